@@ -37,11 +37,11 @@ _LARGER = [
 
 def own(shape: str, size: int) -> dict[str, Any]:
     import relisym
+    from derivations.algebra.nodes import Quantity
+    from derivations.algebra.staging import Staged
     from derivations.deriver import Deriver
-    from derivations.nodes import Quantity
-    from derivations.staging import Staged
+    from numeric.balls.numbers import ball, precision
     from numeric.formula import value_of
-    from numeric.numbers import ball, precision
 
     model = chains.model(_SHAPES[shape][0](size))
     start = time.process_time()

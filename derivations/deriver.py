@@ -6,13 +6,7 @@ from dataclasses import replace
 import sympy as sp
 from sympy.core.symbol import Str
 
-from derivations.accumulation import accumulated
-from derivations.asymptotics import leading_term, limit
-from derivations.errors import InputError, NoClosedFormError, UndefinedError
-from derivations.family import Context, Derivation, Point, Step, map_expressions
-from derivations.laplace import expand_residue_sums, merge_residue_sums
-from derivations.model import Goal, Model
-from derivations.nodes import (
+from derivations.algebra.nodes import (
     At,
     Diff,
     Extremum,
@@ -23,8 +17,14 @@ from derivations.nodes import (
     ResidueSum,
     substitute,
 )
-from derivations.rational import is_finite_formula, tidy
-from derivations.region import Region
+from derivations.algebra.rational import is_finite_formula, tidy
+from derivations.algebra.region import Region
+from derivations.calculus.accumulation import accumulated
+from derivations.calculus.asymptotics import leading_term, limit
+from derivations.calculus.laplace import expand_residue_sums, merge_residue_sums
+from derivations.errors import InputError, NoClosedFormError, UndefinedError
+from derivations.model.family import Context, Derivation, Point, Step, map_expressions
+from derivations.model.model import Goal, Model
 from derivations.stationary import Optimum, optimise
 
 

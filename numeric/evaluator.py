@@ -11,8 +11,10 @@ import sympy as sp
 from flint import arb, fmpq
 from sympy.core.function import AppliedUndef
 
-from derivations.accumulation import over_time
+from derivations.algebra.identity import is_zero
+from derivations.algebra.nodes import At, Diff, Extremum, Lim, Quantity, substitute
 from derivations.budget import Patience, time_limit
+from derivations.calculus.accumulation import over_time
 from derivations.deriver import Deriver
 from derivations.errors import (
     InputError,
@@ -21,14 +23,9 @@ from derivations.errors import (
     NotEstablishedError,
     UndefinedError,
 )
-from derivations.family import Family, Point, Requirement
-from derivations.identity import is_zero
-from derivations.model import Goal, Model
-from derivations.nodes import At, Diff, Extremum, Lim, Quantity, substitute
-from numeric import calculus
-from numeric.formula import Values, exact_values, needed_values, truth_of, value_of
-from numeric.limits import limit_of
-from numeric.numbers import (
+from derivations.model.family import Family, Point, Requirement
+from derivations.model.model import Goal, Model
+from numeric.balls.numbers import (
     Imprecise,
     Number,
     ball,
@@ -40,8 +37,11 @@ from numeric.numbers import (
     to_sympy,
     working_bits,
 )
+from numeric.formula import Values, exact_values, needed_values, truth_of, value_of
+from numeric.methods import calculus
+from numeric.methods.limits import limit_of
+from numeric.methods.search import Search
 from numeric.optima import search_for
-from numeric.search import Search
 
 _GUARD_DIGITS = 10
 _EXTRA_BITS = 8_192

@@ -9,17 +9,18 @@ import sympy as sp
 from flint import arb, fmpq
 from sympy.core.function import AppliedUndef
 
-from derivations.accumulation import accumulated
+from derivations.algebra.identity import is_zero
+from derivations.algebra.nodes import Held, ResidueSum, substitute
+from derivations.algebra.region import TRUE_SIGNS, Region, landmarks_of
+from derivations.algebra.staging import Staged
+from derivations.calculus.accumulation import accumulated
 from derivations.errors import InputError, NotEstablishedError, UndefinedError
-from derivations.identity import is_zero
-from derivations.nodes import Held, ResidueSum, substitute
-from derivations.region import TRUE_SIGNS, Region, landmarks_of
-from derivations.staging import Staged
-from numeric import arithmetic, calculus
-from numeric.numbers import Imprecise, Number, ball, is_exact, real, to_sympy, working_bits
-from numeric.quadrature import integral
-from numeric.residues import residue_sum
-from numeric.roots import pieces
+from numeric.balls import arithmetic
+from numeric.balls.numbers import Imprecise, Number, ball, is_exact, real, to_sympy, working_bits
+from numeric.methods import calculus
+from numeric.methods.quadrature import integral
+from numeric.methods.residues import residue_sum
+from numeric.methods.roots import pieces
 
 Values = Mapping[sp.Symbol, Any]
 """For each symbol a `Number`, or an exact SymPy constant."""

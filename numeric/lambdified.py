@@ -8,10 +8,10 @@ import mpmath
 import sympy as sp
 from sympy.printing.pycode import MpmathPrinter
 
+from derivations.algebra.nodes import Held
+from derivations.algebra.staging import Staged
 from derivations.errors import UndefinedError
-from derivations.family import Point
-from derivations.nodes import Held
-from derivations.staging import Staged
+from derivations.model.family import Point
 
 NodeValue = Callable[[sp.Expr], Any]
 """Gives the value of a node that lambdify cannot write as code."""

@@ -5,13 +5,13 @@ import math
 import sympy as sp
 from flint import fmpq
 
+from derivations.algebra.nodes import Held, Lim, ResidueSum
 from derivations.errors import UndefinedError
-from derivations.model import Goal
-from derivations.nodes import Held, Lim, ResidueSum
-from numeric import calculus
+from derivations.model.model import Goal
+from numeric.balls.numbers import Number, ball, midpoint
 from numeric.formula import Resolver, Values, value_of
-from numeric.numbers import Number, ball, midpoint
-from numeric.search import Problem, Search
+from numeric.methods import calculus
+from numeric.methods.search import Problem, Search
 
 
 def search_for(goal: Goal, formula: sp.Expr | None, values: Values, resolve: Resolver) -> Search:

@@ -13,7 +13,7 @@ refuse_shadowed_packages()
 
 if TYPE_CHECKING:
     from derivations.errors import InputError, LimitError, NotEstablishedError, RelisymError
-    from derivations.model import Model
+    from derivations.model.model import Model
     from relisym.commands.audit import audit
     from relisym.commands.check import check
     from relisym.commands.derive import derive
@@ -50,7 +50,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Model": "derivations.model",
+    "Model": "derivations.model.model",
     "load": "relisym.reading.models",
     "model": "relisym.reading.models",
 }

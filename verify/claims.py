@@ -7,7 +7,7 @@ from enum import StrEnum
 
 import sympy as sp
 
-from derivations.nodes import Lim
+from derivations.algebra.nodes import Lim
 
 
 class Verdict(StrEnum):

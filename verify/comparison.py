@@ -7,13 +7,13 @@ import mpmath as mp
 import sympy as sp
 from flint import acb, arb
 
+from derivations.algebra.region import TRUE_SIGNS
 from derivations.errors import InputError, NotEstablishedError, UndefinedError
-from derivations.family import Point
-from derivations.region import TRUE_SIGNS
-from numeric import arithmetic
+from derivations.model.family import Point
+from numeric.balls import arithmetic
+from numeric.balls.numbers import Imprecise, Number, ball, bits_for, is_exact, precision, real
 from numeric.evaluator import Evaluator, rising_precisions
 from numeric.formula import complex_value_of
-from numeric.numbers import Imprecise, Number, ball, bits_for, is_exact, precision, real
 from verify.reference import DIGITS, Reference, agree, working_digits
 
 NOT_REAL = 2

@@ -9,14 +9,14 @@ from typing import Any
 import mpmath as mp
 import sympy as sp
 
+from derivations.algebra.region import boundaries_of
 from derivations.budget import Patience, time_limit
 from derivations.errors import InputError, LimitError, NotEstablishedError
-from derivations.family import Derivation, Point
-from derivations.model import Goal
-from derivations.region import boundaries_of
+from derivations.model.family import Derivation, Point
+from derivations.model.model import Goal
+from numeric.balls.numbers import Imprecise, bits_for, precision, to_mpf
 from numeric.evaluator import Evaluator
 from numeric.lambdified import mpmath_value
-from numeric.numbers import Imprecise, bits_for, precision, to_mpf
 from verify.examples import with_example_functions
 from verify.reference import DIGITS, Reference, agree, working_digits
 from verify.sampling import Sampler

@@ -9,13 +9,13 @@ from itertools import chain, combinations, islice
 
 import sympy as sp
 
+from derivations.algebra.nodes import Held, Leading, Quantity
+from derivations.algebra.rational import is_finite_formula
+from derivations.algebra.region import comparison
 from derivations.budget import Patience, time_limit
 from derivations.errors import LimitError, RelisymError
-from derivations.family import Point
-from derivations.nodes import Held, Leading, Quantity
-from derivations.rational import is_finite_formula
-from derivations.region import comparison
-from numeric.numbers import Imprecise, Number, ball, decimal_text, precision, to_sympy
+from derivations.model.family import Point
+from numeric.balls.numbers import Imprecise, Number, ball, decimal_text, precision, to_sympy
 from verify.claims import Claim, Fault
 from verify.comparison import NOT_REAL, compare_at
 from verify.edits import Edit, single_edits

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from derivations.nodes import Held
+from derivations.algebra.nodes import Held
 
 _FACTORS = [sp.Rational(n) ** k for n in (2, 3, 4, 10) for k in (1, -1)]
 _OPPOSITES = {sp.sin: sp.cos, sp.cos: sp.sin, sp.Max: sp.Min, sp.Min: sp.Max}

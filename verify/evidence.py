@@ -5,9 +5,9 @@ from typing import Any
 import sympy as sp
 from flint import acb, arb
 
-from derivations.family import Point
+from derivations.model.family import Point
+from numeric.balls.numbers import Number, decimal_text, precision
 from numeric.formula import value_of
-from numeric.numbers import Number, decimal_text, precision
 from verify.comparison import Outcome
 
 SHOWN_DIGITS = 10

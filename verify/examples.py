@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from derivations.model import apply_functions
+from derivations.model.model import apply_functions
 from numeric.evaluator import Evaluator
 
 _X = sp.Symbol("x", real=True)

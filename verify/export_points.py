@@ -11,14 +11,14 @@ from itertools import combinations
 
 import sympy as sp
 
+from derivations.algebra.nodes import Extremum, Held
+from derivations.algebra.region import boundaries_of, linear_solutions
+from derivations.algebra.staging import Staged
 from derivations.errors import RelisymError
-from derivations.family import Point
-from derivations.nodes import Extremum, Held
-from derivations.region import boundaries_of, linear_solutions
-from derivations.staging import Staged
+from derivations.model.family import Point
+from numeric.balls.numbers import Imprecise, precision
 from numeric.evaluator import Evaluator
 from numeric.formula import value_of
-from numeric.numbers import Imprecise, precision
 from verify.sampling import Sampler
 
 SEARCHES = (Extremum, sp.Integral, sp.Sum)

@@ -11,15 +11,16 @@ import mpmath as mp
 import numpy as np
 import sympy as sp
 
+from derivations.algebra.nodes import Diff, Extremum, Held, Leading, Lim, Quantity, ResidueSum
+from derivations.algebra.staging import Staged
 from derivations.budget import time_limit
-from derivations.chains.elimination import NumberArithmetic
-from derivations.chains.graph import reachable
-from derivations.chains.questions import Measure
 from derivations.errors import LimitError, NotEstablishedError, RelisymError, UndefinedError
-from derivations.family import Family, Point
-from derivations.model import Model
-from derivations.nodes import Diff, Extremum, Held, Leading, Lim, Quantity, ResidueSum
-from derivations.staging import Staged
+from derivations.markov.elimination import NumberArithmetic
+from derivations.markov.graph import reachable
+from derivations.markov.questions import Measure
+from derivations.model.family import Family, Point
+from derivations.model.model import Model
+from numeric.balls.numbers import Imprecise, Number, ball, bits_for, has_digits, precision, to_mpf
 from numeric.evaluator import Evaluator, rising_precisions
 from numeric.export.languages import Caller
 from numeric.export.nodes import Run
@@ -28,7 +29,6 @@ from numeric.export.routine import Routine
 from numeric.families.chains import answer
 from numeric.formula import Values, exact_values, value_of
 from numeric.lambdified import mpmath_value
-from numeric.numbers import Imprecise, Number, ball, bits_for, has_digits, precision, to_mpf
 from verify.confirmation import reference_for
 from verify.export_points import SEARCHES
 

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 from flint import fmpq
 
-from numeric.numbers import Number, ball, midpoint
+from numeric.balls.numbers import Number, ball, midpoint
 from verify.claims import Fault
 
 

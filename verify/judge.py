@@ -11,15 +11,15 @@ from itertools import islice
 
 import sympy as sp
 
+from derivations.algebra.nodes import Held, Leading, Lim
+from derivations.algebra.region import comparison
 from derivations.budget import Patience, time_limit
 from derivations.deriver import Deriver
 from derivations.errors import InputError, LimitError, NotEstablishedError
-from derivations.family import Point
-from derivations.model import Model
-from derivations.nodes import Held, Leading, Lim
-from derivations.region import comparison
+from derivations.model.family import Point
+from derivations.model.model import Model
+from numeric.balls.numbers import decimal_text
 from numeric.evaluator import Evaluator
-from numeric.numbers import decimal_text
 from verify.claims import Claim, Finding, Verdict
 from verify.comparison import Outcome
 from verify.confirmation import DerivationFailedError, confirm

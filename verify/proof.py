@@ -9,15 +9,15 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
+from derivations.algebra.identity import is_zero
+from derivations.algebra.nodes import Held, ResidueSum, substitute
+from derivations.algebra.rational import factored, is_finite_formula
+from derivations.algebra.region import TRUE_SIGNS, Region, gap, linear_solutions
 from derivations.budget import attempt
+from derivations.calculus.laplace import expand_residue_sums
 from derivations.deriver import Deriver
 from derivations.errors import InputError, NoClosedFormError
-from derivations.family import Point
-from derivations.identity import is_zero
-from derivations.laplace import expand_residue_sums
-from derivations.nodes import Held, ResidueSum, substitute
-from derivations.rational import factored, is_finite_formula
-from derivations.region import TRUE_SIGNS, Region, gap, linear_solutions
+from derivations.model.family import Point
 from derivations.stationary.roots import is_smooth, value_at
 from verify.claims import Claim
 

@@ -9,11 +9,20 @@ from typing import Any
 import mpmath as mp
 import sympy as sp
 
+from derivations.algebra.nodes import (
+    At,
+    Diff,
+    Extremum,
+    Leading,
+    Lim,
+    Quantity,
+    ResidueSum,
+    substitute,
+)
+from derivations.algebra.region import landmarks_of
 from derivations.errors import InputError, NotEstablishedError, UndefinedError
-from derivations.family import Family, Point
-from derivations.model import Goal, Model
-from derivations.nodes import At, Diff, Extremum, Leading, Lim, Quantity, ResidueSum, substitute
-from derivations.region import landmarks_of
+from derivations.model.family import Family, Point
+from derivations.model.model import Goal, Model
 from numeric.lambdified import exact, mpmath_value
 from verify.methods import calculus
 from verify.methods.search import minimise

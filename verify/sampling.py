@@ -7,13 +7,13 @@ from itertools import combinations, islice, product
 
 import sympy as sp
 
+from derivations.algebra.nodes import Held, substitute
+from derivations.algebra.parameters import Range
+from derivations.algebra.rational import factored, is_finite_formula
+from derivations.algebra.region import gap, linear_solutions
 from derivations.budget import attempt
 from derivations.errors import RelisymError
-from derivations.family import Point
-from derivations.nodes import Held, substitute
-from derivations.parameters import Range
-from derivations.rational import factored, is_finite_formula
-from derivations.region import gap, linear_solutions
+from derivations.model.family import Point
 from numeric.evaluator import Evaluator
 
 _SEED = 20_240_229

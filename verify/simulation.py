@@ -12,10 +12,10 @@ from itertools import accumulate, count
 from statistics import fmean, stdev
 from typing import Any
 
-from derivations.inspection import Inspection
-from derivations.inspection.cost import UNDISCOUNTED, Weights
+from derivations.families.inspection import Inspection
+from derivations.families.inspection.cost import UNDISCOUNTED, Weights
+from derivations.families.semi_markov import SemiMarkov
 from derivations.laws import Law, passage, standard
-from derivations.semi_markov import SemiMarkov
 from verify.references.laws import life_of
 
 Draw = Callable[[random.Random], float]

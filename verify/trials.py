@@ -8,6 +8,10 @@ from itertools import chain, islice, tee
 
 import sympy as sp
 
+from derivations.algebra.identity import is_zero
+from derivations.algebra.nodes import ArgMax, ArgMin, Held, ResidueSum, substitute
+from derivations.algebra.rational import tidy
+from derivations.algebra.region import Region, boundaries_of
 from derivations.budget import Patience, time_limit
 from derivations.errors import (
     InputError,
@@ -16,14 +20,10 @@ from derivations.errors import (
     NotEstablishedError,
     UndefinedError,
 )
-from derivations.family import Derivation, Point
-from derivations.identity import is_zero
-from derivations.nodes import ArgMax, ArgMin, Held, ResidueSum, substitute
-from derivations.rational import tidy
-from derivations.region import Region, boundaries_of
+from derivations.model.family import Derivation, Point
+from numeric.balls.numbers import to_sympy
 from numeric.evaluator import Evaluator
 from numeric.formula import needed_values
-from numeric.numbers import to_sympy
 from verify.claims import Claim
 from verify.comparison import (
     NameComparedError,

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 
 import sympy as sp
 
-from derivations.family import expressions_in
-from derivations.parameters import POSITIVE, Range, unused_name
+from derivations.algebra.parameters import POSITIVE, Range, unused_name
+from derivations.model.family import expressions_in
 
 _X = sp.Symbol("<x>", positive=True)
 

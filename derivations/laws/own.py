@@ -8,11 +8,11 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.series.gruntz import gruntz
 
+from derivations.algebra.parameters import Range
+from derivations.algebra.region import Region, gap
 from derivations.budget import attempt
 from derivations.errors import InputError
 from derivations.laws.law import Law
-from derivations.parameters import Range
-from derivations.region import Region, gap
 
 AGE = sp.Symbol("<age>", positive=True)
 """What `t` stands for in a survival formula."""

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from derivations.algebra.parameters import Range
 from derivations.errors import InputError
 from derivations.laws.law import Law, must_be_positive
 from derivations.laws.standard import Constant, Erlang, Exponential
-from derivations.parameters import Range
 
 
 def poisson_chance(count: sp.Expr, mean: sp.Expr) -> sp.Expr:

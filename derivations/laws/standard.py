@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from derivations.algebra.parameters import REAL, Range
 from derivations.laws.law import Law, must_be_positive
-from derivations.parameters import REAL, Range
 
 
 def _normal_tail(z: sp.Expr) -> sp.Expr:

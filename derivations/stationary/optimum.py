@@ -10,14 +10,14 @@ from dataclasses import dataclass, replace
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from derivations.algebra.nodes import ArgMax, ArgMin, Held, Maximum, Minimum
+from derivations.algebra.rational import factored, is_finite_formula, tidy
+from derivations.algebra.region import Region, comparison
 from derivations.budget import attempt
+from derivations.calculus.laplace import expand_residue_sums
 from derivations.errors import NoClosedFormError, UndefinedError
-from derivations.family import Derivation, Step
-from derivations.laplace import expand_residue_sums
-from derivations.model import Goal
-from derivations.nodes import ArgMax, ArgMin, Held, Maximum, Minimum
-from derivations.rational import factored, is_finite_formula, tidy
-from derivations.region import Region, comparison
+from derivations.model.family import Derivation, Step
+from derivations.model.model import Goal
 from derivations.stationary.roots import (
     NOT_SMOOTH,
     is_smooth,

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from derivations.asymptotics import limit
+from derivations.algebra.cases import BRANCHED
+from derivations.algebra.parameters import Range
+from derivations.algebra.rational import factored, is_finite_formula, tidy
+from derivations.algebra.region import Region, comparison
 from derivations.budget import attempt
-from derivations.cases import BRANCHED
+from derivations.calculus.asymptotics import limit
 from derivations.errors import NoClosedFormError
-from derivations.parameters import Range
-from derivations.rational import factored, is_finite_formula, tidy
-from derivations.region import Region, comparison
 
 NOT_SMOOTH = (
     *BRANCHED,

@@ -8,7 +8,7 @@ from importlib.resources import files
 
 import sympy as sp
 
-from derivations.parameters import Parameter
+from derivations.algebra.parameters import Parameter
 from numeric.export.c_kernels import c_identifier, function_text, statement
 from numeric.export.kernels import Module
 from numeric.export.routine import Routine, argument_text, distinct_names, numeric_ends, paragraphs

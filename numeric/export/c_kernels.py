@@ -9,8 +9,8 @@ import mpmath
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
+from derivations.algebra.nodes import Held
 from derivations.errors import NotEstablishedError
-from derivations.nodes import Held
 from numeric.export import nodes
 from numeric.export.kernels import (
     ATOM,

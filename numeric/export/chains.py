@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import sympy as sp
 
+from derivations.algebra.rational import factored
+from derivations.algebra.region import Region, comparison
 from derivations.budget import over_budget, scaled
-from derivations.chains.algebras import Expanded, InStages
-from derivations.chains.formulas import solved
-from derivations.chains.graph import closed_classes, reachable
-from derivations.chains.lumping import lumped
-from derivations.chains.questions import Measure, Question
 from derivations.errors import LimitError
-from derivations.family import Derivation
-from derivations.rational import factored
-from derivations.region import Region, comparison
+from derivations.markov.algebras import Expanded, InStages
+from derivations.markov.formulas import solved
+from derivations.markov.graph import closed_classes, reachable
+from derivations.markov.lumping import lumped
+from derivations.markov.questions import Measure, Question
+from derivations.model.family import Derivation
 from numeric.export.nodes import Links, Run, Share, weighted
 
 MAX_STEADY_STATES = 2_500

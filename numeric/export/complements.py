@@ -2,10 +2,10 @@
 
 import sympy as sp
 
-from derivations.nodes import Binder
-from derivations.parameters import Range, unused_name
-from derivations.rational import factored
-from derivations.region import Region
+from derivations.algebra.nodes import Binder
+from derivations.algebra.parameters import Range, unused_name
+from derivations.algebra.rational import factored
+from derivations.algebra.region import Region
 from numeric.export.nodes import Share
 from numeric.export.stable import stabilised
 

@@ -10,8 +10,8 @@ from itertools import permutations
 
 import sympy as sp
 
-from derivations.rational import Field, Ratio, factored
-from derivations.region import Region
+from derivations.algebra.rational import Field, Ratio, factored
+from derivations.algebra.region import Region
 from numeric.export.nodes import (
     Asymptotic,
     Branch,

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Mapping, Sequence
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from derivations.algebra.nodes import Binder, ResidueSum, nodes_in_order
+from derivations.algebra.staging import Staged
 from derivations.errors import NotEstablishedError
-from derivations.nodes import Binder, ResidueSum, nodes_in_order
-from derivations.staging import Staged
 from numeric.export import nodes
 
 _LONGEST_TEXT = 60

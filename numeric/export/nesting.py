@@ -5,7 +5,7 @@ from collections import Counter
 
 import sympy as sp
 
-from derivations.staging import Staged
+from derivations.algebra.staging import Staged
 from numeric.export.nodes import LastQuotient
 
 _Term = tuple[sp.Rational, Counter[sp.Expr]]

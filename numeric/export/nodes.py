@@ -4,8 +4,8 @@ from typing import Any
 
 import sympy as sp
 
+from derivations.algebra.nodes import Binder, Held
 from derivations.errors import NoClosedFormError
-from derivations.nodes import Binder, Held
 
 
 class _Real(sp.Function):

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import sympy as sp
 
+from derivations.algebra.identity import is_zero
+from derivations.algebra.nodes import Extremum, Held, nodes_in_order
+from derivations.algebra.parameters import Range
+from derivations.algebra.rational import factored
+from derivations.algebra.region import Region, linear_solutions
 from derivations.budget import attempt
 from derivations.errors import NoClosedFormError
-from derivations.identity import is_zero
-from derivations.nodes import Extremum, Held, nodes_in_order
-from derivations.parameters import Range
-from derivations.rational import factored
-from derivations.region import Region, linear_solutions
 from numeric.export.nodes import LeastValue, Lowest
 
 _KINKED = [sp.Max, sp.Min, sp.Abs, sp.sign, sp.Heaviside]

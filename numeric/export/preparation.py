@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from derivations.family import Derivation
-from derivations.model import Model
-from derivations.parameters import Parameter
-from derivations.region import Region, gap
-from derivations.staging import Staged
+from derivations.algebra.parameters import Parameter
+from derivations.algebra.region import Region, gap
+from derivations.algebra.staging import Staged
+from derivations.model.family import Derivation
+from derivations.model.model import Model
 from numeric.export.complements import direct_complements, near_certainty
 from numeric.export.nesting import economical
 from numeric.export.nodes import Best

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from derivations.laplace import expand_residue_sums
-from derivations.nodes import Extremum
-from derivations.region import Region
+from derivations.algebra.nodes import Extremum
+from derivations.algebra.region import Region
+from derivations.calculus.laplace import expand_residue_sums
 from numeric.export.nodes import Branch, LowerGamma, PrincipalW, UpperGamma
 from numeric.export.optima import as_equation
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from derivations.parameters import Parameter
+from derivations.algebra.parameters import Parameter
 from numeric.export.bundling import bundle, reserved_names
 from numeric.export.kernels import Module
 from numeric.export.python_kernels import function_text, wrapped

@@ -6,8 +6,8 @@ from typing import Any
 
 import sympy as sp
 
-from derivations.nodes import ResidueSum, StepResidueSum
-from derivations.parameters import unused_name
+from derivations.algebra.nodes import ResidueSum, StepResidueSum
+from derivations.algebra.parameters import unused_name
 from numeric.export import nodes
 from numeric.export.kernels import (
     ATOM,
@@ -22,7 +22,7 @@ from numeric.export.kernels import (
     whole_steps,
 )
 from numeric.export.routine import distinct_names, identifier
-from numeric.residues import coefficients
+from numeric.methods.residues import coefficients
 
 
 def function_text(

@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import sympy as sp
 
-from derivations.chains import Chain
-from derivations.chains.graph import reachable
-from derivations.chains.questions import Measure, Question
+from derivations.algebra.nodes import At, Diff, Held, Quantity, substitute
+from derivations.algebra.rational import factored, tidy
+from derivations.algebra.staging import Staged
 from derivations.deriver import Deriver
 from derivations.errors import NoClosedFormError, RelisymError
-from derivations.family import Derivation, Family, Point
-from derivations.model import Model
-from derivations.nodes import At, Diff, Held, Quantity, substitute
-from derivations.rational import factored, tidy
-from derivations.sparse import SparseChain
-from derivations.sparse.plain import sum_of_products
-from derivations.staging import Staged
+from derivations.families.chains import Chain
+from derivations.families.sparse import SparseChain
+from derivations.families.sparse.plain import sum_of_products
+from derivations.markov.graph import reachable
+from derivations.markov.questions import Measure, Question
+from derivations.model.family import Derivation, Family, Point
+from derivations.model.model import Model
 from numeric.export.chains import MAX_STEADY_STATES, exportable
 from numeric.export.nodes import Share
 

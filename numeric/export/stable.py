@@ -10,11 +10,11 @@ from itertools import combinations
 import numpy as np
 import sympy as sp
 
+from derivations.algebra.nodes import Binder, Held
+from derivations.algebra.parameters import Range
+from derivations.algebra.region import Region
+from derivations.algebra.staging import Staged
 from derivations.errors import RelisymError
-from derivations.nodes import Binder, Held
-from derivations.parameters import Range
-from derivations.region import Region
-from derivations.staging import Staged
 from numeric.export.identities import other_forms
 from numeric.export.nodes import Asymptotic, Best, Lowest, Run, Tail
 from numeric.export.python_kernels import trial_function

@@ -6,14 +6,14 @@ from collections.abc import Collection, Sequence
 import sympy as sp
 from flint import arb_mat, fmpq, fmpq_mat
 
-from derivations.catastrophe import Catastrophes, system
-from derivations.catastrophe.process import Stays, about_stay
-from derivations.catastrophe.system import SAFE, Stay
-from derivations.nodes import Quantity
-from derivations.region import Region
+from derivations.algebra.nodes import Quantity
+from derivations.algebra.region import Region
+from derivations.families.catastrophe import Catastrophes, system
+from derivations.families.catastrophe.family import Stays, about_stay
+from derivations.families.catastrophe.system import SAFE, Stay
+from numeric.balls.numbers import Imprecise, Number
 from numeric.families.replacement.ties import is_below
 from numeric.formula import truth_of, value_of
-from numeric.numbers import Imprecise, Number
 
 
 class _AtNumbers(Region):

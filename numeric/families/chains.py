@@ -4,16 +4,16 @@ import math
 
 from flint import arb, fmpq
 
-from derivations.chains import Chain
-from derivations.chains.elimination import NumberArithmetic, total
-from derivations.chains.graph import reachable
-from derivations.chains.measures import Flow, Vector
-from derivations.chains.questions import Measure, Question
+from derivations.algebra.nodes import Quantity
 from derivations.errors import LimitError, NotEstablishedError
-from derivations.nodes import Quantity
+from derivations.families.chains import Chain
+from derivations.markov.elimination import NumberArithmetic, total
+from derivations.markov.graph import reachable
+from derivations.markov.measures import Flow, Vector
+from derivations.markov.questions import Measure, Question
+from numeric.balls.numbers import Number, ball, sign, to_mpf, working_bits
 from numeric.formula import value_of
-from numeric.numbers import Number, ball, sign, to_mpf, working_bits
-from numeric.residues import evolve
+from numeric.methods.residues import evolve
 
 _MAX_OPERATIONS = 2e9
 

@@ -3,13 +3,13 @@
 import sympy as sp
 from flint import fmpq
 
-from derivations.catastrophe.system import Stay
-from derivations.nodes import Quantity
-from derivations.protection import Protection
-from numeric import arithmetic
+from derivations.algebra.nodes import Quantity
+from derivations.families.catastrophe.system import Stay
+from derivations.families.protection import Protection
+from numeric.balls import arithmetic
+from numeric.balls.numbers import Number
 from numeric.families.replacement import check_guarantee, cost_at, optimum
 from numeric.formula import truth_of, value_of
-from numeric.numbers import Number
 
 
 def solve(model: Protection, quantity: Quantity) -> Number:

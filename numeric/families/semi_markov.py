@@ -1,9 +1,9 @@
 """Numbers for a semi-Markov process, from the Markov chain that has the same means."""
 
-from derivations.nodes import Quantity
-from derivations.semi_markov import SemiMarkov
+from derivations.algebra.nodes import Quantity
+from derivations.families.semi_markov import SemiMarkov
+from numeric.balls.numbers import Number
 from numeric.families import chains
-from numeric.numbers import Number
 
 
 def solve(process: SemiMarkov, quantity: Quantity) -> Number:

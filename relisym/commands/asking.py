@@ -8,7 +8,7 @@ import sympy as sp
 
 from derivations.budget import time_limit
 from derivations.errors import LimitError, RelisymError
-from derivations.model import Model
+from derivations.model.model import Model
 from relisym.language import Scope
 from relisym.language.builtins import too_large
 from relisym.language.foreign import to_formula

@@ -5,11 +5,11 @@ from typing import Any
 
 import sympy as sp
 
+from derivations.algebra.nodes import Quantity
 from derivations.budget import raised_budget, time_limit
 from derivations.errors import InputError
-from derivations.family import expressions_in, map_expressions
-from derivations.model import Model
-from derivations.nodes import Quantity
+from derivations.model.family import expressions_in, map_expressions
+from derivations.model.model import Model
 from relisym.commands.asking import READING_SECONDS, Progress, about
 from relisym.language import Scope, parse_claim
 from relisym.printing.text import claim_text, to_text

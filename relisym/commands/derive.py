@@ -6,6 +6,7 @@ from pathlib import Path
 
 import sympy as sp
 
+from derivations.algebra.nodes import Quantity
 from derivations.budget import raised_budget, time_limit
 from derivations.errors import (
     InputError,
@@ -14,12 +15,11 @@ from derivations.errors import (
     NotEstablishedError,
     UndefinedError,
 )
-from derivations.family import Derivation, Step
-from derivations.model import Model
-from derivations.nodes import Quantity
+from derivations.model.family import Derivation, Step
+from derivations.model.model import Model
+from numeric.balls.numbers import decimal_text
 from numeric.evaluator import Evaluator, numeric_module
 from numeric.formula import MissingValueError
-from numeric.numbers import decimal_text
 from relisym.commands.asking import Progress, about, read_quantities
 from relisym.language import Scope
 from relisym.printing.latex import to_latex

@@ -4,8 +4,8 @@ import sympy as sp
 
 from derivations.budget import raised_budget, time_limit
 from derivations.errors import InputError, LimitError
+from numeric.balls.numbers import decimal_text
 from numeric.evaluator import Evaluator
-from numeric.numbers import decimal_text
 from relisym.commands.asking import about, read_quantities
 from relisym.reading.models import ModelLike, Values, prepared
 from relisym.results import Results, Value

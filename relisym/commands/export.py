@@ -11,7 +11,7 @@ import sympy as sp
 
 from derivations.budget import raised_budget, time_limit
 from derivations.errors import InputError, RelisymError, UndefinedError, suggestion
-from derivations.family import Derivation, Point
+from derivations.model.family import Derivation, Point
 from numeric.evaluator import Evaluator, numeric_module
 from numeric.export.languages import LANGUAGES, Language
 from numeric.export.nodes import Run

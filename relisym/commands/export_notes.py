@@ -7,8 +7,8 @@ from pathlib import PurePath
 import sympy as sp
 
 import relisym
-from derivations.family import Derivation
-from derivations.model import Model
+from derivations.model.family import Derivation
+from derivations.model.model import Model
 from numeric.export.routine import MARK
 from relisym.language import Scope
 from relisym.printing.text import to_text

@@ -8,11 +8,11 @@ from statistics import median
 import sympy as sp
 
 from derivations.errors import InputError
-from derivations.family import Point, expressions_in
-from derivations.model import Model
+from derivations.model.family import Point, expressions_in
+from derivations.model.model import Model
+from numeric.balls.numbers import decimal_text, precision, to_mpf
 from numeric.evaluator import Evaluator, numeric_module
 from numeric.formula import needed_values
-from numeric.numbers import decimal_text, precision, to_mpf
 from relisym.figures.data import XY, Chart, Curve, Mark
 from relisym.figures.sweep import Axis, Sweep
 from relisym.printing.text import to_unicode

@@ -7,8 +7,8 @@ from itertools import combinations
 import sympy as sp
 
 from derivations.errors import InputError, LimitError
-from derivations.family import StateGraph
-from derivations.model import Model
+from derivations.model.family import StateGraph
+from derivations.model.model import Model
 from relisym.figures.data import XY, Arrow, Diagram, State
 from relisym.printing.latex import to_latex
 from relisym.printing.text import to_text, to_unicode

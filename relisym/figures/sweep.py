@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import sympy as sp
 
 from derivations.errors import InputError, NotEstablishedError, UndefinedError, suggestion
-from derivations.family import Point
-from derivations.model import Model
+from derivations.model.family import Point
+from derivations.model.model import Model
+from numeric.balls.numbers import Number, decimal_text
 from numeric.evaluator import Evaluator
 from numeric.formula import MissingValueError
-from numeric.numbers import Number, decimal_text
 from relisym.figures.data import XY, Curve, Mark
 from relisym.reading.parameters import constant
 

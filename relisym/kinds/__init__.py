@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 
-from derivations.family import Family
+from derivations.model.family import Family
 from relisym.language import Scope
 from relisym.reading.entries import Entry
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import sympy as sp
 
-from derivations.catastrophe import Action, Catastrophes, Move
-from derivations.identity import is_zero
+from derivations.algebra.identity import is_zero
+from derivations.algebra.region import Region
+from derivations.families.catastrophe import Action, Catastrophes, Move
 from derivations.laws import Law
-from derivations.region import Region
 from relisym.kinds import Kind
 from relisym.language import Scope
 from relisym.printing.text import to_text

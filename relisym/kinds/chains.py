@@ -11,13 +11,13 @@ from functools import partial
 import sympy as sp
 from flint import fmpq
 
-from derivations.chains import Chain, Reward, Transition
-from derivations.chains.graph import reachable
+from derivations.algebra.identity import is_zero
+from derivations.algebra.region import Region
 from derivations.errors import ModelWarning, suggestion
-from derivations.identity import is_zero
-from derivations.region import Region
-from derivations.sparse import SparseChain
-from derivations.sparse.plain import packed
+from derivations.families.chains import Chain, Reward, Transition
+from derivations.families.sparse import SparseChain
+from derivations.families.sparse.plain import packed
+from derivations.markov.graph import reachable
 from relisym.kinds import Kind
 from relisym.kinds.weights import SUM_TOLERANCE, finite_formula
 from relisym.language import Scope

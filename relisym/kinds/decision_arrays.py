@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from derivations.decisions import DecisionProcess
-from numeric.decisions.pairs import Array, Column, Doubles, GivenArrays, Pairs
+from derivations.families.decisions import DecisionProcess
+from numeric.families.decisions.pairs import Array, Column, Doubles, GivenArrays, Pairs
 from relisym.kinds.weights import SUM_TOLERANCE
 from relisym.reading.entries import Entry
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 
 import sympy as sp
 
-from derivations.decisions import Aim, Constraint, DecisionProcess, Floor, Form
-from derivations.family import Label
-from derivations.nodes import Quantity
+from derivations.algebra.nodes import Quantity
+from derivations.families.decisions import Aim, Constraint, DecisionProcess, Floor, Form
+from derivations.model.family import Label
 from relisym.language import Scope, parse_condition
 from relisym.printing.text import to_text
 from relisym.reading.definitions import Definitions

@@ -8,11 +8,11 @@ from difflib import get_close_matches
 
 import sympy as sp
 
-from derivations.decisions import Action, DecisionProcess
-from derivations.decisions.process import LOCAL_POLICIES, OPTIMUM, Policy
+from derivations.algebra.identity import is_zero
+from derivations.algebra.region import Region
 from derivations.errors import ModelWarning, suggestion
-from derivations.identity import is_zero
-from derivations.region import Region
+from derivations.families.decisions import Action, DecisionProcess
+from derivations.families.decisions.process import LOCAL_POLICIES, OPTIMUM, Policy
 from relisym.kinds import Kind
 from relisym.kinds.decision_goals import costs_implied, read_aim
 from relisym.kinds.weights import SUM_TOLERANCE, finite_formula

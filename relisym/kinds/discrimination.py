@@ -1,6 +1,6 @@
 """Reading a `discrimination` model."""
 
-from derivations.discrimination import Discrimination, Feature
+from derivations.families.discrimination import Discrimination, Feature
 from relisym.kinds import Kind
 from relisym.language import Scope
 from relisym.reading.entries import Entry

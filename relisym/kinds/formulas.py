@@ -1,6 +1,6 @@
 """A `formulas` model has only the keys that every model has."""
 
-from derivations.formulas import Formulas
+from derivations.families.formulas import Formulas
 from relisym.kinds import Kind
 
 FORMULAS = Kind((), lambda entry, scope: Formulas())

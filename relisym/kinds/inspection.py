@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 import sympy as sp
 
-from derivations.family import Context, Requirement
-from derivations.inspection import Costs, Inspection
+from derivations.algebra.nodes import Quantity
+from derivations.algebra.region import Region
+from derivations.families.inspection import Costs, Inspection
 from derivations.laws import Law
 from derivations.laws.standard import Exponential
-from derivations.nodes import Quantity
-from derivations.region import Region
+from derivations.model.family import Context, Requirement
 from relisym.kinds import Kind, semi_markov
 from relisym.language import Scope
 from relisym.reading.entries import Entry

@@ -1,7 +1,7 @@
 """Reading a `protection` model."""
 
-from derivations.incomplete import LawClass
-from derivations.protection import Protection
+from derivations.families.protection import Protection
+from derivations.laws.incomplete import LawClass
 from relisym.kinds import Kind
 from relisym.kinds.replacement import finite_formula
 from relisym.language import Scope

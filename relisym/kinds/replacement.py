@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from derivations.replacement.family import Replacement
+from derivations.families.replacement.family import Replacement
 from relisym.kinds import Kind
 from relisym.language import Scope
 from relisym.reading.entries import Entry

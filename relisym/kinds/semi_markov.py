@@ -2,11 +2,11 @@
 
 import sympy as sp
 
-from derivations.chains import Chain
 from derivations.errors import suggestion
-from derivations.family import expressions_in
-from derivations.semi_markov import SemiMarkov
-from derivations.semi_markov.rare import Perturbation
+from derivations.families.chains import Chain
+from derivations.families.semi_markov import SemiMarkov
+from derivations.families.semi_markov.rare import Perturbation
+from derivations.model.family import expressions_in
 from relisym.kinds import Kind
 from relisym.kinds.chains import read_chain
 from relisym.language import Scope

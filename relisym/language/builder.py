@@ -11,9 +11,9 @@ import sympy as sp
 from lark import Tree
 from sympy.logic.boolalg import Boolean
 
+from derivations.algebra.nodes import Held, Quantity
 from derivations.errors import InputError, suggestion
-from derivations.family import Label
-from derivations.nodes import Held, Quantity
+from derivations.model.family import Label
 from relisym.language import builtins, operators
 from relisym.language.notation import canonical
 from relisym.language.scope import Scope

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from derivations import nodes
-from derivations.parameters import Range
-from derivations.rational import Field
-from derivations.staging import Staged
+from derivations.algebra import nodes
+from derivations.algebra.parameters import Range
+from derivations.algebra.rational import Field
+from derivations.algebra.staging import Staged
 from relisym.language.source import Node
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from functools import partial
 
 import sympy as sp
 
-from derivations.family import Label, Signature
-from derivations.model import Model
+from derivations.model.family import Label, Signature
+from derivations.model.model import Model
 from relisym.language.builtins import CONSTANTS, FUNCTIONS, OPERATORS, PREFIX
 
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import sympy as sp
 
-from derivations.nodes import Held
-from derivations.staging import Stage, staged
+from derivations.algebra.nodes import Held
+from derivations.algebra.staging import Stage, staged
 from relisym.language.builder import Builder, children
 from relisym.language.builtins import OPERATORS, PREFIX
 from relisym.language.scope import Scope

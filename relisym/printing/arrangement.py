@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from derivations.nodes import Operator
+from derivations.algebra.nodes import Operator
 
 
 @dataclass(frozen=True)

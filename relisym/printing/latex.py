@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterable
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from derivations import nodes
-from derivations.staging import Staged
+from derivations.algebra import nodes
+from derivations.algebra.staging import Staged
 from relisym.printing.arrangement import Quotient, is_negated, ordered_terms, quotient
 from relisym.printing.latex_names import escaped, name_latex, word_latex
 from relisym.printing.parts import name_parts, named_stages

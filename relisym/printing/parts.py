@@ -6,9 +6,9 @@ from string import ascii_uppercase
 
 import sympy as sp
 
-from derivations.nodes import Operator, nodes_in_order
-from derivations.parameters import unused_name
-from derivations.staging import Stage, Staged
+from derivations.algebra.nodes import Operator, nodes_in_order
+from derivations.algebra.parameters import unused_name
+from derivations.algebra.staging import Stage, Staged
 
 _SHORT_FORMULA = 30
 _SMALLEST_PART = 5

@@ -9,8 +9,8 @@ from sympy.core.function import AppliedUndef
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
-from derivations import nodes
-from derivations.staging import Staged
+from derivations.algebra import nodes
+from derivations.algebra.staging import Staged
 from relisym.language.builtins import PREFIX
 from relisym.language.notation import GREEK_GLYPHS, KEYWORDS
 from relisym.printing.arrangement import is_negated, ordered_terms, quotient

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from derivations.nodes import nodes_in_order
-from derivations.parameters import unused_name
+from derivations.algebra.nodes import nodes_in_order
+from derivations.algebra.parameters import unused_name
 from relisym.printing.arrangement import ordered_terms, quotient
 from relisym.printing.latex import RELATIONS, LatexPrinter, figure_latex
 from relisym.printing.parts import name_parts

@@ -5,8 +5,8 @@ from typing import Any
 
 import sympy as sp
 
+from derivations.algebra.parameters import NON_NEGATIVE, POSITIVE, REAL, Parameter, Range
 from derivations.errors import InputError, suggestion
-from derivations.parameters import NON_NEGATIVE, POSITIVE, REAL, Parameter, Range
 from relisym.prism.compiler import BOOL, DOUBLE, INT, Code, Compiler, fixed
 from relisym.prism.program import Program
 from relisym.prism.syntax import Constant, Node

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from flint import fmpq
 
 from derivations.errors import InputError
-from derivations.sparse.layout import MAX_STATES, MAX_TRANSITIONS, ONE, Layout, check_size
+from derivations.families.sparse.layout import MAX_STATES, MAX_TRANSITIONS, ONE, Layout, check_size
 from relisym.prism.compiler import BOOL, DOUBLE, Code, Compiler, fixed, remembering
 from relisym.prism.program import Program
 from relisym.prism.syntax import Command, Module, Name, Node

@@ -9,7 +9,7 @@ from typing import Any
 from lark import Lark, Token, Transformer, UnexpectedInput, UnexpectedToken, v_args
 
 from derivations.errors import LimitError
-from derivations.sparse import queries
+from derivations.families.sparse import queries
 from relisym.prism import refusals, syntax
 from relisym.prism.syntax import Name, Node, Text
 

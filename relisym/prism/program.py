@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Any, TypeVar
 
 from derivations.errors import suggestion
-from derivations.sparse.layout import BUILT_IN_LABELS
+from derivations.families.sparse.layout import BUILT_IN_LABELS
 from relisym.prism import syntax
 from relisym.prism.parser import parse_program
 from relisym.prism.syntax import Branch, Command, Module, Name, Node, Text, Variable

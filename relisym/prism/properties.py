@@ -3,8 +3,8 @@
 import sympy as sp
 
 from derivations.errors import suggestion
-from derivations.model import Model
-from derivations.sparse import SparseChain, queries
+from derivations.families.sparse import SparseChain, queries
+from derivations.model.model import Model
 from relisym.prism import syntax
 from relisym.prism.compiler import BOOL, DOUBLE, INT, Code, Compiler, fixed
 from relisym.prism.constants import Constants

@@ -8,11 +8,11 @@ from typing import Any, NoReturn, cast
 
 import sympy as sp
 
+from derivations.algebra.nodes import Quantity
 from derivations.errors import InputError, LimitError, suggestion
-from derivations.family import Context, Family
-from derivations.model import Model
-from derivations.nodes import Quantity
-from derivations.sparse import Layout, SparseChain
+from derivations.families.sparse import Layout, SparseChain
+from derivations.model.family import Context, Family
+from derivations.model.model import Model
 from relisym.prism.building import build
 from relisym.prism.constants import Constants
 from relisym.prism.program import Program, read_program

@@ -6,10 +6,10 @@ from collections.abc import Callable
 import sympy as sp
 from flint import fmpq
 
+from derivations.algebra.rational import factored
 from derivations.errors import ModelWarning
-from derivations.family import Requirement, Step
-from derivations.rational import factored
-from derivations.sparse.layout import Terms
+from derivations.families.sparse.layout import Terms
+from derivations.model.family import Requirement, Step
 from relisym.printing.text import to_text
 from relisym.prism import values
 from relisym.prism.syntax import Text

@@ -6,8 +6,8 @@ from importlib.resources import files
 from pathlib import Path
 
 from derivations.errors import InputError, suggestion
-from derivations.family import Point
-from derivations.model import Model
+from derivations.model.family import Point
+from derivations.model.model import Model
 from numeric.evaluator import Evaluator
 from relisym.language import Scope, parse_claim
 from relisym.reading.entries import Entry, read_toml

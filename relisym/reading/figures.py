@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from derivations.family import Point
-from derivations.model import Model
+from derivations.model.family import Point
+from derivations.model.model import Model
 from relisym.figures.charts import ChartSpec
 from relisym.figures.sweep import read_axis
 from relisym.language import Scope

@@ -3,8 +3,8 @@
 import sympy as sp
 
 from derivations.errors import InputError
-from derivations.incomplete import Ageing, KnownPoints, LawClass
 from derivations.laws import Law
+from derivations.laws.incomplete import Ageing, KnownPoints, LawClass
 from relisym.language import Scope, parse_call
 from relisym.language.parser import Call
 from relisym.reading.entries import Entry

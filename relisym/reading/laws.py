@@ -6,9 +6,9 @@ from typing import Any
 import sympy as sp
 
 from derivations.errors import InputError
-from derivations.family import expressions_in
 from derivations.laws import Law, passage, standard
 from derivations.laws.own import AGE, Survival
+from derivations.model.family import expressions_in
 from relisym.language import Scope, parse_call
 from relisym.language.parser import Call
 from relisym.reading.entries import Entry

@@ -8,11 +8,11 @@ from typing import Any
 
 import sympy as sp
 
+from derivations.algebra.nodes import Held, Quantity
+from derivations.algebra.parameters import NON_NEGATIVE, POSITIVE, Parameter
 from derivations.errors import InputError, suggestion
-from derivations.family import expressions_in
-from derivations.model import Goal, Model
-from derivations.nodes import Held, Quantity
-from derivations.parameters import NON_NEGATIVE, POSITIVE, Parameter
+from derivations.model.family import expressions_in
+from derivations.model.model import Goal, Model
 from numeric.evaluator import Evaluator
 from relisym.kinds import KINDS, kind_named
 from relisym.language import Scope

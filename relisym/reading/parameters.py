@@ -7,12 +7,12 @@ from typing import Any
 
 import sympy as sp
 
+from derivations.algebra.nodes import Held
+from derivations.algebra.parameters import POSITIVE, Parameter, Range
 from derivations.errors import InputError, suggestion
-from derivations.model import Model
-from derivations.nodes import Held
-from derivations.parameters import POSITIVE, Parameter, Range
+from derivations.model.model import Model
+from numeric.balls.numbers import precision
 from numeric.formula import value_of
-from numeric.numbers import precision
 from relisym.language import Scope
 from relisym.language.foreign import to_formula
 from relisym.language.notation import KEYWORDS

@@ -8,9 +8,9 @@ from pathlib import Path
 import sympy as sp
 
 from derivations.errors import RelisymError
-from derivations.model import Model
+from derivations.model.model import Model
+from numeric.balls.numbers import decimal_text, to_sympy
 from numeric.evaluator import Evaluator
-from numeric.numbers import decimal_text, to_sympy
 from relisym.figures.charts import ChartSpec, sweep_chart
 from relisym.figures.data import Chart
 from relisym.figures.diagram import MAX_STATES, state_diagram

@@ -7,8 +7,8 @@ import mpmath as mp
 import pytest
 
 import relisym
+from derivations.algebra.nodes import Quantity
 from derivations.errors import InputError, NotEstablishedError
-from derivations.nodes import Quantity
 from verify.references.catastrophe import value as reference
 
 

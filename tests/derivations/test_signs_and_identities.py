@@ -5,9 +5,9 @@ import random
 import pytest
 import sympy as sp
 
-from derivations.identity import is_zero
-from derivations.parameters import REAL, Range
-from derivations.region import Region
+from derivations.algebra.identity import is_zero
+from derivations.algebra.parameters import REAL, Range
+from derivations.algebra.region import Region
 
 a, b, p = sp.symbols("a b p", positive=True)
 x = sp.Symbol("x", real=True)

@@ -8,10 +8,10 @@ import sympy as sp
 from flint import fmpq
 
 import relisym
-from derivations.chains.elimination import NumberArithmetic
-from derivations.chains.lumping import lumped
-from derivations.chains.questions import Measure, Question
-from derivations.staging import Staged
+from derivations.algebra.staging import Staged
+from derivations.markov.elimination import NumberArithmetic
+from derivations.markov.lumping import lumped
+from derivations.markov.questions import Measure, Question
 from numeric.formula import value_of
 
 
@@ -70,7 +70,7 @@ def test_a_staged_transform_gives_the_function_of_time():
 
 
 def test_the_budget_bounds_the_stages_and_names_its_flag(monkeypatch):
-    monkeypatch.setattr("derivations.staging.MAX_OPERATIONS", 200)
+    monkeypatch.setattr("derivations.algebra.staging.MAX_OPERATIONS", 200)
     with pytest.raises(relisym.LimitError, match="200 steps; --budget 2"):
         relisym.derive(independent(4), "steady(s5)")
     assert relisym.derive(independent(4), "steady(s5)", budget=20)[0].unverified is None

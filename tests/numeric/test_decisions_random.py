@@ -9,11 +9,11 @@ import pytest
 import sympy as sp
 
 import relisym
+from derivations.algebra.nodes import Quantity
 from derivations.errors import InputError, NotEstablishedError
-from derivations.nodes import Quantity
-from numeric.decisions import branching, solver
-from numeric.families import decisions
-from numeric.numbers import ball, precision, to_mpf
+from numeric.balls.numbers import ball, precision, to_mpf
+from numeric.families.decisions import branching, solver
+from numeric.families.decisions import quantities as decisions
 from verify.references import decisions as reference
 
 GOALS = [

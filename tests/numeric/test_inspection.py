@@ -7,8 +7,8 @@ import mpmath as mp
 import pytest
 
 import relisym
+from numeric.balls.numbers import precision
 from numeric.families.inspection import sequential
-from numeric.numbers import precision
 from relisym.language import Scope, parse_formula
 from verify.reference import Reference
 

@@ -7,8 +7,8 @@ import pytest
 from flint import fmpq
 
 import relisym
-from numeric.numbers import ball, precision
-from numeric.quadrature import integral
+from numeric.balls.numbers import ball, precision
+from numeric.methods.quadrature import integral
 
 PLAIN = relisym.model(kind="formulas", parameters={"n": {"value": 3, "integer": True}, "x": 1})
 

@@ -6,8 +6,8 @@ import mpmath as mp
 import pytest
 
 import relisym
+from derivations.algebra.nodes import Quantity
 from derivations.errors import InputError, LimitError, NotEstablishedError
-from derivations.nodes import Quantity
 from verify.references.replacement import value as reference
 
 WEIBULL = "weibull(shape=k, scale=eta)"

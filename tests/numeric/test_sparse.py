@@ -11,14 +11,14 @@ from flint import fmpq
 from scipy import sparse
 
 import relisym
-from derivations.chains import Chain, Reward, Transition
-from derivations.nodes import Quantity
-from derivations.sparse import queries
-from derivations.sparse.plain import packed
+from derivations.algebra.nodes import Quantity
+from derivations.families.chains import Chain, Reward, Transition
+from derivations.families.sparse import queries
+from derivations.families.sparse.plain import packed
+from numeric.balls.numbers import ball, precision
 from numeric.families import chains
-from numeric.families import sparse as family
-from numeric.numbers import ball, precision
-from numeric.sparse import approximate, long_run, steps, tasks, transient
+from numeric.families.sparse import approximate, long_run, steps, tasks, transient
+from numeric.families.sparse import quantities as family
 
 
 def random_chain(seed, discrete, size=14):

@@ -6,7 +6,7 @@ import pytest
 import sympy as sp
 
 import relisym
-from derivations import nodes
+from derivations.algebra import nodes
 from relisym.language import Scope, parse_claim, parse_formula
 from relisym.printing.latex import to_latex
 from relisym.printing.text import claim_text, to_text

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 import relisym
-from derivations.chains import Chain
+from derivations.families.chains import Chain
 from numeric.families import chains as numeric_chains
 
 PUMPS = relisym.load("examples/pumps.toml")

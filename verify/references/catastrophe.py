@@ -6,10 +6,10 @@ from math import prod
 
 import mpmath as mp
 
-from derivations.catastrophe import Action, Catastrophes
+from derivations.algebra.nodes import Quantity
 from derivations.errors import NotEstablishedError
+from derivations.families.catastrophe import Action, Catastrophes
 from derivations.laws import Law
-from derivations.nodes import Quantity
 from numeric.lambdified import mpmath_value
 from verify.methods import linear
 from verify.methods.calculus import Function, integrate

@@ -5,9 +5,9 @@ from collections.abc import Collection, Mapping
 
 import mpmath as mp
 
-from derivations.chains import Chain
+from derivations.algebra.nodes import Quantity
 from derivations.errors import UndefinedError
-from derivations.nodes import Quantity
+from derivations.families.chains import Chain
 from numeric.lambdified import mpmath_value
 from verify.methods.linear import Sparse, matrix_exponential, matrix_power, solve
 

@@ -5,8 +5,8 @@ from itertools import pairwise, product
 
 import mpmath as mp
 
-from derivations.discrimination import Discrimination, Feature
-from derivations.nodes import Quantity
+from derivations.algebra.nodes import Quantity
+from derivations.families.discrimination import Discrimination, Feature
 from numeric.lambdified import mpmath_value
 from verify.references.laws import density_of
 

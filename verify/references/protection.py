@@ -2,11 +2,11 @@
 
 import mpmath as mp
 
-from derivations.incomplete import LawClass
+from derivations.algebra.nodes import Quantity
+from derivations.families.protection import Protection
+from derivations.families.protection.reduction import STATES
+from derivations.laws.incomplete import LawClass
 from derivations.laws.standard import Exponential
-from derivations.nodes import Quantity
-from derivations.protection import Protection
-from derivations.protection.reduction import STATES
 from numeric.lambdified import mpmath_value
 from verify.references.catastrophe import Stay, about_stay, mean_time, race, reaches
 from verify.references.laws import life_of

@@ -6,9 +6,9 @@ from dataclasses import replace
 import mpmath as mp
 import sympy as sp
 
-from derivations.chains import Chain, Reward
-from derivations.nodes import Quantity
-from derivations.semi_markov import SemiMarkov
+from derivations.algebra.nodes import Quantity
+from derivations.families.chains import Chain, Reward
+from derivations.families.semi_markov import SemiMarkov
 from numeric.lambdified import exact, mpmath_value
 from verify.methods.calculus import leading_power
 from verify.references import chains

@@ -2,10 +2,10 @@
 
 import mpmath as mp
 
+from derivations.algebra.nodes import Quantity
 from derivations.errors import NotEstablishedError
-from derivations.nodes import Quantity
-from derivations.sparse import SparseChain
-from derivations.sparse.plain import sum_of_products
+from derivations.families.sparse import SparseChain
+from derivations.families.sparse.plain import sum_of_products
 from verify.references import chains
 
 _MAX_STATES = 5_000

@@ -5,14 +5,14 @@ import math
 import sympy as sp
 from flint import fmpq
 
+from derivations.algebra.nodes import Quantity
 from derivations.errors import InputError
-from derivations.inspection import Inspection
-from derivations.inspection.levels import constant_hazard, observed_stages
+from derivations.families.inspection import Inspection
+from derivations.families.inspection.levels import constant_hazard, observed_stages
 from derivations.laws.standard import Constant
-from derivations.nodes import Quantity
+from numeric.balls.numbers import Number, precision, working_bits
 from numeric.families.inspection import adaptive, periodic, renewal, sequential, sums
-from numeric.lives import life_of, rational
-from numeric.numbers import Number, precision, working_bits
+from numeric.laws.lives import life_of, rational
 
 _GUARD_BITS = 64
 _UNUSED_BITS = 24  # callers ask for more than this beyond the digits that they need

@@ -10,8 +10,8 @@ import numpy as np
 from flint import arb, arb_poly, fmpq
 
 from derivations.errors import LimitError, NotEstablishedError
-from numeric.numbers import precision
-from numeric.roots import enclose_upcrossing
+from numeric.balls.numbers import precision
+from numeric.methods.roots import enclose_upcrossing
 
 MAX_LEVELS = 3_000
 

@@ -13,12 +13,12 @@ import numpy as np
 from flint import arb, fmpq
 
 from derivations.errors import LimitError, NotEstablishedError
+from numeric.balls.numbers import Number, ball, midpoint, precision, working_bits
 from numeric.families.inspection import sums
 from numeric.families.inspection.profile import Array, Profile, profile_of
 from numeric.families.inspection.sums import Problem
-from numeric.lives import atoms_of, life_of
-from numeric.numbers import Number, ball, midpoint, precision, working_bits
-from numeric.roots import enclose_upcrossing
+from numeric.laws.lives import atoms_of, life_of
+from numeric.methods.roots import enclose_upcrossing
 
 Costs = Callable[[Array], tuple[Array, Array, Array]]
 """For periods: their costs when downtime costs 1, and their numbers of inspections, discounted

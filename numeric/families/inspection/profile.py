@@ -15,8 +15,8 @@ from numpy.polynomial import chebyshev, legendre
 
 from derivations.errors import InputError, LimitError, NotEstablishedError
 from derivations.laws import Law
-from numeric.lives import life_of
-from numeric.numbers import Imprecise, ball, midpoint, precision
+from numeric.balls.numbers import Imprecise, ball, midpoint, precision
+from numeric.laws.lives import life_of
 
 Array = Any
 

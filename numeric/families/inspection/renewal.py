@@ -7,17 +7,17 @@ from itertools import pairwise
 import sympy as sp
 from flint import arb, arb_poly, fmpq
 
+from derivations.algebra.nodes import Quantity
 from derivations.errors import LimitError
-from derivations.inspection import Inspection
-from derivations.inspection.levels import observed_stages, stages_of
+from derivations.families.inspection import Inspection
+from derivations.families.inspection.levels import observed_stages, stages_of
 from derivations.laws import Law
 from derivations.laws.standard import Constant, Exponential, Gamma
-from derivations.nodes import Quantity
+from numeric.balls.numbers import Number, ball, precision, working_bits
 from numeric.families.inspection import adaptive, sums
 from numeric.formula import value_of
-from numeric.lives import atoms_of, life_of, rational
-from numeric.numbers import Number, ball, precision, working_bits
-from numeric.quadrature import integral
+from numeric.laws.lives import atoms_of, life_of, rational
+from numeric.methods.quadrature import integral
 
 _MAX_RENEWALS = 20_000
 

@@ -14,12 +14,12 @@ from flint import arb, fmpq
 
 from derivations.errors import LimitError, NotEstablishedError
 from derivations.laws import Law
+from numeric.balls.numbers import Imprecise, Number, ball, precision, working_bits
 from numeric.families.inspection.profile import profile_of
 from numeric.families.inspection.rivals import near_best, never_ends
 from numeric.families.inspection.schedule import Schedule, expected_counts, first_guesses
 from numeric.families.inspection.tail import Tail
-from numeric.lives import atoms_of, life_of
-from numeric.numbers import Imprecise, Number, ball, precision, working_bits
+from numeric.laws.lives import atoms_of, life_of
 
 _MARGIN = 12.0  # of cumulative hazard, beyond what the precision needs
 _LISTED_PER_BIT = 10  # inspections, before the rest of a long schedule is treated as a curve

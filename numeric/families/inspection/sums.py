@@ -11,9 +11,9 @@ from flint import arb, fmpq
 
 from derivations.errors import LimitError
 from derivations.laws import Law
+from numeric.balls.numbers import Number, ball, precision, working_bits
 from numeric.families.inspection.profile import profile_of
-from numeric.lives import Life, atoms_of, life_of
-from numeric.numbers import Number, ball, precision, working_bits
+from numeric.laws.lives import Life, atoms_of, life_of
 
 Term = Callable[[Life, fmpq], arb]
 

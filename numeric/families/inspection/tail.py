@@ -13,10 +13,10 @@ import numpy as np
 from flint import arb, arb_mat, arb_poly, fmpq, fmpz_poly
 
 from derivations.errors import NotEstablishedError
+from numeric.balls.numbers import working_bits
 from numeric.families.inspection.profile import Array, Profile
 from numeric.families.inspection.schedule import steady_interval
-from numeric.lives import life_of
-from numeric.numbers import working_bits
+from numeric.laws.lives import life_of
 
 _MAX_PANELS = 2_000
 

@@ -5,21 +5,21 @@ import math
 import sympy as sp
 from flint import arb, fmpq
 
+from derivations.algebra.nodes import Quantity
 from derivations.errors import NotEstablishedError
-from derivations.incomplete import LawClass
+from derivations.families.replacement.family import Replacement
+from derivations.families.replacement.guarantee import NO_GUARANTEE, proviso
+from derivations.families.replacement.policies import Block, MinimalRepair, Policy
 from derivations.laws import Law
-from derivations.nodes import Quantity
-from derivations.replacement.family import Replacement
-from derivations.replacement.guarantee import NO_GUARANTEE, proviso
-from derivations.replacement.policies import Block, MinimalRepair, Policy
-from numeric import arithmetic
+from derivations.laws.incomplete import LawClass
+from numeric.balls import arithmetic
+from numeric.balls.numbers import Number, ball, decimal_text, precision, working_bits
 from numeric.families.replacement.atoms import AtomicCurve
 from numeric.families.replacement.constants import holds
 from numeric.families.replacement.curves import curve_of
 from numeric.families.replacement.renewals import SPARE_BITS, has_series
 from numeric.families.replacement.search import best_time
 from numeric.formula import value_of
-from numeric.numbers import Number, ball, decimal_text, precision, working_bits
 
 
 def solve(model: Replacement, quantity: Quantity) -> Number:

@@ -14,16 +14,16 @@ from itertools import pairwise
 import sympy as sp
 from flint import arb, fmpq
 
+from derivations.algebra.region import Region
 from derivations.errors import LimitError
+from derivations.families.replacement import lives
+from derivations.families.replacement.policies import Age, Block, MinimalRepair, Policy
 from derivations.laws.passage import Drift
-from derivations.region import Region
-from derivations.replacement import lives
-from derivations.replacement.policies import Age, Block, MinimalRepair, Policy
-from numeric import arithmetic
+from numeric.balls import arithmetic
+from numeric.balls.numbers import Number, ball, midpoint, sign, working_bits
 from numeric.families.replacement.constants import constant
 from numeric.families.replacement.ties import is_below
 from numeric.formula import value_of
-from numeric.numbers import Number, ball, midpoint, sign, working_bits
 
 _MAX_ATOMS = 100_000
 _NEGLIGIBLE = fmpq(1, 2**20)

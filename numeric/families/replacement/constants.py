@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import sympy as sp
 
+from numeric.balls.numbers import Number, is_exact, precision, working_bits
 from numeric.formula import Values, truth_of, value_of
-from numeric.numbers import Number, is_exact, precision, working_bits
 
 _BITS_STEP = 192
 _EXTRA_BITS = (0, 128, 1_024, 8_192)

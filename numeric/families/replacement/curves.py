@@ -8,12 +8,13 @@ from functools import cached_property, lru_cache
 import sympy as sp
 from flint import arb, fmpq
 
+from derivations.algebra.region import Region
 from derivations.errors import LimitError
-from derivations.region import Region
-from derivations.replacement import lives
-from derivations.replacement.optimum import finite_optimum
-from derivations.replacement.policies import Age, Block, MinimalRepair, Policy
-from numeric import arithmetic
+from derivations.families.replacement import lives
+from derivations.families.replacement.optimum import finite_optimum
+from derivations.families.replacement.policies import Age, Block, MinimalRepair, Policy
+from numeric.balls import arithmetic
+from numeric.balls.numbers import Imprecise, Number, ball, midpoint, working_bits
 from numeric.families.replacement.constants import constant, holds
 from numeric.families.replacement.integrals import RunningIntegral
 from numeric.families.replacement.life import AGE, doublings, life_at
@@ -24,7 +25,6 @@ from numeric.families.replacement.renewals import (
     renewal_density,
 )
 from numeric.formula import truth_of, value_of
-from numeric.numbers import Imprecise, Number, ball, midpoint, working_bits
 
 _PLANNED, _UNPLANNED = sp.symbols("<cp> <cf>", positive=True)
 _DEEPEST_TAIL = 1_000
@@ -41,7 +41,7 @@ def _final_hazard(general: Policy) -> sp.Expr:
 
 
 class Curve(ABC):
-    """In the notation of derivations.replacement."""
+    """In the notation of derivations.families.replacement."""
 
     scan_bits: tuple[int, ...] = (128, 512)
     oscillates = False

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from flint import arb, fmpq
 
 from derivations.errors import NotEstablishedError
-from numeric.numbers import Function, Imprecise, ball, midpoint, precision, working_bits
-from numeric.quadrature import gauss_rule
+from numeric.balls.numbers import Function, Imprecise, ball, midpoint, precision, working_bits
+from numeric.methods.quadrature import gauss_rule
 
 _MAX_PANELS = 2_000
 _MAX_STRIDES = 40

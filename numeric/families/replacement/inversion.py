@@ -13,9 +13,9 @@ from operator import mul
 
 from flint import acb, acb_mat, acb_poly, arb, fmpq
 
+from numeric.balls.numbers import Number, ball, precision
 from numeric.families.replacement.life import Life, doublings
-from numeric.lives import life_of
-from numeric.numbers import Number, ball, precision
+from numeric.laws.lives import life_of
 
 _MAX_TERMS = 6_000
 _MAX_EXTRA_BITS = 2_000

@@ -8,16 +8,16 @@ from functools import cached_property, lru_cache
 import sympy as sp
 from flint import arb, fmpq
 
-from derivations.family import map_expressions
+from derivations.families.replacement import lives
 from derivations.laws import Law
 from derivations.laws.own import Survival
 from derivations.laws.passage import Shocks
 from derivations.laws.standard import Gamma
-from derivations.replacement import lives
+from derivations.model.family import map_expressions
+from numeric.balls.numbers import Number, ball, midpoint, precision, working_bits
 from numeric.families.replacement.integrals import RunningIntegral
 from numeric.formula import value_of
-from numeric.lives import life_of
-from numeric.numbers import Number, ball, midpoint, precision, working_bits
+from numeric.laws.lives import life_of
 
 AGE = sp.Symbol("<T>", positive=True)
 DISCOUNT = sp.Symbol("<discount>", positive=True)

@@ -7,13 +7,13 @@ import sympy as sp
 from flint import arb, fmpq
 
 from derivations.errors import LimitError
+from derivations.families.replacement.renewal import has_few_stages, renewals
 from derivations.laws.standard import Exponential, Gamma, Uniform
-from derivations.replacement.renewal import has_few_stages, renewals
-from numeric.arithmetic import regularised_lower_gamma
+from numeric.balls.arithmetic import regularised_lower_gamma
+from numeric.balls.numbers import Number, ball, precision, working_bits
 from numeric.families.replacement.inversion import later_renewals
 from numeric.families.replacement.life import AGE, DISCOUNT, Life, life_at
 from numeric.formula import value_of
-from numeric.numbers import Number, ball, precision, working_bits
 
 SPARE_BITS = 64
 """Root finding adds this much to the precision, and numerical inversion need not follow it."""

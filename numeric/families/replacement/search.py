@@ -13,11 +13,7 @@ from itertools import pairwise
 from flint import arb, fmpq
 
 from derivations.errors import LimitError, NotEstablishedError
-from numeric.families.replacement.curves import Curve
-from numeric.families.replacement.life import doublings
-from numeric.families.replacement.renewals import SPARE_BITS
-from numeric.families.replacement.ties import is_below, is_gain
-from numeric.numbers import (
+from numeric.balls.numbers import (
     Imprecise,
     ball,
     decimal_text,
@@ -26,7 +22,11 @@ from numeric.numbers import (
     sign,
     working_bits,
 )
-from numeric.roots import between, enclose_upcrossing
+from numeric.families.replacement.curves import Curve
+from numeric.families.replacement.life import doublings
+from numeric.families.replacement.renewals import SPARE_BITS
+from numeric.families.replacement.ties import is_below, is_gain
+from numeric.methods.roots import between, enclose_upcrossing
 
 Bracket = tuple[fmpq, fmpq]
 

@@ -1,7 +1,7 @@
 """Choosing between two options whose values may be exactly equal, which no ball can show."""
 
-from numeric import arithmetic
-from numeric.numbers import Imprecise, Number, ball, sign, working_bits
+from numeric.balls import arithmetic
+from numeric.balls.numbers import Imprecise, Number, ball, sign, working_bits
 
 # Values that still overlap at this precision, and share half as many bits, are taken as tied.
 _TIE_BITS = 512

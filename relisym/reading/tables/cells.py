@@ -8,8 +8,8 @@ from typing import TypeAlias
 import sympy as sp
 from flint import fmpq
 
+from derivations.algebra.parameters import POSITIVE
 from derivations.errors import InputError
-from derivations.parameters import POSITIVE
 from relisym.language import Scope, builtins, parse_formula
 from relisym.reading.parameters import is_name
 from relisym.reading.tables.sheets import Stored

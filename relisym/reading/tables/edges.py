@@ -10,9 +10,9 @@ from typing import NamedTuple
 import sympy as sp
 from flint import fmpq
 
+from derivations.algebra.rational import factored
 from derivations.errors import InputError, ModelWarning
-from derivations.rational import factored
-from derivations.sparse.layout import check_size
+from derivations.families.sparse.layout import check_size
 from relisym.printing.text import to_text
 from relisym.reading.tables.cells import Weight, as_weight
 

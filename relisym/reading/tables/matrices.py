@@ -7,7 +7,7 @@ from typing import Any
 import sympy as sp
 
 from derivations.errors import InputError
-from derivations.sparse.layout import check_size
+from derivations.families.sparse.layout import check_size
 from relisym.language import Scope
 from relisym.language.foreign import to_formula
 from relisym.reading.entries import Entry

@@ -5,8 +5,8 @@ import pytest
 import sympy as sp
 
 from derivations.errors import InputError
+from numeric.balls.numbers import precision, to_mpf
 from numeric.formula import truth_of, value_of
-from numeric.numbers import precision, to_mpf
 from relisym.language import Scope
 from relisym.reading.entries import Entry
 from relisym.reading.laws import LIFE_LAWS, read_law

@@ -64,7 +64,7 @@ def test_a_product_that_overflows_on_the_way(exported):
 @pytest.fixture
 def left_undone(monkeypatch):
     """SymPy would spend seconds on looking for a closed form."""
-    monkeypatch.setattr("derivations.accumulation.attempt", lambda *_: None)
+    monkeypatch.setattr("derivations.calculus.accumulation.attempt", lambda *_: None)
 
 
 def test_an_integral_at_any_scale(exported, left_undone):

@@ -11,11 +11,11 @@ from typing import Any
 
 import mpmath as mp
 
-from derivations.decisions import DecisionProcess
-from derivations.decisions.process import CONSTRAINED, OPTIMUM, Constraint
-from derivations.decisions.questions import FRONT, VALUE, Question, question_of
+from derivations.algebra.nodes import Quantity
 from derivations.errors import InputError, NotEstablishedError
-from derivations.nodes import Quantity
+from derivations.families.decisions import DecisionProcess
+from derivations.families.decisions.process import CONSTRAINED, OPTIMUM, Constraint
+from derivations.families.decisions.questions import FRONT, VALUE, Question, question_of
 from numeric.lambdified import mpmath_value
 from verify.references.decisions.local import last_policy
 from verify.references.decisions.mixing import least_mixture

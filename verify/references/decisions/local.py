@@ -5,8 +5,15 @@ from collections.abc import Callable, Sequence
 import mpmath as mp
 import sympy as sp
 
-from derivations.decisions.process import CONSTRAINED, HOWARD, JOINT, VARIANCE, Form, Process
 from derivations.errors import InputError, NotEstablishedError
+from derivations.families.decisions.process import (
+    CONSTRAINED,
+    HOWARD,
+    JOINT,
+    VARIANCE,
+    Form,
+    Process,
+)
 from numeric.lambdified import mpmath_value
 from verify.references.decisions.runs import Move, Run, meets, order, tidy_sum
 

@@ -8,8 +8,8 @@ from typing import Any
 import mpmath as mp
 import sympy as sp
 
-from derivations.decisions.process import Constraint, Floor, Form, Process
 from derivations.errors import InputError
+from derivations.families.decisions.process import Constraint, Floor, Form, Process
 from numeric.lambdified import mpmath_value
 from verify.methods.linear import solve
 

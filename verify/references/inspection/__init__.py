@@ -5,13 +5,13 @@ from itertools import count
 
 import mpmath as mp
 
+from derivations.algebra.nodes import Quantity
 from derivations.errors import InputError, NotEstablishedError
-from derivations.inspection import Inspection
-from derivations.inspection.levels import observed_stages, stages_of
+from derivations.families.inspection import Inspection
+from derivations.families.inspection.levels import observed_stages, stages_of
 from derivations.laws import Law
 from derivations.laws.passage import Shocks
 from derivations.laws.standard import Constant, Exponential
-from derivations.nodes import Quantity
 from numeric.lambdified import mpmath_value
 from verify.methods.calculus import Function, add_up
 from verify.methods.search import refine_minimum

@@ -2,9 +2,9 @@
 
 import mpmath as mp
 
-from derivations.incomplete import LawClass
-from derivations.nodes import Quantity
-from derivations.replacement.family import Replacement
+from derivations.algebra.nodes import Quantity
+from derivations.families.replacement.family import Replacement
+from derivations.laws.incomplete import LawClass
 from numeric.lambdified import mpmath_value
 from verify.references.laws import life_of
 from verify.references.replacement import classes

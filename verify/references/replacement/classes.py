@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import mpmath as mp
 
-from derivations.incomplete import Ageing, KnownPoints, LawClass
+from derivations.laws.incomplete import Ageing, KnownPoints, LawClass
 from numeric.lambdified import mpmath_value
 from verify.methods.calculus import integrate
 from verify.references.laws.first_passage import ConstantLife

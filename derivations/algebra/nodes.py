@@ -1,0 +1,189 @@
+"""Expression nodes that SymPy lacks.
+
+A `Quantity` depends on the model's parameters without showing them, so SymPy's own `diff`, `limit`
+and `subs` would treat it as a constant. The operators here stay unevaluated until the quantities
+inside them have been derived or computed.
+"""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import sympy as sp
+from sympy.core.symbol import Str
+
+from derivations.algebra.parameters import Range
+
+QUERY = "query"
+"""The name of a quantity that prints as its first label, a property in another language."""
+
+
+class Held(sp.Expr):
+    """A node whose value SymPy cannot work out by itself."""
+
+    is_commutative = True
+    is_number = False
+
+    def __new__(cls, *args: Any) -> "Held":
+        parts = (Str(arg) if isinstance(arg, str) else sp.S(arg) for arg in args)
+        node: Held = sp.Expr.__new__(cls, *parts)
+        return node
+
+
+class Quantity(Held):
+    """`Quantity("P", "use", t)`: a named result of a model. String arguments are labels."""
+
+    is_extended_real = True
+
+    @property
+    def name(self) -> str:
+        return str(self.args[0].name)
+
+    @property
+    def arguments(self) -> tuple[Any, ...]:
+        return tuple(arg.name if isinstance(arg, Str) else arg for arg in self.args[1:])
+
+
+class Operator(Held):
+    """A node with a body and a variable that it acts on."""
+
+    @property
+    def body(self) -> sp.Expr:
+        return self.args[0]
+
+    @property
+    def variable(self) -> sp.Symbol:
+        return self.args[1]
+
+
+class Diff(Operator):
+    """`Diff(body, x)`: the derivative."""
+
+
+class Leading(Operator):
+    """`Leading(body, x, target)`: the leading term as x tends to the target."""
+
+
+class Binder(Operator):
+    """An operator whose result does not depend on its variable."""
+
+    @property
+    def free_symbols(self) -> set[sp.Symbol]:
+        outside = (arg.free_symbols for arg in self.args[2:])
+        return set(self.body.free_symbols - {self.variable}).union(*outside)
+
+    def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr | None:
+        if old != self.variable:
+            return None
+        return self.func(*self.args[:2], *(arg.subs(old, new) for arg in self.args[2:]))
+
+
+class Lim(Binder):
+    """`Lim(body, x, target)`: the limit, from inside the range of x."""
+
+
+class At(Binder):
+    """`At(body, x, value)`: the body with another value of x, inside the model too."""
+
+
+class Extremum(Binder):
+    """`(body, x, low, high)`: a global optimum that has no closed form."""
+
+    sense: ClassVar[int]  # 1 for a minimum, -1 for a maximum
+    gives_location: ClassVar[bool]
+    is_extended_real = True
+
+    @property
+    def range(self) -> Range:
+        return Range(self.args[2], self.args[3], True, True)
+
+
+class ArgMin(Extremum):
+    sense, gives_location = 1, True
+
+
+class ArgMax(Extremum):
+    sense, gives_location = -1, True
+
+
+class Minimum(Extremum):
+    sense, gives_location = 1, False
+
+
+class Maximum(Extremum):
+    sense, gives_location = -1, False
+
+
+class ResidueSum(Binder):
+    """`(R, s, t)`: the sum, over the roots of R's denominator, of the residues of R(s) exp(s t).
+
+    For simple roots r of D, with R = N/D, it is the sum of N(r) exp(r t) / D'(r). Unlike that sum,
+    it stays right where roots coincide, so it can be differentiated in any parameter.
+    """
+
+    @property
+    def time(self) -> sp.Expr:
+        return self.args[2]
+
+    @property
+    def kernel(self) -> sp.Expr:
+        return sp.exp(self.variable * self.time)
+
+    def _eval_derivative(self, x: sp.Symbol) -> sp.Expr:
+        body = self.body.diff(x) + self.body * self.variable * self.time.diff(x)
+        return self.func(body, self.variable, self.time)
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        if self.free_symbols:
+            return None
+        from derivations.algebra.rational import written_out
+
+        s, total, body = self.variable, sp.S.Zero, written_out(self.body)
+        numerator, denominator = sp.fraction(sp.cancel(sp.nsimplify(body, rational=True)))
+        scale, factors = sp.sqf_list(denominator, s)
+        digits = int(prec * 0.302) + 30
+        for factor, order in factors:
+            rest = scale * sp.Mul(*(f**k for f, k in factors if f != factor))
+            polynomial = sp.Poly(factor, s)
+            roots = polynomial.nroots(n=digits, maxsteps=500)
+            for root in roots:
+                others = polynomial.LC() * sp.Mul(*(s - r for r in roots if r != root))
+                regular = numerator * self.kernel / (rest * others**order)
+                residue = regular.diff(s, order - 1) / sp.factorial(order - 1)
+                total += sp.re(residue.evalf(digits, subs={s: root}))
+        return total._eval_evalf(prec)
+
+
+class StepResidueSum(ResidueSum):
+    """The same for discrete time: the residues of R(s) s^t."""
+
+    @property
+    def kernel(self) -> sp.Expr:
+        return self.variable**self.time
+
+    def _eval_derivative(self, x: sp.Symbol) -> sp.Expr | None:
+        if self.time.has(x):
+            return None
+        return self.func(self.body.diff(x), self.variable, self.time)
+
+
+def nodes_in_order(expr: sp.Basic, *opaque: type) -> Iterator[sp.Basic]:
+    """Outer nodes first, and none inside the `opaque` kinds.
+
+    SymPy's own walk takes the arguments of Max, Min, And and Or in an order that varies by run.
+    """
+    pending = [expr]
+    while pending:
+        yield (node := pending.pop())
+        pending += () if isinstance(node, opaque) else reversed(node.args)
+
+
+def substitute(expr: sp.Basic, values: Any) -> sp.Basic:
+    """Replace free symbols at once, leaving bound variables alone."""
+    if not values:
+        return expr
+    if not expr.has(Binder, sp.Integral, sp.Sum, sp.Derivative, sp.Subs):
+        return expr.xreplace(values)
+    # Two rounds, so that one value's symbols are not replaced by another's.
+    marks = {symbol: sp.Dummy(**symbol.assumptions0) for symbol in values}
+    marked = expr.subs(marks)
+    return marked.subs({marks[symbol]: value for symbol, value in values.items()})

@@ -1,0 +1,1 @@
+"""Limits, sums, integrals and Laplace transforms in closed form."""

@@ -1,0 +1,1 @@
+"""One subpackage for each family of models, with its class in `family.py`."""

@@ -1,0 +1,147 @@
+"""Inspection at the times h, 2h, 3h, ..., with or without discounting."""
+
+from dataclasses import replace
+
+import sympy as sp
+
+from derivations.algebra.nodes import ArgMin, Minimum
+from derivations.algebra.rational import tidy
+from derivations.errors import NoClosedFormError
+from derivations.families.inspection.cost import UNDISCOUNTED, Costs, Weights, realised
+from derivations.families.inspection.levels import constant_hazard
+from derivations.laws.passage import Drift
+from derivations.laws.standard import Constant, Exponential, Gamma, Uniform
+from derivations.model.family import Derivation, Step
+from derivations.stationary import Optimum
+
+_MAX_WRITTEN_SHAPE = 4
+_COUNT = "Inspection k + 1 takes place if the life exceeds k periods, so their mean number is"
+
+
+def inspections(costs: Costs, h: sp.Expr, weight: sp.Expr = sp.S.One) -> sp.Expr:
+    """The sum over k of weight^k S(k h)."""
+    law, k = costs.law, costs.index("k", h, weight)
+    if (hazard := constant_hazard(law)) is not None:
+        return 1 / (1 - weight * sp.exp(-hazard * h))
+    if isinstance(law, Gamma) and law.shape.is_Integer and law.shape <= _MAX_WRITTEN_SHAPE:
+        return _geometric(law, h, weight)
+    if weight == 1 and isinstance(law, Constant):
+        return sp.ceiling(law.value / h)
+    if isinstance(law, Drift):
+        needed = sp.ceiling(law.time(k) / h)
+        charged = sp.Piecewise(
+            (needed, sp.Eq(weight, 1)), ((1 - weight**needed) / (1 - weight), True)
+        )
+        return sp.Sum(law.chance(k) * charged, (k, 0, sp.oo))
+    first = sp.Max(1, sp.ceiling(law.support.low / h)) if law.support.low != 0 else sp.S.One
+    last = sp.ceiling(law.support.high / h) - 1 if law.support.high != sp.oo else sp.oo
+    if weight == 1 and isinstance(law, Uniform):
+        # A linear term's sum is the count times the mean of its first and last values.
+        return first + (last - first + 1) * law.survival((first + last) * h / 2)
+    certain = first if weight == 1 else sp.Sum(weight**k, (k, 0, first - 1)) if first != 1 else 1
+    return certain + sp.Sum(weight**k * law.survival(k * h), (k, first, last))
+
+
+def _geometric(law: Gamma, h: sp.Expr, weight: sp.Expr) -> sp.Expr:
+    """S(k h) is a polynomial in k times q^k, and each factor k is the operator q d/dq."""
+    q = sp.Dummy("q")
+    moment, total = 1 / (1 - q), sp.S.Zero
+    for power in range(int(law.shape)):
+        total += (law.rate * h) ** power / sp.factorial(power) * moment
+        moment = sp.factor(q * moment.diff(q))
+    return total.xreplace({q: weight * sp.exp(-law.rate * h)})
+
+
+def cost(costs: Costs, h: sp.Expr, weights: Weights = UNDISCOUNTED) -> Derivation:
+    count = inspections(costs, h, weights[0])
+    if weights == UNDISCOUNTED:
+        formula = costs.of_renewals(count, h, costs.law.mean())
+        text = "The last of them finds the failure, so the cost is"
+        return Derivation(formula, steps=(Step(_COUNT, count), Step(text, formula)))
+    law, k, weight = costs.law, costs.index("k", h, weights), weights[1]
+    if constant_hazard(law) is not None:
+        # Given that it is reached, every interval is like the first.
+        down = (h - law.restricted_mean(h)) * inspections(costs, h, weight)
+    elif isinstance(law, Drift):
+        needed = sp.ceiling(law.time(k) / h)
+        late = weight ** (needed - 1) * (needed * h - law.time(k))
+        down = sp.Sum(law.chance(k) * late, (k, 0, sp.oo))
+    else:
+        lived = law.restricted_mean((k + 1) * h)
+        worked = (1 - weight) * sp.Sum(weight**k * lived, (k, 0, sp.oo))
+        down = h * inspections(costs, h, weight) - sp.Piecewise(
+            (law.mean(), sp.Eq(weight, 1)), (worked, True)
+        )
+    formula = realised(costs.inspection, costs.downtime, count, down)
+    text = "With interval k + 1 weighted by the k-th power of the discount, the downtime is"
+    return Derivation(formula, steps=(Step(text, down), Step("So the cost is", formula)))
+
+
+def lower_bound(costs: Costs, h: sp.Expr, mean: sp.Expr) -> sp.Expr:
+    """Detection is no sooner than failure."""
+    return _with_delay(costs, h, mean, sp.S.Zero)
+
+
+def upper_bound(costs: Costs, h: sp.Expr, mean: sp.Expr) -> sp.Expr:
+    """Detection is less than a period after failure."""
+    return _with_delay(costs, h, mean, h)
+
+
+def averaged(costs: Costs, h: sp.Expr, mean: sp.Expr) -> sp.Expr:
+    """A life that is spread over many periods ends half a period before detection, on average."""
+    return _with_delay(costs, h, mean, h / 2)
+
+
+def _with_delay(costs: Costs, h: sp.Expr, mean: sp.Expr, delay: sp.Expr) -> sp.Expr:
+    return realised(costs.inspection, costs.downtime, mean / h + delay / h, delay)
+
+
+def best_period(costs: Costs, weights: Weights = UNDISCOUNTED) -> Optimum:
+    law, h = costs.law, costs.symbol("h", weights)
+    if (hazard := constant_hazard(law)) is not None and weights[0] == weights[1]:
+        return _lambert(replace(costs, law=Exponential(hazard)), h, weights)
+    if isinstance(law, Constant) and weights == UNDISCOUNTED:
+        why = (Step("One inspection is needed, and one at the failure leaves no downtime."),)
+        return Optimum(Derivation(law.value, steps=why), Derivation(costs.inspection, steps=why))
+    found = cost(costs, h, weights)
+    if law.kinks or not law.is_continuous:
+        shape = "has corners" if law.is_continuous else "is a saw-tooth"
+        text = f"No closed form: the cost {shape}. Numbers come from the global minimum of"
+        raise NoClosedFormError(f"the cost {shape} in the period", [Step(text, found.formula)])
+    low, high, steps = sp.S.Zero, sp.oo, found.steps
+    if weights == UNDISCOUNTED:
+        # Outside this range the inspections alone, or the first delay alone, cost too much.
+        mean, ceiling = law.mean(), costs.least(upper_bound, "h").value.formula
+        low = costs.inspection * mean / ceiling
+        high = mean + (ceiling - costs.inspection) / costs.downtime
+        steps += (
+            Step("The least upper bound confines the search, since the cost is below", ceiling),
+        )
+    remark = Step("No closed form. There may be several minima; the search finds the lowest.")
+    nodes = (node(found.formula, h, low, high) for node in (ArgMin, Minimum))
+    return Optimum(*(Derivation(node, (), steps, (remark,)) for node in nodes))
+
+
+def _lambert(costs: Costs, h: sp.Symbol, weights: Weights) -> Optimum:
+    """The first-order condition has the form exp(rate h) = p + q h."""
+    found, rate = cost(costs, h, weights), 1 / costs.law.mean()
+    a, b, r, weight, growth = sp.symbols("<a> <b> <r> <w> <g>", positive=True)
+    general = cost(Costs(Exponential(r), a, b), h, (weight, weight)).formula
+    slope = sp.factor(general.diff(h).subs(sp.exp(r * h), growth))
+    (line,) = (root for root in sp.solve(sp.numer(slope), growth) if root != 0)
+    q, p = sp.Poly(line, h).all_coeffs()
+    # p > 1 and q <= rate: of the two real roots one is negative, and the lower branch is the other.
+    branch = sp.LambertW(-r / q * sp.exp(-sp.expand(r * p / q)), -1)
+    period = -sp.expand(p / q) - branch / r
+    at_root = sp.factor(general.subs(sp.exp(r * h), line))
+    actual = {a: costs.inspection, b: costs.downtime, r: rate, weight: weights[0]}
+    condition = sp.Eq(sp.exp(r * h), sp.expand(line)).xreplace(actual)
+    steps = (
+        *found.steps,
+        Step(f"Its derivative with respect to {h.name} vanishes where", condition),
+        Step(
+            "The one positive root is on the lower branch of Lambert's W.", period.xreplace(actual)
+        ),
+    )
+    value = tidy(at_root.xreplace({h: period}))
+    return Optimum(*(Derivation(part.xreplace(actual), steps=steps) for part in (period, value)))

@@ -1,0 +1,100 @@
+"""Inspection after independent random intervals: exponential ones, or those of any law."""
+
+import sympy as sp
+
+from derivations.algebra.rational import tidy
+from derivations.errors import NoClosedFormError
+from derivations.families.inspection import periodic
+from derivations.families.inspection.cost import Costs
+from derivations.families.inspection.levels import stages_of
+from derivations.laws import Law
+from derivations.laws.passage import Drift
+from derivations.laws.standard import Constant, Exponential, Gamma
+from derivations.model.family import Context, Derivation, Step
+from derivations.stationary import Optimum
+
+_MAX_WRITTEN_STAGES = 6
+_WALD = "By Wald's identity, detection comes after that many mean intervals, so the cost is"
+
+
+def _at_rate(costs: Costs, rate: sp.Expr, mean: sp.Expr) -> sp.Expr:
+    slot = sp.Dummy()
+    cost = sp.expand(costs.of_renewals(1 + rate * slot, 1 / rate, slot))
+    return cost.xreplace({slot: mean})
+
+
+def random_cost(costs: Costs, rate: sp.Expr) -> Derivation:
+    mean = costs.law.mean()
+    count = Step("The mean number of inspections, with the detecting one, is", 1 + rate * mean)
+    cost = _at_rate(costs, rate, mean)
+    return Derivation(cost, steps=(count, Step(_WALD, cost)))
+
+
+def best_rate(costs: Costs) -> Optimum:
+    return costs.least(_at_rate, "rate")
+
+
+def cost(costs: Costs, intervals: Law, context: Context) -> Derivation:
+    count = inspections(costs, intervals, context)
+    formula = costs.of_renewals(count.formula, intervals.mean(), costs.law.mean())
+    return Derivation(formula, count.conditions, (*count.steps, Step(_WALD, formula)))
+
+
+def inspections(costs: Costs, intervals: Law, context: Context) -> Derivation:
+    """One more than the renewal function of the intervals, averaged over the life."""
+    law, stages = costs.law, stages_of(costs.law)
+    size = stages.count.xreplace(context.defaults) if stages else sp.oo
+    conditions: tuple[sp.Basic, ...] = ()
+    if isinstance(intervals, Constant):
+        count = periodic.inspections(costs, intervals.value)
+    elif isinstance(intervals, Exponential):
+        count = 1 + intervals.rate * law.mean()
+    elif stages and size.is_Integer and size <= _MAX_WRITTEN_STAGES:
+        count = _by_stages(intervals, stages.rate, int(size))
+        conditions = (sp.Eq(stages.count, size),) * (stages.count != size)
+    elif isinstance(intervals, Gamma) and not law.is_continuous:
+        count = 1 + _over_atoms(costs, intervals)
+    else:
+        raise _no_closed_form(costs, intervals)
+    step = Step("The mean number of inspections, with the detecting one, is", count)
+    return Derivation(count, conditions, (step,))
+
+
+def _by_stages(intervals: Law, rate: sp.Expr, size: int) -> sp.Expr:
+    """Add up the mean numbers of intervals that start at each level below the last."""
+    s = sp.Dummy("s", positive=True)
+    transform = intervals.transform(s)
+    passes = [
+        ((-s) ** j * transform.diff(s, j) / sp.factorial(j)).subs(s, rate) for j in range(size)
+    ]
+    starts = [1 / (1 - passes[0])]
+    for level in range(1, size):
+        starts.append(starts[0] * sp.Add(*(passes[level - j] * starts[j] for j in range(level))))
+    return tidy(sp.Add(*starts))
+
+
+def _over_atoms(costs: Costs, intervals: Gamma) -> sp.Expr:
+    law, n, j = costs.law, costs.index("i", intervals), costs.index("j", intervals)
+    time = law.time(j) if isinstance(law, Drift) else law.mean()
+    renewals = sp.Sum(intervals.sum_below(n, time), (n, 1, sp.oo))
+    return sp.Sum(law.chance(j) * renewals, (j, 0, sp.oo)) if isinstance(law, Drift) else renewals
+
+
+def has_numbers(law: Law, intervals: Law) -> bool:
+    return stages_of(law) is not None or isinstance(intervals, Constant | Exponential | Gamma)
+
+
+def _no_closed_form(costs: Costs, intervals: Law) -> NoClosedFormError:
+    count, life = costs.symbol("n", intervals), costs.symbol("T", intervals)
+    renewals = sp.Function(costs.symbol("H", intervals).name)
+    total = costs.of_renewals(count, intervals.mean(), costs.law.mean())
+    meaning = f"With {renewals} the renewal function and {life} the life, {count} is the mean of"
+    steps = [
+        Step(f"No closed form. With {count} inspections on average, the cost is", total),
+        Step(meaning, 1 + renewals(life)),
+    ]
+    return NoClosedFormError(
+        "for this life, the intervals must be constant, exponential, erlang or gamma; "
+        "for an exponential life or Poisson wear they can have any law",
+        steps,
+    )

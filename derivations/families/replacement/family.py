@@ -1,0 +1,149 @@
+"""The quantities of a `replacement` model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import sympy as sp
+
+from derivations.algebra.nodes import Quantity
+from derivations.algebra.parameters import NON_NEGATIVE, Parameter
+from derivations.algebra.region import Region
+from derivations.errors import InputError, NoClosedFormError
+from derivations.families.replacement import lives
+from derivations.families.replacement.cases import in_terms_of_cost
+from derivations.families.replacement.guarantee import (
+    class_signatures,
+    governing_law,
+    guaranteed,
+    worst_case,
+    worst_case_tables,
+)
+from derivations.families.replacement.optimum import best
+from derivations.families.replacement.policies import Age, Block, MinimalRepair, Policy
+from derivations.families.replacement.renewal import renewals
+from derivations.laws import Law
+from derivations.laws.incomplete import Ageing, LawClass
+from derivations.model.family import (
+    Argument,
+    Context,
+    Derivation,
+    Family,
+    Point,
+    Requirement,
+    Signature,
+    Step,
+    Table,
+)
+
+POLICIES = ("age", "block", "minimal_repair")
+_TIME = NON_NEGATIVE.symbol("T")
+
+
+@dataclass(frozen=True)
+class Replacement(Family):
+    package = "replacement"
+    has_own_search = True
+
+    lifetime: Law | LawClass
+    preventive_cost: sp.Expr
+    failure_cost: sp.Expr
+    repair_cost: sp.Expr
+    discount_rate: sp.Expr = sp.S.Zero
+    origin: str = ""
+
+    def policy(self, name: str) -> Policy:
+        """The policy that a quantity is about; running to failure is a case of `age`."""
+        life, family = governing_law(self.lifetime), name.partition(".")[0]
+        kind = {"block": Block, "renewals": Block, "minimal_repair": MinimalRepair}.get(family, Age)
+        if kind is not Age and isinstance(self.lifetime, LawClass):
+            raise InputError("this needs the whole law of the life; a class of laws has only 'age'")
+        unplanned = self.repair_cost if kind is MinimalRepair else self.failure_cost
+        return kind(life, self.preventive_cost, unplanned, self.discount_rate)
+
+    def variables(self) -> list[Parameter]:
+        return [*super().variables(), Parameter(_TIME, NON_NEGATIVE, free=True)]
+
+    def signatures(self) -> Mapping[str, Sequence[Signature]]:
+        time = (Argument("time"),)
+        found: dict[str, Sequence[Signature]] = {"run_to_failure.cost": [()], "renewals": [time]}
+        for name in POLICIES:
+            found |= {f"{name}.time": [()], f"{name}.cost": [(), time], f"{name}.saving": [()]}
+        return found | class_signatures(self.lifetime, "age.bound")
+
+    def _offered(self) -> Sequence[str]:
+        return POLICIES[:1] if isinstance(self.lifetime, LawClass) else POLICIES
+
+    def main_quantities(self) -> list[Quantity]:
+        main = [Quantity("run_to_failure.cost")]
+        for name in self._offered():
+            main += [Quantity(f"{name}.cost", _TIME), Quantity(f"{name}.time")]
+        return main + ([Quantity("age.bound", _TIME)] if isinstance(self.lifetime, Ageing) else [])
+
+    def tables(self, defaults: Point) -> list[Table]:
+        columns = ("time", "cost", "saving")
+        rows = [(p, *(Quantity(f"{p}.{c}") for c in columns)) for p in self._offered()]
+        rows.append(("run_to_failure", "inf", Quantity("run_to_failure.cost"), "0"))
+        if isinstance(self.lifetime, Ageing):
+            mean = self.lifetime.mean
+            rows.append(("age.bound at the mean", mean, Quantity("age.bound", mean), ""))
+        table = Table("Policies", ("policy", *columns), tuple(rows))
+        return [table, *worst_case_tables(self.lifetime)]
+
+    def requirements(self) -> list[Requirement]:
+        found = lives.law_requirements(self.lifetime, f"{self.origin}, lifetime: ")
+        signs = [(sp.Ge, self.discount_rate, "discount_rate: it must not be negative")]
+        for key in ("preventive_cost", "failure_cost", "repair_cost"):
+            signs.append((sp.Gt, getattr(self, key), f"{key}: it must be positive"))
+        if isinstance(self.lifetime, Law):
+            signs.append((sp.Gt, self.lifetime.support.high, "lifetime: it must be positive"))
+        return found + [
+            Requirement(order(value, 0, evaluate=False), f"{self.origin}, {complaint}")
+            for order, value, complaint in signs
+        ]
+
+    def symbols(self, quantity: Quantity) -> set[sp.Symbol]:
+        unused = {"repair_cost"} if not quantity.name.startswith("minimal_repair") else set()
+        if quantity.name == "run_to_failure.cost":
+            unused |= {"preventive_cost"}
+        if quantity.name in ("renewals", "worst_case"):
+            unused |= {"preventive_cost", "failure_cost", "discount_rate"}
+        needed = replace(self, **dict.fromkeys(unused, sp.S.One))
+        return Family.symbols(needed, quantity)
+
+    def derive(self, quantity: Quantity, context: Context) -> Derivation:
+        name, arguments, region = quantity.name, quantity.arguments, context.region
+        policy = self.policy(name)
+        if name == "worst_case":
+            return worst_case(self.lifetime, *arguments)
+        if name == "renewals":
+            step = Step("With f the transform of the life, this has the transform f/(s (1 - f)).")
+            count = sp.oo if arguments[0] == sp.oo else renewals(policy.life, *arguments)
+            return Derivation(count, steps=(step,))
+        may_be_zero = self.discount_rate != 0 and region.sign(self.discount_rate) != 1
+        conditions = (sp.Gt(self.discount_rate, 0),) if may_be_zero else ()
+        found = self._about_policy(policy, quantity, region.assuming(*conditions))
+        found = replace(found, conditions=conditions)
+        at = arguments[0] if arguments else sp.oo
+        return guaranteed(found, self.lifetime, policy, at)
+
+    def _about_policy(self, policy: Policy, quantity: Quantity, region: Region) -> Derivation:
+        part = quantity.name.partition(".")[2]
+        if isinstance(self.lifetime, Ageing) and part == "bound":
+            floor, end = self.lifetime.envelope(quantity.arguments[0])
+            planned = lives.present_value(end, policy.discount) * floor
+            cost = (policy.unplanned - policy.stake * planned) / policy.length(end)
+            step = Step("Put a floor under the survival of every ageing life:", floor)
+            return Derivation(cost - policy.discount * policy.unplanned, steps=(step,))
+        if quantity.arguments or quantity.name == "run_to_failure.cost":
+            cost = policy.cost(quantity.arguments[0] if quantity.arguments else sp.oo, region)
+            step = Step(
+                "Divide the mean cost of a cycle by its mean length, both discounted if so."
+            )
+            return Derivation(cost, steps=(step,))
+        optimum = best(policy, region)
+        if part != "saving":
+            return optimum.location if part == "time" else optimum.value
+        baseline = self.policy("age").final_cost(region)
+        if baseline in (0, sp.oo):
+            raise NoClosedFormError("running to failure has no finite, positive cost rate")
+        return in_terms_of_cost(optimum.value, lambda cost: 1 - cost / baseline)

@@ -1,0 +1,1 @@
+"""The mathematics of Markov chains that the families share: questions, elimination, lumping."""

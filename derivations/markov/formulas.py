@@ -1,0 +1,111 @@
+"""The formula that answers a question about a chain."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import sympy as sp
+
+from derivations.algebra.nodes import ResidueSum, StepResidueSum
+from derivations.algebra.parameters import unused_name
+from derivations.algebra.region import Region, comparison
+from derivations.errors import LimitError, NoClosedFormError
+from derivations.markov.algebras import Algebra, Expanded, InStages
+from derivations.markov.graph import closed_classes, reachable
+from derivations.markov.lumping import lumped
+from derivations.markov.measures import Flow, Vector
+from derivations.markov.questions import Measure, Question
+from derivations.model.family import Derivation, Step
+
+_LISTED_STATES = 8
+
+
+def answer(question: Question, names: Sequence[str], discrete: bool, region: Region) -> Derivation:
+    """The formula written out if it has a readable size, and otherwise in stages."""
+    s = _transform_variable(question, discrete, region)
+    states = sorted(reachable(question.rates, question.start))
+    # The formula is for this graph: a rate that can be zero may change which states communicate.
+    rates = (rate for i in states for rate in question.rates.get(i, {}).values())
+    conditions = tuple(comparison(r, sp.Gt) for r in dict.fromkeys(rates) if region.sign(r) != 1)
+    ends = " or ".join(_listed(c, names) for c in closed_classes(question.rates, states))
+    steps = [Step(f"The chain ends in {ends}.")] if question.time in (None, sp.oo) else []
+
+    if len(states) > _LISTED_STATES:
+        question = lumped(question)
+        if (left := len(reachable(question.rates, question.start))) < len(states):
+            steps.append(Step(f"Merge the states that behave alike, which leaves {left}."))
+    try:
+        found = solved(question, Expanded([*question.expressions(), s]), s, discrete, region)
+    except LimitError:
+        found = solved(question, InStages(), s, discrete, region)
+        text = (
+            "Eliminate the states one at a time. Multiplied out, the result would be too long to "
+            "read, so each number that the elimination computes is named as a stage."
+        )
+        found = replace(found, steps=(Step(text), *found.steps[1:]))
+    # A transform is right for any rates, zero ones included, so it needs no conditions.
+    if question.measure in (Measure.RATE_AT, Measure.TOTAL_UNTIL):
+        conditions = ()
+    return Derivation(found.formula, conditions + found.conditions, (*steps, *found.steps))
+
+
+def solved(
+    question: Question, algebra: Algebra, s: sp.Symbol, discrete: bool, region: Region
+) -> Derivation:
+    """Eliminate in one algebra. `s` is the variable of a transform."""
+    flow = question.flow(algebra.value, algebra.arithmetic)
+    reward = {i: algebra.value(value) for i, value in question.reward.items()}
+    if question.measure is Measure.MEAN:
+        formula = algebra.expression(flow.mean(reward))
+        text = (
+            "Eliminate all states of a closed class but one, and divide the reward of a cycle by "
+            "its length. Weighted by the chance of ending in each class, that is"
+        )
+        return Derivation(formula, (), (Step(text, formula),))
+    if question.measure is Measure.TOTAL:
+        formula, needs = _total(question, flow, reward, algebra, region)
+        text = "Eliminating the other states from the first-step equations leaves"
+        if formula.is_infinite:
+            text = "The sum never stops growing in a closed class, so it is"
+        return Derivation(formula, needs, (Step(text, formula),))
+
+    shift = algebra.value(s - int(discrete))
+    transform = flow.transform(reward, shift)
+    if question.measure is Measure.TOTAL_UNTIL:
+        transform = transform / shift
+    body = algebra.expression(transform)
+    name = "z-transform, divided by z," if discrete else "Laplace transform"
+    steps = (
+        Step(f"By state elimination, the {name} is", body),
+        Step("Factor its denominator, and add up the residues at the roots."),
+    )
+    node = StepResidueSum if discrete else ResidueSum
+    return Derivation(node(body, s, question.time) if transform else sp.S.Zero, (), steps)
+
+
+def _total(
+    question: Question, flow: Flow, reward: Vector, algebra: Algebra, region: Region
+) -> tuple[sp.Expr, tuple[sp.Basic, ...]]:
+    lasting = {question.reward[i] for members in flow.classes for i in members & reward.keys()}
+    if not lasting:
+        return algebra.expression(flow.transient_total(reward)), ()
+    if (directions := {region.sign(value) for value in lasting}) in ({1}, {-1}):
+        return directions.pop() * sp.oo, ()
+    gain = algebra.expression(flow.mean(reward))
+    if gain == 0:
+        raise NoClosedFormError("the total never settles: rewards go on for ever and cancel")
+    signs = region.signs(gain)
+    needs = (sp.Ne(gain, 0),) if 0 in signs else ()
+    if {1, -1} <= signs:
+        return sp.Piecewise((sp.oo, gain > 0), (-sp.oo, True)), needs
+    return (sp.oo if 1 in signs else -sp.oo), needs
+
+
+def _transform_variable(question: Question, discrete: bool, region: Region) -> sp.Symbol:
+    used = [*question.expressions(), *region.ranges, question.time]
+    taken = {symbol.name for expr in used if expr is not None for symbol in expr.free_symbols}
+    return sp.Symbol(unused_name("z" if discrete else "s", taken))
+
+
+def _listed(members: set[int], names: Sequence[str]) -> str:
+    shown = [names[i] for i in sorted(members)[:_LISTED_STATES]]
+    return "{" + ", ".join(shown) + (", ...}" if len(members) > _LISTED_STATES else "}")

@@ -1,0 +1,170 @@
+"""What a family of models provides, and what a derivation returns."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from typing import Any, ClassVar, Self
+
+import sympy as sp
+
+from derivations.algebra.nodes import Quantity, substitute
+from derivations.algebra.parameters import NON_NEGATIVE, Parameter, Range
+from derivations.algebra.region import Region
+
+Point = Mapping[sp.Symbol, sp.Expr]
+"""Exact values for symbols."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """One line of working: a sentence, and the formula that it arrives at."""
+
+    text: str
+    formula: sp.Basic | None = None
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """A formula, valid wherever all of `conditions` hold.
+
+    `remarks` say what a reader needs beside the formula, such as the equation that defines an
+    optimum with no closed form. They are always shown; `steps` are shown on request.
+    """
+
+    formula: sp.Expr
+    conditions: tuple[sp.Basic, ...] = ()
+    steps: tuple[Step, ...] = ()
+    remarks: tuple[Step, ...] = ()
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a derivation may rely on: the allowed values, and the default ones."""
+
+    region: Region
+    defaults: Point = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """A condition without which the model has no meaning, such as a rate not being negative."""
+
+    condition: sp.Basic
+    complaint: str  # names the place and the cause
+
+
+@dataclass(frozen=True)
+class Label:
+    """An argument that is one of a list of names, such as a state."""
+
+    noun: str
+    choices: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Argument:
+    """An argument that is a formula, such as a time. Infinity is allowed in an unbounded range."""
+
+    noun: str
+    range: Range = NON_NEGATIVE
+    integer: bool = False
+
+
+Signature = tuple[Label | Argument, ...]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Shown by `derive` beside the main formulas. A formula in a cell is shown as its value."""
+
+    title: str
+    header: tuple[str, ...]
+    rows: tuple[tuple[str | sp.Expr, ...], ...]
+
+
+@dataclass(frozen=True)
+class StateGraph:
+    """What a state diagram shows."""
+
+    states: tuple[str, ...]
+    arrows: tuple[tuple[str, str, sp.Expr], ...]
+    initial: frozenset[str] = frozenset()
+    down: frozenset[str] = frozenset()
+
+
+def time_variable(integer: bool = False) -> Parameter:
+    return Parameter(NON_NEGATIVE.symbol("t", integer), NON_NEGATIVE, free=True)
+
+
+class Family(ABC):
+    """The mathematical content of a model. Subclasses are frozen dataclasses of expressions.
+
+    `package` names the modules that go with it: `verify.references.<package>`, and optionally
+    `numeric.families.<package>`.
+    """
+
+    package: ClassVar[str]
+    has_own_search: ClassVar[bool] = False  # its numeric method finds every optimum it derives
+    has_transforms: ClassVar[bool] = False  # it derives functions of time as residue sums
+
+    @abstractmethod
+    def signatures(self) -> Mapping[str, Sequence[Signature]]:
+        """Each quantity's name, with the argument lists that it accepts."""
+
+    @abstractmethod
+    def main_quantities(self) -> list[Quantity]:
+        """What `derive` shows when nothing is asked for."""
+
+    @abstractmethod
+    def derive(self, quantity: Quantity, context: Context) -> Derivation:
+        """The formula for a quantity, free of quantities itself, or NoClosedFormError."""
+
+    def variables(self) -> list[Parameter]:
+        """The free variables that formulas may use without declaring them."""
+        return [time_variable()]
+
+    def graph(self) -> StateGraph | None:
+        return None
+
+    def tables(self, defaults: Point) -> list[Table]:
+        return []
+
+    def requirements(self) -> list[Requirement]:
+        return []
+
+    def symbols(self, quantity: Quantity) -> set[sp.Symbol]:
+        """The parameters that a quantity may depend on, apart from its arguments."""
+        return {symbol for expr in expressions_in(self) for symbol in expr.free_symbols}
+
+    def with_values(self, values: Point) -> Self:
+        return self.mapped(lambda expr: substitute(expr, values)) if values else self
+
+    def mapped(self, change: Callable[[sp.Basic], sp.Basic]) -> Self:
+        changed: Self = map_expressions(self, change)
+        return changed
+
+
+def expressions_in(data: Any) -> Iterator[sp.Basic]:
+    """Every expression in nested dataclasses, tuples and mappings."""
+    if isinstance(data, sp.Basic):
+        yield data
+    elif is_dataclass(data):
+        for member in fields(data):
+            yield from expressions_in(getattr(data, member.name))
+    elif isinstance(data, tuple | Mapping):
+        for item in data.values() if isinstance(data, Mapping) else data:
+            yield from expressions_in(item)
+
+
+def map_expressions(data: Any, change: Callable[[sp.Basic], sp.Basic]) -> Any:
+    """A copy of nested dataclasses, tuples and mappings with every expression changed."""
+    if isinstance(data, sp.Basic):
+        return change(data)
+    if is_dataclass(data) and not isinstance(data, type):
+        members = {m.name: map_expressions(getattr(data, m.name), change) for m in fields(data)}
+        return replace(data, **members)
+    if isinstance(data, tuple):
+        return tuple(map_expressions(item, change) for item in data)
+    if isinstance(data, Mapping):
+        return {key: map_expressions(item, change) for key, item in data.items()}
+    return data

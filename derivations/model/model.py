@@ -1,0 +1,135 @@
+"""A model: one family's content, with its parameters, definitions and goal."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from derivations.algebra.nodes import Binder, Operator, Quantity
+from derivations.algebra.parameters import Parameter, Range
+from derivations.algebra.region import Region
+from derivations.model.family import (
+    Argument,
+    Family,
+    Point,
+    Requirement,
+    Signature,
+    map_expressions,
+)
+
+
+@dataclass(frozen=True)
+class Goal:
+    """A formula to make as small (`sense` 1) or as large (`sense` -1) as possible."""
+
+    objective: sp.Expr
+    variable: sp.Symbol
+    range: Range
+    sense: int
+
+    @property
+    def location(self) -> Quantity:
+        return Quantity(f"optimum.{self.variable.name}")
+
+    @property
+    def value(self) -> Quantity:
+        return Quantity("optimum.value")
+
+
+@dataclass(frozen=True, repr=False)
+class Model:
+    """Built by `relisym.load` or `relisym.model`. Its attributes are not public."""
+
+    name: str
+    family: Family
+    parameters: Mapping[str, Parameter]
+    definitions: Mapping[str, sp.Basic] = field(default_factory=dict)
+    functions: tuple[str, ...] = ()  # left unspecified, so results hold for any of them
+    goal: Goal | None = None
+    # For a model from another language: reads one of its properties as Quantity(QUERY, text, ...).
+    read_query: Callable[["Model", str], sp.Expr] | None = None
+
+    def __repr__(self) -> str:
+        declared = [name for name, parameter in self.parameters.items() if not parameter.free]
+        return f"<Model {self.name}: parameters {', '.join(declared) or 'none'}>"
+
+    @cached_property
+    def defaults(self) -> dict[sp.Symbol, sp.Expr]:
+        return {p.symbol: p.value for p in self.parameters.values() if p.value is not None}
+
+    @cached_property
+    def ranges(self) -> dict[sp.Symbol, Range]:
+        return {p.symbol: p.range for p in self.parameters.values()}
+
+    @cached_property
+    def requirements(self) -> list[Requirement]:
+        return self.family.requirements()
+
+    @cached_property
+    def region(self) -> Region:
+        """The allowed values: inside the ranges, and meeting the family's requirements."""
+        return Region(self.ranges).assuming(*(r.condition for r in self.requirements))
+
+    @cached_property
+    def signatures(self) -> dict[str, Sequence[Signature]]:
+        signatures = dict(self.family.signatures())
+        if self.goal:
+            signatures |= {self.goal.location.name: [()], self.goal.value.name: [()]}
+        return signatures
+
+    def goal_of(self, quantity: Quantity) -> Goal | None:
+        """The goal, if `quantity` is its optimum."""
+        mine = self.goal and quantity in (self.goal.location, self.goal.value)
+        return self.goal if mine else None
+
+    def argument_requirements(self, quantity: Quantity) -> list[Requirement]:
+        """What must hold of a quantity's arguments, such as a time not being negative."""
+        arguments, found = quantity.arguments, []
+        signature = next(s for s in self.signatures[quantity.name] if len(s) == len(arguments))
+        for slot, value in zip(signature, arguments, strict=True):
+            if not isinstance(slot, Argument):
+                continue
+            subject = f"the {slot.noun} in {quantity.name}(...) must"
+            for bound in slot.range.bounds_on(value):
+                found.append(Requirement(bound, f"{subject} be in {slot.range}"))
+            if slot.integer and value != sp.oo:
+                found.append(Requirement(sp.Eq(sp.floor(value), value), f"{subject} be whole"))
+        return found
+
+    def with_defaults(self, values: Point) -> "Model":
+        parameters = {
+            name: replace(p, value=values.get(p.symbol, p.value))
+            for name, p in self.parameters.items()
+        }
+        return replace(self, parameters=parameters)
+
+    def with_functions(self, examples: Mapping[str, sp.Lambda]) -> "Model":
+        """The model with its unspecified functions made concrete."""
+        model: Model = map_expressions(self, lambda expr: apply_functions(expr, examples))
+        return replace(model, functions=())
+
+    def symbols_of(self, expr: sp.Basic) -> set[sp.Symbol]:
+        """The symbols that `expr` may depend on, through its quantities too."""
+        if not expr.has(Quantity, Operator):
+            return set(expr.free_symbols)
+        if isinstance(expr, sp.Integral | sp.Sum):
+            inner = self.symbols_of(expr.function) - set(expr.variables)
+            return inner.union(*(self.symbols_of(end) for _, *ends in expr.limits for end in ends))
+        if isinstance(expr, Binder):
+            inner = self.symbols_of(expr.body) - {expr.variable}
+            return inner.union(*(self.symbols_of(arg) for arg in expr.args[2:]))
+        found: set[sp.Symbol] = set().union(*(self.symbols_of(arg) for arg in expr.args))
+        if not isinstance(expr, Quantity):
+            return found
+        if goal := self.goal_of(expr):
+            return (self.symbols_of(goal.objective) - {goal.variable}) | goal.range.free_symbols
+        return found | self.family.symbols(expr)
+
+
+def apply_functions(expr: sp.Basic, examples: Mapping[str, sp.Lambda]) -> sp.Basic:
+    return expr.replace(
+        lambda node: isinstance(node, AppliedUndef) and node.name in examples,
+        lambda call: examples[call.name](*call.args),
+    ).replace(lambda node: isinstance(node, sp.Derivative | sp.Subs), lambda n: n.doit(deep=False))

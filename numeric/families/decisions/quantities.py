@@ -1,0 +1,57 @@
+"""Numbers for a decision process: its optima, its local iterations, and any given policy."""
+
+from flint import arb, fmpq
+
+from derivations.algebra.nodes import Quantity
+from derivations.budget import time_limit
+from derivations.errors import InputError, suggestion
+from derivations.families.decisions import DecisionProcess
+from derivations.families.decisions.questions import question_of
+from numeric.balls.numbers import Imprecise, Number, ball, precision, working_bits
+from numeric.families.decisions.criteria import measured
+from numeric.families.decisions.solver import SEARCH_SECONDS, solver_for
+from numeric.families.decisions.tables import tables
+
+__all__ = ["pareto_front", "solve", "tables"]
+
+_FINER_BITS = 40
+_FRONT_BITS = 128
+
+
+def solve(process: DecisionProcess, quantity: Quantity) -> Number:
+    question = question_of(process, quantity)
+    process = process.narrowed(question)
+    with time_limit(SEARCH_SECONDS, "the search for the policy"):
+        solver = solver_for(process, lean=1)
+        coarse = solver.answer(question)
+        if not solver.problem.rounded:
+            return coarse
+        # Irrational numbers were rounded, and a finer rounding shows what that did.
+        bits = working_bits()
+        with precision(bits + _FINER_BITS):
+            try:
+                fine = solver_for(process, lean=-1).answer(question)
+            except InputError:
+                fine = None
+            if fine is None or (isinstance(fine, str) and fine != coarse):
+                raise Imprecise("a policy is too close to a bound, or to another policy")
+            if isinstance(fine, str) or (fine == 0 and coarse == 0):
+                return fine
+            error = ball(fine - coarse).abs_upper() + ball(fine).abs_upper() / 2**bits
+            return ball(fine) + arb(0, error.upper())
+
+
+def pareto_front(process: DecisionProcess, reward: str) -> list[tuple[fmpq, fmpq, dict[str, str]]]:
+    """The mean, variance and actions of each policy on the front, the steadiest first."""
+    if reward not in process.rewards:
+        raise InputError(f"unknown reward '{reward}'{suggestion(reward, process.rewards)}")
+    with precision(_FRONT_BITS), time_limit(SEARCH_SECONDS, "the search for the front"):
+        solver = solver_for(process)
+        return [
+            (
+                outcome.moment((reward, 1)),
+                measured(reward, variance=True).value(outcome.moment),
+                {state: solver.action(outcome, i) for i, state in enumerate(process.states)},
+            )
+            for outcome in solver.front(reward)
+        ]

@@ -1,0 +1,105 @@
+"""Double-precision solutions of (I - P) x = b. Nothing here is trusted without an exact check."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph, linalg
+
+from numeric.families.sparse.network import Array
+
+_NARROW = 750
+_MAX_FACTORED_BAND = 100_000_000  # width times size
+_TOLERANCE, _USABLE = 1e-11, 1e-6
+_RESTARTS, _MAX_RESTARTS = 10, 40
+_MAX_SWEEPS = 600
+_DIAGONAL_PIVOTS = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
+
+
+class NoSolution(Exception):  # noqa: N818 - a signal to try another method
+    """Double precision cannot solve the system well enough."""
+
+
+class Solver:
+    """Factors a narrow matrix. A wide one would fill in, so iteration is tried first."""
+
+    def __init__(self, moves: sparse.spmatrix) -> None:
+        self._matrix = (sparse.identity(moves.shape[0]) - moves).tocsc()
+        self._width = _width(self._matrix)
+        self._factors = _factored(self._matrix) if self._width <= _NARROW else None
+        if not self._factors:
+            self._order = _downstream(moves)
+            ordered = self._matrix[self._order][:, self._order]
+            halves = (part(ordered, format="csc") for part in (sparse.tril, sparse.triu))
+            self._sweeps = [_triangular(half) for half in halves]
+            self._recycled: list[Any] = []
+
+    def solve(self, right: Array) -> Array:
+        with np.errstate(all="ignore"):
+            found = self._factors.solve(right) if self._factors else self._iterate(right)
+        if not (np.abs(found) < 1e100).all():
+            raise NoSolution
+        return found
+
+    def slowest_mode(self) -> Array:
+        """Roughly, the vector that the moves change least."""
+        mode = np.ones(self._matrix.shape[0])
+        if self._factors:
+            return np.abs(self.solve(mode))
+        for _ in range(_MAX_SWEEPS):
+            before, mode = mode, np.abs(mode - 0.9 * self._gauss_seidel(self._matrix @ mode))
+            mode /= mode.max()
+            if np.abs(mode - before).sum() < 1e-3 * mode.sum():
+                break
+        return mode
+
+    def _iterate(self, right: Array) -> Array:
+        can_factor = self._width * len(right) <= _MAX_FACTORED_BAND
+        found, _ = linalg.gcrotmk(
+            self._matrix,
+            right,
+            rtol=_TOLERANCE,
+            maxiter=_RESTARTS if can_factor else _MAX_RESTARTS,
+            M=linalg.LinearOperator(self._matrix.shape, self._gauss_seidel, dtype=float),
+            CU=self._recycled,
+        )
+        error = np.linalg.norm(right - self._matrix @ found)
+        if error <= _USABLE * np.linalg.norm(right) or not can_factor:
+            return found
+        self._factors = _factored(self._matrix)
+        return self._factors.solve(right)
+
+    def _gauss_seidel(self, vector: Array) -> Array:
+        forward, backward = self._sweeps
+        result = np.empty_like(vector)
+        result[self._order] = backward.solve(forward.solve(vector[self._order]))
+        return result
+
+
+def _downstream(moves: sparse.spmatrix) -> Array:
+    """The states from the farthest to the nearest to a likely exit, so sweeps go with the flow."""
+    leaks = 1 - np.asarray(moves.sum(axis=0)).ravel()
+    costs = sparse.vstack([moves, sparse.csr_matrix(leaks * (leaks > 1e-6))], format="csr")
+    costs.data = 1 - np.log(np.maximum(costs.data, 1e-300))
+    costs.resize(len(leaks) + 1, len(leaks) + 1)
+    return np.argsort(-csgraph.dijkstra(costs, indices=len(leaks))[:-1], kind="stable")
+
+
+def _triangular(matrix: sparse.spmatrix) -> Any:
+    """Nothing fills in, so the incomplete factors are exact; unlike splu, they reserve no room."""
+    return linalg.spilu(matrix, 0.0, 2.0, "basic", "NATURAL", **_DIAGONAL_PIVOTS)
+
+
+def _factored(matrix: sparse.spmatrix) -> Any:
+    try:
+        # Padding the blocks with zeros, as SuperLU does by default, can triple the factors.
+        return linalg.splu(matrix, "MMD_AT_PLUS_A", relax=1, **_DIAGONAL_PIVOTS)
+    except (RuntimeError, MemoryError):  # singular after rounding, or too full
+        raise NoSolution from None
+
+
+def _width(matrix: sparse.spmatrix) -> int:
+    """The bandwidth after reordering, which bounds the dense blocks of a factorisation."""
+    position = np.argsort(csgraph.reverse_cuthill_mckee(matrix))
+    entries = matrix.tocoo()
+    return int(np.abs(position[entries.row] - position[entries.col]).max(initial=0))

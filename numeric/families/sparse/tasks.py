@@ -1,0 +1,172 @@
+"""From a sparse chain's task to its number."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from flint import arb, fmpq
+
+from derivations.algebra.nodes import Quantity
+from derivations.budget import scaled
+from derivations.errors import NotEstablishedError
+from derivations.families.sparse import Entries, Layout, SparseChain, Task
+from numeric.balls.numbers import Number, precision, sign, working_bits
+from numeric.families.sparse import long_run
+from numeric.families.sparse.network import Array, Fixed, Network, sums
+from numeric.families.sparse.steps import Record
+from numeric.families.sparse.transient import OnlyDoubles, Run
+from numeric.formula import value_of
+
+_SPARE_BITS = 48
+_MAX_DENSE_STATES = 400
+_STEPS_PER_DENSE_PRODUCT = 2e-2  # per cube of the number of states
+
+# A higher working precision cannot improve these, so they are not computed again.
+_BEST: WeakKeyDictionary[Layout, dict[object, Number]] = WeakKeyDictionary()
+_RECORDS: WeakKeyDictionary[Layout, dict[object, dict[object, Record]]] = WeakKeyDictionary()
+_MAX_RECORDS = 4
+
+
+def answer(chain: SparseChain, quantity: Quantity, task: Task) -> Number:
+    """NotImplemented where a dense matrix function is the quicker way."""
+    best, key = _BEST.setdefault(chain.layout, {}), (chain.formulas, quantity, scaled(1))
+    if key in best:
+        return best[key]
+    numbers = _Numbers(chain)
+    start, _ = numbers.vector(chain.layout.initial)
+    if task.delay == 0:
+        value, is_rough = _from_start(numbers, task, start)
+    else:
+        value, is_rough = _delayed(numbers, task, start)
+    if is_rough:
+        best[key] = value
+    return value
+
+
+def _from_start(numbers: "_Numbers", task: Task, start: Fixed) -> tuple[Number, bool]:
+    """The value, and whether it is limited to double precision."""
+    discrete = numbers.chain.discrete
+    network = numbers.network(task.stopped, loops=discrete and task.time.is_finite)
+    alive = network.reached(start.support)
+    network, start = network.within(alive), start[alive]
+    gains, losses = (part[alive] for part in numbers.vector(task.reward))
+    if not task.time.is_finite:
+        if task.must_stop and not numbers.mask(task.stopped)[alive][network.classes >= 0].all():
+            return math.inf, False
+        return _long_run(network, start, gains, losses, task.summed), False
+    earning = network.reached(gains.support | losses.support, backwards=True)
+    network, (start, gains, losses) = _merged(network, earning, start, gains, losses)
+    run = Run(network, discrete, value_of(task.time))
+    dense = _STEPS_PER_DENSE_PRODUCT * network.size**3 + 10_000
+    if network.size <= _MAX_DENSE_STATES and run.expected_steps > dense and task.delay == 0:
+        return NotImplemented, False
+    value, is_rough = fmpq(0), False
+    for direction, part in ((1, gains), (-1, losses)):
+        if task.delay == 0 and part.support.any():
+            run = replace(run, records=_records(numbers.chain, task, direction))
+        try:
+            value += direction * run.expected(start, part, task.summed)
+        except OnlyDoubles as rough:
+            value, is_rough = value + direction * rough.value, True
+    return value, is_rough
+
+
+def _records(chain: SparseChain, task: Task, direction: int) -> dict[object, Record]:
+    """The steps that were taken for the same question at other times."""
+    reward = (task.reward.states.tobytes(), task.reward.terms.tobytes(), direction)
+    key = (chain.formulas, task.stopped, reward, working_bits())
+    recent = _RECORDS.setdefault(chain.layout, {})
+    if key not in recent and len(recent) >= _MAX_RECORDS:
+        recent.clear()
+    return recent.setdefault(key, {})
+
+
+def _long_run(network: Network, start: Fixed, gains: Fixed, losses: Fixed, summed: bool) -> Number:
+    endless = (gains.support | losses.support)[network.classes >= 0].any()
+    measure = long_run.total if summed and not endless else long_run.mean
+    value = measure(network, start, gains) - measure(network, start, losses)
+    if not (summed and endless):
+        return value
+    if direction := sign(value):
+        return direction * math.inf
+    raise NotEstablishedError("the total never settles: rewards go on for ever and cancel")
+
+
+def _merged(network: Network, earning: Array, *vectors: Fixed) -> tuple[Network, list[Fixed]]:
+    """The states that can earn nothing more become one, which is never left."""
+    size = min(int(earning.sum()) + 1, network.size)
+    number = np.where(earning, earning.cumsum() - 1, size - 1)
+    kept = network.keeping(earning[network.sources])
+    merged = Network(size, number[kept.sources], number[kept.targets], kept.rates)
+    return merged, [replace(v, values=sums(v.values, number, size)) for v in vectors]
+
+
+def _delayed(numbers: "_Numbers", task: Task, start: Fixed) -> tuple[Number, bool]:
+    """A probability from where the delay ends, over the paths that met no barred state in it."""
+    barred, discrete = numbers.mask(task.barred), numbers.chain.discrete
+    network, size = numbers.network(task.barred, loops=discrete), len(barred)
+    possible = network.reached(start.support & ~barred) & (~barred | discrete)
+    if not possible.any():
+        return fmpq(0), False
+    if discrete:  # a barred state counts at the very step of arrival, and then leads out
+        lost, rates = np.flatnonzero(barred), network.rates
+        certain = np.full(len(lost), 1 << rates.shift, dtype=object)
+        ends = np.append(network.sources, lost), np.append(network.targets, lost * 0 + size)
+        network = Network(size + 1, *ends, replace(rates, values=np.append(rates.values, certain)))
+        start = replace(start, values=np.append(start.values, 0))
+    found, error = Run(network, discrete, value_of(task.delay)).distribution(start)
+    # No possible state is rounded away, so a zero from here on is exact.
+    chances = np.maximum(found.values[:size], 1) * possible
+    mass = int(chances.sum())
+    bits = found.shift + working_bits()
+    value, is_rough = _from_start(
+        numbers, task, Fixed((chances << bits) // mass, bits, working_bits())
+    )
+    if isinstance(value, fmpq) and value == 0:
+        return value, False
+    return value * found.ball(mass) + arb(0, error + found.ball(size)), is_rough
+
+
+class _Numbers:
+    """The chain's terms at the working precision."""
+
+    def __init__(self, chain: SparseChain) -> None:
+        self.chain, layout = chain, chain.layout
+        self._size, self._bits = len(layout.names), working_bits() + _SPARE_BITS
+        self._factors: dict[int, Number] = {}
+
+    def _values(self, terms: Array) -> tuple[Fixed, Array]:
+        """The sizes of the terms, and their signs."""
+        distinct, position = np.unique(terms, return_inverse=True)
+        layout, values = self.chain.layout, []
+        with precision(self._bits + 16):
+            for term in distinct.tolist():
+                if (factor := layout.factors[term]) not in self._factors:
+                    self._factors[factor] = value_of(self.chain.formulas[factor])
+                values.append(layout.coefficients[term] * self._factors[factor])
+            signs = np.array([sign(value) for value in values], dtype=int)
+            return Fixed.of([abs(value) for value in values], self._bits)[position], signs[position]
+
+    def mask(self, states: Iterable[int]) -> Array:
+        members = np.zeros(self._size, dtype=bool)
+        members[list(states)] = True
+        return members
+
+    def vector(self, entries: Entries) -> tuple[Fixed, Fixed]:
+        """The positive part and the negative part."""
+        sizes, signs = self._values(np.asarray(entries.terms))
+        states = np.asarray(entries.states)
+        positive, negative = (
+            replace(sizes, values=sums(sizes.values[chosen], states[chosen], self._size))
+            for chosen in (signs > 0, signs < 0)
+        )
+        return positive, negative
+
+    def network(self, stopped: Iterable[int], loops: bool) -> Network:
+        layout = self.chain.layout
+        sources, targets = np.asarray(layout.sources), np.asarray(layout.targets)
+        rates, signs = self._values(np.asarray(layout.weights))
+        kept = (signs > 0) & ~self.mask(stopped)[sources] & ((sources != targets) | bool(loops))
+        return Network(self._size, sources, targets, rates).keeping(kept)

@@ -1,0 +1,1 @@
+"""Life laws that hold numbers."""

@@ -1,0 +1,125 @@
+"""Integrals of functions that can only be evaluated, at any scale of their variable.
+
+The radius of a result is the change from halving each panel: a cautious estimate, not a proof.
+"""
+
+import math
+from functools import lru_cache
+from itertools import pairwise
+
+from flint import arb, fmpq
+
+from derivations.errors import NotEstablishedError
+from numeric.balls.numbers import (
+    Function,
+    Imprecise,
+    Number,
+    ball,
+    finite,
+    precision,
+    sign,
+    widened,
+    working_bits,
+)
+
+_MAX_PANELS = 600
+_MOST_PEAKS = 8
+_GUARD_BITS = 32
+_SCANNED = 96
+_STEPS = [*(k / 4 for k in range(128)), *range(32, _SCANNED + 1, 2), *(2**k for k in range(7, 14))]
+_MARKS = sorted({side * u for u in _STEPS for side in (1, -1)})
+
+
+def integral(f: Function, low: Number, high: Number) -> Number:
+    if isinstance(low, float) and isinstance(high, float):
+        return integral(f, low, fmpq(0)) + integral(f, fmpq(0), high)
+    if low == high:
+        return fmpq(0)
+    if isinstance(low, float):
+        return -integral(f, high, low)
+    bits = working_bits()
+    with precision(bits + _GUARD_BITS):
+        if isinstance(high, float):
+            side = sign(high)
+            return side * _over_log_distance(lambda d: f(low + side * d), math.inf, bits)
+        half = (high - low) / 2
+        return half * _over_log_distance(lambda d: f(low + half * d) + f(high - half * d), 0, bits)
+
+
+class _Integrand:
+    """f(d) d as a function of ln d, with more bits where f cancels, as 1 - F(d) does far out."""
+
+    def __init__(self, f: Function, bits: int) -> None:
+        self._f, self._tolerance = f, arb(2) ** -bits
+        self.largest, self._more_bits_help = arb(0), True
+
+    def __call__(self, u: arb) -> arb:
+        distance = u.exp().mid()
+        value = self._at(distance, 1)
+        for factor in (2, 4, 8):
+            if not self._more_bits_help or value.rad() <= self.largest * self._tolerance:
+                break
+            rough, value = value, self._at(distance, factor)
+            self._more_bits_help = not value.is_finite() or value.rad() < rough.rad() / 2**16
+        if not value.is_finite():
+            raise Imprecise("the integrand could not be evaluated")
+        return value
+
+    def _at(self, distance: arb, factor: int) -> arb:
+        with precision(factor * working_bits()):
+            value = ball(finite(self._f(distance.fmpq()))) * distance
+        if value.is_finite():
+            self.largest = self.largest.max(value.abs_lower())
+        return value
+
+
+def _over_log_distance(f: Function, top: float, bits: int) -> Number:
+    """The integral of f(d) from 0 to exp(top). On a log scale no unit of d is special."""
+    g, tolerance = _Integrand(f, bits), arb(2) ** -bits
+    marks = [u for u in _MARKS if u <= top]
+    sizes = [arb(0)] * len(marks)
+    for i in sorted(range(len(marks)), key=lambda i: abs(marks[i])):
+        # Going further out than the integrand matters would only cost precision.
+        inner = i - 1 if marks[i] > 0 else i + 1
+        if abs(marks[i]) <= _SCANNED or sizes[inner] > g.largest * tolerance:
+            sizes[i] = g(arb(marks[i])).abs_upper()
+    if max(sizes) == 0:
+        return fmpq(0)
+    if g.largest < max(sizes) / 2:
+        raise Imprecise("the integrand is lost in rounding")
+    matters = [i for i, size in enumerate(sizes) if size > g.largest * tolerance]
+    first, last = matters[0] - 1, min(matters[-1] + 1, len(marks) - 1)
+    if first < 0 or (top > 0 and matters[-1] == last):
+        raise NotEstablishedError("the integral does not seem to converge")
+    # A narrow peak could fall between the nodes of a wide panel.
+    peaks = [i for i in matters if sizes[i] == max(sizes[i - 1 : i + 2])][:_MOST_PEAKS]
+    edges = {first, last, *(i + step for i in peaks for step in (-16, -2, 2, 16))}
+    edges |= {i for i, u in enumerate(marks) if u % 32 == 0}
+    return _by_halving(g, [arb(marks[i]) for i in sorted(edges) if first <= i <= last], bits)
+
+
+def _by_halving(g: _Integrand, edges: list[arb], bits: int) -> arb:
+    rule = gauss_rule(bits // 5 + 8, bits + _GUARD_BITS)
+
+    def panel(a: arb, b: arb) -> tuple[arb, arb, arb]:
+        centre, half = (a + b) / 2, (b - a) / 2
+        return a, b, half * sum(weight * g(centre + half * x) for x, weight in rule)
+
+    pending, total = [panel(a, b) for a, b in pairwise(edges)], arb(0, g.largest / 2**bits)
+    for _ in range(_MAX_PANELS):
+        if not pending:
+            return total
+        a, b, whole = pending.pop()
+        halves = [panel(a, (a + b) / 2), panel((a + b) / 2, b)]
+        finer = halves[0][2] + halves[1][2]
+        if abs(finer - whole) > g.largest / 2**bits:
+            pending += halves
+        else:
+            total += widened(finer, finer - whole)
+    raise NotEstablishedError("the integral could not be computed to the digits asked for")
+
+
+@lru_cache(maxsize=64)
+def gauss_rule(order: int, bits: int) -> list[tuple[arb, arb]]:
+    with precision(bits):
+        return [arb.legendre_p_root(order, k, weight=True) for k in range(order)]

@@ -1,0 +1,115 @@
+"""Finding and enclosing the point where a function changes sign."""
+
+from collections.abc import Sequence
+from functools import partial
+from itertools import pairwise
+
+from flint import arb, fmpq
+
+from numeric.balls.numbers import (
+    Function,
+    Imprecise,
+    Number,
+    ball,
+    midpoint,
+    precision,
+    sign,
+    working_bits,
+)
+
+
+def distances() -> list[fmpq]:
+    # The odd multiplier keeps grid points off the round numbers where formulas have their poles.
+    halves = [k / 2 for k in range(-80, 81)]
+    far = [side * k for side in (1, -1) for k in (*range(42, 100, 3), 128, 192, 256, 512, 1000)]
+    return [midpoint(arb(1.0123 * 2.0**exponent)) for exponent in (*halves, *far)]
+
+
+def grid(low: Number, high: Number) -> list[fmpq]:
+    """Points inside a range, at every scale of distance from its ends and from zero."""
+    anchors = [
+        (midpoint(e), side) for e, side in ((low, 1), (high, -1)) if not isinstance(e, float)
+    ]
+    points = {fmpq(0)} if ball(low) < 0 < ball(high) else set()
+    for distance in distances():
+        points |= {distance, -distance}
+        points |= {end + side * distance for end, side in anchors if distance > abs(end) / 2**60}
+    if len(anchors) == 2:
+        (start, _), (stop, _) = anchors
+        points |= {start + (stop - start) * fmpq(k, 67) for k in range(1, 67)}
+    return sorted(x for x in points if ball(low) < ball(x) < ball(high))
+
+
+def pieces(switches: Sequence[Function], low: Number, high: Number) -> list[Number]:
+    """The ends of a range and, in order between them, where any of `switches` changes sign."""
+    if switches and ball(low) > ball(high):
+        return pieces(switches, high, low)[::-1]
+    cuts = set()
+    for f in switches:
+        signs = [(x, found) for x in grid(low, high) if (found := _sign_at(f, x)) is not None]
+        for (a, before), (b, after) in pairwise(signs):
+            if before and before != after:
+                cuts.add(enclose_upcrossing(partial(_scaled, f, -before), a, b)[1])
+    return [low, *sorted(cuts), high]
+
+
+def between(a: fmpq, b: fmpq) -> fmpq:
+    """The middle of an interval: on a log scale if it spans orders of magnitude."""
+    if a * b > 0 and max(a / b, b / a) > 4:
+        return midpoint(ball(a * b).sqrt()) * sign(a)
+    return (a + b) / 2
+
+
+def enclose_upcrossing(f: Function, a: fmpq, b: fmpq) -> tuple[fmpq, fmpq]:
+    """Shrink [a, b], with f(a) < 0 <= f(b), to the working precision.
+
+    Secant steps with the Illinois rule do the work. Bisection takes over whenever they stall, so a
+    kink or a jump costs time but not the answer. Only certain signs ever move an end.
+    """
+    bits = working_bits()
+    with precision(bits + 64):
+        at_a, at_b = ball(f(a)), ball(f(b))
+        if at_b == 0 and _sign_at(f, b - (b - a) / 2**bits) == -1:
+            return b, b
+        checkpoint, moved = b - a, 0
+        for step in range(1, 6 * bits):
+            tolerance = max(abs(a), abs(b)) / 2**bits
+            if b - a <= 4 * tolerance:
+                break
+            guess = (ball(a) + (b - a) * at_a.mid() / (at_a.mid() - at_b.mid())).mid()
+            if not guess.is_finite() or (step % 4 == 0 and b - a > checkpoint / 2):
+                x = between(a, b)
+            else:
+                x = min(max(midpoint(guess), a + tolerance), b - tolerance)
+            x = midpoint(ball(x))
+            checkpoint = b - a if step % 4 == 0 else checkpoint
+            try:
+                at_x = ball(f(x))
+                negative = sign(at_x) < 0
+            except Imprecise:
+                return _around(f, x, tolerance, a, b)
+            if negative:
+                a, at_a, at_b, moved = x, at_x, at_b / 2 if moved < 0 else at_b, -1
+            else:
+                b, at_b, at_a, moved = x, at_x, at_a / 2 if moved > 0 else at_a, 1
+        return a, b
+
+
+def _scaled(f: Function, factor: int, x: fmpq) -> Number:
+    return factor * f(x)
+
+
+def _sign_at(f: Function, x: fmpq) -> int | None:
+    try:
+        return sign(f(x))
+    except Imprecise:
+        return None
+
+
+def _around(f: Function, x: fmpq, margin: fmpq, a: fmpq, b: fmpq) -> tuple[fmpq, fmpq]:
+    """Rounding hides the sign at x: widen until the signs on both sides are certain."""
+    while a < x - margin and x + margin < b:
+        if _sign_at(f, x - margin) == -1 and _sign_at(f, x + margin) in (0, 1):
+            return x - margin, x + margin
+        margin *= 2**16
+    return a, b
