@@ -9,6 +9,7 @@ from typing import Any
 import mpmath as mp
 import sympy as sp
 
+from derivations import limits
 from derivations.algebra.region import boundaries_of
 from derivations.budget import Patience, time_limit
 from derivations.errors import InputError, LimitError, NotEstablishedError
@@ -23,7 +24,6 @@ from verify.sampling import Sampler
 
 _POINTS = 3
 _BRANCH_POINTS = 4
-_SECONDS = 20.0
 _PATIENCE_SECONDS = 3.0
 
 
@@ -62,7 +62,7 @@ def confirm(evaluator: Evaluator, expr: sp.Expr, derivation: Derivation) -> Conf
     reason = "no allowed point was found at which to check it"
     patience = Patience(_PATIENCE_SECONDS)
     try:
-        with time_limit(_SECONDS, "the reference computation"):
+        with time_limit(limits.CONFIRMATION_SECONDS, "the reference computation"):
             for point in _points(evaluator, expr, formula, condition):
                 if count and patience.is_over():
                     break

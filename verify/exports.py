@@ -11,6 +11,7 @@ import mpmath as mp
 import numpy as np
 import sympy as sp
 
+from derivations import limits
 from derivations.algebra.nodes import Diff, Extremum, Held, Leading, Lim, Quantity, ResidueSum
 from derivations.algebra.staging import Staged
 from derivations.budget import time_limit
@@ -37,7 +38,6 @@ SMALLEST = 1e-290  # below this size the error is measured against it, since dou
 _DIGITS = 20
 _DIGITS_FOR_ZERO = 340
 _PRECISIONS = 5  # doublings, from the digits asked for
-_SECONDS = 60.0
 _SMALL_CHAIN, _MIDDLING_CHAIN = 8, 40
 _STEP = sp.Rational(1, 2**70)
 
@@ -199,7 +199,7 @@ def try_out(
         points = points[: max(len(variables), truth.points // 3)] if variables else []
     results = []
     try:
-        with time_limit(_SECONDS, "computing the true values"):
+        with time_limit(limits.SELF_TEST_SECONDS, "computing the true values"):
             for k, point in enumerate(points):
                 variable = variables[k % len(variables)] if gradient else None
                 if (expected := _expected(truth, point, variable)) is not None:
@@ -207,7 +207,7 @@ def try_out(
     except LimitError as problem:
         return Trial(obstacle=str(problem))
     rows = np.array([[_argument(p, point) for p in routine.arguments] for point, *_ in results])
-    with time_limit(_SECONDS, "the self-test of the exported code"):
+    with time_limit(limits.SELF_TEST_SECONDS, "the self-test of the exported code"):
         found = call(routine, rows, gradient) if results else []
     compared = []
     for (point, variable, expected), row in zip(results, found, strict=True):

@@ -11,6 +11,7 @@ from itertools import islice
 
 import sympy as sp
 
+from derivations import limits
 from derivations.algebra.nodes import Held, Leading, Lim
 from derivations.algebra.region import comparison
 from derivations.budget import Patience, time_limit
@@ -30,7 +31,6 @@ from verify.proof import Prover
 from verify.reference import DIGITS
 from verify.trials import DERIVE_SECONDS, Miss, Tester, Trial, harder_trials
 
-_PROOF_SECONDS = 15.0
 _REFERENCE_SECONDS = 0.25
 _REFERENCE_POINTS = 2
 _SPECIAL_POINTS = 6
@@ -208,7 +208,7 @@ class Judge:
 
     def _proves(self, claim: Claim, fixed: Point) -> bool:
         try:
-            with time_limit(_PROOF_SECONDS, "the proof"):
+            with time_limit(limits.PROOF_SECONDS, "the proof"):
                 return Prover(self.deriver, claim).proves(fixed)
         except LimitError:
             return False

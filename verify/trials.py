@@ -8,6 +8,7 @@ from itertools import chain, islice, tee
 
 import sympy as sp
 
+from derivations import limits
 from derivations.algebra.identity import is_zero
 from derivations.algebra.nodes import ArgMax, ArgMin, Held, ResidueSum, substitute
 from derivations.algebra.rational import tidy
@@ -42,7 +43,6 @@ Sides = tuple[sp.Expr, sp.Expr]
 FEWEST_POINTS = 5
 DERIVE_SECONDS = 10.0
 _POINT_SECONDS = 30.0
-_SAMPLING_SECONDS = 15.0
 _SEARCH_SECONDS = 3.0
 _DEEP_DIGITS = 400
 _EXPECTED = (InputError, NotEstablishedError, LimitError)
@@ -108,7 +108,7 @@ class Tester:
                 switches = boundaries_of(quick_left, quick_right, applies, allowed)
                 switches += delicate_places(left + right)
                 points = self._points(evaluator, symbols, allowed, switches)
-            patience = Patience(_SAMPLING_SECONDS)
+            patience = Patience(limits.SAMPLING_SECONDS)
             for count, point in enumerate(points):
                 if count >= FEWEST_POINTS and patience.is_over():
                     break

@@ -7,6 +7,7 @@ from typing import Any
 import flint
 import sympy as sp
 
+from derivations import limits
 from derivations.algebra.staging import Staged
 from derivations.budget import over_budget, scaled
 from derivations.errors import LimitError
@@ -14,8 +15,6 @@ from derivations.errors import LimitError
 Polynomial = Any  # flint.fmpz_mpoly
 
 # FLINT aborts the process when memory runs out, so sizes are bounded before multiplying.
-MAX_PRODUCT_TERMS = 20_000_000
-MAX_FORMULA_TERMS = 20_000
 _SMALL_PRODUCT = 10_000
 _BITS_PER_TERM = 128
 _MAX_FACTORED_TERMS = 2_000
@@ -30,7 +29,7 @@ def multiply(left: Polynomial, right: Polynomial) -> Polynomial:
         )
         # A term with long coefficients or many variables takes the memory of several.
         bits = _height(left) + _height(right) + 16 * left.context().nvars()
-        limit = int(scaled(MAX_PRODUCT_TERMS))
+        limit = int(scaled(limits.PRODUCT_TERMS))
         if min(terms, box) * max(1, bits // _BITS_PER_TERM) > limit:
             raise over_budget(f"the formula passes the limit of {limit:,} terms in one product")
     return left * right
@@ -168,7 +167,7 @@ class Field:
     def expression(self, ratio: Ratio, *more: sp.Expr) -> sp.Expr:
         """The ratio in factors, times `more`; one product keeps SymPy from expanding."""
         size = len(ratio.numerator) + len(ratio.denominator)
-        if size > (limit := int(scaled(MAX_FORMULA_TERMS))):
+        if size > (limit := int(scaled(limits.EXPANDED_TERMS))):
             raise over_budget(f"the formula has {size:,} terms, past the limit of {limit:,}")
         top, above = self.factors(ratio.numerator)
         bottom, below = self.factors(ratio.denominator)

@@ -11,10 +11,10 @@ from typing import Any
 
 import sympy as sp
 
+from derivations import limits
 from derivations.algebra.nodes import Held
 from derivations.budget import over_budget, scaled
 
-MAX_OPERATIONS = 200_000
 _DEEPEST_STAGE = 4
 
 Stage = tuple[sp.Symbol, sp.Expr]
@@ -132,7 +132,7 @@ class Recorder:
     """Runs any algorithm of +, * and / on formulas, and gives its result in stages."""
 
     def __init__(self, limit: int | None = None) -> None:
-        self._limit = limit or int(scaled(MAX_OPERATIONS))
+        self._limit = limit or int(scaled(limits.STAGED_STEPS))
         self._terms: dict[Any, Term] = {}
         self.zero, self.one = self.term(0), self.term(1)
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import sympy as sp
 
+from derivations import limits
 from derivations.algebra.rational import factored
 from derivations.algebra.region import Region, comparison
 from derivations.budget import over_budget, scaled
@@ -18,8 +19,6 @@ from derivations.markov.questions import Measure, Question
 from derivations.model.family import Derivation
 from numeric.export.nodes import Links, Run, Share, weighted
 
-MAX_STEADY_STATES = 2_500
-MAX_TRANSIENT_STATES = 500
 # Up to these sizes a long-run formula is written out, or written in stages; then it is a table.
 _WRITTEN_TERMS = 60
 _WRITTEN_STEPS = 2_000
@@ -82,7 +81,13 @@ def _is_tame(formula: sp.Expr, question: Question) -> bool:
 
 
 def _run(kind: str, rates: Rates, number: Mapping[int, int], time: sp.Expr = sp.S.Zero) -> Run:
-    limit = int(scaled(MAX_STEADY_STATES if kind == "steady" else MAX_TRANSIENT_STATES))
+    limit = int(
+        scaled(
+            limits.EXPORTED_LONG_RUN_STATES
+            if kind == "steady"
+            else limits.EXPORTED_TRANSIENT_STATES
+        )
+    )
     if len(number) > limit:
         raise over_budget(f"the chain has {len(number):,} states, past export's limit of {limit:,}")
     weights: dict[sp.Expr, int] = {}
@@ -135,7 +140,7 @@ def _long_run(question: Question, states: list[int], classes: list[set[int]]) ->
 
 def _elimination_order(rates: Rates) -> dict[int, int]:
     """New numbers for the states, such that removing the highest first adds few transitions."""
-    if len(rates) > scaled(MAX_STEADY_STATES):
+    if len(rates) > scaled(limits.EXPORTED_LONG_RUN_STATES):
         return dict.fromkeys(rates, 0)  # refused by the caller
     targets = {i: set(row) for i, row in rates.items()}
     sources: dict[int, set[int]] = {i: set() for i in rates}

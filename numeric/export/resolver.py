@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import sympy as sp
 
+from derivations import limits
 from derivations.algebra.nodes import At, Diff, Held, Quantity, substitute
 from derivations.algebra.rational import factored, tidy
 from derivations.algebra.staging import Staged
@@ -16,7 +17,7 @@ from derivations.markov.graph import reachable
 from derivations.markov.questions import Measure, Question
 from derivations.model.family import Derivation, Family, Point
 from derivations.model.model import Model
-from numeric.export.chains import MAX_STEADY_STATES, exportable
+from numeric.export.chains import exportable
 from numeric.export.nodes import Share
 
 _MOST_EDGE_CASES = 12
@@ -26,7 +27,10 @@ _Asked = tuple[Question, bool]
 
 def chain_question(family: Family, quantity: Quantity) -> _Asked | None:
     """What a quantity asks of a chain, and whether time is discrete; None for other families."""
-    if isinstance(family, SparseChain) and len(family.layout.names) <= 10 * MAX_STEADY_STATES:
+    if (
+        isinstance(family, SparseChain)
+        and len(family.layout.names) <= 10 * limits.EXPORTED_LONG_RUN_STATES
+    ):
         task = family.task(quantity)
         if task.delay == 0:
             family, quantity = sum_of_products(family, task)[0][0]

@@ -7,6 +7,7 @@ import math
 
 from flint import arb, fmpq
 
+from derivations import limits
 from derivations.errors import InputError, LimitError, NotEstablishedError
 from numeric.balls.arithmetic import add
 from numeric.balls.numbers import (
@@ -20,9 +21,8 @@ from numeric.balls.numbers import (
     working_bits,
 )
 
-_MAX_TERMS = 200_000
 _FIRST_FORECAST = 256
-_AHEAD = [j * j for j in range(5, math.isqrt(_MAX_TERMS), 4)]  # as a Poisson peak widens
+_AHEAD = [j * j for j in range(5, math.isqrt(limits.SUM_TERMS), 4)]  # as a Poisson peak widens
 
 
 def derivative(f: Function, x: Number) -> Number:
@@ -55,13 +55,13 @@ def series(term: Function, first: Number, last: Number, looks_ahead: bool = Fals
     if not all(isinstance(end, fmpq) and end.q == 1 for end in ends):
         raise InputError("the limits of a sum must be whole numbers")
     if last != math.inf:
-        if last - first > _MAX_TERMS:
-            raise LimitError(f"the sum passes the limit of {_MAX_TERMS:,} terms")
+        if last - first > limits.SUM_TERMS:
+            raise LimitError(f"the sum passes the limit of {limits.SUM_TERMS:,} terms")
         return add([fmpq(0), *(term(fmpq(k)) for k in range(int(first.p), int(last.p) + 1))])
     total, previous, quiet, peak = arb(0), arb(0), 0, 0
     logs: list[arb] = []
     negligible = arb(2) ** -(working_bits() + 20)
-    for k in range(_MAX_TERMS):
+    for k in range(limits.SUM_TERMS):
         value = ball(finite(term(first + k)))
         total += value
         size = value.abs_upper()
@@ -85,4 +85,4 @@ def _at_best(logs: list[arb], k: int) -> arb:
     quarter, half, whole = logs
     before, slope = (half - quarter) * 4 / k, (whole - half) * 2 / k
     bend = ((slope - before) * 8 / (3 * k)).min(0)
-    return whole + (slope + bend * _MAX_TERMS / 2) * (_MAX_TERMS - k)
+    return whole + (slope + bend * limits.SUM_TERMS / 2) * (limits.SUM_TERMS - k)

@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy as sp
 
+from derivations import limits
 from derivations.budget import time_limit
 from derivations.errors import LimitError, RelisymError
 from derivations.model.model import Model
@@ -15,8 +16,6 @@ from relisym.language.foreign import to_formula
 from relisym.language.source import PlacedError
 from relisym.printing.text import to_text
 
-READING_SECONDS = 60.0
-
 Progress = Callable[[int, int, str], None]
 """Called before each piece of work, with how many are done, how many there are, and its name."""
 
@@ -24,7 +23,7 @@ Progress = Callable[[int, int, str], None]
 def read_quantities(model: Model, asked: Sequence[Any]) -> list[tuple[str, sp.Expr]]:
     """Each quantity's text and its formula."""
     scope = Scope.of(model)
-    with time_limit(READING_SECONDS, "reading the formula"):
+    with time_limit(limits.READING_SECONDS, "reading the formula"):
         formulas = [to_formula(item, scope) for item in asked]
     return [
         (item if isinstance(item, str) else to_text(formula, scope.declared_names()), formula)

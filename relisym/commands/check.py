@@ -5,12 +5,13 @@ from typing import Any
 
 import sympy as sp
 
+from derivations import limits
 from derivations.algebra.nodes import Quantity
 from derivations.budget import raised_budget, time_limit
 from derivations.errors import InputError
 from derivations.model.family import expressions_in, map_expressions
 from derivations.model.model import Model
-from relisym.commands.asking import READING_SECONDS, Progress, about
+from relisym.commands.asking import Progress, about
 from relisym.language import Scope, parse_claim
 from relisym.printing.text import claim_text, to_text
 from relisym.printing.typeset import typeset, typeset_claim
@@ -31,7 +32,7 @@ def check(
     if not all(isinstance(text, str) for text in claims):
         raise InputError('a claim is text, such as "mttf = 1/lambda"')
     judge = Judge(prepared(model, values))
-    with time_limit(READING_SECONDS, "reading the claim"):
+    with time_limit(limits.READING_SECONDS, "reading the claim"):
         parsed = [parse_claim(text, Scope.of(judge.model)) for text in claims]
     rows = []
     for done, (text, claim) in enumerate(zip(claims, parsed, strict=True)):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import sympy as sp
 
+from derivations import limits
 from derivations.algebra.nodes import Quantity
 from derivations.budget import raised_budget, time_limit
 from derivations.errors import (
@@ -32,7 +33,6 @@ from relisym.reports.of_derivation import derivation_document
 from relisym.results import Formula, Line, NumberTable, Results
 from verify.confirmation import confirm
 
-DERIVATION_SECONDS = 120.0
 _DIGITS = 8
 
 
@@ -103,7 +103,7 @@ def _tables(evaluator: Evaluator) -> list[NumberTable]:
 
 def checked_derivation(evaluator: Evaluator, expr: sp.Expr) -> tuple[Derivation, str | None]:
     """The derivation, and why it is unverified if it is. One that fails its check is an error."""
-    with time_limit(DERIVATION_SECONDS, "the derivation"):
+    with time_limit(limits.DERIVATION_SECONDS, "the derivation"):
         derivation = evaluator.deriver.derive(expr)
     if derivation.formula in (sp.nan, sp.zoo):
         raise UndefinedError("it has no value: it divides by zero, or subtracts inf from inf")

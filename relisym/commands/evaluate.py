@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from derivations import limits
 from derivations.budget import raised_budget, time_limit
 from derivations.errors import InputError, LimitError
 from numeric.balls.numbers import decimal_text
@@ -9,9 +10,6 @@ from numeric.evaluator import Evaluator
 from relisym.commands.asking import about, read_quantities
 from relisym.reading.models import ModelLike, Values, prepared
 from relisym.results import Results, Value
-
-MAX_DIGITS = 2_000
-EVALUATION_SECONDS = 600.0
 
 
 def evaluate(
@@ -24,12 +22,16 @@ def evaluate(
     """Each quantity at the model's values, or at `values`, to `digits` significant digits."""
     if not isinstance(digits, int) or digits < 1:
         raise InputError("digits must be a whole number, at least 1")
-    if digits > MAX_DIGITS:
-        raise LimitError(f"{digits} digits passes the limit of {MAX_DIGITS:,}")
+    if digits > limits.SHOWN_DIGITS:
+        raise LimitError(f"{digits} digits passes the limit of {limits.SHOWN_DIGITS:,}")
     evaluator = Evaluator(prepared(model, values))
     rows = []
     for text, formula in read_quantities(evaluator.model, quantities):
-        with about(text), raised_budget(budget), time_limit(EVALUATION_SECONDS, "the evaluation"):
+        with (
+            about(text),
+            raised_budget(budget),
+            time_limit(limits.EVALUATION_SECONDS, "the evaluation"),
+        ):
             number = evaluator.number(formula, evaluator.model.defaults, digits)
         rows.append(Value(quantity=text, value=decimal_text(number, digits)))
     return Results(rows)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import sympy as sp
 
+from derivations import limits
 from derivations.budget import raised_budget, time_limit
 from derivations.errors import InputError, RelisymError, UndefinedError, suggestion
 from derivations.model.family import Derivation, Point
@@ -19,7 +20,7 @@ from numeric.export.preparation import conditions_of, prepared_routine
 from numeric.export.resolver import resolved
 from numeric.export.routine import MARK, Routine
 from relisym.commands.asking import Progress, about, read_quantities
-from relisym.commands.derive import DERIVATION_SECONDS, checked_derivation
+from relisym.commands.derive import checked_derivation
 from relisym.commands.export_notes import description, header, warn, warn_of_misses
 from relisym.reading.models import ModelLike, Values, prepared
 from relisym.results import Export
@@ -119,7 +120,7 @@ def _planned(
     evaluator: Evaluator, name: str, text: str, expr: sp.Expr, gradient: bool, as_written: bool
 ) -> _Planned:
     model = evaluator.model
-    with time_limit(DERIVATION_SECONDS, "the derivation"):
+    with time_limit(limits.DERIVATION_SECONDS, "the derivation"):
         found = resolved(evaluator.deriver, expr, gradient, as_written)
     if found.formula in (sp.nan, sp.zoo):
         raise UndefinedError("it has no value: it divides by zero, or subtracts inf from inf")
@@ -130,7 +131,7 @@ def _planned(
     used = used.union(*(condition.free_symbols for condition in conditions))
     arguments = [p for p in model.parameters.values() if not p.free or p.symbol in used]
     notes = description(model, text, shown, conditions, found.formula.has(Run))
-    with time_limit(DERIVATION_SECONDS, "the rewriting"):
+    with time_limit(limits.DERIVATION_SECONDS, "the rewriting"):
         routine = prepared_routine(
             model, name, found.formula, conditions, arguments, notes, gradient
         )
@@ -152,7 +153,7 @@ def _shown(evaluator: Evaluator, expr: sp.Expr, found: Derivation) -> Derivation
             return found
         if size > _LARGEST_SHOWN_CHAIN:
             return None
-        with time_limit(DERIVATION_SECONDS, "the derivation"):
+        with time_limit(limits.DERIVATION_SECONDS, "the derivation"):
             return evaluator.deriver.derive(expr)
     if found.formula.has(*SEARCHES) and numeric_module(model.family) and not model.goal:
         return found

@@ -6,6 +6,7 @@ from itertools import combinations
 
 import sympy as sp
 
+from derivations import limits
 from derivations.errors import InputError, LimitError
 from derivations.model.family import StateGraph
 from derivations.model.model import Model
@@ -13,7 +14,6 @@ from relisym.figures.data import XY, Arrow, Diagram, State
 from relisym.printing.latex import to_latex
 from relisym.printing.text import to_text, to_unicode
 
-MAX_STATES = 30
 _SPACING = 3.2
 _LONGEST_ROW = 6
 
@@ -22,9 +22,9 @@ def state_diagram(model: Model) -> Diagram:
     graph = model.family.graph()
     if graph is None:
         raise InputError("this kind of model has no state diagram")
-    if len(graph.states) > MAX_STATES:
+    if len(graph.states) > limits.DIAGRAM_STATES:
         raise LimitError(
-            f"a diagram of {len(graph.states):,} states passes the limit of {MAX_STATES}"
+            f"a diagram of {len(graph.states):,} states passes the limit of {limits.DIAGRAM_STATES}"
         )
     index = {state: number for number, state in enumerate(_untangled(graph))}
     weights: dict[tuple[int, int], sp.Expr] = defaultdict(lambda: sp.S.Zero)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from derivations import limits
 from derivations.errors import InputError, NotEstablishedError, UndefinedError, suggestion
 from derivations.model.family import Point
 from derivations.model.model import Model
@@ -15,7 +16,6 @@ from numeric.formula import MissingValueError
 from relisym.figures.data import XY, Curve, Mark
 from relisym.reading.parameters import constant
 
-MAX_POINTS = 100_000
 DIGITS = 10
 _REFINED_DIPS = 3
 _REFINEMENTS = 28
@@ -40,8 +40,8 @@ def read_axis(text: str, model: Model, count: int, is_log: bool) -> Axis:
     if not (-1e300 < low < high < 1e300) or (is_log and low <= 0):
         wanted = "positive " * is_log + "finite numbers, the lower first"
         raise InputError(f"'{text}': the ends must be {wanted}")
-    if not 2 <= count <= MAX_POINTS:
-        raise InputError(f"the number of points must be from 2 to {MAX_POINTS:,}")
+    if not 2 <= count <= limits.PLOT_POINTS:
+        raise InputError(f"the number of points must be from 2 to {limits.PLOT_POINTS:,}")
     start, stop = (math.log(end) if is_log else float(end) for end in (low, high))
     steps = (start + (stop - start) * k / (count - 1) for k in range(count))
     places = [_rational(math.exp(step) if is_log else step) for step in steps]

@@ -11,6 +11,7 @@ import sympy as sp
 from lark import Tree
 from sympy.logic.boolalg import Boolean
 
+from derivations import limits
 from derivations.algebra.nodes import Held, Quantity
 from derivations.errors import InputError, suggestion
 from derivations.model.family import Label
@@ -34,7 +35,7 @@ def exact_decimal(number: Decimal) -> sp.Expr:
         raise InputError("nan is not a number")
     if number.is_infinite():
         return sp.oo if number > 0 else -sp.oo
-    if abs(number.adjusted()) + len(number.as_tuple().digits) > builtins.MAX_NUMBER_DIGITS:
+    if abs(number.adjusted()) + len(number.as_tuple().digits) > limits.NUMBER_DIGITS:
         raise builtins.too_large()
     return sp.Rational(*number.as_integer_ratio())
 

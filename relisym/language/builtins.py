@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from derivations import limits
 from derivations.errors import InputError, LimitError
 
 PREFIX = "math."
-MAX_NUMBER_DIGITS = 4_000
-_MAX_FACTORIAL = 1_400  # the largest with no more than MAX_NUMBER_DIGITS digits, roughly
+_MAX_FACTORIAL = 1_400  # the largest with no more than limits.NUMBER_DIGITS digits, roughly
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Function:
 
 
 def too_large() -> LimitError:
-    return LimitError(f"a number passes the limit of {MAX_NUMBER_DIGITS:,} digits")
+    return LimitError(f"a number passes the limit of {limits.NUMBER_DIGITS:,} digits")
 
 
 def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
@@ -31,7 +31,7 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     coefficient = base.as_coeff_Mul()[0] if not base.is_Pow else base.base.as_coeff_Mul()[0]
     if exponent.is_Rational and coefficient.is_Rational:
         bits = max(abs(coefficient.p), coefficient.q).bit_length() - 1
-        if bits * abs(exponent) > MAX_NUMBER_DIGITS * 10 // 3:
+        if bits * abs(exponent) > limits.NUMBER_DIGITS * 10 // 3:
             raise too_large()
     return base**exponent
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from lark import Token
 
+from derivations import limits
 from derivations.errors import LimitError
 from relisym.language.builtins import PREFIX
 from relisym.language.source import Source
 
-MAX_NESTING = 60
 _ENDS_OPERAND = ("NUMBER", "NAME", "QUERY", "_CLOSE", "_CLOSE_LIST", "_FACTORIAL", "_PLUS")
 
 
@@ -44,8 +44,10 @@ class Stream:
         self.tokens.append(Token(kind, value, start, 1, start + 1, 1, end + 1, end))
 
     def enter(self, bracket: Bracket, function: str = "") -> None:
-        if len(self.open) > MAX_NESTING:
-            raise LimitError(f"the formula passes the limit of {MAX_NESTING} nested brackets")
+        if len(self.open) > limits.FORMULA_NESTING:
+            raise LimitError(
+                f"the formula passes the limit of {limits.FORMULA_NESTING} nested brackets"
+            )
         if function:
             self.emit("FUNCTION", PREFIX + function, bracket.position)
         self.emit("_OPEN_LIST" if bracket.is_list else "_OPEN", bracket.opener, bracket.position)

@@ -6,12 +6,11 @@ from importlib.resources import files
 
 from lark import Lark, Token, UnexpectedToken
 
+from derivations import limits
 from derivations.errors import LimitError
 from relisym.language.scanner import Scanner
 from relisym.language.scope import Scope
 from relisym.language.source import Node, Source
-
-MAX_LENGTH = 2_000_000
 
 
 @cache
@@ -21,8 +20,10 @@ def _lark() -> Lark:
 
 
 def syntax_tree(source: Source, scope: Scope, laws: Collection[str] = ()) -> Node:
-    if len(source.text) > MAX_LENGTH:
-        raise LimitError(f"the formula passes the limit of {MAX_LENGTH:,} characters")
+    if len(source.text) > limits.FORMULA_CHARACTERS:
+        raise LimitError(
+            f"the formula passes the limit of {limits.FORMULA_CHARACTERS:,} characters"
+        )
     tokens = Scanner(source, scope, laws).tokens()
     if not tokens:
         raise source.error(0, "the formula is empty")

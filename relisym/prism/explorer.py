@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 from flint import fmpq
 
+from derivations import limits
 from derivations.errors import InputError
-from derivations.families.sparse.layout import MAX_STATES, MAX_TRANSITIONS, ONE, Layout, check_size
+from derivations.families.sparse.layout import ONE, Layout, check_size
 from relisym.prism.compiler import BOOL, DOUBLE, Code, Compiler, fixed, remembering
 from relisym.prism.program import Program
 from relisym.prism.syntax import Command, Module, Name, Node
@@ -81,7 +82,7 @@ class Explorer:
             elif discrete and choices > 1:  # each enabled choice is equally likely
                 share = terms.number(fmpq(1, choices))
                 weights[first:] = array("i", [terms.product(w, share) for w in weights[first:]])
-            if len(states) > MAX_STATES or len(sources) > MAX_TRANSITIONS:
+            if len(states) > limits.CHAIN_STATES or len(sources) > limits.CHAIN_TRANSITIONS:
                 check_size(len(states), len(sources))
 
     def _enabled(self, state: int) -> tuple[int, list[tuple[int, list[Move]]]]:
@@ -106,7 +107,7 @@ class Explorer:
         return choices, enabled
 
     def _together(self, a: Offer, b: Any) -> Offer:
-        if (count := len(a.moves) * len(b.moves)) > MAX_STATES:
+        if (count := len(a.moves) * len(b.moves)) > limits.CHAIN_STATES:
             check_size(count, count)
         product = self._weights.terms.product
         moves = [(product(x, y), dx + dy) for x, dx in a.moves for y, dy in b.moves]

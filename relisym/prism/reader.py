@@ -8,6 +8,7 @@ from typing import Any, NoReturn, cast
 
 import sympy as sp
 
+from derivations import limits
 from derivations.algebra.nodes import Quantity
 from derivations.errors import InputError, LimitError, suggestion
 from derivations.families.sparse import Layout, SparseChain
@@ -21,8 +22,6 @@ from relisym.prism.syntax import Text, too_deep
 from relisym.prism.weights import check_sums
 from relisym.reading.decoding import decode, read_bytes
 from relisym.reading.options import Options
-
-MAX_FILE_BYTES = 2 * 2**20
 
 
 @dataclass(frozen=True)
@@ -123,7 +122,7 @@ class Reader:
 
 def open_file(path: Path, options: Options) -> Reader:
     options.allow_only(("encoding", "kind", "up"), "a PRISM model")
-    data = read_bytes(path, MAX_FILE_BYTES)
+    data = read_bytes(path, limits.PRISM_FILE_BYTES)
     try:  # only comments can be outside ASCII, so any code page will do
         content = decode(data, str(path), options.encoding, quiet=True)
     except InputError:

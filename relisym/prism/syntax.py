@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from derivations import limits
 from derivations.errors import LimitError
 from relisym.language.source import PlacedError
 
-MAX_DEPTH = 100
 MAX_SIZE = 1_000_000
 _WINDOW = 60
 
@@ -35,7 +35,7 @@ class Node:
         self.op, self.at, self.operands, self.value = op, at, operands, value
         self.depth: int = 1 + max((operand.depth for operand in operands), default=0)
         self.size: int = 1 + sum(operand.size for operand in operands)
-        if self.depth > MAX_DEPTH:
+        if self.depth > limits.PRISM_NESTING:
             raise too_deep()
         if self.size > MAX_SIZE:
             raise too_long()
@@ -49,7 +49,7 @@ class Node:
 
 
 def too_deep() -> LimitError:
-    return LimitError(f"an expression passes the limit of {MAX_DEPTH} levels of nesting")
+    return LimitError(f"an expression passes the limit of {limits.PRISM_NESTING} levels of nesting")
 
 
 def too_long() -> LimitError:

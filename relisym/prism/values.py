@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 import sympy as sp
 from flint import fmpq
 
+from derivations import limits
 from derivations.errors import InputError, LimitError
 from relisym.language import builtins
 
 Value = Any
-_MAX_BITS = builtins.MAX_NUMBER_DIGITS * 10 // 3
+_MAX_BITS = limits.NUMBER_DIGITS * 10 // 3
 _MAX_EXPONENT_BITS = 100
 
 

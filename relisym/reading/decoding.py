@@ -6,10 +6,9 @@ import unicodedata
 import warnings
 from pathlib import Path
 
+from derivations import limits
 from derivations.errors import InputError, LimitError, ModelWarning
 from relisym.reading.code_pages import likeliest
-
-MAX_FILE_BYTES = 32 * 2**20
 
 # UTF-32 first: its little-endian mark starts with that of UTF-16.
 _MARKS = {
@@ -24,7 +23,7 @@ _FULL_WIDTH = re.compile("[\uff0d\uff0e\uff10-\uff19\uff21-\uff3a\uff41-\uff5a]+
 _ODD_SPACES = re.compile("[\u00a0\u2000-\u200a\u202f\u3000]")
 
 
-def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1)

@@ -7,13 +7,14 @@ from pathlib import Path
 
 import sympy as sp
 
+from derivations import limits
 from derivations.errors import RelisymError
 from derivations.model.model import Model
 from numeric.balls.numbers import decimal_text, to_sympy
 from numeric.evaluator import Evaluator
 from relisym.figures.charts import ChartSpec, sweep_chart
 from relisym.figures.data import Chart
-from relisym.figures.diagram import MAX_STATES, state_diagram
+from relisym.figures.diagram import state_diagram
 from relisym.figures.sweep import read_axis
 from relisym.printing.text import to_text
 from relisym.reports.document import (
@@ -85,7 +86,7 @@ def _model(evaluator: Evaluator) -> Iterator[Block]:
     if rows:
         yield plain_table(("parameter", "value", "range"), rows, "")
     graph = model.family.graph()
-    if graph and len(graph.states) <= MAX_STATES:
+    if graph and len(graph.states) <= limits.DIAGRAM_STATES:
         caption = "The states. The model starts in a bold one" + "; orange ones are down." * bool(
             graph.down
         )

@@ -70,7 +70,7 @@ def test_a_staged_transform_gives_the_function_of_time():
 
 
 def test_the_budget_bounds_the_stages_and_names_its_flag(monkeypatch):
-    monkeypatch.setattr("derivations.algebra.staging.MAX_OPERATIONS", 200)
+    monkeypatch.setattr("derivations.limits.STAGED_STEPS", 200)
     with pytest.raises(relisym.LimitError, match="200 steps; --budget 2"):
         relisym.derive(independent(4), "steady(s5)")
     assert relisym.derive(independent(4), "steady(s5)", budget=20)[0].unverified is None

@@ -7,10 +7,9 @@ from functools import cached_property
 import sympy as sp
 from flint import fmpq
 
+from derivations import limits
 from derivations.errors import LimitError
 
-MAX_STATES = 500_000
-MAX_TRANSITIONS = 3_000_000
 BUILT_IN_LABELS = ("init", "deadlock")
 ONE = 0
 """The number of the term 1."""
@@ -19,10 +18,10 @@ States = frozenset[int]
 
 
 def check_size(states: int, transitions: int) -> None:
-    if states > MAX_STATES:
-        raise LimitError(f"the chain passes the limit of {MAX_STATES:,} states")
-    if transitions > MAX_TRANSITIONS:
-        raise LimitError(f"the chain passes the limit of {MAX_TRANSITIONS:,} transitions")
+    if states > limits.CHAIN_STATES:
+        raise LimitError(f"the chain passes the limit of {limits.CHAIN_STATES:,} states")
+    if transitions > limits.CHAIN_TRANSITIONS:
+        raise LimitError(f"the chain passes the limit of {limits.CHAIN_TRANSITIONS:,} transitions")
 
 
 class Entries:

@@ -8,6 +8,7 @@ from functools import cache
 import sympy as sp
 from flint import fmpq
 
+from derivations import limits
 from derivations.algebra.nodes import Quantity
 from derivations.errors import LimitError
 from derivations.families.chains import Chain, Reward, Transition
@@ -16,7 +17,6 @@ from derivations.families.sparse.layout import Entries, Layout, States, Terms, c
 from derivations.markov.graph import closed_classes, reachable
 from derivations.model.family import Context, Derivation, Requirement, Step
 
-MAX_FORMULA_STATES = 2_000
 _MAX_DELAYED_STATES = 60
 _REWARD, _LOST = "reward", "(lost)"
 
@@ -26,7 +26,7 @@ Asked = tuple[Chain, Quantity]
 def derive(chain: SparseChain, task: Task, context: Context) -> Derivation:
     if chain.discrete and task.delay == 0 and task.time.is_Integer:
         task = replace(task, stopped=task.stopped | _horizon(chain, task))
-    most = MAX_FORMULA_STATES if task.delay == 0 else _MAX_DELAYED_STATES
+    most = limits.FORMULA_STATES if task.delay == 0 else _MAX_DELAYED_STATES
     moving = reachable(chain.successors(_held(task)), chain.layout.initial.states) - _held(task)
     if len(moving) > most:
         raise LimitError(

@@ -2,6 +2,7 @@
 
 from flint import arb, fmpq
 
+from derivations import limits
 from derivations.algebra.nodes import Quantity
 from derivations.budget import time_limit
 from derivations.errors import InputError, suggestion
@@ -9,7 +10,7 @@ from derivations.families.decisions import DecisionProcess
 from derivations.families.decisions.questions import question_of
 from numeric.balls.numbers import Imprecise, Number, ball, precision, working_bits
 from numeric.families.decisions.criteria import measured
-from numeric.families.decisions.solver import SEARCH_SECONDS, solver_for
+from numeric.families.decisions.solver import solver_for
 from numeric.families.decisions.tables import tables
 
 __all__ = ["pareto_front", "solve", "tables"]
@@ -21,7 +22,7 @@ _FRONT_BITS = 128
 def solve(process: DecisionProcess, quantity: Quantity) -> Number:
     question = question_of(process, quantity)
     process = process.narrowed(question)
-    with time_limit(SEARCH_SECONDS, "the search for the policy"):
+    with time_limit(limits.POLICY_SEARCH_SECONDS, "the search for the policy"):
         solver = solver_for(process, lean=1)
         coarse = solver.answer(question)
         if not solver.problem.rounded:
@@ -45,7 +46,10 @@ def pareto_front(process: DecisionProcess, reward: str) -> list[tuple[fmpq, fmpq
     """The mean, variance and actions of each policy on the front, the steadiest first."""
     if reward not in process.rewards:
         raise InputError(f"unknown reward '{reward}'{suggestion(reward, process.rewards)}")
-    with precision(_FRONT_BITS), time_limit(SEARCH_SECONDS, "the search for the front"):
+    with (
+        precision(_FRONT_BITS),
+        time_limit(limits.POLICY_SEARCH_SECONDS, "the search for the front"),
+    ):
         solver = solver_for(process)
         return [
             (

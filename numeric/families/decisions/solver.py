@@ -28,7 +28,6 @@ from numeric.families.decisions.problem import Problem, shown_against
 if TYPE_CHECKING:
     from numeric.families.decisions.enclosures import Enclosures
 
-SEARCH_SECONDS = 300.0
 SMALL_STATES = 60
 _LISTED_FRONT_STATES = 8  # up to here, one whole front serves every level of the mean
 

@@ -5,6 +5,7 @@ from functools import partial
 
 import sympy as sp
 
+from derivations import limits
 from derivations.algebra.nodes import substitute
 from derivations.algebra.parameters import Range
 from derivations.budget import time_limit
@@ -20,7 +21,7 @@ from numeric.families.decisions.criteria import measured
 from numeric.families.decisions.exact import Outcome
 from numeric.families.decisions.problem import SHOWN_DIGITS
 from numeric.families.decisions.scan import scan
-from numeric.families.decisions.solver import SEARCH_SECONDS, SMALL_STATES, Solver, solver_for
+from numeric.families.decisions.solver import SMALL_STATES, Solver, solver_for
 
 _BITS = 192
 _TABLE_SECONDS = 15.0
@@ -70,7 +71,7 @@ def _shown(value: Number) -> str:
 
 def _at_values(solver: Solver) -> Iterator[Table]:
     process, aim = solver.process, solver.process.goal
-    with time_limit(SEARCH_SECONDS, "the search for the policy"):
+    with time_limit(limits.POLICY_SEARCH_SECONDS, "the search for the policy"):
         title = f"Optimal policy: {aim.text} = {_shown(solver.answer(Question(VALUE)))}"
         if len(process.states) > SMALL_STATES:
             rows = [(s, solver.answer(Question("action", state=s))) for s in process.states]

@@ -9,13 +9,12 @@ from itertools import count
 import numpy as np
 from flint import arb, fmpq
 
-from derivations import budget
+from derivations import budget, limits
 from derivations.errors import LimitError
 from numeric.balls.numbers import Number, ball, precision, working_bits
 from numeric.families.sparse.network import Array, Fixed, Network, scaled, widened
 from numeric.families.sparse.steps import Doubles, Limbs, Record, Stepper
 
-MAX_OPERATIONS = 6e10
 _PATIENCE = 0.1  # the share of them spent in the hope that a longer run settles early
 _CHECK_EVERY = 32
 _MAX_KEPT_STEPS = 200_000
@@ -23,7 +22,7 @@ _SPARE_BITS = 28  # of the working precision, kept for rounding that whole numbe
 
 
 def _operations() -> float:
-    return budget.scaled(MAX_OPERATIONS)
+    return budget.scaled(limits.TRANSIENT_OPERATIONS)
 
 
 class OnlyDoubles(LimitError):  # noqa: N818

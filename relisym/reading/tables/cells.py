@@ -8,6 +8,7 @@ from typing import TypeAlias
 import sympy as sp
 from flint import fmpq
 
+from derivations import limits
 from derivations.algebra.parameters import POSITIVE
 from derivations.errors import InputError
 from relisym.language import Scope, builtins, parse_formula
@@ -43,7 +44,7 @@ def is_number(text: str) -> bool:
 def fraction(digits: str) -> fmpq:
     """The exact value of a decimal such as 1.5e-3."""
     mantissa, _, exponent = digits.lower().partition("e")
-    if len(exponent) > 9 or len(mantissa) + abs(int(exponent or 0)) > builtins.MAX_NUMBER_DIGITS:
+    if len(exponent) > 9 or len(mantissa) + abs(int(exponent or 0)) > limits.NUMBER_DIGITS:
         raise builtins.too_large()
     return fmpq(*Decimal(digits).as_integer_ratio())
 

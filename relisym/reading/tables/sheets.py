@@ -9,11 +9,10 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
+from derivations import limits
 from derivations.errors import InputError, LimitError, RelisymError
 from relisym.reading.decoding import tidy
 
-MAX_CELLS = 6_000_000
-_MAX_UNPACKED_BYTES = 256 * 2**20
 _DELIMITERS = ("\t", ";", "|", ",")  # a comma last, since it may be a decimal mark
 _SAMPLED_LINES = 200
 
@@ -91,8 +90,10 @@ def _rows(numbered: Iterable[tuple[int, list[str]]], origin: str) -> list[Row]:
     rows, count, shared = [], 0, dict[str, str]()
     for line, raw in numbered:
         count += len(raw) or 1
-        if count > MAX_CELLS:
-            raise LimitError(f"{origin}: the table passes the limit of {MAX_CELLS:,} cells")
+        if count > limits.TABLE_CELLS:
+            raise LimitError(
+                f"{origin}: the table passes the limit of {limits.TABLE_CELLS:,} cells"
+            )
         cells = [c if type(c) is Stored else shared.setdefault(c, c.strip()) for c in raw]
         while cells and not cells[-1]:
             cells.pop()
@@ -105,8 +106,8 @@ def workbook_sheets(data: bytes, origin: str) -> dict[str, Sheet]:
     """The visible sheets that are not empty, by name."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_BYTES:
-                size = _MAX_UNPACKED_BYTES // 2**20
+            if sum(member.file_size for member in archive.infolist()) > limits.WORKBOOK_BYTES:
+                size = limits.WORKBOOK_BYTES // 2**20
                 raise LimitError(f"{origin}: unpacked, the workbook passes the limit of {size} MB")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not needed

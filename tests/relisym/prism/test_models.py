@@ -259,7 +259,7 @@ def test_a_query_outside_the_subset_is_refused_by_name(saved, query, message):
 
 def test_too_many_states_are_refused(saved, monkeypatch):
     monkeypatch.setattr(explorer, "MAX_STATES", 1000)
-    monkeypatch.setattr("derivations.families.sparse.layout.MAX_STATES", 1000)
+    monkeypatch.setattr("derivations.limits.CHAIN_STATES", 1000)
     with pytest.raises(relisym.LimitError, match="limit of 1,000 states"):
         relisym.load(saved(QUEUE), values={"n": 10**12})
 
@@ -276,7 +276,7 @@ def test_a_larger_chain_asks_which_formulas_are_wanted(saved):
 
 
 def test_a_few_steps_of_a_large_dtmc_have_a_formula(saved, monkeypatch):
-    monkeypatch.setattr("derivations.families.sparse.plain.MAX_FORMULA_STATES", 10)
+    monkeypatch.setattr("derivations.limits.FORMULA_STATES", 10)
     walk = """dtmc const double p;
     module walk x : [0..30]; [] x<30 -> p : (x'=x+1) + 1-p : true; endmodule
     rewards true : x; endrewards"""

@@ -14,10 +14,10 @@ from scipy import sparse, stats
 from typer.testing import CliRunner
 
 import relisym
+from derivations import limits
 from derivations.errors import ModelWarning
 from relisym.cli.model_options import with_model_options
 from relisym.language import Scope
-from relisym.reading import decoding
 from relisym.reading.distributions import law_text
 from relisym.reading.entries import Entry
 from relisym.reading.laws import LIFE_LAWS, read_law
@@ -328,7 +328,7 @@ def test_a_comma_in_toml_that_may_mark_thousands_is_refused(saved):
 
 def test_a_file_past_the_size_limit_is_refused(tmp_path):
     with (tmp_path / "big.csv").open("wb") as file:
-        file.truncate(decoding.MAX_FILE_BYTES + 1)
+        file.truncate(limits.FILE_BYTES + 1)
     with pytest.raises(relisym.LimitError, match="limit of 32 MB"):
         relisym.load(tmp_path / "big.csv")
 
