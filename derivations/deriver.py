@@ -128,7 +128,7 @@ class Deriver:
                 raise InputError(requirement.complaint)
         found = family.derive(quantity, Context(region, self.model.defaults))
         at_numbers = not any(value.free_symbols for value in fixed.values())
-        if family.has_own_search and at_numbers:
+        if self.model.methods.finds_optima and at_numbers:
             asked: sp.Expr = quantity
             for symbol, value in fixed.items():
                 asked = At(asked, symbol, value)

@@ -3,9 +3,6 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
-from importlib import import_module
-from importlib.util import find_spec
-from types import ModuleType
 
 import sympy as sp
 from flint import arb, fmpq
@@ -23,7 +20,7 @@ from derivations.errors import (
     NotEstablishedError,
     UndefinedError,
 )
-from derivations.model.family import Family, Point, Requirement
+from derivations.model.family import Point, Requirement
 from derivations.model.model import Goal, Model
 from numeric.balls.numbers import (
     Imprecise,
@@ -58,23 +55,13 @@ def rising_precisions(digits: int) -> Iterator[int]:
         bits *= 2
 
 
-def numeric_module(family: Family) -> ModuleType | None:
-    """The family's own numeric methods.
-
-    Its `solve(family, quantity)` gets exact numbers and no symbols. It may return NotImplemented,
-    and then the derived formula is evaluated.
-    """
-    name = f"numeric.families.{family.package}"
-    return import_module(name) if find_spec(name) else None
-
-
 class Evaluator:
     """Evaluates formulas for one model. Values go into the model before anything is solved."""
 
     def __init__(self, model: Model, deriver: Deriver | None = None) -> None:
         self.model = model
         self.deriver = deriver or Deriver(model)
-        self._solve = getattr(numeric_module(model.family), "solve", None)
+        self._solve = model.methods.solve
         self._known: dict[object, Number] = {}
         self._too_hard: set[sp.Expr] = set()
         self._delegated: set[sp.Expr] = set()

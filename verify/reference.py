@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from importlib import import_module
 from itertools import pairwise
 from typing import Any
 
@@ -126,7 +125,7 @@ class Reference:
             if not requirement.condition.doit():
                 raise InputError(requirement.complaint)
         family = self._family(values)
-        return import_module(f"verify.references.{family.package}").value(family, quantity)
+        return self.model.methods.reference(family, quantity)
 
     def _specialise(self, values: _Values) -> Family:
         point = dict(values)

@@ -99,12 +99,9 @@ def time_variable(integer: bool = False) -> Parameter:
 class Family(ABC):
     """The mathematical content of a model. Subclasses are frozen dataclasses of expressions.
 
-    `package` names the modules that go with it: `verify.references.<package>`, and optionally
-    `numeric.families.<package>`.
+    Its reference computation and its numeric methods are declared in a `Methods` record.
     """
 
-    package: ClassVar[str]
-    has_own_search: ClassVar[bool] = False  # its numeric method finds every optimum it derives
     has_transforms: ClassVar[bool] = False  # it derives functions of time as residue sums
 
     @abstractmethod
@@ -148,7 +145,7 @@ def expressions_in(data: Any) -> Iterator[sp.Basic]:
     """Every expression in nested dataclasses, tuples and mappings."""
     if isinstance(data, sp.Basic):
         yield data
-    elif is_dataclass(data):
+    elif is_dataclass(data) and not isinstance(data, type):
         for member in fields(data):
             yield from expressions_in(getattr(data, member.name))
     elif isinstance(data, tuple | Mapping):

@@ -18,6 +18,7 @@ from derivations.model.family import (
     Signature,
     map_expressions,
 )
+from derivations.model.methods import Methods
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Model:
 
     name: str
     family: Family
+    methods: Methods
     parameters: Mapping[str, Parameter]
     definitions: Mapping[str, sp.Basic] = field(default_factory=dict)
     functions: tuple[str, ...] = ()  # left unspecified, so results hold for any of them

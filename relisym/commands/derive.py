@@ -19,7 +19,7 @@ from derivations.errors import (
 from derivations.model.family import Derivation, Step
 from derivations.model.model import Model
 from numeric.balls.numbers import decimal_text
-from numeric.evaluator import Evaluator, numeric_module
+from numeric.evaluator import Evaluator
 from numeric.formula import MissingValueError
 from relisym.commands.asking import Progress, about, read_quantities
 from relisym.language import Scope
@@ -88,8 +88,7 @@ def _tables(evaluator: Evaluator) -> list[NumberTable]:
             return "not established"
         return decimal_text(value, _DIGITS)
 
-    # A table whose rows come from a search belongs to the family's numeric module.
-    if searched := getattr(numeric_module(model.family), "tables", None):
+    if searched := model.methods.tables:
         asked = searched(model.family, model.defaults, model.ranges)
     else:
         asked = model.family.tables(model.defaults)

@@ -13,7 +13,7 @@ from derivations import limits
 from derivations.budget import raised_budget, time_limit
 from derivations.errors import InputError, RelisymError, UndefinedError, suggestion
 from derivations.model.family import Derivation, Point
-from numeric.evaluator import Evaluator, numeric_module
+from numeric.evaluator import Evaluator
 from numeric.export.languages import LANGUAGES, Language
 from numeric.export.nodes import Run
 from numeric.export.preparation import conditions_of, prepared_routine
@@ -155,7 +155,7 @@ def _shown(evaluator: Evaluator, expr: sp.Expr, found: Derivation) -> Derivation
             return None
         with time_limit(limits.DERIVATION_SECONDS, "the derivation"):
             return evaluator.deriver.derive(expr)
-    if found.formula.has(*SEARCHES) and numeric_module(model.family) and not model.goal:
+    if found.formula.has(*SEARCHES) and model.methods.solve and not model.goal:
         return found
     derivation, unverified = checked_derivation(evaluator, expr)
     if unverified and not model.functions:

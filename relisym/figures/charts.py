@@ -11,7 +11,7 @@ from derivations.errors import InputError
 from derivations.model.family import Point, expressions_in
 from derivations.model.model import Model
 from numeric.balls.numbers import decimal_text, precision, to_mpf
-from numeric.evaluator import Evaluator, numeric_module
+from numeric.evaluator import Evaluator
 from numeric.formula import needed_values
 from relisym.figures.data import XY, Chart, Curve, Mark
 from relisym.figures.sweep import Axis, Sweep
@@ -76,7 +76,7 @@ def _without_pole(curves: Sequence[Curve]) -> XY | None:
 
 def pareto_chart(model: Model, reward: str, values: Point) -> tuple[Chart, list[list[str]]]:
     """The front, and its table: mean, variance and the action in each state."""
-    front_of = getattr(numeric_module(model.family), "pareto_front", None)
+    front_of = model.methods.pareto_front
     if front_of is None:
         raise InputError("only a decision model has a Pareto front")
     values = needed_values(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from importlib import import_module
 
 from derivations.model.family import Family
+from derivations.model.methods import Methods
 from relisym.language import Scope
 from relisym.reading.entries import Entry
 
@@ -15,8 +16,13 @@ class Kind:
 
     keys: tuple[str, ...]
     read: Callable[[Entry, Scope], Family]
+    families: tuple[Methods, ...]  # one record for each class that `read` can return
+
+    def methods_of(self, family: Family) -> Methods:
+        return next(record for record in self.families if isinstance(family, record.family))
 
 
+# Named as text, so that reading one kind does not load the mathematics of all.
 KINDS = {
     "ctmc": "chains.CTMC",
     "dtmc": "chains.DTMC",

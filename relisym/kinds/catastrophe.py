@@ -9,11 +9,14 @@ from derivations.algebra.identity import is_zero
 from derivations.algebra.region import Region
 from derivations.families.catastrophe import Action, Catastrophes, Move
 from derivations.laws import Law
+from derivations.model.methods import Methods
+from numeric.families import catastrophe as numeric
 from relisym.kinds import Kind
 from relisym.language import Scope
 from relisym.printing.text import to_text
 from relisym.reading.entries import Entry
 from relisym.reading.laws import LIFE_LAWS, read_law
+from verify.references import catastrophe as reference
 
 _ACTION_KEYS = ("state", "name", "next", "duration", "catastrophe")
 
@@ -80,4 +83,5 @@ def _distribution(
     return chances
 
 
-CATASTROPHE = Kind(("actions", "initial", "control"), _read)
+_METHODS = Methods(Catastrophes, reference.value, numeric.solve)
+CATASTROPHE = Kind(("actions", "initial", "control"), _read, (_METHODS,))

@@ -18,6 +18,9 @@ from derivations.families.chains import Chain, Reward, Transition
 from derivations.families.sparse import SparseChain
 from derivations.families.sparse.plain import packed
 from derivations.markov.graph import reachable
+from derivations.model.methods import Methods
+from numeric.families import chains as dense_numeric
+from numeric.families.sparse import quantities as sparse_numeric
 from relisym.kinds import Kind
 from relisym.kinds.weights import SUM_TOLERANCE, finite_formula
 from relisym.language import Scope
@@ -25,6 +28,8 @@ from relisym.printing.text import to_text
 from relisym.reading.entries import Entry
 from relisym.reading.tables.edges import Edges, as_expr
 from relisym.reading.tables.matrices import matrix_edges
+from verify.references import chains as dense_reference
+from verify.references import sparse as sparse_reference
 
 KEYS = ("transitions", "initial", "states", "up", "rewards")
 _MAX_COMPARED_NAMES = 200
@@ -203,5 +208,8 @@ def _warn_of_misspellings(
         warnings.warn(f"{entry.place}state {doubts[0]}. {advice}", ModelWarning, stacklevel=2)
 
 
-CTMC = Kind((*KEYS, "matrix", "transposed"), partial(read_any_chain, discrete=False))
-DTMC = Kind(CTMC.keys, partial(read_any_chain, discrete=True))
+CHAINS = Methods(Chain, dense_reference.value, dense_numeric.solve)
+SPARSE_CHAINS = Methods(SparseChain, sparse_reference.value, sparse_numeric.solve)
+_FAMILIES = (CHAINS, SPARSE_CHAINS)
+CTMC = Kind((*KEYS, "matrix", "transposed"), partial(read_any_chain, discrete=False), _FAMILIES)
+DTMC = Kind(CTMC.keys, partial(read_any_chain, discrete=True), _FAMILIES)

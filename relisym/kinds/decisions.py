@@ -13,12 +13,16 @@ from derivations.algebra.region import Region
 from derivations.errors import ModelWarning, suggestion
 from derivations.families.decisions import Action, DecisionProcess
 from derivations.families.decisions.process import LOCAL_POLICIES, OPTIMUM, Policy
+from derivations.model.methods import Methods
+from numeric.families.decisions import quantities as numeric
+from numeric.families.decisions.tables import tables
 from relisym.kinds import Kind
 from relisym.kinds.decision_goals import costs_implied, read_aim
 from relisym.kinds.weights import SUM_TOLERANCE, finite_formula
 from relisym.language import Scope
 from relisym.printing.text import to_text
 from relisym.reading.entries import Entry
+from verify.references import decisions as reference
 
 _ARRAY_KEYS = ("transitions", "rewards", "states")
 KEYS = ("actions", *_ARRAY_KEYS, "initial", "policies", "costs", "optimize")
@@ -142,4 +146,11 @@ def _warn_of_misspellings(uses: Counter[str], actions: list[Action]) -> None:
                 warnings.warn(message, ModelWarning, stacklevel=2)
 
 
-MDP = Kind(KEYS, _read)
+_METHODS = Methods(
+    DecisionProcess,
+    reference.value,
+    numeric.solve,
+    tables=tables,
+    pareto_front=numeric.pareto_front,
+)
+MDP = Kind(KEYS, _read, (_METHODS,))

@@ -1,10 +1,12 @@
 """Reading a `discrimination` model."""
 
 from derivations.families.discrimination import Discrimination, Feature
+from derivations.model.methods import Methods
 from relisym.kinds import Kind
 from relisym.language import Scope
 from relisym.reading.entries import Entry
 from relisym.reading.laws import FEATURE_LAWS, read_law
+from verify.references import discrimination as reference
 
 
 def _read(entry: Entry, scope: Scope) -> Discrimination:
@@ -20,4 +22,5 @@ def _read(entry: Entry, scope: Scope) -> Discrimination:
     return Discrimination(tuple(features))
 
 
-DISCRIMINATION = Kind(("features",), _read)
+_METHODS = Methods(Discrimination, reference.value)
+DISCRIMINATION = Kind(("features",), _read, (_METHODS,))

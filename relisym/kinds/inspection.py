@@ -10,10 +10,13 @@ from derivations.families.inspection import Costs, Inspection
 from derivations.laws import Law
 from derivations.laws.standard import Exponential
 from derivations.model.family import Context, Requirement
+from derivations.model.methods import Methods
+from numeric.families import inspection as numeric
 from relisym.kinds import Kind, semi_markov
 from relisym.language import Scope
 from relisym.reading.entries import Entry
 from relisym.reading.laws import LIFE_LAWS, read_law
+from verify.references import inspection as reference
 
 _KEYS = ("failure", "inspection_cost", "downtime_cost", "intervals", "discount")
 
@@ -51,4 +54,5 @@ def _finite(entry: Entry, scope: Scope) -> sp.Expr:
     return value
 
 
-INSPECTION = Kind(_KEYS, _read)
+_METHODS = Methods(Inspection, reference.value, numeric.solve, finds_optima=True)
+INSPECTION = Kind(_KEYS, _read, (_METHODS,))

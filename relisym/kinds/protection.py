@@ -2,12 +2,15 @@
 
 from derivations.families.protection import Protection
 from derivations.laws.incomplete import LawClass
+from derivations.model.methods import Methods
+from numeric.families import protection as numeric
 from relisym.kinds import Kind
 from relisym.kinds.replacement import finite_formula
 from relisym.language import Scope
 from relisym.reading.entries import Entry
 from relisym.reading.law_classes import read_lifetime
 from relisym.reading.laws import LIFE_LAWS, read_law
+from verify.references import protection as reference
 
 _KEYS = ("lifetime", "attack_rate", "preventive_repair", "emergency_repair", "planned_age")
 
@@ -26,4 +29,5 @@ def _read(entry: Entry, scope: Scope) -> Protection:
     )
 
 
-PROTECTION = Kind(_KEYS, _read)
+_METHODS = Methods(Protection, reference.value, numeric.solve, finds_optima=True)
+PROTECTION = Kind(_KEYS, _read, (_METHODS,))

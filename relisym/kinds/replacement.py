@@ -3,10 +3,13 @@
 import sympy as sp
 
 from derivations.families.replacement.family import Replacement
+from derivations.model.methods import Methods
+from numeric.families import replacement as numeric
 from relisym.kinds import Kind
 from relisym.language import Scope
 from relisym.reading.entries import Entry
 from relisym.reading.law_classes import read_lifetime
+from verify.references import replacement as reference
 
 _KEYS = ("lifetime", "preventive_cost", "failure_cost", "repair_cost", "discount_rate")
 
@@ -30,4 +33,5 @@ def _read(entry: Entry, scope: Scope) -> Replacement:
     )
 
 
-REPLACEMENT = Kind(_KEYS, _read)
+_METHODS = Methods(Replacement, reference.value, numeric.solve, finds_optima=True)
+REPLACEMENT = Kind(_KEYS, _read, (_METHODS,))

@@ -7,11 +7,14 @@ from derivations.families.chains import Chain
 from derivations.families.semi_markov import SemiMarkov
 from derivations.families.semi_markov.rare import Perturbation
 from derivations.model.family import expressions_in
+from derivations.model.methods import Methods
+from numeric.families import semi_markov as numeric
 from relisym.kinds import Kind
 from relisym.kinds.chains import read_chain
 from relisym.language import Scope
 from relisym.reading.entries import Entry
 from relisym.reading.laws import LIFE_LAWS, read_law
+from verify.references import semi_markov as reference
 
 KEYS = ("transitions", "initial", "states", "up", "sojourn", "rare")
 
@@ -48,4 +51,5 @@ def _evident_parameter(jumps: Chain, excluded: set[sp.Symbol]) -> sp.Symbol | No
     return found[0] if len(found) == 1 else None
 
 
-SEMI_MARKOV = Kind(KEYS, read_process)
+_METHODS = Methods(SemiMarkov, reference.value, numeric.solve)
+SEMI_MARKOV = Kind(KEYS, read_process, (_METHODS,))

@@ -14,6 +14,7 @@ from derivations.errors import InputError, LimitError, suggestion
 from derivations.families.sparse import Layout, SparseChain
 from derivations.model.family import Context, Family
 from derivations.model.model import Model
+from relisym.kinds.chains import SPARSE_CHAINS
 from relisym.prism.building import build
 from relisym.prism.constants import Constants
 from relisym.prism.program import Program, read_program
@@ -28,7 +29,6 @@ from relisym.reading.options import Options
 class Unbuilt(Family):
     """Stands in for a chain until the constants that shape it have values."""
 
-    package = "sparse"
     complaint: str
 
     def signatures(self) -> NoReturn:
@@ -95,7 +95,9 @@ class Reader:
         }
         if "t" not in program.constants:
             parameters |= {variable.symbol.name: variable for variable in family.variables()}
-        return Model(origin, family, parameters, constants.definitions, read_query=self)
+        return Model(
+            origin, family, SPARSE_CHAINS, parameters, constants.definitions, read_query=self
+        )
 
     def _is_discrete(self, program: Program) -> bool:
         if not program.kinds and self._kind is None:

@@ -127,7 +127,7 @@ def read_model(entry: Entry) -> Model:
         name = variable.symbol.name
         if name not in (*inner, *functions) and (name not in parameters or name not in constants):
             parameters[name] = variable
-    built = Model(entry.origin, family, parameters, functions=functions)
+    built = Model(entry.origin, family, kind.methods_of(family), parameters, functions=functions)
     goal = _goal_outline(optimize, built) if optimize else None
     outer = Definitions(entry.subtable("define"), Scope.of(replace(built, goal=goal)))
     if optimize and goal:

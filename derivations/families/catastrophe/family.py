@@ -127,8 +127,6 @@ def _sum(stay: Stay) -> sp.Expr:
 
 @dataclass(frozen=True)
 class Catastrophes(Family):
-    package = "catastrophe"
-
     states: tuple[str, ...]
     actions: tuple[Action, ...]
     initial: str

@@ -48,7 +48,6 @@ class Reward:
 
 @dataclass(frozen=True)
 class Chain(Family):
-    package = "chains"
     has_transforms = True
 
     discrete: bool

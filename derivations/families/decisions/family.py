@@ -28,8 +28,6 @@ _MAX_DERIVED_STATES = 200
 
 @dataclass(frozen=True)
 class DecisionProcess(Process, Family):
-    package = "decisions"
-
     def signatures(self) -> Mapping[str, Sequence[Signature]]:
         return questions.signatures(self)
 

@@ -48,8 +48,6 @@ class Feature:
 
 @dataclass(frozen=True)
 class Discrimination(Family):
-    package = "discrimination"
-
     features: tuple[Feature, ...]
 
     def variables(self) -> list[Parameter]:

@@ -10,8 +10,6 @@ from derivations.model.family import Context, Derivation, Family, Signature
 
 @dataclass(frozen=True)
 class Formulas(Family):
-    package = "formulas"
-
     def signatures(self) -> Mapping[str, Sequence[Signature]]:
         return {}
 

@@ -42,9 +42,6 @@ _WITHOUT_PRICES = ("mean_life", "survival", "level_share")
 class Inspection(Family):
     """`places` says where each of the model's keys was written."""
 
-    package = "inspection"
-    has_own_search = True
-
     costs: Costs
     intervals: Law | None = None
     discount: sp.Expr | None = None

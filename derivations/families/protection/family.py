@@ -40,9 +40,6 @@ _AGE = NON_NEGATIVE.symbol("u")
 
 @dataclass(frozen=True)
 class Protection(Family):
-    package = "protection"
-    has_own_search = True
-
     lifetime: Law | LawClass
     attack_rate: sp.Expr
     preventive_repair: Law

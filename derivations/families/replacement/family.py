@@ -41,9 +41,6 @@ _TIME = NON_NEGATIVE.symbol("T")
 
 @dataclass(frozen=True)
 class Replacement(Family):
-    package = "replacement"
-    has_own_search = True
-
     lifetime: Law | LawClass
     preventive_cost: sp.Expr
     failure_cost: sp.Expr

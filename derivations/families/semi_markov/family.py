@@ -30,8 +30,6 @@ _FROM_MEANS = ("steady", "absorption", "absorption_time", "availability", "unava
 class SemiMarkov(Family):
     """`jumps` is the embedded chain. A state that is never left needs no sojourn law."""
 
-    package = "semi_markov"
-
     jumps: Chain
     sojourns: Mapping[str, Law]
     places: Mapping[str, str]

@@ -49,8 +49,6 @@ class Task:
 
 @dataclass(frozen=True)
 class SparseChain(Family):
-    package = "sparse"
-
     discrete: bool
     layout: Layout
     formulas: tuple[sp.Expr, ...]

@@ -11,9 +11,6 @@ from derivations.families.decisions.questions import question_of
 from numeric.balls.numbers import Imprecise, Number, ball, precision, working_bits
 from numeric.families.decisions.criteria import measured
 from numeric.families.decisions.solver import solver_for
-from numeric.families.decisions.tables import tables
-
-__all__ = ["pareto_front", "solve", "tables"]
 
 _FINER_BITS = 40
 _FRONT_BITS = 128

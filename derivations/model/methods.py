@@ -1,0 +1,35 @@
+"""The record that ties a family to its reference computation and its numeric methods.
+
+Those live in the layers above this one, so each record is declared in `relisym.kinds` and travels
+with the model.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from derivations.algebra.nodes import Quantity
+from derivations.algebra.parameters import Range
+from derivations.model.family import Family, Point, Table
+
+Method = Callable[[Any, Quantity], Any]
+"""The value of a quantity, for a family that holds exact numbers and no symbols."""
+
+
+@dataclass(frozen=True)
+class Methods:
+    """Everything that goes with one family class."""
+
+    family: type[Family]
+    # From the model's definition, in mpmath, with no derived formula.
+    reference: Method
+    # In ball arithmetic. Where it returns NotImplemented, the derived formula is evaluated.
+    solve: Method | None = None
+    # Whether `solve` finds every optimum that the family derives as an `argmin`.
+    finds_optima: bool = False
+    # In place of `Family.tables`, where the rows come from a numeric search.
+    tables: Callable[[Any, Point, Mapping[sp.Symbol, Range]], list[Table]] | None = None
+    # The mean, variance and actions of each policy on the front of the named reward.
+    pareto_front: Callable[[Any, str], list[tuple[Any, Any, dict[str, str]]]] | None = None
