@@ -24,7 +24,8 @@ from derivations.calculus.asymptotics import leading_term, limit
 from derivations.calculus.laplace import expand_residue_sums, merge_residue_sums
 from derivations.errors import InputError, NoClosedFormError, UndefinedError
 from derivations.model.family import Context, Derivation, Point, Step, map_expressions
-from derivations.model.model import Goal, Model
+from derivations.model.goal import Goal
+from derivations.model.model import Model
 from derivations.stationary import Optimum, optimise
 
 

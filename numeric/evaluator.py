@@ -21,7 +21,8 @@ from derivations.errors import (
     UndefinedError,
 )
 from derivations.model.family import Point, Requirement
-from derivations.model.model import Goal, Model
+from derivations.model.goal import Goal
+from derivations.model.model import Model
 from numeric.balls.numbers import (
     Imprecise,
     Number,

@@ -7,7 +7,7 @@ from flint import fmpq
 
 from derivations.algebra.nodes import Held, Lim, ResidueSum
 from derivations.errors import UndefinedError
-from derivations.model.model import Goal
+from derivations.model.goal import Goal
 from numeric.balls.numbers import Number, ball, midpoint
 from numeric.formula import Resolver, Values, value_of
 from numeric.methods import calculus

@@ -14,7 +14,7 @@ from derivations.algebra.region import boundaries_of
 from derivations.budget import Patience, time_limit
 from derivations.errors import InputError, LimitError, NotEstablishedError
 from derivations.model.family import Derivation, Point
-from derivations.model.model import Goal
+from derivations.model.goal import Goal
 from numeric.balls.numbers import Imprecise, bits_for, precision, to_mpf
 from numeric.evaluator import Evaluator
 from numeric.lambdified import mpmath_value

@@ -21,7 +21,8 @@ from derivations.algebra.nodes import (
 from derivations.algebra.region import landmarks_of
 from derivations.errors import InputError, NotEstablishedError, UndefinedError
 from derivations.model.family import Family, Point
-from derivations.model.model import Goal, Model
+from derivations.model.goal import Goal
+from derivations.model.model import Model
 from numeric.lambdified import exact, mpmath_value
 from verify.methods import calculus
 from verify.methods.search import minimise

@@ -18,25 +18,8 @@ from derivations.model.family import (
     Signature,
     map_expressions,
 )
+from derivations.model.goal import Goal
 from derivations.model.methods import Methods
-
-
-@dataclass(frozen=True)
-class Goal:
-    """A formula to make as small (`sense` 1) or as large (`sense` -1) as possible."""
-
-    objective: sp.Expr
-    variable: sp.Symbol
-    range: Range
-    sense: int
-
-    @property
-    def location(self) -> Quantity:
-        return Quantity(f"optimum.{self.variable.name}")
-
-    @property
-    def value(self) -> Quantity:
-        return Quantity("optimum.value")
 
 
 @dataclass(frozen=True, repr=False)

@@ -17,7 +17,7 @@ from derivations.budget import attempt
 from derivations.calculus.laplace import expand_residue_sums
 from derivations.errors import NoClosedFormError, UndefinedError
 from derivations.model.family import Derivation, Step
-from derivations.model.model import Goal
+from derivations.model.goal import Goal
 from derivations.stationary.roots import (
     NOT_SMOOTH,
     is_smooth,

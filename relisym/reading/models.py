@@ -8,23 +8,22 @@ from typing import Any
 
 import sympy as sp
 
-from derivations.algebra.nodes import Held, Quantity
-from derivations.algebra.parameters import NON_NEGATIVE, POSITIVE, Parameter
+from derivations.algebra.nodes import Held
+from derivations.algebra.parameters import Parameter
 from derivations.errors import InputError, suggestion
 from derivations.model.family import expressions_in
-from derivations.model.model import Goal, Model
+from derivations.model.model import Model
 from numeric.evaluator import Evaluator
 from relisym.kinds import KINDS, kind_named
 from relisym.language import Scope
 from relisym.reading.definitions import Definitions
 from relisym.reading.entries import Entry, read_toml
+from relisym.reading.goals import free_variable, goal_outline, read_objective
 from relisym.reading.options import ModelFile, Options
 from relisym.reading.parameters import (
     check_name,
     read_parameters,
-    read_range,
     read_values,
-    whole_range,
 )
 
 ModelLike = Model | str | os.PathLike[str]
@@ -33,7 +32,6 @@ Values = Mapping[Any, Any]
 _COMMON_KEYS = ("kind", "format", "title", "parameters", "functions", "define", "optimize")
 _PRISM_SUFFIXES = (".prism", ".sm", ".pm", ".nm")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
-_SENSES = {"minimize": 1, "maximize": -1}
 
 
 def load(
@@ -114,7 +112,7 @@ def read_model(entry: Entry) -> Model:
     functions = _read_functions(keys.get("functions"), parameters)
     optimize = None if "optimize" in kind.keys else keys.get("optimize")
     if optimize:
-        parameters |= _free_variable(optimize, parameters, functions)
+        parameters |= free_variable(optimize, parameters, functions)
 
     # The family's own formulas cannot use its quantities, nor time.
     constants = {n: p.symbol for n, p in parameters.items() if n != "t" or not p.free}
@@ -128,10 +126,10 @@ def read_model(entry: Entry) -> Model:
         if name not in (*inner, *functions) and (name not in parameters or name not in constants):
             parameters[name] = variable
     built = Model(entry.origin, family, kind.methods_of(family), parameters, functions=functions)
-    goal = _goal_outline(optimize, built) if optimize else None
+    goal = goal_outline(optimize, built) if optimize else None
     outer = Definitions(entry.subtable("define"), Scope.of(replace(built, goal=goal)))
     if optimize and goal:
-        goal = replace(goal, objective=_objective(optimize, goal, outer.scope))
+        goal = replace(goal, objective=read_objective(optimize, goal, outer.scope))
     built = replace(built, definitions=dict(outer), goal=goal)
     try:
         Evaluator(built).check(built.defaults)
@@ -148,48 +146,3 @@ def _read_functions(entry: Entry | None, parameters: Mapping[str, Parameter]) ->
         if item.string() in parameters:
             raise item.error(f"'{item.string()}' is already a parameter")
     return tuple(check_name(item.string(), item) for item in items)
-
-
-def _free_variable(
-    optimize: Entry, parameters: Mapping[str, Parameter], functions: tuple[str, ...]
-) -> dict[str, Parameter]:
-    """The variable of `[optimize]`, if `[parameters]` does not declare it."""
-    keys = optimize.table((*_SENSES, "over", "range"))
-    over = optimize.need("over")
-    name = check_name(over.string(), over)
-    if name in ("value", *functions):
-        raise over.error(f"the variable cannot be called '{name}'")
-    if name in parameters:
-        return {}
-    allowed = NON_NEGATIVE if name == "t" else POSITIVE
-    if "range" in keys:
-        allowed = read_range(keys["range"], Scope({n: p.symbol for n, p in parameters.items()}))
-    return {name: Parameter(allowed.symbol(name), allowed, free=True)}
-
-
-def _goal_outline(optimize: Entry, built: Model) -> Goal:
-    """The goal without its objective, which can only be read once its names are known."""
-    keys = optimize.table((*_SENSES, "over", "range"))
-    senses = [key for key in _SENSES if key in keys]
-    if len(senses) != 1:
-        raise optimize.error("give one of the keys 'minimize' and 'maximize'")
-    variable = built.parameters[keys["over"].string()]
-    allowed = variable.range
-    if "range" in keys:
-        others = {n: p.symbol for n, p in built.parameters.items() if p is not variable}
-        allowed = read_range(keys["range"], Scope(others))
-        if variable.symbol.is_nonnegative and allowed.low.is_extended_negative:
-            raise keys["range"].error(
-                f"this goes below the parameter's own range, {variable.range}"
-            )
-    if variable.symbol.is_integer:
-        allowed = whole_range(allowed)
-    return Goal(sp.S.Zero, variable.symbol, allowed, _SENSES[senses[0]])
-
-
-def _objective(optimize: Entry, goal: Goal, scope: Scope) -> sp.Expr:
-    entry = optimize.need("minimize" if goal.sense > 0 else "maximize")
-    objective = entry.formula(scope)
-    if objective.atoms(Quantity) & {goal.location, goal.value}:
-        raise entry.error("the objective cannot use its own optimum")
-    return objective

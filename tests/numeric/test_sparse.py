@@ -17,7 +17,7 @@ from derivations.families.sparse import queries
 from derivations.families.sparse.plain import packed
 from numeric.balls.numbers import ball, precision
 from numeric.families import chains
-from numeric.families.sparse import approximate, long_run, steps, tasks, transient
+from numeric.families.sparse import approximate, long_run, steps, tasks
 from numeric.families.sparse import quantities as family
 
 
@@ -158,7 +158,7 @@ def test_a_long_horizon_stops_when_the_chain_has_settled():
 
 
 def test_past_the_limit_a_double_precision_ball_is_returned(monkeypatch):
-    monkeypatch.setattr(transient, "MAX_OPERATIONS", 4e6)
+    monkeypatch.setattr("derivations.limits.TRANSIENT_OPERATIONS", 4e6)
     chain = birth_death(500, 3, 0).family
     with precision(120):
         value = family.solve(chain, Quantity("P", "30", 10))
@@ -187,7 +187,7 @@ def test_a_tiny_starting_chance_keeps_its_digits():
 
 
 def test_digits_that_cannot_be_had_are_refused_with_those_that_can(monkeypatch):
-    monkeypatch.setattr(transient, "MAX_OPERATIONS", 4e6)
+    monkeypatch.setattr("derivations.limits.TRANSIENT_OPERATIONS", 4e6)
     model = birth_death(500, 3, 0)
     with pytest.raises(relisym.NotEstablishedError, match="--digits 1"):
         digits(model, "P(30, 10)", 20)

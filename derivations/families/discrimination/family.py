@@ -21,7 +21,7 @@ from derivations.model.family import (
     Step,
     expressions_in,
 )
-from derivations.model.model import Goal
+from derivations.model.goal import Goal
 from derivations.stationary import optimise
 
 LEVELS = ("low", "high")

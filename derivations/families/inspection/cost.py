@@ -10,7 +10,7 @@ from derivations.algebra.region import Region
 from derivations.laws import Law
 from derivations.laws.law import fresh_symbol
 from derivations.model.family import Derivation, Step, map_expressions
-from derivations.model.model import Goal
+from derivations.model.goal import Goal
 from derivations.stationary import Optimum, optimise
 
 Weights = tuple[sp.Expr, sp.Expr]

@@ -8,7 +8,6 @@ import sympy as sp
 
 import relisym
 from derivations.errors import ModelWarning
-from relisym.prism import explorer
 
 PUMPS = Path(__file__).parents[3] / "examples" / "pumps.prism"
 WEAR = """ctmc
@@ -258,7 +257,6 @@ def test_a_query_outside_the_subset_is_refused_by_name(saved, query, message):
 
 
 def test_too_many_states_are_refused(saved, monkeypatch):
-    monkeypatch.setattr(explorer, "MAX_STATES", 1000)
     monkeypatch.setattr("derivations.limits.CHAIN_STATES", 1000)
     with pytest.raises(relisym.LimitError, match="limit of 1,000 states"):
         relisym.load(saved(QUEUE), values={"n": 10**12})

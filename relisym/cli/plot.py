@@ -1,0 +1,50 @@
+"""The options of `relisym plot`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import relisym
+from relisym.cli.arguments import ModelFile, Settings, formulas_in
+from relisym.cli.model_options import with_model_options
+from relisym.cli.running import running, settings
+
+
+@with_model_options
+def plot(
+    model: ModelFile,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help=".png, .svg, .pdf or .csv")
+    ],
+    quantities: Annotated[list[str] | None, typer.Argument(metavar="[QUANTITY]...")] = None,
+    over: Annotated[
+        str | None, typer.Option(metavar="NAME=LOW:HIGH", help="The horizontal axis.")
+    ] = None,
+    diagram: Annotated[bool, typer.Option("--diagram", help="Draw the states.")] = False,
+    pareto: Annotated[
+        str | None, typer.Option(metavar="REWARD", help="Draw the mean-variance Pareto front.")
+    ] = None,
+    points: Annotated[int, typer.Option(help="How many points each curve has.")] = 201,
+    log_x: Annotated[bool, typer.Option("--log-x", help="A logarithmic horizontal axis.")] = False,
+    log_y: Annotated[bool, typer.Option("--log-y", help="A logarithmic vertical axis.")] = False,
+    values: Settings = None,
+) -> None:
+    """Draw quantities over a parameter, with their optima marked."""
+    with running():
+        result = relisym.plot(
+            model,
+            *formulas_in(quantities),
+            over=over,
+            diagram=diagram,
+            pareto=pareto,
+            output=output,
+            values=settings(values),
+            points=points,
+            log_x=log_x,
+            log_y=log_y,
+        )
+    for optimum in result.optima:
+        print(optimum)
+    print(f"Wrote {output}", file=sys.stderr)

@@ -1,0 +1,95 @@
+"""What all results share: a row of a table, and the tuple that holds several."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields, is_dataclass
+from html import escape
+from typing import Any, Self, TypeVar
+
+import sympy as sp
+
+Row = TypeVar("Row")
+
+
+def html_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    def line(tag: str, cells: Sequence[str]) -> str:
+        return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+    # The classes keep MathJax away from users' text.
+    body = line("th", header) + "".join(line("td", row) for row in rows)
+    return f'<table class="tex2jax_ignore mathjax_ignore">{body}</table>'
+
+
+class Tabular:
+    """A result that is one row of a table."""
+
+    def _cells(self) -> dict[str, str]:
+        raise NotImplementedError
+
+    def _repr_html_(self) -> str:
+        return html_table(list(self._cells()), [list(self._cells().values())])
+
+
+class Typeset:
+    """A result that is shown as an equation."""
+
+    def _repr_latex_(self) -> str:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class NumberTable:
+    """Values at the model's point that go with its main formulas, such as a schedule."""
+
+    title: str
+    header: tuple[str, ...]
+    rows: tuple[tuple[str, ...], ...]
+
+    def __str__(self) -> str:
+        lines = [self.header, *self.rows]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        padded = ("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+        return "\n    ".join([self.title, *padded])
+
+    def _repr_html_(self) -> str:
+        return f"<p>{escape(self.title)}</p>{html_table(self.header, self.rows)}"
+
+
+class Results(tuple[Row, ...]):
+    """One result for each thing asked, in order."""
+
+    _tables: tuple[NumberTable, ...]
+
+    def __new__(cls, rows: Iterable[Row] = (), tables: Iterable[NumberTable] = ()) -> Self:
+        results = super().__new__(cls, rows)
+        results._tables = tuple(tables)
+        return results
+
+    @property
+    def tables(self) -> tuple[NumberTable, ...]:
+        return self._tables
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, (*self, *self.tables)))
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        bundle = {"text/plain": str(self)}
+        cells = [row._cells() for row in self if isinstance(row, Tabular)]
+        if cells:
+            bundle["text/html"] = html_table(list(cells[0]), [list(row.values()) for row in cells])
+        elif formulas := [row._repr_latex_() for row in self if isinstance(row, Typeset)]:
+            bundle["text/latex"] = "\n".join(formulas)
+        return bundle
+
+
+def json_row(result: Any) -> dict[str, Any]:
+    """A result as plain data."""
+    row: dict[str, Any] = {}
+    for member in fields(result):
+        value = getattr(result, member.name)
+        if member.name == "point":
+            row["point"] = dict(value)
+        elif isinstance(value, tuple):
+            row[member.name] = [json_row(v) if is_dataclass(v) else v for v in value]
+        elif not isinstance(value, sp.Basic):
+            row[member.name] = value
+    return row
