@@ -21,8 +21,14 @@ class Verdict(StrEnum):
 class Claim:
     """`left relation right`, wherever `condition` holds.
 
-    The relation is one of = <= >= < > ~. With ~, `approach` holds the variable and its target.
-    `figure` is the right side as printed, if that is a bare decimal number.
+    The relation is one of = <= >= < > ~ ≈. With ~, `approach` holds the variable and its target.
+    With ≈, `tolerance` is the share of the left side by which the right may differ from it, if
+    the claim states one.
+
+    `figure` is a side as printed, if that is a bare decimal number; its exponent marks the last
+    significant digit. It is the right side unless `figure_is_left`.
+
+    A chain such as A = B <= C is the claim A = B, with B <= C in `further`.
     """
 
     left: sp.Expr
@@ -32,6 +38,14 @@ class Claim:
     approach: tuple[sp.Symbol, sp.Expr] | None = None
     figure: Decimal | None = None
     at_values: bool = False  # about the model's own values only
+    tolerance: sp.Expr | None = None
+    figure_is_left: bool = False
+    further: tuple["Claim", ...] = ()
+
+    def links(self) -> tuple["Claim", ...]:
+        """The single comparisons that make up the claim."""
+        first = replace(self, further=())
+        return (first, *(replace(link, at_values=self.at_values) for link in self.further))
 
     def as_comparison(self) -> "Claim":
         """The same claim without ~: the limit of the ratio is 1."""
