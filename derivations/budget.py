@@ -5,8 +5,9 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
+from functools import partial
 from typing import TypeVar
 
 from derivations.errors import InputError, LimitError
@@ -14,6 +15,7 @@ from derivations.errors import InputError, LimitError
 T = TypeVar("T")
 
 ATTEMPT_SECONDS = 5.0
+_POLL_SECONDS = 0.2
 
 # What SymPy raises when a problem is beyond it; it has no common base class for that.
 _SYMPY_GIVES_UP = (
@@ -50,12 +52,26 @@ def over_budget(what: str) -> LimitError:
     return LimitError(f"{what}; --budget {2 * _factor.get():g} doubles it")
 
 
+def _own_clock() -> Callable[[], float]:
+    """This thread's processor time, readable from another; on macOS and Windows, the process's."""
+    if hasattr(time, "pthread_getcpuclockid"):
+        return partial(time.clock_gettime, time.pthread_getcpuclockid(threading.get_ident()))
+    return time.process_time
+
+
+Backstop = Callable[[float, LimitError], AbstractContextManager[None]]
+"""Ends the whole process with the error, if a block goes on for long past so many seconds."""
+
+backstop: ContextVar[Backstop | None] = ContextVar("backstop", default=None)
+
+
 @contextmanager
 def time_limit(seconds: float, work: str) -> Iterator[None]:
-    """Raise LimitError once the block has used `seconds` of processor time.
+    """Raise LimitError once the block has used `seconds` of its thread's processor time.
 
     Processor time keeps results the same on a busy machine. A watcher thread is used because
-    signals work only in the main thread, and not on Windows.
+    signals work only in the main thread, and not on Windows. It cannot interrupt one long call
+    into compiled code; that takes a `backstop`, which the command line provides.
     """
 
     # One class for each limit lets limits nest; BaseException gets past SymPy's handlers.
@@ -63,36 +79,40 @@ def time_limit(seconds: float, work: str) -> Iterator[None]:
         pass
 
     seconds = scaled(seconds)
-    worker = ctypes.c_ulong(threading.get_ident())
-    deadline = time.process_time() + seconds
+    error = over_budget(f"{work} passed the limit of {seconds:g} s")
+    worker, clock = ctypes.c_ulong(threading.get_ident()), _own_clock()
+    deadline = clock() + seconds
     finished, lock = threading.Event(), threading.Lock()
 
     def watch() -> None:
-        while not finished.wait(max(deadline - time.process_time(), 0.2)):
-            with lock:
-                if time.process_time() >= deadline and not finished.is_set():
+        left = seconds
+        while not finished.wait(max(left, _POLL_SECONDS)):
+            with lock:  # until `finished` is set, the worker is alive and its clock can be read
+                if not finished.is_set() and (left := deadline - clock()) <= 0:
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(worker, ctypes.py_object(Expired))
 
-    threading.Thread(target=watch, daemon=True).start()
+    last_resort = backstop.get()
     try:
         try:
-            yield
+            threading.Thread(target=watch, daemon=True).start()
+            with last_resort(seconds, error) if last_resort else nullcontext():
+                yield
         finally:
             with lock:
                 finished.set()
     except Expired:
         finished.set()
-        raise over_budget(f"{work} passed the limit of {seconds:g} s") from None
+        raise error from None
 
 
 class Patience:
-    """A soft limit, for loops that can stop early without being wrong."""
+    """A soft limit on the thread's processor time, for loops that can stop early and be right."""
 
     def __init__(self, seconds: float) -> None:
-        self._deadline = time.process_time() + scaled(seconds)
+        self._deadline = time.thread_time() + scaled(seconds)
 
     def is_over(self) -> bool:
-        return time.process_time() > self._deadline
+        return time.thread_time() > self._deadline
 
 
 def attempt(work: Callable[[], T], seconds: float = ATTEMPT_SECONDS) -> T | None:

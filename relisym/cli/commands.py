@@ -1,7 +1,9 @@
 """The list of commands. Each imports its work on use, so that --help is quick."""
 
+import gc
 import io
 import sys
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -12,8 +14,11 @@ from relisym.cli.check import check
 from relisym.cli.derive import derive
 from relisym.cli.evaluate import evaluate
 from relisym.cli.export import export
-from relisym.cli.interrupts import exit_soon_after_interrupt
 from relisym.cli.plot import plot
+from relisym.cli.supervisor import supervised
+
+# SymPy makes many objects and few cycles. Python's default of 700 costs a fifth of the start-up.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(
     help="Derive, check, typeset and export reliability and maintenance formulas.",
@@ -50,7 +55,7 @@ def _options(
 
 
 def main() -> None:
-    exit_soon_after_interrupt()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name must not stop a narrow terminal
-    app(prog_name="relisym")
+    supervised(partial(app, prog_name="relisym"))
