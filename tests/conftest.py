@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 import relisym
+from derivations.algebra.guards import guarded_sympy
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -10,6 +11,13 @@ def at_the_root():
     """Tests name the examples and the docs as a reader at the top of the repository would."""
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(Path(__file__).parent.parent)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def as_inside_a_call():
+    """Many tests call the lower layers, which run only under the public functions' guards."""
+    with guarded_sympy():
         yield
 
 

@@ -5,10 +5,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from derivations.algebra.guards import guard_sympy
-
 # Every model has parameters, so this runs before any number meets any exponent.
-guard_sympy()
 
 
 @dataclass(frozen=True)

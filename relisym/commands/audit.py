@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from functools import lru_cache
 from pathlib import Path
 
+from derivations.algebra.guards import guarded_sympy
 from derivations.budget import raised_budget
 from derivations.errors import InputError
 from relisym.commands.asking import Progress
@@ -24,6 +25,7 @@ Judged = tuple[tuple[int, int], AuditedClaim]
 _FEWEST_SHARED_CLAIMS = 30
 
 
+@guarded_sympy()
 def audit(
     *papers: Source,
     report: Source | None = None,
@@ -106,6 +108,7 @@ def _in_processes(
 _loaded: Callable[..., Paper] = lru_cache(load_paper)
 
 
+@guarded_sympy()
 def _work(
     source: Source, encoding: str | None, number: int, model: str, budget: float
 ) -> list[Judged]:

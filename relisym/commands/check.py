@@ -6,6 +6,7 @@ from typing import Any
 import sympy as sp
 
 from derivations import limits
+from derivations.algebra.guards import guarded_sympy
 from derivations.algebra.nodes import Quantity
 from derivations.budget import raised_budget, time_limit
 from derivations.errors import InputError
@@ -21,6 +22,7 @@ from verify.claims import Claim, Finding
 from verify.judge import Judge
 
 
+@guarded_sympy()
 def check(
     model: ModelLike,
     *claims: str,

@@ -7,6 +7,7 @@ from pathlib import Path
 import sympy as sp
 
 from derivations import limits
+from derivations.algebra.guards import guarded_sympy
 from derivations.algebra.nodes import Quantity
 from derivations.budget import raised_budget, time_limit
 from derivations.errors import (
@@ -36,6 +37,7 @@ from verify.confirmation import confirm
 _DIGITS = 8
 
 
+@guarded_sympy()
 def derive(
     model: ModelLike,
     *quantities: str | sp.Expr,

@@ -3,6 +3,7 @@
 import sympy as sp
 
 from derivations import limits
+from derivations.algebra.guards import guarded_sympy
 from derivations.budget import raised_budget, time_limit
 from derivations.errors import InputError, LimitError
 from numeric.balls.numbers import decimal_text
@@ -12,6 +13,7 @@ from relisym.reading.models import ModelLike, Values, prepared
 from relisym.results import Results, Value
 
 
+@guarded_sympy()
 def evaluate(
     model: ModelLike,
     *quantities: str | sp.Expr,

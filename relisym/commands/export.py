@@ -10,6 +10,7 @@ from pathlib import Path
 import sympy as sp
 
 from derivations import limits
+from derivations.algebra.guards import guarded_sympy
 from derivations.budget import raised_budget, time_limit
 from derivations.errors import InputError, RelisymError, UndefinedError, suggestion
 from derivations.model.family import Derivation, Point
@@ -39,6 +40,7 @@ class _Planned:
     points: list[Point]
 
 
+@guarded_sympy()
 def export(
     model: ModelLike,
     *quantities: str,

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import sympy as sp
 
+from derivations.algebra.guards import guarded_sympy
 from derivations.errors import InputError
 from numeric.evaluator import Evaluator
 from relisym.commands.asking import read_quantities
@@ -22,6 +23,7 @@ from relisym.results import NumberTable, Plot
 from relisym.writing import output_format, refuse_own_input, write_atomically
 
 
+@guarded_sympy()
 def plot(
     model: ModelLike,
     *quantities: str | sp.Expr,

@@ -8,6 +8,7 @@ from typing import Any
 
 import sympy as sp
 
+from derivations.algebra.guards import guarded_sympy
 from derivations.algebra.nodes import Held
 from derivations.algebra.parameters import Parameter
 from derivations.errors import InputError, suggestion
@@ -34,6 +35,7 @@ _PRISM_SUFFIXES = (".prism", ".sm", ".pm", ".nm")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
+@guarded_sympy()
 def load(
     path: str | os.PathLike[str],
     *,
@@ -66,6 +68,7 @@ def load(
     return prepared(read_model(read_toml(file, encoding)), values)
 
 
+@guarded_sympy()
 def model(kind: str, **keys: Any) -> Model:
     """Build a model from the keys of a model file.
 

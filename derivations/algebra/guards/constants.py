@@ -7,6 +7,7 @@ such facts contradict each other, it reports one of them at random.
 
 import math
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import lru_cache
 from typing import Any
 
@@ -15,6 +16,8 @@ from flint import arb, ctx, fmpq
 from sympy.core import relational
 from sympy.core.evalf import PrecisionExhausted
 from sympy.functions.elementary import integers
+
+from derivations.algebra.guards.patching import patch
 
 _BITS = (64, 512, 8_192)
 _CONSTANTS = {sp.pi: arb.pi, sp.E: arb.const_e, sp.EulerGamma: arb.const_euler}
@@ -68,7 +71,7 @@ def _sign(constant: sp.Expr) -> int | None:
     return 1 if ball > 0 else -1
 
 
-def guard_constants() -> None:
+def guard_constants(undo: ExitStack) -> None:
     guess_sign = sp.Expr._eval_is_extended_positive_negative
     guess_comparable = sp.Expr._eval_is_comparable
     guess_difference, guess_whole_part = relational._n2, integers.get_integer_part
@@ -105,7 +108,10 @@ def guard_constants() -> None:
         # SymPy denies that the lower branch is real wherever it cannot show that it is.
         return guess_real(w) or None if w.args[1:] == (-1,) else guess_real(w)
 
-    sp.Expr._eval_is_extended_positive_negative = has_sign
-    sp.Expr._eval_is_comparable = is_comparable
-    relational._n2, integers.get_integer_part = difference, whole_part
-    sp.LambertW._eval_is_extended_real = sp.LambertW._prop_handler["extended_real"] = is_real
+    patch(undo, sp.Expr, "_eval_is_extended_positive_negative", has_sign)
+    patch(undo, sp.Expr, "_eval_is_comparable", is_comparable)
+    patch(undo, relational, "_n2", difference)
+    patch(undo, integers, "get_integer_part", whole_part)
+    patch(undo, sp.LambertW, "_eval_is_extended_real", is_real)
+    handlers = {**sp.LambertW._prop_handler, "extended_real": is_real}
+    patch(undo, sp.LambertW, "_prop_handler", handlers)

@@ -4,15 +4,18 @@ To simplify n^(p/q), SymPy may build an integer with about q digits. The guard a
 q is large, and returns the same number as a product of powers of primes.
 """
 
+from contextlib import ExitStack
 from functools import wraps
 
 import sympy as sp
+
+from derivations.algebra.guards.patching import patch
 
 _LARGE_DENOMINATOR = 2_000
 _TRIAL_DIVISION = 2**15
 
 
-def guard_integer_powers() -> None:
+def guard_integer_powers(undo: ExitStack) -> None:
     simplify = sp.Integer._eval_power
 
     @wraps(simplify)
@@ -23,4 +26,4 @@ def guard_integer_powers() -> None:
                 return sp.Mul(*(sp.Integer(p) ** (k * exponent) for p, k in primes.items()))
         return simplify(base, exponent)
 
-    sp.Integer._eval_power = guarded
+    patch(undo, sp.Integer, "_eval_power", guarded)
