@@ -13,6 +13,7 @@ from relisym.cli.audit import audit
 from relisym.cli.check import check
 from relisym.cli.derive import derive
 from relisym.cli.evaluate import evaluate
+from relisym.cli.example import example
 from relisym.cli.export import export
 from relisym.cli.plot import plot
 from relisym.cli.supervisor import supervised
@@ -37,6 +38,7 @@ app.command("check", context_settings=_FORMULAS)(check)
 app.command("audit")(audit)
 app.command("export", context_settings=_FORMULAS)(export)
 app.command("plot", context_settings=_FORMULAS)(plot)
+app.command("example")(example)
 
 
 def _show_version(wanted: bool) -> None:

@@ -13,7 +13,10 @@ from relisym.cli.running import emit_json, running, settings
 @with_model_options
 def evaluate(
     model: ModelFile,
-    quantities: Annotated[list[str], typer.Argument(metavar="QUANTITY...")],
+    quantities: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[QUANTITY]...", help="By default, the model's main ones."),
+    ] = None,
     digits: Annotated[int, typer.Option(help="Significant digits, all of them right.")] = 15,
     values: Settings = None,
     budget: Budget = 1,

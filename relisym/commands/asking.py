@@ -7,8 +7,9 @@ from typing import Any
 import sympy as sp
 
 from derivations import limits
+from derivations.algebra.nodes import Quantity
 from derivations.budget import time_limit
-from derivations.errors import LimitError, RelisymError
+from derivations.errors import InputError, LimitError, RelisymError
 from derivations.model.model import Model
 from relisym.language import Scope
 from relisym.language.builtins import too_large
@@ -29,6 +30,18 @@ def read_quantities(model: Model, asked: Sequence[Any]) -> list[tuple[str, sp.Ex
         (item if isinstance(item, str) else to_text(formula, scope.declared_names()), formula)
         for item, formula in zip(asked, formulas, strict=True)
     ]
+
+
+def main_quantities(model: Model) -> list[str]:
+    """What a command gives when it is asked for nothing."""
+    main: list[Quantity] = model.family.main_quantities()
+    if model.goal:
+        main += [model.goal.location, model.goal.value]
+    names = [to_text(quantity) for quantity in main if quantity.name not in model.parameters]
+    names += [name for name, body in model.definitions.items() if not isinstance(body, sp.Lambda)]
+    if not names:
+        raise InputError(f"{model.name} has no main quantities: name the ones that you want")
+    return list(dict.fromkeys(names))
 
 
 @contextmanager

@@ -8,10 +8,8 @@ import sympy as sp
 
 from derivations import limits
 from derivations.algebra.guards import guarded_sympy
-from derivations.algebra.nodes import Quantity
 from derivations.budget import raised_budget, time_limit
 from derivations.errors import (
-    InputError,
     LimitError,
     NoClosedFormError,
     NotEstablishedError,
@@ -22,7 +20,7 @@ from derivations.model.model import Model
 from numeric.balls.numbers import decimal_text
 from numeric.evaluator import Evaluator
 from numeric.formula import MissingValueError
-from relisym.commands.asking import Progress, about, read_quantities
+from relisym.commands.asking import Progress, about, main_quantities, read_quantities
 from relisym.language import Scope
 from relisym.printing.latex import to_latex
 from relisym.printing.latex_names import name_latex
@@ -56,7 +54,7 @@ def derive(
     if report:
         check_report_path(Path(report))
     evaluator = Evaluator(prepared(model, values))
-    asked = read_quantities(evaluator.model, quantities or _main_quantities(evaluator.model))
+    asked = read_quantities(evaluator.model, quantities or main_quantities(evaluator.model))
     rows = []
     for done, (text, expr) in enumerate(asked):
         if progress:
@@ -111,17 +109,6 @@ def checked_derivation(evaluator: Evaluator, expr: sp.Expr) -> tuple[Derivation,
     if derivation.formula == expr:
         return derivation, None
     return derivation, confirm(evaluator, expr, derivation).reason or None
-
-
-def _main_quantities(model: Model) -> list[str]:
-    main: list[Quantity] = model.family.main_quantities()
-    if model.goal:
-        main += [model.goal.location, model.goal.value]
-    names = [to_text(quantity) for quantity in main if quantity.name not in model.parameters]
-    names += [name for name, body in model.definitions.items() if not isinstance(body, sp.Lambda)]
-    if not names:
-        raise InputError(f"{model.name} has no main quantities: name the ones to derive")
-    return list(dict.fromkeys(names))
 
 
 def _row(

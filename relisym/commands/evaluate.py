@@ -1,14 +1,16 @@
 """Numbers."""
 
+import warnings
+
 import sympy as sp
 
 from derivations import limits
 from derivations.algebra.guards import guarded_sympy
 from derivations.budget import raised_budget, time_limit
-from derivations.errors import InputError, LimitError
+from derivations.errors import InputError, LimitError, ModelWarning, RelisymError
 from numeric.balls.numbers import decimal_text
 from numeric.evaluator import Evaluator
-from relisym.commands.asking import about, read_quantities
+from relisym.commands.asking import about, main_quantities, read_quantities
 from relisym.reading.models import ModelLike, Values, prepared
 from relisym.results import Results, Value
 
@@ -27,13 +29,24 @@ def evaluate(
     if digits > limits.SHOWN_DIGITS:
         raise LimitError(f"{digits} digits passes the limit of {limits.SHOWN_DIGITS:,}")
     evaluator = Evaluator(prepared(model, values))
-    rows = []
-    for text, formula in read_quantities(evaluator.model, quantities):
-        with (
-            about(text),
-            raised_budget(budget),
-            time_limit(limits.EVALUATION_SECONDS, "the evaluation"),
-        ):
-            number = evaluator.number(formula, evaluator.model.defaults, digits)
-        rows.append(Value(quantity=text, value=decimal_text(number, digits)))
+    asked = read_quantities(evaluator.model, quantities or main_quantities(evaluator.model))
+    rows, left_out = [], []
+    for text, formula in asked:
+        try:
+            with raised_budget(budget):
+                rows.append(_value(evaluator, text, formula, digits))
+        except RelisymError as problem:
+            if quantities:
+                raise
+            left_out.append(problem)
+    if not rows:
+        raise left_out[0]
+    for cause in left_out:
+        warnings.warn(f"no value for {cause}", ModelWarning, stacklevel=3)
     return Results(rows)
+
+
+def _value(evaluator: Evaluator, text: str, formula: sp.Expr, digits: int) -> Value:
+    with about(text), time_limit(limits.EVALUATION_SECONDS, "the evaluation"):
+        number = evaluator.number(formula, evaluator.model.defaults, digits)
+    return Value(quantity=text, value=decimal_text(number, digits))
