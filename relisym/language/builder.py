@@ -13,12 +13,14 @@ from sympy.logic.boolalg import Boolean
 
 from derivations import limits
 from derivations.algebra.nodes import Held, Quantity
+from derivations.algebra.staging import Stage, staged
 from derivations.errors import InputError, suggestion
 from derivations.model.family import Label
 from relisym.language import builtins, operators
 from relisym.language.notation import canonical
 from relisym.language.scope import Scope
-from relisym.language.source import Node, PlacedError, Source
+from relisym.language.source import Node, PlacedError, Source, children
+from relisym.language.stages import in_stages, is_arithmetic
 
 _RELATIONS = {
     "=": sp.Eq,
@@ -41,17 +43,18 @@ def exact_decimal(number: Decimal) -> sp.Expr:
 
 
 class Builder:
-    def __init__(self, source: Source, scope: Scope) -> None:
-        self.source, self.scope = source, scope
+    """`stages` are the parts of a long `where` list, which are kept by name and not put in."""
+
+    def __init__(self, source: Source, scope: Scope, stages: Sequence[Stage] = ()) -> None:
+        self.source, self.scope, self.stages = source, scope, stages
 
     def within(self, name: str, value: sp.Expr) -> "Builder":
-        return Builder(self.source, self.scope.binding(name, value))
+        return Builder(self.source, self.scope.binding(name, value), self.stages)
 
     def with_bindings(self, bindings: Node | None) -> "Builder":
-        from relisym.language.stages import in_stages  # which extends this class
-
-        if bindings and (staging := in_stages(self, bindings)):
-            return staging
+        if bindings and (staging := in_stages(bindings, self.scope, self._unstaged)):
+            scope, stages = staging
+            return Builder(self.source, scope, [*self.stages, *stages])
         builder = self
         for binding in children(bindings) if bindings else ():
             name, relation, value = children(binding)
@@ -76,7 +79,10 @@ class Builder:
                     name, f"to give '{name}' this value, write at(..., {name}=...)"
                 )
             scope = replace(scope, moved=moved)
-        return Builder(self.source, scope)
+        return Builder(self.source, scope, self.stages)
+
+    def _unstaged(self, node: Node, scope: Scope) -> sp.Expr:
+        return Builder(self.source, scope).formula(node)
 
     def _moved(self, expr: sp.Expr) -> sp.Expr:
         return operators.at_values(expr, self.scope.moved)
@@ -94,6 +100,11 @@ class Builder:
         return built
 
     def _build(self, node: Node) -> sp.Basic:
+        # Each run of plain arithmetic is wrapped in its stages, so no operator sees a bare name.
+        if self.stages and is_arithmetic(node):
+            built = self._unstaged(node, self.scope)
+            if not built.has(Held):
+                return staged(built, self.stages)
         try:
             return getattr(self, f"_{node.data}")(node, *node.children)
         except PlacedError:
@@ -242,7 +253,7 @@ class Builder:
         name, scope = str(token), self.scope
         if isinstance(scope.values.get(name), Tree):
             earlier = {key: value for key, value in scope.values.items() if key != name}
-            return Builder(self.source, replace(scope, values=earlier)).formula(scope.values[name])
+            return self._unstaged(scope.values[name], replace(scope, values=earlier))
         if name in scope.values:
             return scope.values[name]
         if name in scope.definitions and name not in scope.formulas_with_arguments:
@@ -263,11 +274,11 @@ class Builder:
         if name in scope.values:
             raise self.source.error(node, f"'{name}' is a variable here: write {name}*(...)")
         if name in scope.unspecified:
-            self.expect_arguments(node, name, len(arguments), 1, 1)
+            self.source.expect_arguments(node, name, len(arguments), 1, 1)
             return sp.Function(name, real=True)(self.formula(arguments[0]))
         if name in scope.formulas_with_arguments:
             variables, body = scope.definitions[name].args
-            self.expect_arguments(node, name, len(arguments), len(variables), len(variables))
+            self.source.expect_arguments(node, name, len(arguments), len(variables), len(variables))
             values = dict(zip(variables, map(self.formula, arguments), strict=True))
             return self._moved(operators.at_values(body, values))
         if name in scope.quantities:
@@ -276,18 +287,8 @@ class Builder:
         if name in builtins.OPERATORS:
             return operators.build(self, node, name, arguments)
         function = builtins.FUNCTIONS[name]
-        self.expect_arguments(node, name, len(arguments), function.fewest, function.most)
+        self.source.expect_arguments(node, name, len(arguments), function.fewest, function.most)
         return function.build(*map(self.formula, arguments))
-
-    def expect_arguments(
-        self, node: Node, name: str, count: int, fewest: int, most: int | None
-    ) -> None:
-        if count < fewest or (most is not None and count > most):
-            wanted = {None: f"at least {fewest}", fewest: str(fewest)}.get(
-                most, f"{fewest} or {most}"
-            )
-            plural = "" if wanted == "1" else "s"
-            raise self.source.error(node, f"{name} takes {wanted} argument{plural}, not {count}")
 
     def _quantity(self, node: Node, name: str, arguments: Sequence[Node]) -> sp.Expr:
         signatures = self.scope.quantities[name]
@@ -310,7 +311,3 @@ class Builder:
             hint = suggestion(label, slot.choices) or f"; the model has no {slot.noun}"
             raise self.source.error(node, f"unknown {slot.noun} '{label}'{hint}")
         return label
-
-
-def children(node: Node) -> list[Any]:
-    return list(node.children)

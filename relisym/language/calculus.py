@@ -1,13 +1,10 @@
 """LaTeX's signs for sums, integrals, limits and optima; and fractions, which may be derivatives."""
 
 import re
-from typing import TYPE_CHECKING
 
+from relisym.language.cursor import Cursor
 from relisym.language.names import read_units
 from relisym.language.stream import Bracket
-
-if TYPE_CHECKING:
-    from relisym.language.scanner import Scanner
 
 DIFFERENTIAL = r"(?P<d>\\partial|∂|\\(?:mathrm|text|operatorname)\{d\}|\{\\rm d\}|d)"
 _NUMERATOR = re.compile(rf"\s*{DIFFERENTIAL}(?:\^\{{?(?P<order>[0-9])\}}?)?")
@@ -18,12 +15,12 @@ _LAST_DIFFERENTIAL = re.compile(rf"(?<![A-Za-z\\_^]){DIFFERENTIAL}\s*(?:[^\W\d_]
 _BIG_NAMES = {"arg\\,min": "argmin", "arg\\,max": "argmax", "min": "minimum", "max": "maximum"}
 
 
-def _is_differential(scanner: "Scanner", match: re.Match[str]) -> bool:
+def _is_differential(scanner: Cursor, match: re.Match[str]) -> bool:
     """A plain d is the model's own if it has one."""
     return match["d"] != "d" or "d" not in scanner.scope.declared_names()
 
 
-def fraction(scanner: "Scanner", match: re.Match[str]) -> int:
+def fraction(scanner: Cursor, match: re.Match[str]) -> int:
     text, stream = scanner.text, scanner.stream
     top_start, top_end, middle = scanner.source.argument(match.end())
     bottom_start, bottom_end, after = scanner.source.argument(middle)
@@ -58,7 +55,7 @@ def fraction(scanner: "Scanner", match: re.Match[str]) -> int:
     return after
 
 
-def _over_differential(scanner: "Scanner", match: re.Match[str]) -> int | None:
+def _over_differential(scanner: Cursor, match: re.Match[str]) -> int | None:
     """A fraction whose numerator ends an integral, as in x dx over 1 + x."""
     top_start, top_end, middle = scanner.source.argument(match.end())
     ending = _LAST_DIFFERENTIAL.search(scanner.text, top_start, top_end)
@@ -76,7 +73,7 @@ def _over_differential(scanner: "Scanner", match: re.Match[str]) -> int | None:
     return after
 
 
-def _limits(scanner: "Scanner", position: int) -> tuple[dict[str, tuple[int, int]], int]:
+def _limits(scanner: Cursor, position: int) -> tuple[dict[str, tuple[int, int]], int]:
     """The subscript and superscript of a big operator, in either order."""
     found = {}
     while (mark := scanner.text[(at := scanner.skip(position)) :][:1]) in (
@@ -88,7 +85,7 @@ def _limits(scanner: "Scanner", position: int) -> tuple[dict[str, tuple[int, int
     return found, position
 
 
-def ranged(scanner: "Scanner", match: re.Match[str]) -> int:
+def ranged(scanner: Cursor, match: re.Match[str]) -> int:
     limits, after = _limits(scanner, match.end())
     if len(limits) < 2:
         raise scanner.source.error(match.start(), "this needs both limits, as in _{0}^{n}")
@@ -105,7 +102,7 @@ def ranged(scanner: "Scanner", match: re.Match[str]) -> int:
     return after
 
 
-def differential(scanner: "Scanner", match: re.Match[str]) -> int | None:
+def differential(scanner: Cursor, match: re.Match[str]) -> int | None:
     stream = scanner.stream
     is_spaced = scanner.text[: match.start()].rstrip().endswith((r"\,", r"\;"))
     if not stream.open[-1].integrals or not (is_spaced or _is_differential(scanner, match)):
@@ -123,7 +120,7 @@ def differential(scanner: "Scanner", match: re.Match[str]) -> int | None:
     return variable.end
 
 
-def _ends_integral_sign(scanner: "Scanner") -> bool:
+def _ends_integral_sign(scanner: Cursor) -> bool:
     """Whether only the limits have come since the integral sign, as in the integral of dx."""
     depth, outer = 0, []
     for token in reversed(scanner.stream.tokens):
@@ -135,7 +132,7 @@ def _ends_integral_sign(scanner: "Scanner") -> bool:
     return outer == ["_OPEN", "_POWER", "_OPEN", "_INTEGRAL"]
 
 
-def subscripted(scanner: "Scanner", match: re.Match[str]) -> int | None:
+def subscripted(scanner: Cursor, match: re.Match[str]) -> int | None:
     """A limit, an optimum or a sum of residues: an operator with only a subscript."""
     limits, after = _limits(scanner, match.end())
     if set(limits) != {"_"}:

@@ -2,22 +2,19 @@
 
 import re
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 from relisym.language import calculus
 from relisym.language.builtins import CONSTANTS, FUNCTIONS, PREFIX
+from relisym.language.cursor import Cursor
 from relisym.language.notation import FRACTION_MACROS, FUNCTION_MACROS, KEYWORDS
 from relisym.language.stream import Bracket
 
-if TYPE_CHECKING:
-    from relisym.language.scanner import Scanner
-
-Handler = Callable[["Scanner", re.Match[str]], int | None]
+Handler = Callable[[Cursor, re.Match[str]], int | None]
 
 _SYNONYMS = {"for": "when", "if": "when", "else": "otherwise"}
 
 
-def scan_construct(scanner: "Scanner", at: int, stop: int) -> int | None:
+def scan_construct(scanner: Cursor, at: int, stop: int) -> int | None:
     """Scan the construct that starts here and return where it ends; None if there is none."""
     if scanner.text[at] not in "\\&√∛∑∏∫d{":
         return None
@@ -28,7 +25,7 @@ def scan_construct(scanner: "Scanner", at: int, stop: int) -> int | None:
     return None
 
 
-def _root(scanner: "Scanner", match: re.Match[str]) -> int:
+def _root(scanner: Cursor, match: re.Match[str]) -> int:
     if match["index"]:
         scanner.stream.emit("_ROOT", match[0], *match.span())
         scanner.group(*match.span("index"))
@@ -37,11 +34,11 @@ def _root(scanner: "Scanner", match: re.Match[str]) -> int:
     return scanner.argument(match.end())
 
 
-def _radical(scanner: "Scanner", match: re.Match[str]) -> int:
+def _radical(scanner: Cursor, match: re.Match[str]) -> int:
     return function_named(scanner, "sqrt" if match[0] == "√" else "cbrt", *match.span())
 
 
-def _binomial(scanner: "Scanner", match: re.Match[str]) -> int:
+def _binomial(scanner: Cursor, match: re.Match[str]) -> int:
     scanner.stream.enter(Bracket("{", "}", match.start()), "binomial")
     middle = scanner.argument(match.end())
     scanner.stream.emit("_COMMA", ",", middle)
@@ -50,7 +47,7 @@ def _binomial(scanner: "Scanner", match: re.Match[str]) -> int:
     return after
 
 
-def _function(scanner: "Scanner", match: re.Match[str]) -> int | None:
+def _function(scanner: Cursor, match: re.Match[str]) -> int | None:
     name = FUNCTION_MACROS.get(match["macro"] or "") or match["operator"]
     if name in CONSTANTS:
         scanner.stream.emit("NAME", PREFIX + name, *match.span())
@@ -66,7 +63,7 @@ def _function(scanner: "Scanner", match: re.Match[str]) -> int | None:
     return function_named(scanner, name, match.start(), after) if name in FUNCTIONS else None
 
 
-def function_named(scanner: "Scanner", name: str, start: int, end: int) -> int:
+def function_named(scanner: Cursor, name: str, start: int, end: int) -> int:
     scanner.stream.emit(
         "FUNCTION" if scanner.opens_bracket(end) else "PREFIX", PREFIX + name, start, end
     )
@@ -81,7 +78,7 @@ def function_named(scanner: "Scanner", name: str, start: int, end: int) -> int:
     return scanner.argument(power + 1)
 
 
-def _prose(scanner: "Scanner", match: re.Match[str]) -> int | None:
+def _prose(scanner: Cursor, match: re.Match[str]) -> int | None:
     """`\\text{ when }` and the like."""
     start, end, after = scanner.source.argument(match.end())
     word = re.compile(r"[\s,]*([a-z]+)(?![\w.])").match(scanner.text, start, end)
@@ -103,7 +100,7 @@ def _prose(scanner: "Scanner", match: re.Match[str]) -> int | None:
     return after
 
 
-def _cases(scanner: "Scanner", match: re.Match[str]) -> int:
+def _cases(scanner: Cursor, match: re.Match[str]) -> int:
     stream = scanner.stream
     if "begin" in match[0]:
         stream.enter(Bracket("cases", r"\end{cases}", match.start()), "piecewise")
@@ -114,7 +111,7 @@ def _cases(scanner: "Scanner", match: re.Match[str]) -> int:
     return match.end()
 
 
-def _alignment(scanner: "Scanner", match: re.Match[str]) -> int:
+def _alignment(scanner: Cursor, match: re.Match[str]) -> int:
     stream = scanner.stream
     if stream.open[-1].opener == "cases":
         stream.emit("_IF" if match[0] == "&" else "_COMMA", match[0], *match.span())

@@ -1,7 +1,7 @@
 """The built-ins whose arguments name a variable or a condition."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import sympy as sp
 
@@ -9,13 +9,22 @@ from derivations.algebra import nodes
 from derivations.algebra.parameters import Range
 from derivations.algebra.rational import Field
 from derivations.algebra.staging import Staged
-from relisym.language.source import Node
-
-if TYPE_CHECKING:
-    from relisym.language.builder import Builder
+from relisym.language.scope import Scope
+from relisym.language.source import Node, Source
 
 _MAX_ORDER = 8
 _MOST_WRITTEN_FACTORS = 50
+
+
+class Reader(Protocol):
+    """What an operator needs in order to read its arguments."""
+
+    source: Source
+    scope: Scope
+
+    def formula(self, node: Node) -> sp.Expr: ...
+    def condition(self, node: Node) -> sp.Basic: ...
+    def within(self, name: str, value: sp.Expr) -> "Reader": ...
 
 
 def _product(body: sp.Expr, k: sp.Symbol, first: sp.Expr, last: sp.Expr) -> sp.Expr:
@@ -37,7 +46,7 @@ _OVER_A_RANGE: dict[str, Callable[..., sp.Expr]] = {
 _OVER_WHOLE_NUMBERS = ("sum", "product")
 
 
-def build(builder: "Builder", node: Node, name: str, arguments: Sequence[Node]) -> sp.Expr:
+def build(builder: Reader, node: Node, name: str, arguments: Sequence[Node]) -> sp.Expr:
     fewest, most = {
         "diff": (2, 3),
         "limit": (3, 3),
@@ -46,7 +55,7 @@ def build(builder: "Builder", node: Node, name: str, arguments: Sequence[Node]) 
         "piecewise": (1, None),
         "sum_residues": (2, 2),
     }.get(name, (4, 4))
-    builder.expect_arguments(node, name, len(arguments), fewest, most)
+    builder.source.expect_arguments(node, name, len(arguments), fewest, most)
     if name in _OVER_A_RANGE:
         return _over_a_range(builder, name, *arguments)
     if name == "piecewise":
@@ -70,7 +79,7 @@ def build(builder: "Builder", node: Node, name: str, arguments: Sequence[Node]) 
 
 
 def from_sign(
-    builder: "Builder", node: Node, name: str, below: Any, above: Node | None, body: Node
+    builder: Reader, node: Node, name: str, below: Any, above: Node | None, body: Node
 ) -> sp.Expr:
     """An operator written as a sign, with its variable and range under it."""
     parts = below.children if below.data == "comparison" else [below]
@@ -90,7 +99,7 @@ def from_sign(
     raise builder.source.error(below, f"expected something like {example} here")
 
 
-def _refuse_loose_factor(builder: "Builder", body: Any, variable: Node) -> None:
+def _refuse_loose_factor(builder: Reader, body: Any, variable: Node) -> None:
     """A last factor without the index could stand inside a product sign or after it."""
     while body.data in ("term", "juxtaposition") and "/" not in body.children[-2:-1]:
         body = body.children[-1]
@@ -115,7 +124,7 @@ def at_values(body: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
     return body
 
 
-def declared_variable(builder: "Builder", node: Node) -> sp.Symbol:
+def declared_variable(builder: Reader, node: Node) -> sp.Symbol:
     symbol = builder.formula(node)
     if not symbol.is_Symbol:
         raise builder.source.error(node, "expected the name of a parameter or variable")
@@ -130,14 +139,14 @@ def keyword_argument(node: Any) -> tuple[Node, Node] | None:
     return None
 
 
-def _assignment(builder: "Builder", node: Node) -> tuple[sp.Symbol, sp.Expr]:
+def _assignment(builder: Reader, node: Node) -> tuple[sp.Symbol, sp.Expr]:
     sides = keyword_argument(node)
     if sides is None:
         raise builder.source.error(node, "expected NAME=VALUE")
     return declared_variable(builder, sides[0]), builder.formula(sides[1])
 
 
-def _bound_name(builder: "Builder", node: Any) -> str:
+def _bound_name(builder: Reader, node: Any) -> str:
     while node.data == "group":
         node = node.children[0]
     if node.data != "name":
@@ -145,9 +154,7 @@ def _bound_name(builder: "Builder", node: Any) -> str:
     return str(node.children[0])
 
 
-def _over_a_range(
-    builder: "Builder", name: str, body: Node, variable: Node, *ends: Node
-) -> sp.Expr:
+def _over_a_range(builder: Reader, name: str, body: Node, variable: Node, *ends: Node) -> sp.Expr:
     low, high = (builder.formula(end) for end in ends)
     text = _bound_name(builder, variable)
     declared = builder.scope.values.get(text)
@@ -167,7 +174,7 @@ def _over_a_range(
     return _OVER_A_RANGE[name](built, x, low, high)
 
 
-def _piecewise(builder: "Builder", arguments: Sequence[Any]) -> sp.Expr:
+def _piecewise(builder: Reader, arguments: Sequence[Any]) -> sp.Expr:
     branches = []
     for node in arguments:
         if node.data != "case" and (node.data != "default" or node is not arguments[-1]):
@@ -180,7 +187,7 @@ def _piecewise(builder: "Builder", arguments: Sequence[Any]) -> sp.Expr:
     return sp.Piecewise(*branches)
 
 
-def _residue_sum(builder: "Builder", body: Node, variable: Node) -> sp.Expr:
+def _residue_sum(builder: Reader, body: Node, variable: Node) -> sp.Expr:
     s = sp.Symbol(_bound_name(builder, variable))
     kind, time, ratio = nodes.ResidueSum, sp.S.Zero, sp.S.One
     for factor in sp.Mul.make_args(builder.within(s.name, s).formula(body)):

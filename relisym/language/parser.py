@@ -9,10 +9,10 @@ from typing import Any
 import sympy as sp
 
 from derivations.errors import LimitError, suggestion
-from relisym.language.builder import Builder, children
+from relisym.language.builder import Builder
 from relisym.language.operators import declared_variable, keyword_argument
 from relisym.language.scope import Scope
-from relisym.language.source import Node, Source
+from relisym.language.source import Node, Source, children
 from relisym.language.syntax import syntax_tree
 from verify.claims import Claim
 

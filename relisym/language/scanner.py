@@ -8,12 +8,12 @@ from lark import Token
 
 from relisym.language import macros
 from relisym.language.builtins import FUNCTIONS, PREFIX
+from relisym.language.cursor import SYMBOL, Cursor
 from relisym.language.names import Names, Piece, Unit, late_subscript, read_units, spelled
 from relisym.language.notation import (
     BRACKETS,
     CLOSERS,
     KEYWORDS,
-    LAYOUT,
     SIZES,
     SUPERSCRIPTS,
     TERMINALS,
@@ -21,9 +21,8 @@ from relisym.language.notation import (
 )
 from relisym.language.scope import Scope
 from relisym.language.source import Source
-from relisym.language.stream import Bracket, Stream
+from relisym.language.stream import Bracket
 
-_SYMBOL = re.compile(r"\\[A-Za-z]+|\\.|<=|>=|!=(?!=)|==|->|\*\*|.", re.DOTALL)
 _NUMBER = re.compile(
     r"(?P<whole>[0-9]{1,3}(?:(?:\\,|[\u2009\u202f])[0-9]{3})+|[0-9]*)"
     r"(?:(?P<point>\.|\{,\}|,(?=[0-9]))(?P<decimals>[0-9]*))?"
@@ -49,19 +48,18 @@ _RUNNING = re.compile(
 )
 
 
-class Scanner:
+class Scanner(Cursor):
     """`laws` are further names that can be called; with them, square brackets make lists."""
 
     def __init__(self, source: Source, scope: Scope, laws: Collection[str] = ()) -> None:
-        self.source, self.text, self.scope, self.laws = source, source.text, scope, laws
-        self.stream = Stream(source)
+        self.text, self.laws = source.text, laws
         self.is_latex = bool(re.search(r"\\|[_^]\{|\$", _QUERY.sub("", _QUOTED.sub("", self.text))))
         where = re.search(r"\bwhere\b", self.text)
         parts = _NAMING.findall(self.text, where.start()) if where else []
         self.named_parts = {re.sub(r"\s", "", plain_text(name)) for name in parts}
         has_operators = re.search(r"\\(?:sum|prod|int|lim)|[∑∏∫]", self.text)
         running = {a or b for a, b in _RUNNING.findall(self.text)} if has_operators else set()
-        self.names = Names(source, scope, self.named_parts | running)
+        super().__init__(source, scope, Names(source, scope, self.named_parts | running))
 
     def tokens(self) -> list[Token]:
         self.scan(0, len(self.text))
@@ -69,34 +67,12 @@ class Scanner:
         return self.stream.tokens
 
     def scan(self, position: int, stop: int) -> None:
-        """Scan a stretch of the text, whose brackets must balance."""
         depth = len(self.stream.open)
         while (position := self.skip(position, stop)) < stop:
             position = self._next(position, stop)
             if len(self.stream.open) < depth:
                 raise self.source.error(position - 1, "this closes no matching bracket")
         self.stream.require_closed(depth)
-
-    def skip(self, position: int, stop: int | None = None) -> int:
-        layout = LAYOUT.match(self.text, position, len(self.text) if stop is None else stop)
-        return layout.end() if layout else position
-
-    def group(self, start: int, end: int) -> None:
-        """A stretch of the text as one bracketed operand."""
-        self.stream.enter(Bracket("{", "end of group", start - 1))
-        self.scan(start, end)
-        self.stream.leave("end of group", end, end + 1)
-
-    def argument(self, position: int) -> int:
-        start, end, after = self.source.argument(position)
-        self.group(start, end)
-        return after
-
-    def opens_bracket(self, position: int) -> bool:
-        position = self.skip(position)
-        size = SIZES.match(self.text, position)
-        symbol = _SYMBOL.match(self.text, size.end() if size else position)
-        return bool(symbol and symbol[0] in BRACKETS and not BRACKETS[symbol[0]][1])
 
     def _next(self, at: int, stop: int) -> int:
         text, stream = self.text, self.stream
@@ -118,7 +94,7 @@ class Scanner:
         if units := read_units(self.source, at, stop):
             return self._run(units)
         size = SIZES.match(text, at, stop)
-        symbol = _SYMBOL.match(text, size.end() if size else at, stop)
+        symbol = SYMBOL.match(text, size.end() if size else at, stop)
         if symbol is None:
             raise self.source.error(at, "a bracket is missing after this")
         return self._symbol(symbol[0], at, symbol.end(), size[0].strip() if size else "")
@@ -207,11 +183,6 @@ class Scanner:
             self.stream.emit("SIGN", digits[0], raised.start())
         self.stream.emit("NUMBER", digits.lstrip("+-"), *raised.span())
         return raised.end()
-
-    def literal(self, digits: str, start: int, end: int) -> None:
-        self.stream.enter(Bracket("{", "}", start))
-        self.stream.emit("NUMBER", digits, start, end)
-        self.stream.leave("}", start, end)
 
     def _number(self, at: int, stop: int) -> int:
         match = _NUMBER.match(self.text, at, stop)

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 from lark import Token, Tree
 
@@ -29,6 +30,16 @@ class Source:
         pointer = " " * (start - first) + "^"
         return PlacedError(f"{cause} (column {start + 1})\n    {excerpt}\n    {pointer}")
 
+    def expect_arguments(
+        self, node: Node, name: str, count: int, fewest: int, most: int | None
+    ) -> None:
+        if count < fewest or (most is not None and count > most):
+            wanted = {None: f"at least {fewest}", fewest: str(fewest)}.get(
+                most, f"{fewest} or {most}"
+            )
+            plural = "" if wanted == "1" else "s"
+            raise self.error(node, f"{name} takes {wanted} argument{plural}, not {count}")
+
     def slice(self, node: Node | Token) -> str:
         start, end = _span(node)
         return self.text[start:end]
@@ -51,3 +62,7 @@ class Source:
 def _span(node: Node | Token) -> tuple[int, int]:
     where = node if isinstance(node, Token) else node.meta
     return getattr(where, "start_pos", 0) or 0, getattr(where, "end_pos", 0) or 0
+
+
+def children(node: Node) -> list[Any]:
+    return list(node.children)
