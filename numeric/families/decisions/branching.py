@@ -21,11 +21,12 @@ from numeric.families.decisions.mixtures import Mixture, best_mixture
 from numeric.families.decisions.pairs import Array, to_float
 from numeric.families.decisions.relaxation import NEGLIGIBLE, Estimate, Relaxation
 
+_MAX_SCATTERED = 150  # candidates with several closed classes, before `initial` is asked for
 _FEW_STATES = 20  # up to here, fractions are quicker than a call to HiGHS
-_MAX_SPLITS = 60
-_MAX_SCATTERED = 150
-_SHARE_OF_GAP = fmpq(1, 2)
-_FIRST_TOLERANCE = fmpq(1, 1_000)
+# The rest steer the order of the search, and cannot change its answer.
+_MAX_SPLITS = 60  # of the means' intervals on one path; after that, only actions are fixed
+_SHARE_OF_GAP = fmpq(1, 2)  # split an interval if its error is this share of the open gap
+_FIRST_TOLERANCE = fmpq(1, 1_000)  # the relative gap assumed before any is known
 
 
 @dataclass(frozen=True)
@@ -227,6 +228,7 @@ class Search:
         name = max(errors, key=errors.__getitem__)
         # The bound is exact at an end, so a split at a policy's own mean settles that policy.
         (low, high), mean = node.ends[name], moments((name, 1))
+        # A cut in the outer fifths would leave one part almost as wide as the whole.
         inner = min(max(mean, (4 * low + high) / 5), (low + 4 * high) / 5)
         cuts = (mean if alone else None, self._incumbent_mean(name, node), _short(inner))
         cut = next((c for c in cuts if c is not None and low < c < high), None)

@@ -1,4 +1,9 @@
-"""The Markov chain of one policy, in exact fractions."""
+"""The Markov chain of one policy, in exact fractions.
+
+The gain g, or long-run cost per step, and the relative values h solve the evaluation equations
+g + h = cost + P h. Each closed class is solved by itself, and then the transient states. FLINT
+solves the linear systems over the rationals, so there is no rounding error to bound.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property

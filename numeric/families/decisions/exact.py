@@ -1,4 +1,7 @@
-"""Policies in exact fractions, and policy iteration for any number of closed classes.
+"""Policies in exact fractions, and Howard's policy iteration for any number of closed classes.
+
+Each round first improves the gain, and then, among actions of equal gain, the relative value. In
+exact arithmetic no policy can recur, so the iteration ends, and it ends at an optimum.
 
 An entry state comes before the process. With an initial state it has one action, which leads there.
 Without one it has an action for every state, so that an optimum covers all the ways to start.
@@ -11,14 +14,13 @@ from functools import cached_property, lru_cache
 import numpy as np
 from flint import fmpq, fmpq_mat
 
+from derivations import limits
 from derivations.budget import over_budget, scaled
 from derivations.errors import LimitError
 from derivations.families.decisions.process import Process
 from numeric.families.decisions.chain import ExactChain, Row
 from numeric.families.decisions.criteria import CONSTANT, Linear, Moment
 from numeric.families.decisions.pairs import Array, Pairs
-
-_MAX_STATES = 1_000
 
 Choice = tuple[int, ...]
 """A deterministic policy: a row for each state, and last for the entry."""
@@ -31,11 +33,11 @@ Mixed = Sequence[Mapping[int, fmpq]]
 
 
 def fits_exactly(states: int) -> bool:
-    return states <= scaled(_MAX_STATES)
+    return states <= scaled(limits.EXACT_DECISION_STATES)
 
 
 def too_many_states(subject: str) -> LimitError:
-    limit = f"{scaled(_MAX_STATES):,.0f}"
+    limit = f"{scaled(limits.EXACT_DECISION_STATES):,.0f}"
     return over_budget(f"{subject} needs exact arithmetic, whose limit is {limit} states")
 
 

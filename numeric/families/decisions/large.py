@@ -2,6 +2,8 @@
 
 For any relative values h, the long-run cost lies between the least and the greatest of
 cost + P h - h. So h is refined, from exact residuals, until those two agree to the digits needed.
+This is iterative refinement: each correction is solved in doubles, by BiCGSTAB or, if that is slow
+to converge, by a sparse LU factorisation. The tolerances below affect only the speed.
 """
 
 from collections.abc import Callable
@@ -22,7 +24,12 @@ from numeric.families.decisions.criteria import Linear, Moment, Moments, float_c
 from numeric.families.decisions.pairs import Array, Doubles, Pairs
 from numeric.families.decisions.residuals import Values
 
-_ITERATIONS = 150
+_ITERATIONS = 150  # of BiCGSTAB, before the factorisation takes over
+_SEARCH_TOLERANCE = 1e-8  # enough to rank actions
+_CLEAR_GAIN = 10 * _SEARCH_TOLERANCE  # smaller improvements are left to the exact tests
+_REFINING_TOLERANCE = 4e-15  # near the rounding of doubles, so that a correction gains most
+_SAFE_SIZE = 1e100  # products of three such numbers still fit in a double
+_CORRECTION_BITS = 60  # a residual is cut to a little more than a double holds
 _SPARE_BITS = 28  # of the working precision, which the enclosure need not reach
 
 
@@ -87,10 +94,10 @@ class LargeModel:
         seen = set()
         while (key := hash(policy.tobytes())) not in seen:
             seen.add(key)
-            drift, spread = pairs.drift(self._solver(policy, 1e-8)(costs[policy]))
+            drift, spread = pairs.drift(self._solver(policy, _SEARCH_TOLERANCE)(costs[policy]))
             tests = costs + drift + barred
             best = self._cheapest(tests)
-            better = tests[best] < tests[policy] - 1e-7 * (sizes + spread)[policy]
+            better = tests[best] < tests[policy] - _CLEAR_GAIN * (sizes + spread)[policy]
             if better.any():
                 policy = self._joined(np.where(better, best, policy), better)
         while True:
@@ -113,7 +120,7 @@ class LargeModel:
     def _costs(self, linear: Linear) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
             costs, sizes = float_costs(linear, self.pairs)
-        if not sizes.max() < 1e100 or 0 < sizes.max() < 1e-100:
+        if not sizes.max() < _SAFE_SIZE or 0 < sizes.max() < 1 / _SAFE_SIZE:
             raise IllConditionedError
         return costs, sizes
 
@@ -178,7 +185,7 @@ class LargeModel:
                     )
                     self._direct = not np.abs(apply(found) - costs / scale).max() < 1e3 * tolerance
                 found = factors().solve(costs / scale) if self._direct else found
-            if not np.abs(found).max() < 1e100:
+            if not np.abs(found).max() < _SAFE_SIZE:
                 raise IllConditionedError
             return np.append(0, found[1:]) * scale
 
@@ -186,7 +193,7 @@ class LargeModel:
 
     def _refined(self, linear: Linear, policy: Array) -> Values:
         costs, sizes = self._costs(linear)
-        solve = self._solver(policy, 4e-15)
+        solve = self._solver(policy, _REFINING_TOLERANCE)
         values = Values(self.pairs, linear, float(sizes.max()), self.accuracy)
         exact_tests = values.tester(policy)
         values.add(solve(costs[policy]), values.bits)
@@ -197,9 +204,9 @@ class LargeModel:
             values.low, values.high = values.fraction(low - error), values.fraction(high + error)
             if values.fraction(high - low) <= goal:
                 return values
-            if width is not None and 4 * (high - low) > width:
+            if width is not None and 4 * (high - low) > width:  # it has stopped converging
                 raise IllConditionedError
             width = high - low
-            shift = max(width.bit_length() - 60, 0)
+            shift = max(width.bit_length() - _CORRECTION_BITS, 0)
             residuals = ((tests - tests[0]) >> shift).astype(float)
             values.add(solve(residuals), shift - values.bits)

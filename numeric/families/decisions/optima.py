@@ -1,4 +1,9 @@
-"""The true optima and the Pareto front, in exact arithmetic."""
+"""The global optima and the Pareto front, in exact arithmetic, each by the simplest method.
+
+A mean needs only policy iteration, and one variance a search over its centre. With constraints, a
+randomized policy is a vertex of a linear programme, and a deterministic one takes branch and bound.
+The front is traced by the epsilon-constraint method.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

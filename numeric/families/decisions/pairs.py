@@ -14,9 +14,9 @@ from derivations.families.decisions.process import Action, Process
 from numeric.balls.numbers import to_sympy
 
 Array = Any  # a NumPy array
-_DECIMAL_SCALE = 10**9
+_DECIMAL_SCALE = 10**9  # nine decimals on a value below a million are 15 digits, as a double has
 _MAX_LISTED_ENTRIES = 5_000
-_LARGEST_EXPONENT = 1_000
+_LARGEST_EXPONENT = 1_000  # a double overflows at 2^1024
 
 
 class Column:

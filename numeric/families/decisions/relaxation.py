@@ -15,7 +15,7 @@ from numeric.families.decisions.pairs import Array
 
 # The price of breaking a constraint. It keeps the programme feasible, so duals always exist.
 _PENALTY = 1e5
-NEGLIGIBLE = 1e-9
+NEGLIGIBLE = 1e-9  # a share below this is taken for HiGHS's noise, when choosing where to branch
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,8 @@
-"""The tests cost + P h - h of a large model, in whole numbers and with a bound on their error."""
+"""The tests cost + P h - h of a large model, in whole numbers and with a bound on their error.
+
+This is fixed-point arithmetic on Python's integers, which NumPy can vectorise and balls cannot. The
+only error is that of rounding the probabilities and rewards to units, which `Values.error` bounds.
+"""
 
 from collections.abc import Callable
 
@@ -14,6 +18,7 @@ class Values:
 
     def __init__(self, pairs: Pairs, linear: Linear, size: float, accuracy: int) -> None:
         self.pairs, self.linear = pairs, linear
+        # 80 guard bits leave room for relative values far larger than the costs.
         self.bits = accuracy + 80 + abs(int(np.frexp(size)[1]))
         self.whole = np.zeros(pairs.size, dtype=object)
         self.low = self.high = fmpq(0)

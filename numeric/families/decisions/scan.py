@@ -1,4 +1,9 @@
-"""Ranges of a parameter by sampling, for models whose switching points have no exact form."""
+"""Ranges of a parameter by sampling, for models whose switching points have no exact form.
+
+The optimal policy is found on a logarithmic grid, and each change between neighbours is located by
+bisection. A policy that is best only between two points of the grid can be missed, so the table's
+title says that it was sampled.
+"""
 
 import math
 from collections.abc import Iterator
@@ -18,8 +23,8 @@ from numeric.formula import truth_of, value_of
 Actions = tuple[str, ...] | None
 
 _DIGITS = 5
-_DECADES, _PER_DECADE = 4, 4
-_HALVINGS = 40
+_DECADES, _PER_DECADE = 4, 4  # the grid runs from 1e-4 to 1e4
+_HALVINGS = 40  # ends the bisection at a switch near zero, which has no relative accuracy
 
 
 def scan(process: DecisionProcess, x: sp.Symbol, allowed: Range) -> list[tuple[str, str, Actions]]:

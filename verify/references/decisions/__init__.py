@@ -11,6 +11,7 @@ from typing import Any
 
 import mpmath as mp
 
+from derivations import limits
 from derivations.algebra.nodes import Quantity
 from derivations.errors import InputError, NotEstablishedError
 from derivations.families.decisions import DecisionProcess
@@ -21,7 +22,6 @@ from verify.references.decisions.local import last_policy
 from verify.references.decisions.mixing import least_mixture
 from verify.references.decisions.runs import Move, Run, meets, moves_of, order
 
-_MAX_POLICIES = 20_000
 _recent: deque["_Enumeration"] = deque(maxlen=2)
 
 
@@ -41,7 +41,7 @@ def value(process: DecisionProcess, quantity: Quantity) -> Any:
     if question.policy != OPTIMUM:
         run = last_policy(process, everything.options, question.policy)
         return _measure(process, run.starting(process, starts[0]), question)
-    if question.measure == VALUE and everything.count > _MAX_POLICIES:
+    if question.measure == VALUE and everything.count > limits.CHECKED_POLICIES:
         aim = process.goal
         if aim.reward and not (aim.constraints or aim.form.variances):
             # For a plain mean, the point where Howard's iteration stops is a global optimum.
@@ -72,9 +72,9 @@ class _Enumeration:
 
     @cached_property
     def runs(self) -> list[Run]:
-        if self.count > _MAX_POLICIES:
+        if self.count > limits.CHECKED_POLICIES:
             raise NotEstablishedError(
-                f"the reference tries every policy, and its limit is {_MAX_POLICIES:,} of them"
+                f"the reference tries every policy, up to {limits.CHECKED_POLICIES:,} of them"
             )
         return [Run([[(1, move)] for move in choice]) for choice in product(*self.options)]
 
