@@ -8,6 +8,7 @@ from derivations import limits
 from derivations.algebra.guards import guarded_sympy
 from derivations.budget import raised_budget, time_limit
 from derivations.errors import InputError, LimitError, ModelWarning, RelisymError
+from numeric.balls.estimates import estimates
 from numeric.balls.numbers import decimal_text
 from numeric.evaluator import Evaluator
 from relisym.commands.asking import about, main_quantities, read_quantities
@@ -23,7 +24,21 @@ def evaluate(
     digits: int = 15,
     budget: float = 1,
 ) -> Results[Value]:
-    """Each quantity at the model's values, or at `values`, to `digits` significant digits."""
+    """The number that each quantity or formula has at the model's values.
+
+    Args:
+        model: a model, or the path of a model file.
+        quantities: names or formulas, as text or as SymPy expressions; by default the main ones.
+        values: values of parameters, in place of the model's own.
+        digits: how many significant digits to give. A value whose digits rest on an estimate of
+            the error, and not on a bound, says so in its field `estimated`.
+        budget: multiplies the limit on time.
+
+    >>> import relisym
+    >>> unit = relisym.model("formulas", parameters={"rate": 0.001})
+    >>> print(relisym.evaluate(unit, "exp(-100*rate)", digits=6))
+    exp(-100*rate) = 0.904837
+    """
     if not isinstance(digits, int) or digits < 1:
         raise InputError("digits must be a whole number, at least 1")
     if digits > limits.SHOWN_DIGITS:
@@ -47,6 +62,7 @@ def evaluate(
 
 
 def _value(evaluator: Evaluator, text: str, formula: sp.Expr, digits: int) -> Value:
-    with about(text), time_limit(limits.EVALUATION_SECONDS, "the evaluation"):
+    with about(text), time_limit(limits.EVALUATION_SECONDS, "the evaluation"), estimates() as why:
         number = evaluator.number(formula, evaluator.model.defaults, digits)
-    return Value(quantity=text, value=decimal_text(number, digits))
+    estimated = "; ".join(sorted(why)) or None
+    return Value(quantity=text, value=decimal_text(number, digits), estimated=estimated)
