@@ -23,6 +23,7 @@ from derivations.errors import (
 from derivations.model.family import Point, Requirement
 from derivations.model.goal import Goal
 from derivations.model.model import Model
+from numeric.balls.estimates import Traced
 from numeric.balls.numbers import (
     Imprecise,
     Number,
@@ -63,36 +64,41 @@ class Evaluator:
         self.model = model
         self.deriver = deriver or Deriver(model)
         self._solve = model.methods.solve
-        self._known: dict[object, Number] = {}
+        self._formulas: dict[object, sp.Expr | None] = {}
+        self._known: dict[object, Traced[Number]] = {}
         self._too_hard: set[sp.Expr] = set()
         self._delegated: set[sp.Expr] = set()
         self._searches: dict[object, Search] = {}
 
     def number(self, expr: sp.Expr, point: Point, digits: int) -> Number:
-        """The value to at least `digits` digits, or the name that a quantity stands for."""
+        """The value to at least `digits` digits, or the name that a quantity stands for.
+
+        Inside `with estimates() as reasons`, it reports any estimates that the value rests on.
+        """
         reason, best = "", None
         for attempt, bits in enumerate(rising_precisions(digits + _GUARD_DIGITS)):
             try:
                 with precision(bits):
-                    value = self.value(expr, point)
+                    traced = Traced.of(lambda: self.value(expr, point))
             except Imprecise as problem:
                 reason = str(problem)
                 continue
+            value = traced.result
             if isinstance(value, str) or has_digits(value, digits + _GUARD_DIGITS):
-                return value
+                return traced.use()
             reason = "it is too large, or not finite"
-            best = value if value.is_finite() and not value.contains(0) else None
-            if value.is_finite() and value.contains(0):
+            enclosure = ball(value)
+            best = traced if enclosure.is_finite() and not enclosure.contains(0) else None
+            if enclosure.is_finite() and enclosure.contains(0):
                 if attempt == 1 and self._is_zero(expr, point):
                     return fmpq(0)
-                bound = decimal_text(value.abs_upper(), 2)
+                bound = decimal_text(enclosure.abs_upper(), 2)
                 reason = f"it is within {bound} of zero, but could not be shown to be zero"
-        if best is not None and (sure := certain_digits(best, digits)):
+        if best is not None and (sure := certain_digits(best.result, digits)):
             if sure == digits:
-                return best
-            reason = (
-                f"only {sure} digits are certain, {decimal_text(best, sure)}; use --digits {sure}"
-            )
+                return best.use()
+            shown = decimal_text(best.result, sure)
+            reason = f"only {sure} digits are certain, {shown}; use --digits {sure}"
         raise NotEstablishedError(f"the value could not be settled: {reason}")
 
     def holds(self, condition: sp.Basic, point: Values) -> bool:
@@ -199,17 +205,17 @@ class Evaluator:
     def formula(self, expr: sp.Expr, fixed: Point) -> sp.Expr | None:
         """A formula that is quick to derive and that holds without further conditions."""
         key = (expr, frozenset(fixed.items()))
-        if key not in self._known and expr not in self._too_hard:
+        if key not in self._formulas and expr not in self._too_hard:
             patience = Patience(_SYMBOLIC_SECONDS / 2)
             try:
                 with time_limit(_SYMBOLIC_SECONDS, "the derivation"):
                     found = self.deriver.compact(expr, fixed)
-                self._known[key] = None if found.conditions else found.formula
+                self._formulas[key] = None if found.conditions else found.formula
             except (NoClosedFormError, LimitError):
-                self._known[key] = None
+                self._formulas[key] = None
                 if fixed and patience.is_over():  # other values would fail as slowly
                     self._too_hard.add(expr)
-        return self._known.get(key)
+        return self._formulas.get(key)
 
     def _is_zero(self, expr: sp.Expr, point: Point) -> bool:
         formula = self.formula(expr, point)
@@ -217,6 +223,8 @@ class Evaluator:
 
     def _quantity(self, quantity: Quantity, values: Values) -> Number:
         if goal := self.model.goal_of(quantity):
+            if not goal.is_plain:
+                raise NotEstablishedError("there is no search for this optimum")
             return self._optimum(goal, quantity == goal.location, values)
         inputs = needed_values(self.model.family.symbols(quantity), values)
         arguments = []
@@ -244,21 +252,25 @@ class Evaluator:
         fixed = {s: value for s, value in point.items() if not general.has(s)}
         key = (quantity, frozenset(fixed.items()), working_bits())
         if key not in self._known:
-            requirements = self.model.argument_requirements(quantity)
-            self._require([*requirements, *self.model.requirements], fixed)
-            result = NotImplemented
-            if self._solve:
-                result = self._solve(self.model.family.with_values(fixed), quantity)
-            if result is NotImplemented:
-                # One general formula serves every point, if the family has no quicker way.
-                formula = None if self._solve else self.formula(quantity, {})
-                if formula is None:
-                    formula = self.deriver.compact(quantity, fixed).formula
-                result = self.value(formula, fixed)
+            found = Traced.of(lambda: self._solved(quantity, fixed))
             if len(self._known) > _MAX_REMEMBERED:
                 self._known.clear()
-            self._known[key] = result
-        return self._known[key]
+                self._formulas.clear()
+            self._known[key] = found
+        return self._known[key].use()
+
+    def _solved(self, quantity: Quantity, fixed: Point) -> Number:
+        requirements = self.model.argument_requirements(quantity)
+        self._require([*requirements, *self.model.requirements], fixed)
+        if self._solve:
+            result = self._solve(self.model.family.with_values(fixed), quantity)
+            if result is not NotImplemented:
+                return result
+        # One general formula serves every point, if the family has no quicker way.
+        formula = None if self._solve else self.formula(quantity, {})
+        if formula is None:
+            formula = self.deriver.compact(quantity, fixed).formula
+        return self.value(formula, fixed)
 
     def _optimum(self, goal: Goal, location: bool, values: Values) -> Number:
         relevant = (self.model.symbols_of(goal.objective) | goal.range.free_symbols) - {

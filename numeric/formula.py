@@ -137,7 +137,7 @@ class _Walk:
     def _base(self, expr: sp.Expr) -> Number:
         """A power's base; no precision would settle a root or reciprocal of an inexact zero."""
         base = self.value(expr)
-        vanishes = not is_exact(base) and base.contains(0) and self._is_exactly_zero(expr)
+        vanishes = not is_exact(base) and ball(base).contains(0) and self._is_exactly_zero(expr)
         return fmpq(0) if vanishes else base
 
     def _whole_if_exactly_so(self, expr: sp.Expr) -> Number:

@@ -12,6 +12,7 @@ from numeric.balls.numbers import Imprecise, Number, ball, real, sign, working_b
 # Beyond this many bits an exact power is replaced by a ball.
 _MAX_EXACT_BITS = 200_000
 _LARGE_SHAPE = 30
+_End = Number | Callable[[], Number] | None
 
 
 def add(terms: Sequence[Number]) -> Number:
@@ -35,7 +36,7 @@ def multiply(factors: Sequence[Number]) -> Number:
             raise UndefinedError("0 times inf has no value")
         return direction * math.inf
     if any(isinstance(factor, fmpq) and factor == 0 for factor in factors):
-        if not all(isinstance(f, fmpq) or f.is_finite() for f in factors):
+        if not all(isinstance(f, fmpq) or ball(f).is_finite() for f in factors):
             raise Imprecise("a factor may be infinite")
         return fmpq(0)
     return math.prod(factors[1:], start=factors[0])
@@ -97,7 +98,7 @@ def _infinite_power(base: Number, exponent: Number) -> Number:
     return math.inf if growth > 0 else fmpq(0)
 
 
-def _method(name: str, at_minus_inf: Number = None, at_inf: Number = None) -> Callable[..., Number]:
+def _method(name: str, at_minus_inf: _End = None, at_inf: _End = None) -> Callable[..., Number]:
     def apply(x: Number) -> Number:
         if not isinstance(x, float):
             return _exact_if_possible(getattr(ball(x), name)())
@@ -138,11 +139,11 @@ def _upper_gamma(shape: Number, x: Number) -> Number:
 def _lower_gamma(shape: Number, x: Number) -> Number:
     if isinstance(x, float):
         return _gamma(shape)
-    shape, x = ball(shape), ball(x)
-    is_large = isinstance(shape, arb) and isinstance(x, arb) and shape > _LARGE_SHAPE and x > 0
-    if is_large and x.rel_accuracy_bits() > 20:
-        return regularised_lower_gamma(shape, x) * shape.gamma()
-    return x.gamma_lower(shape)
+    a, z = ball(shape), ball(x)
+    is_large = isinstance(a, arb) and isinstance(z, arb) and a > _LARGE_SHAPE and z > 0
+    if is_large and z.rel_accuracy_bits() > 20:
+        return regularised_lower_gamma(a, z) * a.gamma()
+    return z.gamma_lower(a)
 
 
 def regularised_lower_gamma(shape: arb, x: arb) -> arb:
@@ -157,7 +158,7 @@ def regularised_lower_gamma(shape: arb, x: arb) -> arb:
     return total + arb(0, (term * x / (shape - x)).abs_upper())
 
 
-def _lambert_w(x: Number, branch: Number = 0) -> Number:
+def _lambert_w(x: Number, branch: fmpq = 0) -> Number:
     if isinstance(x, float):
         return _method("lambertw", None, math.inf)(x)
     value = acb(ball(x)).lambertw(int(branch))

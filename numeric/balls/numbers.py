@@ -8,7 +8,7 @@ precision, which `precision` sets for a block, together with mpmath's.
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Protocol
 
 import mpmath
 import sympy as sp
@@ -16,9 +16,30 @@ from flint import acb, arb, ctx, fmpq
 
 from derivations.errors import LimitError, NotEstablishedError, UndefinedError
 
-Number = Any
-
 _MAX_EXPONENT = 10_000_000
+
+
+class Number(Protocol):
+    """What fractions, balls and infinities have in common. `ball` gives the methods of a ball.
+
+    A comparison of balls is true only if it holds for every point of both.
+    """
+
+    def __add__(self, other: Any, /) -> "Number": ...
+    def __radd__(self, other: Any, /) -> "Number": ...
+    def __sub__(self, other: Any, /) -> "Number": ...
+    def __rsub__(self, other: Any, /) -> "Number": ...
+    def __mul__(self, other: Any, /) -> "Number": ...
+    def __rmul__(self, other: Any, /) -> "Number": ...
+    def __truediv__(self, other: Any, /) -> "Number": ...
+    def __rtruediv__(self, other: Any, /) -> "Number": ...
+    def __pow__(self, other: Any, /) -> "Number": ...
+    def __neg__(self) -> "Number": ...
+    def __abs__(self) -> "Number": ...
+    def __lt__(self, other: Any, /) -> bool: ...
+    def __le__(self, other: Any, /) -> bool: ...
+    def __gt__(self, other: Any, /) -> bool: ...
+    def __ge__(self, other: Any, /) -> bool: ...
 
 
 class Imprecise(Exception):  # noqa: N818 - a signal to retry, not an error
@@ -82,10 +103,11 @@ def sign(value: Number) -> int:
 def midpoint(value: Number) -> fmpq:
     if isinstance(value, fmpq):
         return value
+    centre = ball(value).mid()
     # FLINT aborts the process on a fraction that it cannot hold.
-    if not value.mid().is_finite() or abs(value.mid().man_exp()[1]) > _MAX_EXPONENT:
+    if not centre.is_finite() or abs(centre.man_exp()[1]) > _MAX_EXPONENT:
         raise LimitError(f"a number, or its reciprocal, passes the limit of 2^{_MAX_EXPONENT:,}")
-    return value.mid().fmpq()
+    return centre.fmpq()
 
 
 def to_sympy(value: Number) -> sp.Expr:
@@ -101,7 +123,7 @@ def to_mpf(value: Number) -> mpmath.mpf:
         return mpmath.mpf(int(value.p)) / int(value.q)
     if isinstance(value, float):
         return mpmath.mpf(value)
-    mantissa, exponent = value.mid().man_exp()
+    mantissa, exponent = ball(value).mid().man_exp()
     return mpmath.mpf((int(mantissa), int(exponent)))
 
 
@@ -111,27 +133,13 @@ def from_mpf(value: mpmath.mpf, error: mpmath.mpf) -> Number:
     return arb(value) + arb(0, arb(error).abs_upper())
 
 
-def settled(compute: Callable[[], mpmath.mpf]) -> Number:
-    """A ball for an mpmath computation, with its error estimated from a second, finer run."""
-    bits = working_bits()
-    with precision(bits):
-        coarse = compute()
-    with precision(bits + 40):
-        fine = compute()
-        if mpmath.isinf(fine) or mpmath.isinf(coarse):
-            if fine != coarse:
-                raise Imprecise("the value may or may not be finite")
-            return float(fine)
-        return from_mpf(fine, abs(fine - coarse) + mpmath.ldexp(abs(fine), -bits))
-
-
 def has_digits(value: Number, digits: int) -> bool:
     if is_exact(value):
         return True
-    return bool(value.is_finite() and value.rel_accuracy_bits() >= bits_for(digits))
+    return bool(ball(value).is_finite() and ball(value).rel_accuracy_bits() >= bits_for(digits))
 
 
-def decimal_text(value: Number, digits: int) -> str:
+def decimal_text(value: Number | str, digits: int) -> str:
     """The value rounded to `digits` significant digits; fewer only if they give it exactly.
 
     A name, which some quantities have for a value, is returned as it is.

@@ -57,7 +57,7 @@ def series(term: Function, first: Number, last: Number, looks_ahead: bool = Fals
     if last != math.inf:
         if last - first > limits.SUM_TERMS:
             raise LimitError(f"the sum passes the limit of {limits.SUM_TERMS:,} terms")
-        return add([fmpq(0), *(term(fmpq(k)) for k in range(int(first.p), int(last.p) + 1))])
+        return add([fmpq(0), *(term(first + k) for k in range(int(midpoint(last - first)) + 1))])
     total, previous, quiet, peak = arb(0), arb(0), 0, 0
     logs: list[arb] = []
     negligible = arb(2) ** -(working_bits() + 20)
