@@ -27,6 +27,7 @@ from derivations.model.family import Context, Derivation, Point, Step, map_expre
 from derivations.model.goal import Goal
 from derivations.model.model import Model
 from derivations.stationary import Optimum, optimise
+from derivations.stationary.joint import JointOptima
 
 
 class Deriver:
@@ -41,6 +42,7 @@ class Deriver:
         self._known: dict[object, Derivation] = {}
         self.origins: dict[sp.Expr, sp.Expr] = {}  # optima that the family can find itself
         self._optima: dict[object, Optimum] = {}
+        self.joint = JointOptima(self.compact, model.region)
 
     def derive(self, expr: sp.Expr, fixed: Point | None = None) -> Derivation:
         """The formula as it is shown: reduced, with functions of time written out."""
@@ -114,6 +116,8 @@ class Deriver:
         ]
         fixed = {symbol: value for symbol, value in fixed.items() if symbol in relevant}
         if goal := self.model.goal_of(quantity):
+            if not goal.is_plain:
+                return self.joint.derive(goal, quantity, fixed)
             optimum = self._optimum(goal, fixed)
             return optimum.location if quantity == goal.location else optimum.value
         key = (*arguments, frozenset(fixed.items()))

@@ -11,7 +11,7 @@ from derivations.algebra.region import TRUE_SIGNS
 from derivations.errors import InputError, NotEstablishedError, UndefinedError
 from derivations.model.family import Point
 from numeric.balls import arithmetic
-from numeric.balls.numbers import Imprecise, Number, ball, bits_for, is_exact, precision, real
+from numeric.balls.numbers import Imprecise, Number, ball, bits_for, precision, real
 from numeric.evaluator import Evaluator, rising_precisions
 from numeric.formula import complex_value_of
 from verify.reference import DIGITS, Reference, agree, working_digits
@@ -79,7 +79,7 @@ def _outcome(a: Number, b: Number, digits: int, accept_tiny: bool) -> Outcome | 
         return Outcome(0, a, b, False, digits) if doubt < scale / arb(10) ** digits else None
     if not order or isinstance(a, float) or isinstance(b, float):
         return Outcome(order, a, b, True, DIGITS)
-    if not all(is_exact(x) or x.rel_accuracy_bits() > 50 or x.contains(0) for x in (a, b)):
+    if not all(x.rel_accuracy_bits() > 50 or x.contains(0) for x in map(ball, (a, b))):
         return None
     ratio = (abs(ball(a)) + abs(ball(b))).upper() / ball(a - b).abs_lower()
     return Outcome(order, a, b, True, max(DIGITS, int(float(ratio.log_base(10))) + 15))
@@ -111,7 +111,7 @@ def reference_concurs(
 def _is_within(value: Any, enclosure: Number, digits: int) -> bool:
     if isinstance(enclosure, float) or mp.isinf(value):
         return isinstance(enclosure, float) and value == enclosure
-    enclosure = ball(enclosure)
-    scale = arb(10) ** -digits if enclosure.contains(0) else abs(enclosure)
+    around = ball(enclosure)
+    scale = arb(10) ** -digits if around.contains(0) else abs(around)
     slack = (scale / arb(10) ** digits).upper()
-    return bool(enclosure.overlaps(arb(mp.re(value), slack)) and arb(abs(mp.im(value))) <= slack)
+    return bool(around.overlaps(arb(mp.re(value), slack)) and arb(abs(mp.im(value))) <= slack)

@@ -61,12 +61,12 @@ class Model:
     def signatures(self) -> dict[str, Sequence[Signature]]:
         signatures = dict(self.family.signatures())
         if self.goal:
-            signatures |= {self.goal.location.name: [()], self.goal.value.name: [()]}
+            signatures |= {quantity.name: [()] for quantity in self.goal.quantities}
         return signatures
 
     def goal_of(self, quantity: Quantity) -> Goal | None:
         """The goal, if `quantity` is its optimum."""
-        mine = self.goal and quantity in (self.goal.location, self.goal.value)
+        mine = self.goal and quantity in self.goal.quantities
         return self.goal if mine else None
 
     def argument_requirements(self, quantity: Quantity) -> list[Requirement]:
@@ -109,7 +109,7 @@ class Model:
         if not isinstance(expr, Quantity):
             return found
         if goal := self.goal_of(expr):
-            return (self.symbols_of(goal.objective) - {goal.variable}) | goal.range.free_symbols
+            return set().union(*map(self.symbols_of, goal.formulas)) - set(goal.variables)
         return found | self.family.symbols(expr)
 
 

@@ -21,7 +21,7 @@ class _AtNumbers(Region):
         return sp.true if truth_of(condition, {}) else sp.false
 
 
-def solve(process: Catastrophes, quantity: Quantity) -> Number:
+def solve(process: Catastrophes, quantity: Quantity) -> Number | str:
     work, start, name = Stays(process, _AtNumbers()), process.start_of(quantity), quantity.name
     if name.startswith("optimum."):
         actions = [process.actions_in(state) for state in process.states]

@@ -84,7 +84,7 @@ def _by_steps(
     reward: Vector,
     outflow: Vector,
     pace: fmpq,
-    mean_jumps: Number,
+    mean_jumps: Number | None,
     time: Number,
     summed: bool,
 ) -> Number:

@@ -12,7 +12,7 @@ from numeric.families.replacement import check_guarantee, cost_at, optimum
 from numeric.formula import truth_of, value_of
 
 
-def solve(model: Protection, quantity: Quantity) -> Number:
+def solve(model: Protection, quantity: Quantity) -> Number | str:
     name, arguments = quantity.name, quantity.arguments
     if name == "danger":
         stay = model.stay(quantity)

@@ -36,7 +36,7 @@ def main_quantities(model: Model) -> list[str]:
     """What a command gives when it is asked for nothing."""
     main: list[Quantity] = model.family.main_quantities()
     if model.goal:
-        main += [model.goal.location, model.goal.value]
+        main += model.goal.quantities
     names = [to_text(quantity) for quantity in main if quantity.name not in model.parameters]
     names += [name for name, body in model.definitions.items() if not isinstance(body, sp.Lambda)]
     if not names:

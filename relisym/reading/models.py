@@ -19,7 +19,7 @@ from relisym.kinds import KINDS, kind_named
 from relisym.language import Scope
 from relisym.reading.definitions import Definitions
 from relisym.reading.entries import Entry, read_toml
-from relisym.reading.goals import free_variable, goal_outline, read_objective
+from relisym.reading.goals import completed_goal, free_variables, goal_outline
 from relisym.reading.options import ModelFile, Options
 from relisym.reading.parameters import (
     check_name,
@@ -115,7 +115,7 @@ def read_model(entry: Entry) -> Model:
     functions = _read_functions(keys.get("functions"), parameters)
     optimize = None if "optimize" in kind.keys else keys.get("optimize")
     if optimize:
-        parameters |= free_variable(optimize, parameters, functions)
+        parameters |= free_variables(optimize, parameters, functions)
 
     # The family's own formulas cannot use its quantities, nor time.
     constants = {n: p.symbol for n, p in parameters.items() if n != "t" or not p.free}
@@ -132,7 +132,7 @@ def read_model(entry: Entry) -> Model:
     goal = goal_outline(optimize, built) if optimize else None
     outer = Definitions(entry.subtable("define"), Scope.of(replace(built, goal=goal)))
     if optimize and goal:
-        goal = replace(goal, objective=read_objective(optimize, goal, outer.scope))
+        goal = completed_goal(optimize, goal, outer.scope)
     built = replace(built, definitions=dict(outer), goal=goal)
     try:
         Evaluator(built).check(built.defaults)

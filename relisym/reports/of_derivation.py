@@ -96,7 +96,7 @@ def _model(evaluator: Evaluator) -> Iterator[Block]:
 def _objective_chart(evaluator: Evaluator) -> Chart | None:
     """The objective around its optimum, if the model has one that is finite."""
     model, goal = evaluator.model, evaluator.model.goal
-    if goal is None:
+    if goal is None or goal.others:
         return None
     with suppress(RelisymError):
         best, low, high = (

@@ -27,7 +27,7 @@ class Enclosures:
         self._models: dict[int, LargeModel] = {}
         self._given_up = False
 
-    def answer(self, question: Question, given: Callable[[str], Mixed]) -> Number | None:
+    def answer(self, question: Question, given: Callable[[str], Mixed]) -> Number | str | None:
         """None leaves the question to exact arithmetic."""
         if self._given_up or question.measure not in _MEASURES:
             return None
@@ -97,7 +97,7 @@ class Enclosures:
         found = least_over_centres(goal, (min(values), max(values)), least, tolerance)
         return found.policy, arb(found.bound).union(goal.value(model.moments(found.policy)))
 
-    def _measure(self, model: LargeModel, policy: Array, question: Question) -> Number:
+    def _measure(self, model: LargeModel, policy: Array, question: Question) -> Number | str:
         if question.measure in ("mean", "variance"):
             criterion = measured(question.reward, question.measure == "variance")
             return criterion.value(model.moments(policy))

@@ -12,7 +12,7 @@ from derivations.algebra.region import Region
 from derivations.errors import InputError
 from derivations.families.decisions.process import Floor, Form, Process
 from derivations.model.family import expressions_in
-from numeric.balls.numbers import Imprecise, decimal_text, midpoint, precision, working_bits
+from numeric.balls.numbers import Imprecise, ball, decimal_text, midpoint, precision, working_bits
 from numeric.families.decisions.criteria import Criterion
 from numeric.families.decisions.exact import ExactModel
 from numeric.families.decisions.pairs import Array, pairs_of, to_float
@@ -55,7 +55,7 @@ class Problem:
                 raise InputError("a probability, reward or bound of the model is infinite")
             if not isinstance(value, fmpq):
                 self.rounded.add(expr)
-                if value.contains(0) or not value.is_finite():
+                if ball(value).contains(0) or not ball(value).is_finite():
                     if not is_zero(expr, Region()):
                         raise Imprecise("a number of the model cannot be told from zero")
                     value = fmpq(0)

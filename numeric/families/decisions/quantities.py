@@ -16,7 +16,7 @@ _FINER_BITS = 40
 _FRONT_BITS = 128
 
 
-def solve(process: DecisionProcess, quantity: Quantity) -> Number:
+def solve(process: DecisionProcess, quantity: Quantity) -> Number | str:
     question = question_of(process, quantity)
     process = process.narrowed(question)
     with time_limit(limits.POLICY_SEARCH_SECONDS, "the search for the policy"):

@@ -38,7 +38,7 @@ class Solver:
         self._outcomes: dict[str, Outcome] = {}
         self._fronts: dict[str, list[Outcome]] = {}
 
-    def answer(self, question: Question) -> Number:
+    def answer(self, question: Question) -> Number | str:
         if question.measure == "probability":
             self._check_action(question)
         if len(self.process.states) > SMALL_STATES:
@@ -143,7 +143,7 @@ class Solver:
             return name(*used)
         return " or ".join(f"{name(k)} ({decimal_text(used[k], 6)})" for k in sorted(used))
 
-    def _measure(self, outcome: Outcome, question: Question) -> Number:
+    def _measure(self, outcome: Outcome, question: Question) -> Number | str:
         name, reward, chain = question.measure, question.reward, outcome.chain
         state = self.process.index.get(question.state, 0)
         if name == "action":

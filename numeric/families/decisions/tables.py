@@ -65,7 +65,7 @@ def _guarded(title: str, build: Callable[[], Table]) -> Table:
         return Table(title, ("not available",), ((str(problem),),))
 
 
-def _shown(value: Number) -> str:
+def _shown(value: Number | str) -> str:
     return decimal_text(value, SHOWN_DIGITS)
 
 

@@ -108,6 +108,7 @@ def _renewals_by(intervals: Gamma, x: fmpq, chance: arb) -> arb:
 
 def _renewal_density(intervals: Gamma) -> Callable[[Number], arb]:
     """The sum of the densities of one, two, three, ... intervals in a row."""
+    shape: fmpq
     shape, rate, bits = rational(intervals.shape), rational(intervals.rate), working_bits() + 32
     settled = _settled(shape, bits)
     size = int((settled + math.sqrt(2 * bits * settled) + bits) / float(shape)) + 2

@@ -106,7 +106,7 @@ def _to_depth(
     plans = [_refined(rival, ratio, tail, to_end, number, bits) for rival in rivals]
     if not any(plans):
         raise NotEstablishedError("the schedule could not be refined to the digits asked for")
-    return min(filter(None, plans), key=lambda plan: plan.cost.mid()), reached
+    return min(filter(None, plans), key=lambda plan: ball(plan.cost).mid()), reached
 
 
 def _refined(
@@ -159,7 +159,7 @@ def _refined(
     cost = sum(waits) - worked
     slack = 1 + arb(0, tolerance)
     times = [x * slack for x in times]
-    gaps = [gap + arb(0, x.rad()) for gap, x in zip(gaps, times, strict=False)]
+    gaps = [gap + arb(0, ball(x).rad()) for gap, x in zip(gaps, times, strict=False)]
     if to_end and never_ends(profile):
         # Further times cannot be told from the end, nor their intervals from zero.
         times += [life.high * slack] * number

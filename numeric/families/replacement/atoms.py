@@ -155,7 +155,7 @@ class AtomicCurve:
     def best(self) -> tuple[Number, Number]:
         """The time and its cost. Of equal costs never replacing wins, and then the earliest."""
         limit = self.limit()
-        best = (math.inf, limit)
+        best: tuple[Number, Number] = (math.inf, limit)
         earlier: list[_Stop] = []
         for stop in self._stops():
             if stop.time == math.inf:

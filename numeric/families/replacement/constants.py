@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from numeric.balls.numbers import Number, is_exact, precision, working_bits
+from numeric.balls.numbers import Number, ball, is_exact, precision, working_bits
 from numeric.formula import Values, truth_of, value_of
 
 _BITS_STEP = 192
@@ -32,7 +32,7 @@ def constant(expr: sp.Expr) -> Number:
     for extra in _EXTRA_BITS:
         with precision(working_bits() + extra):
             value = value_of(expr)
-        if is_exact(value) or value.rel_accuracy_bits() >= working_bits() - 16:
+        if is_exact(value) or ball(value).rel_accuracy_bits() >= working_bits() - 16:
             break
     return value
 

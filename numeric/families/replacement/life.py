@@ -189,7 +189,7 @@ class ShockLife(Life):
         return self.density(x) / self.survival(x)
 
     def cumulative_hazard(self, x: Number) -> Number:
-        return -self.survival(x).log()
+        return -ball(self.survival(x)).log()
 
 
 @lru_cache(maxsize=32)
