@@ -28,6 +28,10 @@ class Held(sp.Expr):
         node: Held = sp.Expr.__new__(cls, *parts)
         return node
 
+    def unfolded(self) -> sp.Expr:
+        """The same value in SymPy's own terms, for a node that is only an abbreviation."""
+        return self
+
 
 class Quantity(Held):
     """`Quantity("P", "use", t)`: a named result of a model. String arguments are labels."""
@@ -135,9 +139,8 @@ class ResidueSum(Binder):
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         if self.free_symbols:
             return None
-        from derivations.algebra.rational import written_out
-
-        s, total, body = self.variable, sp.S.Zero, written_out(self.body)
+        s, total = self.variable, sp.S.Zero
+        body = self.body.xreplace({node: node.unfolded() for node in self.body.atoms(Held)})
         numerator, denominator = sp.fraction(sp.cancel(sp.nsimplify(body, rational=True)))
         scale, factors = sp.sqf_list(denominator, s)
         digits = int(prec * 0.302) + 30

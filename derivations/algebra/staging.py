@@ -48,6 +48,9 @@ class Staged(Held):
             known[name] = value(formula, known)
         return value(self.result, known)
 
+    def unfolded(self) -> sp.Expr:
+        return self.computed(lambda formula, known: sp.cancel(formula.xreplace(known)))
+
     def _eval_derivative(self, x: sp.Symbol) -> sp.Expr:
         slopes, stages = {x: sp.S.One}, []
         for name, formula in self.stages:
