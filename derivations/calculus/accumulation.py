@@ -23,6 +23,22 @@ def accumulated(
     return kind(body, *limits) if found is None else found
 
 
+def integral(
+    body: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, region: Region
+) -> sp.Expr | None:
+    """The integral in closed form, right for all values in the region; None if none is found."""
+    found = accumulated(sp.Integral, body, [(x, low, high)], region)
+    return None if found.has(sp.Integral) else found
+
+
+def summation(
+    body: sp.Expr, k: sp.Symbol, low: sp.Expr, high: sp.Expr, region: Region
+) -> sp.Expr | None:
+    """The sum in closed form, right for all values in the region; None if none is found."""
+    found = accumulated(sp.Sum, body, [(k, low, high)], region)
+    return None if found.has(sp.Sum) else found
+
+
 def over_time(body: sp.Expr, limits: list[tuple[sp.Expr, ...]], region: Region) -> sp.Expr | None:
     """A chain's function of time is integrated by dividing its transform by s."""
     (x, low, high), *others = limits
