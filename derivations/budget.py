@@ -1,21 +1,18 @@
 """Limits on work that could otherwise run without end, and the one factor that raises them all."""
 
-import ctypes
 import math
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
-from functools import partial
 from typing import TypeVar
 
 from derivations.errors import InputError, LimitError
+from derivations.watcher import WATCHER, deadline_after
 
 T = TypeVar("T")
 
 ATTEMPT_SECONDS = 5.0
-_POLL_SECONDS = 0.2
 
 # What SymPy raises when a problem is beyond it; it has no common base class for that.
 _SYMPY_GIVES_UP = (
@@ -52,13 +49,6 @@ def over_budget(what: str) -> LimitError:
     return LimitError(f"{what}; --budget {2 * _factor.get():g} doubles it")
 
 
-def _own_clock() -> Callable[[], float]:
-    """This thread's processor time, readable from another; on macOS and Windows, the process's."""
-    if hasattr(time, "pthread_getcpuclockid"):
-        return partial(time.clock_gettime, time.pthread_getcpuclockid(threading.get_ident()))
-    return time.process_time
-
-
 Backstop = Callable[[float, LimitError], AbstractContextManager[None]]
 """Ends the whole process with the error, if a block goes on for long past so many seconds."""
 
@@ -69,9 +59,8 @@ backstop: ContextVar[Backstop | None] = ContextVar("backstop", default=None)
 def time_limit(seconds: float, work: str) -> Iterator[None]:
     """Raise LimitError once the block has used `seconds` of its thread's processor time.
 
-    Processor time keeps results the same on a busy machine. A watcher thread is used because
-    signals work only in the main thread, and not on Windows. It cannot interrupt one long call
-    into compiled code; that takes a `backstop`, which the command line provides.
+    Processor time keeps results the same on a busy machine. One long call into compiled code cannot
+    be interrupted; that takes a `backstop`, which the command line provides.
     """
 
     # One class for each limit lets limits nest; BaseException gets past SymPy's handlers.
@@ -80,28 +69,16 @@ def time_limit(seconds: float, work: str) -> Iterator[None]:
 
     seconds = scaled(seconds)
     error = over_budget(f"{work} passed the limit of {seconds:g} s")
-    worker, clock = ctypes.c_ulong(threading.get_ident()), _own_clock()
-    deadline = clock() + seconds
-    finished, lock = threading.Event(), threading.Lock()
-
-    def watch() -> None:
-        left = seconds
-        while not finished.wait(max(left, _POLL_SECONDS)):
-            with lock:  # until `finished` is set, the worker is alive and its clock can be read
-                if not finished.is_set() and (left := deadline - clock()) <= 0:
-                    ctypes.pythonapi.PyThreadState_SetAsyncExc(worker, ctypes.py_object(Expired))
-
-    last_resort = backstop.get()
+    deadline, last_resort = deadline_after(seconds, Expired), backstop.get()
     try:
         try:
-            threading.Thread(target=watch, daemon=True).start()
+            WATCHER.add(deadline)
             with last_resort(seconds, error) if last_resort else nullcontext():
                 yield
         finally:
-            with lock:
-                finished.set()
+            WATCHER.remove(deadline)
     except Expired:
-        finished.set()
+        WATCHER.remove(deadline)  # it may have interrupted the removal above
         raise error from None
 
 

@@ -29,6 +29,8 @@ def exact(value: mpmath.mpf) -> sp.Expr:
 
 def mpmath_value(expr: sp.Basic, point: Point | None = None, nodes: NodeValue | None = None) -> Any:
     """The value at mpmath's working precision. Only the branches taken are evaluated."""
+    if isinstance(expr, mpmath.mpf | mpmath.mpc):  # a point may hold these too
+        return expr
     if expr.is_Rational:
         return mpmath.mpf(expr.p) / expr.q
     point = point or {}

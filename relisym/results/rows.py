@@ -90,6 +90,8 @@ def json_row(result: Any) -> dict[str, Any]:
             row["point"] = dict(value)
         elif isinstance(value, tuple):
             row[member.name] = [json_row(v) if is_dataclass(v) else v for v in value]
+        elif is_dataclass(value):
+            row[member.name] = json_row(value)
         elif not isinstance(value, sp.Basic):
             row[member.name] = value
     return row
