@@ -5,21 +5,26 @@ on which a derivation's conditions fail, where the model is derived afresh. A cl
 if every case is. Points where the claim's own formula divides by zero are outside the claim.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import sympy as sp
 
+from derivations import limits
 from derivations.algebra.identity import is_zero
 from derivations.algebra.nodes import Held, ResidueSum, substitute
 from derivations.algebra.rational import factored, is_finite_formula
 from derivations.algebra.region import TRUE_SIGNS, Region, gap, linear_solutions
-from derivations.budget import attempt
+from derivations.budget import attempt, time_limit
 from derivations.calculus.laplace import expand_residue_sums
 from derivations.deriver import Deriver
-from derivations.errors import InputError, NoClosedFormError
+from derivations.errors import InputError, LimitError, NoClosedFormError, RelisymError
 from derivations.model.family import Point
 from derivations.stationary.roots import is_smooth, value_at
+from numeric.evaluator import Evaluator
 from verify.claims import Claim
+from verify.inequalities.results import Settlement
+from verify.inequalities.search import SEARCH_SECONDS, counterexample
 
 _MAX_CASES = 200
 _ORDERS = {1: sp.Gt, -1: sp.Lt, 0: sp.Eq}
@@ -40,6 +45,47 @@ class Prover:
     def __init__(self, deriver: Deriver, claim: Claim) -> None:
         self.deriver, self.model, self.claim = deriver, deriver.model, claim
         self._cases = 0
+
+    def settle(self, fixed: Point) -> Settlement:
+        """A proof, or for an inequality a search for a counterexample. Both stop in time."""
+        with suppress(LimitError), time_limit(limits.PROOF_SECONDS, "the proof"):
+            if self.proves(fixed):
+                return Settlement(proved=True)
+        if self.claim.relation == "=" or fixed or self.model.functions:
+            return Settlement()
+        return self._search()
+
+    def _search(self) -> Settlement:
+        claim, model = self.claim, self.model
+        parts = (claim.left, claim.right, claim.condition)
+        left, right, condition = (self._quickest(part) for part in parts)
+        return counterexample(
+            left - right if ">" in claim.relation else right - left,
+            "=" not in claim.relation,
+            model.region,
+            sp.And(condition, *self._required()),
+            model.defaults,
+            symbols=set().union(*map(model.symbols_of, (*parts, *self._required()))),
+            resolve=Evaluator(model, self.deriver).resolve,
+        )
+
+    def _required(self) -> list[sp.Basic]:
+        return [requirement.condition for requirement in self.model.requirements]
+
+    def _quickest(self, part: sp.Basic) -> sp.Basic:
+        """The derived formula wherever it applies, and elsewhere the part as it was written."""
+        try:
+            with time_limit(SEARCH_SECONDS, "the derivation"):
+                found = self.deriver.compact(part)
+        except RelisymError:
+            return part
+        if not found.conditions:
+            return found.formula
+        if not isinstance(part, sp.Expr):
+            return part
+        return sp.Piecewise(
+            (found.formula, sp.And(*found.conditions)), (part, True), evaluate=False
+        )
 
     def proves(self, fixed: Point) -> bool:
         try:
