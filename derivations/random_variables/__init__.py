@@ -1,0 +1,1 @@
+"""Named laws as independent random variables: their functions, expectations and probabilities."""
