@@ -9,6 +9,8 @@ from functools import lru_cache
 from typing import Any
 
 import sympy as sp
+from sympy.core.symbol import Str
+from sympy.functions.elementary.piecewise import ExprCondPair
 
 from derivations.algebra.nodes import At, Diff, Held, nodes_in_order, substitute
 from derivations.errors import InputError, LimitError
@@ -76,7 +78,7 @@ class NamedLaw(sp.Expr):
 
     @classmethod
     def of(cls, name: str, law: Law) -> "NamedLaw":
-        node: NamedLaw = cls(sp.core.symbol.Str(name), _Template(law), *_parameters(law))
+        node: NamedLaw = cls(Str(name), _Template(law), *_parameters(law))
         return node
 
     @property
@@ -158,24 +160,68 @@ class OfLaw(AboutLaws):
         return tuple(self.args[2:])
 
 
+class _Sealed(sp.Expr):
+    """`(head, *arguments)`: a choice that depends on chance, in a form that SymPy leaves alone.
+
+    Otherwise an integral would move the cases of an expectation outside it, and a search for kinks
+    would take X < T for a condition on the parameters.
+    """
+
+    is_commutative = True
+    is_number = False
+
+
+_CHOICES = {
+    kind.__name__: kind
+    for kind in (
+        *(sp.Piecewise, ExprCondPair, sp.Min, sp.Max, sp.Abs, sp.sign, sp.Heaviside),
+        *(sp.floor, sp.ceiling, sp.And, sp.Or, sp.Not, sp.ITE),
+        *(sp.Lt, sp.Le, sp.Gt, sp.Ge, sp.Eq, sp.Ne),
+    )
+}
+
+
+def _sealed(expr: sp.Basic) -> sp.Basic:
+    if isinstance(expr, Expectation) or not expr.has(Random):
+        return expr
+    arguments = [_sealed(arg) for arg in expr.args]
+    if type(expr).__name__ in _CHOICES:
+        return _Sealed(Str(type(expr).__name__), *arguments)
+    return expr.func(*arguments)
+
+
+@lru_cache(maxsize=1024)
+def _opened(expr: sp.Basic) -> sp.Basic:
+    if isinstance(expr, Expectation) or not expr.has(_Sealed):
+        return expr
+    if isinstance(expr, _Sealed):
+        return _CHOICES[expr.args[0].name](*map(_opened, expr.args[1:]))
+    return expr.func(*map(_opened, expr.args))
+
+
 class Expectation(AboutLaws):
-    """`Expectation(body, given)`, over every random variable in them. `given` may be true."""
+    """The mean of `body` given an event, which may be true. Made by `expectation`."""
+
+    @property
+    def written(self) -> sp.Basic:
+        """What stands in the brackets, before `given`."""
+        return _opened(self.args[0])
 
     @property
     def body(self) -> sp.Expr:
-        return self.args[0]
+        return self.written
 
     @property
     def given(self) -> sp.Basic:
-        return self.args[1]
+        return _opened(self.args[1])
 
 
 class Probability(Expectation):
-    """`Probability(event, given)`: the expectation of the event's indicator."""
+    """The expectation of an event's indicator. Made by `probability`."""
 
     @property
     def body(self) -> sp.Expr:
-        return indicator(self.args[0])
+        return indicator(self.written)
 
 
 def indicator(event: sp.Basic) -> sp.Expr:
@@ -218,12 +264,12 @@ def of_law(function: str, name: str, law: Law, *arguments: sp.Expr) -> sp.Expr:
 
 def expectation(body: sp.Expr, given: sp.Basic = sp.true) -> sp.Expr:
     _limit_variables(body, given)
-    return Expectation(body, given)
+    return Expectation(_sealed(body), _sealed(given))
 
 
 def probability(event: sp.Basic, given: sp.Basic = sp.true) -> sp.Expr:
     _limit_variables(event, given)
-    return Probability(event, given)
+    return Probability(_sealed(event), _sealed(given))
 
 
 def _limit_variables(*expressions: sp.Basic) -> None:
