@@ -17,9 +17,10 @@ from derivations.algebra.staging import Stage, staged
 from derivations.errors import InputError, suggestion
 from derivations.model.family import Label
 from relisym.language import builtins, operators
+from relisym.language.names import label_key
 from relisym.language.notation import canonical
 from relisym.language.scope import Scope
-from relisym.language.source import Node, PlacedError, Source, children
+from relisym.language.source import Node, PlacedError, Source, UnknownNameError, children
 from relisym.language.stages import in_stages, is_arithmetic
 
 _RELATIONS = {
@@ -249,6 +250,9 @@ class Builder:
 
     _default = _case
 
+    def _given(self, node: Node, *_: Node) -> sp.Expr:
+        raise self.source.error(node, "'given' belongs in expect(...) or prob(...)")
+
     def _name(self, node: Node, token: str) -> sp.Expr:
         name, scope = str(token), self.scope
         if isinstance(scope.values.get(name), Tree):
@@ -258,16 +262,18 @@ class Builder:
             return scope.values[name]
         if name in scope.definitions and name not in scope.formulas_with_arguments:
             return self._moved(scope.definitions[name])
+        if name in scope.laws:
+            cause = f"'{name}' is a random variable: use it inside expect(...) or prob(...)"
+            raise self.source.error(node, cause)
         if name not in scope.declared_names() and name in scope.quantities:
             return self._quantity(node, name, [])
         if scope.is_callable(name):
             raise self.source.error(node, f"'{name}' is a function: write {name}(...)")
         if name.removeprefix(builtins.PREFIX) in builtins.CONSTANTS:
             return builtins.CONSTANTS[name.removeprefix(builtins.PREFIX)]
-        hint = suggestion(name, scope.all_names())
-        if "did you mean" not in hint:
-            hint = "; a parameter must be listed under [parameters]"
-        raise self.source.error(node, f"unknown name '{name}'{hint}")
+        problem = UnknownNameError(str(self.source.error(node, scope.unknown(name))))
+        problem.name = name
+        raise problem
 
     def _call(self, node: Node, token: str, *arguments: Node) -> sp.Expr:
         name, scope = str(token), self.scope
@@ -281,6 +287,8 @@ class Builder:
             self.source.expect_arguments(node, name, len(arguments), len(variables), len(variables))
             values = dict(zip(variables, map(self.formula, arguments), strict=True))
             return self._moved(operators.at_values(body, values))
+        if name in scope.forms and (built := scope.forms[name](self, node, arguments)) is not None:
+            return self._moved(built)
         if name in scope.quantities:
             return self._quantity(node, name, arguments)
         name = name.removeprefix(builtins.PREFIX)
@@ -307,6 +315,9 @@ class Builder:
         if label not in slot.choices:
             spellings = {canonical(choice): choice for choice in slot.choices}
             label = spellings.get(canonical(label), label)
+        if label not in slot.choices:
+            noted = {label_key(v): k for k, v in self.scope.notation.items() if k in slot.choices}
+            label = noted.get(label_key(label), label)
         if label not in slot.choices:
             hint = suggestion(label, slot.choices) or f"; the model has no {slot.noun}"
             raise self.source.error(node, f"unknown {slot.noun} '{label}'{hint}")

@@ -54,6 +54,19 @@ def _lambert_w(x: sp.Expr, branch: sp.Expr = sp.S.Zero) -> sp.Expr:
     return sp.LambertW(x, branch) if branch else sp.LambertW(x)
 
 
+def _normal_cdf(x: sp.Expr) -> sp.Expr:
+    return sp.erfc(-x / sp.sqrt(2)) / 2
+
+
+def _normal_pdf(x: sp.Expr) -> sp.Expr:
+    return sp.exp(-(x**2) / 2) / sp.sqrt(2 * sp.pi)
+
+
+def _beta(a: sp.Expr, b: sp.Expr) -> sp.Expr:
+    gamma = _factorial_like(sp.gamma)
+    return gamma(a) * gamma(b) / gamma(a + b)
+
+
 CONSTANTS: dict[str, sp.Expr] = {
     "pi": sp.pi,
     "e": sp.E,
@@ -87,6 +100,9 @@ FUNCTIONS: dict[str, Function] = {
     "tanh": Function(sp.tanh),
     "erf": Function(sp.erf),
     "erfc": Function(sp.erfc),
+    "normal_cdf": Function(_normal_cdf),
+    "normal_pdf": Function(_normal_pdf),
+    "Beta": Function(_beta, 2, 2),
     "Gamma": Function(_factorial_like(_gamma), 1, 2),
     "gamma": Function(_factorial_like(sp.gamma)),
     "lowergamma": Function(_factorial_like(sp.lowergamma), 2, 2),

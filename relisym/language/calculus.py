@@ -6,7 +6,7 @@ from relisym.language.cursor import Cursor
 from relisym.language.names import read_units
 from relisym.language.stream import Bracket
 
-DIFFERENTIAL = r"(?P<d>\\partial|∂|\\(?:mathrm|text|operatorname)\{d\}|\{\\rm d\}|d)"
+DIFFERENTIAL = r"(?P<d>\\partial|∂|\\(?:mathrm|text|operatorname)\{d\}|\{\\rm\s+d\s*\}|d)"
 _NUMERATOR = re.compile(rf"\s*{DIFFERENTIAL}(?:\^\{{?(?P<order>[0-9])\}}?)?")
 _DENOMINATOR = re.compile(
     rf"\s*{DIFFERENTIAL}(?:\s|\\,)*(?P<x>.+?)(?:\^\{{?(?P<order>[0-9])\}}?)?\s*"
@@ -23,7 +23,7 @@ def _is_differential(scanner: Cursor, match: re.Match[str]) -> bool:
 def fraction(scanner: Cursor, match: re.Match[str]) -> int:
     text, stream = scanner.text, scanner.stream
     top_start, top_end, middle = scanner.source.argument(match.end())
-    bottom_start, bottom_end, after = scanner.source.argument(middle)
+    bottom_start, bottom_end, after = scanner.source.last_argument(middle)
     top = _NUMERATOR.match(text, top_start, top_end)
     bottom = _DENOMINATOR.fullmatch(text, bottom_start, bottom_end)
     is_word = (
@@ -80,7 +80,7 @@ def _limits(scanner: Cursor, position: int) -> tuple[dict[str, tuple[int, int]],
         "_",
         "^",
     ) and mark not in found:
-        start, end, position = scanner.source.argument(at + 1)
+        start, end, position = scanner.source.last_argument(at + 1)
         found[mark] = (start, end)
     return found, position
 
@@ -111,9 +111,14 @@ def differential(scanner: Cursor, match: re.Match[str]) -> int | None:
     word = read_units(scanner.source, match.start(), len(scanner.text)) if match["d"] == "d" else []
     if not units or (len(word) > 1 and scanner.names.lookup(word)):
         return None
+    if stream.last == "TIMES" and stream.tokens[-1] == "*":  # as in f \cdot dt
+        stream.tokens.pop()
     if stream.last == "_CLOSE" and _ends_integral_sign(scanner):
         stream.emit("NUMBER", "1", match.start())
     variable = scanner.names.pieces(units)[0]
+    if scanner.scope.is_callable(variable.name) and scanner.opens_bracket(variable.end):
+        advice = rf"if it has no jumps, write diff({variable.name}(u), u)\,du"
+        raise scanner.source.error(match.start(), f"a function cannot be the variable: {advice}")
     stream.open[-1].integrals -= 1
     stream.emit("_DIFFERENTIAL", "d", *match.span())
     stream.emit("NAME", variable.name, variable.start, variable.end)

@@ -34,7 +34,7 @@ class Cursor(ABC):
         self.stream.leave("end of group", end, end + 1)
 
     def argument(self, position: int) -> int:
-        start, end, after = self.source.argument(position)
+        start, end, after = self.source.last_argument(position)
         self.group(start, end)
         return after
 

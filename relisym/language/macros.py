@@ -6,7 +6,7 @@ from collections.abc import Callable
 from relisym.language import calculus
 from relisym.language.builtins import CONSTANTS, FUNCTIONS, PREFIX
 from relisym.language.cursor import Cursor
-from relisym.language.notation import FRACTION_MACROS, FUNCTION_MACROS, KEYWORDS
+from relisym.language.notation import FRACTION_MACROS, FUNCTION_MACROS, KEYWORDS, SOFT_KEYWORDS
 from relisym.language.stream import Bracket
 
 Handler = Callable[[Cursor, re.Match[str]], int | None]
@@ -16,7 +16,7 @@ _SYNONYMS = {"for": "when", "if": "when", "else": "otherwise"}
 
 def scan_construct(scanner: Cursor, at: int, stop: int) -> int | None:
     """Scan the construct that starts here and return where it ends; None if there is none."""
-    if scanner.text[at] not in "\\&√∛∑∏∫d{":
+    if scanner.text[at] not in "\\&√∛∑∏∫≫≪d{":
         return None
     for pattern, handler in _CONSTRUCTS:
         match = pattern.match(scanner.text, at, stop)
@@ -40,7 +40,8 @@ def _radical(scanner: Cursor, match: re.Match[str]) -> int:
 
 def _binomial(scanner: Cursor, match: re.Match[str]) -> int:
     scanner.stream.enter(Bracket("{", "}", match.start()), "binomial")
-    middle = scanner.argument(match.end())
+    start, end, middle = scanner.source.argument(match.end())
+    scanner.group(start, end)
     scanner.stream.emit("_COMMA", ",", middle)
     after = scanner.argument(middle)
     scanner.stream.leave("}", after - 1, after)
@@ -54,13 +55,64 @@ def _function(scanner: Cursor, match: re.Match[str]) -> int | None:
         return match.end()
     after = match.end()
     if name in ("log", "W") and scanner.text[after : after + 1] == "_":
-        start, end, after = scanner.source.argument(after + 1)
+        start, end, after = scanner.source.last_argument(after + 1)
         name += scanner.text[start:end].strip()
         name = {"loge": "ln", "W0": "lambertw", "W-1": "lambertw_lower"}.get(name, name)
         if name not in FUNCTIONS:
             raise scanner.source.error(start, "this subscript is not known; write log(x, base)")
     name = "lambertw" if name == "W" else name
     return function_named(scanner, name, match.start(), after) if name in FUNCTIONS else None
+
+
+def _upright_function(scanner: Cursor, match: re.Match[str]) -> int | None:
+    r"""`{\rm exp}` and `\mathrm{ln}`, which need no brackets either."""
+    name = match["old"] or match["new"]
+    if name == "e":
+        scanner.stream.emit("NAME", PREFIX + name, *match.span())
+        return match.end()
+    is_subscripted = scanner.text[match.end() : match.end() + 1] == "_"
+    if name not in FUNCTIONS or name in scanner.scope.declared_names() or is_subscripted:
+        return None
+    return function_named(scanner, name, *match.span())
+
+
+def _annotated(scanner: Cursor, match: re.Match[str]) -> int:
+    """A brace under or over a part of the formula. Its caption is dropped."""
+    after = scanner.argument(match.end())
+    caption = scanner.skip(after)
+    if scanner.text[caption : caption + 1] == ("_" if "under" in match[0] else "^"):
+        return scanner.source.argument(caption + 1)[2]
+    return after
+
+
+def _styled_number(scanner: Cursor, match: re.Match[str]) -> int:
+    start, end, after = scanner.source.argument(match.end())
+    scanner.scan(start, end)
+    return after
+
+
+def _indicator(scanner: Cursor, match: re.Match[str]) -> int | None:
+    """A bold 1 with a condition under it or after it: 1 where that holds, and otherwise 0."""
+    stream, after = scanner.stream, match.end()
+    if braces := re.compile(r"\\\{(.*?)\\\}").match(scanner.text, after):
+        (start, end), after = braces.span(1), braces.end()
+    elif scanner.text[after : after + 1] == "_":
+        start, end, after = scanner.source.argument(after + 1)
+    else:
+        return None
+    stream.enter(Bracket("{", "}", match.start()), "piecewise")
+    stream.emit("NUMBER", "1", *match.span())
+    stream.emit("_IF", "if", *match.span())
+    scanner.group(start, end)
+    for kind, value in (("_COMMA", ","), ("NUMBER", "0"), ("_OTHERWISE", "otherwise")):
+        stream.emit(kind, value, after - 1)
+    stream.leave("}", after - 1, after)
+    return after
+
+
+def _vague(scanner: Cursor, match: re.Match[str]) -> int:
+    cause = "this does not say by how much: write a factor, as in mu > 100 lambda"
+    raise scanner.source.error(match.start(), cause)
 
 
 def function_named(scanner: Cursor, name: str, start: int, end: int) -> int:
@@ -84,11 +136,12 @@ def _prose(scanner: Cursor, match: re.Match[str]) -> int | None:
     word = re.compile(r"[\s,]*([a-z]+)(?![\w.])").match(scanner.text, start, end)
     if not scanner.text[start:end].strip():
         return after
-    if scanner.text[start:end] == "e":
-        scanner.stream.emit("NAME", PREFIX + "e", match.start(), after)
-        return after
     keyword = _SYNONYMS.get(word[1], word[1]) if word else ""
-    if not word or keyword not in KEYWORDS or word[1] in scanner.scope.declared_names():
+    if (
+        not word
+        or keyword not in KEYWORDS | SOFT_KEYWORDS
+        or word[1] in scanner.scope.declared_names()
+    ):
         return None
     stream = scanner.stream
     if stream.open[-1].opener == "cases" and keyword in ("when", "otherwise"):
@@ -145,6 +198,14 @@ _CONSTRUCTS: list[tuple[re.Pattern[str], Handler]] = [
         ),
         (_macro("sum|prod|int") + "|[∑∏∫]", calculus.ranged),
         (r"\\operatorname\*?\{(?P<operator>\w+)\}|\\(?P<macro>[A-Za-z]+)", _function),
+        (r"\{\\rm\s+(?P<old>\w+)\s*\}|\\(?:mathrm|text)\{(?P<new>\w+)\}", _upright_function),
+        (_macro("underbrace|overbrace"), _annotated),
+        (r"\\math(?:bb|bf|ds|bbm)\{1\}", _indicator),
+        (
+            _macro("mathbf|mathrm|boldsymbol") + r"(?=\{[0-9][0-9.,]*(?:\{,\}[0-9]+)*\})",
+            _styled_number,
+        ),
+        (_macro("gg|ll") + "|[≫≪]", _vague),
         (_macro("text|textrm|mathrm|mbox"), _prose),
         (r"\\(?:begin|end)\{d?cases\}|\\end\{array\}\s*\\right\.", _cases),
         (r"\\left\\(?:\{|lbrace)\s*\\begin\{array\}\{[lcr ]*\}", _cases),

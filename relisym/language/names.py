@@ -7,22 +7,29 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 
-from relisym.language.builtins import PREFIX
+from relisym.language.builtins import FUNCTIONS, PREFIX
 from relisym.language.notation import (
     ACCENTS,
     GREEK_GLYPHS,
+    LAYOUT,
     LETTER_MACROS,
+    SIZES,
     SUBSCRIPT_DIGITS,
     TEXT_MACROS,
+    USUAL_FUNCTIONS,
+    USUAL_VALUES,
     canonical,
     plain_text,
 )
 from relisym.language.scope import Scope
-from relisym.language.source import Source
+from relisym.language.source import PlacedError, Source
 
 _MACRO = re.compile(r"\\([A-Za-z]+)\*?")
 _STAR = re.compile(r"\^\s*(?:\*|\\ast|\\star|\{\s*(?:\*|\\ast|\\star)\s*\})")
 _LATE_SUBSCRIPT = re.compile(r"(\^(?:\{[^{}]*\}|[0-9]))_")
+_PRIME = re.compile(r"['′]|\^\s*(?:\\prime|\{\s*\\prime\s*\})")
+_UPRIGHT = re.compile(r"\{\\rm\s+(\w+)\s*\}|\\(Pr)(?![A-Za-z])")
+_BRACKET_NEXT = re.compile(rf"(?>{LAYOUT.pattern})(?:{SIZES.pattern})?(?:[(\[]|\\\{{|\\lbrace)")
 _LONGEST_SPLIT = 40
 
 
@@ -61,6 +68,49 @@ def late_subscript(source: Source, position: int) -> tuple[Unit, int] | None:
     return Unit("subscript", _subscript(source.text[start:end]), position, after), match.end(1)
 
 
+def raised_label(source: Source, units: list[Unit]) -> tuple[list[Unit], int, int] | None:
+    r"""For `\lambda_{DU}^{ind}`: the run with its superscript as a last subscript, and its span.
+
+    Whether the superscript is a label or a power is for the model's names to decide.
+    """
+    text, at = source.text, units[-1].end
+    if not re.compile(r"\^(?:\{|[A-Za-z]|\\(?:math|text)[a-z]*\{)").match(text, at):
+        return None
+    start, end, after = source.argument(at + 1)
+    label = re.fullmatch(r"\((\w+)\)|([^\W\d_]\w*)", _subscript(text[start:end]))
+    if label is None:
+        return None
+    if text[after : after + 1] == "_":
+        low, high, last = source.argument(after + 1)
+        units, after = [*units, Unit("subscript", _subscript(text[low:high]), after, last)], last
+    return [*units, Unit("subscript", label[1] or label[2], at, after)], start, end
+
+
+def name_of_latex(latex: str) -> str | None:
+    r"""The plain name that this LaTeX spells, such as `C_bar` for `\bar{C}`, or None."""
+    source = Source(latex.strip().strip("$").strip())
+    try:
+        units = read_units(source, 0, len(source.text))
+        if units and (raised := raised_label(source, units)):
+            units = raised[0]
+    except PlacedError:
+        return None
+    if not units or units[-1].end != len(source.text):
+        return None
+    return spelled(units)
+
+
+def plain_name(written: str) -> str:
+    """The name under which a declaration is known, which may be written in LaTeX."""
+    is_latex = re.search(r"[\\{^$']", written)
+    return (name_of_latex(written) if is_latex else None) or written
+
+
+def label_key(latex: str) -> str:
+    """One spelling for the ways to set the same name of a state."""
+    return canonical(re.sub(r"[\s$]", "", plain_text(latex)))
+
+
 def _subscript(latex: str) -> str:
     return re.sub(r"\s", "", plain_text(latex)).replace(",", "_")
 
@@ -68,6 +118,8 @@ def _subscript(latex: str) -> str:
 def _unit(source: Source, at: int, stop: int, continues: bool) -> Unit | None:
     text = source.text
     character = text[at]
+    if upright := _UPRIGHT.match(text, at, stop):
+        return None if continues else Unit("word", upright[1] or upright[2], at, upright.end())
     if character == "\\":
         match = _MACRO.match(text, at)
         macro = match[1] if match else ""
@@ -87,6 +139,8 @@ def _unit(source: Source, at: int, stop: int, continues: bool) -> Unit | None:
         return Unit("subscript", _subscript(text[start:end]), at, after)
     if continues and (star := _STAR.match(text, at, stop)):
         return Unit("subscript", "star", at, star.end())
+    if continues and (prime := _PRIME.match(text, at, stop)):
+        return Unit("subscript", "prime", at, prime.end())
     letter = unicodedata.normalize("NFKC", character)
     if character == "_":
         return Unit("_", "_", at, at + 1)
@@ -113,6 +167,8 @@ class Names:
         self._declared = {*scope.declared_names(), *bound}
         self._known = {*self._declared, *scope.all_names()}
         self._quantities = {name.casefold(): name for name in scope.quantities}
+        self._scope = scope
+        self.unknown: list[list[Unit]] = []  # the runs that fit no names
 
     @cached_property
     def _by_canonical(self) -> dict[str, list[str]]:
@@ -121,12 +177,50 @@ class Names:
             spellings[canonical(name)].append(name)
         return spellings
 
+    @cached_property
+    def _by_notation(self) -> dict[str, str]:
+        spellings = ((name_of_latex(latex), name) for name, latex in self._scope.notation.items())
+        return {canonical(key): name for key, name in spellings if key and name in self._known}
+
+    def labelled(self, units: list[Unit]) -> tuple[list[Unit], Piece] | None:
+        """If a superscript is part of the run's last name: the units before that name, and it."""
+        raised = raised_label(self.source, units) if len(units) <= _LONGEST_SPLIT else None
+        if raised is None:
+            return None
+        whole, start, end = raised
+        for first, unit in enumerate(units):
+            key = canonical(spelled(whole[first:]))
+            names = [self._by_notation[key]] if key in self._by_notation else None
+            names = names or self._by_canonical.get(key)
+            if not names or (first and not self._ways(units[:first])):
+                continue
+            label = [Unit("letter", letter, start, end) for letter in whole[-1].text]
+            is_word = self.source.text[start:end].lstrip().startswith((r"\math", r"\text", r"\rm"))
+            if self._ways(whole[:-1]):
+                if self.lookup(label) and self.source.text[start] != "(":
+                    return None
+                if whole[-1].text.isdigit() or (self._ways(label) and not is_word):
+                    cause = f"this is ambiguous: write {names[0]}, or bracket the base of the power"
+                    raise self.source.error(unit.start, cause)
+            return units[:first], Piece(names[0], unit.start, whole[-1].end)
+        return None
+
     def pieces(self, units: list[Unit]) -> list[Piece]:
         """The names in a run. If it fits none, it is one unknown name for the builder."""
         start, end = units[0].start, units[-1].end
-        whole = self.lookup(units)
-        if whole or len(units) > _LONGEST_SPLIT:
-            return [Piece(whole or spelled(units), start, end)]
+        ways = self._ways(units)
+        if len(ways) > 1:
+            readings = " or ".join("*".join(piece.name for piece in way) for way in ways)
+            raise self.source.error(start, f"this is ambiguous: it could be {readings}")
+        if not ways:
+            self.unknown.append(units)
+        return list(ways[0]) if ways else [Piece(as_name(units), start, end)]
+
+    def _ways(self, units: list[Unit]) -> list[tuple[Piece, ...]]:
+        if whole := self.lookup(units):
+            return [(Piece(whole, units[0].start, units[-1].end),)]
+        if len(units) > _LONGEST_SPLIT:
+            return []
 
         @cache
         def splits(first: int) -> list[tuple[Piece, ...]]:
@@ -140,11 +234,7 @@ class Names:
             ]
             return [way for way in found if len(way) == min(map(len, found))][:2]
 
-        ways = splits(0)
-        if len(ways) > 1:
-            readings = " or ".join("*".join(piece.name for piece in way) for way in ways)
-            raise self.source.error(start, f"this is ambiguous: it could be {readings}")
-        return list(ways[0]) if ways else [Piece(_as_name(units), start, end)]
+        return splits(0)
 
     def _factors(self, units: list[Unit], first: int) -> Iterator[tuple[int, str]]:
         """Each name that starts at `first`: one letter or word, with any subscript."""
@@ -158,7 +248,8 @@ class Names:
                     break
                 name = self.lookup(units[first:last])
                 is_constant = name == "pi" or (name == "e" and last == len(units))
-                if name and (name in self._declared or is_constant or is_word):
+                is_symbol = name in self._scope.notation or self._is_called(units[first:last])
+                if name and (name in self._declared or is_constant or is_word or is_symbol):
                     yield last, name
 
     def lookup(self, units: list[Unit]) -> str | None:
@@ -167,6 +258,8 @@ class Names:
             return name if name in self._declared else None
         if name in self._declared:
             return name
+        if noted := self._by_notation.get(canonical(name)):
+            return noted
         # A paper's c_p is a model's cp; the other way round it would be a product.
         for spelling in (name, name.replace("_", "")):
             matches = self._by_canonical.get(canonical(spelling), [])
@@ -175,12 +268,25 @@ class Names:
                 raise self.source.error(units[0].start, cause)
             if matches:
                 return matches[0]
-        name = _as_name(units)
+        name = as_name(units)
         if name == "gamma" and units[0].kind == "greek":
             return "lowergamma"
         if name.removeprefix(PREFIX) in self._known:
             return name
-        return self._quantities.get(name.casefold())
+        return self._quantities.get(name.casefold()) or self._usual(units)
+
+    def _is_called(self, units: list[Unit]) -> bool:
+        return bool(_BRACKET_NEXT.match(self.source.text, units[-1].end))
+
+    def _usual(self, units: list[Unit]) -> str | None:
+        """What one of the field's usual symbols stands for, if the model has it."""
+        symbol, is_called = canonical(spelled(units)), self._is_called(units)
+        name = (USUAL_FUNCTIONS if is_called else USUAL_VALUES).get(symbol, "")
+        if name in FUNCTIONS:
+            return PREFIX + name
+        if is_called:
+            return name if self._scope.is_callable(name) else None
+        return name if name in self._known else None
 
 
 def _word_end(units: list[Unit], first: int) -> int:
@@ -194,7 +300,7 @@ def _word_end(units: list[Unit], first: int) -> int:
     return end
 
 
-def _as_name(units: list[Unit]) -> str:
+def as_name(units: list[Unit]) -> str:
     if len(units) > 1 and units[1].kind in ("greek", "letter"):
         return spelled(units)
     return "".join(GREEK_GLYPHS.get(c, c) for c in spelled(units))

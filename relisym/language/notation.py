@@ -5,6 +5,22 @@ import unicodedata
 
 KEYWORDS = frozenset({"as", "when", "where", "or", "and", "not", "if", "otherwise"})
 
+# These are keywords unless the model declares them.
+SOFT_KEYWORDS = frozenset({"within", "given"})
+
+# What the field's usual symbols stand for, before a bracket, where no declared name has them.
+USUAL_FUNCTIONS = {
+    "Phi": "normal_cdf",
+    "phi": "normal_pdf",
+    "B": "Beta",
+    "R": "reliability",
+    "A": "availability",
+    "E": "expect",
+    "P": "prob",
+    "Pr": "prob",
+}
+USUAL_VALUES = {"A": "availability"}
+
 
 def _words(text: str) -> list[str]:
     return re.findall(r"\S+", text)
@@ -29,14 +45,14 @@ _SPELLINGS = {
     ("SIGN", "-"): "- − –",
     ("TIMES", "*"): r"* × · ⋅ ∙ ∗ \cdot \times \ast",
     ("TIMES", "/"): r"/ ÷ ∕ ⁄ \div",
-    ("RELATION", "="): r"= == \equiv ≡",
+    ("RELATION", "="): r"= == \equiv ≡ \coloneqq \triangleq",
     ("RELATION", "<"): r"< \lt",
     ("RELATION", ">"): r"> \gt",
-    ("RELATION", "<="): r"<= ≤ ⩽ \le \leq \leqslant",
-    ("RELATION", ">="): r">= ≥ ⩾ \ge \geq \geqslant",
+    ("RELATION", "<="): r"<= ≤ ⩽ \le \leq \leqslant \leqq ≦",
+    ("RELATION", ">="): r">= ≥ ⩾ \ge \geq \geqslant \geqq ≧",
     ("RELATION", "!="): r"!= ≠ \ne \neq",
     ("RELATION", "~"): r"∼ \sim",
-    ("RELATION", "≈"): r"≈ \approx",
+    ("RELATION", "≈"): r"≈ ≃ ≅ \approx \approxeq \simeq \cong",
     ("_ARROW", "->"): r"-> → \to \rightarrow \longrightarrow",
     ("_POWER", "^"): "**",
     ("_FACTORIAL", "!"): "!",
@@ -68,16 +84,26 @@ FUNCTION_MACROS = {name: name for name in _words("exp ln log sin cos tan cot sin
     **{"lg": "log10", "max": "max", "min": "min"},
 }
 FRACTION_MACROS = frozenset(_words("frac dfrac tfrac cfrac nicefrac sfrac"))
-TEXT_MACROS = frozenset(_words("mathrm text textrm textit textup mathit mathsf mbox operatorname"))
-ACCENTS = {"bar": "bar", "overline": "bar", "hat": "hat", "widehat": "hat", "tilde": "tilde"}
+TEXT_MACROS = frozenset(
+    _words("mathrm text textrm textit textup textbf mathit mathsf mbox operatorname")
+    + _words("mathbf mathbb mathcal mathscr boldsymbol bm")
+)
+ACCENTS = {
+    "bar": "bar",
+    "overline": "bar",
+    "hat": "hat",
+    "widehat": "hat",
+    "tilde": "tilde",
+    "widetilde": "tilde",
+}
 SIZES = re.compile(r"\\(?:left|right|mleft|mright|middle|[bB]igg?[lrm]?)(?![A-Za-z])\s*")
 
 # What only arranges a formula on the page.
 LAYOUT = re.compile(
     r"(?:\s|[$\u200b\u2061\u2062]|\\[,;:! \[\]()]"
-    r"|\\(?:q?quad|enspace|thinspace|displaystyle|textstyle|(?:no)?limits|nonumber|notag|rm|it)"
+    r"|\\(?:q?quad|allowbreak|boxed|num|mathop|ensuremath|enspace|thinspace|displaystyle|textstyle|(?:no)?limits|nonumber|notag|rm|it)"
     r"(?![A-Za-z])"
-    r"|\\(?:label|tag|hspace)\*?\{[^{}]*\}"
+    r"|\\(?:label|tag|hspace|vphantom|color)\*?\{[^{}]*\}"
     r"|\\(?:begin|end)\{(?:equation|align|aligned|split|multline|gather|eqnarray|displaymath)\*?\}"
     r"|\{\}(?![_^]))*"
 )

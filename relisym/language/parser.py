@@ -3,14 +3,14 @@
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import Any
 
 import sympy as sp
 
 from derivations.errors import LimitError, suggestion
 from relisym.language.builder import Builder
-from relisym.language.operators import declared_variable, keyword_argument
+from relisym.language.claims import read_claim
+from relisym.language.operators import keyword_argument
 from relisym.language.scope import Scope
 from relisym.language.source import Node, Source, children
 from relisym.language.syntax import syntax_tree
@@ -37,9 +37,9 @@ def _depth_guard() -> Iterator[None]:
 def _plain(text: str, scope: Scope, callables: Collection[str] = ()) -> tuple[Builder, Node]:
     source = Source(text)
     tree = syntax_tree(source, scope, callables)
-    body, approach, proviso, bindings = children(tree)
-    if approach or proviso:
-        raise source.error(approach or proviso, "'as' and 'when' belong to claims")
+    body, *clauses, bindings = children(tree)
+    for clause in filter(None, clauses):
+        raise source.error(clause, "'within', 'as' and 'when' belong to claims")
     return Builder(source, scope).with_bindings(bindings), body
 
 
@@ -57,55 +57,7 @@ def parse_condition(text: str, scope: Scope) -> sp.Basic:
 
 def parse_claim(text: str, scope: Scope) -> Claim:
     with _depth_guard():
-        source = Source(text)
-        body, approach, proviso, bindings = children(syntax_tree(source, scope))
-        builder = Builder(source, scope).with_bindings(bindings)
-        if body.data != "comparison":
-            raise source.error(body, "a claim compares two formulas, with =, <=, >= or ~")
-        left, relation, right, *more = children(body)
-        if more:
-            raise source.error(more[0], "a claim makes one comparison; split this into two")
-        if relation == "!=":
-            raise source.error(relation, "a claim uses =, <=, >=, <, > or ~")
-        if (relation == "~") != bool(approach):
-            raise source.error(relation, "an asymptotic claim reads: A ~ B as x -> limit")
-        sides = builder.formula(left), builder.formula(right)
-        if relation == "≈" and _figure(right, exact=True) is None:
-            advice = "put a printed figure on its right, or write A ~ B as x -> limit"
-            raise source.error(relation, f"'≈' does not say how close: {advice}")
-        figure = _figure(right, exact=relation == "≈") if relation in ("=", "≈") else None
-        relation = "=" if relation == "≈" else str(relation)
-        towards = None
-        if approach:
-            name, target = children(approach)
-            variable = declared_variable(builder, Node("name", [name], approach.meta))
-            towards = (variable, builder.formula(target))
-        return Claim(
-            sides[0],
-            relation,
-            sides[1],
-            builder.condition(children(proviso)[0]) if proviso else sp.true,
-            towards,
-            figure,
-        )
-
-
-def _figure(node: Node, exact: bool) -> Decimal | None:
-    """A bare number with its digits as printed; a whole one counts only if `exact` allows it."""
-    parts = children(node)
-    if node.data == "term" and len(parts) == 3 and parts[1] == "*" and parts[2].data == "power":
-        mantissa, (base, exponent) = _figure(parts[0], exact), children(parts[2])
-        shift = _figure(exponent, True)
-        if mantissa is None or shift is None or shift != int(shift) or _figure(base, True) != 10:
-            return None
-        sign, digits, places = mantissa.as_tuple()
-        return Decimal((sign, digits, int(places) + int(shift)))
-    if node.data == "signed" and (size := _figure(parts[1], exact)) is not None:
-        return size.copy_negate() if parts[0] == "-" else size
-    if node.data == "group" and exact:
-        return _figure(parts[0], exact)
-    is_figure = node.data == "number" and (exact or not parts[0].isdigit())
-    return Decimal(str(parts[0])) if is_figure else None
+        return read_claim(Source(text), scope)
 
 
 def parse_call(text: str, scope: Scope, names: Collection[str], noun: str) -> Call:

@@ -15,19 +15,16 @@ from relisym.language.notation import (
     CLOSERS,
     KEYWORDS,
     SIZES,
+    SOFT_KEYWORDS,
     SUPERSCRIPTS,
     TERMINALS,
     plain_text,
 )
+from relisym.language.numerals import read_number
 from relisym.language.scope import Scope
 from relisym.language.source import Source
 from relisym.language.stream import Bracket
 
-_NUMBER = re.compile(
-    r"(?P<whole>[0-9]{1,3}(?:(?:\\,|[\u2009\u202f])[0-9]{3})+|[0-9]*)"
-    r"(?:(?P<point>\.|\{,\}|,(?=[0-9]))(?P<decimals>[0-9]*))?"
-    r"(?P<exponent>[eE][+\-−]?[0-9]+)?(?P<percent>\s*(?:\\,)?\\?%)?"
-)
 # A PRISM property, which relisym/prism reads: S=? [ ... ] or R{"name"}=? [ ... ]
 # Bounds and filters are taken too, so that they can be refused by name.
 _PATH = r"\[(?:[^\[\]]|\[(?:[^\[\]]|\[[^\[\]]*\])*\])*\]"
@@ -37,6 +34,8 @@ _QUERY = re.compile(
     rf'|{_HEAD}[<>]=?\s*[0-9.]+\s*(?=\[\s*(?:[FGXCIS]\b|[^\]]*(?:"|\bU\b))){_PATH}'
     r"|(?:filter|multi)\s*\([^\[]*\[.*\)"
 )
+_BARS = ("|", r"\vert")
+_BAR_OR_BRACKET = re.compile(r"\\vert(?![A-Za-z])|[|()\[\]{}]")
 _SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _POSITIVE_PART = re.compile(r"[_^]\{\s*\+\s*\}|(?:[_^]\+|⁺)(?![\w(.{]|\\[A-Za-z])")
 _QUOTED = re.compile(r"\"[^\"]*\"|'[^']*'")
@@ -44,7 +43,7 @@ _LABEL = re.compile(r"(?:(?!\\right|\\[bB]igg?r)(?:\\.|\{(?:\\.|\{\}|[^{}])*\}|[
 _LETTER = r"(?:\\mathrm\{\w+\}|\\[A-Za-z]+|[^\W\d_]\w*)(?:_\{(?:[^{}]|\{[^{}]*\})*\}|_\w)?"
 _NAMING = re.compile(rf"(?:where\s*\}}?|,|\\\\)(?:\s|&|\\q?quad|\\\\|\\ )*({_LETTER})\s*&?=(?!=)")
 _RUNNING = re.compile(
-    r"(?:\\sum|\\prod|\\lim|[∑∏])[^_]{0,9}_\{\s*([^\W\d_])|d\}?\s*([^\W\d_])(?!\w)"
+    r"(?:\\sum|\\prod|\\lim|[∑∏])[^_]{0,9}_\{\s*([^\W\d_])|d\}?\s*([^\W\d_])(?![\w(]|\\left\()"
 )
 
 
@@ -107,10 +106,12 @@ class Scanner(Cursor):
             self._open(symbol, at)
         elif symbol in CLOSERS:
             stream.leave(symbol, at, end)
-        elif symbol in ("|", r"\vert") or (symbol == "." and size == r"\left"):
+        elif symbol in (r"\mid", "∣") or (symbol in _BARS and self._means_given(at, size)):
+            stream.emit("_GIVEN", symbol, at, end)
+        elif symbol in _BARS or (symbol == "." and size == r"\left"):
             return self._bar(symbol, at, end, size)
         elif symbol == "^":
-            return self._exponent(at, end)
+            stream.emit("_POWER", "^", at)
         elif symbol == "~":
             # In LaTeX a tilde is a space, unless the claim goes on to say where it tends.
             tends = re.search(r"\bas\b", self.text) and r"\sim" not in self.text
@@ -121,7 +122,7 @@ class Scanner(Cursor):
         elif symbol in (r"\over", r"\choose"):
             stream.halve(symbol, at, end)
         elif symbol == "," or (symbol == ";" and inside.separates):
-            stream.emit("_AND" if inside.opener == "cases" else "_COMMA", ",", at)
+            stream.separate(at)
         elif symbol in "¼½¾⅓⅔":
             stream.emit("_FRACTION", symbol, at)
             for digit in unicodedata.normalize("NFKD", symbol)[::2]:
@@ -137,7 +138,9 @@ class Scanner(Cursor):
         rest = self.text[self.skip(position) :]
         if self.stream.open[-1].opener == "cases":
             return rest.startswith(("&", "\\\\", r"\end"))
-        return not rest or bool(re.match(r"(\\\\|&|\s)*\\text\{\s*(where|when|for|if|as)\b", rest))
+        return not rest or bool(
+            re.match(r"(\\\\|&|\s)*\\text\{\s*(where|when|within|for|if|as)\b", rest)
+        )
 
     def _open(self, symbol: str, at: int) -> None:
         closer, function = BRACKETS[symbol]
@@ -146,11 +149,25 @@ class Scanner(Cursor):
             name = str(self.stream.tokens[-1])
             is_builtin = name not in self.scope.declared_names() and name not in self.laws
             builtin = FUNCTIONS.get(name.removeprefix(PREFIX)) if is_builtin else None
-            bracket.separates = builtin is None or builtin.most != 1
+            bracket.is_event = is_builtin and name in ("expect", "prob")
+            bracket.separates = not bracket.is_event and (builtin is None or builtin.most != 1)
+            bracket.takes_any_number = builtin is not None and builtin.most is None
             bracket.labels = self.scope.leading_labels(name)
         elif symbol == "[" and self.laws and not self.stream.after_operand:
-            bracket.separates = bracket.is_list = True
+            bracket.separates = bracket.is_list = bracket.takes_any_number = True
         self.stream.enter(bracket, function)
+
+    def _means_given(self, at: int, size: str) -> bool:
+        """Whether this bar in expect or prob has no partner to make an absolute value with."""
+        if not (self.stream.open[-1].is_event and self.stream.after_operand):
+            return False
+        depth = bars = 0
+        for mark in _BAR_OR_BRACKET.findall(self.text, at):
+            depth += (mark in "([{") - (mark in ")]}")
+            if depth < 0:
+                break
+            bars += mark in _BARS and not depth
+        return size == r"\middle" or bars % 2 == 1
 
     def _bar(self, symbol: str, at: int, end: int, size: str) -> int:
         stream = self.stream
@@ -169,13 +186,6 @@ class Scanner(Cursor):
         stream.emit("_AT", "_", end)
         return self.argument(end + 1)
 
-    def _exponent(self, at: int, end: int) -> int:
-        self.stream.emit("_POWER", "^", at)
-        digits = re.compile(r"[0-9][0-9]|[0-9]\.[0-9]").match(self.text, end)
-        if digits and self.is_latex:
-            raise self.source.error(end, "LaTeX would raise only the first digit: write ^{...}")
-        return end
-
     def _superscript(self, raised: re.Match[str]) -> int:
         self.stream.emit("_POWER", "^", raised.start())
         digits = raised[0].translate(SUPERSCRIPTS)
@@ -185,23 +195,13 @@ class Scanner(Cursor):
         return raised.end()
 
     def _number(self, at: int, stop: int) -> int:
-        match = _NUMBER.match(self.text, at, stop)
-        separates = match and match["point"] == "," and self.stream.open[-1].separates
-        ends_sentence = match and self.is_latex and match["point"] == "." and not match["decimals"]
-        if match and (separates or ends_sentence):
-            match = _NUMBER.match(self.text, at, match.start("point"))
-        if match is None:
-            raise self.source.error(at, "expected a number")
-        whole, decimals = re.sub(r"[^0-9]", "", match["whole"]), match["decimals"]
-        if match["point"] == "," and len(decimals) == 3 and re.fullmatch("[1-9][0-9]{0,2}", whole):
-            advice = f"write {whole}.{decimals} or {whole}{decimals}"
-            raise self.source.error(at, f"'{match[0]}' is ambiguous: {advice}")
-        exponent = (match["exponent"] or "").replace("−", "-")
-        if match["percent"] and exponent:
-            raise self.source.error(at, "write a percentage without an exponent")
-        digits = whole + (f".{decimals}" if match["point"] else "") + exponent
-        self.stream.emit("NUMBER", digits + "e-2" * bool(match["percent"]), at, match.end())
-        return match.end()
+        digits, end = read_number(self.source, at, stop, self.stream.open[-1].separates)
+        if self.is_latex and self.text[end - 1] == ".":  # the full stop of a sentence
+            digits, end = digits[:-1], end - 1
+        if self.is_latex and self.text[:at].rstrip().endswith("^") and end > at + 1:
+            raise self.source.error(at, "LaTeX would raise only the first digit: write ^{...}")
+        self.stream.emit("NUMBER", digits, at, end)
+        return end
 
     def _label(self, at: int, stop: int) -> int:
         quoted = _QUOTED.match(self.text, at, stop)
@@ -217,9 +217,12 @@ class Scanner(Cursor):
 
     def _run(self, units: list[Unit]) -> int:
         end = units[-1].end
-        if spelled(units) in KEYWORDS:
+        if spelled(units) in KEYWORDS | (SOFT_KEYWORDS - self.scope.declared_names()):
             self.stream.emit(f"_{spelled(units).upper()}", spelled(units), units[0].start, end)
             return end
+        if labelled := self.names.labelled(units):
+            before, name = labelled
+            return self._names([*(self.names.pieces(before) if before else ()), name])
         if late := late_subscript(self.source, end):
             subscript, exponent_end = late
             self._pieces([*units, subscript])
@@ -231,8 +234,12 @@ class Scanner(Cursor):
 
     def _pieces(self, units: list[Unit]) -> int:
         whole = spelled(units)
-        pieces = [Piece(whole, units[0].start, units[-1].end)] if whole in self.laws else None
-        for piece in pieces or self.names.pieces(units):
+        if whole in self.laws:
+            return self._names([Piece(whole, units[0].start, units[-1].end)])
+        return self._names(self.names.pieces(units))
+
+    def _names(self, pieces: list[Piece]) -> int:
+        for piece in pieces:
             can_be_called = piece.name in self.laws or (
                 piece.name not in self.named_parts and self.scope.is_callable(piece.name)
             )
@@ -241,7 +248,7 @@ class Scanner(Cursor):
                 return macros.function_named(self, piece.name, piece.start, piece.end)
             is_call = can_be_called and self.opens_bracket(piece.end)
             self.stream.emit("FUNCTION" if is_call else "NAME", piece.name, piece.start, piece.end)
-        return units[-1].end
+        return pieces[-1].end
 
     def _indexed_quantity(self, units: list[Unit]) -> int | None:
         """`P_{use}(t)` is `P(use, t)`, unless the model has a name P_use."""

@@ -1,11 +1,12 @@
 """What the names in a formula mean."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import sympy as sp
 
+from derivations.errors import suggestion
 from derivations.model.family import Label, Signature
 from derivations.model.model import Model
 from relisym.language.builtins import CONSTANTS, FUNCTIONS, OPERATORS, PREFIX
@@ -23,6 +24,12 @@ class Scope:
     query: Callable[[str], sp.Expr] | None = None
     # Parameters that a `where` has given new values, which must reach inside the model too.
     moved: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    notation: Mapping[str, str] = field(default_factory=dict)  # the user's LaTeX for some names
+    # Named laws. They are names, but have a value only where a form binds one to them.
+    laws: Collection[str] = ()
+    # Functions that read their own arguments, given the reader, the call and the argument nodes.
+    # A form that returns None leaves the call to the quantity of the same name.
+    forms: Mapping[str, Callable[..., sp.Expr | None]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, model: Model) -> "Scope":
@@ -42,11 +49,23 @@ class Scope:
         return replace(self, values={**self.values, name: value})
 
     def declared_names(self) -> set[str]:
-        return {*self.values, *self.definitions, *self.unspecified}
+        return {*self.values, *self.definitions, *self.unspecified, *self.laws}
 
     def all_names(self) -> list[str]:
         own = [*self.values, *self.definitions, *self.unspecified, *self.quantities]
-        return [*own, *CONSTANTS, *FUNCTIONS, *OPERATORS]
+        return [*own, *self.laws, *self.forms, *CONSTANTS, *FUNCTIONS, *OPERATORS]
+
+    def unknown(self, name: str) -> str:
+        """Why a name cannot be read, with what may have been meant."""
+        hint = suggestion(name, self.all_names())
+        if "did you mean" not in hint:
+            hint = "; a parameter must be listed under [parameters]"
+        elif hint.split("'")[1] in self.declared_names():
+            return f"unknown name '{name}'{hint}"
+        if self.quantities:
+            hint += " The" if hint.endswith("?") else ", and the"
+            hint += f" model's quantities are {', '.join(self.quantities)}"
+        return f"unknown name '{name}'{hint}"
 
     def leading_labels(self, name: str) -> int:
         """How many of a quantity's first arguments are names of states or the like."""
@@ -59,10 +78,12 @@ class Scope:
         return min(counts, default=0)
 
     def is_callable(self, name: str) -> bool:
-        if name in self.values:
+        if name in self.values or name in self.laws:
             return False
         if name in self.unspecified or name in self.definitions:
             return name in self.unspecified or name in self.formulas_with_arguments
+        if name in self.forms:
+            return True
         if name in self.quantities:
             return any(self.quantities[name])
         return name.removeprefix(PREFIX) in (*FUNCTIONS, *OPERATORS)

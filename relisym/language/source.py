@@ -19,6 +19,10 @@ class PlacedError(InputError):
     """An error that already shows its place in a formula or a file."""
 
 
+class UnknownNameError(PlacedError):
+    name = ""
+
+
 @dataclass(frozen=True)
 class Source:
     text: str
@@ -57,6 +61,13 @@ class Source:
             if not depth:
                 return match.end(), brace.start(), brace.end()
         raise self.error(match.start(1), "this '{' is never closed")
+
+    def last_argument(self, position: int) -> tuple[int, int, int]:
+        r"""An argument that no digit may follow: `\sqrt10` would be the root of 1, times 0."""
+        start, end, after = self.argument(position)
+        if end == after and re.match(r"[0-9]\.?[0-9]", self.text[start : start + 3]):
+            raise self.error(start, "LaTeX would take only the first digit: put it in braces")
+        return start, end, after
 
 
 def _span(node: Node | Token) -> tuple[int, int]:

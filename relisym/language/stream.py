@@ -1,6 +1,7 @@
 """The tokens found so far, and the brackets that are still open."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field
 
 from lark import Token
 
@@ -19,6 +20,9 @@ class Bracket:
     position: int
     separates: bool = False  # a comma here is between arguments, and never a decimal comma
     is_list: bool = False
+    takes_any_number: bool = False  # of arguments, so that one too many would go unnoticed
+    is_event: bool = False  # of expect or prob: a comma means "and", and a lone bar "given"
+    commas: list[int] = field(default_factory=list)
     labels: int = 0  # how many of the next arguments are names of states or the like
     integrals: int = 0  # how many integrals here await their differential
     first_token: int = 0
@@ -54,6 +58,20 @@ class Stream:
         bracket.first_token = len(self.tokens)
         self.open.append(bracket)
 
+    def separate(self, at: int) -> None:
+        """A comma or a semicolon. Between conditions it means "and"."""
+        bracket = self.open[-1]
+        bracket.commas.append(at)
+        self.emit("_AND" if bracket.opener == "cases" or bracket.is_event else "_COMMA", ",", at)
+
+    def _refuse_mixed_commas(self, bracket: Bracket) -> None:
+        """The second comma of max(x, 0,5) is set unlike the first, so it may be a decimal comma."""
+        text = self.source.text
+        tight = [at for at in bracket.commas if re.fullmatch(r"\d,\d", text[at - 1 : at + 2])]
+        if tight and any(re.match(r";|,\s", text[at : at + 2]) for at in bracket.commas):
+            advice = "put a space after it, or write the number without a comma"
+            raise self.source.error(tight[0], f"this comma is ambiguous: {advice}")
+
     def halve(self, macro: str, start: int, end: int) -> None:
         """What the braces hold so far becomes the top of a fraction or a binomial coefficient."""
         bracket = self.open[-1]
@@ -74,6 +92,8 @@ class Stream:
                 self.require_closed(len(self.open) - 1)
             raise self.source.error(start, f"this '{closer}' closes no matching bracket")
         self.require_differentials()
+        if self.open[-1].takes_any_number:
+            self._refuse_mixed_commas(self.open[-1])
         if self.open[-1].is_halved:
             self.emit("_CLOSE", closer, start, end)
         self.emit("_CLOSE_LIST" if self.open.pop().is_list else "_CLOSE", closer, start, end)

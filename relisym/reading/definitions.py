@@ -7,8 +7,15 @@ from dataclasses import replace
 import sympy as sp
 
 from relisym.language import Scope
+from relisym.language.names import plain_name
 from relisym.reading.entries import Entry
 from relisym.reading.parameters import check_name
+
+
+def split_head(head: str) -> tuple[str, list[str]]:
+    """The name and the arguments in a key such as `C(T, N)`, as they are written."""
+    match = re.fullmatch(r"(.*?)\s*(?:\\left)?\(([^()]*?)(?:\\right)?\)", head.strip())
+    return (match[1], [part.strip() for part in match[2].split(",")]) if match else (head, [])
 
 
 class Definitions(Mapping[str, sp.Basic]):
@@ -17,11 +24,11 @@ class Definitions(Mapping[str, sp.Basic]):
     def __init__(self, entries: Mapping[str, Entry], scope: Scope) -> None:
         self._entries: dict[str, tuple[Entry, list[str]]] = {}
         for head, entry in entries.items():
-            match = re.fullmatch(r"(.*?)\s*\((.*)\)", head.strip())
-            name = check_name(match[1] if match else head, entry)
+            written, listed = split_head(head)
+            name = check_name(plain_name(written), entry)
             if name in scope.declared_names() or name in self._entries:
                 raise entry.error(f"'{name}' is already declared")
-            arguments = [check_name(a.strip(), entry) for a in match[2].split(",")] if match else []
+            arguments = [check_name(plain_name(argument), entry) for argument in listed]
             if len(set(arguments)) < len(arguments):
                 raise entry.error("an argument is named twice")
             self._entries[name] = (entry, arguments)

@@ -29,7 +29,8 @@ SEEDS = [
     "at ( diff ( g , t , 2 ) , t = 1 ) ~ leading ( mttf , a , 0 ) as a -> inf when mu > 1",
     "sum ( k ^ 2 , k , 1 , n ) * integral ( abs ( u ) , u , - 1 , 1 ) = 1.5e3",
     "sum_residues ( exp ( s * 2 ) / ( s ^ 2 + a ) , s ) - argmin ( ( u - a ) ^ 2 , u , 0 , 9 )",
-    "Gamma ( a , 2 ) lambertw ( 1 / 3 , 0 ) ^ floor ( mu ) + log ( 8 , 2 ) + √ 2 μ² ½",
+    "Gamma ( a , 2 ) lambertw ( 1 / 3 , 0 ) ^ floor ( mu ) + log ( 8 , 2 ) + μ² ½ √ 2",
+    r"\Phi ( a ) + {\rm exp} [ 1,000,000 a ] \approx R ( t ) = A within 1 % when a > 1",
 ]
 WORDS = [
     *sorted({word for seed in SEEDS for word in seed.split()}),
@@ -59,20 +60,47 @@ def mutated(rng):
 
 
 def survives(text):
-    with suppress(relisym.RelisymError):
+    """Whether the text was accepted. Anything but one of our own errors fails the test."""
+    try:
         claim_text(parse_claim(text, SCOPE), ())
-    with suppress(relisym.RelisymError):
+        return True
+    except relisym.RelisymError:
+        pass
+    try:
         formula = parse_formula(text, SCOPE)
+    except relisym.RelisymError:
+        return False
+    with suppress(relisym.RelisymError):
         assert to_text(formula)
         assert typeset(None, formula, ())
         assert relisym.evaluate(MODEL, text, values={"t": 1}, digits=3)[0].value
+    return True
+
+
+@pytest.mark.parametrize("text", SEEDS)
+def test_every_seed_is_accepted(text):
+    assert survives(text)
 
 
 @pytest.mark.parametrize("seed", range(2 * int(os.environ.get("RELISYM_FUZZ", "1"))))
 def test_mutated_formulas(seed):
     rng = random.Random(seed)
-    for _ in range(400):
-        survives(mutated(rng))
+    accepted = sum(survives(mutated(rng)) for _ in range(400))
+    assert 10 <= accepted <= 200
+
+
+def test_a_number_with_separators_is_read_rightly_or_refused():
+    rng, accepted = random.Random(0), 0
+    for _ in range(300):
+        whole, cents = rng.randrange(10 ** rng.randint(1, 10)), rng.randrange(100)
+        group, point = rng.choice(
+            [(",", "."), ("{,}", "."), (".", ","), (".", "{,}"), (r"\,", "{,}"), (" ", ".")]
+        )
+        text = f"{whole:,}".replace(",", group) + f"{point}{cents:02}"
+        with suppress(relisym.InputError):
+            assert parse_formula(text, SCOPE) * 100 == 100 * whole + cents, text
+            accepted += 1
+    assert accepted > 200
 
 
 @pytest.mark.parametrize("text", FOUND)

@@ -1,0 +1,186 @@
+"""Numbers, names and claims as papers print them."""
+
+from dataclasses import replace
+from decimal import Decimal
+
+import mpmath
+import pytest
+import sympy as sp
+
+import relisym
+from relisym.language import Scope, parse_claim, parse_formula
+from relisym.language.free_names import free_names
+from relisym.reading.entries import Entry
+from relisym.reading.notation import read_notation
+
+SCOPE = Scope.of(
+    relisym.model(
+        "ctmc",
+        initial="up",
+        transitions=["up -> down : a", "down -> up : b"],
+        up=["up"],
+        parameters=["a", "b", "x", "k", "a_k", "x_2", "lambda_DU", "lambda_DU_ind", "mu_D_ccf"],
+        define={r"\bar{C}(T)": r"1/T + \lambda_{DU}^{ind} T"},
+    )
+)
+
+
+@pytest.mark.parametrize(
+    ("written", "plain"),
+    [
+        ("10,000,000/2", "5000000"),
+        (r"1{,}000{,}000 + 1,\!000,\!000 + 1.000.000 + 1'000", "3001000"),
+        ("1,234.5 + 1.234,5 + 1\u00a0234,5", "3703.5"),
+        (r"0{,}125 + 0.123\,456 + 1\,000{,}125", "1000.373456"),
+        (r"max(1{,}000{,}000, 2) + max(1,500) + sum(k,k,100,200)", "1000500 + sum(k, k, 100, 200)"),
+        (r"1e–3 + 1\mathrm{e}{-3} + \num{1e-3} + \mathbf{2}", "2.003"),
+        (r"2e - 1 + \binom52 + \frac12", "2*e + 9.5"),
+        (r"{\rm exp}\left[-x\right] + {\rm ln}\,a + {\rm e}^{b}", "exp(-x) + ln(a) + exp(b)"),
+        (r"\int_0^1 u \cdot du", "integral(u, u, 0, 1)"),
+        (r"\int_0^x \left\lfloor s/a \right\rfloor {\rm d}s", "integral(floor(s/a), s, 0, x)"),
+        (r"2a\lambda_{DU}^{ind} + \lambda^{\mathrm{ind}}_{DU}", "(2*a + 1)*lambda_DU_ind"),
+        (r"(\mu_D^{\text{ccf}})^2 + a^{k} + \lambda_{DU}^{a}", "mu_D_ccf^2 + a**k + lambda_DU**a"),
+        (r"\underbrace{a b}_{\text{both fail}} + \boxed{x}", "a*b + x"),
+        (r"a\mathbf{1}_{\{x > 1\}}", "a*piecewise(1 if x > 1, 0 otherwise)"),
+        (r"tR(t) + A + A(2)", "t*reliability(t) + availability + availability(2)"),
+        (r"\bar{C}(2)", "1/2 + 2*lambda_DU_ind"),
+    ],
+)
+def test_printed_forms(written, plain):
+    assert sp.expand(parse_formula(written, SCOPE) - parse_formula(plain, SCOPE)) == 0
+
+
+@pytest.mark.parametrize(
+    ("written", "value"),
+    [
+        (r"\Phi\left(-\frac13\right)", mpmath.ncdf(-1 / 3)),
+        (r"2\varphi(2) - \phi(2)", mpmath.npdf(2)),
+        (r"\mathrm{B}(2.5, 3)", mpmath.beta(2.5, 3)),
+    ],
+)
+def test_the_normal_law_and_the_beta_function(written, value):
+    assert float(parse_formula(written, SCOPE)) == pytest.approx(float(value), rel=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("written", "cause"),
+    [
+        ("200{,}000/2", "ambiguous"),
+        (r"200,\!000", "ambiguous"),
+        ("max(1,000, x)", "ambiguous"),
+        ("max(x, 0,5)", "ambiguous"),
+        ("min(0,5; x)", "ambiguous"),
+        ("1.5 e-6", "ambiguous"),
+        (r"1.5\mathrm{e}-6", "ambiguous"),
+        ("x^{(2)}", "ambiguous"),
+        ("1,000,000,5", "uneven"),
+        (r"x^2\,100", "first digit"),
+        (r"\sqrt10", "first digit"),
+        (r"\int_0^10 u\,du", "first digit"),
+        (r"\sum_{j=1}^10 j", "first digit"),
+        (r"\int_0^1 t\,dR(t)", "function cannot be the variable"),
+        ("nonsense", "quantities are .*reliability"),
+    ],
+)
+def test_what_could_be_misread_is_refused(written, cause):
+    with pytest.raises(relisym.InputError, match=cause):
+        parse_formula(written, SCOPE)
+
+
+def test_an_approximation_keeps_its_tolerance_and_condition():
+    a, b = SCOPE.values["a"], SCOPE.values["b"]
+    claim = parse_claim(r"a = 2b \approx 3 \text{ within } 1\% \text{ when } a > b", SCOPE)
+    found = [(c.left, c.relation, c.right, c.tolerance, c.figure) for c in claim.links()]
+    assert found == [(a, "=", 2 * b, None, None), (2 * b, "≈", 3, sp.Rational(1, 100), None)]
+    assert {link.condition for link in claim.links()} == {a > b}
+
+
+@pytest.mark.parametrize(
+    ("written", "figure", "is_left"),
+    [("a ≈ 7500", "7.5E+3", False), ("0.250 = a", "0.250", True), (r"50 × 10^6 ≈ a", "5E+7", True)],
+)
+def test_a_figure_keeps_its_significant_digits(written, figure, is_left):
+    claim = parse_claim(written, SCOPE)
+    assert (claim.figure.as_tuple(), claim.figure_is_left) == (Decimal(figure).as_tuple(), is_left)
+
+
+@pytest.mark.parametrize("written", ["a = b within 1%", "a ≈ b within x", "a ≈ b within 5"])
+def test_a_tolerance_is_a_share_after_an_approximation(written):
+    with pytest.raises(relisym.InputError, match="tolerance"):
+        parse_claim(written, SCOPE)
+
+
+def test_the_argument_of_a_definition_is_open_in_a_claim():
+    claim = parse_claim(r"\bar{C}(T) = \frac{1 + \lambda_{DU}^{ind} T^2}{T}", SCOPE)
+    assert sp.Symbol("T", positive=True) in claim.left.free_symbols
+    assert sp.expand(claim.left - claim.right) == 0
+    with pytest.raises(relisym.InputError, match="unknown name 'lamda'"):
+        parse_claim("C_bar(lamda) = 1", SCOPE)
+
+
+@pytest.mark.parametrize(
+    ("written", "expected"),
+    [
+        (r"\mathbb{E}\left[2|X| \mid X > 1\right]", "expect: 2*Abs(X), X > 1"),
+        ("E[2|X| ]", "expect: 2*Abs(X)"),
+        (r"\Pr\{X > 1, X < 2 | |X| > 0,5\}", "prob: (X > 1) & (X < 2), Abs(X) > 1/2"),
+        ("prob(X > 2 given X > 1)", "prob: X > 2, X > 1"),
+    ],
+)
+def test_forms_read_their_own_arguments(written, expected):
+    def form(reader, node, arguments):
+        inner, (only,) = reader.within("X", sp.Symbol("X", real=True)), arguments
+        body, *given = only.children if only.data == "given" else [only]
+        name = node.children[0]
+        first = inner.formula(body) if name == "expect" else inner.condition(body)
+        return sp.Symbol(f"{name}: " + ", ".join(map(str, [first, *map(inner.condition, given)])))
+
+    scope = replace(SCOPE, laws=("X",), forms={"expect": form, "prob": form})
+    assert parse_formula(written, scope).name == expected
+    with pytest.raises(relisym.InputError, match="random variable"):
+        parse_formula("2X", scope)
+
+
+def with_notation(table):
+    return replace(SCOPE, notation=read_notation(Entry({"notation": table}, "model"), SCOPE))
+
+
+def test_claims_can_use_the_notation():
+    table = {"mttf": "T^{*}", "a": r"\beta", "b": r"C_{\mathrm{PM}}", "up": "S_{0}", "k": "q^{PM}"}
+    written = r"T^* + 2\beta C_\text{PM}^2 + P(S_0, t) + xq^{PM}"
+    plain = "mttf + 2*a*b^2 + P(up, t) + x*k"
+    assert parse_formula(written, with_notation(table)) == parse_formula(plain, SCOPE)
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [
+        ({"a": r"\input{x}"}, "cannot be part"),
+        ({"a": "^^5cinput"}, "could not set"),
+        ({"up": "S}{"}, "could not set"),
+        ({"a": "y_1_2"}, "could not set"),
+        ({"a": "\beta"}, "single quotes"),
+        ({"a": "y + z"}, "one symbol"),
+        ({"a": "b"}, "already stands for 'b'"),
+        ({"a": "y_1", "b": "y_{1}"}, "already stands for 'a'"),
+        ({"up": r"\text{down}"}, "already stands for 'down'"),
+        ({"a": "x^{k}"}, "as a power"),
+        ({"mtf": "M"}, "did you mean 'mttf'"),
+    ],
+)
+def test_bad_notation_is_refused(table, cause):
+    with pytest.raises(relisym.InputError, match=cause):
+        with_notation(table)
+
+
+@pytest.mark.parametrize(
+    ("claim", "names"),
+    [
+        ("(x + y)^2 = x^2 + 2xy + y^2", {"x": {}, "y": {}}),
+        ("sum(k, k, 1, n) = n(n + 1)/2", {"n": {"integer": True}}),
+        (r"\int_0^\infty e^{-\lambda\gamma u}\,du = MTTF", {"lambda": {}, "gamma": {}, "MTTF": {}}),
+        ("f(x) = x - x", {"x": {}}),
+    ],
+)
+def test_free_names(claim, names):
+    assert free_names([claim], claims=True) == names
