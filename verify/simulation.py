@@ -7,15 +7,16 @@ import math
 import random
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, fields
-from itertools import accumulate, count
+from dataclasses import dataclass
+from itertools import accumulate
 from statistics import fmean, stdev
 from typing import Any
 
+from derivations.errors import InputError
 from derivations.families.inspection import Inspection
 from derivations.families.inspection.cost import UNDISCOUNTED, Weights
 from derivations.families.semi_markov import SemiMarkov
-from derivations.laws import Law, passage, standard
+from derivations.laws import Law
 from verify.references.laws import life_of
 
 Draw = Callable[[random.Random], float]
@@ -60,6 +61,13 @@ def adaptive(interval_at_level: Sequence[float]) -> Strategy:
     return lambda _, __, level: interval_at_level[level]
 
 
+def _wear(law: Law) -> tuple[float, int]:
+    """The rate of the jumps, and the level at which the life ends."""
+    if (stages := life_of(law).stages) is None:
+        raise InputError("this needs a level that rises in unit steps")
+    return float(stages[1]), stages[0]
+
+
 def inspection_cost(
     model: Inspection, strategy: Strategy, weights: Weights = UNDISCOUNTED, runs: int = _RUNS
 ) -> Estimate:
@@ -67,7 +75,7 @@ def inspection_cost(
     law, draw = model.costs.law, sampler(model.costs.law)
     prices = float(model.costs.inspection), float(model.costs.downtime)
     discounts = [float(weight) for weight in weights]
-    wear = (float(law.rate), int(law.shape)) if isinstance(law, passage.Wear) else None
+    wear = _wear(law) if law.shows_stages else None
 
     def run(source: random.Random) -> float:
         if wear:
@@ -85,9 +93,9 @@ def inspection_cost(
     return _estimate(run, runs)
 
 
-def level_share(law: passage.Wear, level: int, period: float, runs: int = 200) -> Estimate:
+def level_share(law: Law, level: int, period: float, runs: int = 200) -> Estimate:
     """The share of time at a level, over long runs in which detection starts the wear afresh."""
-    rate, failed, periods = float(law.rate), int(law.shape), 1_000
+    (rate, failed), periods = _wear(law), 1_000
 
     def run(source: random.Random) -> float:
         now, there = 0, 0.0
@@ -147,58 +155,6 @@ def _paths(process: SemiMarkov) -> Callable[[random.Random], Iterator[tuple[str,
     return path
 
 
-def _shocks(source: random.Random, rate: float, jump: Draw, level: float) -> float:
-    time = damage = 0.0
-    while damage < level:
-        time, damage = time + source.expovariate(rate), damage + jump(source)
-    return time
-
-
-def _drift(source: random.Random, slope: float, rate: float, level: float) -> float:
-    setback = source.expovariate(rate)
-    for setbacks in count():
-        if (level + setbacks) / slope <= setback:
-            break
-        setback += source.expovariate(rate)
-    return (level + setbacks) / slope
-
-
-def _gamma(source: random.Random, shape: float, rate: float) -> float:
-    return source.gammavariate(shape, 1 / rate)
-
-
-_DRAWS: dict[type, Callable[..., float]] = {
-    standard.Exponential: random.Random.expovariate,
-    standard.Weibull: lambda source, shape, scale: source.weibullvariate(scale, shape),
-    standard.Rayleigh: lambda source, scale: scale * math.hypot(source.gauss(), source.gauss()),
-    standard.Lognormal: random.Random.lognormvariate,
-    standard.Uniform: random.Random.uniform,
-    standard.Constant: lambda _, value: value,
-    passage.Drift: _drift,
-    standard.Gamma: _gamma,
-    standard.Erlang: _gamma,
-    passage.Wear: _gamma,
-}
-
-
 def sampler(law: Law) -> Draw:
-    """A first passage is drawn by running its process."""
-    if isinstance(law, passage.Shocks):
-        parts = float(law.rate), sampler(law.jump), float(law.level)
-        return lambda source: _shocks(source, *parts)
-    if type(law) in _DRAWS:
-        members: Any = law
-        draw, values = _DRAWS[type(law)], [float(getattr(law, m.name)) for m in fields(members)]
-        return lambda source: draw(source, *values)
-    life = life_of(law)
-
-    def by_inversion(source: random.Random) -> float:
-        level, low, high = source.random(), 0.0, float(life.centre)
-        while life.survival(high) > level:
-            high *= 2
-        for _ in range(24):
-            middle = (low + high) / 2
-            low, high = (middle, high) if life.survival(middle) > level else (low, middle)
-        return high
-
-    return by_inversion
+    """For a law that holds numbers. A first passage is drawn by running its process."""
+    return life_of(law).draw

@@ -11,48 +11,21 @@ from itertools import pairwise
 
 import sympy as sp
 
-from derivations.algebra.parameters import Range
-from derivations.laws.law import Law, must_be_positive
+from derivations.laws.discrete import Atoms
+from derivations.laws.law import Constraints, Law, must_be_positive
 from derivations.laws.standard import Exponential
-from derivations.model.family import Step
+from derivations.model.family import Requirement, Step
 
 
 @dataclass(frozen=True)
-class Atoms(Law):
-    """Finitely many values, in rising order, each with its probability."""
+class Envelope:
+    """A floor under the survival of every law of a class: that of `law`, cut off at `end`."""
 
-    masses: tuple[tuple[sp.Expr, sp.Expr], ...]
+    law: Law
+    end: sp.Expr
 
-    @property
-    def support(self) -> Range:
-        return Range(self.masses[0][0], self.masses[-1][0], True, True)
-
-    @property
-    def is_continuous(self) -> bool:
-        return False
-
-    def steps(self, x: sp.Expr, before: type[sp.Rel]) -> sp.Expr:
-        """P(before(x, X))."""
-        left, cases = sp.S.One, []
-        for value, mass in self.masses:
-            cases.append((left, before(x, value)))
-            left -= mass
-        return sp.Piecewise(*cases, (0, True))
-
-    def survival(self, x: sp.Expr) -> sp.Expr:
-        return self.steps(x, sp.Lt)
-
-    def survival_everywhere(self, x: sp.Expr) -> sp.Expr:
-        return self.survival(x)
-
-    def mean(self) -> sp.Expr:
-        return sp.Add(*(mass * value for value, mass in self.masses))
-
-    def restricted_mean(self, x: sp.Expr) -> sp.Expr:
-        return sp.Add(*(mass * sp.Min(x, value) for value, mass in self.masses))
-
-    def transform(self, s: sp.Expr) -> sp.Expr:
-        return sp.Add(*(mass * sp.exp(-s * value) for value, mass in self.masses))
+    def reaches(self, x: sp.Expr) -> sp.Expr:
+        return sp.Piecewise((self.law.survival(x), x <= self.end), (0, True))
 
 
 class LawClass(ABC):
@@ -63,7 +36,13 @@ class LawClass(ABC):
     def why_worst(self) -> Step: ...
 
     @abstractmethod
-    def constraints(self) -> list[tuple[sp.Basic, str]]: ...
+    def constraints(self) -> Constraints: ...
+
+    def requirements(self, place: str) -> list[Requirement]:
+        return [Requirement(condition, place + text) for condition, text in self.constraints()]
+
+    def envelope(self) -> Envelope | None:
+        return None
 
 
 @dataclass(frozen=True)
@@ -83,7 +62,7 @@ class KnownPoints(LawClass):
             "the probability of each interval at its left end."
         )
 
-    def constraints(self) -> list[tuple[sp.Basic, str]]:
+    def constraints(self) -> Constraints:
         found = []
         before: tuple[sp.Expr, sp.Expr] | None = None
         for y, p in self.points:
@@ -121,10 +100,8 @@ class Ageing(LawClass):
             "its mean, and no more failures per unit of uptime. So the exponential law is worst."
         )
 
-    def envelope(self, x: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-        """A floor under every member's P(X >= x), and the age at which it drops to zero, or x."""
-        floor = sp.Piecewise((sp.exp(-x / self.mean), x <= self.mean), (0, True))
-        return floor, sp.Min(x, self.mean)
+    def envelope(self) -> Envelope:
+        return Envelope(self.worst(), self.mean)
 
-    def constraints(self) -> list[tuple[sp.Basic, str]]:
+    def constraints(self) -> Constraints:
         return must_be_positive(mean=self.mean)

@@ -1,42 +1,53 @@
-"""What every law provides. Notation: S(x) = P(X > x)."""
+"""What every law provides.
+
+Notation: X is the life, S(x) = P(X > x) its survival function, f its density, h = f/S its hazard
+and H = -ln S its cumulative hazard. A law need give only S. Everything else has a default that
+follows from S, and a law overrides it where it knows a closed form.
+"""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import fields, is_dataclass, replace
+from itertools import islice
+from typing import Any, NamedTuple
 
 import sympy as sp
 
+from derivations.algebra.nodes import ResidueSum
 from derivations.algebra.parameters import POSITIVE, Range, unused_name
-from derivations.model.family import expressions_in
+from derivations.algebra.rational import factored, tidy
+from derivations.algebra.region import Region, linear_solutions
+from derivations.errors import NoClosedFormError
+from derivations.laws.discounting import present_value
+from derivations.laws.hazards import final_value, minus_log, trend
+from derivations.model.family import Requirement, Step, expressions_in
 
 _X = sp.Symbol("<x>", positive=True)
+_SPECIAL_TAILS = (sp.uppergamma, sp.lowergamma, sp.erf, sp.erfc)
+
+Constraints = list[tuple[sp.Basic, str]]
+"""Conditions on the parameters, each with what to say when it fails."""
+
+
+class GammaForm(NamedTuple):
+    shape: sp.Expr
+    rate: sp.Expr
 
 
 class Law(ABC):
-    """Subclasses are frozen dataclasses of expressions. Formulas hold inside the support."""
+    """Subclasses are frozen dataclasses of expressions.
 
-    @property
-    def support(self) -> Range:
-        return POSITIVE
+    `survival`, `density` and `hazard` hold inside the support. The rest hold for any x from 0 up.
+    """
+
+    # The distribution
 
     @abstractmethod
     def survival(self, x: sp.Expr) -> sp.Expr: ...
 
-    @abstractmethod
-    def mean(self) -> sp.Expr: ...
-
-    def density(self, x: sp.Expr) -> sp.Expr:
-        return -self.survival(_X).diff(_X).xreplace({_X: x})
-
-    def survival_everywhere(self, x: sp.Expr) -> sp.Expr:
-        """S(x) for any x from 0 up, outside the support too."""
-        low, high = self.support.low, self.support.high
-        before = [(1, x < low)] if low not in (0, -sp.oo) else []
-        after = [(0, x >= high)] if high != sp.oo else []
-        return sp.Piecewise(*before, *after, (self.survival(x), True))
-
     @property
-    def is_continuous(self) -> bool:
-        """False if the law has atoms, and so no density."""
-        return True
+    def support(self) -> Range:
+        return POSITIVE
 
     @property
     def kinks(self) -> tuple[sp.Expr, ...]:
@@ -44,29 +55,249 @@ class Law(ABC):
         ends = (self.support.low, self.support.high)
         return tuple(end for end in ends if end != 0 and not end.is_infinite)
 
+    def constraints(self) -> Constraints:
+        return []
+
+    def requirements(self, place: str) -> list[Requirement]:
+        return [Requirement(condition, place + text) for condition, text in self.constraints()]
+
+    def density(self, x: sp.Expr) -> sp.Expr:
+        return -self.survival(_X).diff(_X).xreplace({_X: x})
+
+    def survival_everywhere(self, x: sp.Expr) -> sp.Expr:
+        return self._extended(x, sp.S.One, self.survival(x), sp.S.Zero)
+
+    def density_everywhere(self, x: sp.Expr) -> sp.Expr:
+        return self._extended(x, sp.S.Zero, self.density(x), sp.S.Zero)
+
+    def reaches(self, x: sp.Expr) -> sp.Expr:
+        """P(X >= x), which differs from S only at an atom."""
+        if x in (0, sp.oo):
+            return sp.Integer(int(x == 0))
+        return self._left_limit(x)
+
+    def failed_before(self, x: sp.Expr) -> sp.Expr:
+        """P(X < x)."""
+        return 1 - self.reaches(x)
+
+    def quantile(self, p: sp.Expr) -> sp.Expr:
+        """The age by which the share p has failed, for 0 < p < 1."""
+        raise NoClosedFormError("the quantiles of this law have no closed form")
+
+    # Means
+
+    def mean(self) -> sp.Expr:
+        v, (low, high) = self._variable(), (self.support.low, self.support.high)
+        return low + sp.Integral(self.survival(v), (v, low, high))
+
+    def restricted_mean(self, x: sp.Expr) -> sp.Expr:
+        """E[min(X, x)]: the integral of S from 0 to x."""
+        v = self._variable(x)
+        return sp.Integral(self.survival_everywhere(v), (v, 0, x))
+
+    def expectation(self, f: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+        """E[f(X)]."""
+        v = self._variable(f(_X))
+        return sp.Integral(f(v) * self.density(v), (v, self.support.low, self.support.high))
+
+    def transform(self, s: sp.Expr) -> sp.Expr:
+        """E[exp(-s X)], for s > 0."""
+        if not self.is_specified:
+            return self.expectation(lambda life: sp.exp(-s * life))
+        return 1 - s * Law._discounted_uptime(self, sp.oo, s)
+
+    def uptime(self, x: sp.Expr, discount: sp.Expr = sp.S.Zero) -> sp.Expr:
+        """The mean discounted length of min(X, x), where x may be 0 or infinite."""
+        if x == 0:
+            return sp.S.Zero
+        if discount == 0:
+            return self.mean() if x == sp.oo else self.restricted_mean(x)
+        if x == sp.oo:
+            return (1 - self.transform(discount)) / discount
+        return self._discounted_uptime(x, discount)
+
+    def stretches(
+        self, x: sp.Expr, discount: sp.Expr = sp.S.Zero
+    ) -> list[tuple[sp.Expr, sp.Expr, sp.Basic]]:
+        """P(X < x) and the uptime, for x > 0 in the first stretch whose condition holds."""
+        return [(self.failed_before(x), self.uptime(x, discount), sp.true)]
+
+    def multiples_inside(self, period: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        """The first and the last k > 0 for which k period lies in the support."""
+        low, high = self.support.low, self.support.high
+        first = sp.Max(1, sp.ceiling(low / period)) if low != 0 else sp.S.One
+        last = sp.ceiling(high / period) - 1 if high != sp.oo else sp.oo
+        return first, last
+
+    def survival_sum(self, period: sp.Expr, weight: sp.Expr) -> sp.Expr | None:
+        """The sum over k >= 0 of weight^k S(k period), if it has a closed form."""
+        if (rate := self.constant_hazard) is None:
+            return None
+        return 1 / (1 - weight * sp.exp(-rate * period))
+
+    # The hazard
+
+    def hazard(self, x: sp.Expr) -> sp.Expr:
+        return tidy(self.density(x) / self.survival(x))
+
+    def cumulative_hazard(self, x: sp.Expr) -> sp.Expr:
+        return minus_log(self.reaches(x))
+
+    def hazard_trend(self, region: Region) -> sp.Expr | None:
+        """A formula with the sign of the hazard's slope, if that keeps one sign in the support."""
+        x = fresh_time("x", self)
+        return trend(self._hazard_proxy(x), x, region.with_range(x, self.support.interior()))
+
+    def final_hazard(self, region: Region) -> sp.Expr:
+        """The limit of the hazard; NoClosedFormError if it cannot be found."""
+        if self.support.high != sp.oo:
+            return sp.oo
+        x = fresh_time("x", self)
+        rate, direction = self._hazard_proxy(x), self.hazard_trend(region)
+        if direction is None or region.sign(direction) is not None:
+            return final_value(rate, x, region)
+        rising, falling = (
+            final_value(rate, x, region.assuming(order(direction, 0))) for order in (sp.Gt, sp.Lt)
+        )
+        if rising == falling:
+            return rising
+        steady = 1 / (self.mean() - self.support.low)
+        for symbol, _, root in islice(linear_solutions(direction), 1):
+            steady = steady.xreplace({symbol: root})
+        return sp.Piecewise((rising, direction > 0), (falling, direction < 0), (steady, True))
+
+    def final_hazard_excess(self, region: Region) -> sp.Expr:
+        """The limit of x h(x) - H(x), for a hazard that rises to a finite limit."""
+        # It is the integral of x h'. Far out, h' is like the slope of the hazard's proxy.
+        x = fresh_time("x", self)
+        region = region.with_range(x, self.support.interior())
+        if final_value(x**2 * self._hazard_proxy(x).diff(x), x, region) != 0:
+            return sp.oo
+        return final_value(x * self.hazard(x) - self.cumulative_hazard(x), x, region)
+
+    # Sums of independent copies
+
     def sum_below(self, count: sp.Expr, x: sp.Expr) -> sp.Expr | None:
         """The chance that `count` > 0 independent copies add up to less than x, if it is known."""
         return None
 
-    def restricted_mean(self, x: sp.Expr) -> sp.Expr:
-        """E[min(X, x)] for a life X: the integral of S from 0 to x."""
-        u = self._variable(x)
-        return sp.Integral(self.survival_everywhere(u), (u, 0, x))
+    def renewals(self, x: sp.Expr, discount: sp.Expr = sp.S.Zero) -> sp.Expr:
+        """The renewal function M: the mean discounted number of partial sums below x."""
+        s, transform = sp.Symbol(fresh_time("s", self, x, discount).name), self.transform(_X)
+        if transform.is_rational_function(_X) and not transform.has(sp.Integral, sp.Sum):
+            transform = transform.xreplace({_X: s + discount})
+            return ResidueSum(factored(transform / (1 - transform) / s), s, x)
+        message = "the renewal function of this law has no closed form"
+        raise NoClosedFormError(message, [self._renewal_equation()])
 
-    def transform(self, s: sp.Expr) -> sp.Expr:
-        """E[exp(-s X)] for a life X and s > 0."""
-        u = self._variable(s)
-        return 1 - s * sp.Integral(sp.exp(-s * u) * self.survival_everywhere(u), (u, 0, sp.oo))
+    # Properties that let a family take a shorter way
+
+    @property
+    def is_specified(self) -> bool:
+        """False for a law that stands for any life, whose functions are only names."""
+        return True
+
+    @property
+    def is_parametric(self) -> bool:
+        """Whether formulas that are derived with a symbol for each parameter hold at all values."""
+        return False
+
+    @property
+    def is_continuous(self) -> bool:
+        """False if all of the probability is in atoms, so that there is no density."""
+        return True
+
+    def atoms(self) -> Iterator[tuple[sp.Expr, sp.Expr]]:
+        """The values that have a probability of their own, in order, each with it."""
+        return iter(())
+
+    @property
+    def fixed_value(self) -> sp.Expr | None:
+        """The value, if the law has no randomness."""
+        return None
+
+    @property
+    def has_unimodal_hazard(self) -> bool:
+        """Whether the hazard is known never to rise again once it has fallen."""
+        return False
+
+    @property
+    def gamma_form(self) -> GammaForm | None:
+        """The parameters, if this is a gamma law under any name."""
+        return None
+
+    @property
+    def stages(self) -> GammaForm | None:
+        """The same for a whole shape: the life ends at jump number `shape` of a Poisson process."""
+        form = self.gamma_form
+        return form if form and form.shape.is_integer else None
+
+    @property
+    def shows_stages(self) -> bool:
+        """Whether the stages are levels of wear, which an inspection is meant to see."""
+        return False
+
+    @property
+    def constant_hazard(self) -> sp.Expr | None:
+        form = self.gamma_form
+        return form.rate if form and form.shape == 1 else None
+
+    # For subclasses
+
+    def _left_limit(self, x: sp.Expr) -> sp.Expr:
+        """Of S, at a finite x > 0."""
+        return self.survival_everywhere(x)
+
+    def _discounted_uptime(self, x: sp.Expr, discount: sp.Expr) -> sp.Expr:
+        v = self._variable(x, discount)
+        return sp.Integral(sp.exp(-discount * v) * self.survival_everywhere(v), (v, 0, x))
+
+    def _uptime_by_parts(self, failed: sp.Expr, x: sp.Expr, discount: sp.Expr) -> sp.Expr:
+        """The discounted uptime, from the discounted chance of failing before x."""
+        return (1 - failed - present_value(x, discount) * self.survival_everywhere(x)) / discount
+
+    def _hazard_proxy(self, x: sp.Symbol) -> sp.Expr:
+        """The hazard, or -f'/f if the hazard is not elementary.
+
+        Where -f'/f is monotone the hazard moves the same way, and both have the same limit.
+        """
+        plain = self.hazard(x)
+        if self.kinks or not plain.has(*_SPECIAL_TAILS):
+            return plain
+        density = self.density(x)
+        return tidy(-density.diff(x) / density)
+
+    def _renewal_equation(self) -> Step:
+        text = (
+            "The renewal function M has no closed form here. Numbers come from solving its "
+            "equation, refined until the printed digits stand"
+        )
+        if not self.is_continuous:
+            return Step(f"{text}: M(t) = F(t) + E[M(t - X)], for a life X with the law F.")
+        t, v = fresh_time("t", self), fresh_time("v", self)
+        count = sp.Function(fresh_time("M", self).name)
+        earlier = sp.Integral(count(t - v) * self.density(v), (v, self.support.low, t))
+        return Step(f"{text}:", sp.Eq(count(t), 1 - self.survival(t) + earlier, evaluate=False))
+
+    def _extended(self, x: sp.Expr, before: sp.Expr, inside: sp.Expr, after: sp.Expr) -> sp.Expr:
+        low, high = self.support.low, self.support.high
+        early = [(before, x < low)] if low not in (0, -sp.oo) else []
+        late = [(after, x >= high)] if high != sp.oo else []
+        return sp.Piecewise(*early, *late, (inside, True))
 
     def _variable(self, *others: sp.Expr) -> sp.Symbol:
-        return fresh_symbol("v", self, *others, positive=True)
+        return fresh_time("v", self, *others)
 
     def _index(self, stem: str, *others: sp.Expr) -> sp.Symbol:
         return fresh_symbol(stem, self, *others, integer=True, nonnegative=True)
 
-    def constraints(self) -> list[tuple[sp.Basic, str]]:
-        """Conditions on the parameters, each with what to say when it fails."""
-        return []
+
+class ParametricLaw(Law):
+    """A textbook law, whose formulas hold for all values of its parameters."""
+
+    @property
+    def is_parametric(self) -> bool:
+        return True
 
 
 def fresh_symbol(stem: str, *beside: object, **assumptions: bool) -> sp.Symbol:
@@ -75,8 +306,25 @@ def fresh_symbol(stem: str, *beside: object, **assumptions: bool) -> sp.Symbol:
     return sp.Symbol(unused_name(stem, taken), **assumptions)
 
 
-def must_be_positive(**parameters: sp.Expr) -> list[tuple[sp.Basic, str]]:
+def fresh_time(stem: str, *beside: object) -> sp.Symbol:
+    return fresh_symbol(stem, *beside, positive=True)
+
+
+def must_be_positive(**parameters: sp.Expr) -> Constraints:
     return [
         (sp.Gt(value, 0, evaluate=False), f"the {name} must be positive")
         for name, value in parameters.items()
     ]
+
+
+def map_laws(data: Any, change: Callable[[Law], Law]) -> Any:
+    """A copy of nested dataclasses, tuples and mappings with each law changed, inner ones first."""
+    if is_dataclass(data) and not isinstance(data, type):
+        members = {m.name: map_laws(getattr(data, m.name), change) for m in fields(data)}
+        copy = replace(data, **members)
+        return change(copy) if isinstance(copy, Law) else copy
+    if isinstance(data, tuple):
+        return tuple(map_laws(item, change) for item in data)
+    if isinstance(data, Mapping):
+        return {key: map_laws(item, change) for key, item in data.items()}
+    return data

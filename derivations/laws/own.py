@@ -12,7 +12,7 @@ from derivations.algebra.parameters import Range
 from derivations.algebra.region import Region, gap
 from derivations.budget import attempt
 from derivations.errors import InputError
-from derivations.laws.law import Law
+from derivations.laws.law import Constraints, Law
 
 AGE = sp.Symbol("<age>", positive=True)
 """What `t` stands for in a survival formula."""
@@ -106,7 +106,7 @@ class Survival(Law):
         pieces = pairwise([self.start, *cuts, top])
         return sp.Add(*(sp.Integral(body, (v, a, b)) for a, b in pieces if a != b))
 
-    def constraints(self) -> list[tuple[sp.Basic, str]]:
+    def constraints(self) -> Constraints:
         return list(_constraints(self))
 
 
@@ -173,7 +173,7 @@ def _constraints(law: Survival) -> tuple[tuple[sp.Basic, str], ...]:
     return (*rules, *_shape_rules(law), *_tail_rules(law))
 
 
-def _shape_rules(law: Survival) -> list[tuple[sp.Basic, str]]:
+def _shape_rules(law: Survival) -> Constraints:
     """What cannot be shown for all ages is tried at many."""
     region, formula = Region().with_range(AGE, law.support), law.formula.expr
     span = law.end - law.start
@@ -189,7 +189,7 @@ def _shape_rules(law: Survival) -> list[tuple[sp.Basic, str]]:
     return rules
 
 
-def _tail_rules(law: Survival) -> list[tuple[sp.Basic, str]]:
+def _tail_rules(law: Survival) -> Constraints:
     if law.end != sp.oo:
         return []
     tail = law.formula.expr

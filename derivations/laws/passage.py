@@ -1,13 +1,16 @@
 """The time at which a process first reaches a level. N(t) is a Poisson process."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import count
 
 import sympy as sp
 
 from derivations.algebra.parameters import Range
+from derivations.algebra.region import Region
 from derivations.errors import InputError
-from derivations.laws.law import Law, must_be_positive
-from derivations.laws.standard import Constant, Erlang, Exponential
+from derivations.laws.law import Constraints, Law, ParametricLaw, must_be_positive
+from derivations.laws.standard import Erlang
 
 
 def poisson_chance(count: sp.Expr, mean: sp.Expr) -> sp.Expr:
@@ -18,7 +21,11 @@ def poisson_chance(count: sp.Expr, mean: sp.Expr) -> sp.Expr:
 class Wear(Erlang):
     """N(t) reaches the level `shape`. It is the Erlang law, with stages that can be observed."""
 
-    def constraints(self) -> list[tuple[sp.Basic, str]]:
+    @property
+    def shows_stages(self) -> bool:
+        return True
+
+    def constraints(self) -> Constraints:
         return must_be_positive(level=self.shape, rate=self.rate)
 
 
@@ -27,7 +34,7 @@ def wear(rate: sp.Expr, level: sp.Expr) -> Wear:
 
 
 @dataclass(frozen=True)
-class Shocks(Law):
+class Shocks(ParametricLaw):
     """The sum of N(t) independent jumps reaches the level."""
 
     rate: sp.Expr
@@ -54,7 +61,7 @@ class Shocks(Law):
 
     def mean(self) -> sp.Expr:
         """Wald's identity: the mean number of shocks, over their rate."""
-        if isinstance(self.jump, Exponential):
+        if self.jump.constant_hazard is not None:
             # The renewal function's transform has its only pole at zero.
             s, x = sp.Dummy("s"), sp.Dummy("x")
             regular = sp.cancel(s / (1 - self.jump.transform(s))) * sp.exp(s * x)
@@ -68,21 +75,32 @@ class Shocks(Law):
 
     def transform(self, s: sp.Expr) -> sp.Expr:
         step = self.rate / (self.rate + s)
-        if isinstance(self.jump, Exponential):
-            return step * sp.exp(-self.jump.rate * self.level * s / (self.rate + s))
+        if (size_rate := self.jump.constant_hazard) is not None:
+            return step * sp.exp(-size_rate * self.level * s / (self.rate + s))
         n = self._index("n", s)
         return 1 - (1 - step) * self._over_counts(step**n, n)
 
-    def constraints(self) -> list[tuple[sp.Basic, str]]:
+    def hazard_trend(self, region: Region) -> sp.Expr:
+        """Every jump's distribution function is log-concave, so each shock is more dangerous."""
+        return self.level - self.jump.support.low
+
+    def final_hazard(self, region: Region) -> sp.Expr:
+        """Late in life, every shock is fatal."""
+        return self.rate
+
+    def final_hazard_excess(self, region: Region) -> sp.Expr:
+        return sp.oo
+
+    def constraints(self) -> Constraints:
         of_jump = [(rule, f"for the jump, {text}") for rule, text in self.jump.constraints()]
         return [*must_be_positive(rate=self.rate, level=self.level), *of_jump]
 
 
 def shocks(rate: sp.Expr, jump: Law, level: sp.Expr) -> Law:
-    if isinstance(jump, Constant):
-        if jump.value.is_nonpositive:
+    if jump.fixed_value is not None:
+        if jump.fixed_value.is_nonpositive:
             raise InputError("the jump must be positive")
-        return wear(rate, level / jump.value)
+        return wear(rate, level / jump.fixed_value)
     if jump.sum_below(sp.Dummy(integer=True, positive=True), level) is None:
         raise InputError(
             "sums of such jumps have no known law; "
@@ -92,7 +110,7 @@ def shocks(rate: sp.Expr, jump: Law, level: sp.Expr) -> Law:
 
 
 @dataclass(frozen=True)
-class Drift(Law):
+class Drift(ParametricLaw):
     """slope*t - N(t) reaches the level. That can only happen after a whole number of setbacks."""
 
     slope: sp.Expr
@@ -115,9 +133,31 @@ class Drift(Law):
         first = self.level / (self.level + setbacks)
         return first * poisson_chance(setbacks, self.rate * self.time(setbacks))
 
+    def atoms(self) -> Iterator[tuple[sp.Expr, sp.Expr]]:
+        return ((self.time(n), self.chance(n)) for n in map(sp.Integer, count()))
+
+    @property
+    def has_unimodal_hazard(self) -> bool:
+        return True
+
+    def _more_setbacks_than(self, last: sp.Expr) -> sp.Expr:
+        n = self._index("n", last)
+        return 1 - sp.Sum(self.chance(n), (n, 0, last))
+
     def survival(self, x: sp.Expr) -> sp.Expr:
-        n = self._index("n", x)
-        return 1 - sp.Sum(self.chance(n), (n, 0, sp.floor(self.slope * x - self.level)))
+        return self._more_setbacks_than(sp.floor(self.slope * x - self.level))
+
+    def _left_limit(self, x: sp.Expr) -> sp.Expr:
+        later = self._more_setbacks_than(sp.ceiling(self.slope * x - self.level) - 1)
+        return sp.Piecewise((1, x <= self.support.low), (later, True))
+
+    def expectation(self, f: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+        k = self._index("k", f(sp.Dummy(positive=True)))
+        return sp.Sum(self.chance(k) * f(self.time(k)), (k, 0, sp.oo))
+
+    def final_hazard(self, region: Region) -> sp.Expr:
+        """By Stirling's formula, for the chance of n setbacks."""
+        return self.rate - self.slope - self.slope * sp.log(self.rate / self.slope)
 
     def mean(self) -> sp.Expr:
         """Wald's identity: the level is met exactly, at the mean speed slope - rate."""
@@ -132,7 +172,7 @@ class Drift(Law):
         total = (s + self.rate) / self.slope
         return sp.exp(-self.level * (total + sp.LambertW(-self.rate / self.slope * sp.exp(-total))))
 
-    def constraints(self) -> list[tuple[sp.Basic, str]]:
+    def constraints(self) -> Constraints:
         slower = sp.Lt(self.rate, self.slope, evaluate=False)
         return [
             *must_be_positive(slope=self.slope, rate=self.rate, level=self.level),

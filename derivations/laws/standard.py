@@ -4,20 +4,31 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from derivations.algebra.parameters import REAL, Range
-from derivations.laws.law import Law, must_be_positive
+from derivations.algebra.parameters import Range
+from derivations.algebra.rational import tidy
+from derivations.laws.discounting import present_length, present_value
+from derivations.laws.law import Constraints, GammaForm, ParametricLaw, must_be_positive
+from derivations.laws.normal import normal_tail
 
-
-def _normal_tail(z: sp.Expr) -> sp.Expr:
-    return sp.erfc(z / sp.sqrt(2)) / 2
+# Beyond this many stages, a series for the renewal function is shorter than a sum over roots.
+_MAX_STAGES = 8
+# Beyond this many, the closed form of a sum over inspections is longer than the sum itself.
+_MAX_SUMMED_STAGES = 4
 
 
 @dataclass(frozen=True)
-class Exponential(Law):
+class Exponential(ParametricLaw):
     rate: sp.Expr
 
     def survival(self, x: sp.Expr) -> sp.Expr:
         return sp.exp(-self.rate * x)
+
+    @property
+    def gamma_form(self) -> GammaForm:
+        return GammaForm(sp.S.One, self.rate)
+
+    def quantile(self, p: sp.Expr) -> sp.Expr:
+        return -sp.log(1 - p) / self.rate
 
     def mean(self) -> sp.Expr:
         return 1 / self.rate
@@ -28,20 +39,30 @@ class Exponential(Law):
     def transform(self, s: sp.Expr) -> sp.Expr:
         return self.rate / (self.rate + s)
 
+    def _discounted_uptime(self, x: sp.Expr, discount: sp.Expr) -> sp.Expr:
+        return present_length(x, self.rate + discount)
+
     def sum_below(self, count: sp.Expr, x: sp.Expr) -> sp.Expr:
         return Gamma(sp.S.One, self.rate).sum_below(count, x)
 
-    def constraints(self) -> list[tuple[sp.Basic, str]]:
+    def constraints(self) -> Constraints:
         return must_be_positive(rate=self.rate)
 
 
 @dataclass(frozen=True)
-class Weibull(Law):
+class Weibull(ParametricLaw):
     shape: sp.Expr
     scale: sp.Expr
 
     def survival(self, x: sp.Expr) -> sp.Expr:
         return sp.exp(-((x / self.scale) ** self.shape))
+
+    @property
+    def gamma_form(self) -> GammaForm | None:
+        return GammaForm(sp.S.One, 1 / self.scale) if self.shape == 1 else None
+
+    def quantile(self, p: sp.Expr) -> sp.Expr:
+        return self.scale * (-sp.log(1 - p)) ** (1 / self.shape)
 
     def mean(self) -> sp.Expr:
         return self.scale * sp.gamma(1 + 1 / self.shape)
@@ -51,16 +72,19 @@ class Weibull(Law):
             self.scale / self.shape * sp.lowergamma(1 / self.shape, (x / self.scale) ** self.shape)
         )
 
-    def constraints(self) -> list[tuple[sp.Basic, str]]:
+    def constraints(self) -> Constraints:
         return must_be_positive(shape=self.shape, scale=self.scale)
 
 
 @dataclass(frozen=True)
-class Rayleigh(Law):
+class Rayleigh(ParametricLaw):
     scale: sp.Expr
 
     def survival(self, x: sp.Expr) -> sp.Expr:
         return sp.exp(-(x**2) / (2 * self.scale**2))
+
+    def quantile(self, p: sp.Expr) -> sp.Expr:
+        return self.scale * sp.sqrt(-2 * sp.log(1 - p))
 
     def mean(self) -> sp.Expr:
         return self.scale * sp.sqrt(sp.pi / 2)
@@ -70,14 +94,14 @@ class Rayleigh(Law):
 
     def transform(self, s: sp.Expr) -> sp.Expr:
         z = s * self.scale
-        return 1 - 2 * s * self.mean() * sp.exp(z**2 / 2) * _normal_tail(z)
+        return 1 - 2 * s * self.mean() * sp.exp(z**2 / 2) * normal_tail(z)
 
-    def constraints(self) -> list[tuple[sp.Basic, str]]:
+    def constraints(self) -> Constraints:
         return must_be_positive(scale=self.scale)
 
 
 @dataclass(frozen=True)
-class Gamma(Law):
+class Gamma(ParametricLaw):
     shape: sp.Expr
     rate: sp.Expr
 
@@ -87,6 +111,14 @@ class Gamma(Law):
     def density(self, x: sp.Expr) -> sp.Expr:
         k, rate = self.shape, self.rate
         return rate**k * x ** (k - 1) * sp.exp(-rate * x) / sp.gamma(k)
+
+    @property
+    def gamma_form(self) -> GammaForm:
+        return GammaForm(self.shape, self.rate)
+
+    @property
+    def has_few_stages(self) -> bool:
+        return bool(self.shape.is_Integer and self.shape <= _MAX_STAGES)
 
     def mean(self) -> sp.Expr:
         return self.shape / self.rate
@@ -98,16 +130,49 @@ class Gamma(Law):
     def transform(self, s: sp.Expr) -> sp.Expr:
         return (self.rate / (self.rate + s)) ** self.shape
 
+    def uptime(self, x: sp.Expr, discount: sp.Expr = sp.S.Zero) -> sp.Expr:
+        found = super().uptime(x, discount)
+        is_elementary = discount == 0 and self.shape.is_Integer and x != 0
+        return self.mean() - tidy(self.mean() - found) if is_elementary else found
+
+    def _discounted_uptime(self, x: sp.Expr, discount: sp.Expr) -> sp.Expr:
+        faster = Gamma(self.shape, self.rate + discount)
+        failed = self.transform(discount) * (1 - faster.survival(x))
+        return self._uptime_by_parts(failed, x, discount)
+
+    def survival_sum(self, period: sp.Expr, weight: sp.Expr) -> sp.Expr | None:
+        """S(k period) is a polynomial in k times q^k, and each factor k is the operator q d/dq."""
+        if not (self.shape.is_Integer and self.shape <= _MAX_SUMMED_STAGES):
+            return None
+        q = sp.Dummy("q")
+        moment, total = 1 / (1 - q), sp.S.Zero
+        for power in range(int(self.shape)):
+            total += (self.rate * period) ** power / sp.factorial(power) * moment
+            moment = sp.factor(q * moment.diff(q))
+        return total.xreplace({q: weight * sp.exp(-self.rate * period)})
+
+    def renewals(self, x: sp.Expr, discount: sp.Expr = sp.S.Zero) -> sp.Expr:
+        if self.has_few_stages:
+            return super().renewals(x, discount)
+        n, rate = self._index("n", x, discount), self.rate + discount
+        shape = n * self.shape
+        term = (self.rate / rate) ** shape * sp.lowergamma(shape, rate * x) / sp.gamma(shape)
+        return sp.Sum(term, (n, 1, sp.oo))
+
     def sum_below(self, count: sp.Expr, x: sp.Expr) -> sp.Expr:
         return sp.lowergamma(count * self.shape, self.rate * x) / sp.gamma(count * self.shape)
 
-    def constraints(self) -> list[tuple[sp.Basic, str]]:
+    def constraints(self) -> Constraints:
         return must_be_positive(shape=self.shape, rate=self.rate)
 
 
 @dataclass(frozen=True)
 class Erlang(Gamma):
-    def constraints(self) -> list[tuple[sp.Basic, str]]:
+    @property
+    def stages(self) -> GammaForm:
+        return self.gamma_form
+
+    def constraints(self) -> Constraints:
         if self.shape.is_integer:
             return super().constraints()
         whole = sp.Eq(sp.floor(self.shape), self.shape, evaluate=False)
@@ -115,12 +180,15 @@ class Erlang(Gamma):
 
 
 @dataclass(frozen=True)
-class Gompertz(Law):
+class Gompertz(ParametricLaw):
     shape: sp.Expr
     rate: sp.Expr
 
     def survival(self, x: sp.Expr) -> sp.Expr:
         return sp.exp(-self.shape * (sp.exp(self.rate * x) - 1))
+
+    def quantile(self, p: sp.Expr) -> sp.Expr:
+        return sp.log(1 - sp.log(1 - p) / self.shape) / self.rate
 
     def mean(self) -> sp.Expr:
         return sp.exp(self.shape) * sp.expint(1, self.shape) / self.rate
@@ -132,89 +200,12 @@ class Gompertz(Law):
     def transform(self, s: sp.Expr) -> sp.Expr:
         return self.shape * sp.exp(self.shape) * sp.expint(s / self.rate, self.shape)
 
-    def constraints(self) -> list[tuple[sp.Basic, str]]:
+    def constraints(self) -> Constraints:
         return must_be_positive(shape=self.shape, rate=self.rate)
 
 
 @dataclass(frozen=True)
-class Lognormal(Law):
-    mu: sp.Expr
-    sigma: sp.Expr
-
-    def survival(self, x: sp.Expr) -> sp.Expr:
-        return _normal_tail((sp.log(x) - self.mu) / self.sigma)
-
-    def mean(self) -> sp.Expr:
-        return sp.exp(self.mu + self.sigma**2 / 2)
-
-    def restricted_mean(self, x: sp.Expr) -> sp.Expr:
-        failed = self.mean() * _normal_tail(self.sigma - (sp.log(x) - self.mu) / self.sigma)
-        return x * self.survival(x) + failed
-
-    def constraints(self) -> list[tuple[sp.Basic, str]]:
-        return must_be_positive(sigma=self.sigma)
-
-
-@dataclass(frozen=True)
-class Normal(Law):
-    mu: sp.Expr
-    sigma: sp.Expr
-
-    @property
-    def support(self) -> Range:
-        return REAL
-
-    def survival(self, x: sp.Expr) -> sp.Expr:
-        return _normal_tail((x - self.mu) / self.sigma)
-
-    def density(self, x: sp.Expr) -> sp.Expr:
-        z = (x - self.mu) / self.sigma
-        return sp.exp(-(z**2) / 2) / (self.sigma * sp.sqrt(2 * sp.pi))
-
-    def mean(self) -> sp.Expr:
-        return self.mu
-
-    def constraints(self) -> list[tuple[sp.Basic, str]]:
-        return must_be_positive(sigma=self.sigma)
-
-
-@dataclass(frozen=True)
-class TruncatedNormal(Law):
-    """A normal variable, given that it is positive. The parameters are those before the cut."""
-
-    mu: sp.Expr
-    sigma: sp.Expr
-
-    @property
-    def _whole(self) -> Normal:
-        return Normal(self.mu, self.sigma)
-
-    @property
-    def _kept(self) -> sp.Expr:
-        return self._whole.survival(sp.S.Zero)
-
-    def survival(self, x: sp.Expr) -> sp.Expr:
-        return self._whole.survival(x) / self._kept
-
-    def density(self, x: sp.Expr) -> sp.Expr:
-        return self._whole.density(x) / self._kept
-
-    def mean(self) -> sp.Expr:
-        return self.mu + self.sigma**2 * self.density(sp.S.Zero)
-
-    def restricted_mean(self, x: sp.Expr) -> sp.Expr:
-        return self.mean() + (x - self.mu) * self.survival(x) - self.sigma**2 * self.density(x)
-
-    def transform(self, s: sp.Expr) -> sp.Expr:
-        tilted = TruncatedNormal(self.mu - s * self.sigma**2, self.sigma)
-        return sp.exp((s * self.sigma) ** 2 / 2 - s * self.mu) * tilted._kept / self._kept
-
-    def constraints(self) -> list[tuple[sp.Basic, str]]:
-        return must_be_positive(sigma=self.sigma)
-
-
-@dataclass(frozen=True)
-class Uniform(Law):
+class Uniform(ParametricLaw):
     low: sp.Expr
     high: sp.Expr
 
@@ -225,16 +216,41 @@ class Uniform(Law):
     def survival(self, x: sp.Expr) -> sp.Expr:
         return (self.high - x) / (self.high - self.low)
 
+    def quantile(self, p: sp.Expr) -> sp.Expr:
+        return self.low + p * (self.high - self.low)
+
     def mean(self) -> sp.Expr:
         return (self.low + self.high) / 2
 
     def restricted_mean(self, x: sp.Expr) -> sp.Expr:
         inside = x - (x - self.low) ** 2 / (2 * (self.high - self.low))
-        before = [(x, x < self.low)] if self.low != 0 else []
-        return sp.Piecewise(*before, (self.mean(), x >= self.high), (inside, True))
+        return self._extended(x, x, inside, self.mean())
 
     def transform(self, s: sp.Expr) -> sp.Expr:
         return (sp.exp(-s * self.low) - sp.exp(-s * self.high)) / (s * (self.high - self.low))
+
+    def _discounted_uptime(self, x: sp.Expr, discount: sp.Expr) -> sp.Expr:
+        end = sp.Piecewise((self.low, x < self.low), (self.high, x > self.high), (x, True))
+        drop = present_value(self.low, discount) - present_value(end, discount)
+        return self._uptime_by_parts(drop / (discount * (self.high - self.low)), x, discount)
+
+    def survival_sum(self, period: sp.Expr, weight: sp.Expr) -> sp.Expr | None:
+        if weight != 1:
+            return None
+        # A linear term's sum is the count times the mean of its first and last values.
+        first, last = self.multiples_inside(period)
+        return first + (last - first + 1) * self.survival((first + last) * period / 2)
+
+    def renewals(self, x: sp.Expr, discount: sp.Expr = sp.S.Zero) -> sp.Expr:
+        if discount != 0:
+            return super().renewals(x, discount)
+        n, j, width = self._index("n", x), self._index("j", x), self.high - self.low
+        if self.low == 0:
+            term = (j - x / width) ** j * sp.exp(x / width - j) / sp.factorial(j)
+            return sp.Sum(term, (j, 0, sp.floor(x / width))) - 1
+        excess = sp.Max((x - n * self.low) / width - j, 0)
+        term = (-1) ** j * sp.binomial(n, j) * excess**n / sp.factorial(n)
+        return sp.Sum(term, (j, 0, n), (n, 1, sp.ceiling(x / self.low)))
 
     def sum_below(self, count: sp.Expr, x: sp.Expr) -> sp.Expr:
         j = self._index("j", count, x)
@@ -242,39 +258,8 @@ class Uniform(Law):
         term = (-1) ** j * sp.binomial(count, j) * (y - j) ** count
         return sp.Sum(term, (j, 0, sp.floor(y))) / sp.factorial(count)
 
-    def constraints(self) -> list[tuple[sp.Basic, str]]:
+    def constraints(self) -> Constraints:
         return [
             (sp.Ge(self.low, 0, evaluate=False), "the low end must not be negative"),
             (sp.Gt(self.high, self.low, evaluate=False), "the high end must be above the low end"),
         ]
-
-
-@dataclass(frozen=True)
-class Constant(Law):
-    value: sp.Expr
-
-    @property
-    def support(self) -> Range:
-        return Range(self.value, self.value, True, True)
-
-    @property
-    def is_continuous(self) -> bool:
-        return False
-
-    def survival(self, x: sp.Expr) -> sp.Expr:
-        return sp.Piecewise((1, x < self.value), (0, True))
-
-    def mean(self) -> sp.Expr:
-        return self.value
-
-    def restricted_mean(self, x: sp.Expr) -> sp.Expr:
-        return sp.Min(x, self.value)
-
-    def transform(self, s: sp.Expr) -> sp.Expr:
-        return sp.exp(-s * self.value)
-
-    def sum_below(self, count: sp.Expr, x: sp.Expr) -> sp.Expr:
-        return sp.Piecewise((1, count * self.value < x), (0, True))
-
-    def constraints(self) -> list[tuple[sp.Basic, str]]:
-        return [(sp.Ge(self.value, 0, evaluate=False), "the value must not be negative")]

@@ -6,7 +6,8 @@ from typing import Any
 import sympy as sp
 
 from derivations.errors import InputError
-from derivations.laws import Law, passage, standard
+from derivations.laws import Law, normal, passage, standard
+from derivations.laws.discrete import Constant
 from derivations.laws.own import AGE, Survival
 from derivations.model.family import expressions_in
 from relisym.language import Scope, parse_call
@@ -32,10 +33,10 @@ FEATURE_LAWS: Mapping[str, Forms] = {
     },
     "weibull": {("shape", "scale"): standard.Weibull},
     "rayleigh": {("scale",): standard.Rayleigh},
-    "lognormal": {("mu", "sigma"): standard.Lognormal},
-    "normal": {("mu", "sigma"): standard.Normal, ("mean", "sd"): standard.Normal},
+    "lognormal": {("mu", "sigma"): normal.Lognormal},
+    "normal": {("mu", "sigma"): normal.Normal, ("mean", "sd"): normal.Normal},
 }
-_TRUNCATED: Forms = dict.fromkeys(FEATURE_LAWS["normal"], standard.TruncatedNormal)
+_TRUNCATED: Forms = dict.fromkeys(FEATURE_LAWS["normal"], normal.TruncatedNormal)
 _DRIFT: Forms = {("slope", "rate", "level"): passage.Drift}
 _SHOCKS: Forms = {("rate", "jump", "level"): passage.shocks}
 _LIVES_ONLY: dict[str, Forms] = {
@@ -43,7 +44,7 @@ _LIVES_ONLY: dict[str, Forms] = {
     "truncated_normal": _TRUNCATED,
     "uniform": {("low", "high"): standard.Uniform},
     "gompertz": {("shape", "rate"): standard.Gompertz},
-    "constant": {("value",): standard.Constant},
+    "constant": {("value",): Constant},
     "survival": {("formula",): Survival.of, ("formula", "end"): Survival.of},
     "poisson": {("rate", "level"): passage.wear},
     "compound_poisson": _SHOCKS,
@@ -83,4 +84,4 @@ def _argument(call: Call, name: str, laws: Mapping[str, Forms]) -> Any:
         raise InputError(f"the {name} of {call.name} must be a finite number or a formula")
     if name in ("mean", "scale") and not call.name.endswith("normal") and value.is_nonpositive:
         raise InputError(f"the {name} must be positive")
-    return standard.Constant(value) if name == "jump" else value
+    return Constant(value) if name == "jump" else value

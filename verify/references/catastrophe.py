@@ -66,11 +66,6 @@ def _stay(process: Catastrophes, shares: list[tuple[Action, mp.mpf]]) -> Stay:
     return {j: chance for j, chance in onward.items() if chance}, lost, time
 
 
-def reaches(life: Life, x: mp.mpf) -> mp.mpf:
-    """P(X >= x)."""
-    return life.survival(x) + mp.fsum(p for at, p in life.atoms(x) if at >= x * (1 - 64 * mp.eps))
-
-
 @lru_cache(maxsize=256)
 def race(stay: Law, rival: Law | None, bits: int) -> tuple[mp.mpf, mp.mpf, mp.mpf]:
     """The chance that the stay is completed, that it is cut short, and the mean of the earlier."""
@@ -79,7 +74,7 @@ def race(stay: Law, rival: Law | None, bits: int) -> tuple[mp.mpf, mp.mpf, mp.mp
         return mp.mpf(1), mp.mpf(0), mine.mean()
     theirs = life_of(rival)
     if not mine.is_continuous:
-        parts = [(p, reaches(theirs, x), theirs.restricted_mean(x)) for x, p in mine.atoms(mp.inf)]
+        parts = [(p, theirs.reaches(x), theirs.restricted_mean(x)) for x, p in mine.atoms(mp.inf)]
     elif not theirs.is_continuous:
         atoms = theirs.atoms(mp.inf)
         parts = [(p, 1 - mine.survival(x), mine.restricted_mean(x)) for x, p in atoms]

@@ -8,7 +8,8 @@ import mpmath as mp
 from derivations.algebra.nodes import Quantity
 from derivations.families.discrimination import Discrimination, Feature
 from numeric.lambdified import mpmath_value
-from verify.references.laws import density_of
+from verify.methods.calculus import integrate
+from verify.references.laws import Life, life_of
 
 
 def value(model: Discrimination, quantity: Quantity) -> mp.mpf:
@@ -17,8 +18,8 @@ def value(model: Discrimination, quantity: Quantity) -> mp.mpf:
         feature = model.features[int(arguments[0]) - 1]
         if name == "threshold":
             return _threshold(feature, mp.mp.prec)
-        law, x = density_of(feature.law(arguments[1])), mpmath_value(arguments[2])
-        return law.at(x) if name == "density" else law.mass(x, mp.inf)
+        law, x = life_of(feature.law(arguments[1])), mpmath_value(arguments[2])
+        return law.density(x) if name == "density" else _mass(law, x, mp.inf)
     if name == "compromise":
         return mp.fsum(_threshold(f, mp.mp.prec) for f in model.features) / len(model.features)
     variants = list(product(("low", "high"), repeat=len(model.features)))
@@ -32,22 +33,29 @@ def value(model: Discrimination, quantity: Quantity) -> mp.mpf:
     return mp.fsum(confusion(variant, variant) for variant in variants) / len(variants)
 
 
+def _mass(law: Life, low: mp.mpf, high: mp.mpf) -> mp.mpf:
+    low = max(low, law.start)
+    marks = [law.centre + k * law.width for k in (-8, -2, 0, 2, 8)]
+    marks += [low + k * law.width for k in (1, 8)] if low > marks[-1] else []
+    return integrate(law.density, [low, *(x for x in marks if low < x < high), high])
+
+
 @lru_cache(maxsize=1024)
 def _reading(feature: Feature, truth: str, read: str, bits: int) -> mp.mpf:
-    law, cut = density_of(feature.law(truth)), _threshold(feature, bits)
-    return law.mass(cut, mp.inf) if read == "high" else law.mass(-mp.inf, cut)
+    law, cut = life_of(feature.law(truth)), _threshold(feature, bits)
+    return _mass(law, cut, mp.inf) if read == "high" else _mass(law, -mp.inf, cut)
 
 
 @lru_cache(maxsize=256)
 def _threshold(feature: Feature, bits: int) -> mp.mpf:
-    low, high = density_of(feature.low), density_of(feature.high)
+    low, high = life_of(feature.low), life_of(feature.high)
 
     def evidence(x: mp.mpf) -> mp.mpf:
-        return mp.log(high.at(x) / low.at(x))
+        return mp.log(high.density(x) / low.density(x))
 
     grid = {law.centre + law.width * k / 4 for law in (low, high) for k in range(-40, 41)}
     grid |= {law.centre * mp.mpf(2) ** k for law in (low, high) for k in range(-60, 20)}
-    points = sorted(x for x in grid if x > low.low)
+    points = sorted(x for x in grid if x > low.start)
     crossings = []
     for a, b in pairwise(points):
         if evidence(a) < 0 <= evidence(b):
@@ -57,4 +65,4 @@ def _threshold(feature: Feature, bits: int) -> mp.mpf:
             crossings.append(b)
     if len(crossings) == 1:
         return crossings[0]
-    return min(crossings, key=lambda x: low.mass(x, mp.inf) + high.mass(-mp.inf, x))
+    return min(crossings, key=lambda x: _mass(low, x, mp.inf) + _mass(high, -mp.inf, x))

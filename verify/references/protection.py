@@ -8,7 +8,7 @@ from derivations.families.protection.reduction import STATES
 from derivations.laws.incomplete import LawClass
 from derivations.laws.standard import Exponential
 from numeric.lambdified import mpmath_value
-from verify.references.catastrophe import Stay, about_stay, mean_time, race, reaches
+from verify.references.catastrophe import Stay, about_stay, mean_time, race
 from verify.references.laws import life_of
 from verify.references.replacement import classes
 from verify.references.replacement.policies import AgePolicy, Costs
@@ -29,7 +29,7 @@ def value(model: Protection, quantity: Quantity) -> mp.mpf:
 
     if isinstance(lifetime, LawClass):
         if name == "worst_case":
-            return classes.most_failed(lifetime, *ages)
+            return classes.worst_case(lifetime, *ages)
         if name == "bound":
             return mean_time(stays(*classes.envelope(lifetime, ages[0], risks.discount)), 0)
         age = ages[0] if ages else classes.maximin(lifetime, risks)
@@ -42,7 +42,7 @@ def value(model: Protection, quantity: Quantity) -> mp.mpf:
         if name == "optimum.age":
             return age
         cycle = (
-            (0, life.mean()) if age == mp.inf else (reaches(life, age), life.restricted_mean(age))
+            (0, life.mean()) if age == mp.inf else (life.reaches(age), life.restricted_mean(age))
         )
         return mean_time(stays(*cycle), 0)
     reached, _, worked = race(model.planned_age, lifetime, mp.mp.prec)

@@ -14,7 +14,6 @@ from derivations.errors import InputError, NoClosedFormError
 from derivations.families.catastrophe import system
 from derivations.families.catastrophe.race import race
 from derivations.families.catastrophe.system import Stay, mixture
-from derivations.families.replacement.lives import law_requirements
 from derivations.laws import Law
 from derivations.markov.elimination import EXIT
 from derivations.model.family import (
@@ -189,12 +188,12 @@ class Catastrophes(Family):
             complaint = f"{action.place}a probability must not be negative"
             found += [Requirement(sp.Ge(w, 0, evaluate=False), complaint) for w in weights]
             for move in action.moves:
-                found += law_requirements(move.duration, f"{action.place}in the duration, ")
+                found += move.duration.requirements(f"{action.place}in the duration, ")
                 lasts = sp.Gt(move.duration.support.high, 0, evaluate=False)
                 found.append(Requirement(lasts, f"{action.place}the duration must be positive"))
                 if move.catastrophe:
                     place = f"{action.place}in the catastrophe's law, "
-                    found += law_requirements(move.catastrophe, place)
+                    found += move.catastrophe.requirements(place)
         return list(dict.fromkeys(found))
 
     def derive(self, quantity: Quantity, context: Context) -> Derivation:

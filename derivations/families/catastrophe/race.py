@@ -7,9 +7,8 @@ import sympy as sp
 
 from derivations.algebra.rational import tidy
 from derivations.errors import NoClosedFormError
-from derivations.families.replacement.lives import fresh_time, reaches, uptime
 from derivations.laws import Law
-from derivations.laws.standard import Constant, Exponential
+from derivations.laws.law import fresh_time
 
 
 @dataclass(frozen=True)
@@ -34,16 +33,16 @@ def race(stay: Law, rival: Law | None) -> Race:
 
 
 def _outcome(stay: Law, rival: Law) -> Race:
-    if isinstance(stay, Constant):
-        return Race(reaches(rival, stay.value), uptime(rival, stay.value))
-    if isinstance(rival, Exponential):
-        completed = tidy(stay.transform(rival.rate))
-        return Race(completed, (1 - completed) / rival.rate)
-    if isinstance(rival, Constant):
-        return Race(1 - stay.survival_everywhere(rival.value), uptime(stay, rival.value))
-    if isinstance(stay, Exponential):
-        completed = 1 - rival.transform(stay.rate)
-        return Race(completed, completed / stay.rate)
+    if (end := stay.fixed_value) is not None:
+        return Race(rival.reaches(end), rival.uptime(end))
+    if (rate := rival.constant_hazard) is not None:
+        completed = tidy(stay.transform(rate))
+        return Race(completed, (1 - completed) / rate)
+    if (end := rival.fixed_value) is not None:
+        return Race(1 - stay.survival_everywhere(end), stay.uptime(end))
+    if (rate := stay.constant_hazard) is not None:
+        completed = 1 - rival.transform(rate)
+        return Race(completed, completed / rate)
     if not (stay.is_continuous and rival.is_continuous):
         raise NoClosedFormError(
             "a law with atoms can race only against a constant or an exponential law"
@@ -61,6 +60,6 @@ def _outcome(stay: Law, rival: Law) -> Race:
         return sp.Integral(body, (x, start, stop))
 
     return Race(
-        1 - reaches(stay, start) + overlap(stay.density(x)),
-        uptime(stay, start) + uptime(rival, start) - start + overlap(stay.survival(x)),
+        1 - stay.reaches(start) + overlap(stay.density(x)),
+        stay.uptime(start) + rival.uptime(start) - start + overlap(stay.survival(x)),
     )

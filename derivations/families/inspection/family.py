@@ -11,8 +11,6 @@ from derivations.errors import InputError
 from derivations.families.inspection import levels, periodic, renewal, sequential
 from derivations.families.inspection.cost import UNDISCOUNTED, Costs, Weights
 from derivations.laws import Law
-from derivations.laws.passage import Wear
-from derivations.laws.standard import Constant
 from derivations.model.family import (
     Argument,
     Context,
@@ -81,7 +79,7 @@ class Inspection(Family):
         names = ["mean_life", "random.rate", "random.cost"]
         names += ["renewal.cost"] * (self.intervals is not None)
         main = [*map(Quantity, names), Quantity("periodic.period"), Quantity("sequential.cost")]
-        main += [Quantity("adaptive.cost")] * isinstance(self.costs.law, Wear)
+        main += [Quantity("adaptive.cost")] * self.costs.law.shows_stages
         return main + [Quantity("discounted.period", r) for r in self._readings()]
 
     def _readings(self) -> tuple[str, ...]:
@@ -94,7 +92,8 @@ class Inspection(Family):
             first["renewal"] = self.intervals.mean()
         first["periodic"] = Quantity("periodic.period")
         first["sequential"] = Quantity("sequential.time", one)
-        first |= {"adaptive": Quantity("adaptive.interval", zero)} if isinstance(law, Wear) else {}
+        stages = law.stages if law.shows_stages else None
+        first |= {"adaptive": Quantity("adaptive.interval", zero)} if stages else {}
         rows = [(name, wait, Quantity(f"{name}.cost")) for name, wait in first.items()]
         rows += [
             (f"discounted ({r})", Quantity("discounted.period", r), Quantity("discounted.cost", r))
@@ -102,7 +101,7 @@ class Inspection(Family):
         ]
         schedule = tuple(
             (str(k), Quantity("sequential.time", k), Quantity("sequential.interval", k))
-            for k in range(1, 2 if isinstance(law, Constant) else _LISTED_TIMES + 1)
+            for k in range(1, _LISTED_TIMES + 1 if law.fixed_value is None else 2)
         )
         title = "Start of the sequential schedule"
         if law.is_continuous and law.support.high != sp.oo:
@@ -111,7 +110,7 @@ class Inspection(Family):
             Table("Strategies", ("strategy", "mean first interval", "expected cost"), tuple(rows)),
             Table(title, ("inspection", "time", "interval"), schedule),
         ]
-        if isinstance(law, Wear) and (size := law.shape.xreplace(defaults)).is_Integer:
+        if stages and (size := stages.shape.xreplace(defaults)).is_Integer:
             listed = sorted({0, *range(max(0, size - _LISTED_LEVELS), size)})
             by_level = tuple(
                 (str(i), Quantity("adaptive.interval", i), Quantity("adaptive.cost", i))
@@ -199,13 +198,13 @@ class Inspection(Family):
         stages = (
             levels.observed_stages(law, "the adaptive strategy") if strategy == "adaptive" else None
         )
-        if isinstance(law, Constant):
+        if law.fixed_value is not None:
             best = periodic.best_period(self.costs)
             if part == "cost":
                 return best.value
-            only = sp.Piecewise((law.value, sp.Eq(given[0], 1)), (sp.oo, True))
+            only = sp.Piecewise((law.fixed_value, sp.Eq(given[0], 1)), (sp.oo, True))
             return replace(best.location, formula=only)
-        if levels.constant_hazard(law) is None or (stages and given and given[0] != 0):
+        if law.constant_hazard is None or (stages and given and given[0] != 0):
             if stages:
                 raise levels.dynamic_programme(self.costs, stages)
             raise sequential.no_closed_form(self.costs)
@@ -217,6 +216,6 @@ class Inspection(Family):
 
 
 def _life_rules(law: Law) -> list[tuple[sp.Basic, str]]:
-    if isinstance(law, Constant):
-        return [(sp.Gt(law.value, 0, evaluate=False), "the value must be positive")]
+    if law.fixed_value is not None:
+        return [(sp.Gt(law.fixed_value, 0, evaluate=False), "the value must be positive")]
     return law.constraints()

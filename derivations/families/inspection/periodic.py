@@ -8,48 +8,28 @@ from derivations.algebra.nodes import ArgMin, Minimum
 from derivations.algebra.rational import tidy
 from derivations.errors import NoClosedFormError
 from derivations.families.inspection.cost import UNDISCOUNTED, Costs, Weights, realised
-from derivations.families.inspection.levels import constant_hazard
-from derivations.laws.passage import Drift
-from derivations.laws.standard import Constant, Exponential, Gamma, Uniform
+from derivations.laws.standard import Exponential
 from derivations.model.family import Derivation, Step
 from derivations.stationary import Optimum
 
-_MAX_WRITTEN_SHAPE = 4
 _COUNT = "Inspection k + 1 takes place if the life exceeds k periods, so their mean number is"
 
 
 def inspections(costs: Costs, h: sp.Expr, weight: sp.Expr = sp.S.One) -> sp.Expr:
     """The sum over k of weight^k S(k h)."""
     law, k = costs.law, costs.index("k", h, weight)
-    if (hazard := constant_hazard(law)) is not None:
-        return 1 / (1 - weight * sp.exp(-hazard * h))
-    if isinstance(law, Gamma) and law.shape.is_Integer and law.shape <= _MAX_WRITTEN_SHAPE:
-        return _geometric(law, h, weight)
-    if weight == 1 and isinstance(law, Constant):
-        return sp.ceiling(law.value / h)
-    if isinstance(law, Drift):
-        needed = sp.ceiling(law.time(k) / h)
-        charged = sp.Piecewise(
-            (needed, sp.Eq(weight, 1)), ((1 - weight**needed) / (1 - weight), True)
-        )
-        return sp.Sum(law.chance(k) * charged, (k, 0, sp.oo))
-    first = sp.Max(1, sp.ceiling(law.support.low / h)) if law.support.low != 0 else sp.S.One
-    last = sp.ceiling(law.support.high / h) - 1 if law.support.high != sp.oo else sp.oo
-    if weight == 1 and isinstance(law, Uniform):
-        # A linear term's sum is the count times the mean of its first and last values.
-        return first + (last - first + 1) * law.survival((first + last) * h / 2)
-    certain = first if weight == 1 else sp.Sum(weight**k, (k, 0, first - 1)) if first != 1 else 1
+    if (closed := law.survival_sum(h, weight)) is not None:
+        return closed
+    if not law.is_continuous:
+        return law.expectation(lambda life: _powers(weight, sp.ceiling(life / h)))
+    first, last = law.multiples_inside(h)
+    certain = first if 1 in (weight, first) else sp.Sum(weight**k, (k, 0, first - 1))
     return certain + sp.Sum(weight**k * law.survival(k * h), (k, first, last))
 
 
-def _geometric(law: Gamma, h: sp.Expr, weight: sp.Expr) -> sp.Expr:
-    """S(k h) is a polynomial in k times q^k, and each factor k is the operator q d/dq."""
-    q = sp.Dummy("q")
-    moment, total = 1 / (1 - q), sp.S.Zero
-    for power in range(int(law.shape)):
-        total += (law.rate * h) ** power / sp.factorial(power) * moment
-        moment = sp.factor(q * moment.diff(q))
-    return total.xreplace({q: weight * sp.exp(-law.rate * h)})
+def _powers(weight: sp.Expr, count: sp.Expr) -> sp.Expr:
+    """The sum of the first `count` powers, from the zeroth."""
+    return sp.Piecewise((count, sp.Eq(weight, 1)), ((1 - weight**count) / (1 - weight), True))
 
 
 def cost(costs: Costs, h: sp.Expr, weights: Weights = UNDISCOUNTED) -> Derivation:
@@ -59,13 +39,13 @@ def cost(costs: Costs, h: sp.Expr, weights: Weights = UNDISCOUNTED) -> Derivatio
         text = "The last of them finds the failure, so the cost is"
         return Derivation(formula, steps=(Step(_COUNT, count), Step(text, formula)))
     law, k, weight = costs.law, costs.index("k", h, weights), weights[1]
-    if constant_hazard(law) is not None:
+    if law.constant_hazard is not None:
         # Given that it is reached, every interval is like the first.
         down = (h - law.restricted_mean(h)) * inspections(costs, h, weight)
-    elif isinstance(law, Drift):
-        needed = sp.ceiling(law.time(k) / h)
-        late = weight ** (needed - 1) * (needed * h - law.time(k))
-        down = sp.Sum(law.chance(k) * late, (k, 0, sp.oo))
+    elif not law.is_continuous:
+        down = law.expectation(
+            lambda life: weight ** (sp.ceiling(life / h) - 1) * (sp.ceiling(life / h) * h - life)
+        )
     else:
         lived = law.restricted_mean((k + 1) * h)
         worked = (1 - weight) * sp.Sum(weight**k * lived, (k, 0, sp.oo))
@@ -98,11 +78,11 @@ def _with_delay(costs: Costs, h: sp.Expr, mean: sp.Expr, delay: sp.Expr) -> sp.E
 
 def best_period(costs: Costs, weights: Weights = UNDISCOUNTED) -> Optimum:
     law, h = costs.law, costs.symbol("h", weights)
-    if (hazard := constant_hazard(law)) is not None and weights[0] == weights[1]:
+    if (hazard := law.constant_hazard) is not None and weights[0] == weights[1]:
         return _lambert(replace(costs, law=Exponential(hazard)), h, weights)
-    if isinstance(law, Constant) and weights == UNDISCOUNTED:
+    if (end := law.fixed_value) is not None and weights == UNDISCOUNTED:
         why = (Step("One inspection is needed, and one at the failure leaves no downtime."),)
-        return Optimum(Derivation(law.value, steps=why), Derivation(costs.inspection, steps=why))
+        return Optimum(Derivation(end, steps=why), Derivation(costs.inspection, steps=why))
     found = cost(costs, h, weights)
     if law.kinks or not law.is_continuous:
         shape = "has corners" if law.is_continuous else "is a saw-tooth"

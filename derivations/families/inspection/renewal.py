@@ -6,10 +6,7 @@ from derivations.algebra.rational import tidy
 from derivations.errors import NoClosedFormError
 from derivations.families.inspection import periodic
 from derivations.families.inspection.cost import Costs
-from derivations.families.inspection.levels import stages_of
 from derivations.laws import Law
-from derivations.laws.passage import Drift
-from derivations.laws.standard import Constant, Exponential, Gamma
 from derivations.model.family import Context, Derivation, Step
 from derivations.stationary import Optimum
 
@@ -42,18 +39,19 @@ def cost(costs: Costs, intervals: Law, context: Context) -> Derivation:
 
 def inspections(costs: Costs, intervals: Law, context: Context) -> Derivation:
     """One more than the renewal function of the intervals, averaged over the life."""
-    law, stages = costs.law, stages_of(costs.law)
-    size = stages.count.xreplace(context.defaults) if stages else sp.oo
+    law, stages = costs.law, costs.law.stages
+    size = stages.shape.xreplace(context.defaults) if stages else sp.oo
     conditions: tuple[sp.Basic, ...] = ()
-    if isinstance(intervals, Constant):
-        count = periodic.inspections(costs, intervals.value)
-    elif isinstance(intervals, Exponential):
-        count = 1 + intervals.rate * law.mean()
+    if intervals.fixed_value is not None:
+        count = periodic.inspections(costs, intervals.fixed_value)
+    elif intervals.constant_hazard is not None:
+        count = 1 + intervals.constant_hazard * law.mean()
     elif stages and size.is_Integer and size <= _MAX_WRITTEN_STAGES:
         count = _by_stages(intervals, stages.rate, int(size))
-        conditions = (sp.Eq(stages.count, size),) * (stages.count != size)
-    elif isinstance(intervals, Gamma) and not law.is_continuous:
-        count = 1 + _over_atoms(costs, intervals)
+        conditions = (sp.Eq(stages.shape, size),) * (stages.shape != size)
+    elif intervals.gamma_form and not law.is_continuous:
+        i = costs.index("i", intervals)
+        count = 1 + law.expectation(lambda x: sp.Sum(intervals.sum_below(i, x), (i, 1, sp.oo)))
     else:
         raise _no_closed_form(costs, intervals)
     step = Step("The mean number of inspections, with the detecting one, is", count)
@@ -73,15 +71,8 @@ def _by_stages(intervals: Law, rate: sp.Expr, size: int) -> sp.Expr:
     return tidy(sp.Add(*starts))
 
 
-def _over_atoms(costs: Costs, intervals: Gamma) -> sp.Expr:
-    law, n, j = costs.law, costs.index("i", intervals), costs.index("j", intervals)
-    time = law.time(j) if isinstance(law, Drift) else law.mean()
-    renewals = sp.Sum(intervals.sum_below(n, time), (n, 1, sp.oo))
-    return sp.Sum(law.chance(j) * renewals, (j, 0, sp.oo)) if isinstance(law, Drift) else renewals
-
-
 def has_numbers(law: Law, intervals: Law) -> bool:
-    return stages_of(law) is not None or isinstance(intervals, Constant | Exponential | Gamma)
+    return bool(law.stages or intervals.gamma_form or intervals.fixed_value is not None)
 
 
 def _no_closed_form(costs: Costs, intervals: Law) -> NoClosedFormError:

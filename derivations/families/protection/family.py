@@ -15,12 +15,12 @@ from derivations.families.catastrophe.race import race
 from derivations.families.catastrophe.system import Stay
 from derivations.families.protection import reduction as general
 from derivations.families.protection.reduction import STATES, reduction
-from derivations.families.replacement import guarantee, lives
+from derivations.families.replacement import guarantee
 from derivations.families.replacement.cases import in_terms_of_cost
 from derivations.families.replacement.optimum import best
 from derivations.families.replacement.policies import Age
 from derivations.laws import Law
-from derivations.laws.incomplete import Ageing, LawClass
+from derivations.laws.incomplete import LawClass
 from derivations.laws.standard import Exponential
 from derivations.model.family import (
     Argument,
@@ -62,8 +62,8 @@ class Protection(Family):
     def main_quantities(self) -> list[Quantity]:
         main = [Quantity("time_to_catastrophe", _AGE), Quantity("optimum.age")]
         main += [Quantity("time_to_catastrophe")] if self.planned_age else []
-        if isinstance(self.lifetime, Ageing):
-            main += [Quantity("optimum.value"), Quantity("bound", self.lifetime.mean)]
+        if envelope := guarantee.envelope_of(self.lifetime):
+            main += [Quantity("optimum.value"), Quantity("bound", envelope.end)]
         return main
 
     def tables(self, defaults: Point) -> list[Table]:
@@ -71,8 +71,8 @@ class Protection(Family):
             ("best", Quantity("optimum.age"), Quantity("optimum.value")),
             ("none", "inf", Quantity("time_to_catastrophe", sp.oo)),
         ]
-        if isinstance(self.lifetime, Ageing):
-            mean = self.lifetime.mean
+        if envelope := guarantee.envelope_of(self.lifetime):
+            mean = envelope.end
             rows.append(("at the mean, by the bound", mean, Quantity("bound", mean)))
         table = Table("Preventive work", ("plan", "age", "time to catastrophe"), tuple(rows))
         return [table, *guarantee.worst_case_tables(self.lifetime)]
@@ -82,7 +82,7 @@ class Protection(Family):
         found = [Requirement(attacks, f"{self.origin}, attack_rate: it must be positive")]
         for key in ("lifetime", "preventive_repair", "emergency_repair", "planned_age"):
             law, place = getattr(self, key), f"{self.origin}, {key}: "
-            found += lives.law_requirements(law, place) if law else []
+            found += law.requirements(place) if law else []
             if isinstance(law, Law):
                 lasts = sp.Gt(law.support.high, 0, evaluate=False)
                 found.append(Requirement(lasts, f"{place}it must be positive"))
@@ -112,23 +112,23 @@ class Protection(Family):
     def delay(self) -> sp.Expr:
         return reduction().delay.xreplace(self._threat())
 
-    def _cycle(self, reached: sp.Expr, worked: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
-        """The general symbols' values, from the chance of reaching the plan and the uptime."""
-        return {**self._threat(), general.FAILED: 1 - reached, general.UPTIME: worked}
+    def _cycle(self, failed: sp.Expr, worked: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
+        """The general symbols' values, from the chance of an earlier failure and the uptime."""
+        return {**self._threat(), general.FAILED: failed, general.UPTIME: worked}
 
     def _random_cycle(self) -> dict[sp.Symbol, sp.Expr]:
         found = race(cast(Law, self.planned_age), guarantee.governing_law(self.lifetime))
-        return self._cycle(found.completed, found.time)
+        return self._cycle(1 - found.completed, found.time)
 
     def _mean_time(self, quantity: Quantity) -> sp.Expr:
         life, formula = guarantee.governing_law(self.lifetime), reduction().mean_time
         if not quantity.arguments:
             return formula.xreplace(self._random_cycle())
         age = quantity.arguments[0]
-        if quantity.name == "bound" and isinstance(self.lifetime, Ageing):
-            reached, end = self.lifetime.envelope(age)
-            return formula.xreplace(self._cycle(reached, lives.uptime(life, end)))
-        stretches = lives.stretches(life, age)
+        if quantity.name == "bound" and (envelope := guarantee.envelope_of(self.lifetime)):
+            worked = envelope.law.uptime(sp.Min(age, envelope.end))
+            return formula.xreplace(self._cycle(1 - envelope.reaches(age), worked))
+        stretches = life.stretches(age)
         return sp.Piecewise(
             *((formula.xreplace(self._cycle(*cycle)), case) for *cycle, case in stretches)
         )

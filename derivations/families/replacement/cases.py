@@ -11,8 +11,6 @@ from derivations.algebra.rational import tidy
 from derivations.algebra.region import Region
 from derivations.errors import NoClosedFormError
 from derivations.families.replacement.policies import Age, Policy
-from derivations.laws.incomplete import Atoms
-from derivations.laws.standard import Constant
 from derivations.model.family import Derivation, Step
 from derivations.stationary import Optimum
 
@@ -25,12 +23,12 @@ def at_an_atom(policy: Policy, region: Region) -> Optimum:
         "so the optimum is at one of them, or is inf."
     )
     life = policy.life
-    if isinstance(life, Constant):
-        cost = Age(life, policy.planned, policy.unplanned, policy.discount).cost(life.value, region)
-        return by_cases([(life.value, cost, policy.can_pay)], policy, region, (), [remark])
-    if not isinstance(life, Atoms):
+    if (end := life.fixed_value) is not None:
+        cost = Age(life, policy.planned, policy.unplanned, policy.discount).cost(end, region)
+        return by_cases([(end, cost, policy.can_pay)], policy, region, (), [remark])
+    if life.support.high == sp.oo or not isinstance(policy, Age):
         raise NoClosedFormError("the optimum has no closed form", [remark])
-    ages = [age for age, _ in life.masses if age != 0]
+    ages = [age for age, _ in life.atoms() if age != 0]
     costs = [tidy(region.simplify(policy.cost(age, region))) for age in ages]
     if (ratios := _greatest_ratios(policy, ages, region)) is not None:
         # An age is never best if an earlier one holds out to a greater ratio.

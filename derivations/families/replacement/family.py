@@ -9,10 +9,10 @@ from derivations.algebra.nodes import Quantity
 from derivations.algebra.parameters import NON_NEGATIVE, Parameter
 from derivations.algebra.region import Region
 from derivations.errors import InputError, NoClosedFormError
-from derivations.families.replacement import lives
 from derivations.families.replacement.cases import in_terms_of_cost
 from derivations.families.replacement.guarantee import (
     class_signatures,
+    envelope_of,
     governing_law,
     guaranteed,
     worst_case,
@@ -20,9 +20,9 @@ from derivations.families.replacement.guarantee import (
 )
 from derivations.families.replacement.optimum import best
 from derivations.families.replacement.policies import Age, Block, MinimalRepair, Policy
-from derivations.families.replacement.renewal import renewals
 from derivations.laws import Law
-from derivations.laws.incomplete import Ageing, LawClass
+from derivations.laws.discounting import present_value
+from derivations.laws.incomplete import LawClass
 from derivations.model.family import (
     Argument,
     Context,
@@ -74,20 +74,20 @@ class Replacement(Family):
         main = [Quantity("run_to_failure.cost")]
         for name in self._offered():
             main += [Quantity(f"{name}.cost", _TIME), Quantity(f"{name}.time")]
-        return main + ([Quantity("age.bound", _TIME)] if isinstance(self.lifetime, Ageing) else [])
+        return main + ([Quantity("age.bound", _TIME)] if envelope_of(self.lifetime) else [])
 
     def tables(self, defaults: Point) -> list[Table]:
         columns = ("time", "cost", "saving")
         rows = [(p, *(Quantity(f"{p}.{c}") for c in columns)) for p in self._offered()]
         rows.append(("run_to_failure", "inf", Quantity("run_to_failure.cost"), "0"))
-        if isinstance(self.lifetime, Ageing):
-            mean = self.lifetime.mean
+        if envelope := envelope_of(self.lifetime):
+            mean = envelope.end
             rows.append(("age.bound at the mean", mean, Quantity("age.bound", mean), ""))
         table = Table("Policies", ("policy", *columns), tuple(rows))
         return [table, *worst_case_tables(self.lifetime)]
 
     def requirements(self) -> list[Requirement]:
-        found = lives.law_requirements(self.lifetime, f"{self.origin}, lifetime: ")
+        found = self.lifetime.requirements(f"{self.origin}, lifetime: ")
         signs = [(sp.Ge, self.discount_rate, "discount_rate: it must not be negative")]
         for key in ("preventive_cost", "failure_cost", "repair_cost"):
             signs.append((sp.Gt, getattr(self, key), f"{key}: it must be positive"))
@@ -114,7 +114,7 @@ class Replacement(Family):
             return worst_case(self.lifetime, *arguments)
         if name == "renewals":
             step = Step("With f the transform of the life, this has the transform f/(s (1 - f)).")
-            count = sp.oo if arguments[0] == sp.oo else renewals(policy.life, *arguments)
+            count = sp.oo if arguments[0] == sp.oo else policy.life.renewals(*arguments)
             return Derivation(count, steps=(step,))
         may_be_zero = self.discount_rate != 0 and region.sign(self.discount_rate) != 1
         conditions = (sp.Gt(self.discount_rate, 0),) if may_be_zero else ()
@@ -125,9 +125,10 @@ class Replacement(Family):
 
     def _about_policy(self, policy: Policy, quantity: Quantity, region: Region) -> Derivation:
         part = quantity.name.partition(".")[2]
-        if isinstance(self.lifetime, Ageing) and part == "bound":
-            floor, end = self.lifetime.envelope(quantity.arguments[0])
-            planned = lives.present_value(end, policy.discount) * floor
+        if part == "bound" and (envelope := envelope_of(self.lifetime)):
+            (age,) = quantity.arguments
+            floor, end = envelope.reaches(age), sp.Min(age, envelope.end)
+            planned = present_value(end, policy.discount) * floor
             cost = (policy.unplanned - policy.stake * planned) / policy.length(end)
             step = Step("Put a floor under the survival of every ageing life:", floor)
             return Derivation(cost - policy.discount * policy.unplanned, steps=(step,))

@@ -6,10 +6,9 @@ from dataclasses import replace
 import sympy as sp
 
 from derivations.errors import NoClosedFormError
-from derivations.families.replacement.lives import reaches
 from derivations.families.replacement.policies import Policy
 from derivations.laws import Law
-from derivations.laws.incomplete import Ageing, Atoms, LawClass
+from derivations.laws.incomplete import Envelope, LawClass
 from derivations.model.family import Argument, Derivation, Signature, Step, Table
 
 NO_GUARANTEE = (
@@ -22,15 +21,19 @@ def governing_law(lifetime: Law | LawClass) -> Law:
     return lifetime.worst() if isinstance(lifetime, LawClass) else lifetime
 
 
+def envelope_of(lifetime: Law | LawClass) -> Envelope | None:
+    return lifetime.envelope() if isinstance(lifetime, LawClass) else None
+
+
 def class_signatures(lifetime: Law | LawClass, bound: str) -> dict[str, Sequence[Signature]]:
-    names = ["worst_case"] * isinstance(lifetime, LawClass) + [bound] * isinstance(lifetime, Ageing)
+    names = ["worst_case"] * isinstance(lifetime, LawClass) + [bound] * bool(envelope_of(lifetime))
     return {name: [(Argument("age"),)] for name in names}
 
 
 def worst_case(lifetime: Law | LawClass, age: sp.Expr) -> Derivation:
     """P(X < age) under the worst law."""
     reasons = (lifetime.why_worst(),) if isinstance(lifetime, LawClass) else ()
-    return Derivation(1 - reaches(governing_law(lifetime), age), remarks=reasons)
+    return Derivation(governing_law(lifetime).failed_before(age), remarks=reasons)
 
 
 def proviso(lifetime: Law | LawClass, policy: Policy, age: sp.Expr) -> sp.Basic:
@@ -56,6 +59,6 @@ def guaranteed(
 
 def worst_case_tables(lifetime: Law | LawClass) -> list[Table]:
     law = governing_law(lifetime)
-    if not isinstance(law, Atoms):
+    if isinstance(lifetime, Law) or law.is_continuous:
         return []
-    return [Table("The worst law", ("life", "probability"), law.masses)]
+    return [Table("The worst law", ("life", "probability"), tuple(law.atoms()))]

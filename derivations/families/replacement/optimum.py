@@ -10,13 +10,12 @@ from derivations.algebra.region import Region
 from derivations.budget import attempt
 from derivations.calculus.laplace import expand_residue_sums
 from derivations.errors import NoClosedFormError
-from derivations.families.replacement import lives
 from derivations.families.replacement.cases import Case, at_an_atom, by_cases, shortest
 from derivations.families.replacement.lambert import rising_root
 from derivations.families.replacement.policies import Age, Block, Policy
-from derivations.families.replacement.renewal import renewals
-from derivations.laws.passage import Shocks
-from derivations.laws.standard import Uniform
+from derivations.laws.discounting import present_length, present_value
+from derivations.laws.hazards import final_value
+from derivations.laws.law import fresh_time
 from derivations.model.family import Step
 from derivations.stationary import Optimum
 from derivations.stationary.roots import Crossing, positive, root_of
@@ -36,7 +35,7 @@ class Shape:
 
 
 def best(policy: Policy, region: Region, name: str = "T") -> Optimum:
-    x = lives.fresh_time(name, policy)
+    x = fresh_time(name, policy)
     if region.decide(policy.can_pay) is sp.false:
         remark = Step("A failure costs no more than planned work, so planned work never pays.")
         return by_cases([], policy, region, (), [remark])
@@ -74,11 +73,11 @@ def best(policy: Policy, region: Region, name: str = "T") -> Optimum:
 
 def _shape(policy: Policy, x: sp.Symbol, inside: Region) -> Shape:
     life = policy.life
-    is_flat = isinstance(life, Uniform) and life.low == 0 and policy.discount == 0
-    if isinstance(policy, Block) and is_flat:
+    is_undiscounted_block = isinstance(policy, Block) and policy.discount == 0
+    if is_undiscounted_block and life.support.low == 0 and not life.density(x).has(x):
         return _within_a_uniform_life(policy, x, inside)
     if isinstance(policy, Block) and policy.failures(x).has(sp.Sum):
-        count = Step("The renewal function is M(T) =", renewals(policy.life, x))
+        count = Step("The renewal function is M(T) =", policy.life.renewals(x))
         raise NoClosedFormError("the optimum has no closed form", [count])
     rate = policy.rate(x, inside)
     length, failures = (
@@ -132,18 +131,13 @@ def _final_balance(
 ) -> sp.Expr:
     """The limit of r A - N, for a rising rate r."""
     if isinstance(policy, Block):
-        return lives.final_value(balance, x, region)
-    rate = lives.final_hazard(policy.life, region)
+        return final_value(balance, x, region)
+    rate = policy.life.final_hazard(region)
     if rate == sp.oo:
         return rate
     if isinstance(policy, Age) or policy.discount != 0:
         return rate * policy.length(sp.oo) - policy.failures(sp.oo)
-    # The balance is the integral of x r'. Far out, r' is like the slope of its proxy.
-    if isinstance(policy.life, Shocks):
-        return sp.oo
-    if lives.final_value(x**2 * lives.hazard_proxy(policy.life, x).diff(x), x, region) != 0:
-        return sp.oo
-    return lives.final_value(x * policy.rate(x, region) - policy.failures(x), x, region)
+    return policy.life.final_hazard_excess(region)
 
 
 def _existence(shape: Shape, region: Region) -> list[Step]:
@@ -181,8 +175,8 @@ def _closed_form(policy: Policy, shape: Shape, x: sp.Symbol, inside: Region) -> 
         root, cost = (_with_positive_factors(part, region) for part in (root, tidy(cost)))
         cases.append((root, cost, sp.And(shape.finite, past_low)))
     if past_low is not sp.true:
-        unfailing = lives.present_value(low, policy.discount) * policy.planned
-        cases.append((low, unfailing / lives.present_length(low, policy.discount), shape.finite))
+        unfailing = present_value(low, policy.discount) * policy.planned
+        cases.append((low, unfailing / present_length(low, policy.discount), shape.finite))
     return cases
 
 

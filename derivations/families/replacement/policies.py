@@ -9,11 +9,10 @@ from derivations.algebra.parameters import POSITIVE, Range
 from derivations.algebra.rational import tidy
 from derivations.algebra.region import Region, comparison
 from derivations.calculus.laplace import expand_residue_sums
-from derivations.families.replacement import lives
-from derivations.families.replacement.lives import fresh_time, present_length, present_value
-from derivations.families.replacement.renewal import renewals
 from derivations.laws import Law
-from derivations.laws.standard import Constant
+from derivations.laws.discounting import present_length, present_value
+from derivations.laws.hazards import trend
+from derivations.laws.law import fresh_time
 
 
 @dataclass(frozen=True)
@@ -43,11 +42,11 @@ class Policy(ABC):
 
     def rate(self, x: sp.Symbol, region: Region) -> sp.Expr:
         """r(x), inside the span."""
-        return lives.hazard(self.life, x)
+        return self.life.hazard(x)
 
     def trend(self, x: sp.Symbol, region: Region) -> sp.Expr | None:
         """A formula with the sign of the slope of r, if that keeps one sign."""
-        return lives.hazard_trend(self.life, region)
+        return self.life.hazard_trend(region)
 
     def cost(self, x: sp.Expr, region: Region) -> sp.Expr:
         if x == sp.oo:
@@ -104,11 +103,11 @@ class Age(Policy):
         return self.unplanned - self.planned
 
     def length(self, x: sp.Expr) -> sp.Expr:
-        return lives.uptime(self.life, x, self.discount)
+        return self.life.uptime(x, self.discount)
 
     def planned_ends(self, x: sp.Expr) -> sp.Expr:
         """The discounted chance that a cycle ends as planned."""
-        return present_value(x, self.discount) * lives.reaches(self.life, x)
+        return present_value(x, self.discount) * self.life.reaches(x)
 
     def failures(self, x: sp.Expr) -> sp.Expr:
         return 1 - self.planned_ends(x) - self.discount * self.length(x)
@@ -124,8 +123,13 @@ class Age(Policy):
         value = present_value(x, self.discount)
         return sp.Piecewise(
             *(
-                (self._outlay_of(value * reached, length) / length if length != 0 else sp.oo, case)
-                for reached, length, case in lives.stretches(self.life, x, self.discount)
+                (
+                    self._outlay_of(value * (1 - failed), length) / length
+                    if length != 0
+                    else sp.oo,
+                    case,
+                )
+                for failed, length, case in self.life.stretches(x, self.discount)
             )
         )
 
@@ -139,13 +143,13 @@ class Block(Policy):
         return POSITIVE
 
     def failures(self, x: sp.Expr) -> sp.Expr:
-        return renewals(self.life, x, self.discount)
+        return self.life.renewals(x, self.discount)
 
     def rate(self, x: sp.Symbol, region: Region) -> sp.Expr:
-        return tidy(expand_residue_sums(renewals(self.life, x), region).diff(x))
+        return tidy(expand_residue_sums(self.life.renewals(x), region).diff(x))
 
     def trend(self, x: sp.Symbol, region: Region) -> sp.Expr | None:
-        return lives.trend(self.rate(x, region), x, region)
+        return trend(self.rate(x, region), x, region)
 
 
 @dataclass(frozen=True)
@@ -153,19 +157,19 @@ class MinimalRepair(Policy):
     """Replace at T, 2T, ...; a failure in between is mended without changing the age."""
 
     def failures(self, x: sp.Expr) -> sp.Expr:
-        at_end = lives.cumulative_hazard(self.life, x)
-        if self.discount == 0 or isinstance(self.life, Constant):
+        at_end = self.life.cumulative_hazard(x)
+        if self.discount == 0 or self.life.fixed_value is not None:
             return at_end
         if at_end == sp.oo and self.life.support.high != sp.oo:
             return at_end
         v = fresh_time("v", self, x)
-        earlier = sp.exp(-self.discount * v) * lives.cumulative_hazard(self.life, v)
+        earlier = sp.exp(-self.discount * v) * self.life.cumulative_hazard(v)
         at_end = 0 if x == sp.oo else present_value(x, self.discount) * at_end
         return at_end + self.discount * sp.Integral(earlier, (v, 0, x))
 
     def final_cost(self, region: Region) -> sp.Expr:
         if self.discount == 0 or self.life.support.high != sp.oo:
-            return self.unplanned * lives.final_hazard(self.life, region)
+            return self.unplanned * self.life.final_hazard(region)
         return self.unplanned * self.discount * self.failures(sp.oo)
 
     @property

@@ -8,11 +8,10 @@ from flint import fmpq
 from derivations.algebra.nodes import Quantity
 from derivations.errors import InputError
 from derivations.families.inspection import Inspection
-from derivations.families.inspection.levels import constant_hazard, observed_stages
-from derivations.laws.standard import Constant
-from numeric.balls.numbers import Number, precision, working_bits
+from derivations.families.inspection.levels import observed_stages
+from numeric.balls.numbers import Number, ball, precision, working_bits
 from numeric.families.inspection import adaptive, periodic, renewal, sequential, sums
-from numeric.laws.lives import life_of, rational
+from numeric.laws import life_of, rational
 
 _GUARD_BITS = 64
 _UNUSED_BITS = 24  # callers ask for more than this beyond the digits that they need
@@ -30,7 +29,7 @@ def solve(model: Inspection, quantity: Quantity) -> Number:
         return math.inf
     with precision(bits + _GUARD_BITS):
         if quantity.name == "survival" and law.is_continuous:
-            return life_of(law).survival(rational(given[0]))
+            return ball(life_of(law).survival(rational(given[0])))
         if quantity.name == "level_share":
             return renewal.level_share(law, int(given[0]), rational(given[1]))
         if strategy == "renewal":
@@ -52,9 +51,9 @@ def solve(model: Inspection, quantity: Quantity) -> Number:
 
 
 def _has_formula(problem: sums.Problem) -> bool:
-    if isinstance(problem.law, Constant):
+    if problem.law.fixed_value is not None:
         return problem.weights == (1, 1)
-    return constant_hazard(problem.law) is not None and problem.weights[0] == problem.weights[1]
+    return problem.law.constant_hazard is not None and problem.weights[0] == problem.weights[1]
 
 
 def _problem(model: Inspection, quantity: Quantity) -> sums.Problem:
@@ -75,7 +74,7 @@ def _sequential(problem: sums.Problem, part: str, number: int, bits: int) -> Num
 
 def _adaptive(problem: sums.Problem, part: str, level: int, bits: int) -> Number:
     stages = observed_stages(problem.law, "the adaptive strategy")
-    count, rate = int(stages.count), rational(stages.rate)
+    count, rate = int(stages.shape), rational(stages.rate)
     if level >= count:
         raise InputError(f"the level must be below {count}, at which the failure is found")
     interval, cost = adaptive.programme(count, problem.ratio * rate, bits)[level]

@@ -17,7 +17,8 @@ from numeric.balls.numbers import Number, ball, midpoint, precision, working_bit
 from numeric.families.inspection import sums
 from numeric.families.inspection.profile import Array, Profile, profile_of
 from numeric.families.inspection.sums import Problem
-from numeric.laws.lives import atoms_of, life_of
+from numeric.laws import life_of
+from numeric.laws.atoms import atoms_of
 from numeric.methods.roots import enclose_upcrossing
 
 Costs = Callable[[Array], tuple[Array, Array, Array]]

@@ -16,7 +16,7 @@ from numpy.polynomial import chebyshev, legendre
 from derivations.errors import InputError, LimitError, NotEstablishedError
 from derivations.laws import Law
 from numeric.balls.numbers import Imprecise, ball, midpoint, precision
-from numeric.laws.lives import life_of
+from numeric.laws import life_of
 
 Array = Any
 
@@ -38,7 +38,7 @@ class Profile:
         with precision(96):
             life = life_of(law)
             self.unit = fmpq(2) ** round(float(ball(life.mean).log()) / math.log(2))
-        self.is_bounded = life.high != math.inf
+        self.is_bounded = life.is_bounded
         self.low = float(life.low / self.unit)
         self.span = float((life.high - life.low) / self.unit) if self.is_bounded else 1.0
         self.kinks = [float(kink / self.unit) for kink in life.kinks]
@@ -62,7 +62,7 @@ class Profile:
         for bits in (192, 512, 2048, 8192):
             try:
                 with precision(bits + closeness):
-                    survival = life_of(self.law).survival(self.exact_time(z))
+                    survival = ball(life_of(self.law).survival(self.exact_time(z)))
                     if survival < 0 or survival > 1:
                         raise InputError("the survival formula leaves the range from 0 to 1")
                     if abs(survival) < arb(-8 * self.depth - 1e4).exp():

@@ -10,13 +10,14 @@ from flint import arb, arb_poly, fmpq
 from derivations.algebra.nodes import Quantity
 from derivations.errors import LimitError
 from derivations.families.inspection import Inspection
-from derivations.families.inspection.levels import observed_stages, stages_of
+from derivations.families.inspection.levels import observed_stages
 from derivations.laws import Law
-from derivations.laws.standard import Constant, Exponential, Gamma
+from derivations.laws.law import GammaForm
 from numeric.balls.numbers import Number, ball, precision, working_bits
 from numeric.families.inspection import adaptive, sums
 from numeric.formula import value_of
-from numeric.laws.lives import atoms_of, life_of, rational
+from numeric.laws import life_of, rational
+from numeric.laws.atoms import atoms_of
 from numeric.methods.quadrature import integral
 
 _MAX_RENEWALS = 20_000
@@ -28,7 +29,7 @@ def _more_than(jumps: int, mean: Number) -> arb:
 
 def level_share(law: Law, level: int, h: fmpq) -> Number:
     stages = observed_stages(law, "level_share")
-    count, mean = int(stages.count), rational(stages.rate) * h
+    count, mean = int(stages.shape), rational(stages.rate) * h
     cycle = mean * sums.inspections(law, h, fmpq(1))
     if level < count:
         return 1 / cycle
@@ -39,21 +40,21 @@ def level_share(law: Law, level: int, h: fmpq) -> Number:
 
 def solve(model: Inspection, quantity: Quantity) -> Number:
     law, intervals = model.costs.law, model.interval_law(quantity.name)
-    stages = stages_of(law)
-    if isinstance(intervals, Constant):
-        count = sums.inspections(law, rational(intervals.value), fmpq(1))
-    elif stages and not isinstance(intervals, Exponential):
-        adaptive.check_size(int(stages.count))
+    stages, gamma = law.stages, intervals.gamma_form
+    if intervals.fixed_value is not None:
+        count = sums.inspections(law, rational(intervals.fixed_value), fmpq(1))
+    elif stages and intervals.constant_hazard is None:
+        adaptive.check_size(int(stages.shape))
         rate = rational(stages.rate)
-        exceeds = [_jumps_exceed(intervals, rate, j) for j in range(int(stages.count))]
+        exceeds = [_jumps_exceed(intervals, rate, j) for j in range(int(stages.shape))]
         count = sum(adaptive.starts_at_levels(exceeds))
-    elif isinstance(intervals, Gamma) and law.is_continuous:
-        count = 1 + _while_alive(law, _renewal_density(intervals))
-    elif isinstance(intervals, Gamma):
-        atoms = atoms_of(law, working_bits())
-        count = 1 + sum(chance * _renewals_by(intervals, x, chance) for x, chance in atoms)
-    else:
+    elif gamma is None or gamma.shape == 1:
         return NotImplemented
+    elif law.is_continuous:
+        count = 1 + _while_alive(law, _renewal_density(gamma))
+    else:
+        atoms = atoms_of(law, working_bits())
+        count = 1 + sum(chance * _renewals_by(gamma, x, chance) for x, chance in atoms)
     if quantity.name == "renewal.inspections":
         return count
     slot = sp.Dummy()
@@ -65,9 +66,9 @@ def _jumps_exceed(intervals: Law, rate: fmpq, jumps: int) -> arb:
     if not intervals.is_continuous:
         atoms = atoms_of(intervals, working_bits())
         return sum(chance * _more_than(jumps, rate * time) for time, chance in atoms)
-    if isinstance(intervals, Gamma):
-        share = ball(rate / (rate + value_of(intervals.rate)))
-        return share.beta_lower(arb(jumps + 1), ball(value_of(intervals.shape)), regularized=1)
+    if gamma := intervals.gamma_form:
+        share = ball(rate / (rate + value_of(gamma.rate)))
+        return share.beta_lower(arb(jumps + 1), ball(value_of(gamma.shape)), regularized=1)
 
     def arrives(x: Number) -> arb:
         y = ball(rate * x)
@@ -89,7 +90,7 @@ def _settled(shape: fmpq, bits: float) -> float:
     return bits * math.log(2) / (1 - math.cos(2 * math.pi / max(4, float(shape))))
 
 
-def _renewals_by(intervals: Gamma, x: fmpq, chance: arb) -> arb:
+def _renewals_by(intervals: GammaForm, x: fmpq, chance: arb) -> arb:
     """The mean number of intervals that end before x; the less likely x is, the rougher."""
     shape, y = rational(intervals.shape), arb(rational(intervals.rate) * x)
     bits = max(16, working_bits() + int(float(chance.log()) / math.log(2)))
@@ -106,7 +107,7 @@ def _renewals_by(intervals: Gamma, x: fmpq, chance: arb) -> arb:
     raise LimitError(f"the renewal function passes the limit of {_MAX_RENEWALS:,} terms")
 
 
-def _renewal_density(intervals: Gamma) -> Callable[[Number], arb]:
+def _renewal_density(intervals: GammaForm) -> Callable[[Number], arb]:
     """The sum of the densities of one, two, three, ... intervals in a row."""
     shape: fmpq
     shape, rate, bits = rational(intervals.shape), rational(intervals.rate), working_bits() + 32

@@ -19,7 +19,8 @@ from numeric.families.inspection.profile import profile_of
 from numeric.families.inspection.rivals import near_best, never_ends
 from numeric.families.inspection.schedule import Schedule, expected_counts, first_guesses
 from numeric.families.inspection.tail import Tail
-from numeric.laws.lives import atoms_of, life_of
+from numeric.laws import life_of
+from numeric.laws.atoms import atoms_of
 
 _MARGIN = 12.0  # of cumulative hazard, beyond what the precision needs
 _LISTED_PER_BIT = 10  # inspections, before the rest of a long schedule is treated as a curve
@@ -131,7 +132,7 @@ def _refined(
         else:
             beyond = life.high if to_end else 2 * times[-1] - times[-2]
         gaps = [b - a for a, b in pairwise([fmpq(0), *times, beyond])]
-        alive = [arb(1), *map(life.survival, times)]
+        alive = [arb(1), *(ball(life.survival(x)) for x in times)]
         misses = [
             (alive[k] / (alive[k + 1] + life.density(x) * (ratio + gaps[k + 1]))).log()
             for k, x in enumerate(times)
@@ -153,7 +154,7 @@ def _refined(
     waits = [(ratio + gap) * chance for gap, chance in zip(gaps, alive, strict=True)]
     with precision(bits + 64):
         coarser = life_of(profile.law)
-        worked = coarser.restricted_mean(times[-1]) if tail else coarser.mean
+        worked = coarser.uptime(times[-1]) if tail else coarser.mean
     if tail:
         waits[-1] = tail.cost_from(tail.place(times[-1]))
     cost = sum(waits) - worked

@@ -13,9 +13,10 @@ from derivations.errors import LimitError
 from derivations.laws import Law
 from numeric.balls.numbers import Number, ball, precision, working_bits
 from numeric.families.inspection.profile import profile_of
-from numeric.laws.lives import Life, atoms_of, life_of
+from numeric.laws import Life, life_of
+from numeric.laws.atoms import atoms_of
 
-Term = Callable[[Life, fmpq], arb]
+Term = Callable[[Life, fmpq], Number]
 
 _MAX_TERMS = 500_000
 
@@ -59,8 +60,8 @@ def inspections(law: Law, h: fmpq, weight: fmpq) -> arb:
     return _series(law, h, weight, lambda life, x: life.survival(x), _life_left, arb(1))
 
 
-def _life_left(life: Life, x: fmpq) -> arb:
-    return life.mean - life.restricted_mean(x)
+def _life_left(life: Life, x: fmpq) -> Number:
+    return life.mean - life.uptime(x)
 
 
 def _density_moment(life: Life, x: fmpq) -> arb:
@@ -151,7 +152,7 @@ def _gregory(law: Law, term: Term, x: fmpq, h: fmpq, negligible: arb) -> arb:
         life, total, last = life_of(law), arb(0), arb(0)
         differences: list[arb] = []
         for n, coefficient in enumerate(_gregory_coefficients(count)):
-            differences = list(accumulate(differences, sub, initial=term(life, x + n * h)))
+            differences = list(accumulate(differences, sub, initial=ball(term(life, x + n * h))))
             last, earlier = coefficient * differences[-1], last
             total += last
             if n and abs(last) + abs(earlier) < negligible:

@@ -16,7 +16,7 @@ from derivations.errors import NotEstablishedError
 from numeric.balls.numbers import working_bits
 from numeric.families.inspection.profile import Array, Profile
 from numeric.families.inspection.schedule import steady_interval
-from numeric.laws.lives import life_of
+from numeric.laws import life_of
 
 _MAX_PANELS = 2_000
 

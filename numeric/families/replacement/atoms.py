@@ -4,7 +4,6 @@ The cost falls between the times at which a failure can come and jumps up just a
 those times can be best.
 """
 
-import heapq
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,20 +14,15 @@ import sympy as sp
 from flint import arb, fmpq
 
 from derivations.algebra.region import Region
-from derivations.errors import LimitError
-from derivations.families.replacement import lives
 from derivations.families.replacement.policies import Age, Block, MinimalRepair, Policy
-from derivations.laws.passage import Drift
 from numeric.balls import arithmetic
-from numeric.balls.numbers import Number, ball, midpoint, sign, working_bits
+from numeric.balls.numbers import Number, ball, sign, working_bits
 from numeric.families.replacement.constants import constant
 from numeric.families.replacement.ties import is_below
-from numeric.formula import value_of
+from numeric.laws.atoms import chance_from, each_atom, renewal_atoms
+from numeric.laws.life import present_length, present_value
 
-_MAX_ATOMS = 100_000
 _NEGLIGIBLE = fmpq(1, 2**20)
-_FAILURES = sp.Symbol("<failures>", integer=True, positive=True)
-_SETBACKS = sp.Symbol("<setbacks>", integer=True, nonnegative=True)
 
 
 @dataclass(frozen=True)
@@ -46,76 +40,29 @@ class AtomicCurve:
 
     def __init__(self, policy: Policy) -> None:
         self.policy, self.life = policy, policy.life
+        self._is_endless = policy.life.support.high == sp.oo
         self.planned, self.stake, self.discount = (
             constant(part) for part in (policy.planned, policy.stake, policy.discount)
         )
-
-    def _present_value(self, x: Number) -> Number:
-        return fmpq(1) if self.discount == 0 else ball(-self.discount * x).exp()
-
-    def _present_length(self, x: Number) -> Number:
-        return x if self.discount == 0 else -ball(-self.discount * x).expm1() / self.discount
-
-    def _atoms(self, first: int = 0) -> Iterator[tuple[Number, Number]]:
-        life = self.life
-        if not isinstance(life, Drift):
-            yield from ((value_of(x), value_of(p)) for x, p in lives.atoms(life))
-            return
-        time, chance = life.time(_SETBACKS), life.chance(_SETBACKS)
-        for n in range(first, _MAX_ATOMS):
-            yield value_of(time, {_SETBACKS: fmpq(n)}), value_of(chance, {_SETBACKS: fmpq(n)})
-        raise LimitError(f"the life passes the limit of {_MAX_ATOMS:,} values")
-
-    def _tail(self, first: int) -> arb:
-        """A drift's chance of at least `first` setbacks, when one less the rest has no digits."""
-        total = arb(0)
-        for count, (_, mass) in enumerate(self._atoms(first)):
-            total += mass
-            if mass * count < total / 2 ** working_bits() and count:
-                break
-        return total + arb(0, ball(mass * count).upper())
-
-    def _renewals(self) -> Iterator[tuple[Number, Number]]:
-        """The k-th failure of a drift is its first passage of k times the level."""
-        life = self.life
-        time, chance = _FAILURES * life.support.low, sp.S.One
-        if isinstance(life, Drift):
-            repeated = Drift(life.slope, life.rate, _FAILURES * life.level)
-            time, chance = repeated.time(_SETBACKS), repeated.chance(_SETBACKS)
-
-        def entry(k: int, n: int) -> tuple[fmpq, int, int, Number, Number]:
-            at, mass = (
-                value_of(e, {_FAILURES: fmpq(k), _SETBACKS: fmpq(n)}) for e in (time, chance)
-            )
-            return midpoint(at), k, n, at, mass
-
-        pending = [entry(1, 0)]
-        for _ in range(_MAX_ATOMS):
-            _, k, n, at, mass = heapq.heappop(pending)
-            yield at, mass
-            if time.has(_SETBACKS):
-                heapq.heappush(pending, entry(k, n + 1))
-            if n == 0:
-                heapq.heappush(pending, entry(k + 1, 0))
-        raise LimitError(f"the renewal function passes the limit of {_MAX_ATOMS:,} steps")
 
     def _stops(self) -> Iterator[_Stop]:
         """Ends with a stop at inf if the life has a last value."""
         failures = ended = fmpq(0)
         reached: Number = fmpq(1)
         is_block, is_age = (isinstance(self.policy, kind) for kind in (Block, Age))
-        for index, (time, mass) in enumerate(self._renewals() if is_block else self._atoms()):
-            length = self._present_length(time)
+        atoms = renewal_atoms(self.life) if is_block else each_atom(self.life)
+        for index, (time, mass) in enumerate(atoms):
+            length = present_length(time, self.discount)
             yield _Stop(time, failures, ended + reached * length if is_age else length, reached)
             ended += mass * length
             left = reached if is_block else reached - mass
-            if isinstance(self.life, Drift) and ball(left).rel_accuracy_bits() < working_bits() / 2:
-                left = self._tail(index + 1)
+            if self._is_endless and ball(left).rel_accuracy_bits() < working_bits() / 2:
+                left = chance_from(self.life, index + 1)
             if not (is_block or is_age):
                 if left == 0:
                     break
                 mass = ball(reached / left).log()
-            failures, reached = failures + mass * self._present_value(time), left
+            failures, reached = failures + mass * present_value(time, self.discount), left
         yield _Stop(math.inf, failures if is_age else math.inf, ended, fmpq(0))
 
     def _cost(self, failures: Number, length: Number) -> Number:
@@ -129,25 +76,20 @@ class AtomicCurve:
     def _next_stop(self, x: Number) -> _Stop:
         return next(stop for stop in self._stops() if arithmetic.compare(stop.time, x) >= 0)
 
-    def failures(self, x: Number) -> Number:
-        return self._next_stop(x).failures
-
     def cost(self, x: Number) -> Number:
-        stop, length = self._next_stop(x), self._present_length(x)
+        stop, length = self._next_stop(x), present_length(x, self.discount)
         if isinstance(self.policy, Age):
-            unused = 0 if stop.time == math.inf else self._present_length(stop.time) - length
+            unused = (
+                0 if stop.time == math.inf else present_length(stop.time, self.discount) - length
+            )
             length = stop.length - stop.reached * unused
         return self._cost(stop.failures, length)
 
     def limit(self) -> Number:
         policy = self.policy
-        if (
-            isinstance(policy, MinimalRepair)
-            and self.discount != 0
-            and isinstance(self.life, Drift)
-        ):
+        if isinstance(policy, MinimalRepair) and self.discount != 0 and self._is_endless:
             for stop in self._stops():
-                rest = ball(self._present_value(stop.time)) * (1 + stop.failures) * 2**20
+                rest = ball(present_value(stop.time, self.discount)) * (1 + stop.failures) * 2**20
                 if rest < stop.failures / 2 ** (working_bits() // 2):
                     return self.stake * self.discount * (stop.failures + arb(0, rest.upper()))
         return constant(policy.final_cost(Region()))
@@ -182,14 +124,15 @@ class AtomicCurve:
 
     def _is_enough(self, stop: _Stop, earlier: list[_Stop], best: Number, limit: Number) -> bool:
         """Whether no later time can be better."""
-        life = self.life
-        if not isinstance(life, Drift):
+        if not self.life.has_unimodal_hazard:
             return isinstance(self.policy, Block)
         if isinstance(self.policy, Block):
             # A later cost is an average of earlier ones and of age replacement's at that time.
-            slack = (self.stake - self.planned) * self._present_value(stop.time) / stop.length
+            slack = (
+                (self.stake - self.planned) * present_value(stop.time, self.discount) / stop.length
+            )
             return bool(limit - slack > best or stop.time > self._lasting)
-        # The hazard of a drift rises and then falls, so the cost has at most one dip.
+        # The hazard rises and then falls, so the cost has at most one dip.
         if len(earlier) < 2:
             return False
         rises = is_below(self._cost_at(earlier[-1]), self._cost_at(stop))

@@ -10,21 +10,21 @@ from flint import arb, fmpq
 
 from derivations.algebra.region import Region
 from derivations.errors import LimitError
-from derivations.families.replacement import lives
 from derivations.families.replacement.optimum import finite_optimum
 from derivations.families.replacement.policies import Age, Block, MinimalRepair, Policy
 from numeric.balls import arithmetic
 from numeric.balls.numbers import Imprecise, Number, ball, midpoint, working_bits
 from numeric.families.replacement.constants import constant, holds
-from numeric.families.replacement.integrals import RunningIntegral
-from numeric.families.replacement.life import AGE, doublings, life_at
-from numeric.families.replacement.renewals import (
+from numeric.formula import truth_of, value_of
+from numeric.laws import life_of
+from numeric.laws.integrals import RunningIntegral
+from numeric.laws.life import AGE, doublings, per_precision
+from numeric.laws.renewal import (
     SPARE_BITS,
     has_series,
     renewal_count,
     renewal_density,
 )
-from numeric.formula import truth_of, value_of
 
 _PLANNED, _UNPLANNED = sp.symbols("<cp> <cf>", positive=True)
 _DEEPEST_TAIL = 1_000
@@ -37,7 +37,7 @@ def _finite_optimum(general: Policy) -> sp.Basic | None:
 
 @lru_cache(maxsize=128)
 def _final_hazard(general: Policy) -> sp.Expr:
-    return lives.final_hazard(general.life, Region())
+    return general.life.final_hazard(Region())
 
 
 class Curve(ABC):
@@ -47,28 +47,23 @@ class Curve(ABC):
     oscillates = False
 
     def __init__(self, policy: Policy) -> None:
-        self.policy, self.life = policy, life_at(policy.life, policy.discount)
-        self.general = type(policy)(self.life.law, _PLANNED, _UNPLANNED, self.life.discount_symbol)
-        self.end = self.life.end
-        self._prices: dict[tuple[str, int], Number] = {}
+        self.policy, self.life = policy, life_of(policy.life, policy.discount)
+        self.general = type(policy)(
+            self.life.general, _PLANNED, _UNPLANNED, self.life.discount_symbol
+        )
+        self.end = self.life.high
 
-    def _price(self, name: str) -> Number:
-        key = (name, working_bits())
-        if key not in self._prices:
-            self._prices[key] = constant(getattr(self.policy, name))
-        return self._prices[key]
-
-    @property
+    @per_precision
     def planned(self) -> Number:
-        return self._price("planned")
+        return constant(self.policy.planned)
 
-    @property
+    @per_precision
     def unplanned(self) -> Number:
-        return self._price("unplanned")
+        return constant(self.policy.unplanned)
 
-    @property
+    @per_precision
     def stake(self) -> Number:
-        return self._price("stake")
+        return constant(self.policy.stake)
 
     def length(self, x: Number) -> Number:
         return self.life.present_length(x)
@@ -91,7 +86,7 @@ class Curve(ABC):
         return self.stake * (self.rate(x) * self.length(x) - self.failures(x)) - self.planned
 
     def limit(self) -> Number:
-        return self.unplanned * (1 / self.life.uptime(math.inf) - self.life.discount)
+        return self.unplanned * (1 / self.life.mean - self.life.discount)
 
     def advantage(self, x: Number) -> Number:
         """How far the cost at x is below its limit."""
@@ -119,14 +114,14 @@ class AgeCurve(Curve):
         return self.life.failures(x)
 
     def cost(self, x: Number) -> Number:
-        outlay = self.unplanned - self.stake * self.life.weight(x)
+        outlay = self.unplanned - self.stake * self.life.discounted_survival(x)
         return outlay / self.length(x) - self.unplanned * self.life.discount
 
     def advantage(self, x: Number) -> Number:
         """From the tail, where the cost and its limit share too many digits."""
         life, point = self.life, midpoint(x)
         with life.far_out(x):
-            weight = life.weight(point)
+            weight = life.discounted_survival(point)
         if not weight < arb(2) ** -32:
             return super().advantage(x)
         depth = doublings(life.hazard(point) * point + life.discount * point)
@@ -134,12 +129,12 @@ class AgeCurve(Curve):
             raise LimitError("the saving is too small to compute: it is below exp(-1e290)")
         if 2 * depth > working_bits() - SPARE_BITS:
             raise Imprecise("the optimum is far out in the tail")
-        whole = life.uptime(math.inf)
+        whole = life.mean
         gain = self.stake * weight * whole - self.unplanned * life.remaining(point)
         return gain / (whole * life.uptime(point))
 
     def nothing_better_after(self, x: fmpq, costs: Mapping[fmpq, arb]) -> bool:
-        floor = self.limit() - self.stake * self.life.weight(x) / self.life.uptime(math.inf)
+        floor = self.limit() - self.stake * self.life.discounted_survival(x) / self.life.mean
         return any(cost < floor for cost in costs.values())
 
 
@@ -154,7 +149,7 @@ class MinimalRepairCurve(Curve):
     def failures(self, x: Number) -> Number:
         life = self.life
         count = math.inf if life.has_ended(x) else life.cumulative_hazard(x)
-        if life.discount_symbol == 0 or isinstance(count, float) or x <= life.start:
+        if life.discount_symbol == 0 or isinstance(count, float) or x <= life.low:
             return count
         earlier = self._earlier.up_to(midpoint(x)) + arb(0, ball(count * ball(x).rad()).upper())
         return life.present_value(x) * count + life.discount * earlier
@@ -176,7 +171,7 @@ class MinimalRepairCurve(Curve):
             return super().slope(x)
 
     def limit(self) -> Number:
-        if self.life.discount_symbol == 0 or not isinstance(self.life.end, float):
+        if self.life.discount_symbol == 0 or self.life.is_bounded:
             hazard = value_of(_final_hazard(self.general), self.life.values)
             return arithmetic.multiply([self.unplanned, hazard])
         return self.stake * self.life.discount**2 * self._earlier.whole()
@@ -198,9 +193,9 @@ class BlockCurve(Curve):
 
     def has_one_minimum(self) -> bool | None:
         # If the hazard never rises, neither does the renewal density.
-        direction = lives.hazard_trend(self.life.law, Region())
+        direction = self.life.general.hazard_trend(Region())
         falls = direction is not None and truth_of(sp.Le(direction, 0), self.life.values)
-        return False if falls and self.life.start == 0 else None
+        return False if falls and self.life.low == 0 else None
 
     def nothing_better_after(self, x: fmpq, costs: Mapping[fmpq, arb]) -> bool:
         """The excess over the limit, per cycle, solves a renewal equation of its own.

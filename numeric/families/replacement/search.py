@@ -23,9 +23,9 @@ from numeric.balls.numbers import (
     working_bits,
 )
 from numeric.families.replacement.curves import Curve
-from numeric.families.replacement.life import doublings
-from numeric.families.replacement.renewals import SPARE_BITS
 from numeric.families.replacement.ties import is_below, is_gain
+from numeric.laws.life import doublings
+from numeric.laws.renewal import SPARE_BITS
 from numeric.methods.roots import between, enclose_upcrossing
 
 Bracket = tuple[fmpq, fmpq]

@@ -1,24 +1,19 @@
 """Inspection costs from their definition, by sums and quadrature."""
 
+import itertools
 from functools import cache
-from itertools import count
 
 import mpmath as mp
 
 from derivations.algebra.nodes import Quantity
 from derivations.errors import InputError, NotEstablishedError
 from derivations.families.inspection import Inspection
-from derivations.families.inspection.levels import observed_stages, stages_of
-from derivations.laws import Law
-from derivations.laws.passage import Shocks
-from derivations.laws.standard import Constant, Exponential
 from numeric.lambdified import mpmath_value
 from verify.methods.calculus import Function, add_up
 from verify.methods.search import refine_minimum
 from verify.references.inspection import levels, periodic, sequential
 from verify.references.inspection.periodic import Problem
-from verify.references.laws import Life, life_of, sum_below
-from verify.references.laws.lives import GammaLife
+from verify.references.laws import Life, life_of
 
 # The mean delay of detection that each approximation assumes, in periods.
 _DELAYS = {"lower": 0, "upper": 1, "bound": 1, "asymptotic": 0.5}
@@ -30,23 +25,22 @@ def value(model: Inspection, quantity: Quantity) -> mp.mpf:
     given = [mpmath_value(a) for a in quantity.arguments if not isinstance(a, str)]
     life = life_of(law)
     if name == "mean_life":
-        by_quadrature = life.is_continuous and not isinstance(law, Shocks)
-        return life.integral(life.survival) if by_quadrature else life.mean()
+        return life.integrated_mean()
     if name == "survival":
         return life.survival(given[0])
     if name == "level_share":
-        stages = observed_stages(law, name)
-        return levels.share(int(stages.count), int(given[0]), mpmath_value(stages.rate) * given[1])
+        count, rate = _stages(life)
+        return levels.share(count, int(given[0]), rate * given[1])
     if name == "periodic.inspections":
         return periodic.inspections(life, given[0])
     if name == "renewal.inspections":
-        return _renewals(law, model.interval_law(name))
+        return _renewals(life, life_of(model.interval_law(name)))
     prices = model.costs.inspection, model.costs.downtime, *model.weights(quantity)
     problem = Problem(law, life.mean(), *map(mpmath_value, prices))
     if strategy == "renewal":
-        intervals = model.interval_law(name)
-        made = _renewals(law, intervals)
-        return problem.a * made + problem.b * (made * life_of(intervals).mean() - life.mean())
+        intervals = life_of(model.interval_law(name))
+        made = _renewals(life, intervals)
+        return problem.a * made + problem.b * (made * intervals.mean() - life.mean())
     if part == "next":
         number = int(given[0]) if strategy == "discounted" else 1
         return sequential.next_time(problem, number, given[-2], given[-1])
@@ -84,37 +78,40 @@ def _only_minimum(f: Function) -> tuple[mp.mpf, mp.mpf]:
     return refine_minimum(f, x / 2, x, 2 * x)
 
 
+def _stages(life: Life) -> tuple[int, mp.mpf]:
+    if life.stages is None:
+        raise InputError("this needs a level that rises in unit steps")
+    return life.stages
+
+
 def _adaptive(problem: Problem, part: str, level: int) -> mp.mpf:
-    stages = observed_stages(problem.law, "the adaptive strategy")
-    rate, left = mpmath_value(stages.rate), int(stages.count) - level
-    if left < 1:
+    count, rate = _stages(life_of(problem.law))
+    if level >= count:
         raise InputError("the level must be below that of the failure")
-    interval, cost = levels.best_steps(left, problem.a * rate / problem.b)[-1]
+    interval, cost = levels.best_steps(count - level, problem.a * rate / problem.b)[-1]
     return (problem.b * cost if part == "cost" else interval) / rate
 
 
-def _renewals(law: Law, intervals: Law) -> mp.mpf:
-    life, between, stages = life_of(law), life_of(intervals), stages_of(law)
-    if isinstance(intervals, Constant):
+def _renewals(life: Life, between: Life) -> mp.mpf:
+    if not between.width:  # the intervals are constant
         return periodic.inspections(life, between.mean())
-    if stages:
-        return levels.renewals(int(stages.count), mpmath_value(stages.rate), between)
-    if isinstance(intervals, Exponential):
+    if life.stages:
+        return levels.renewals(*life.stages, between)
+    if between.has_constant_hazard:
         return 1 + life.mean() / between.mean()
 
     def passed(x: mp.mpf) -> mp.mpf:
-        return add_up(lambda n: sum_below(between, x, int(n)), mp.mpf(1), mp.inf) if x else x
+        return add_up(lambda n: between.sum_below(int(n), x), mp.mpf(1), mp.inf) if x else x
 
-    if isinstance(between, GammaLife) and life.is_continuous:
-        return 1 + life.integral(_arrivals(life, between))
+    if between.gamma_form and life.is_continuous:
+        return 1 + life.integral(_arrivals(life, *between.gamma_form))
     if life.is_continuous:
         raise NotEstablishedError("the reference knows no sums of these intervals")
     return 1 + mp.fsum(chance * passed(time) for time, chance in life.atoms(mp.inf))
 
 
-def _arrivals(life: Life, intervals: GammaLife) -> Function:
+def _arrivals(life: Life, shape: mp.mpf, rate: mp.mpf) -> Function:
     """The survival, times the densities of one, two, three, ... intervals in a row."""
-    shape = intervals.shape
     # The slowest of the transform's other singularities dies out at this rate.
     fading = 1 - mp.cospi(2 / shape) if shape > 4 else 1
 
@@ -123,11 +120,11 @@ def _arrivals(life: Life, intervals: GammaLife) -> Function:
         return mp.rgamma(n * shape)
 
     def density(x: mp.mpf) -> mp.mpf:
-        y, alive = intervals.rate * x, life.survival(x)
+        y, alive = rate * x, life.survival(x)
         if alive * mp.exp(-y * fading) < mp.eps:
-            return alive / intervals.centre
+            return alive * rate / shape
         total, power, factor = mp.mpf(0), alive * mp.exp(-y) / x, y**shape
-        for n in count(1):
+        for n in itertools.count(1):
             power *= factor
             total += (term := power * scale(n, mp.mp.prec))
             if term <= total * mp.eps:

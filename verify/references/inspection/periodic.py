@@ -13,7 +13,6 @@ from derivations.laws import Law
 from verify.methods.calculus import Function
 from verify.methods.search import refine_minimum
 from verify.references.laws import Life, life_of
-from verify.references.laws.lives import GammaLife
 
 _MAX_TERMS = 200_000
 _MAX_SCANNED = 20_000
@@ -55,7 +54,7 @@ def inspections(life: Life, h: mp.mpf, discount: mp.mpf = mp.mp.one) -> mp.mpf:
 
 
 def _is_long_and_geometric(life: Life, h: mp.mpf) -> bool:
-    return isinstance(life, GammaLife) and bool(life.shape == 1 and h < life.centre)
+    return life.has_constant_hazard and bool(h < life.centre)
 
 
 def _charges(discount: mp.mpf, count: mp.mpf) -> mp.mpf:

@@ -1,5 +1,6 @@
 """Lives that are sums over shocks or over atoms, written afresh in mpmath."""
 
+import random
 from abc import abstractmethod
 from bisect import bisect_right
 from collections.abc import Iterator
@@ -8,28 +9,41 @@ from itertools import accumulate, count
 import mpmath as mp
 
 from derivations.errors import NotEstablishedError
-from verify.methods.calculus import Function
-from verify.references.laws.lives import Life
+from verify.references.laws.life import Life
 
 _MAX_TERMS = 100_000
 
 
 class ShockLife(Life):
-    """`below(n)` is the chance that n > 0 shocks are withstood.
+    """The sum of the jumps so far reaches the level."""
 
-    `many` is their mean number by the key renewal theorem, for a level too high to sum up to.
-    """
+    farthest = 2**10
 
-    def __init__(self, rate: mp.mpf, below: Function, many: mp.mpf) -> None:
-        self._many = many
-        self.rate, self._below, self._known = rate, below, {0: mp.mpf(1)}
+    def __init__(self, rate: mp.mpf, jump: Life, level: mp.mpf) -> None:
+        self.rate, self.jump, self.level, self._known = rate, jump, level, {0: mp.mpf(1)}
+        # The mean number of shocks by the key renewal theorem, for a level too high to sum up to.
+        variance = jump.width**2 * (1 if jump.gamma_form else mp.mpf(4) / 3)
+        self._many = level / jump.centre + (1 + variance / jump.centre**2) / 2
         super().__init__(mp.mpf(1), mp.mpf(1))
         self.centre = self.mean()
         self.width = mp.sqrt(self.centre / rate)
 
+    def draw(self, source: random.Random) -> float:
+        time = damage = 0.0
+        rate, level = float(self.rate), float(self.level)
+        while damage < level:
+            time, damage = time + source.expovariate(rate), damage + self.jump.draw(source)
+        return time
+
+    def final_hazard(self) -> mp.mpf:
+        return self.rate
+
+    def integrated_mean(self) -> mp.mpf:
+        return self.mean()
+
     def withstands(self, n: int) -> mp.mpf:
         if n not in self._known:
-            self._known[n] = self._below(n)
+            self._known[n] = self.jump.sum_below(n, self.level)
         return self._known[n]
 
     def _mixed(self, x: mp.mpf, shift: int) -> mp.mpf:
@@ -97,12 +111,26 @@ class ConstantLife(AtomicLife):
     def _all(self) -> Iterator[tuple[mp.mpf, mp.mpf]]:
         yield self.end, mp.mpf(1)
 
+    def quantile(self, share: mp.mpf | float, bits: int | None = None) -> mp.mpf:
+        return self.end
+
 
 class DriftLife(AtomicLife):
     def __init__(self, slope: mp.mpf, rate: mp.mpf, level: mp.mpf) -> None:
         speed = slope - rate
         super().__init__(level / speed, mp.sqrt(level * rate / speed**3))
         self.slope, self.rate, self.level = slope, rate, level
+
+    def draw(self, source: random.Random) -> float:
+        slope, rate, level = float(self.slope), float(self.rate), float(self.level)
+        setback = source.expovariate(rate)
+        while level / slope > setback:
+            level, setback = level + 1, setback + source.expovariate(rate)
+        return level / slope
+
+    def final_hazard(self) -> mp.mpf:
+        load = self.rate / self.slope
+        return self.slope * (load - 1 - mp.log(load))
 
     def _all(self) -> Iterator[tuple[mp.mpf, mp.mpf]]:
         for n in count():

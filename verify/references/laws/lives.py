@@ -1,78 +1,24 @@
-"""Each life law written afresh in mpmath."""
+"""The textbook laws, written afresh in mpmath."""
 
-from abc import ABC, abstractmethod
+import random
 
 import mpmath as mp
 
-from derivations.errors import NotEstablishedError
-from verify.methods.calculus import Function, integrate
+from verify.references.laws.life import Life
 
 _LONGEST_ERLANG_SUM = 60
-
-
-class Life(ABC):
-    """A law on the positive times. `kinks` are where a continuous one changes formula."""
-
-    is_continuous = True
-    kinks: tuple[mp.mpf, ...] = ()
-    end = mp.inf
-
-    def __init__(self, centre: mp.mpf, width: mp.mpf) -> None:
-        self.centre, self.width = centre, width  # roughly where the mass lies
-        self._means: dict[int, mp.mpf] = {}
-
-    @abstractmethod
-    def survival(self, x: mp.mpf) -> mp.mpf: ...
-
-    @abstractmethod
-    def density(self, x: mp.mpf) -> mp.mpf: ...
-
-    def atoms(self, upto: mp.mpf) -> list[tuple[mp.mpf, mp.mpf]]:
-        """Times with their probabilities. An endless list stops where the rest is negligible."""
-        return []
-
-    @property
-    def breaks(self) -> list[mp.mpf]:
-        """Points for a quadrature to pass through, in order."""
-        marks = (self.centre + k * self.width for k in (-8, -2, 0, 2, 4, 8, 32))
-        return sorted({*self.kinks, *(x for x in marks if 0 < x < self.end)})
-
-    def integral(self, f: Function, upto: mp.mpf = mp.inf) -> mp.mpf:
-        """The integral from 0 of a function that vanishes with the survival."""
-        upto = min(upto, self.end)
-        inner = [x for x in self.breaks if x < upto and (x <= self.centre or not self._is_spent(x))]
-        if not inner:
-            return integrate(f, [0, upto])
-        # Beyond the last break the scale is logarithmic, on which a heavy tail is short.
-        last, reaches = inner[-1], [mp.mpf(1) / 16]
-        while (x := last * mp.exp(reaches[-1])) < upto and not self._is_spent(x):
-            reaches.append(2 * reaches[-1])
-            if reaches[-1] > 2**14:
-                raise NotEstablishedError("the reference finds no finite mean")
-        reaches[-1] = min(reaches[-1], mp.log(upto / last))
-
-        def stretched(u: mp.mpf) -> mp.mpf:
-            return f(u) if u <= last else f(x := last * mp.exp(u / last - 1)) * x / last
-
-        far = (last * (1 + reach) for reach in reaches[::-2][::-1])
-        return integrate(stretched, [0, *inner, *far])
-
-    def _is_spent(self, x: mp.mpf) -> bool:
-        return bool(x * self.survival(x) < self.centre * mp.eps)
-
-    def mean(self) -> mp.mpf:
-        if mp.mp.prec not in self._means:
-            self._means[mp.mp.prec] = self.restricted_mean(mp.inf)
-        return self._means[mp.mp.prec]
-
-    def restricted_mean(self, x: mp.mpf) -> mp.mpf:
-        return self.integral(self.survival, x)
 
 
 class GammaLife(Life):
     def __init__(self, shape: mp.mpf, rate: mp.mpf) -> None:
         super().__init__(shape / rate, mp.sqrt(shape) / rate)
-        self.shape, self.rate = shape, rate
+        self.shape, self.rate = self.gamma_form = shape, rate
+
+    def draw(self, source: random.Random) -> float:
+        return source.gammavariate(float(self.shape), 1 / float(self.rate))
+
+    def sum_below(self, count: int, x: mp.mpf) -> mp.mpf:
+        return mp.gammainc(count * self.shape, 0, self.rate * x, regularized=True)
 
     def survival(self, x: mp.mpf) -> mp.mpf:
         y = self.rate * x
@@ -111,6 +57,10 @@ class WeibullLife(Life):
     def __init__(self, shape: mp.mpf, scale: mp.mpf) -> None:
         super().__init__(scale, scale / shape)
         self.shape, self.scale = shape, scale
+        self.gamma_form = (shape, 1 / scale) if shape == 1 else None
+
+    def draw(self, source: random.Random) -> float:
+        return source.weibullvariate(float(self.scale), float(self.shape))
 
     def survival(self, x: mp.mpf) -> mp.mpf:
         return _decay((x / self.scale) ** self.shape)
@@ -130,6 +80,9 @@ class LognormalLife(Life):
         super().__init__(mp.exp(mu), mp.exp(mu) * sigma)
         self.mu, self.sigma = mu, sigma
 
+    def draw(self, source: random.Random) -> float:
+        return source.lognormvariate(float(self.mu), float(self.sigma))
+
     def survival(self, x: mp.mpf) -> mp.mpf:
         return mp.ncdf((self.mu - mp.log(x)) / self.sigma)
 
@@ -142,6 +95,18 @@ class LognormalLife(Life):
             return whole
         share = mp.ncdf(mp.log(x), self.mu + self.sigma**2, self.sigma)
         return whole * share + x * self.survival(x)
+
+
+class NormalFeature(Life):
+    """On the whole line, so it serves only as a feature in discrimination."""
+
+    start = -mp.inf
+
+    def survival(self, x: mp.mpf) -> mp.mpf:
+        return mp.ncdf((self.centre - x) / self.width)
+
+    def density(self, x: mp.mpf) -> mp.mpf:
+        return mp.npdf(x, self.centre, self.width)
 
 
 class NormalLife(Life):
@@ -184,41 +149,24 @@ class GompertzLife(Life):
 class UniformLife(Life):
     def __init__(self, low: mp.mpf, high: mp.mpf) -> None:
         super().__init__((low + high) / 2, (high - low) / 4)
-        self.low, self.end, self.kinks = low, high, (low, high) if low else (high,)
+        self.start, self.end, self.kinks = low, high, (low, high) if low else (high,)
+
+    def draw(self, source: random.Random) -> float:
+        return source.uniform(float(self.start), float(self.end))
+
+    def sum_below(self, count: int, x: mp.mpf) -> mp.mpf:
+        with mp.extraprec(2 * count):
+            y = min(count, max(0, (x - count * self.start) / (self.end - self.start)))
+            corners = range(int(y) + 1)
+            total = mp.fsum((-1) ** j * mp.binomial(count, j) * (y - j) ** count for j in corners)
+            return total / mp.factorial(count)
 
     def survival(self, x: mp.mpf) -> mp.mpf:
-        return mp.mpf(min(1, max(0, (self.end - x) / (self.end - self.low))))
+        return mp.mpf(min(1, max(0, (self.end - x) / (self.end - self.start))))
 
     def density(self, x: mp.mpf) -> mp.mpf:
-        return 1 / (self.end - self.low) if self.low <= x < self.end else mp.mpf(0)
+        return 1 / (self.end - self.start) if self.start <= x < self.end else mp.mpf(0)
 
     def restricted_mean(self, x: mp.mpf) -> mp.mpf:
         x = min(x, self.end)
-        return x if x <= self.low else self.low + (x - self.low) * (1 + self.survival(x)) / 2
-
-
-class FormulaLife(Life):
-    def __init__(self, formula: Function, start: mp.mpf, end: mp.mpf, kinks: list[mp.mpf]) -> None:
-        self.formula, self.start, self.end, self.kinks = formula, start, end, tuple(sorted(kinks))
-        early, median, late = (self._quantile(mp.mpf(k) / 10) for k in (8, 5, 2))
-        super().__init__(median, (late - early) / 2)
-
-    def _quantile(self, level: mp.mpf) -> mp.mpf:
-        high = mp.mpf(2) ** -40
-        while self.survival(high) > level:
-            high *= 2
-            if high > 2**1000:
-                raise NotEstablishedError("the survival formula does not fall to zero")
-        low = mp.mpf(0)
-        for _ in range(50):
-            middle = (low + high) / 2
-            low, high = (middle, high) if self.survival(middle) > level else (low, middle)
-        return high
-
-    def survival(self, x: mp.mpf) -> mp.mpf:
-        return self.formula(x) if self.start < x < self.end else mp.mpf(x <= self.start)
-
-    def density(self, x: mp.mpf) -> mp.mpf:
-        step = mp.ldexp(x or self.centre, -mp.mp.prec - 10)
-        with mp.workprec(3 * mp.mp.prec):
-            return (self.survival(x) - self.survival(x + step)) / step
+        return x if x <= self.start else self.start + (x - self.start) * (1 + self.survival(x)) / 2

@@ -7,6 +7,7 @@ from derivations.families.replacement.family import Replacement
 from derivations.laws.incomplete import LawClass
 from numeric.lambdified import mpmath_value
 from verify.references.laws import life_of
+from verify.references.laws.renewals import renewal_count
 from verify.references.replacement import classes
 from verify.references.replacement.policies import (
     AgePolicy,
@@ -15,14 +16,13 @@ from verify.references.replacement.policies import (
     Policy,
     RepairPolicy,
 )
-from verify.references.replacement.renewals import renewal_count
 
 
 def value(model: Replacement, quantity: Quantity) -> mp.mpf:
     policy_name, _, part = quantity.name.partition(".")
     times, lifetime = [mpmath_value(time) for time in quantity.arguments], model.lifetime
     if isinstance(lifetime, LawClass) and policy_name == "worst_case":
-        return classes.most_failed(lifetime, *times)
+        return classes.worst_case(lifetime, *times)
     if not isinstance(lifetime, LawClass) and policy_name == "renewals":
         return renewal_count(life_of(lifetime), times[0], mp.mpf(0))
     failure, discount = mpmath_value(model.failure_cost), mpmath_value(model.discount_rate)

@@ -9,13 +9,10 @@ import mpmath as mp
 
 from derivations.errors import NotEstablishedError
 from verify.methods.calculus import integrate
-from verify.references.catastrophe import reaches
-from verify.references.laws.first_passage import DriftLife, ShockLife
-from verify.references.laws.lives import Life
-from verify.references.replacement.renewals import renewal_atoms, renewal_count, renewal_density
+from verify.references.laws import Life
+from verify.references.laws.renewals import renewal_atoms, renewal_count, renewal_density
 
 _SCAN_BITS = 50
-_FARTHEST = 2**400
 
 
 class Costs(NamedTuple):
@@ -46,10 +43,6 @@ class Policy(ABC):
     def marginal(self, x: mp.mpf) -> mp.mpf:
         """The cost rate of waiting a moment longer. The average rises when this is above it."""
 
-    def hazard(self, x: mp.mpf) -> mp.mpf:
-        with mp.extraprec(2 * max(0, mp.mag(x / self.life.centre)) + 20):
-            return self.life.density(x) / self.life.survival(x)
-
     def rise(self, x: mp.mpf) -> mp.mpf:
         cost = self.cost(x)
         return (self.marginal(x) - self.costs.discount * self.costs.planned - cost) / cost
@@ -60,7 +53,7 @@ class Policy(ABC):
     def is_over(self, x: mp.mpf) -> bool:
         """Whether the scan has gone as far as it needs to, or can."""
         survival = self.life.survival(x)
-        farthest = self.life.centre * (2**10 if isinstance(self.life, ShockLife) else _FARTHEST)
+        farthest = self.life.centre * self.life.farthest
         return bool(x > farthest or not survival or mp.mag(survival) < -(10**28))
 
     def jumps(self) -> list[mp.mpf]:
@@ -122,8 +115,8 @@ class AgePolicy(Policy):
 
     def cycle(self, x: mp.mpf) -> tuple[mp.mpf, mp.mpf]:
         life, costs = self.life, self.costs
-        planned = 0 if x == mp.inf else costs.present_value(x) * reaches(life, x)
-        if x > life.centre and planned * min(x, life.centre * _FARTHEST) < life.centre * mp.eps:
+        planned = 0 if x == mp.inf else costs.present_value(x) * life.reaches(x)
+        if x > life.centre and planned * min(x, life.centre * life.farthest) < life.centre * mp.eps:
             x = mp.inf
         if not costs.discount:
             return planned, life.mean() if x == mp.inf else life.restricted_mean(x)
@@ -136,13 +129,13 @@ class AgePolicy(Policy):
         return self.costs.of_cycle(*self.cycle(x))
 
     def marginal(self, x: mp.mpf) -> mp.mpf:
-        return (self.costs.unplanned - self.costs.planned) * self.hazard(x)
+        return (self.costs.unplanned - self.costs.planned) * self.life.hazard(x)
 
     def beats_never(self, x: mp.mpf) -> bool:
         if not self.life.is_continuous or self.weight(x) > 2**-32:
             return super().beats_never(x)
         # Going on costs one failure in place of one replacement, and gains the rest of the life.
-        wait, now = 1 / (self.hazard(x) + self.costs.discount), self.weight(x)
+        wait, now = 1 / (self.life.hazard(x) + self.costs.discount), self.weight(x)
         gained = integrate(lambda y: self.weight(x + y) / now, [0, wait, 30 * wait, mp.inf])
         rate = self.cost(mp.inf) + self.costs.discount * self.costs.unplanned
         return bool(self.costs.unplanned - self.costs.planned > rate * gained)
@@ -186,49 +179,29 @@ class RepairPolicy(PeriodicPolicy):
         self._counted: dict[tuple[mp.mpf, int], mp.mpf] = {}
 
     def _total_hazard(self, x: mp.mpf) -> mp.mpf:
-        return -mp.log(reaches(self.life, x))
+        return -mp.log(self.life.reaches(x))
 
     def failures(self, x: mp.mpf) -> mp.mpf:
         life, costs = self.life, self.costs
-        if not costs.discount or (x < mp.inf and not reaches(life, x)):
+        if not costs.discount or (x < mp.inf and not life.reaches(x)):
             return self._total_hazard(x)
         x = min(x, mp.mp.prec / costs.discount)
         if not life.is_continuous:
             times = [at for at, _ in life.atoms(x) if at < x and life.survival(at)]
-            steps = ((at, reaches(life, at) / life.survival(at)) for at in times)
+            steps = ((at, life.reaches(at) / life.survival(at)) for at in times)
             return mp.fsum(costs.present_value(at) * mp.log(ratio) for at, ratio in steps)
         points = [0, *(mark for mark in life.breaks if mark < x), x]
         if (x, mp.mp.prec) not in self._counted:
-            count = mp.quad(lambda t: costs.present_value(t) * self.hazard(t), points)
+            count = mp.quad(lambda t: costs.present_value(t) * self.life.hazard(t), points)
             self._counted[x, mp.mp.prec] = count
         return self._counted[x, mp.mp.prec]
 
     def marginal(self, x: mp.mpf) -> mp.mpf:
-        return self.costs.unplanned * self.hazard(x)
+        return self.costs.unplanned * self.life.hazard(x)
 
     def never(self) -> mp.mpf:
         if self.life.end < mp.inf:
             return mp.inf
         if self.costs.discount:
             return self.costs.unplanned * self.costs.discount * self.failures(mp.inf)
-        return self.costs.unplanned * self._last_hazard()
-
-    def _last_hazard(self) -> mp.mpf:
-        life = self.life
-        if isinstance(life, ShockLife):
-            return life.rate
-        if isinstance(life, DriftLife):
-            load = life.rate / life.slope
-            return life.slope * (load - 1 - mp.log(load))
-        hazards, x = [], life.centre * 2
-        while life.survival(x) and mp.mag(x / life.centre) < 4 * mp.mp.prec:
-            hazards.append(self.hazard(x))
-            if len(hazards) > 2 and hazards[-1] > hazards[-2] * 2**8:
-                return mp.inf
-            x *= mp.sqrt(x / life.centre)
-        a, b, c = [mp.nan, mp.nan, *hazards][-3:]
-        if abs(c - b) <= c * mp.eps * 2**20:
-            return c
-        if abs(mp.log(c / b)) > abs(mp.log(b / a)):
-            return mp.inf if c > b else mp.mpf(0)
-        raise NotEstablishedError("the reference finds no limit of the hazard")
+        return self.costs.unplanned * self.life.final_hazard()

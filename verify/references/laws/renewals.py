@@ -8,7 +8,7 @@ import mpmath as mp
 
 from derivations.errors import NotEstablishedError
 from verify.methods.calculus import add_up, integrate
-from verify.references.laws import Life, sum_below
+from verify.references.laws.life import Life
 from verify.references.laws.lives import GammaLife, UniformLife, WeibullLife
 
 _LARGEST_WEIBULL_POWER = 200
@@ -22,7 +22,7 @@ def renewal_count(life: Life, x: mp.mpf, discount: mp.mpf) -> mp.mpf:
         return mp.fsum(p * mp.exp(-discount * at) for at, p in renewal_atoms(life, x))
     if isinstance(life, GammaLife):
         faster, each = GammaLife(life.shape, life.rate + discount), 1 + discount / life.rate
-        return add_up(lambda n: sum_below(faster, x, n) / each ** (n * life.shape), 1, mp.inf)
+        return add_up(lambda n: faster.sum_below(n, x) / each ** (n * life.shape), 1, mp.inf)
     if isinstance(life, UniformLife):
         return _of_uniform(life, x, discount)
     if isinstance(life, WeibullLife) and not discount and _is_short(life, x):
@@ -34,8 +34,8 @@ def renewal_density(life: Life, x: mp.mpf) -> mp.mpf:
     if isinstance(life, GammaLife):
         return add_up(lambda n: GammaLife(n * life.shape, life.rate).density(x), 1, mp.inf)
     if isinstance(life, UniformLife):
-        window = (_of_uniform(life, x - end, 0) + (x > end) for end in (life.low, life.end))
-        return (next(window) - next(window)) / (life.end - life.low)
+        window = (_of_uniform(life, x - end, 0) + (x > end) for end in (life.start, life.end))
+        return (next(window) - next(window)) / (life.end - life.start)
     if isinstance(life, WeibullLife) and _is_short(life, x):
         return _of_weibull(life, x)[1]
     return _inverted(life, x, mp.mpf(0), mp.mp.prec)[1]
@@ -57,17 +57,17 @@ def renewal_atoms(life: Life, before: mp.mpf) -> list[tuple[mp.mpf, mp.mpf]]:
 
 
 def _of_uniform(life: UniformLife, x: mp.mpf, discount: mp.mpf) -> mp.mpf:
-    if x <= life.low:
+    if x <= life.start:
         return mp.mpf(0)
     total = mp.mpf(0)
     for n in count(1):
-        total += (term := sum_below(life, x, n))
+        total += (term := life.sum_below(n, x))
         if term <= total * mp.eps:
             break
     if not discount:
         return total
-    width = life.end - life.low
-    kinks = {i * life.low + j * width for i in range(1, n + 1) for j in range(i + 1)}
+    width = life.end - life.start
+    kinks = {i * life.start + j * width for i in range(1, n + 1) for j in range(i + 1)}
     points = [*sorted(k for k in kinks if k < x), x]
     earlier = integrate(lambda t: mp.exp(-discount * t) * _of_uniform(life, t, 0), points)
     return mp.exp(-discount * x) * total + discount * earlier

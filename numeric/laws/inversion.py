@@ -14,8 +14,7 @@ from operator import mul
 from flint import acb, acb_mat, acb_poly, arb, fmpq
 
 from numeric.balls.numbers import Number, ball, precision
-from numeric.families.replacement.life import Life, doublings
-from numeric.laws.lives import life_of
+from numeric.laws.life import Life, doublings
 
 _MAX_TERMS = 6_000
 _MAX_EXTRA_BITS = 2_000
@@ -61,7 +60,7 @@ class _Series:
         # Undoing the damping magnifies errors, so the terms need half as many bits again.
         nats = 1.5 * bits * math.log(2)
         count = math.ceil(_terms(bits) * resolution)
-        smallness = -doublings(1 - life.survival(period)) if period > life.start else 0
+        smallness = -doublings(1 - life.survival(period)) if period > life.low else 0
         self.bits = 3 * bits // 2 + 64 + min(max(smallness, 0), _MAX_EXTRA_BITS)
         with precision(self.bits):
             line = [acb(self.damping, 2 * arb.pi() * k) / period for k in range(count)]
@@ -84,7 +83,7 @@ class _Series:
     def _transforms(self, life: Life, count: int, nats: float, resolution: float) -> list[acb]:
         """The transform of F along the line. Powers go in two steps, so FLINT does the sums."""
         side = math.isqrt(count - 1) + 1
-        survival, discount = life_of(life.exact).survival, life.discount
+        survival, discount = life.survival, life.discount
         strides, steps = [], []
         for x, weight in self._nodes(life, count, nats, resolution):
             share = x / self.period
@@ -103,7 +102,7 @@ class _Series:
         step = arb(2 * math.pi / (1.2 * nats * resolution + count * math.pi / 7))
         lead = min(0, doublings(life.horizon / unit) * math.log(2)) - 1
         depth = math.log(nats) + 0.5
-        edges = [life.start, *(k for k in life.kinks if life.start < k < reach), reach]
+        edges = [life.low, *(k for k in life.kinks if life.low < k < reach), reach]
         for a, b in pairwise(edges):
             length, is_open = ball((b - a) / unit), b == reach
             last = float(length) + (0 if is_open else 1 + depth)

@@ -2,18 +2,21 @@
 
 import math
 from functools import lru_cache
+from itertools import takewhile
 
 import sympy as sp
 from flint import arb, fmpq
 
-from derivations.errors import LimitError
-from derivations.families.replacement.renewal import has_few_stages, renewals
+from derivations.errors import LimitError, NotEstablishedError
+from derivations.laws import Law
 from derivations.laws.standard import Exponential, Gamma, Uniform
-from numeric.balls.arithmetic import regularised_lower_gamma
-from numeric.balls.numbers import Number, ball, precision, working_bits
-from numeric.families.replacement.inversion import later_renewals
-from numeric.families.replacement.life import AGE, DISCOUNT, Life, life_at
+from numeric.balls.arithmetic import compare, regularised_lower_gamma
+from numeric.balls.numbers import Number, ball, decimal_text, precision, working_bits
 from numeric.formula import value_of
+from numeric.laws import life_of
+from numeric.laws.atoms import renewal_atoms
+from numeric.laws.inversion import later_renewals
+from numeric.laws.life import AGE, DISCOUNT, Life
 
 SPARE_BITS = 64
 """Root finding adds this much to the precision, and numerical inversion need not follow it."""
@@ -22,6 +25,34 @@ _MAX_TERMS = 100_000
 # After this many mean lives, inversion is quicker than a series.
 _GAMMA_LIVES = 2_000
 _UNIFORM_LIVES = 60
+
+
+def renewal_function(law: Law, x: Number) -> Number:
+    """The mean number of failures before x, each of them replaced, for any law."""
+    if isinstance(x, float) or x == 0:
+        return x
+    with precision(working_bits() + SPARE_BITS):
+        if not law.is_continuous:
+            earlier = takewhile(lambda atom: compare(atom[0], x) < 0, renewal_atoms(law))
+            return sum((chance for _, chance in earlier), fmpq(0))
+        count = renewal_count(life_of(law), x)
+    return unless_stalled(life_of(law), count)
+
+
+def unless_stalled(life: Life, value: Number) -> Number:
+    """A value that rests on the renewal function, or a refusal if inversion has reached its limit.
+
+    More precision would then only take longer.
+    """
+    if has_series(life) or not isinstance(value, arb) or value.contains(0):
+        return value
+    if value.rel_accuracy_bits() > working_bits() // 3:
+        return value
+    digits = max(1, value.rel_accuracy_bits() * 3 // 10)
+    raise NotEstablishedError(
+        f"it is {decimal_text(value, digits + 1)} with an error of up to "
+        f"{decimal_text(value.rad(), 2)}; the renewal function is too sharp here for more digits"
+    )
 
 
 def has_series(life: Life) -> bool:
@@ -33,16 +64,16 @@ def renewal_count(life: Life, x: Number) -> Number:
 
 
 def renewal_density(life: Life, x: Number) -> Number:
-    return _renewal(life_at(life.exact, sp.S.Zero), x, density=True)
+    return _renewal(life_of(life.law), x, density=True)
 
 
 def _renewal(life: Life, x: Number, density: bool) -> Number:
-    law, bits = life.exact, working_bits() - SPARE_BITS
+    law, bits = life.law, working_bits() - SPARE_BITS
     if isinstance(law, Exponential):
         return value_of(law.rate) * (1 if density else life.present_length(x))
-    if x <= 2 * life.start:  # there is no time for a second failure
+    if x <= 2 * life.low:  # there is no time for a second failure
         return life.density(x) if density else life.failures(x)
-    if isinstance(law, Gamma) and has_few_stages(law) and x > life.centre:
+    if isinstance(law, Gamma) and law.has_few_stages and x > life.centre:
         formula = _in_closed_form(law, life.values[DISCOUNT], density)
         return value_of(formula, {AGE: x})
     if isinstance(law, Gamma) and x < _GAMMA_LIVES * life.centre:
@@ -58,7 +89,7 @@ def _renewal(life: Life, x: Number, density: bool) -> Number:
 
 @lru_cache(maxsize=32)
 def _in_closed_form(law: Gamma, discount: sp.Expr, density: bool) -> sp.Expr:
-    formula = renewals(law, AGE, discount)
+    formula = law.renewals(AGE, discount)
     return formula.diff(AGE) if density else formula
 
 

@@ -11,6 +11,8 @@ from numeric.methods.quadrature import gauss_rule
 
 _MAX_PANELS = 2_000
 _MAX_STRIDES = 40
+TAIL_FACTOR = 2**10
+"""The integral from x on is taken as at most this times x f(x), as for any power below -1.001."""
 
 
 class RunningIntegral:
@@ -50,7 +52,7 @@ class RunningIntegral:
                 x = midpoint(ball(max(x * 2, x * ball(x / self.centre).sqrt().mid().fmpq())))
                 total, rest = self.up_to(x), abs(ball(self.f(x)) * x)
                 if rest < abs(total) * arb(2) ** -bits or rest == 0:
-                    self._whole[bits] = total + arb(0, (rest * 2**10).upper())
+                    self._whole[bits] = total + arb(0, (rest * TAIL_FACTOR).upper())
                     break
             else:
                 raise NotEstablishedError("an integral does not seem to converge")

@@ -1,0 +1,149 @@
+"""What every reference law provides, with defaults that need only its survival function."""
+
+import random
+from abc import ABC, abstractmethod
+
+import mpmath as mp
+
+from derivations.errors import NotEstablishedError
+from verify.methods.calculus import Function, integrate
+
+_DRAWN_BITS = 24  # far finer than any simulation's standard error
+
+
+class Life(ABC):
+    """A law on the positive times. `kinks` are where a continuous one changes formula."""
+
+    is_continuous = True
+    kinks: tuple[mp.mpf, ...] = ()
+    start, end = mp.mp.zero, mp.inf
+    farthest = 2**400  # how many typical lives out the survival can still be computed
+    gamma_form: tuple[mp.mpf, mp.mpf] | None = None  # the shape and the rate
+
+    def __init__(self, centre: mp.mpf, width: mp.mpf) -> None:
+        self.centre, self.width = centre, width  # roughly where the mass lies
+        self._means: dict[int, mp.mpf] = {}
+
+    @abstractmethod
+    def survival(self, x: mp.mpf) -> mp.mpf: ...
+
+    def density(self, x: mp.mpf) -> mp.mpf:
+        """A forward difference, over a step so small that only rounding is left."""
+        step = mp.ldexp(x or self.centre, -mp.mp.prec - 10)
+        with mp.workprec(3 * mp.mp.prec):
+            return (self.survival(x) - self.survival(x + step)) / step
+
+    def reaches(self, x: mp.mpf) -> mp.mpf:
+        """P(X >= x)."""
+        at_x = (p for at, p in self.atoms(x) if at >= x * (1 - 64 * mp.eps))
+        return self.survival(x) + mp.fsum(at_x)
+
+    def hazard(self, x: mp.mpf) -> mp.mpf:
+        with mp.extraprec(2 * max(0, mp.mag(x / self.centre)) + 20):
+            return self.density(x) / self.survival(x)
+
+    def final_hazard(self) -> mp.mpf:
+        """The hazard's limit, judged from its values at ever later times."""
+        hazards, x = [], self.centre * 2
+        while self.survival(x) and mp.mag(x / self.centre) < 4 * mp.mp.prec:
+            hazards.append(self.hazard(x))
+            if len(hazards) > 2 and hazards[-1] > hazards[-2] * 2**8:
+                return mp.inf
+            x *= mp.sqrt(x / self.centre)
+        a, b, c = [mp.nan, mp.nan, *hazards][-3:]
+        if abs(c - b) <= c * mp.eps * 2**20:
+            return c
+        if abs(mp.log(c / b)) > abs(mp.log(b / a)):
+            return mp.inf if c > b else mp.mpf(0)
+        raise NotEstablishedError("the reference finds no limit of the hazard")
+
+    def quantile(self, share: mp.mpf | float, bits: int | None = None) -> mp.mpf:
+        """The age by which this share has failed, by bisection to `bits` or the precision."""
+        high, left = self.centre, 1 - mp.mpf(share)
+        while self.survival(high) > left:
+            high *= 2
+            if high > self.centre * 2**1000:
+                raise NotEstablishedError("the survival formula does not fall to zero")
+        while share and self.survival(high / 2) <= left and high > self.centre / 2**1000:
+            high /= 2
+        low = high / 2
+        for _ in range(bits or mp.mp.prec):
+            middle = (low + high) / 2
+            low, high = (middle, high) if self.survival(middle) > left else (low, middle)
+        return high
+
+    def draw(self, source: random.Random) -> float:
+        """A random life, for simulations. By default it is a random quantile."""
+        return float(self.quantile(source.random(), _DRAWN_BITS))
+
+    def sum_below(self, count: int, x: mp.mpf) -> mp.mpf:
+        """The chance that `count` independent copies add up to less than x."""
+        raise NotEstablishedError("the reference knows no sums of this law")
+
+    @property
+    def stages(self) -> tuple[int, mp.mpf] | None:
+        """The number and the rate of the exponential stages that make up the life."""
+        shape, rate = self.gamma_form or (mp.nan, mp.nan)
+        return (int(shape), rate) if mp.isint(shape) else None
+
+    @property
+    def has_constant_hazard(self) -> bool:
+        return self.gamma_form is not None and bool(self.gamma_form[0] == 1)
+
+    def atoms(self, upto: mp.mpf) -> list[tuple[mp.mpf, mp.mpf]]:
+        """Times with their probabilities. An endless list stops where the rest is negligible."""
+        return []
+
+    @property
+    def breaks(self) -> list[mp.mpf]:
+        """Points for a quadrature to pass through, in order."""
+        marks = (self.centre + k * self.width for k in (-8, -2, 0, 2, 4, 8, 32))
+        return sorted({*self.kinks, *(x for x in marks if 0 < x < self.end)})
+
+    def integral(self, f: Function, upto: mp.mpf = mp.inf) -> mp.mpf:
+        """The integral from 0 of a function that vanishes with the survival."""
+        upto = min(upto, self.end)
+        inner = [x for x in self.breaks if x < upto and (x <= self.centre or not self._is_spent(x))]
+        if not inner:
+            return integrate(f, [0, upto])
+        # Beyond the last break the scale is logarithmic, on which a heavy tail is short.
+        last, reaches = inner[-1], [mp.mpf(1) / 16]
+        while (x := last * mp.exp(reaches[-1])) < upto and not self._is_spent(x):
+            reaches.append(2 * reaches[-1])
+            if reaches[-1] > 2**14:
+                raise NotEstablishedError("the reference finds no finite mean")
+        reaches[-1] = min(reaches[-1], mp.log(upto / last))
+
+        def stretched(u: mp.mpf) -> mp.mpf:
+            return f(u) if u <= last else f(x := last * mp.exp(u / last - 1)) * x / last
+
+        far = (last * (1 + reach) for reach in reaches[::-2][::-1])
+        return integrate(stretched, [0, *inner, *far])
+
+    def _is_spent(self, x: mp.mpf) -> bool:
+        return bool(x * self.survival(x) < self.centre * mp.eps)
+
+    def mean(self) -> mp.mpf:
+        if mp.mp.prec not in self._means:
+            self._means[mp.mp.prec] = self.restricted_mean(mp.inf)
+        return self._means[mp.mp.prec]
+
+    def integrated_mean(self) -> mp.mpf:
+        """The mean from its definition, where `mean` may use a known formula."""
+        return self.integral(self.survival) if self.is_continuous else self.mean()
+
+    def restricted_mean(self, x: mp.mpf) -> mp.mpf:
+        return self.integral(self.survival, x)
+
+
+class FormulaLife(Life):
+    """A life that is known only by its survival function between `start` and `end`."""
+
+    def __init__(self, formula: Function, start: mp.mpf, end: mp.mpf, kinks: list[mp.mpf]) -> None:
+        super().__init__(mp.mpf(1), mp.mpf(1))
+        self.formula, self.start, self.end, self.kinks = formula, start, end, tuple(sorted(kinks))
+        self.centre = self.quantile(0.5, 50)
+        self.width = (self.quantile(0.8, 50) - self.quantile(0.2, 50)) / 2
+
+    def survival(self, x: mp.mpf) -> mp.mpf:
+        return self.formula(x) if self.start < x < self.end else mp.mpf(x <= self.start)
