@@ -16,7 +16,8 @@ from derivations.algebra.nodes import Held, Quantity
 from derivations.algebra.staging import Stage, staged
 from derivations.errors import InputError, suggestion
 from derivations.model.family import Label
-from relisym.language import builtins, operators
+from derivations.random_variables.nodes import random_variable
+from relisym.language import builtins, chance, operators
 from relisym.language.names import label_key
 from relisym.language.notation import canonical
 from relisym.language.scope import Scope
@@ -75,7 +76,9 @@ class Builder:
         scope, symbol = self.scope.binding(str(name), part), self.scope.values.get(str(name))
         if isinstance(symbol, sp.Symbol):
             moved = {**scope.moved, symbol: part}
-            if isinstance(part, Tree) or any(v.has(Held, *moved) for v in moved.values()):
+            if isinstance(part, Tree) or any(
+                operators.hides_parameters(v) or v.has(*moved) for v in moved.values()
+            ):
                 raise self.source.error(
                     name, f"to give '{name}' this value, write at(..., {name}=...)"
                 )
@@ -98,6 +101,12 @@ class Builder:
         built = self._build(node)
         if isinstance(built, sp.Expr) or not isinstance(built, Boolean):
             raise self.source.error(node, "expected a condition, such as a > b")
+        return built
+
+    def whole(self, node: Node, is_condition: bool = False) -> sp.Basic:
+        """A formula or a condition that nothing encloses, and so must not be random."""
+        built = self.condition(node) if is_condition else self.formula(node)
+        chance.refuse_random(self, node, built)
         return built
 
     def _build(self, node: Node) -> sp.Basic:
@@ -263,8 +272,7 @@ class Builder:
         if name in scope.definitions and name not in scope.formulas_with_arguments:
             return self._moved(scope.definitions[name])
         if name in scope.laws:
-            cause = f"'{name}' is a random variable: use it inside expect(...) or prob(...)"
-            raise self.source.error(node, cause)
+            return self._moved(random_variable(name, scope.laws[name]))
         if name not in scope.declared_names() and name in scope.quantities:
             return self._quantity(node, name, [])
         if scope.is_callable(name):
@@ -279,6 +287,8 @@ class Builder:
         name, scope = str(token), self.scope
         if name in scope.values:
             raise self.source.error(node, f"'{name}' is a variable here: write {name}*(...)")
+        if scope.laws and (built := chance.build(self, node, name, arguments)) is not None:
+            return self._moved(built)
         if name in scope.unspecified:
             self.source.expect_arguments(node, name, len(arguments), 1, 1)
             return sp.Function(name, real=True)(self.formula(arguments[0]))
@@ -287,8 +297,6 @@ class Builder:
             self.source.expect_arguments(node, name, len(arguments), len(variables), len(variables))
             values = dict(zip(variables, map(self.formula, arguments), strict=True))
             return self._moved(operators.at_values(body, values))
-        if name in scope.forms and (built := scope.forms[name](self, node, arguments)) is not None:
-            return self._moved(built)
         if name in scope.quantities:
             return self._quantity(node, name, arguments)
         name = name.removeprefix(builtins.PREFIX)

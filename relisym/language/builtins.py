@@ -118,7 +118,7 @@ FUNCTIONS: dict[str, Function] = {
 }
 
 OPERATORS = (
-    *("diff", "limit", "leading", "at", "integral", "sum", "product", "piecewise"),
+    *("diff", "limit", "leading", "at", "integral", "sum", "product", "piecewise", "indicator"),
     *("sum_residues", "argmin", "argmax", "minimum", "maximum"),
 )
 """Functions whose arguments name a variable or a condition; see operators.py."""

@@ -51,14 +51,14 @@ def _claim(builder: Builder, tree: Node) -> Claim:
         raise source.error(relations[0], "an asymptotic claim reads: A ~ B as x -> limit")
     if within and "≈" not in relations:
         raise source.error(within, "a tolerance needs ≈, as in: A ≈ B within 1%")
-    sides = [builder.formula(node) for node in nodes]
+    sides = [builder.whole(node) for node in nodes]
     tolerance = _tolerance(builder, children(within)[0]) if within else None
-    condition = builder.condition(children(proviso)[0]) if proviso else sp.true
+    condition = builder.whole(children(proviso)[0], is_condition=True) if proviso else sp.true
     towards = None
     if approach:
         name, target = children(approach)
         variable = declared_variable(builder, Node("name", [name], approach.meta))
-        towards = (variable, builder.formula(target))
+        towards = (variable, builder.whole(target))
     links = []
     for relation, pair, written in zip(relations, pairwise(sides), pairwise(nodes), strict=True):
         link = Claim(pair[0], str(relation), pair[1], condition)

@@ -16,7 +16,7 @@ _SYNONYMS = {"for": "when", "if": "when", "else": "otherwise"}
 
 def scan_construct(scanner: Cursor, at: int, stop: int) -> int | None:
     """Scan the construct that starts here and return where it ends; None if there is none."""
-    if scanner.text[at] not in "\\&√∛∑∏∫≫≪d{":
+    if scanner.text[at] not in "\\&√∛∑∏∫≫≪𝔼ℙPd{":
         return None
     for pattern, handler in _CONSTRUCTS:
         match = pattern.match(scanner.text, at, stop)
@@ -92,22 +92,23 @@ def _styled_number(scanner: Cursor, match: re.Match[str]) -> int:
 
 
 def _indicator(scanner: Cursor, match: re.Match[str]) -> int | None:
-    """A bold 1 with a condition under it or after it: 1 where that holds, and otherwise 0."""
-    stream, after = scanner.stream, match.end()
-    if braces := re.compile(r"\\\{(.*?)\\\}").match(scanner.text, after):
-        (start, end), after = braces.span(1), braces.end()
-    elif scanner.text[after : after + 1] == "_":
-        start, end, after = scanner.source.argument(after + 1)
-    else:
+    """A bold 1 with a condition under it or after it."""
+    is_under = scanner.text[match.end() : match.end() + 1] == "_"
+    if not (is_under or scanner.opens_bracket(match.end())):
         return None
-    stream.enter(Bracket("{", "}", match.start()), "piecewise")
-    stream.emit("NUMBER", "1", *match.span())
-    stream.emit("_IF", "if", *match.span())
-    scanner.group(start, end)
-    for kind, value in (("_COMMA", ","), ("NUMBER", "0"), ("_OTHERWISE", "otherwise")):
-        stream.emit(kind, value, after - 1)
-    stream.leave("}", after - 1, after)
-    return after
+    scanner.stream.emit("FUNCTION", PREFIX + "indicator", *match.span())
+    return scanner.argument(match.end() + 1) if is_under else match.end()
+
+
+def _average(scanner: Cursor, match: re.Match[str]) -> int | None:
+    """The signs for an expectation and a probability, which a model's own E or P does not hide."""
+    scope = scanner.scope
+    is_declared = match[0] in scope.declared_names()
+    if not scope.laws or is_declared or not scanner.opens_bracket(match.end()):
+        return None
+    name = "expect" if re.search("[E𝔼]", match[0]) else "prob"
+    scanner.stream.emit("FUNCTION", PREFIX + name, *match.span())
+    return match.end()
 
 
 def _vague(scanner: Cursor, match: re.Match[str]) -> int:
@@ -199,6 +200,7 @@ _CONSTRUCTS: list[tuple[re.Pattern[str], Handler]] = [
         (_macro("sum|prod|int") + "|[∑∏∫]", calculus.ranged),
         (r"\\operatorname\*?\{(?P<operator>\w+)\}|\\(?P<macro>[A-Za-z]+)", _function),
         (r"\{\\rm\s+(?P<old>\w+)\s*\}|\\(?:mathrm|text)\{(?P<new>\w+)\}", _upright_function),
+        (r"\\mathbb(?:\{[EP]\}|\s+[EP])|\\operatorname\{E\}|[𝔼ℙ]|P(?=(?:\\left)?\\\{)", _average),
         (_macro("underbrace|overbrace"), _annotated),
         (r"\\math(?:bb|bf|ds|bbm)\{1\}", _indicator),
         (

@@ -164,7 +164,7 @@ class Names:
 
     def __init__(self, source: Source, scope: Scope, bound: Collection[str]) -> None:
         self.source = source
-        self._declared = {*scope.declared_names(), *bound}
+        self._declared = {*scope.declared_names(), *scope.textbook_letters(), *bound}
         self._known = {*self._declared, *scope.all_names()}
         self._quantities = {name.casefold(): name for name in scope.quantities}
         self._scope = scope

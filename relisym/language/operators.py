@@ -9,6 +9,7 @@ from derivations.algebra import nodes
 from derivations.algebra.parameters import Range
 from derivations.algebra.rational import Field
 from derivations.algebra.staging import Staged
+from derivations.random_variables.nodes import AboutLaws, indicator
 from relisym.language.scope import Scope
 from relisym.language.source import Node, Source
 
@@ -54,12 +55,15 @@ def build(builder: Reader, node: Node, name: str, arguments: Sequence[Node]) -> 
         "at": (2, None),
         "piecewise": (1, None),
         "sum_residues": (2, 2),
+        "indicator": (1, 1),
     }.get(name, (4, 4))
     builder.source.expect_arguments(node, name, len(arguments), fewest, most)
     if name in _OVER_A_RANGE:
         return _over_a_range(builder, name, *arguments)
     if name == "piecewise":
         return _piecewise(builder, arguments)
+    if name == "indicator":
+        return indicator(builder.condition(arguments[0]))
     if name == "sum_residues":
         return _residue_sum(builder, *arguments)
     body = builder.formula(arguments[0])
@@ -109,9 +113,14 @@ def _refuse_loose_factor(builder: Reader, body: Any, variable: Node) -> None:
             raise builder.source.error(body, cause)
 
 
+def hides_parameters(expr: sp.Basic) -> bool:
+    """Whether a part, such as a model's quantity, may depend on more than its arguments show."""
+    return any(not isinstance(part, AboutLaws) for part in expr.atoms(nodes.Held))
+
+
 def at_values(body: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
     """`body` with new values for some variables, all taken from outside it."""
-    if not body.has(nodes.Held):
+    if not hides_parameters(body):
         return nodes.substitute(body, values)
     values = {x: value for x, value in values.items() if x != value}
     if len(values) > 1 and not all(value.is_number for value in values.values()):

@@ -46,13 +46,13 @@ def _plain(text: str, scope: Scope, callables: Collection[str] = ()) -> tuple[Bu
 def parse_formula(text: str, scope: Scope) -> sp.Expr:
     with _depth_guard():
         builder, body = _plain(text, scope)
-        return builder.formula(body)
+        return builder.whole(body)
 
 
 def parse_condition(text: str, scope: Scope) -> sp.Basic:
     with _depth_guard():
         builder, body = _plain(text, scope)
-        return builder.condition(body)
+        return builder.whole(body, is_condition=True)
 
 
 def parse_claim(text: str, scope: Scope) -> Claim:
@@ -91,7 +91,8 @@ def parse_call(text: str, scope: Scope, names: Collection[str], noun: str) -> Ca
             is_function = scope.is_callable(str(node.children[0]))
             if not is_function or any(map(keyword_argument, node.children[1:])):
                 return call(node)
-        return builder.formula(node)
+        is_law = node.data == "name" and node.children[0] in scope.laws
+        return builder.formula(node) if is_law else builder.whole(node)
 
     with _depth_guard():
         builder, body = _plain(text, scope, names)

@@ -21,7 +21,7 @@ from relisym.language.notation import (
     plain_text,
 )
 from relisym.language.numerals import read_number
-from relisym.language.scope import Scope
+from relisym.language.scope import AVERAGES, Scope
 from relisym.language.source import Source
 from relisym.language.stream import Bracket
 
@@ -100,7 +100,9 @@ class Scanner(Cursor):
 
     def _symbol(self, symbol: str, at: int, end: int, size: str) -> int:
         stream, inside = self.stream, self.stream.open[-1]
-        if symbol in TERMINALS:
+        if symbol == "=" and stream.last == "_GIVEN":
+            pass
+        elif symbol in TERMINALS:
             stream.emit(*TERMINALS[symbol], at, end)
         elif symbol in BRACKETS:
             self._open(symbol, at)
@@ -149,7 +151,7 @@ class Scanner(Cursor):
             name = str(self.stream.tokens[-1])
             is_builtin = name not in self.scope.declared_names() and name not in self.laws
             builtin = FUNCTIONS.get(name.removeprefix(PREFIX)) if is_builtin else None
-            bracket.is_event = is_builtin and name in ("expect", "prob")
+            bracket.is_event = is_builtin and name.removeprefix(PREFIX) in AVERAGES
             bracket.separates = not bracket.is_event and (builtin is None or builtin.most != 1)
             bracket.takes_any_number = builtin is not None and builtin.most is None
             bracket.labels = self.scope.leading_labels(name)

@@ -1,15 +1,20 @@
 """What the names in a formula mean."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import sympy as sp
 
 from derivations.errors import suggestion
+from derivations.laws import Law
 from derivations.model.family import Label, Signature
 from derivations.model.model import Model
+from derivations.random_variables.nodes import COUNTS, FUNCTIONS_OF_LAW, TEXTBOOK_LETTERS
 from relisym.language.builtins import CONSTANTS, FUNCTIONS, OPERATORS, PREFIX
+
+AVERAGES = ("expect", "prob")
+TAKING_A_LAW = (*FUNCTIONS_OF_LAW, *COUNTS)
 
 
 @dataclass(frozen=True)
@@ -25,11 +30,8 @@ class Scope:
     # Parameters that a `where` has given new values, which must reach inside the model too.
     moved: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
     notation: Mapping[str, str] = field(default_factory=dict)  # the user's LaTeX for some names
-    # Named laws. They are names, but have a value only where a form binds one to them.
-    laws: Collection[str] = ()
-    # Functions that read their own arguments, given the reader, the call and the argument nodes.
-    # A form that returns None leaves the call to the quantity of the same name.
-    forms: Mapping[str, Callable[..., sp.Expr | None]] = field(default_factory=dict)
+    laws: Mapping[str, Law] = field(default_factory=dict)  # may be lazy, like `definitions`
+    may_be_random: bool = False  # as a definition may, which an expectation takes up later
 
     @classmethod
     def of(cls, model: Model) -> "Scope":
@@ -53,10 +55,29 @@ class Scope:
 
     def all_names(self) -> list[str]:
         own = [*self.values, *self.definitions, *self.unspecified, *self.quantities]
-        return [*own, *self.laws, *self.forms, *CONSTANTS, *FUNCTIONS, *OPERATORS]
+        if self.laws:
+            own += [*self.laws, *AVERAGES, *TAKING_A_LAW, *self.textbook_letters()]
+        return [*own, *CONSTANTS, *FUNCTIONS, *OPERATORS]
+
+    def textbook_letters(self) -> dict[str, tuple[str, str]]:
+        """Names such as F_X, each with the function and the law that it stands for."""
+        declared = self.declared_names()
+        return {
+            f"{letter}_{law}": (function, law)
+            for law in self.laws
+            for function, letter in TEXTBOOK_LETTERS.items()
+            if f"{letter}_{law}" not in declared
+        }
+
+    def is_law_function(self, name: str) -> bool:
+        """Whether this is the unspecified R of a law survival(R(t))."""
+        law = self.laws.get(name)
+        return getattr(law, "is_function", False) and getattr(law, "name", "") == name
 
     def unknown(self, name: str) -> str:
         """Why a name cannot be read, with what may have been meant."""
+        if name in (*AVERAGES, "E", "Pr") and not self.laws:
+            return f"unknown name '{name}'; an expectation or a probability needs a [laws] table"
         hint = suggestion(name, self.all_names())
         if "did you mean" not in hint:
             hint = "; a parameter must be listed under [parameters]"
@@ -78,11 +99,13 @@ class Scope:
         return min(counts, default=0)
 
     def is_callable(self, name: str) -> bool:
-        if name in self.values or name in self.laws:
+        if name in self.values:
             return False
+        if name in self.laws:
+            return self.is_law_function(name)
         if name in self.unspecified or name in self.definitions:
             return name in self.unspecified or name in self.formulas_with_arguments
-        if name in self.forms:
+        if self.laws and name in (*AVERAGES, *TAKING_A_LAW, *self.textbook_letters()):
             return True
         if name in self.quantities:
             return any(self.quantities[name])

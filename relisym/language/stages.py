@@ -13,7 +13,7 @@ from relisym.language.source import Node, PlacedError, children
 
 _FEWEST_STAGES = 8
 _LARGEST_PUT_IN = 500
-_BINDING = frozenset(OPERATORS) - {"piecewise"}
+_BINDING = frozenset(OPERATORS) - {"piecewise", "indicator"}
 _ARITHMETIC = frozenset(
     {"sum", "term", "signed", "juxtaposition", "power", "fraction", "group", "number", "name"}
 )

@@ -45,6 +45,8 @@ class Stream:
 
     def emit(self, kind: str, value: str, start: int, end: int | None = None) -> None:
         end = start + 1 if end is None else end
+        if kind == "_GIVEN" and self.tokens[-1:] == [","]:  # as in expect(X, given X > 1)
+            self.tokens.pop()
         self.tokens.append(Token(kind, value, start, 1, start + 1, 1, end + 1, end))
 
     def enter(self, bracket: Bracket, function: str = "") -> None:

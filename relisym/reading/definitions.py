@@ -43,7 +43,7 @@ class Definitions(Mapping[str, sp.Basic]):
             if name in self._open:
                 circle = " -> ".join([*self._open[self._open.index(name) :], name])
                 raise entry.error(f"the definition refers to itself: {circle}")
-            scope = self.scope
+            scope = replace(self.scope, may_be_random=True)
             for argument in arguments:
                 if argument not in scope.values:
                     scope = scope.binding(argument, sp.Symbol(argument, real=True))

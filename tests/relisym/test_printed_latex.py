@@ -8,8 +8,11 @@ import pytest
 import sympy as sp
 
 import relisym
+from derivations.laws.standard import Exponential
+from derivations.random_variables import nodes
 from relisym.language import Scope, parse_claim, parse_formula
 from relisym.language.free_names import free_names
+from relisym.reading.definitions import Definitions
 from relisym.reading.entries import Entry
 from relisym.reading.notation import read_notation
 
@@ -118,27 +121,51 @@ def test_the_argument_of_a_definition_is_open_in_a_claim():
         parse_claim("C_bar(lamda) = 1", SCOPE)
 
 
+LAW = Exponential(SCOPE.values["a"])
+X = nodes.random_variable("X", LAW)
+CHANCE = Definitions(
+    Entry({"F(u)": "cdf(X, u)", "found": "b*ceil(X/b)"}, "model").table(),
+    replace(SCOPE, laws={"X": LAW}, definitions={}),
+).scope
+
+
 @pytest.mark.parametrize(
     ("written", "expected"),
     [
-        (r"\mathbb{E}\left[2|X| \mid X > 1\right]", "expect: 2*Abs(X), X > 1"),
-        ("E[2|X| ]", "expect: 2*Abs(X)"),
-        (r"\Pr\{X > 1, X < 2 | |X| > 0,5\}", "prob: (X > 1) & (X < 2), Abs(X) > 1/2"),
-        ("prob(X > 2 given X > 1)", "prob: X > 2, X > 1"),
+        (r"\mathbb{E}\left[2|X - 1| \mid X > 1\right]", nodes.expectation(2 * abs(X - 1), X > 1)),
+        ("E[2|X - 1|]", nodes.expectation(2 * abs(X - 1))),
+        ("expect(X, given=X > 1)", nodes.expectation(X, X > 1)),
+        ("expect(found) where b = 2", nodes.expectation(2 * sp.ceiling(X / 2))),
+        (
+            r"\Pr\{X > 1, X < 2 | |X - 1| > 0,5\}",
+            nodes.probability((X > 1) & (X < 2), abs(X - 1) > sp.S.Half),
+        ),
+        (r"P\{X > 2 \text{ given } X > 1\}", nodes.probability(X > 2, X > 1)),
+        ("F(2)", nodes.of_law("cdf", "X", LAW, sp.S(2))),
+        (r"\bar{F}_{X}(2)", nodes.of_law("sf", "X", LAW, sp.S(2))),
+        (r"\operatorname{mean}(X)", nodes.of_law("mean", "X", LAW)),
+        (
+            r"𝔼[\operatorname{minimal\_repairs}(X, 2)]",
+            nodes.expectation(nodes.of_law("minimal_repairs", "X", LAW, sp.S(2))),
+        ),
     ],
 )
-def test_forms_read_their_own_arguments(written, expected):
-    def form(reader, node, arguments):
-        inner, (only,) = reader.within("X", sp.Symbol("X", real=True)), arguments
-        body, *given = only.children if only.data == "given" else [only]
-        name = node.children[0]
-        first = inner.formula(body) if name == "expect" else inner.condition(body)
-        return sp.Symbol(f"{name}: " + ", ".join(map(str, [first, *map(inner.condition, given)])))
+def test_formulas_about_laws(written, expected):
+    assert parse_formula(written, CHANCE) == expected
 
-    scope = replace(SCOPE, laws=("X",), forms={"expect": form, "prob": form})
-    assert parse_formula(written, scope).name == expected
-    with pytest.raises(relisym.InputError, match="random variable"):
-        parse_formula("2X", scope)
+
+@pytest.mark.parametrize(
+    ("written", "cause"),
+    [
+        ("2X = 1", "X is random"),
+        ("a = 1 when found > 1", "X is random"),
+        ("sf(a, 1) = 1", "name of a law"),
+        ("max(a given a > 1, 2) = 1", "belongs in expect"),
+    ],
+)
+def test_a_misplaced_law_is_refused(written, cause):
+    with pytest.raises(relisym.InputError, match=cause):
+        parse_claim(written, CHANCE)
 
 
 def with_notation(table):
