@@ -6,7 +6,9 @@ from relisym.language.cursor import Cursor
 from relisym.language.names import read_units
 from relisym.language.stream import Bracket
 
-DIFFERENTIAL = r"(?P<d>\\partial|∂|\\(?:mathrm|text|operatorname)\{d\}|\{\\rm\s+d\s*\}|d)"
+DIFFERENTIAL = (
+    r"(?P<d>\\partial|∂|\\(?:mathrm|text|operatorname)\{d\}|\\mathrm\s+d|\{\\rm\s+d\s*\}|d)"
+)
 _NUMERATOR = re.compile(rf"\s*{DIFFERENTIAL}(?:\^\{{?(?P<order>[0-9])\}}?)?")
 _DENOMINATOR = re.compile(
     rf"\s*{DIFFERENTIAL}(?:\s|\\,)*(?P<x>.+?)(?:\^\{{?(?P<order>[0-9])\}}?)?\s*"

@@ -11,6 +11,7 @@ from relisym.language.stream import Bracket
 
 Handler = Callable[[Cursor, re.Match[str]], int | None]
 
+_ROW = r"(?:[^\\&]|\\(?!end\b)[^\\])+"
 _SYNONYMS = {"for": "when", "if": "when", "else": "otherwise"}
 
 
@@ -46,6 +47,16 @@ def _binomial(scanner: Cursor, match: re.Match[str]) -> int:
     after = scanner.argument(middle)
     scanner.stream.leave("}", after - 1, after)
     return after
+
+
+def _stacked(scanner: Cursor, match: re.Match[str]) -> int:
+    """Two rows in round brackets are a binomial coefficient, since the language has no vectors."""
+    scanner.stream.enter(Bracket("{", "}", match.start()), "binomial")
+    scanner.group(*match.span("top"))
+    scanner.stream.emit("_COMMA", ",", match.end("top"))
+    scanner.group(*match.span("bottom"))
+    scanner.stream.leave("}", match.end() - 1, match.end())
+    return match.end()
 
 
 def _function(scanner: Cursor, match: re.Match[str]) -> int | None:
@@ -192,6 +203,7 @@ _CONSTRUCTS: list[tuple[re.Pattern[str], Handler]] = [
         (_macro("sqrt") + r"(?:\s*\[(?P<index>[^\]]*)\])?", _root),
         ("[√∛]", _radical),
         (_macro("[dt]?binom"), _binomial),
+        (rf"\\begin\{{pmatrix\}}(?P<top>{_ROW})\\\\(?P<bottom>{_ROW})\\end\{{pmatrix\}}", _stacked),
         (
             r"\\sum\s*\\operatorname\*?\{Res\}|\\(?P<macro>lim|min|max)(?![A-Za-z])"
             r"|\\operatorname\*?\{(?P<word>arg\\,m(?:in|ax)|argm(?:in|ax)|leading)\}",

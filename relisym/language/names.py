@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 from relisym.language.builtins import FUNCTIONS, PREFIX
@@ -30,6 +30,8 @@ _LATE_SUBSCRIPT = re.compile(r"(\^(?:\{[^{}]*\}|[0-9]))_")
 _PRIME = re.compile(r"['′]|\^\s*(?:\\prime|\{\s*\\prime\s*\})")
 _UPRIGHT = re.compile(r"\{\\rm\s+(\w+)\s*\}|\\(Pr)(?![A-Za-z])")
 _BRACKET_NEXT = re.compile(rf"(?>{LAYOUT.pattern})(?:{SIZES.pattern})?(?:[(\[]|\\\{{|\\lbrace)")
+_BRACED_STEM = re.compile(r"\{\s*+((?:[^{}]|\{[^{}]*\})++)\}(?=\s*_(?!\{?\s*\+))")
+_SUBSCRIPT_MARK = re.compile(r"\s*_\s*(?=[{\\])")
 _LONGEST_SPLIT = 40
 
 
@@ -120,6 +122,10 @@ def _unit(source: Source, at: int, stop: int, continues: bool) -> Unit | None:
     character = text[at]
     if upright := _UPRIGHT.match(text, at, stop):
         return None if continues else Unit("word", upright[1] or upright[2], at, upright.end())
+    if not continues and (braced := _BRACED_STEM.match(text, at, stop)):  # as in {T}_{1}
+        inner = read_units(source, *braced.span(1))
+        is_one = len(inner) == 1 and not text[inner[0].end : braced.end(1)].strip()
+        return replace(inner[0], start=at, end=braced.end()) if is_one else None
     if character == "\\":
         match = _MACRO.match(text, at)
         macro = match[1] if match else ""
@@ -134,8 +140,8 @@ def _unit(source: Source, at: int, stop: int, continues: bool) -> Unit | None:
             # Upright words that are not names, such as "if" or d, are the scanner's business.
             return None if continues else Unit("word", word.strip(), at, after)
         return None
-    if character == "_" and text[at + 1 : at + 2] in ("{", "\\") and continues:
-        start, end, after = source.argument(at + 1)
+    if continues and (mark := _SUBSCRIPT_MARK.match(text, at, stop)):
+        start, end, after = source.argument(mark.end())
         return Unit("subscript", _subscript(text[start:end]), at, after)
     if continues and (star := _STAR.match(text, at, stop)):
         return Unit("subscript", "star", at, star.end())

@@ -126,6 +126,8 @@ def plain_text(latex: str) -> str:
         macro = match["macro"]
         if macro is None or macro in (*TEXT_MACROS, "rm", "it", "ensuremath"):
             return ""
+        if macro in ("min", "max", "log", "sup", "inf", "lim"):  # as in T_{\max}
+            return macro
         return symbols.get(macro) or LETTER_MACROS.get(macro) or match[0]
 
     pattern = r"\\(?P<escaped>[_%&#${} ])|\\(?P<macro>[A-Za-z]+) ?|[{}]|\\[,;:!]"

@@ -46,6 +46,9 @@ SCOPE = Scope.of(
         (r"\underbrace{a b}_{\text{both fail}} + \boxed{x}", "a*b + x"),
         (r"a\mathbf{1}_{\{x > 1\}}", "a*piecewise(1 if x > 1, 0 otherwise)"),
         (r"tR(t) + A + A(2)", "t*reliability(t) + availability + availability(2)"),
+        (r"{{\lambda }_{DU}}{x}_{2} + x _{2} + {x}_{+}", "lambda_DU*x_2 + x_2 + x"),
+        (r"\begin{pmatrix} 5 \\ 2 \end{pmatrix} \int_0^1 u\,\mathrm du", "10*integral(u, u, 0, 1)"),
+        (r"T_{\max} where T_max = 2", "2"),
         (r"\bar{C}(2)", "1/2 + 2*lambda_DU_ind"),
     ],
 )
