@@ -35,6 +35,7 @@ class Model:
     goal: Goal | None = None
     # For a model from another language: reads one of its properties as Quantity(QUERY, text, ...).
     read_query: Callable[["Model", str], sp.Expr] | None = None
+    notation: Mapping[str, str] = field(default_factory=dict)  # the user's LaTeX for some names
 
     def __repr__(self) -> str:
         declared = [name for name, parameter in self.parameters.items() if not parameter.free]

@@ -45,6 +45,7 @@ class Scope:
             model.functions,
             model.signatures,
             query,
+            notation=model.notation,
         )
 
     def binding(self, name: str, value: sp.Expr) -> "Scope":

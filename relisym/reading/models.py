@@ -20,6 +20,7 @@ from relisym.language import Scope
 from relisym.reading.definitions import Definitions
 from relisym.reading.entries import Entry, read_toml
 from relisym.reading.goals import completed_goal, free_variables, goal_outline
+from relisym.reading.notation import read_notation
 from relisym.reading.options import ModelFile, Options
 from relisym.reading.parameters import (
     check_name,
@@ -30,7 +31,16 @@ from relisym.reading.parameters import (
 ModelLike = Model | str | os.PathLike[str]
 Values = Mapping[Any, Any]
 
-_COMMON_KEYS = ("kind", "format", "title", "parameters", "functions", "define", "optimize")
+_COMMON_KEYS = (
+    "kind",
+    "format",
+    "title",
+    "parameters",
+    "functions",
+    "define",
+    "optimize",
+    "notation",
+)
 _PRISM_SUFFIXES = (".prism", ".sm", ".pm", ".nm")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 
@@ -134,6 +144,7 @@ def read_model(entry: Entry) -> Model:
     if optimize and goal:
         goal = completed_goal(optimize, goal, outer.scope)
     built = replace(built, definitions=dict(outer), goal=goal)
+    built = replace(built, notation=read_notation(entry, Scope.of(built)))
     try:
         Evaluator(built).check(built.defaults)
     except InputError as problem:

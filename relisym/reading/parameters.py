@@ -15,6 +15,7 @@ from numeric.balls.numbers import precision
 from numeric.formula import value_of
 from relisym.language import Scope
 from relisym.language.foreign import to_formula
+from relisym.language.names import plain_name
 from relisym.language.notation import KEYWORDS
 from relisym.language.parser import parse_call
 from relisym.reading.entries import Entry
@@ -42,7 +43,10 @@ def read_parameters(entry: Entry | None) -> dict[str, Parameter]:
     else:
         entries = {item.string(): replace(item, value={}) for item in entry.items()}
     parameters: dict[str, Parameter] = {}
-    for name, item in entries.items():
+    for written, item in entries.items():
+        name = plain_name(written)
+        if name in parameters:
+            raise item.error(f"'{name}' is already declared")
         earlier = Scope({known: parameter.symbol for known, parameter in parameters.items()})
         parameters[check_name(name, item)] = _parameter(name, item, earlier)
     return parameters
@@ -113,7 +117,8 @@ def read_values(model: Model, given: Mapping[Any, Any]) -> dict[sp.Symbol, sp.Ex
     """Values for parameters and free variables. `lambda_` may stand for `lambda`."""
     values = {}
     for key, raw in given.items():
-        name = str(key) if str(key) in model.parameters else str(key).removesuffix("_")
+        name = plain_name(str(key))
+        name = name if name in model.parameters else name.removesuffix("_")
         if name not in model.parameters:
             raise InputError(
                 f"cannot set '{key}': no such parameter{suggestion(name, model.parameters)}"
