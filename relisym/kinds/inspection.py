@@ -7,8 +7,8 @@ import sympy as sp
 from derivations.algebra.nodes import Quantity
 from derivations.algebra.region import Region
 from derivations.families.inspection import Costs, Inspection
+from derivations.families.semi_markov.failure_law import RareFailure
 from derivations.laws import Law
-from derivations.laws.standard import Exponential
 from derivations.model.family import Context, Requirement
 from derivations.model.methods import Methods
 from numeric.families import inspection as numeric
@@ -44,7 +44,7 @@ def _failure(entry: Entry, scope: Scope) -> tuple[Law, tuple[Requirement, ...]]:
         rate = process.derive(Quantity("rare.rate"), Context(Region()))
     complaint = f"{entry.place}a transition that the limit relies on has probability zero"
     needs = (Requirement(condition, complaint) for condition in rate.conditions)
-    return Exponential(rate.formula), (*process.requirements(), *needs)
+    return RareFailure(rate.formula, process), (*process.requirements(), *needs)
 
 
 def _finite(entry: Entry, scope: Scope) -> sp.Expr:

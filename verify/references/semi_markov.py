@@ -9,10 +9,12 @@ import sympy as sp
 from derivations.algebra.nodes import Quantity
 from derivations.families.chains import Chain, Reward
 from derivations.families.semi_markov import SemiMarkov
+from derivations.families.semi_markov.failure_law import RareFailure
 from numeric.lambdified import exact, mpmath_value
 from verify.methods.calculus import leading_power
 from verify.references import chains
-from verify.references.laws import life_of
+from verify.references.laws import Life, life_of, reference_for
+from verify.references.laws.lives import GammaLife
 
 Means = Mapping[str, sp.Expr]
 
@@ -38,6 +40,11 @@ def value(process: SemiMarkov, quantity: Quantity) -> mp.mpf:
     up = jumps.up_states(name)
     counted = (state for state in jumps.states if (state in up) == (name == "availability"))
     return mp.fsum(_share(jumps, state, means) for state in counted)
+
+
+@reference_for.register
+def _rare_failure(law: RareFailure) -> Life:
+    return GammaLife(mp.mpf(1), value(law.process, Quantity("rare.rate")))
 
 
 def _from(jumps: Chain, state: str) -> Chain:

@@ -15,8 +15,9 @@ from verify.references.inspection import levels, periodic, sequential
 from verify.references.inspection.periodic import Problem
 from verify.references.laws import Life, life_of
 
-# The mean delay of detection that each approximation assumes, in periods.
-_DELAYS = {"lower": 0, "upper": 1, "bound": 1, "asymptotic": 0.5}
+_DELAYS_TRIED = 5
+_MOST_PERIODS_SUMMED = 300
+_BOUND_DIGITS = 20
 
 
 def value(model: Inspection, quantity: Quantity) -> mp.mpf:
@@ -61,13 +62,41 @@ def value(model: Inspection, quantity: Quantity) -> mp.mpf:
 
 def _from_mean(problem: Problem, strategy: str, part: str, given: list[mp.mpf]) -> mp.mpf:
     """The costs that depend on the life through its mean alone."""
+    kind = part.partition("_")[0]
 
     def cost(x: mp.mpf) -> mp.mpf:
-        delay = 1 / x if strategy == "random" else x * _DELAYS[part.partition("_")[0]]
-        rate = x if strategy == "random" else 1 / x
-        return problem.a * rate * (problem.mean + delay) + problem.b * delay
+        if strategy == "random":
+            return problem.a * (1 + x * problem.mean) + problem.b / x
+        return _over_all_lives(problem, kind, x)
 
-    return cost(given[0]) if given else _only_minimum(cost)[part.endswith("cost")]
+    x, found = (given[0], cost(given[0])) if given else _only_minimum(cost)
+    if kind in ("lower", "upper", "bound"):
+        _confirm_bound(problem, x, found, is_upper=kind != "lower")
+    return found if given or part.endswith("cost") else x
+
+
+def _over_all_lives(problem: Problem, kind: str, h: mp.mpf) -> mp.mpf:
+    """The least, the greatest or the average cost, over where in its last period a life ends.
+
+    Each earlier period adds one inspection, so a/h is charged for each unit of the mean life, and
+    what is left is the same as for a life that ends in the first period.
+    """
+    lives = mp.linspace(0, h, _DELAYS_TRIED)
+    rests = [problem.a + problem.b * (h - life) - problem.a * (life / h) for life in lives]
+    rest = {"lower": min(rests), "asymptotic": mp.fsum(rests) / len(rests)}.get(kind, max(rests))
+    return problem.a * problem.mean / h + rest
+
+
+def _confirm_bound(problem: Problem, h: mp.mpf, bound: mp.mpf, is_upper: bool) -> None:
+    """A bound must bound the cost of this very life, wherever that is quick to sum."""
+    life = life_of(problem.law)
+    if life.is_continuous and life.survival(_MOST_PERIODS_SUMMED * h) > 10.0**-_BOUND_DIGITS:
+        return
+    with mp.workdps(_BOUND_DIGITS):
+        excess = periodic.cost(problem, h) - bound
+    slack = (bound + problem.b * problem.mean) * 10.0 ** (5 - _BOUND_DIGITS)
+    if (excess if is_upper else -excess) > slack:
+        raise NotEstablishedError("the reference finds that the bound does not hold")
 
 
 def _only_minimum(f: Function) -> tuple[mp.mpf, mp.mpf]:
