@@ -55,6 +55,10 @@ class Law(ABC):
         ends = (self.support.low, self.support.high)
         return tuple(end for end in ends if end != 0 and not end.is_infinite)
 
+    def as_life(self) -> "Law":
+        """The law given that X is not negative."""
+        return self
+
     def constraints(self) -> Constraints:
         return []
 

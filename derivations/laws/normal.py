@@ -40,6 +40,9 @@ class Normal(ParametricLaw):
     def support(self) -> Range:
         return REAL
 
+    def as_life(self) -> "TruncatedNormal":
+        return TruncatedNormal(self.mu, self.sigma)
+
     def survival(self, x: sp.Expr) -> sp.Expr:
         return normal_tail((x - self.mu) / self.sigma)
 
@@ -87,3 +90,43 @@ class TruncatedNormal(ParametricLaw):
 
     def constraints(self) -> Constraints:
         return must_be_positive(sigma=self.sigma)
+
+
+@dataclass(frozen=True)
+class InverseGaussian(ParametricLaw):
+    """The time at which Brownian motion with a drift first reaches a level. Its mean is `mu`."""
+
+    mu: sp.Expr
+    shape: sp.Expr
+
+    def _tails(self, x: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        """The chance of being below the level at x, and the part of it that has been above."""
+        root = sp.sqrt(self.shape / x)
+        mirrored = sp.exp(2 * self.shape / self.mu) * normal_tail(root * (x / self.mu + 1))
+        return normal_tail(root * (x / self.mu - 1)), mirrored
+
+    def survival(self, x: sp.Expr) -> sp.Expr:
+        if x == 0:
+            return sp.S.One
+        below, returned = self._tails(x)
+        return below - returned
+
+    def density(self, x: sp.Expr) -> sp.Expr:
+        exponent = self.shape * (x - self.mu) ** 2 / (2 * self.mu**2 * x)
+        return sp.sqrt(self.shape / (2 * sp.pi * x**3)) * sp.exp(-exponent)
+
+    def hazard(self, x: sp.Expr) -> sp.Expr:
+        return self.density(x) / self.survival(x)
+
+    def mean(self) -> sp.Expr:
+        return self.mu
+
+    def restricted_mean(self, x: sp.Expr) -> sp.Expr:
+        below, returned = self._tails(x)
+        return self.mu + (x - self.mu) * below - (x + self.mu) * returned
+
+    def transform(self, s: sp.Expr) -> sp.Expr:
+        return sp.exp(self.shape / self.mu * (1 - sp.sqrt(1 + 2 * self.mu**2 * s / self.shape)))
+
+    def constraints(self) -> Constraints:
+        return must_be_positive(mean=self.mu, shape=self.shape)

@@ -16,6 +16,10 @@ _LAWS: dict[str, Callable[..., str]] = {
     "rayleigh": lambda scale: f"rayleigh(scale={scale})",
     "lognorm": lambda s, scale: f"lognormal(mu=math.ln({scale}), sigma={s})",
     "gompertz": lambda c, scale: f"gompertz(shape={c}, rate=1/{scale})",
+    "fisk": lambda c, scale: f"loglogistic(shape={c}, scale={scale})",
+    "lomax": lambda c, scale: f"lomax(shape={c}, scale={scale})",
+    "invgauss": lambda mu, scale: f"inverse_gaussian(mean={mu}*{scale}, shape={scale})",
+    "wald": lambda scale: f"inverse_gaussian(mean={scale}, shape={scale})",
 }
 _SHIFTED_LAWS: dict[str, Callable[..., str]] = {
     "norm": lambda loc, scale: f"normal(mu={loc}, sigma={scale})",

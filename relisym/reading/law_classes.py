@@ -15,12 +15,10 @@ _CLASSES = ("known_points", "ageing")
 
 def read_lifetime(entry: Entry, scope: Scope) -> Law | LawClass:
     name = entry.string().partition("(")[0].strip()
-    if name in LIFE_LAWS:
-        return read_law(entry, scope, LIFE_LAWS)
+    if name not in _CLASSES:
+        return read_law(entry, scope, LIFE_LAWS, _CLASSES)
     with entry.blamed():
         call = parse_call(entry.string(), scope, (*LIFE_LAWS, *_CLASSES), "law")
-        if call.name not in _CLASSES:
-            return read_law(entry, scope, LIFE_LAWS)
         found = _ageing(call) if call.name == "ageing" else _known_points(call)
         for condition, complaint in found.constraints():
             if condition.doit() is sp.false:

@@ -165,7 +165,7 @@ def _polished(f: Function, bracket: tuple[mp.mpf, ...]) -> tuple[mp.mpf, mp.mpf]
 
 
 def _dips(problem: Problem, life: Life, low: mp.mpf, high: mp.mpf) -> list[tuple[mp.mpf, ...]]:
-    step = min(mp.mpf(1) / 10, life.width / life.centre / 4)
+    step = min(mp.mpf(1) / 10, *(width / centre / 4 for centre, width in life.peaks))
     size = int(mp.log(high / low) / step) + 4
     if size > _MAX_SCANNED:
         raise NotEstablishedError("the life is too narrow for the reference's scan")

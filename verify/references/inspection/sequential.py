@@ -85,10 +85,11 @@ def _stride(life: Life, ratio: mp.mpf, x: mp.mpf) -> mp.mpf:
 def _coarse(life: Life, ratio: mp.mpf) -> Times:
     with mp.workdps(15):
         grid, floor = [mp.mpf(0)], 1e-9 / (1 + ratio / life.width) ** 2
-        x = max(life.centre - 8 * life.width, min(life.width, ratio) / 16)
+        x = min(max(centre - 8 * width, min(width, ratio) / 16) for centre, width in life.peaks)
         while life.survival(x) > floor and x < life.end * (1 - 1e-3):
             grid.append(x)
-            x += min(_stride(life, ratio, x), max(life.width, x - life.centre), 4 * x) / 8
+            scale = min(max(width, x - centre) for centre, width in life.peaks)
+            x += min(_stride(life, ratio, x), scale, 4 * x) / 8
             if len(grid) > 8 * _MAX_TIMES:
                 raise NotEstablishedError("the schedule is too long for the reference")
         grid.append(life.end if life.end < mp.inf else x)

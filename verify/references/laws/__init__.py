@@ -16,11 +16,13 @@ import mpmath as mp
 import sympy as sp
 
 from derivations.errors import NotEstablishedError
-from derivations.laws import Law, discrete, normal, passage, standard
+from derivations.laws import Law, discrete, heavy_tailed, normal, passage, standard
+from derivations.laws.composed import Mixture, Shifted
 from derivations.model.family import Point, expressions_in
 from numeric.lambdified import exact, mpmath_value
 from verify.methods.calculus import add_up, integrate_anywhere
 from verify.references.laws import lives
+from verify.references.laws.composed import MixedLife, ShiftedLife
 from verify.references.laws.first_passage import ConstantLife, DriftLife, ShockLife
 from verify.references.laws.life import FormulaLife, Life
 
@@ -68,6 +70,16 @@ def _shocks(law: passage.Shocks) -> Life:
     return ShockLife(mpmath_value(law.rate), life_of(law.jump), mpmath_value(law.level))
 
 
+@reference_for.register
+def _shifted(law: Shifted) -> Life:
+    return ShiftedLife(life_of(law.law), mpmath_value(law.location))
+
+
+@reference_for.register
+def _mixture(law: Mixture) -> Life:
+    return MixedLife([(mpmath_value(weight), life_of(part)) for weight, part in law.parts])
+
+
 def _from_parameters(build: Callable[..., Life], law: Law) -> Life:
     return build(*map(mpmath_value, expressions_in(law)))
 
@@ -82,6 +94,9 @@ _BY_PARAMETERS: dict[type[Law], Callable[..., Life]] = {
     normal.Lognormal: lives.LognormalLife,
     normal.Normal: lives.NormalFeature,
     normal.TruncatedNormal: lives.NormalLife,
+    normal.InverseGaussian: lives.InverseGaussianLife,
+    heavy_tailed.Lomax: lives.LomaxLife,
+    heavy_tailed.LogLogistic: lives.LogLogisticLife,
     discrete.Constant: ConstantLife,
     passage.Drift: DriftLife,
 }

@@ -44,6 +44,8 @@ class Life(ABC):
 
     def final_hazard(self) -> mp.mpf:
         """The hazard's limit, judged from its values at ever later times."""
+        if self.end < mp.inf:
+            return mp.inf
         hazards, x = [], self.centre * 2
         while self.survival(x) and mp.mag(x / self.centre) < 4 * mp.mp.prec:
             hazards.append(self.hazard(x))
@@ -95,9 +97,14 @@ class Life(ABC):
         return []
 
     @property
+    def peaks(self) -> list[tuple[mp.mpf, mp.mpf]]:
+        """The centre and the width of each part of the mass, which a scan must not step over."""
+        return [(self.centre, self.width)]
+
+    @property
     def breaks(self) -> list[mp.mpf]:
         """Points for a quadrature to pass through, in order."""
-        marks = (self.centre + k * self.width for k in (-8, -2, 0, 2, 4, 8, 32))
+        marks = (x + k * width for x, width in self.peaks for k in (-8, -2, 0, 2, 4, 8, 32))
         return sorted({*self.kinks, *(x for x in marks if 0 < x < self.end)})
 
     def integral(self, f: Function, upto: mp.mpf = mp.inf) -> mp.mpf:

@@ -1,5 +1,6 @@
 """The textbook laws, written afresh in mpmath."""
 
+import math
 import random
 
 import mpmath as mp
@@ -170,3 +171,90 @@ class UniformLife(Life):
     def restricted_mean(self, x: mp.mpf) -> mp.mpf:
         x = min(x, self.end)
         return x if x <= self.start else self.start + (x - self.start) * (1 + self.survival(x)) / 2
+
+
+class LomaxLife(Life):
+    def __init__(self, shape: mp.mpf, scale: mp.mpf) -> None:
+        super().__init__(scale / shape, scale / shape)
+        self.shape, self.scale = shape, scale
+
+    def draw(self, source: random.Random) -> float:
+        return float(self.scale) * (source.paretovariate(float(self.shape)) - 1)
+
+    def survival(self, x: mp.mpf) -> mp.mpf:
+        return (self.scale / (self.scale + x)) ** self.shape
+
+    def density(self, x: mp.mpf) -> mp.mpf:
+        return self.shape / (self.scale + x) * self.survival(x)
+
+    def restricted_mean(self, x: mp.mpf) -> mp.mpf:
+        power = self.shape - 1
+        return -self.scale * mp.expm1(-power * mp.log1p(x / self.scale)) / power
+
+
+class LogLogisticLife(Life):
+    def __init__(self, shape: mp.mpf, scale: mp.mpf) -> None:
+        super().__init__(scale, 2 * scale / shape)
+        self.shape, self.scale = shape, scale
+
+    def draw(self, source: random.Random) -> float:
+        odds = source.expovariate(1) / source.expovariate(1)
+        return float(self.scale) * odds ** (1 / float(self.shape))
+
+    def survival(self, x: mp.mpf) -> mp.mpf:
+        return 1 / (1 + (x / self.scale) ** self.shape)
+
+    def density(self, x: mp.mpf) -> mp.mpf:
+        rise = self.shape / self.scale * (x / self.scale) ** (self.shape - 1)
+        return rise * self.survival(x) ** 2
+
+    def restricted_mean(self, x: mp.mpf) -> mp.mpf:
+        power = 1 / self.shape
+        if x == mp.inf:
+            return self.scale * mp.beta(1 + power, 1 - power)
+        return x * mp.hyp2f1(1, power, 1 + power, -((x / self.scale) ** self.shape))
+
+
+class InverseGaussianLife(Life):
+    farthest = 2**60
+
+    def __init__(self, mean: mp.mpf, shape: mp.mpf) -> None:
+        # With a small shape most lives are about as short as the shape, and a few make the mean.
+        centre = min(mean, 2 * shape)
+        super().__init__(centre, centre * mp.sqrt(centre / shape))
+        self.mu, self.shape = mean, shape
+
+    def draw(self, source: random.Random) -> float:
+        """shape (X - mu)^2/(mu^2 X) is a squared normal variable: pick one of its two roots."""
+        mu = float(self.mu)
+        half = mu * source.gauss() ** 2 / (2 * float(self.shape))
+        early = mu / (1 + half + math.sqrt(half * (half + 2)))
+        return early if source.random() * (mu + early) <= mu else mu**2 / early
+
+    def density(self, x: mp.mpf) -> mp.mpf:
+        if not x:
+            return mp.mpf(0)
+        exponent = self.shape * (x / self.mu - 1) ** 2 / (2 * x)
+        return mp.sqrt(self.shape / (2 * mp.pi * x**3)) * _decay(exponent)
+
+    def _beyond(self, x: mp.mpf, side: int) -> mp.mpf:
+        """P(X > x) for the side -1, and E[X; X > x]/mu for the side 1."""
+        if not x or x == mp.inf or not self.density(x):
+            return mp.mpf(x < self.mu)
+        with mp.extraprec(2 * max(0, mp.mag(x / self.centre), mp.mag(self.shape / self.mu)) + 20):
+            spread = self.mu * mp.sqrt(x / self.shape)
+            image = mp.exp(2 * self.shape / self.mu) * mp.ncdf(-(x + self.mu) / spread)
+            return mp.ncdf((self.mu - x) / spread) + side * image
+
+    def survival(self, x: mp.mpf) -> mp.mpf:
+        return self._beyond(x, -1)
+
+    def restricted_mean(self, x: mp.mpf) -> mp.mpf:
+        if x in (0, mp.inf):
+            return min(x, self.mu)
+        with mp.extraprec(max(0, -mp.mag(x / self.mu))):
+            return self.mu * (1 - self._beyond(x, 1)) + x * self.survival(x)
+
+    def final_hazard(self) -> mp.mpf:
+        """The slope of the density's exponent."""
+        return self.shape / (2 * self.mu**2)

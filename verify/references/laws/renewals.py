@@ -119,7 +119,8 @@ def _inverted(life: Life, x: mp.mpf, discount: mp.mpf, wanted: int) -> tuple[mp.
     """The count and its slope, from the alternating Bromwich series with acceleration."""
     if any(kink < 2 * x for kink in life.kinks):
         raise NotEstablishedError("the reference has no renewal function for a law with kinks")
-    damping, sharpness = wanted * mp.ln2 * mp.mpf(0.85), int(min(x / life.width / 4, 16)) + 1
+    narrowest = min(width for _, width in life.peaks)
+    damping, sharpness = wanted * mp.ln2 * mp.mpf(0.85), int(min(x / narrowest / 4, 16)) + 1
     terms, bits = int(damping * (0.75 + sharpness / 4)), 3 * wanted // 2 + 20
     with mp.workprec(bits):
         rule = _rule(int(terms * 0.8 + damping * sharpness / 2), damping, bits)

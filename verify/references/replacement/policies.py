@@ -79,7 +79,7 @@ class Policy(ABC):
     def _scanned(self) -> Iterator[mp.mpf]:
         life, costs = self.life, self.costs
         x = costs.planned / (self.cost(life.centre / 2) + costs.discount * costs.planned) / 2
-        marks = [life.centre + k * life.width / 2 for k in range(-8, 9)]
+        marks = [centre + k * width / 2 for centre, width in life.peaks for k in range(-8, 9)]
         marks += [kink * (1 + side * mp.mpf(2) ** -k) for kink in life.kinks
                   for side in (-1, 1) for k in (4, 12, 24, 40)]  # fmt: skip
         while not self.is_over(x):
