@@ -214,3 +214,15 @@ def test_bad_notation_is_refused(table, cause):
 )
 def test_free_names(claim, names):
     assert free_names([claim], claims=True) == names
+
+
+def test_a_model_declared_in_latex_takes_claims_and_values_in_it():
+    model = relisym.model(
+        "formulas",
+        parameters={r"\mu_{D}^{ccf}": 2, "c": 3},
+        define={"loss(u)": r"c u + \mu_D^{ccf}"},
+        notation={"c": r"C_{\mathrm{PM}}", "loss": r"\hat{L}"},
+    )
+    claims = [rf"\hat{{L}}(u) - \mu_D^{{ccf}} = {n} C_{{PM}} u" for n in (1, 2)]
+    assert [row.verdict for row in relisym.check(model, *claims)] == ["proved", "refuted"]
+    assert float(relisym.evaluate(model, "loss(1)", values={r"\mu_D^{ccf}": 5})[0].value) == 8
