@@ -5,15 +5,16 @@ from typing import Annotated
 import typer
 
 import relisym
-from relisym.cli.arguments import Budget, Json, ModelFile, Settings, formulas_in
+from relisym.cli.arguments import Budget, Json, Settings
 from relisym.cli.model_options import with_model_options
 from relisym.cli.running import emit_json, running, settings
+from relisym.cli.without_model import ModelOrFormula, model_and_formulas, show_assumptions
 
 
 @with_model_options
 def check(
-    model: ModelFile,
-    claims: Annotated[list[str], typer.Argument(metavar="CLAIM...")],
+    model: ModelOrFormula,
+    claims: Annotated[list[str] | None, typer.Argument(metavar="CLAIM...")] = None,
     values: Settings = None,
     budget: Budget = 1,
     as_json: Json = False,
@@ -22,9 +23,12 @@ def check(
     from relisym.cli import display
 
     with running() as progress:
-        results = relisym.check(
-            model, *formulas_in(claims), values=settings(values), budget=budget, progress=progress
-        )
+        given = settings(values)
+        source, asked, assumed = model_and_formulas(model, claims, given, claims=True)
+        if not asked:
+            raise relisym.InputError('give a claim to check, such as "mttf = 1/lambda"')
+        results = relisym.check(source, *asked, values=given, budget=budget, progress=progress)
+    show_assumptions(assumed, as_json)
     if as_json:
         emit_json(results=results)
     else:

@@ -39,8 +39,8 @@ def test_a_bug_does_not_look_like_a_refutation(monkeypatch):
 
 def test_json_has_one_row_for_each_argument_in_order():
     assert rows("eval", PUMPS, "mttf", "-mu", "--set", "mu=1/4") == [
-        {"quantity": "mttf", "value": "126500"},
-        {"quantity": "-mu", "value": "-0.25"},
+        {"quantity": "mttf", "value": "126500", "estimated": None},
+        {"quantity": "-mu", "value": "-0.25", "estimated": None},
     ]
     (derived,) = rows("derive", PUMPS, "mttf")
     assert derived["latex"] == r"\frac{3 \lambda + \mu}{2 \lambda^{2}}"

@@ -62,3 +62,27 @@ def test_a_model_without_values_has_no_main_numbers():
     model = relisym.model("formulas", parameters=["a"], define={"twice": "2 a"})
     with pytest.raises(relisym.InputError, match="'a' has no value"):
         relisym.evaluate(model)
+
+
+def test_check_needs_no_model_and_says_what_it_assumed():
+    result = run("check", "x^2 - 1 = (x-1)(x+1)", "sum(j, j, 1, n) = n (n + 1)/2")
+    assert (result.exit_code, result.stdout.count("proved")) == (0, 2)
+    assert "n is a positive whole number, and x is a positive real number" in result.stdout
+    assert run("check", "(x + y)^2 = x^2 + y^2").exit_code == 1
+
+
+def test_eval_needs_no_model():
+    assert run("eval", "1/8").stdout == "1/8 = 0.125\n"
+    result = run("eval", "x^3/y", "--set", "x=-2", "--set", "y=4", "--json")
+    assert json.loads(result.stdout)["results"][0]["value"] == "-2"
+    assert "x is any real number" in result.stderr
+
+
+@pytest.mark.parametrize("command", ["check", "eval"])
+def test_a_missing_model_is_not_read_as_a_formula(command):
+    result = run(command, "models/pump.toml", "a = a")
+    assert (result.exit_code, "pump.toml: cannot be read" in result.stderr) == (2, True)
+
+
+def test_check_with_a_model_and_no_claim_does_not_pass():
+    assert run("check", PUMPS).exit_code == 2
