@@ -9,6 +9,9 @@ import sympy as sp
 
 from derivations.algebra.nodes import Lim
 
+DEFAULT_TOLERANCE = sp.Rational(5, 100)
+"""What an approximation is judged against, if nothing else is stated."""
+
 
 class Verdict(StrEnum):
     PROVED = "proved"
@@ -42,13 +45,29 @@ class Claim:
     figure_is_left: bool = False
     further: tuple["Claim", ...] = ()
 
+    @property
+    def uses_values(self) -> bool:
+        """Whether any part of it is judged at the model's values, and not for all values."""
+        is_bare = self.relation == "≈" and self.tolerance is None
+        here = self.at_values or is_bare or self.figure is not None
+        return here or any(link.uses_values for link in self.further)
+
+    def with_figure_on_right(self) -> "Claim":
+        if not self.figure_is_left:
+            return self
+        return replace(self, left=self.right, right=self.left, figure_is_left=False)
+
     def links(self) -> tuple["Claim", ...]:
         """The single comparisons that make up the claim."""
         first = replace(self, further=())
         return (first, *(replace(link, at_values=self.at_values) for link in self.further))
 
     def as_comparison(self) -> "Claim":
-        """The same claim without ~: the limit of the ratio is 1."""
+        """The same claim without ~ or ≈: the limit of the ratio is 1, or the error is small."""
+        if self.relation == "≈" and self.tolerance is not None:
+            error = sp.Abs(self.right - self.left, evaluate=False)
+            allowed = self.tolerance * sp.Abs(self.left, evaluate=False)
+            return replace(self, left=error, relation="<=", right=allowed, tolerance=None)
         if self.approach is None or self.relation != "~":
             return self
         ratio = Lim(self.left / self.right, *self.approach)
@@ -65,6 +84,32 @@ class Fault:
 
 
 @dataclass(frozen=True)
+class Approach:
+    """One symbol tending to `target`, or several of them together in a fixed ratio."""
+
+    symbols: tuple[sp.Symbol, ...]
+    target: sp.Expr
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """How good an approximation B is for A. An error is (B - A)/|A|, as decimal text."""
+
+    tolerance: sp.Expr
+    error: str | None = None  # at the model's values
+    worst_error: str | None = None
+    worst_point: Mapping[str, str] = field(default_factory=dict)
+    is_worst_at_edge: bool = False  # the error still grows towards an open end of a range
+    exact_limits: tuple[Approach, ...] | None = None  # None if they were not sought
+    leading_error: sp.Expr | None = None  # in the first of those limits
+    side: str | None = None  # where B lies: "above", "below" or "both"
+    is_side_proved: bool = False
+    parameter: sp.Symbol | None = None  # the one that the error depends on most
+    curve: tuple[tuple[float, float], ...] = ()  # the error against that parameter
+    place: float | None = None  # the model's value of that parameter
+
+
+@dataclass(frozen=True)
 class Finding:
     """A verdict with its evidence. `left` and `right` are the two sides' values at `point`."""
 
@@ -76,3 +121,6 @@ class Finding:
     correction: tuple[sp.Expr, sp.Expr] | None = None  # a side of the claim, and its true formula
     conditions: tuple[sp.Basic, ...] = ()  # a proof covers the points where these hold
     faults: tuple[Fault, ...] = ()
+    accuracy: Accuracy | None = None
+    stand_ins: Mapping[str, str | sp.Lambda] = field(default_factory=dict)  # at `point`
+    link: int | None = None  # of a chain, the one that the evidence is about

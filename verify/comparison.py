@@ -1,7 +1,6 @@
 """Whether a claim holds at one point, and the reference's second opinion on that."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import mpmath as mp
 import sympy as sp
@@ -14,7 +13,7 @@ from numeric.balls import arithmetic
 from numeric.balls.numbers import Imprecise, Number, ball, bits_for, precision, real
 from numeric.evaluator import Evaluator, rising_precisions
 from numeric.formula import complex_value_of
-from verify.reference import DIGITS, Reference, agree, working_digits
+from verify.reference import DIGITS, QUICK_DIGITS, Reference, agree, working_digits
 
 NOT_REAL = 2
 
@@ -68,7 +67,7 @@ def _outcome(a: Number, b: Number, digits: int, accept_tiny: bool) -> Outcome | 
     if all(unreal):
         raise UndefinedError("neither side is a real number")
     if any(unreal):
-        return Outcome(NOT_REAL, a, b, True, DIGITS)
+        return Outcome(NOT_REAL, a, b, True, QUICK_DIGITS)
     a, b = real(a), real(b)
     try:
         order = arithmetic.compare(a, b)
@@ -78,37 +77,47 @@ def _outcome(a: Number, b: Number, digits: int, accept_tiny: bool) -> Outcome | 
         scale = size if size > 0 else arb(int(accept_tiny)) / arb(10) ** (2 * digits)
         return Outcome(0, a, b, False, digits) if doubt < scale / arb(10) ** digits else None
     if not order or isinstance(a, float) or isinstance(b, float):
-        return Outcome(order, a, b, True, DIGITS)
+        return Outcome(order, a, b, True, QUICK_DIGITS)
     if not all(x.rel_accuracy_bits() > 50 or x.contains(0) for x in map(ball, (a, b))):
         return None
     ratio = (abs(ball(a)) + abs(ball(b))).upper() / ball(a - b).abs_lower()
-    return Outcome(order, a, b, True, max(DIGITS, int(float(ratio.log_base(10))) + 15))
+    return Outcome(order, a, b, True, int(float(ratio.log_base(10))) + QUICK_DIGITS)
 
 
 def reference_concurs(
-    reference: Reference, sides: tuple[sp.Expr, sp.Expr], point: Point, outcome: Outcome
+    reference: Reference,
+    sides: tuple[sp.Expr, sp.Expr],
+    point: Point,
+    outcome: Outcome,
+    digits: int,
 ) -> bool:
-    """Whether the reference finds the same two values, closely enough to bear the outcome out."""
-    digits = outcome.digits if outcome.order else DIGITS
-    previous: list[Any] = []
-    for working in working_digits(digits):
+    """Whether the reference finds the same two values, to `digits` digits or to all that it has.
+
+    It is found to differ only if its own values stay put when the precision is doubled.
+    """
+    fewer = reference.fewer_digits(*sides)
+    digits = min(digits, fewer or digits)
+    previous: list[mp.mpf] = []
+    for attempt, working in enumerate(working_digits(digits)):
         with precision(bits_for(working)):
+            evaluate = reference.careful_value if attempt else reference.value
             try:
-                values = [reference.value(side, point) for side in sides]
-            except ZeroDivisionError:
+                values = [evaluate(side, point) for side in sides]
+            except (ZeroDivisionError, UndefinedError) as problem:  # rounding can make a 0/0
+                if attempt and isinstance(problem, UndefinedError):
+                    raise
                 continue
-            tolerance = mp.mpf(10) ** -digits
             if outcome.order == NOT_REAL:
-                return any(abs(mp.im(value)) > abs(value) * tolerance for value in values)
+                return any(abs(mp.im(value)) > abs(value) / 10**digits for value in values)
             if all(map(_is_within, values, (outcome.left, outcome.right), (digits, digits))):
                 return True
-            if previous and all(map(agree, values, previous, (digits, digits))):
+            if fewer or (previous and all(map(agree, values, previous, (digits, digits)))):
                 return False
             previous = values
     raise NotEstablishedError("the reference computation did not settle")
 
 
-def _is_within(value: Any, enclosure: Number, digits: int) -> bool:
+def _is_within(value: mp.mpf, enclosure: Number, digits: int) -> bool:
     if isinstance(enclosure, float) or mp.isinf(value):
         return isinstance(enclosure, float) and value == enclosure
     around = ball(enclosure)

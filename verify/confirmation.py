@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import islice
-from typing import Any
+from itertools import chain, islice
 
 import mpmath as mp
 import sympy as sp
 
 from derivations import limits
+from derivations.algebra.nodes import ArgMax, ArgMin
 from derivations.algebra.region import boundaries_of
 from derivations.budget import Patience, time_limit
 from derivations.errors import InputError, LimitError, NotEstablishedError
@@ -19,10 +19,12 @@ from numeric.balls.numbers import Imprecise, bits_for, precision, to_mpf
 from numeric.evaluator import Evaluator
 from numeric.lambdified import mpmath_value
 from verify.examples import with_example_functions
-from verify.reference import DIGITS, Reference, agree, working_digits
+from verify.methods.joint_search import Place
+from verify.reference import DIGITS, QUICK_DIGITS, Reference, agree, working_digits
 from verify.sampling import Sampler
 
 _POINTS = 3
+_STAND_INS = 2
 _BRANCH_POINTS = 4
 _PATIENCE_SECONDS = 3.0
 
@@ -41,46 +43,54 @@ class Confirmation:
 def reference_for(evaluator: Evaluator) -> Reference:
     """A reference whose searches also try the evaluator's optimum, and can overrule it."""
 
-    def hints(goal: Goal, point: Point) -> list[mp.mpf]:
-        if goal != evaluator.model.goal:
-            return []
+    def hints(goal: Goal, point: Point) -> list[Place]:
+        if goal == evaluator.model.goal:
+            locations = [decision.location for decision in goal.decisions]
+        else:
+            node = ArgMin if goal.sense > 0 else ArgMax
+            locations = [node(goal.objective, goal.variable, goal.range.low, goal.range.high)]
         try:
-            return [to_mpf(evaluator.number(goal.location, point, 15))]
+            return [tuple(to_mpf(evaluator.number(x, point, QUICK_DIGITS)) for x in locations)]
         except (InputError, NotEstablishedError):
             return []
 
     return Reference(evaluator.model, hints)
 
 
-def confirm(evaluator: Evaluator, expr: sp.Expr, derivation: Derivation) -> Confirmation:
-    """Compare at the model's values, at seeded points, and in the formula's other branches."""
-    condition = sp.And(*derivation.conditions)
-    evaluator, (expr, formula, condition) = next(
-        with_example_functions(evaluator, expr, derivation.formula, condition)
-    )
-    reference, count = reference_for(evaluator), 0
-    reason = "no allowed point was found at which to check it"
-    patience = Patience(_PATIENCE_SECONDS)
+def confirm(
+    evaluator: Evaluator, expr: sp.Expr, derivation: Derivation, digits: int = DIGITS
+) -> Confirmation:
+    """Compare at the model's values and at seeded points, to `digits` digits.
+
+    The formula's other branches, both orders of the parameters and small whole numbers follow,
+    with fewer digits. If the model leaves a law or a function open, two stand-ins are tried.
+    """
+    parts = (expr, derivation.formula, sp.And(*derivation.conditions))
+    count, reason = 0, "no allowed point was found at which to check it"
+    variants = islice(with_example_functions(evaluator, *parts), _STAND_INS)
     try:
         with time_limit(limits.CONFIRMATION_SECONDS, "the reference computation"):
-            for point in _points(evaluator, expr, formula, condition):
-                if count and patience.is_over():
-                    break
-                try:
-                    _compare(evaluator, reference, expr, formula, point)
-                    count += 1
-                except DerivationFailedError:
-                    raise
-                except (InputError, NotEstablishedError) as problem:
-                    reason = str(problem)
+            patience = Patience(_PATIENCE_SECONDS * digits / DIGITS)
+            for concrete, (asked, formula, condition) in variants:
+                for point, wanted in _points(concrete, asked, formula, condition, digits):
+                    if count and patience.is_over():
+                        break
+                    try:
+                        _compare(concrete, asked, formula, point, wanted)
+                        count += 1
+                    except DerivationFailedError:
+                        raise
+                    except (InputError, NotEstablishedError) as problem:
+                        reason = str(problem)
     except LimitError as problem:
         reason = str(problem)
     return Confirmation(count, "" if count else reason)
 
 
 def _points(
-    evaluator: Evaluator, expr: sp.Expr, formula: sp.Expr, condition: sp.Basic
-) -> Iterator[Point]:
+    evaluator: Evaluator, expr: sp.Expr, formula: sp.Expr, condition: sp.Basic, digits: int
+) -> Iterator[tuple[Point, int]]:
+    """Each with the digits to compare there."""
     model = evaluator.model
     sampler = Sampler(evaluator, model.symbols_of(expr) | model.symbols_of(condition), condition)
     switches = sorted(formula.atoms(sp.Rel), key=sp.default_sort_key)
@@ -94,7 +104,7 @@ def _points(
     seen = set()
     for point in sampler.ordinary(_POINTS):
         seen.add(branch(point))
-        yield point
+        yield point, digits
 
     def unseen() -> Iterator[Point]:
         for point in sampler.branches(boundaries_of(formula)):
@@ -102,21 +112,25 @@ def _points(
                 seen.add(taken)
                 yield point
 
-    yield from islice(unseen(), _BRANCH_POINTS)
+    for point in chain(islice(unseen(), _BRANCH_POINTS), sampler.telling()):
+        yield point, QUICK_DIGITS
 
 
 def _compare(
-    evaluator: Evaluator, reference: Reference, expr: sp.Expr, formula: sp.Expr, point: Point
+    evaluator: Evaluator, expr: sp.Expr, formula: sp.Expr, point: Point, digits: int
 ) -> None:
-    history: list[tuple[Any, Any]] = []
-    for digits in working_digits(DIGITS):
+    reference = reference_for(evaluator)
+    fewer = reference.fewer_digits(expr)
+    history: list[tuple[mp.mpf, mp.mpf]] = []
+    # A formula may cancel by more than the few digits of a quick comparison, and still be right.
+    for working in dict.fromkeys([working_digits(digits)[0], *working_digits(DIGITS)]):
         try:
-            with precision(bits_for(digits)):
+            with precision(bits_for(working)):
                 derived = mpmath_value(formula, point, lambda n: to_mpf(evaluator.value(n, point)))
-                expected = reference.value(expr, point)
-                if agree(derived, expected, DIGITS):
+                expected = history[0][1] if fewer and history else reference.value(expr, point)
+                if agree(derived, expected, min(digits, fewer or digits)):
                     return
-                history.append((derived, expected))
+                history += [(derived, expected)] * (working > DIGITS)
                 if len(history) > 1 and _are_both_rounding(*history[-2:]):
                     return
                 if len(history) > 1 and all(map(agree, *history[-2:], (DIGITS + 5,) * 2)):
@@ -130,7 +144,7 @@ def _compare(
     raise NotEstablishedError("the reference computation did not settle")
 
 
-def _are_both_rounding(earlier: tuple[Any, Any], later: tuple[Any, Any]) -> bool:
+def _are_both_rounding(earlier: tuple[mp.mpf, mp.mpf], later: tuple[mp.mpf, mp.mpf]) -> bool:
     """Whether both values are zero but for rounding, which shrinks as the precision grows."""
     size = [max(abs(value) for value in pair) for pair in (earlier, later)]
     return bool(mp.isfinite(size[0]) and size[1] <= size[0] * mp.mpf(10) ** -DIGITS)

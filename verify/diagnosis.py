@@ -4,217 +4,243 @@ Each account is found by quick trials and kept only if the mended claim then hol
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from functools import cache, partial
 from itertools import chain, combinations, islice
 
 import sympy as sp
+from flint import arb
 
-from derivations.algebra.nodes import Held, Leading, Quantity
-from derivations.algebra.rational import is_finite_formula
-from derivations.algebra.region import comparison
+from derivations import limits
+from derivations.algebra.nodes import Held, Leading, Quantity, nodes_in_order
+from derivations.algebra.rational import factored, is_finite_formula
+from derivations.algebra.region import comparison, gap
 from derivations.budget import Patience, time_limit
 from derivations.errors import LimitError, RelisymError
 from derivations.model.family import Point
-from numeric.balls.numbers import Imprecise, Number, ball, decimal_text, precision, to_sympy
+from numeric.balls.numbers import Imprecise, ball, precision, to_sympy
 from verify.claims import Claim, Fault
-from verify.comparison import NOT_REAL, compare_at
-from verify.edits import Edit, single_edits
-from verify.evidence import at_point
+from verify.edits import Edit, fitting_edits, is_close
+from verify.evidence import at_point, too_far
+from verify.examples import with_example_functions
+from verify.proof import Prover
+from verify.relative_error import RelativeError, error_text
 from verify.sampling import Sampler
-from verify.trials import FEWEST_POINTS, Tester, Trial, harder_trials
+from verify.trials import FEWEST_POINTS, Tester, Trial, deeper_trials, trials_at
 
-_SECONDS = 12.0
-_EDIT_SECONDS = 4.0
-_SCREEN_DIGITS = 20
+DERIVE_SECONDS = 1.0
+"""For a formula that the verdict did without. One that takes longer is too long to read."""
+
+_EDIT_SECONDS = 3.0
+_SAMPLING_SECONDS = 1.5
+_SCREEN_BITS = 128
 _MOST_CONDITIONS = 12
 _MOST_SHOWN = 2
+_MOST_FACTORS = 80
+_LARGEST_FACTOR = 12  # operations
+_LARGEST_CONDITION = 6
 _KINKS = (sp.Max, sp.Min, sp.Abs, sp.Piecewise)
 _RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge}
 
 
 class Diagnostician:
+    """A claim is "close" if it is within `tolerance` at the model's values."""
+
     def __init__(
-        self, tester: Tester, claim: Claim, counterexample: Trial, defaults: Point
+        self, tester: Tester, claim: Claim, failure: Trial, defaults: Point, tolerance: sp.Expr
     ) -> None:
-        self.tester, self.claim, self.trial, self.defaults = tester, claim, counterexample, defaults
-        self.evaluator, self.model = tester.evaluator, tester.evaluator.model
-        self.symbols = sorted(counterexample.point, key=str)
+        self.tester, self.claim, self.trial, self.defaults = tester, claim, failure, defaults
+        self.tolerance, self.model = tolerance, tester.evaluator.model
+        self.symbols = sorted(failure.point, key=str)
         self.is_reversed = claim.right.has(Quantity) and not claim.left.has(Held)
+        self.written, self.other = claim.right, claim.left
+        if self.is_reversed:
+            self.written, self.other = claim.left, claim.right
 
     def faults(self) -> tuple[Fault, ...]:
         found: list[Fault] = []
-        if self.claim.at_values or self.model.functions:
+        is_equation, error = self.claim.relation == "=", None
+        if self.claim.at_values:
             return ()
-        try:
-            with time_limit(_SECONDS, "the diagnosis"):
-                if edit := None if self.claim.relation in _RELATIONS else self._edit():
-                    found.append(edit)
-                if not found or self.claim.right.has(*_KINKS):
-                    found.extend(self._conditions())
-                over_a_range = any(not isinstance(f.formulas[0], sp.Eq) for f in found)
-                if self.claim.relation == "=" and not edit and not over_a_range:
-                    found.extend(self._limits())
-        except LimitError:
-            pass  # the verdict stands without an account of the fault
+        # The verdict stands without an account of the fault.
+        with suppress(LimitError), time_limit(limits.DIAGNOSIS_SECONDS, "the diagnosis"):
+            error = self._own_error() if is_equation else None
+            if edit := None if self.claim.relation in _RELATIONS else self._edit():
+                found.append(edit)
+            if not found or self.claim.right.has(*_KINKS):
+                found.extend(self._conditions())
+            over_a_range = any(not isinstance(f.formulas[0], sp.Eq) for f in found)
+            if is_equation and not edit and not over_a_range and error != "0":
+                found.extend(self._limits(error))
+        if error and 0 < abs(float(error)) <= self.tolerance:
+            text = f"it is only {too_far(error)}{self._where()}: "
+            if found and found[-1].kind == "limit":
+                text = "that is close: "
+            found.append(Fault("close", text + "write ≈ for = if an approximation is meant"))
         return tuple(found)
 
+    def _error(self, seconds: float) -> RelativeError:
+        estimate = Claim(self.other, "=", self.written, self.claim.condition)
+        return RelativeError(self.tester, estimate, self.defaults, seconds)
+
+    def _where(self) -> str:
+        error = self._error(0)
+        return " at the model's values" if error.has_values else at_point(error.point)
+
+    def _own_error(self) -> str | None:
+        error = self._error(0)
+        size = error.at(error.point) if error.bases else None
+        return None if size is None else error_text(size)
+
     def _holds(self, written: Claim) -> bool:
-        claim, held = written.as_comparison(), []
+        claim, held, patience = written.as_comparison(), [], Patience(_SAMPLING_SECONDS)
         try:
             for trial in self.tester.trials(claim, {}):
                 if isinstance(trial, Trial):
                     if not trial.outcome.satisfies(claim.relation):
                         return False
                     held.append(trial)
+                if len(held) > 2 * FEWEST_POINTS and patience.is_over():
+                    break
+            if len(held) < max(1, min(FEWEST_POINTS, len(self.symbols))):
+                return False
+            harder = deeper_trials(held)
+            if claim.relation != "=":
+                suspects = Prover(self.tester.evaluator.deriver, claim).settle({}).candidates
+                harder = chain(harder, trials_at(self.tester.benches(claim)[0], suspects))
+            return all(trial.outcome.satisfies(claim.relation) for trial in harder)
         except RelisymError:
             return False
-        enough = len(held) >= max(1, min(FEWEST_POINTS, len(self.symbols)))
-        return enough and all(
-            t.outcome.satisfies(claim.relation) for t in harder_trials(claim, held)
-        )
 
     def _edit(self) -> Fault | None:
-        claim = self.claim
-        is_left = self.is_reversed
-        written, other = (claim.left, claim.right) if is_left else (claim.right, claim.left)
+        claim, other = self.claim, self.other
         point, symbols = self.trial.point, self.symbols
         if claim.approach:
             other = Leading(other, *claim.approach)
             symbols = [*symbols, claim.approach[0]]
-            point = next(Sampler(self.evaluator, symbols, claim.condition).ordinary(), point)
-        truth = self._value(other, point)
-        if truth is None or isinstance(truth, float):
-            return None
-        patience = Patience(_EDIT_SECONDS)
-        for edit in chain(
-            self._constant_factor(written, truth, point), single_edits(written, symbols)
-        ):
-            if patience.is_over():
-                break
-            value = self._value(edit.result, point)
-            if value is None or not _is_close(value, truth) or edit.result == other:
-                continue
-            if self._holds(replace(claim, **{"left" if is_left else "right": edit.result})):
-                text = f"one edit away from right ({edit.kind}): replace {{}} by {{}}"
-                return Fault("edit", text, edit.in_context())
+            point = next(Sampler(self.trial.evaluator, symbols, claim.condition).ordinary(), point)
+        value = cache(partial(self._value, point))
+        with precision(_SCREEN_BITS):
+            if (truth := value(other)) is None:
+                return None
+            patience = Patience(_EDIT_SECONDS)
+            fitting = fitting_edits(self.written, symbols, value, truth, self._factors)
+            for edit in chain(self._constant_factor(value(self.written), truth), fitting):
+                if patience.is_over():
+                    break
+                mended = value(edit.result)
+                if mended is None or not is_close(mended, truth) or edit.result == other:
+                    continue
+                if self._holds(replace(claim, **{"left" if self.is_reversed else "right": edit.result})):
+                    instruction, formulas = edit.instruction()
+                    text = f"one edit away from right ({edit.kind}): {instruction}"
+                    return Fault("edit", text, formulas)
         return None
 
-    def _constant_factor(self, written: sp.Expr, truth: Number, point: Point) -> Iterator[Edit]:
-        value = self._value(written, point)
-        if value is not None and not isinstance(value, float) and not ball(value).contains(0):
-            with precision(128):
-                ratio = to_sympy(truth / value)
-            power = 1 if abs(ratio) >= 1 or not ratio else -1
+    def _constant_factor(self, value: arb | None, truth: arb) -> Iterator[Edit]:
+        written = self.written
+        if value is not None and not value.contains(0) and 1e-9 < abs(truth / value) < 1e9:
+            ratio = to_sympy(truth / value)
+            power = 1 if abs(ratio) >= 1 else -1
             factor = (ratio**power).limit_denominator(10_000) ** power
-            if factor not in (0, 1) and written.free_symbols:
+            if factor != 1 and written.free_symbols:
                 kind = "a sign" if factor == -1 else f"a factor of {factor}"
                 yield Edit(kind, written, (), factor * written, factor * written)
 
-    def _value(self, expr: sp.Expr, point: Point) -> Number | None:
+    def _factors(self) -> Iterator[sp.Expr]:
+        """Parts of the claim, of the model's definitions and of the true formula."""
+        truth = self.tester.derived(self.other, DERIVE_SECONDS)
+        wholes = [self.other, *([truth.formula] if truth else [])]
+        named = [d.expr if isinstance(d, sp.Lambda) else d for d in self.model.definitions.values()]
+        parts = (part for whole in (self.written, *wholes, *named) for part in nodes_in_order(whole))
+        found: dict[sp.Expr, None] = {}
+        for part in islice(parts, 50 * _MOST_FACTORS):
+            is_call = isinstance(part, sp.Function | Held) and not isinstance(part, sp.Piecewise)
+            if (is_call or part.is_Add or part.is_Pow) and sp.count_ops(part) <= _LARGEST_FACTOR:
+                found |= dict.fromkeys([part, 1 - part] if is_call else [part])
+        found |= dict.fromkeys(sp.gamma(symbol) for symbol in self.symbols)
+        return islice((factor for factor in found if factor not in wholes), _MOST_FACTORS)
+
+    def _value(self, point: Point, expr: sp.Expr) -> arb | None:
+        """With the stand-in at which the claim failed."""
+        if expr.is_Rational:
+            return arb(expr.p) / expr.q
+        evaluator = self.trial.evaluator
+        variants = with_example_functions(self.tester.evaluator, expr)
         try:
-            with precision(160):
-                value = self.evaluator.value(expr, point)
+            value = evaluator.value(next(e for own, (e,) in variants if own is evaluator), point)
         except (RelisymError, Imprecise):
             return None
-        return value if isinstance(value, float) or ball(value).is_finite() else None
+        is_finite = not isinstance(value, float | str) and ball(value).is_finite()
+        return ball(value) if is_finite else None
 
     def _conditions(self) -> Iterator[Fault]:
         shown: list[sp.Basic] = []
         for condition in islice(dict.fromkeys(self._candidate_conditions()), _MOST_CONDITIONS):
-            if not isinstance(condition, sp.Rel | sp.And) or len(shown) >= _MOST_SHOWN:
+            if not isinstance(condition, sp.Rel | sp.And) or self._restates_claim(condition):
                 continue
-            region = self.model.region.assuming(condition)
-            change = {condition.lhs: condition.rhs} if isinstance(condition, sp.Eq) else {}
-            if any(region.holds(wider.subs(change)) for wider in shown):
-                continue
+            if shown:
+                region = self.model.region.assuming(condition)
+                change = {condition.lhs: condition.rhs} if isinstance(condition, sp.Eq) else {}
+                if any(region.holds(wider.subs(change)) for wider in shown):
+                    continue
             if self._holds(replace(self.claim, condition=sp.And(self.claim.condition, condition))):
                 shown.append(condition)
                 yield Fault("condition", "right when {}", (condition,))
+            if len(shown) == _MOST_SHOWN:
+                return
+
+    def _restates_claim(self, condition: sp.Basic) -> bool:
+        difference = self.claim.left - self.claim.right
+        if not isinstance(condition, sp.Rel) or not is_finite_formula(difference):
+            return False
+        is_short = sp.count_ops(difference) <= 2 * _LARGEST_CONDITION
+        return bool(is_short and factored(gap(condition) / difference).is_number)
 
     def _candidate_conditions(self) -> Iterator[sp.Basic]:
-        left, right = self.trial.quick
-        region = self.model.region
+        claim, region = self.claim.as_comparison(), self.model.region
+        sides = (claim.left, claim.right)
+        derived = [self.tester.derived(side, DERIVE_SECONDS) for side in sides]
+        left, right = (d.formula if d else side for d, side in zip(derived, sides, strict=True))
         for side in (left, right):
-            kinked = side.rewrite(list(_KINKS), sp.Piecewise)
+            kinked = side.rewrite(list(_KINKS), sp.Piecewise) if side.has(*_KINKS) else side
             switches = sorted(kinked.atoms(sp.Rel), key=sp.default_sort_key)
             for relation in (*switches, *(switch.negated for switch in switches)):
                 if isinstance(relation, sp.Gt | sp.Lt):
                     yield relation.weak
                 yield relation
             yield from (case for cases in kinked.atoms(sp.Piecewise) for _, case in cases.args)
-        # Without a quantity in it, this would only be the claim again.
-        asks_model = self.trial.quick != self.trial.sides
-        if (
-            asks_model
-            and not (left - right).has(Held, sp.Piecewise)
-            and is_finite_formula(left - right)
-        ):
-            core = sp.numer(region.essential(left - right))
-            if self.claim.relation in _RELATIONS:
-                yield comparison(region.essential(left - right), _RELATIONS[self.claim.relation])
-            elif core.is_polynomial():
-                factors = (factor.as_base_exp()[0] for factor in sp.Mul.make_args(core))
-                yield from (comparison(f, sp.Eq) for f in factors if sp.count_ops(f) <= 6)
+        difference = left - right
+        is_plain = not difference.has(Held, sp.Piecewise) and is_finite_formula(difference)
+        if (left, right) != sides and is_plain:
+            yield from self._solved_conditions(region.essential(difference))
         for symbol in self.symbols:
             yield from (sp.Eq(symbol, end) for end in region.range_of(symbol).closed_ends)
         yield from (sp.Eq(first, second) for first, second in combinations(self.symbols, 2))
 
-    def _limits(self) -> Iterator[Fault]:
-        sampler = Sampler(self.evaluator, self.symbols, self.claim.condition)
-        bases = list(sampler.ordinary(2))
-        ways = [
-            (symbol, end)
-            for symbol in self.symbols
-            if not symbol.is_integer
-            for allowed in [self.model.region.range_of(symbol)]
-            for end in (allowed.low, allowed.high)
-            if end.is_number and end not in allowed.closed_ends
-            if bases and all(self._error_vanishes(base, symbol, end) for base in bases)
-        ]
-        if not ways:
+    def _solved_conditions(self, difference: sp.Expr) -> Iterator[sp.Basic]:
+        """Where the sides meet, if that is simple. Otherwise it is only the claim over again."""
+        if self.claim.relation in _RELATIONS:
+            if _is_simple(difference):
+                yield comparison(difference, _RELATIONS[self.claim.relation])
             return
-        has_values = all(symbol in self.defaults for symbol in self.symbols)
-        point = {symbol: self.defaults.get(symbol, bases[0][symbol]) for symbol in self.symbols}
+        factors = (factor.as_base_exp()[0] for factor in sp.Mul.make_args(sp.numer(difference)))
+        yield from (comparison(factor, sp.Eq) for factor in factors if _is_simple(factor))
+
+    def _limits(self, own_error: str | None) -> Iterator[Fault]:
+        if not (ways := self._error(DERIVE_SECONDS).exact_limits(every_end=False)):
+            return
         text = "right only in the limit " + " or ".join(["{} -> {}"] * len(ways))
-        if (error := self._relative_error(point)) is not None:
-            where = " at the model's values" if has_values else at_point(point)
-            if error == 0:
-                return  # it is right away from the limit too
-            size = f"{decimal_text(abs(error) * 100, 3)}% too {'high' if error > 0 else 'low'}"
-            text += f";{where} it is {size}" if not ball(error).contains(0) else ""
-        yield Fault("limit", text, tuple(part for way in ways for part in way))
-
-    def _error_vanishes(self, base: Point, symbol: sp.Symbol, end: sp.Expr) -> bool:
-        side = 1 if end == self.model.region.range_of(symbol).low else -1
-        errors = []
-        for power in (12, 24):
-            distance = sp.Integer(10) ** -power
-            point = {**base, symbol: -side / distance if end.is_infinite else end + side * distance}
-            allowed = self.evaluator.allows(point)
-            error = self._relative_error(point) if allowed else None
-            if error is None or abs(error) > 0.01:
-                return False
-            errors.append(ball(error).abs_lower())
-        return bool(errors[1] <= errors[0] / 100)
-
-    def _relative_error(self, point: Point) -> Number | None:
-        try:
-            if not self.evaluator.holds(self.claim.condition, point):
-                return None
-            outcome = compare_at(self.evaluator, *self.trial.quick, point, _SCREEN_DIGITS)
-        except RelisymError:
-            return None
-        truth, claimed = outcome.left, outcome.right
-        if self.is_reversed:
-            truth, claimed = claimed, truth
-        if outcome.order == NOT_REAL or isinstance(truth, float) or isinstance(claimed, float):
-            return None
-        with precision(400):
-            return None if ball(truth).contains(0) else ball(claimed - truth) / abs(truth)
+        if own_error:
+            text += f";{self._where()} it is {too_far(own_error)}"
+        yield Fault("limit", text, tuple(part for w in ways for part in (*w.symbols, w.target)))
 
 
-def _is_close(value: Number, truth: Number) -> bool:
-    if isinstance(value, float):
+def _is_simple(difference: sp.Expr) -> bool:
+    """Whether it is linear, or compares just two products, as lambda*T < 1 does."""
+    rest = difference.as_coeff_Mul()[1]
+    if not rest.free_symbols or not rest.is_polynomial() or sp.count_ops(rest) > _LARGEST_CONDITION:
         return False
-    with precision(160):
-        return not abs(ball(value) - truth) > abs(ball(truth)) / 10**_SCREEN_DIGITS
+    polynomial = sp.Poly(rest)
+    return bool(polynomial.length() <= 2 or polynomial.total_degree() <= 1)

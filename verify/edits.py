@@ -1,13 +1,16 @@
 """The formulas that are one slip of the pen away from a given one."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
+from flint import arb
 
 from derivations.algebra.nodes import Held
 
 _FACTORS = [sp.Rational(n) ** k for n in (2, 3, 4, 10) for k in (1, -1)]
+_CLOSE = 1e-20
 _OPPOSITES = {sp.sin: sp.cos, sp.cos: sp.sin, sp.Max: sp.Min, sp.Min: sp.Max}
 
 
@@ -23,12 +26,29 @@ class Edit:
     path: Path
     new: sp.Expr
     result: sp.Expr
+    factor: sp.Expr | None = None  # what the part is multiplied or divided by, if that is the edit
 
-    def in_context(self) -> tuple[sp.Expr, sp.Expr]:
-        """The old and the new part, with enough around them for a reader to find the place."""
+    def instruction(self) -> tuple[str, tuple[sp.Expr, ...]]:
+        """What to do, with a {} for each of the formulas."""
+        old = self._trail()[-1]
+        if self.factor is not None:
+            verb = "multiply" if self.kind == "a missing factor" else "divide"
+            if not self.path:
+                return f"{verb} the whole by {{}}", (self.factor,)
+            return f"{verb} {{}} by {{}}", (old, self.factor)
+        if self.kind == "an extra factor" and not old.is_Atom and self.original.count(old) == 1:
+            return "drop the factor {}", (old,)
+        return "replace {} by {}", self._in_context()
+
+    def _trail(self) -> list[sp.Expr]:
         trail = [self.original]
         for index in self.path:
             trail.append(trail[-1].args[index])
+        return trail
+
+    def _in_context(self) -> tuple[sp.Expr, sp.Expr]:
+        """The old and the new part, with enough around them for a reader to find the place."""
+        trail = self._trail()
         depth = len(self.path) - (self.new == 0 and bool(self.path))
         while depth and not (
             isinstance(trail[depth], sp.Expr)
@@ -39,32 +59,109 @@ class Edit:
         return trail[depth], _with(trail[depth], self.path[depth:], self.new)
 
 
+Changes = Iterator[tuple[str, sp.Expr]]
+Place = tuple[Path, sp.Expr, sp.Basic | None]
+"""A part of a formula, with the path to it and its parent."""
+
+
 def single_edits(expr: sp.Expr, symbols: Sequence[sp.Symbol]) -> Iterator[Edit]:
     """Every edit once, the likeliest kinds first. `symbols` are those that may be brought in."""
+    return _edits(expr, _proposals(list(_places(expr, ())), _CHANGES, symbols))
+
+
+def fitting_edits(
+    expr: sp.Expr,
+    symbols: Sequence[sp.Symbol],
+    value: Callable[[sp.Expr], arb | None],
+    truth: arb,
+    factors: Callable[[], Iterable[sp.Expr]],
+) -> Iterator[Edit]:
+    """The edits that may give the formula the value `truth`. `value` evaluates any part of it.
+
+    Undoing the operations above a part gives the value that it would need, so nearly every edit is
+    ruled out before its formula is built. Inside an integral that cannot be done, so those edits
+    come last, and unchecked. `factors` are formulas that may be missing, or one too many.
+    """
     places = list(_places(expr, ()))
-    seen = {expr}
-    for change in (_signs, _numbers, _exponents, _symbols, _terms, _factors):
+    needed = {(): [truth]}
+    for path, _, parent in places[1:]:
+        if path[:-1] in needed and parent is not None:
+            found = _needed(parent, path[-1], needed[path[:-1]], value)
+            needed |= {} if found is None else {path: found}
+    solved = [place for place in places if needed.get(place[0])]
+    unsolved = [place for place in places if place[0] not in needed]
+
+    def fits(path: Path, number: arb | None) -> bool:
+        return number is not None and any(is_close(number, target) for target in needed[path])
+
+    proposals = _proposals(solved, _CHANGES, symbols)
+    yield from _edits(expr, (p for p in proposals if fits(p[1], value(p[2]))))
+    yield from _edits(expr, _proposals(unsolved, (_terms,), symbols))
+    sizes = [(f, size) for f in factors() if (size := value(f)) is not None and abs(size) > 0]
+    for path, node, parent in solved:
+        own = value(node) if _is_whole(parent) and not node.is_number else None
+        for factor, size in sizes if own is not None else ():
+            for kind, power in (("an extra factor", -1), ("a missing factor", 1)):
+                if factor != node and fits(path, own * size**power):
+                    new = node * factor**power
+                    yield Edit(kind, expr, path, new, _with(expr, path, new), factor)
+    yield from _edits(expr, _proposals(unsolved, [c for c in _CHANGES if c != _terms], symbols))
+
+
+def is_close(value: arb, target: arb) -> bool:
+    return not abs(value - target) > abs(target) * _CLOSE
+
+
+def _needed(
+    parent: sp.Basic, index: int, targets: list[arb], value: Callable[[sp.Expr], arb | None]
+) -> list[arb] | None:
+    """The values of an argument that give its parent one of the targets; None if not known."""
+    if not isinstance(parent, sp.Add | sp.Mul | sp.Pow | sp.exp | sp.log):
+        return None
+    others = [value(arg) for k, arg in enumerate(parent.args) if k != index]
+    if any(other is None for other in others):
+        return None
+    if parent.is_Add:
+        found = [target - sum(others) for target in targets]
+    elif parent.is_Mul:
+        found = [target / math.prod(others) for target in targets]
+    elif isinstance(parent, sp.log):
+        found = [target.exp() for target in targets]
+    elif isinstance(parent, sp.exp):
+        found = [target.log() for target in targets]
+    elif index == 0:
+        found = [sign * abs(target) ** (1 / others[0]) for target in targets for sign in (1, -1)]
+    elif others[0] > 0:
+        found = [target.log() / others[0].log() for target in targets]
+    else:
+        return None
+    finite = [number for number in found if number.is_finite()]
+    return None if not finite and any(target.contains(0) for target in targets) else finite
+
+
+def _proposals(
+    places: Sequence[Place], changes: Iterable[Callable[..., Changes]], symbols: Sequence[sp.Symbol]
+) -> Iterator[tuple[str, Path, sp.Expr]]:
+    for change in changes:
         for path, node, parent in places:
-            for kind, new in change(node, parent, symbols):
-                try:
-                    result = _with(expr, path, new)
-                except (
-                    TypeError,
-                    ValueError,
-                    ZeroDivisionError,
-                ):  # SymPy refuses what is undefined
-                    continue
-                if result not in seen and not result.has(sp.nan, sp.zoo, sp.I):
-                    seen.add(result)
-                    yield Edit(kind, expr, path, new, result)
+            yield from ((kind, path, new) for kind, new in change(node, parent, symbols))
 
 
-Changes = Iterator[tuple[str, sp.Expr]]
+def _edits(expr: sp.Expr, proposals: Iterable[tuple[str, Path, sp.Expr]]) -> Iterator[Edit]:
+    seen = {expr}
+    for kind, path, new in proposals:
+        try:
+            result = _with(expr, path, new)
+        except (TypeError, ValueError, ZeroDivisionError):  # SymPy refuses what is undefined
+            continue
+        if result not in seen and not result.has(sp.nan, sp.zoo, sp.I):
+            seen.add(result)
+            yield Edit(kind, expr, path, new, result)
 
 
 def _places(
     node: sp.Basic, path: Path, parent: sp.Basic | None = None
-) -> Iterator[tuple[Path, sp.Expr, sp.Basic | None]]:
+) -> Iterator[Place]:
     if isinstance(node, sp.Expr):
         yield path, node, parent
     # Only the body of a sum or operator is a formula; a quantity is one word.
@@ -136,3 +233,6 @@ def _factors(node: sp.Expr, parent: sp.Basic | None, symbols: Sequence[sp.Symbol
         for symbol in symbols:
             yield "a missing factor", node * symbol
             yield "a missing divisor", node / symbol
+
+
+_CHANGES = (_signs, _numbers, _exponents, _symbols, _terms, _factors)

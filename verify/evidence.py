@@ -1,6 +1,7 @@
 """Values and points as the text that goes with a verdict."""
 
-from typing import Any
+from decimal import Context, Decimal
+from typing import TypedDict
 
 import sympy as sp
 from flint import acb, arb
@@ -14,9 +15,15 @@ SHOWN_DIGITS = 10
 _MOST_DIGITS = 60
 
 
-def evidence(point: Point, outcome: Outcome) -> dict[str, Any]:
+class Evidence(TypedDict):
+    point: dict[str, str]
+    left: str
+    right: str
+
+
+def evidence(point: Point, outcome: Outcome) -> Evidence:
     """The point and the two sides, with enough digits to show how they differ."""
-    for digits in (*range(SHOWN_DIGITS, min(outcome.digits, _MOST_DIGITS) + 5, 5), SHOWN_DIGITS):
+    for digits in (*range(SHOWN_DIGITS, _MOST_DIGITS + 5, 5), SHOWN_DIGITS):
         left, right = (_shown_value(side, digits) for side in (outcome.left, outcome.right))
         if outcome.order not in (1, -1) or not look_alike(left, right):
             break
@@ -57,3 +64,18 @@ def at_point(point: Point) -> str:
     """A phrase for messages; empty if there are no symbols."""
     listed = ", ".join(f"{name} = {value}" for name, value in shown_point(point).items())
     return f" at {listed}" if listed else ""
+
+
+def percent(share: str | sp.Expr) -> str:
+    """The size of a share, to three digits at most."""
+    size = abs(Decimal(share) if isinstance(share, str) else Decimal(share.p) / share.q)
+    rounded = Context(prec=3).normalize(size * 100)
+    style = "f" if -5 < rounded.adjusted() < 6 else "e"
+    return f"{rounded:{style}}%"
+
+
+def too_far(error: str) -> str:
+    """A signed relative error in words, such as "2.91% too low"."""
+    if not Decimal(error):
+        return "exact"
+    return f"{percent(error)} too {'high' if Decimal(error) > 0 else 'low'}"

@@ -2,10 +2,12 @@
 
 from decimal import Decimal
 
+import sympy as sp
 from flint import fmpq
 
-from numeric.balls.numbers import Number, ball, midpoint
+from numeric.balls.numbers import Number, ball, decimal_text, midpoint
 from verify.claims import Fault
+from verify.evidence import too_far
 
 
 def _fraction(number: Decimal) -> fmpq:
@@ -20,8 +22,12 @@ def printed_digits(figure: Decimal) -> int:
     return len(figure.as_tuple().digits)
 
 
-def misprints(value: Number, figure: Decimal) -> tuple[Fault, ...]:
-    """The usual slips that would turn the value into the figure."""
+def within_digits(value: Number, figure: Decimal, digits: int) -> bool:
+    return bool(abs(ball(value - _fraction(figure))) <= abs(ball(value)) / 10**digits)
+
+
+def misprints(value: Number, figure: Decimal, tolerance: sp.Expr) -> tuple[Fault, ...]:
+    """The usual slips that would turn the value into the figure, or how little it is off."""
     if isinstance(value, float) or not figure or ball(value).contains(0):
         return ()
     shift = round(float(abs(ball(value) / _fraction(figure)).log_base(10)))
@@ -35,6 +41,9 @@ def misprints(value: Number, figure: Decimal) -> tuple[Fault, ...]:
         return (Fault("edit", "the digits are right, but the sign is wrong"),)
     if printed_digits(figure) > 2 and how_printed(1 - value, figure):
         return (Fault("complement", "the figure is 1 minus the value"),)
+    error = ball(_fraction(figure) - value) / abs(ball(value))
+    if abs(error) <= float(tolerance) and not error.contains(0):
+        return (Fault("close", f"the figure is {too_far(decimal_text(error, 6))}"),)
     return ()
 
 
@@ -50,9 +59,11 @@ def how_printed(value: Number, figure: Decimal) -> str | None:
             return None
     elif value == printed:
         return "exact"
+    # A value that cannot be told from a tie is given the benefit of the doubt.
     centre = midpoint(value)
-    if abs(centre - printed) <= unit / 2:
+    doubt = 0 if isinstance(value, fmpq) else midpoint(ball(value).rad())
+    if abs(centre - printed) <= unit / 2 + doubt:
         return "rounded"
-    if centre * printed >= 0 and 0 < abs(centre) - abs(printed) < unit:
+    if centre * printed >= 0 and 0 < abs(centre) - abs(printed) < unit + doubt:
         return "truncated"
     return None

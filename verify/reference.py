@@ -1,9 +1,7 @@
-"""The value of a formula from the model's definition alone, in mpmath."""
+"""The value of a formula as it was written, from the model's definition alone, in mpmath."""
 
 from collections.abc import Callable
 from functools import lru_cache
-from itertools import pairwise
-from typing import Any
 
 import mpmath as mp
 import sympy as sp
@@ -18,44 +16,66 @@ from derivations.algebra.nodes import (
     ResidueSum,
     substitute,
 )
-from derivations.algebra.region import landmarks_of
 from derivations.errors import InputError, NotEstablishedError, UndefinedError
 from derivations.model.family import Family, Point
 from derivations.model.goal import Goal
 from derivations.model.model import Model
 from numeric.lambdified import exact, mpmath_value
-from verify.methods import calculus
-from verify.methods.search import minimise
+from verify.methods.calculus import differentiate
+from verify.methods.curves import Curve, real_part
+from verify.methods.joint_search import Place
+from verify.methods.limits import OutOfReachError
+from verify.methods.optima import Optimiser
+from verify.methods.rounding import Values, careful_value, is_opaque
 
 DIGITS = 50
+"""The agreement that a proof or a derived formula needs, at one point at least."""
+
+QUICK_DIGITS = 12
+"""The agreement that is asked for at further points."""
+
 _GUARD_DIGITS = 15
 _DOUBLINGS = 4
-_Values = frozenset[tuple[sp.Symbol, sp.Expr]]
+_LARGEST_EXACT_EXPONENT = 2**20
+_Values = frozenset[tuple[sp.Symbol, sp.Expr | mp.mpf]]
 
 
 def working_digits(digits: int) -> list[int]:
-    return [(digits + _GUARD_DIGITS) * 2**k for k in range(_DOUBLINGS)]
+    """Precisions to try in turn. They come in steps, so that values can be used again."""
+    first = 5 * ((digits + _GUARD_DIGITS + 4) // 5)
+    return [first * 2**k for k in range(_DOUBLINGS)]
 
 
-def agree(left: Any, right: Any, digits: int) -> bool:
+def agree(left: mp.mpf | str, right: mp.mpf | str, digits: int) -> bool:
     if isinstance(left, str) or isinstance(right, str) or mp.isinf(left) or mp.isinf(right):
         return bool(left == right)
     return bool(abs(left - right) <= max(abs(left), abs(right)) * mp.mpf(10) ** -digits)
 
 
+def _exactly(value: sp.Expr | mp.mpf) -> sp.Expr:
+    if isinstance(value, sp.Basic):
+        return value
+    if value and mp.isfinite(value) and abs(mp.mag(value)) > _LARGEST_EXACT_EXPONENT:
+        raise OutOfReachError("an argument is too large or too small for the reference")
+    return exact(value)
+
+
 class Reference:
-    """`hints` may offer points for a search to try, so that a narrow optimum is not overlooked."""
+    """`hints` may offer places for a search to try, so that a narrow optimum is not overlooked."""
 
     def __init__(
-        self, model: Model, hints: Callable[[Goal, Point], list[Any]] | None = None
+        self, model: Model, hints: Callable[[Goal, Point], list[Place]] | None = None
     ) -> None:
         self.model, self._hints = model, hints
+        self._symbols = lru_cache(maxsize=1024)(model.symbols_of)
+        self._family_symbols = lru_cache(maxsize=1024)(model.family.symbols)
+        self._node_value = lru_cache(maxsize=4096)(self._operate)
         self._value = lru_cache(maxsize=4096)(self._compute)
         self._family = lru_cache(maxsize=64)(self._specialise)
-        self._optima: dict[object, tuple[mp.mpf, mp.mpf]] = {}
+        self._optima: dict[object, tuple[Place, mp.mpf]] = {}
 
-    def value(self, expr: sp.Basic, point: Point) -> Any:
-        """At mpmath's working precision; complex where the formula is."""
+    def value(self, expr: sp.Basic, point: Values) -> mp.mpf:
+        """At mpmath's working precision. It is complex, or a name, where the formula is."""
         try:
             return mpmath_value(expr, point, lambda node: self._node(node, point))
         except (ValueError, OverflowError) as problem:
@@ -63,65 +83,85 @@ class Reference:
                 raise
             raise UndefinedError(str(problem)) from problem
 
-    def _real(self, expr: sp.Expr, point: Point) -> mp.mpf:
-        value = self.value(expr, point)
-        if abs(mp.im(value)) > abs(value) * mp.sqrt(mp.eps):
-            raise UndefinedError("the value is not a real number")
-        return mp.re(value)
+    def careful_value(self, expr: sp.Expr, point: Values) -> mp.mpf:
+        """The same, with as many more bits as the formula loses to cancellation."""
+        try:
+            return careful_value(expr, point, self.value, precisions=2)
+        except OutOfReachError:
+            return self.value(expr, point)  # an exact zero cancels at every precision
 
-    def _exact(self, expr: sp.Expr, point: Point) -> sp.Expr:
-        if not self.model.symbols_of(expr) - expr.free_symbols and not expr.has(Quantity):
-            plain = substitute(expr, point)
-            if plain.is_Rational:
+    def fewer_digits(self, *expressions: sp.Basic) -> int | None:
+        """The digits that the values can be trusted to, if no precision would give more."""
+        return None
+
+    def _real(self, expr: sp.Expr, point: Values) -> mp.mpf:
+        return real_part(self.value(expr, point))
+
+    def _exact(self, expr: sp.Expr, point: Values) -> sp.Expr:
+        if not is_opaque(expr):
+            plain = substitute(expr, {s: _exactly(point[s]) for s in expr.free_symbols})
+            if plain.is_Rational or plain.is_infinite:
                 return plain
-        return exact(self._real(expr, point))
+        return _exactly(self._real(expr, point))
 
-    def _along(self, body: sp.Expr, x: sp.Symbol, point: Point) -> calculus.Function:
-        return lambda value: self._real(body, {**point, x: exact(value)})
+    def _relevant(self, expr: sp.Expr, point: Values) -> dict[sp.Symbol, sp.Expr | mp.mpf]:
+        return {symbol: point[symbol] for symbol in self._symbols(expr) if symbol in point}
 
-    def _node(self, node: sp.Expr, point: Point) -> Any:
+    def _curve(self, body: sp.Expr, x: sp.Symbol, point: Values) -> Curve:
+        others = {s: value for s, value in self._relevant(body, point).items() if s != x}
+        return Curve(self.model, self.value, body, x, others)
+
+    def _node(self, node: sp.Expr, point: Values) -> mp.mpf:
         if isinstance(node, Quantity):
             return self._quantity(node, point)
+        return self._node_value(node, frozenset(self._relevant(node, point).items()), mp.mp.prec)
+
+    def _operate(self, node: sp.Expr, values: _Values, bits: int) -> mp.mpf:
+        point = dict(values)
         if isinstance(node, sp.Integral | sp.Sum):
             *inner, (x, low, high) = node.limits
-            f = self._along(node.func(node.function, *inner) if inner else node.function, x, point)
-            ends = self._real(low, point), self._real(high, point)
-            if isinstance(node, sp.Sum):
-                return calculus.add_up(f, *ends)
-            switches = [] if inner else landmarks_of(node.function, x)
-            kinks = [
-                k for b in switches for k in calculus.sign_changes(self._along(b, x, point), *ends)
-            ]
-            stops = pairwise([ends[0], *sorted(kinks), ends[1]])
-            return mp.fsum(calculus.integrate_anywhere(f, a, b) for a, b in stops)
+            curve = self._curve(node.func(node.function, *inner) if inner else node.function, x, point)
+            accumulate = curve.total if isinstance(node, sp.Sum) else curve.integral
+            return accumulate(self._real(low, point), self._real(high, point))
         if isinstance(node, At):
             return self.value(node.body, {**point, node.variable: self._exact(node.args[2], point)})
         if isinstance(node, Extremum):
             goal = Goal(node.body, node.variable, node.range, node.sense)
-            return self._optimum(goal, point)[not node.gives_location]
+            place, value = self._optimum(goal, point, node.gives_location)
+            return place[0] if node.gives_location else value
         if isinstance(node, ResidueSum):
-            return mp.mpf(substitute(node, point).evalf(mp.mp.dps)._mpf_)
-        x, f = node.variable, self._along(node.body, node.variable, point)
+            known = {symbol: _exactly(value) for symbol, value in point.items()}
+            return mp.mpf(substitute(node, known).evalf(mp.mp.dps)._mpf_)
         if isinstance(node, Diff):
-            return calculus.differentiate(f, self._real(x, point))
-        target = self._real(node.args[2], point)
-        side = -1 if node.args[2] == self.model.region.range_of(x).high else 1
-        if isinstance(node, Lim):
-            return calculus.limit(f, target, side)
-        if isinstance(node, Leading):
-            return calculus.leading_power(f, target, side, self._real(x, point))
+            curve = self._curve(node.body, node.variable, point)
+            return differentiate(curve.at, self._real(node.variable, point), may_kink=True)
+        if isinstance(node, Lim | Leading):
+            return self._approach(node, point)
         raise NotEstablishedError(f"there is no reference computation for {node.func.__name__}")
 
-    def _quantity(self, quantity: Quantity, point: Point) -> Any:
-        if goal := self.model.goal_of(quantity):
-            return self._optimum(goal, point)[quantity == goal.value]
-        arguments = [a if isinstance(a, str) else self._exact(a, point) for a in quantity.arguments]
-        quantity = Quantity(quantity.name, *arguments)
-        relevant = self.model.family.symbols(quantity)
-        values = frozenset(item for item in point.items() if item[0] in relevant)
-        return self._value(quantity, values, mp.mp.prec)
+    def _approach(self, node: Lim | Leading, point: Values) -> mp.mpf:
+        x, end = node.variable, node.args[2]
+        side = -1 if end == self.model.region.range_of(x).high else 1
+        if is_opaque(end):
+            with mp.extraprec(4 * mp.mp.prec):
+                target = self._exact(end, point)
+        else:
+            target = substitute(end, {s: _exactly(point[s]) for s in end.free_symbols})
+        curve = self._curve(node.body, x, point)
+        if isinstance(node, Lim):
+            return curve.limit(target, side)
+        return curve.leading(target, side, self._real(x, point))
 
-    def _compute(self, quantity: Quantity, values: _Values, bits: int) -> Any:
+    def _quantity(self, quantity: Quantity, point: Values) -> mp.mpf:
+        if goal := self.model.goal_of(quantity):
+            place, value = self._optimum(goal, self._relevant(quantity, point), quantity != goal.value)
+            return (*place, value)[goal.quantities.index(quantity)]
+        arguments = [a if isinstance(a, str) else self._exact(a, point) for a in quantity.arguments]
+        relevant = self._family_symbols(quantity)
+        values = frozenset((s, _exactly(value)) for s, value in point.items() if s in relevant)
+        return self._value(Quantity(quantity.name, *arguments), values, mp.mp.prec)
+
+    def _compute(self, quantity: Quantity, values: _Values, bits: int) -> mp.mpf:
         for requirement in self.model.argument_requirements(quantity):
             if not requirement.condition.doit():
                 raise InputError(requirement.complaint)
@@ -136,25 +176,12 @@ class Reference:
                 raise InputError(requirement.complaint)
         return self.model.family.with_values(point)
 
-    def _optimum(self, goal: Goal, point: Point) -> tuple[mp.mpf, mp.mpf]:
-        point = {symbol: value for symbol, value in point.items() if symbol != goal.variable}
-        key = (goal, frozenset(point.items()), mp.mp.prec)
-        if key not in self._optima:
-            allowed, integer = goal.range, bool(goal.variable.is_integer)
-            low, high = self._real(allowed.low, point), self._real(allowed.high, point)
-            if integer:
-                low = mp.ceil(low) if allowed.low_closed else mp.floor(low) + 1
-                high = mp.floor(high) if allowed.high_closed else mp.ceil(high) - 1
-            inside = self._along(goal.sense * goal.objective, goal.variable, point)
-            ends = ((low, allowed.low_closed), (high, allowed.high_closed))
-            excluded = [end for end, closed in ends if not (closed or integer)]
-
-            def f(x: mp.mpf) -> mp.mpf:
-                if x in excluded:
-                    raise UndefinedError("an open end has only a limit")
-                return inside(x)
-
+    def _optimum(self, goal: Goal, point: Values, locate: bool) -> tuple[Place, mp.mpf]:
+        point = {s: _exactly(value) for s, value in point.items() if s not in goal.variables}
+        keys = [(goal, frozenset(point.items()), mp.mp.prec, located) for located in (True, locate)]
+        if not any(key in self._optima for key in keys):
             hints = self._hints(goal, point) if self._hints else []
-            x, least = minimise(f, low, high, integer, hints)
-            self._optima[key] = x, goal.sense * least
-        return self._optima[key]
+            is_noisy = self.fewer_digits(*goal.formulas) is not None
+            optimiser = Optimiser(self.model, self.value, goal, point)
+            self._optima[keys[1]] = optimiser.best(hints, locate, is_noisy)
+        return next(self._optima[key] for key in keys if key in self._optima)

@@ -1,18 +1,19 @@
-"""Trying a claim at sample points."""
+"""Trying a claim at sample points, in ball arithmetic."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import chain, islice, tee
+from functools import cached_property
+from itertools import islice, tee
 
 import sympy as sp
 
-from derivations import limits
 from derivations.algebra.identity import is_zero
-from derivations.algebra.nodes import ArgMax, ArgMin, Held, ResidueSum, substitute
+from derivations.algebra.nodes import Held, ResidueSum, substitute
 from derivations.algebra.rational import tidy
 from derivations.algebra.region import Region, boundaries_of
+from derivations.algebra.staging import Staged
 from derivations.budget import Patience, time_limit
 from derivations.errors import (
     InputError,
@@ -22,7 +23,6 @@ from derivations.errors import (
     UndefinedError,
 )
 from derivations.model.family import Derivation, Point
-from numeric.balls.numbers import to_sympy
 from numeric.evaluator import Evaluator
 from numeric.formula import needed_values
 from verify.claims import Claim
@@ -35,6 +35,7 @@ from verify.comparison import (
 )
 from verify.confirmation import reference_for
 from verify.examples import with_example_functions
+from verify.methods.rounding import OPAQUE, is_opaque
 from verify.reference import DIGITS
 from verify.sampling import Sampler, delicate_places
 
@@ -42,10 +43,16 @@ Sides = tuple[sp.Expr, sp.Expr]
 
 FEWEST_POINTS = 5
 DERIVE_SECONDS = 10.0
+EXPECTED = (InputError, NotEstablishedError, LimitError)
+"""What can go wrong at one point without being a fault of relisym's."""
+
 _POINT_SECONDS = 30.0
-_SEARCH_SECONDS = 3.0
+_SCREEN_SECONDS = 2.0
+_DEEPER_SECONDS = 3.0
+# Where each value takes a quadrature or a search, only the first point gets all the digits.
+_SCREEN_DIGITS = 20
 _DEEP_DIGITS = 400
-_EXPECTED = (InputError, NotEstablishedError, LimitError)
+_MOST_FIRST_MISSES = 8
 
 
 @dataclass(frozen=True)
@@ -57,178 +64,249 @@ class Trial:
     quick: Sides
     point: Point
     outcome: Outcome
+    is_telling: bool = False  # one of the points that the reference must try if it can
 
-    def is_confirmed(self) -> bool:
-        with time_limit(_POINT_SECONDS, "the reference computation"):
+    def is_confirmed(self, digits: int, seconds: float = _POINT_SECONDS) -> bool:
+        with time_limit(seconds, "the reference computation"):
             reference = reference_for(self.evaluator)
-            return reference_concurs(reference, self.sides, self.point, self.outcome)
+            return reference_concurs(reference, self.sides, self.point, self.outcome, digits)
+
+    def as_written(self) -> "Trial":
+        """The same point without the general formulas."""
+        with time_limit(_POINT_SECONDS, "the evaluation"):
+            outcome = compare_at(self.evaluator, *self.sides, self.point, _SCREEN_DIGITS)
+        return replace(self, quick=self.sides, outcome=outcome)
 
 
 @dataclass(frozen=True)
 class Miss:
     """A point at which the claim could not be evaluated."""
 
+    evaluator: Evaluator
     point: Point
     problem: Exception
 
 
+@dataclass(frozen=True)
+class Bench:
+    """A claim made ready to be tried, with one stand-in for whatever the model leaves open."""
+
+    evaluator: Evaluator
+    sides: Sides
+    quick: Sides  # the derived formulas, where there are any
+    applies: sp.Basic  # where those hold
+    condition: sp.Basic  # the claim's own
+
+    @cached_property
+    def symbols(self) -> frozenset[sp.Symbol]:
+        parts = (*self.sides, self.condition)
+        return frozenset().union(*map(self.evaluator.model.symbols_of, parts))
+
+    @cached_property
+    def is_costly(self) -> bool:
+        return any(map(_is_costly, self.quick))
+
+    def allows(self, point: Point) -> bool:
+        return self.evaluator.allows(point) and self.evaluator.holds(self.condition, point)
+
+    def trial(self, point: Point, digits: int, seconds: float = _POINT_SECONDS) -> Trial:
+        with time_limit(seconds, "the evaluation"):
+            applies = self.applies is sp.true or self.evaluator.holds(self.applies, point)
+            quick = self.quick if applies else self._derived_at(point)
+            if quick != self.sides:
+                with suppress(UndefinedError, NotEstablishedError):
+                    outcome = compare_at(self.evaluator, *quick, point, digits)
+                    return Trial(self.evaluator, self.sides, quick, point, outcome)
+            outcome = compare_at(self.evaluator, *self.sides, point, digits)
+            return Trial(self.evaluator, self.sides, self.sides, point, outcome)
+
+    def _derived_at(self, point: Point) -> Sides:
+        """Where the general formula does not apply, one for the point saves a slow quadrature."""
+        left, right = (
+            self.evaluator.formula(side, point) if side.has(sp.Integral, sp.Sum) else side
+            for side in self.sides
+        )
+        return self.sides if left is None or right is None else (left, right)
+
+
 class Tester:
+    """Remembers derivations and points, so that the claims about one model can share them."""
+
     def __init__(self, evaluator: Evaluator) -> None:
         self.evaluator = evaluator
         self._samples: dict[object, Iterator[Point]] = {}
         self._derivations: dict[sp.Basic, Derivation | None] = {}
+        self._too_slow: dict[sp.Basic, float] = {}
+        self._derived_nodes: set[sp.Basic] = set()
 
-    def derived(self, expr: sp.Basic) -> Derivation | None:
-        if expr not in self._derivations:
+    def derived(self, expr: sp.Basic, seconds: float = DERIVE_SECONDS) -> Derivation | None:
+        if not is_opaque(expr):
+            return Derivation(expr)
+        if expr not in self._derivations and seconds > self._too_slow.get(expr, 0):
             try:
-                with time_limit(DERIVE_SECONDS, "the derivation"):
+                with time_limit(seconds, "the derivation"):
                     self._derivations[expr] = self.evaluator.deriver.compact(expr)
-            except (NoClosedFormError, LimitError, UndefinedError):
+                self._derived_nodes |= expr.atoms(*OPAQUE)
+            except (NoClosedFormError, UndefinedError):
                 self._derivations[expr] = None
-        return self._derivations[expr]
+            except LimitError:
+                self._too_slow[expr] = seconds
+        return self._derivations.get(expr)
+
+    def benches(self, claim: Claim, seconds: float = DERIVE_SECONDS) -> list[Bench]:
+        """One for each stand-in. `seconds` are allowed for deriving each side."""
+        sides = (claim.left, claim.right)
+        derived = [self.derived(side, seconds) or Derivation(side) for side in sides]
+        applies = sp.And(*(c for found in derived for c in found.conditions))
+        condition = self.derived(claim.condition)
+        given = condition.formula if condition and not condition.conditions else claim.condition
+        parts = (*sides, *(found.formula for found in derived), applies, given)
+        return [
+            Bench(evaluator, (left, right), (quick_left, quick_right), *conditions)
+            for evaluator, (left, right, quick_left, quick_right, *conditions) in (
+                with_example_functions(self.evaluator, *parts)
+            )
+        ]
 
     def trials(self, claim: Claim, fixed: Point) -> Iterator[Trial | Miss]:
         """Outcomes at sample points, or at the `fixed` one for a claim about the model's values."""
-        sides = (claim.left, claim.right)
-        derived = [None if claim.at_values else self.derived(side) for side in sides]
-        quick = [
-            found.formula if found else side for found, side in zip(derived, sides, strict=True)
-        ]
-        proviso = sp.And(*(c for found in derived if found for c in found.conditions))
-        condition = self.derived(claim.condition)
-        given = condition.formula if condition and not condition.conditions else claim.condition
-        digits = digits_needed(*sides)
-        variants = with_example_functions(self.evaluator, *sides, *quick, proviso, given)
-        for evaluator, (left, right, quick_left, quick_right, applies, allowed) in variants:
-            symbols = set().union(*(evaluator.model.symbols_of(e) for e in (left, right, allowed)))
-            points: Iterator[Point]
-            if claim.at_values:
-                points = iter([needed_values(symbols, fixed)] * evaluator.holds(allowed, fixed))
-            else:
-                switches = boundaries_of(quick_left, quick_right, applies, allowed)
-                switches += delicate_places(left + right)
-                points = self._points(evaluator, symbols, allowed, switches)
-            patience = Patience(limits.SAMPLING_SECONDS)
-            for count, point in enumerate(points):
-                if count >= FEWEST_POINTS and patience.is_over():
-                    break
-                try:
-                    with time_limit(_POINT_SECONDS, "the evaluation"):
-                        routes = [(quick_left, quick_right)]
-                        if not evaluator.holds(applies, point):
-                            routes = _derived_at(evaluator, (left, right), point)
-                        trial = _attempt(evaluator, [*routes, (left, right)], point, digits)
-                    yield trial
-                except _EXPECTED as problem:
-                    if not symbols or claim.at_values or isinstance(problem, NameComparedError):
-                        raise
-                    yield Miss(point, problem)
+        digits = digits_needed(claim.left, claim.right)
+        if claim.at_values:
+            for bench in self.benches(claim, seconds=0):
+                point = needed_values(set(bench.symbols), fixed)
+                if bench.evaluator.holds(bench.condition, fixed):
+                    yield replace(bench, quick=bench.sides).trial(point, digits)
+            return
+        if failure := self._first_failure(claim):
+            yield failure
+        benches = self.benches(claim)
+        yield from _in_turn([self.sampled(bench, digits, len(benches) > 1) for bench in benches])
 
-    def _points(
-        self,
-        evaluator: Evaluator,
-        symbols: set[sp.Symbol],
-        condition: sp.Basic,
-        switches: list[sp.Expr],
+    def _first_failure(self, claim: Claim) -> Trial | None:
+        """Most false claims fail at the model's own values, where numbers need no derivation."""
+        if sp.Tuple(claim.left, claim.right).atoms(*OPAQUE) <= self._derived_nodes:
+            return None
+        bench = self.benches(claim, seconds=0)[0]
+        with suppress(*EXPECTED):
+            for point in islice(self.group(bench, Sampler.ordinary), 1):
+                trial = bench.trial(point, _SCREEN_DIGITS, _SCREEN_SECONDS)
+                if not trial.outcome.satisfies(claim.relation):
+                    return trial
+        return None
+
+    def sampled(self, bench: Bench, digits: int, may_fail: bool = True) -> Iterator[Trial | Miss]:
+        """Unless it `may_fail`, a claim with no symbols that has no value raises the reason."""
+        successes = 0
+        for count, (point, is_telling) in enumerate(self._points(bench)):
+            wanted = min(digits, _SCREEN_DIGITS) if successes and bench.is_costly else digits
+            try:
+                trial = bench.trial(point, wanted)
+            except EXPECTED as problem:
+                if isinstance(problem, NameComparedError) or not (bench.symbols or may_fail):
+                    raise
+                yield Miss(bench.evaluator, point, problem)
+                if not successes and bench.is_costly and count >= _MOST_FIRST_MISSES:
+                    return
+            else:
+                successes += 1
+                yield replace(trial, is_telling=True) if is_telling else trial
+
+    def _points(self, bench: Bench) -> Iterator[tuple[Point, bool]]:
+        def around() -> Iterator[Point]:
+            switches = boundaries_of(*bench.quick, bench.applies, bench.condition)
+            switches += delicate_places(sp.Add(*bench.sides, evaluate=False))
+            yield from self.group(bench, Sampler.around, tuple(switches))
+
+        ordinary, seen = self.group(bench, Sampler.ordinary), set()
+        groups = (
+            (islice(ordinary, 2), False),
+            (self.group(bench, Sampler.telling), True),
+            (ordinary, False),
+            (self.group(bench, Sampler.special), False),
+            (around(), False),
+            (self.group(bench, Sampler.wide), False),
+        )
+        for points, is_telling in groups:
+            for point in points:
+                if (key := frozenset(point.items())) not in seen:
+                    seen.add(key)
+                    yield point, is_telling
+
+    def group(
+        self, bench: Bench, kind: Callable[..., Iterator[Point]], *arguments: object
     ) -> Iterator[Point]:
         """Claims about the same symbols share their points, and so the reference's work on them."""
-        key = (evaluator, frozenset(symbols), condition, *switches)
+        key = (bench.evaluator, bench.symbols, bench.condition, kind, arguments)
         if key not in self._samples:
-            (self._samples[key],) = tee(
-                Sampler(evaluator, symbols, condition).everywhere(switches), 1
-            )
-        return copy(self._samples[key])
-
-
-def _derived_at(evaluator: Evaluator, sides: Sides, point: Point) -> list[Sides]:
-    """Where the general formula does not apply, one for the point saves a slow quadrature."""
-    left, right = (
-        evaluator.formula(side, point) if side.has(sp.Integral, sp.Sum) else side for side in sides
-    )
-    return [] if left is None or right is None or (left, right) == sides else [(left, right)]
-
-
-def _attempt(evaluator: Evaluator, routes: list[Sides], point: Point, digits: int) -> Trial:
-    for quick in routes[:-1]:
+            sampler = Sampler(bench.evaluator, bench.symbols, bench.condition, kind.__name__)
+            (self._samples[key],) = tee(kind(sampler, *arguments), 1)
         try:
-            return Trial(
-                evaluator, routes[-1], quick, point, compare_at(evaluator, *quick, point, digits)
-            )
-        except (UndefinedError, NotEstablishedError):
-            continue
-    sides = routes[-1]
-    return Trial(evaluator, sides, sides, point, compare_at(evaluator, *sides, point, digits))
+            yield from copy(self._samples[key])
+        except GeneratorExit:
+            raise
+        except BaseException:  # a time limit ends the shared generator, which would then seem empty
+            self._samples.pop(key, None)
+            raise
 
 
-def harder_trials(claim: Claim, held: list[Trial]) -> Iterator[Trial]:
-    """For a claim that held everywhere but has no proof: look where sampling is blind."""
-    closed = [trial for trial in held if not any(map(_is_costly, trial.quick))]
-    tied = (trial for trial in closed if not trial.outcome.certain)
-    patience = Patience(_SEARCH_SECONDS)
-    attempts: Iterator[Callable[[], Trial | None]] = chain(
-        (partial(_deeper, trial) for trial in islice(tied, 3)),
-        (
-            partial(_worst_along, claim, trial, symbol)
-            for trial in islice(closed, 2)
-            for symbol in sorted(trial.point, key=str)
-            if claim.relation != "=" and not claim.at_values
-        ),
-        (
-            partial(_moved, claim, trial, symbol, sp.Integer(size))
-            for trial in islice(closed, 1)
-            for symbol in sorted(trial.point, key=str)
-            for size in (1_001, 1_000_000)
-            if symbol.is_integer and not claim.at_values
-        ),
-    )
-    for attempt in attempts:
-        if patience.is_over():
-            return
-        try:
-            with time_limit(_SEARCH_SECONDS, "the search"):
-                trial = attempt()
-        except _EXPECTED:
-            continue
-        if trial:
-            yield trial
+def _in_turn(streams: list[Iterator[Trial | Miss]]) -> Iterator[Trial | Miss]:
+    while streams:
+        stream = streams.pop(0)
+        for item in islice(stream, 1):
+            streams.append(stream)
+            yield item
 
 
 def _is_costly(formula: sp.Expr) -> bool:
-    nodes = formula.atoms(Held, sp.Integral, sp.Sum)
-    return any(not isinstance(node, ResidueSum) for node in nodes)
+    nodes = formula.atoms(Held, sp.Integral)
+    endless = (node for node in formula.atoms(sp.Sum) if node.has(sp.oo))
+    return any(not isinstance(node, ResidueSum | Staged) for node in (*nodes, *endless))
+
+
+def deeper_trials(held: Iterable[Trial]) -> Iterator[Trial]:
+    """For a claim that held everywhere but has no proof: some ties again, with many more digits."""
+    tied = (trial for trial in held if not trial.outcome.certain)
+    closed = (t for t in tied if not any(_is_costly(side) or side.has(sp.Sum) for side in t.quick))
+    patience = Patience(_DEEPER_SECONDS)
+    for trial in islice(closed, 3):
+        if patience.is_over():
+            return
+        try:
+            with time_limit(_DEEPER_SECONDS, "the evaluation"):
+                deeper = _deeper(trial)
+        except EXPECTED:
+            continue
+        yield deeper
 
 
 def _deeper(trial: Trial) -> Trial:
     """The same point with many more digits, and with common terms cancelled before rounding."""
     outcome = compare_at(trial.evaluator, *trial.quick, trial.point, _DEEP_DIGITS)
-    if not outcome.certain:
-        difference = tidy(trial.quick[0] - trial.quick[1])
-        if is_zero(substitute(difference, trial.point), Region(), thorough=False):
-            difference = sp.S.Zero
-        cancelled = compare_at(trial.evaluator, difference, sp.S.Zero, trial.point, DIGITS)
-        outcome = replace(trial.outcome, order=cancelled.order, certain=cancelled.certain)
+    if outcome.certain:
+        return replace(trial, outcome=outcome)
+    difference = tidy(trial.quick[0] - trial.quick[1])
+    if is_zero(substitute(difference, trial.point), Region(), thorough=False):
+        difference = sp.S.Zero
+    cancelled = compare_at(trial.evaluator, difference, sp.S.Zero, trial.point, DIGITS)
+    outcome = replace(trial.outcome, order=cancelled.order, certain=cancelled.certain)
     return replace(trial, outcome=outcome)
 
 
-def _worst_along(claim: Claim, trial: Trial, symbol: sp.Symbol) -> Trial | None:
-    """The point that is hardest on an inequality, as one symbol runs over its whole range."""
-    left, right = trial.quick
-    allowed = trial.evaluator.model.region.range_of(symbol)
-    node = ArgMin if ">" in claim.relation else ArgMax
-    worst = node(left - right, symbol, allowed.low, allowed.high)
-    place = to_sympy(trial.evaluator.number(worst, trial.point, 20))
-    far = sp.Integer(10) ** (2 * digits_needed(left, right))  # beyond the claim's constants
-    if place.is_infinite:
-        place = sp.sign(place) * far
-    elif place == 0 and not trial.evaluator.allows({**trial.point, symbol: place}):
-        place = 1 / far
-    elif not place.is_Integer:
-        place = sp.Rational(str(sp.Float(place, 25)))
-    return _moved(claim, trial, symbol, place)
+def large_whole_numbers(bench: Bench, point: Point) -> Iterator[Point]:
+    """The samples keep whole numbers small, because a sum or a model may grow with them."""
+    for symbol in sorted(point, key=str) if not bench.is_costly else ():
+        for size in (1_001, 1_000_000) if symbol.is_integer else ():
+            yield {**point, symbol: sp.Integer(size)}
 
 
-def _moved(claim: Claim, trial: Trial, symbol: sp.Symbol, value: sp.Expr) -> Trial | None:
-    evaluator, point = trial.evaluator, {**trial.point, symbol: value}
-    if not (evaluator.allows(point) and evaluator.holds(claim.condition, point)):
-        return None
-    return _attempt(evaluator, [trial.sides], point, DIGITS)
+def trials_at(bench: Bench, points: Iterable[Point]) -> Iterator[Trial]:
+    """At those of the points that are allowed and that can be evaluated quickly."""
+    for point in points:
+        try:
+            if not bench.allows(point):
+                continue
+            needed = needed_values(set(bench.symbols), point)
+            trial = bench.trial(needed, digits_needed(*bench.sides), _DEEPER_SECONDS)
+        except EXPECTED:
+            continue
+        yield from (trial, *deeper_trials([trial]))

@@ -4,33 +4,45 @@ from typing import Annotated
 
 import typer
 
-import relisym
-from relisym.cli.arguments import Budget, Json, Settings
+from relisym.cli.arguments import Budget, Json, ModelFile, Settings, formulas_in
 from relisym.cli.model_options import with_model_options
 from relisym.cli.running import emit_json, running, settings
-from relisym.cli.without_model import ModelOrFormula, model_and_formulas, show_assumptions
 
 
 @with_model_options
 def check(
-    model: ModelOrFormula,
-    claims: Annotated[list[str] | None, typer.Argument(metavar="CLAIM...")] = None,
+    model: ModelFile,
+    claims: Annotated[list[str], typer.Argument(metavar="CLAIM...")],
     values: Settings = None,
+    tolerance: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SHARE", help="What an approximation with no `within` must meet; by default 5%."
+        ),
+    ] = None,
     budget: Budget = 1,
     as_json: Json = False,
 ) -> None:
     """Judge claims; exit 1 unless all of them hold."""
     from relisym.cli import display
 
-    with running() as progress:
-        given = settings(values)
-        source, asked, assumed = model_and_formulas(model, claims, given, claims=True)
-        if not asked:
-            raise relisym.InputError('give a claim to check, such as "mttf = 1/lambda"')
-        results = relisym.check(source, *asked, values=given, budget=budget, progress=progress)
-    show_assumptions(assumed, as_json)
+    with running():
+        from relisym.commands.check import Checker
+
+        checker = Checker(model, formulas_in(claims), settings(values), budget, tolerance)
+    rows = []
+    # The progress display is taken down before anything is printed, and put up again after.
+    for index, text in enumerate(claims):
+        with running() as progress:
+            progress(index, len(claims), text)
+            verdict = checker.verdict(index)
+        if not as_json:
+            display.claim(verdict)
+        with running() as progress:
+            progress(index, len(claims), f"explaining {text}")
+            rows.append(checker.result(index))
+        if not as_json:
+            display.explanation(rows[-1], verdict)
     if as_json:
-        emit_json(results=results)
-    else:
-        display.checks(results)
-    raise typer.Exit(any(row.verdict in ("refuted", "undecided") for row in results))
+        emit_json(results=rows)
+    raise typer.Exit(any(row.verdict in ("refuted", "undecided") for row in rows))

@@ -47,14 +47,22 @@ def formulas_as_latex(results: Iterable[Formula], steps: bool) -> None:
             print("\n".join(part for part in parts if part))
 
 
-def checks(results: Iterable[Check]) -> None:
-    for row in results:
-        same = re.sub(r"\s", "", row.read_as) == re.sub(r"\s", "", row.claim)
-        verdict(row, row.claim, [] if same else [f"read as {row.read_as}"])
+def claim(row: Check) -> None:
+    same = re.sub(r"\s", "", row.read_as) == re.sub(r"\s", "", row.claim)
+    verdict(row, row.claim, [] if same else [f"read as {row.read_as}"])
+
+
+def explanation(row: Check, shown: Check) -> None:
+    """The evidence that `row` has beyond what was `shown` with its verdict."""
+    _indented(line for line in row.evidence() if line not in shown.evidence())
 
 
 def verdict(row: Check, heading: str, notes: Iterable[str] = ()) -> None:
-    out = console()
-    out.print(Text.assemble((f"{row.verdict:<11}", f"bold {COLOURS[row.verdict]}"), heading))
-    for line in (*notes, *row.evidence()):
-        out.print(laid_out(line, _INDENT))
+    name = Text(f"{row.verdict:<11}", f"bold {COLOURS[row.verdict]}")
+    console().print(Text.assemble(name, heading))
+    _indented((*notes, *row.evidence()))
+
+
+def _indented(lines: Iterable[str]) -> None:
+    for line in lines:
+        print(laid_out(line, _INDENT), flush=True)

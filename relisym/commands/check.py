@@ -1,6 +1,8 @@
 """Verdicts."""
 
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -12,37 +14,89 @@ from derivations.budget import raised_budget, time_limit
 from derivations.errors import InputError
 from derivations.model.family import expressions_in, map_expressions
 from derivations.model.model import Model
+from relisym.commands.accuracy import approximation_of
 from relisym.commands.asking import Progress, about
 from relisym.language import Scope, parse_claim
 from relisym.printing.text import claim_text, to_text
 from relisym.printing.typeset import typeset, typeset_claim
 from relisym.reading.models import ModelLike, Values, prepared
+from relisym.reading.tolerance import read_tolerance
 from relisym.results import Check, Diagnosis, Results
 from verify.claims import Claim, Finding
-from verify.judge import Judge
+from verify.judge import Judge, Ruling
+
+_LONGEST_FORMULA = 300  # characters; `derive` shows a longer one, with its parts named
 
 
-@guarded_sympy()
 def check(
     model: ModelLike,
     *claims: str,
     values: Values | None = None,
     budget: float = 1,
     progress: Progress | None = None,
+    tolerance: str | float | None = None,
 ) -> Results[Check]:
-    """A verdict on each claim. `values` say where a printed figure is compared."""
-    if not all(isinstance(text, str) for text in claims):
-        raise InputError('a claim is text, such as "mttf = 1/lambda"')
-    judge = Judge(prepared(model, values))
-    with time_limit(limits.READING_SECONDS, "reading the claim"):
-        parsed = [parse_claim(text, Scope.of(judge.model)) for text in claims]
+    """Judge each claim: proved, agrees, refuted or undecided, with the evidence.
+
+    Args:
+        model: a model, or the path of a model file.
+        claims: each is text, such as "mttf = 1/lambda" or "A ≈ B within 1% when x < 0.1".
+        values: replace the model's own values, at which figures and a bare A ≈ B are judged.
+        budget: multiplies the limits on time and size.
+        progress: is called before each claim with the number done, the total and the claim.
+        tolerance: what a bare A ≈ B is judged against, such as "1%" or 0.01. The default is 5%.
+
+    >>> import relisym
+    >>> plain = relisym.model("formulas", parameters={"x": 0.01})
+    >>> [row.verdict for row in relisym.check(plain, "exp(x) >= 1 + x", "exp(x) ≈ 1 + x")]
+    ['proved', 'agrees']
+    """
+    checker = Checker(model, claims, values, budget, tolerance)
     rows = []
-    for done, (text, claim) in enumerate(zip(claims, parsed, strict=True)):
+    for done, text in enumerate(claims):
         if progress:
             progress(done, len(claims), text)
-        with about(text), raised_budget(budget):
-            rows.append(Check(**check_fields(judge.model, text, claim, judge.decide(claim))))
+        rows.append(checker.result(done))
     return Results(rows)
+
+
+class Checker:
+    """Judges claims in two stages, so that a verdict can be shown before it is explained."""
+
+    @guarded_sympy()
+    def __init__(
+        self,
+        model: ModelLike,
+        texts: Sequence[str],
+        values: Values | None,
+        budget: float,
+        tolerance: str | float | None,
+    ) -> None:
+        if not all(isinstance(text, str) for text in texts):
+            raise InputError('a claim is text, such as "mttf = 1/lambda"')
+        self.texts, self.budget = texts, budget
+        self.tolerance = None if tolerance is None else read_tolerance(tolerance)
+        self.judge = Judge(prepared(model, values))
+        with time_limit(limits.READING_SECONDS, "reading the claim"):
+            self.claims = [parse_claim(text, Scope.of(self.judge.model)) for text in texts]
+        self._rulings: dict[int, Ruling] = {}
+
+    def verdict(self, index: int) -> Check:
+        """The verdict and its evidence, without the diagnosis."""
+        return self._row(index, is_explained=False)
+
+    def result(self, index: int) -> Check:
+        return self._row(index, is_explained=True)
+
+    @guarded_sympy()
+    def _row(self, index: int, is_explained: bool) -> Check:
+        text, claim = self.texts[index], self.claims[index]
+        with about(text), raised_budget(self.budget):
+            if index not in self._rulings:
+                self._rulings[index] = self.judge.rule(claim, tolerance=self.tolerance)
+            ruling = self._rulings[index]
+            finding = ruling.explained() if is_explained else ruling.finding
+            return Check(**check_fields(self.judge.model, text, claim, finding))
 
 
 def _as_written(model: Model, text: str) -> str:
@@ -62,17 +116,26 @@ def _as_written(model: Model, text: str) -> str:
 
 def check_fields(model: Model, text: str, claim: Claim, finding: Finding) -> dict[str, Any]:
     declared = Scope.of(model).declared_names()
+    show = partial(_shown, declared)
     right_formula = right_latex = None
     if finding.correction:
         side, formula = finding.correction
-        right_formula = f"{to_text(side, declared, False)} = {to_text(formula, declared)}"
+        right_formula = f"{show(side)} = {to_text(formula, declared)}"
+        right_formula = right_formula if len(right_formula) <= _LONGEST_FORMULA else None
         right_latex = typeset(side, formula, declared)
+    link, reason = claim.links()[finding.link or 0], finding.reason
+    if finding.link is not None:
+        step = claim_text(replace(link, condition=sp.true), declared)
+        reason = f"step {finding.link + 1}, {step}: {reason}"
+    if finding.stand_ins:
+        laws = (_stand_in(name, given, show) for name, given in finding.stand_ins.items())
+        reason += f"; it fails for {' and '.join(laws)}"
     return {
         "claim": text,
-        "read_as": claim_text(claim, declared),
-        "relation": claim.relation,
+        "read_as": claim_text(claim if claim.further else claim.with_figure_on_right(), declared),
+        "relation": link.relation,
         "verdict": finding.verdict.value,
-        "reason": finding.reason,
+        "reason": reason,
         "point": tuple(finding.point.items()),
         "left": finding.left,
         "right": finding.right,
@@ -80,11 +143,19 @@ def check_fields(model: Model, text: str, claim: Claim, finding: Finding) -> dic
         "right_latex": right_latex,
         "claim_latex": _as_written(model, text),
         "diagnosis": tuple(
-            Diagnosis(
-                fault.kind,
-                fault.text.format(*(to_text(f, declared, False) for f in fault.formulas)),
-            )
+            Diagnosis(fault.kind, fault.text.format(*map(show, fault.formulas)))
             for fault in finding.faults
         ),
-        "conditions": tuple(to_text(c, declared, False) for c in finding.conditions),
+        "conditions": tuple(map(show, finding.conditions)),
+        "approximation": finding.accuracy and approximation_of(finding.accuracy, show),
     }
+
+
+def _shown(declared: Collection[str], formula: sp.Basic) -> str:
+    return to_text(formula, declared, False)
+
+
+def _stand_in(name: str, given: str | sp.Lambda, show: Callable[[sp.Basic], str]) -> str:
+    if isinstance(given, str):
+        return f"{name} = {given}"
+    return f"{name}({', '.join(map(show, given.variables))}) = {show(given.expr)}"

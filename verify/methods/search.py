@@ -1,67 +1,165 @@
-"""A global minimum from function values alone."""
+"""The global minimum of a function of one variable, from its values alone.
 
-from collections.abc import Iterable
+A grid that is even in the logarithm of the distance from each end finds the dips, and Brent's
+method of parabolic steps and golden sections refines the deepest. They compete with the ends and
+with both sides of every break. The evaluator's search works from slopes and interval arithmetic
+instead. A dip that lies wholly between two points of the grid is found only through a hint.
+"""
+
+from bisect import bisect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
 
 import mpmath as mp
 
-from derivations.errors import UndefinedError
-from verify.methods.calculus import Function, limit
+from derivations.errors import InputError, NotEstablishedError
+from verify.methods import Function
+from verify.methods.breaks import TooManyBreaksError
 
-_MAX_REFINED = 6
+_MOST_REFINED = 6
+_SCAN_BITS = 64
+_WHOLE_NUMBERS_IN_A_ROW = 64
+_MOST_ZOOMS = 8
+# Values that differ by fewer roundings than this count as equal.
+_NOISE = 2**24
+
+Candidate = tuple[mp.mpf, mp.mpf]
+"""A place and its value."""
 
 
-def minimise(
-    f: Function, low: mp.mpf, high: mp.mpf, integer: bool = False, hints: Iterable[mp.mpf] = ()
-) -> tuple[mp.mpf, mp.mpf]:
-    """The best point of the closed range and its value; an infinite end counts by its limit.
+@dataclass(frozen=True)
+class Landscape:
+    """A function on a closed range, whose value at an open or infinite end is its limit."""
 
-    `hints` are further points worth trying. They can only improve the answer.
+    value: Function
+    low: mp.mpf
+    high: mp.mpf
+    at_end: Callable[[int], mp.mpf]  # at the low end (0) or the high one (1)
+    breaks: Callable[[mp.mpf, mp.mpf], list[mp.mpf]]  # the kinks and jumps between two points
+    is_costly: bool = False  # each value takes a quadrature, so the scan is coarse
+
+
+def minimise(land: Landscape, hints: Sequence[mp.mpf] = (), locate: bool = True) -> Candidate:
+    """`hints` are further points worth trying. They can only improve the answer.
+
+    Without `locate` only the value is wanted, for which half the digits of the place are enough.
     """
-    points = _grid(low, high) | {x for x in hints if low < x < high}
-    if integer:
-        points = {mp.floor(x) for x in points} | {max(low, -64) + k for k in range(129)}
-    xs = sorted(x for x in points if low < x < high)
-    values = [f(x) for x in xs]
-    noise = mp.eps * 2**24
-    dips = [
-        i
-        for i in range(1, len(xs) - 1)
-        if values[i] <= min(values[i - 1], values[i + 1])
-        and values[i - 1] - values[i] > abs(values[i]) * noise
-    ]
-    refine = _whole_minimum if integer else refine_minimum
-    best = sorted(dips, key=values.__getitem__)[:_MAX_REFINED]
-    candidates = [(low, _at_end(f, low, 1))]
-    candidates += [refine(f, xs[i - 1], xs[i], xs[i + 1]) for i in sorted(best)]
-    candidates.append((high, _at_end(f, high, -1)))
-    if integer and xs:
-        candidates += [(xs[0], values[0]), (xs[-1], values[-1])][: 1 + (high != mp.inf)]
+    f, low, high, bits = land.value, land.low, land.high, mp.mp.prec
+    if low == high:
+        return low, land.at_end(0)
+    scan_bits = min(bits, _SCAN_BITS) if land.is_costly else bits
+    with mp.workprec(scan_bits):
+        scanned = _values(f, _grid(low, high, land.is_costly))
+        noise = mp.eps * _NOISE
+    breaks = _breaks_that_matter(land, scanned)
+    candidates = [(low, land.at_end(0)), (high, land.at_end(1))]
+    for place in breaks:
+        beside = mp.ldexp(abs(place) or mp.eps, 20 - bits)
+        candidates += [(place, v) for v in _values(f, [place - beside, place, place + beside]).values()]
+    for a, b in pairwise([low, *breaks, high]) if breaks else ():
+        width = b - a if mp.isfinite(b - a) else min(abs(a), abs(b)) or 1
+        inside = (x for share in (1e-6, 0.3) for x in (a + share * width, b - share * width))
+        scanned |= _values(f, [x for x in inside if mp.isfinite(x)])
+    brackets = [b for hint in hints for b in _dips(_around(land, hint), breaks, mp.eps * 2**8)]
+    dips = sorted(_dips(scanned, breaks, noise), key=lambda bracket: scanned[bracket[1]])
+    brackets += [d for d in dips[:_MOST_REFINED] if not any(d[0] < b[1] < d[2] for b in brackets)]
+    with mp.workprec(bits if locate else bits // 2 + 4):
+        candidates += [refine_minimum(f, *bracket) for bracket in brackets]
+    best = _first_best(candidates, low, high)
+    if any(value < best[1] - (abs(value) + abs(best[1])) * noise for value in scanned.values()):
+        raise NotEstablishedError("the reference's search found no clear optimum")
+    return best
+
+
+def minimise_whole(land: Landscape, hints: Sequence[mp.mpf], farthest: mp.mpf) -> Candidate:
+    """The same over whole numbers. Beyond `farthest`, only the ends and the hints are tried."""
+    f, low, high = land.value, land.low, land.high
+    anchors = [end for end in (low, high, mp.mpf(0)) if mp.isfinite(end)]
+    row = range(-_WHOLE_NUMBERS_IN_A_ROW, _WHOLE_NUMBERS_IN_A_ROW + 1)
+    places = {mp.floor(x) for x in _grid(low, high, land.is_costly)}
+    places |= {end + k for end in anchors for k in (range(-8, 9) if land.is_costly else row)}
+    places = {x for x in places if abs(x) <= farthest}
+    places |= {mp.nint(x) + k for x in hints if mp.isfinite(x) for k in (-1, 0, 1)}
+    scanned = _values(f, sorted(x for x in places if low <= x <= high))
+    beside = {mp.floor(x) + k for x in _breaks_that_matter(land, scanned) for k in (-1, 0, 1, 2)}
+    scanned |= _values(f, sorted(x for x in beside if low <= x <= high))
+    dips = sorted(_dips(scanned, [], mp.eps * _NOISE), key=lambda bracket: scanned[bracket[1]])
+    candidates = [*scanned.items(), *(_whole_minimum(f, a, b) for a, _, b in dips[:_MOST_REFINED])]
+    candidates += [(end, land.at_end(k)) for k, end in enumerate((low, high)) if end not in scanned]
+    best = _first_best(candidates, low, high)
+    if best[0] not in (low, high) and best[0] in (min(scanned), max(scanned)):
+        raise NotEstablishedError("the optimum lies beyond the reference's search")
+    return best
+
+
+def _first_best(candidates: list[Candidate], low: mp.mpf, high: mp.mpf) -> Candidate:
     least = min(value for _, value in candidates)
-    margin = 0 if mp.isinf(least) else abs(least) * noise
+    margin = 0 if mp.isinf(least) else abs(least) * mp.eps * _NOISE
     tied = sorted(c for c in candidates if c[1] <= least + margin)
     # A function that only flattens out towards its limit shows false dips in the rounding.
-    flat_tail = high == mp.inf and tied[-1][0] == high and tied[0][0] != low
-    return tied[-1] if flat_tail else tied[0]
+    has_flat_tail = high == mp.inf and tied[-1][0] == high and tied[0][0] != low
+    return tied[-1] if has_flat_tail else tied[0]
 
 
-def _grid(low: mp.mpf, high: mp.mpf) -> set[mp.mpf]:
-    exponents = [k / mp.mpf(5) for k in range(-40, 41)]
-    exponents += [side * k for side in (1, -1) for k in (*range(9, 20), 22, 26, 30, 36, 45)]
-    distances = [mp.mpf(10) ** (exponent + mp.mpf(1) / 37) for exponent in exponents]
+def _values(f: Function, places: Sequence[mp.mpf]) -> dict[mp.mpf, mp.mpf]:
+    """The values that can be had. Far out on the grid, a method may well give up."""
+    found = {}
+    for x in places:
+        try:
+            found[x] = f(x)
+        except (InputError, NotEstablishedError):
+            if 1e-4 < abs(x) < 1e4:
+                raise
+    return found
+
+
+def _around(land: Landscape, hint: mp.mpf) -> dict[mp.mpf, mp.mpf]:
+    step = mp.ldexp(abs(hint), -24)
+    is_inside = land.low < hint - step < hint + step < land.high
+    return _values(land.value, [hint - step, hint, hint + step]) if is_inside else {}
+
+
+def _dips(
+    values: dict[mp.mpf, mp.mpf], breaks: Sequence[mp.mpf], noise: mp.mpf
+) -> list[tuple[mp.mpf, mp.mpf, mp.mpf]]:
+    xs = sorted(values)
+    return [
+        (a, x, b)
+        for a, x, b in zip(xs, xs[1:], xs[2:], strict=False)
+        if values[x] <= values[b]
+        and values[a] - values[x] > abs(values[x]) * noise
+        and bisect(breaks, a) == bisect(breaks, b)
+    ]
+
+
+def _breaks_that_matter(land: Landscape, scanned: dict[mp.mpf, mp.mpf]) -> list[mp.mpf]:
+    """All the breaks; of a sawtooth without end, those near the lowest points of the scan."""
+    low, high, seen = land.low, land.high, dict(scanned)
+    for _ in range(_MOST_ZOOMS):
+        try:
+            return land.breaks(low, high)
+        except TooManyBreaksError:
+            xs = sorted(x for x in seen if low <= x <= high)
+            lowest = sorted(range(len(xs)), key=lambda k: seen[xs[k]])[:3]
+            low, high = xs[max(min(lowest) - 2, 0)], xs[min(max(lowest) + 2, len(xs) - 1)]
+            seen |= _values(land.value, mp.linspace(low, high, 50))
+    raise NotEstablishedError("the reference cannot follow so many steps of the objective")
+
+
+def _grid(low: mp.mpf, high: mp.mpf, is_coarse: bool) -> list[mp.mpf]:
+    """Five points to a decade within eight decades of 1, and then ever fewer; or a coarse grid."""
+    if is_coarse:
+        exponents = [k / 2 for k in range(-8, 11)] + [-9, -7, -5, 6, 7, 9]
+    else:
+        exponents = [k / 5 for k in range(-40, 41)]
+        exponents += [side * k for side in (1, -1) for k in (*range(9, 20), 22, 26, 30, 36, 45)]
+    distances = [mp.mpf(10 ** (exponent + 1 / 37)) for exponent in exponents]  # no round numbers
     anchors = [end for end in (low, high) if mp.isfinite(end)]
     points = {end + side * d for end in (*anchors, 0) for side in (1, -1) for d in distances}
     if len(anchors) == 2:
-        points |= {low + (high - low) * k / 53 for k in range(1, 53)}
-    return points
-
-
-def _at_end(f: Function, end: mp.mpf, side: int) -> mp.mpf:
-    if mp.isfinite(end):
-        try:
-            return f(end)
-        except (UndefinedError, ZeroDivisionError):
-            pass
-    return limit(f, end, side)
+        points |= set(mp.linspace(low, high, 12 if is_coarse else 54)[1:-1])
+    return sorted(x for x in points if low < x < high)
 
 
 def refine_minimum(f: Function, a: mp.mpf, x: mp.mpf, b: mp.mpf) -> tuple[mp.mpf, mp.mpf]:
@@ -97,7 +195,7 @@ def refine_minimum(f: Function, a: mp.mpf, x: mp.mpf, b: mp.mpf) -> tuple[mp.mpf
         return (mp.mpf(0) if abs(x) <= 4 * floor else x), at_x
 
 
-def _whole_minimum(f: Function, a: mp.mpf, _: mp.mpf, b: mp.mpf) -> tuple[mp.mpf, mp.mpf]:
+def _whole_minimum(f: Function, a: mp.mpf, b: mp.mpf) -> Candidate:
     while b - a > 1:
         middle = mp.floor((a + b) / 2)
         a, b = (middle, b) if f(middle + 1) < f(middle) else (a, middle)

@@ -1,0 +1,189 @@
+"""What an engineer wants to know about an approximation, beyond whether it is close enough.
+
+That is its error at the model's values, its worst error, the limits in which it is exact, the
+leading term of the error there, and whether it errs on one side only. Each part has its own limit
+on time, and is left out if it cannot be had.
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+import sympy as sp
+from flint import arb
+
+from derivations.algebra.nodes import Held, Leading, substitute
+from derivations.algebra.rational import factored
+from derivations.budget import Patience, time_limit
+from derivations.model.family import Point
+from numeric.balls.numbers import ball, precision
+from verify.claims import Accuracy, Approach, Claim
+from verify.evidence import shown_point
+from verify.inequalities.search import worst_value
+from verify.proof import Prover
+from verify.reference import QUICK_DIGITS
+from verify.relative_error import RelativeError, error_of, error_text
+from verify.trials import EXPECTED, FEWEST_POINTS, Tester, Trial
+
+_DERIVE_SECONDS = 3.0
+_PART_SECONDS = 2.0
+_LONGEST_TERM = 40  # operations; a longer leading term says less than the error itself
+_CURVE_DECADES, _CURVE_POINTS = 2, 25
+_LARGEST_DRAWN = 1e100
+
+
+class Approximation:
+    """`claim.right` as an approximation of `claim.left`, wherever the claim's condition holds."""
+
+    def __init__(self, tester: Tester, claim: Claim, defaults: Point) -> None:
+        self.tester, self.claim, self.defaults = tester, claim, defaults
+        self.model = tester.evaluator.model
+
+    @cached_property
+    def error(self) -> RelativeError:
+        return RelativeError(self.tester, self.claim, self.defaults, _DERIVE_SECONDS)
+
+    @cached_property
+    def _samples(self) -> list[tuple[arb, Trial]]:
+        found, patience = [], Patience(_PART_SECONDS / 2)
+        for count, trial in enumerate(self.tester.sampled(self.error.bench, QUICK_DIGITS)):
+            if isinstance(trial, Trial) and (error := error_of(trial.outcome)) is not None:
+                found.append((error, trial))
+            if count >= FEWEST_POINTS and patience.is_over():
+                break
+        return found
+
+    @cached_property
+    def worst(self) -> tuple[arb, Point, bool] | None:
+        """The largest error found, its place, and whether it grows on towards an open end."""
+        found = [(error, trial.point, False) for error, trial in self._samples]
+        bench = self.error.bench
+        truth, estimate = bench.quick
+        with suppress(*EXPECTED), time_limit(2 * _PART_SECONDS, "the search"):
+            searched = worst_value(
+                sp.Abs(estimate / truth - 1, evaluate=False),
+                self.model.region,
+                sp.And(bench.condition, bench.applies, *(r.condition for r in self.model.requirements)),
+                self.defaults,
+                symbols=set(bench.symbols),
+                resolve=bench.evaluator.resolve,
+            )
+            if searched and (error := self.error.at(searched.point)) is not None:
+                # The search simplifies its point, so it is preferred to a sample that ties with it.
+                found = [entry for entry in found if abs(entry[0]) > abs(error) * 1.0001]
+                found.append((error, searched.point, searched.at_edge))
+        return max(found, key=lambda entry: abs(entry[0]).mid(), default=None)
+
+    def worst_points(self) -> list[Point]:
+        return [self.worst[1]] if self.worst else []
+
+    def accuracy(self, known: Accuracy) -> Accuracy:
+        """`known` with the rest filled in."""
+        error = self.error
+        if known.error is None and error.has_values:
+            own = error.at(error.point, anywhere=True)
+            known = replace(known, error=None if own is None else error_text(own))
+        if self.claim.tolerance is not None and self.worst:
+            size, point, at_edge = self.worst
+            known = replace(
+                known,
+                worst_error=error_text(size),
+                worst_point=shown_point(point),
+                is_worst_at_edge=at_edge,
+            )
+        if not error.symbols or all(size == 0 for size, _ in self._samples):
+            return known
+        side, is_proved = self._side()
+        known = replace(known, side=side, is_side_proved=is_proved)
+        with suppress(*EXPECTED), time_limit(2 * _PART_SECONDS, "the limits"):
+            limits = sorted(error.exact_limits(every_end=True), key=self._importance, reverse=True)
+            known = replace(known, exact_limits=tuple(limits))
+        if known.exact_limits:
+            known = replace(known, leading_error=self._leading_error(known.exact_limits[0]))
+        with suppress(*EXPECTED), time_limit(2 * _PART_SECONDS, "the curve"):
+            candidates = known.exact_limits[0].symbols if known.exact_limits else error.symbols
+            parameter = max(candidates, key=self._sensitivity)
+            place = float(error.point[parameter])
+            known = replace(known, parameter=parameter, place=place, curve=self._curve(parameter))
+        return known
+
+    def _side(self) -> tuple[str | None, bool]:
+        above, below = (
+            [trial for error, trial in self._samples if sign * error > 0] for sign in (1, -1)
+        )
+        with suppress(*EXPECTED):
+            if not all(trials[0].is_confirmed(QUICK_DIGITS) for trials in (above, below) if trials):
+                return None, False
+        if bool(above) == bool(below):
+            return ("both" if above else None), False
+        claim = Claim(self.claim.left, "<=" if above else ">=", self.claim.right, self.claim.condition)
+        is_proved = False
+        with suppress(*EXPECTED), time_limit(_PART_SECONDS, "the proof"):
+            settlement = Prover(self.tester.evaluator.deriver, claim).settle({})
+            is_proved = settlement.proved
+            errors = (self.error.at(point) for point in settlement.candidates)
+            if any(error is not None and (error < 0 if above else error > 0) for error in errors):
+                return "both", False
+        return ("above" if above else "below"), is_proved
+
+    def _sensitivity(self, symbol: sp.Symbol) -> float:
+        """The power of the symbol that the error follows near the model's values."""
+        point = self.error.point
+        value, here = point[symbol], self.error.at(point, anywhere=True)
+        for factor in (2, sp.S.Half) if symbol.is_integer else (sp.Rational(99, 100),):
+            there = self.error.at({**point, symbol: value * factor}, anywhere=True)
+            if here is not None and there is not None and abs(here) > 0 and abs(there) > 0:
+                return round(abs(float(abs(there / here).log()) / math.log(factor)), 1)
+        return 0.0
+
+    def _importance(self, approach: Approach) -> tuple[float, bool]:
+        """Of limits that matter equally, one to 0 reads best."""
+        return sum(map(self._sensitivity, approach.symbols)), approach.target == 0
+
+    def _leading_error(self, approach: Approach) -> sp.Expr | None:
+        """It is kept only if the error follows it near the limit."""
+        error = self.error
+        truth, estimate = error.bench.quick if len(approach.symbols) > 1 else error.bench.sides
+        formula, x = estimate / truth - 1, approach.symbols[0]
+        if len(approach.symbols) > 1:
+            x = sp.Dummy(positive=True)
+            formula = substitute(formula, {symbol: symbol * x for symbol in approach.symbols})
+        with suppress(*EXPECTED), time_limit(_PART_SECONDS, "the derivation"):
+            found = self.tester.evaluator.deriver.derive(Leading(formula, x, approach.target))
+            term = factored(substitute(found.formula, {x: 1}) if x.is_Dummy else found.formula)
+            if term.has(Held) or sp.count_ops(term) > _LONGEST_TERM:
+                return None
+            signs = {self._ratio_near(term, approach, base) for base in error.bases}
+            if signs in ({1}, {-1}):  # an error is a share of the size of the truth
+                return signs.pop() * term
+        return None
+
+    def _ratio_near(self, term: sp.Expr, approach: Approach, base: Point) -> int:
+        """1 or -1 if the error near the limit is that multiple of the term, and otherwise 0."""
+        point = self.error.towards(base, approach, 5 if approach.symbols[0].is_integer else 15)
+        error = self.error.at(point, 120)
+        if error is None:
+            return 0
+        with precision(400):
+            ratio = error / ball(self.tester.evaluator.number(term, point, QUICK_DIGITS))
+        return next((sign for sign in (1, -1) if abs(ratio - sign) < 0.01), 0)
+
+    def _curve(self, symbol: sp.Symbol) -> tuple[tuple[float, float], ...]:
+        point, allowed = self.error.point, self.model.region.range_of(symbol)
+        low, high = (substitute(end, point) for end in (allowed.low, allowed.high))
+        centre = float(point[symbol])
+        shares = [k / (_CURVE_POINTS - 1) for k in range(_CURVE_POINTS)]
+        if low.is_finite and high.is_finite and not 0 < centre < float(high) / 100:
+            places = [float(low + (high - low) * share) for share in shares]
+        else:
+            places = [(centre or 1) * 100 ** (_CURVE_DECADES * (share - 0.5)) for share in shares]
+        exact = {
+            sp.Integer(round(x)) if symbol.is_integer else sp.Rational(f"{x:.3g}") for x in places
+        }
+        errors = ((x, self.error.at({**point, symbol: x}, anywhere=True)) for x in sorted(exact))
+        return tuple(
+            (float(x), float(error_text(error)))
+            for x, error in errors
+            if error is not None and abs(error) < _LARGEST_DRAWN
+        )

@@ -1,0 +1,306 @@
+"""The minimum of a smooth function of a few variables, real or whole, under constraints.
+
+A seeded scan gives starting points. From the best of them, SciPy's sequential quadratic programming
+moves the real variables in double precision, and a pattern search moves the whole ones. Newton's
+method on the conditions of Karush, Kuhn and Tucker, with derivatives from central differences, then
+brings the best results to the working precision. This is a search, and not a proof: it can miss a
+basin that no starting point lies in.
+"""
+
+import math
+import random
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations, product
+from typing import NamedTuple
+
+import mpmath as mp
+
+from derivations.errors import InputError, NotEstablishedError
+
+Place = tuple[mp.mpf, ...]
+Field = Callable[[Place], mp.mpf]
+
+_SEED = 20_240_229
+_SEARCH_BITS = 64
+_STARTS = 3
+_MOST_POLISHED = 4
+_REACH = 30.0  # of a coordinate, which is the logarithm of the distance from an end
+# What the search in double precision cannot tell from zero, as a share of the value.
+_BLUR = 1e-6
+_NEWTON_STEPS = 12
+# With 8 digits in a value, this step balances their noise against the error of the differences.
+_NOISY_STEP = 3e-3
+
+
+@dataclass(frozen=True)
+class Axis:
+    low: mp.mpf
+    high: mp.mpf
+    is_whole: bool
+    farthest: mp.mpf  # larger whole numbers are not tried one by one
+
+    def place(self, z: float) -> mp.mpf:
+        """The point of the open range with the coordinate z, which may be any number."""
+        if mp.isfinite(self.high - self.low):
+            return self.low + (self.high - self.low) / (1 + math.exp(-z))
+        if mp.isfinite(self.low):
+            return self.low + math.exp(z)
+        return self.high - math.exp(-z) if mp.isfinite(self.high) else mp.mpf(math.sinh(z))
+
+    def coordinate(self, x: mp.mpf) -> float:
+        distances = [d if mp.isfinite(d) else 1 for d in (x - self.low, self.high - x)]
+        if mp.isinf(x) or self.low == -self.high == -mp.inf:
+            z = mp.asinh(x)
+        else:
+            z = mp.log(distances[0]) - mp.log(distances[1])
+        return float(min(max(z, -_REACH), _REACH))
+
+    def nearest(self, x: mp.mpf) -> mp.mpf:
+        """A point to start from: whole if need be, and not an open or infinite end."""
+        if not self.is_whole:
+            return self.place(self.coordinate(x))
+        return max(self.low, min(self.high, max(-self.farthest, min(self.farthest, mp.nint(x)))))
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The functions take ends of the ranges too. Constraints are scaled to a size of about 1."""
+
+    objective: Field
+    axes: Sequence[Axis]
+    at_most_zero: Sequence[Field] = ()
+    zero: Sequence[Field] = ()
+    scanned: int = 300
+    is_noisy: bool = False  # the values have only the digits of a quadrature in doubles
+
+
+class _Rated(NamedTuple):
+    violation: mp.mpf
+    value: mp.mpf
+    place: Place
+
+
+def minimise_jointly(problem: Problem, hints: Sequence[Place]) -> list[tuple[Place, mp.mpf]]:
+    """The best local minima found, with their values; none if no feasible point was found."""
+    search = _Search(problem)
+    with mp.workprec(_SEARCH_BITS):
+        scanned = sorted(map(search.rated, search.starting_points()))
+        starts = [tuple(map(Axis.nearest, problem.axes, hint)) for hint in hints]
+        starts += [found.place for found in scanned[:_STARTS]]
+        for start in starts:
+            search.descend(start)
+        feasible = sorted(found for found in search.visited if not found.violation)
+        best: list[_Rated] = []
+        for found in feasible:
+            is_tied = found.value <= feasible[0].value + abs(feasible[0].value) * _BLUR
+            if is_tied and len(best) < _MOST_POLISHED:
+                pinned = search.pinned_to_ends(found)
+                if not any(search.are_one_minimum(pinned.place, b.place) for b in best):
+                    best.append(pinned)
+    return [search.polished(found) for found in best]
+
+
+def _replaced(place: Place, changes: dict[int, mp.mpf]) -> Place:
+    return tuple(changes.get(k, x) for k, x in enumerate(place))
+
+
+class _Search:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.axes = problem, problem.axes
+        self.whole = [k for k, axis in enumerate(self.axes) if axis.is_whole]
+        self.visited: list[_Rated] = []
+
+    def _free(self, place: Place) -> list[int]:
+        pairs = enumerate(zip(self.axes, place, strict=True))
+        return [k for k, (axis, x) in pairs if not axis.is_whole and axis.low < x < axis.high]
+
+    def starting_points(self) -> set[Place]:
+        draw, count = random.Random(_SEED), self.problem.scanned
+        points = set()
+        for k in range(count):
+            spread = (2, 6, 14)[k % 3]
+            points.add(tuple(a.nearest(a.place(draw.uniform(-spread, spread))) for a in self.axes))
+        if len(self.whole) == len(self.axes):  # the corner of small numbers is tried in full
+            side = range(round((4 * count) ** (1 / len(self.axes))))
+            rows = ({a.nearest(max(a.low, -len(side) // 2) + k) for k in side} for a in self.axes)
+            points |= set(product(*rows))
+        return points
+
+    def rated(self, place: Place) -> _Rated:
+        problem, slack = self.problem, _BLUR if self._free(place) else mp.eps * 2**16
+        try:
+            excesses = [c(place) for c in problem.at_most_zero]
+            excesses += [abs(c(place)) for c in problem.zero]
+            violation = mp.fsum(excess for excess in excesses if excess > slack)
+            return _Rated(violation, problem.objective(place), place)
+        except (InputError, NotEstablishedError):
+            return _Rated(mp.inf, mp.inf, place)
+
+    def _settled(self, start: Place) -> _Rated:
+        """The nearby minimum over the real variables that are not at an end."""
+        problem, free, rated = self.problem, self._free(start), self.rated(start)
+        if not free or not mp.isfinite(rated.value):
+            return rated
+        from scipy.optimize import minimize
+
+        def place(zs: Sequence[float]) -> Place:
+            return _replaced(start, {k: self.axes[k].place(z) for k, z in zip(free, zs, strict=True)})
+
+        def in_doubles(field: Field, unit: mp.mpf) -> Callable[[Sequence[float]], float]:
+            def value(zs: Sequence[float]) -> float:
+                try:
+                    return float(max(min(field(place(zs)) / unit, 1e30), -1e30))
+                except (InputError, NotEstablishedError):
+                    return 1e30 * float(mp.sign(unit))
+
+            return value
+
+        constraints = [{"type": "ineq", "fun": in_doubles(c, -1)} for c in problem.at_most_zero]
+        constraints += [{"type": "eq", "fun": in_doubles(c, 1)} for c in problem.zero]
+        accuracy = 1e-9 if problem.is_noisy else 1e-14
+        with warnings.catch_warnings(action="ignore"):  # about steps that were cut to the bounds
+            result = minimize(
+                in_doubles(problem.objective, abs(rated.value) or 1),
+                [self.axes[k].coordinate(start[k]) for k in free],
+                method="SLSQP",
+                bounds=[(-_REACH, _REACH)] * len(free),
+                constraints=constraints,
+                options={"ftol": accuracy, "eps": math.sqrt(accuracy), "maxiter": 80},
+            )
+        return min(rated, self.rated(place(result.x)))
+
+    def _moves(self) -> Iterator[dict[int, int]]:
+        for count in (1, 2):
+            for chosen in combinations(self.whole, count):
+                for steps in product((1, -1), repeat=count):
+                    yield dict(zip(chosen, steps, strict=True))
+
+    def descend(self, start: Place) -> None:
+        """A pattern search over the whole variables, with a stride that doubles while it helps."""
+        best, is_moving = self._settled(start), True
+        tried = {tuple(start[k] for k in self.whole)}
+        self.visited.append(best)
+        while is_moving:
+            is_moving = False
+            for move in self._moves():
+                stride = 1
+                while True:
+                    place = best.place
+                    moved = {k: self.axes[k].nearest(place[k] + stride * s) for k, s in move.items()}
+                    place = _replaced(place, moved)
+                    if (key := tuple(place[k] for k in self.whole)) in tried:
+                        break
+                    tried.add(key)
+                    self.visited.append(found := self._settled(place))
+                    if found[:2] >= (best.violation, best.value - abs(best.value) * 1e-13):
+                        break
+                    best, is_moving, stride = found, True, 2 * stride
+
+    def pinned_to_ends(self, found: _Rated) -> _Rated:
+        """The same minimum with each variable at an end, if it was only creeping towards that."""
+
+        def is_no_worse(other: _Rated) -> bool:
+            return not other.violation and other.value <= found.value + abs(found.value) * 1e-10
+
+        for k, axis in enumerate(self.axes):
+            for end, side in ((axis.low, -1), (axis.high, 1)):
+                if found.place[k] in (axis.low, axis.high) or (axis.is_whole and mp.isfinite(end)):
+                    continue
+                nearer = axis.nearest(axis.place(axis.coordinate(found.place[k]) + 2 * side))
+                if not is_no_worse(self.rated(_replaced(found.place, {k: nearer}))):
+                    continue
+                if is_no_worse(self.rated(at_end := _replaced(found.place, {k: end}))):
+                    found = self._settled(at_end)
+                elif axis.is_whole and abs(found.place[k]) >= axis.farthest:
+                    raise NotEstablishedError("the optimum lies beyond the reference's search")
+        return found
+
+    def are_one_minimum(self, one: Place, other: Place) -> bool:
+        return all(
+            x == y or (not axis.is_whole and abs(axis.coordinate(x) - axis.coordinate(y)) < 1e-2)
+            for axis, x, y in zip(self.axes, one, other, strict=True)
+        )
+
+    def polished(self, found: _Rated) -> tuple[Place, mp.mpf]:
+        problem, place, free = self.problem, found.place, self._free(found.place)
+        if free:
+            active = [*problem.zero, *(c for c in problem.at_most_zero if c(place) > -10 * _BLUR)]
+            axes = [(self.axes[k], self.axes[k].coordinate(place[k])) for k in free]
+            units = [axis.place(z + 0.5) - axis.place(z - 0.5) for axis, z in axes]
+
+            def shifted(us: Sequence[mp.mpf]) -> Place:
+                moves = zip(free, units, us, strict=True)
+                return _replaced(found.place, {k: found.place[k] + unit * u for k, unit, u in moves})
+
+            def fields(us: Sequence[mp.mpf]) -> mp.matrix:
+                return mp.matrix([field(shifted(us)) for field in (problem.objective, *active)])
+
+            place = shifted(_stationary_point(fields, len(free), problem.is_noisy))
+        violation, value, _ = self.rated(place)
+        if violation or self._free(place) != free or value > found.value + abs(value) * 10 * _BLUR:
+            raise NotEstablishedError("the reference's search found no clear optimum")
+        return place, value
+
+
+def _stationary_point(
+    fields: Callable[[Sequence[mp.mpf]], mp.matrix], size: int, is_noisy: bool
+) -> list[mp.mpf]:
+    """Near the origin, where the first field is stationary among the zeros of the others."""
+    bits = mp.mp.prec
+    # Central differences keep two thirds of the bits.
+    with mp.workprec(bits if is_noisy else 3 * bits // 2 + 30):
+        h = mp.mpf(_NOISY_STEP) if is_noisy else mp.ldexp(1, -mp.mp.prec // 3)
+        us = mp.zeros(size, 1)
+        for _ in range(_NEWTON_STEPS):
+            try:
+                step = _newton_step(lambda shift, us=us: fields(list(us + shift)), size, h)  # type: ignore[misc]
+            except ZeroDivisionError:
+                break
+            us += step
+            if mp.norm(step) <= (h / 4 if is_noisy else mp.ldexp(1, -bits // 2 - 8)):
+                return list(us)
+            if mp.norm(us) > 1:
+                break
+    raise NotEstablishedError("the reference's search found no clear optimum")
+
+
+def _newton_step(fields: Callable[[mp.matrix], mp.matrix], size: int, h: mp.mpf) -> mp.matrix:
+    units = [mp.unitvector(size, k + 1) for k in range(size)]
+    shifts = [h * mp.matrix(unit) for unit in units]
+    middle = fields(mp.zeros(size, 1))
+    sides = [(fields(shift), fields(-shift)) for shift in shifts]
+    slopes = mp.matrix([list((above - below) / (2 * h)) for above, below in sides])
+    bends = {(k, k): (a + b - 2 * middle) / h**2 for k, (a, b) in enumerate(sides)}
+    for j, k in combinations(range(size), 2):
+        both = fields(shifts[j] + shifts[k]) + fields(-shifts[j] - shifts[k]) - 2 * middle
+        bends[j, k] = bends[k, j] = (both / h**2 - bends[j, j] - bends[k, k]) / 2
+    kept = _independent_columns(slopes)
+    weights = {0: mp.mpf(1)}
+    if kept:
+        normals = mp.matrix([list(slopes.column(c)) for c in kept])
+        multipliers = mp.lu_solve(normals * normals.T, -normals * slopes.column(0))
+        weights |= dict(zip(kept, multipliers, strict=True))
+    system, right = mp.zeros(size + len(kept)), mp.zeros(size + len(kept), 1)
+    scale = max(abs(x) for x in (middle[0], *slopes.column(0), *(b[0] for b in bends.values())))
+    for (j, k), bend in bends.items():
+        system[j, k] = mp.fsum(weight * bend[c] for c, weight in weights.items()) / scale
+        right[j] = -slopes[j, 0] / scale
+    for row, c in enumerate(kept, size):
+        right[row] = -middle[c]
+        for j in range(size):
+            system[row, j] = system[j, row] = slopes[j, c]
+    return mp.lu_solve(system, right)[:size, 0]
+
+
+def _independent_columns(slopes: mp.matrix) -> list[int]:
+    """The constraints whose normals are independent, by the method of Gram and Schmidt."""
+    basis: dict[int, mp.matrix] = {}
+    for c in range(1, slopes.cols):
+        normal = slopes.column(c)
+        for unit in basis.values():
+            normal -= mp.fdot(unit, normal) * unit
+        if mp.norm(normal) > _BLUR * mp.norm(slopes.column(c)):
+            basis[c] = normal / mp.norm(normal)
+    return list(basis)
