@@ -26,8 +26,10 @@ def answer(question: Question, names: Sequence[str], discrete: bool, region: Reg
     # The formula is for this graph: a rate that can be zero may change which states communicate.
     rates = (rate for i in states for rate in question.rates.get(i, {}).values())
     conditions = tuple(comparison(r, sp.Gt) for r in dict.fromkeys(rates) if region.sign(r) != 1)
-    ends = " or ".join(_listed(c, names) for c in closed_classes(question.rates, states))
-    steps = [Step(f"The chain ends in {ends}.")] if question.time in (None, sp.oo) else []
+    steps = []
+    if question.time is None:
+        ends = " or ".join(_listed(c, names) for c in closed_classes(question.rates, states))
+        steps.append(Step(f"The chain ends in {ends}."))
 
     if len(states) > _LISTED_STATES:
         question = lumped(question)

@@ -1,4 +1,8 @@
-"""Each quantity of a chain is one of four measures of a reward, with some states stopped."""
+"""What can be asked of a chain: one of four measures of a reward, with some states stopped.
+
+A `Task` says that in terms of the chain's states and rewards, however the chain is stored. A
+`Question` is a task together with the formulas of the rates that it needs.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -10,6 +14,9 @@ import sympy as sp
 from derivations.markov.elimination import Arithmetic
 from derivations.markov.measures import Flow
 
+States = frozenset[int]
+Weights = Mapping[int, sp.Expr]
+
 
 class Measure(Enum):
     MEAN = auto()  # per unit time, in the long run
@@ -19,13 +26,36 @@ class Measure(Enum):
 
 
 @dataclass(frozen=True)
+class Task:
+    """A reward's expected rate at `time`, or its sum until then, with some states never left.
+
+    With a `delay`, the chain first runs that long, and earns nothing if it meets a `barred` state.
+    """
+
+    earning: States | str  # the states that earn 1 per unit time, or the name of a reward
+    summed: bool = False
+    time: sp.Expr = sp.oo
+    stopped: States = frozenset()
+    must_stop: bool = False  # earning ends at a stopped state, and is infinite if none may come
+    with_moves: bool = True  # whether a named reward includes what its transitions earn
+    delay: sp.Expr = sp.S.Zero
+    barred: States = frozenset()
+
+    @property
+    def measure(self) -> Measure:
+        if self.time == sp.oo:
+            return Measure.TOTAL if self.summed else Measure.MEAN
+        return Measure.TOTAL_UNTIL if self.summed else Measure.RATE_AT
+
+
+@dataclass(frozen=True)
 class Question:
-    """States are numbered. Zero rates, starting weights and rewards are left out."""
+    """States are numbered. Loops and zero rates, starting weights and rewards are left out."""
 
     measure: Measure
-    rates: Mapping[int, Mapping[int, sp.Expr]]
-    start: Mapping[int, sp.Expr]
-    reward: Mapping[int, sp.Expr]
+    rates: Mapping[int, Weights]
+    start: Weights
+    reward: Weights
     time: sp.Expr | None = None
 
     def expressions(self) -> list[sp.Expr]:

@@ -16,7 +16,7 @@ from derivations.algebra.region import Region
 from derivations.errors import ModelWarning, suggestion
 from derivations.families.chains import Chain, Reward, Transition
 from derivations.families.sparse import SparseChain
-from derivations.families.sparse.plain import packed
+from derivations.families.sparse.packing import packed
 from derivations.markov.graph import reachable
 from derivations.model.methods import Methods
 from numeric.families import chains as dense_numeric

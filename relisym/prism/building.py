@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import sympy as sp
 
 from derivations.families.sparse import Entries, Layout, SparseChain
-from derivations.families.sparse.layout import States, Terms
+from derivations.families.sparse.layout import Terms
+from derivations.markov.questions import States
 from relisym.prism.compiler import BOOL, DOUBLE, Code, Compiler, remembering
 from relisym.prism.constants import Constants
 from relisym.prism.explorer import Explorer

@@ -14,7 +14,7 @@ import relisym
 from derivations.algebra.nodes import Quantity
 from derivations.families.chains import Chain, Reward, Transition
 from derivations.families.sparse import queries
-from derivations.families.sparse.plain import packed
+from derivations.families.sparse.packing import packed
 from numeric.balls.numbers import ball, precision
 from numeric.families import chains
 from numeric.families.sparse import approximate, long_run, steps, tasks

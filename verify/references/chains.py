@@ -1,7 +1,8 @@
 """Chains by linear solves and the matrix exponential, sharing nothing with state elimination."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+from typing import Protocol
 
 import mpmath as mp
 
@@ -11,76 +12,123 @@ from derivations.families.chains import Chain
 from numeric.lambdified import mpmath_value
 from verify.methods.linear import Sparse, matrix_exponential, matrix_power, solve
 
-Vector = dict[str, mp.mpf]
+State = Hashable
+Vector = dict[State, mp.mpf]
+Move = tuple[State, State, mp.mpf]
+UpAndDown = tuple[Collection[State], Collection[State]]
+
+
+class Measurable(Protocol):
+    """A running chain. A time may be infinite."""
+
+    transient: list[State]
+
+    def rate(self, reward: Vector, time: mp.mpf) -> mp.mpf: ...
+
+    def total(self, reward: Vector, time: mp.mpf) -> mp.mpf: ...
 
 
 def value(chain: Chain, quantity: Quantity) -> mp.mpf:
+    def process(stopped: Collection[State]) -> Process:
+        leaving = (t for t in chain.transitions if t.source not in stopped)
+        moves = ((t.source, t.target, mpmath_value(t.weight)) for t in leaving)
+        return Process(moves, start_of(chain), chain.discrete)
+
+    return named_value(quantity, process, *sets_of(chain), lambda name: reward_of(chain, name))
+
+
+def start_of(chain: Chain) -> Vector:
+    return {state: mpmath_value(chance) for state, chance in chain.initial.items()}
+
+
+def sets_of(chain: Chain) -> tuple[Callable[[str], set[str]], Callable[[], UpAndDown]]:
+    def up_and_down() -> UpAndDown:
+        up = chain.up_states("this")
+        return up, set(chain.states) - up
+
+    return lambda state: {state}, up_and_down
+
+
+def reward_of(chain: Chain, name: str) -> Vector:
+    reward = chain.rewards[name]
+    earned = list(reward.in_state.items())
+    for t in chain.transitions:
+        earned.append((t.source, t.weight * reward.on_transition.get((t.source, t.target), 0)))
+    return summed((state, mpmath_value(rate)) for state, rate in earned)
+
+
+def named_value(
+    quantity: Quantity,
+    process: Callable[[Collection[State]], Measurable],
+    members: Callable[[str], Collection[State]],
+    up_and_down: Callable[[], UpAndDown],
+    reward: Callable[[str], Vector],
+) -> mp.mpf:
+    """A quantity by its definition. `process` gives the chain with some states never left."""
     name, arguments = quantity.name, quantity.arguments
     label = arguments[0] if arguments and isinstance(arguments[0], str) else ""
     time = mpmath_value(arguments[-1]) if len(arguments) > bool(label) else mp.inf
-    one = mp.mpf(1)
     if name in ("steady", "P"):
-        return _Process(chain).rate({label: one}, time)
+        return process(()).rate(ones(members(label)), time)
     if name == "absorption":
-        return _Process(chain, stopped={label}).rate({label: one}, time)
+        return process(members(label)).rate(ones(members(label)), time)
     if name == "absorption_time":
-        process = _Process(chain)
-        return process.total(dict.fromkeys(process.transient, one), time)
-    if name in ("mean", "total"):
-        process, reward = _Process(chain), _reward(chain, label)
-        return process.rate(reward, time) if name == "mean" else process.total(reward, time)
-    up = dict.fromkeys(chain.up_states(name), one)
-    down = {state: one for state in chain.states if state not in up}
-    if name in ("availability", "unavailability"):
-        return _Process(chain).rate(up if name == "availability" else down, time)
-    until_failure = _Process(chain, stopped=down)
-    return until_failure.rate(up, time) if name == "reliability" else until_failure.total(up, time)
+        free = process(())
+        return free.total(ones(free.transient), time)
+    if name == "mean":
+        return process(()).rate(reward(label), time)
+    if name == "total":
+        return process(()).total(reward(label), time)
+    up, down = up_and_down()
+    if name == "reliability":
+        return process(down).rate(ones(up), time)
+    if name == "mttf":
+        return process(down).total(ones(up), time)
+    return process(()).rate(ones(up if name == "availability" else down), time)
 
 
-def _reward(chain: Chain, name: str) -> Vector:
-    reward = chain.rewards[name]
-    rates = defaultdict(mp.mpf, {s: mpmath_value(r) for s, r in reward.in_state.items()})
-    for t in chain.transitions:
-        if (t.source, t.target) in reward.on_transition:
-            rates[t.source] += mpmath_value(t.weight * reward.on_transition[t.source, t.target])
-    return {state: rate for state, rate in rates.items() if rate}
+def ones(states: Iterable[State]) -> Vector:
+    return dict.fromkeys(states, mp.mpf(1))
 
 
-class _Process:
-    def __init__(self, chain: Chain, stopped: Collection[str] = ()) -> None:
-        self.discrete = chain.discrete
-        self.start = {s: mpmath_value(p) for s, p in chain.initial.items() if p != 0}
-        self.rates: dict[str, Vector] = {state: {} for state in chain.states}
-        for t in chain.transitions:
-            row = self.rates[t.source]
-            if (
-                t.source != t.target
-                and t.source not in stopped
-                and (rate := mpmath_value(t.weight))
-            ):
-                row[t.target] = row.get(t.target, 0) + rate
-        alive = _reach(self.rates, self.start)
-        self.states = [state for state in chain.states if state in alive]
+def summed(entries: Iterable[tuple[State, mp.mpf]]) -> Vector:
+    sums: Vector = defaultdict(mp.mpf)
+    for state, entry in entries:
+        sums[state] += entry
+    return {state: entry for state, entry in sums.items() if entry}
+
+
+class Process:
+    """The states that can be reached from `start`. Weights are rates, or chances for one step."""
+
+    def __init__(self, moves: Iterable[Move], start: Vector, discrete: bool) -> None:
+        self.discrete = discrete
+        self.start = {state: chance for state, chance in start.items() if chance}
+        self.rates: dict[State, Vector] = defaultdict(dict)
+        for source, target, rate in moves:
+            if source != target and rate:
+                self.rates[source][target] = self.rates[source].get(target, 0) + rate
+        self.states = list(_reach(self.rates, self.start))
         self.classes = self._closed_classes()
         closed = {state for members in self.classes for state in members}
         self.transient = [state for state in self.states if state not in closed]
 
-    def _closed_classes(self) -> list[list[str]]:
+    def _closed_classes(self) -> list[list[State]]:
         """A state is recurrent if it can be reached from everywhere that it leads."""
-        before: dict[str, list[str]] = defaultdict(list)
+        before: dict[State, list[State]] = defaultdict(list)
         for state in self.states:
             for target in self.rates[state]:
                 before[target].append(state)
-        classes, settled = [], set[str]()
+        classes, settled = [], set[State]()
         for state in reversed(self.states):
             if state not in settled:
                 ahead, behind = _reach(self.rates, [state]), _reach(before, [state])
-                settled |= behind  # in this state's class, or else transient
-                if ahead <= behind:
+                settled.update(behind)  # in this state's class, or else transient
+                if ahead.keys() <= behind.keys():
                     classes.append([member for member in self.states if member in ahead])
         return classes
 
-    def _generator(self, states: list[str]) -> Sparse:
+    def _generator(self, states: list[State]) -> Sparse:
         position = {state: index for index, state in enumerate(states)}
         rows = []
         for state in states:
@@ -88,7 +136,7 @@ class _Process:
             rows.append({**row, position[state]: -mp.fsum(self.rates[state].values())})
         return rows
 
-    def _balance(self, states: list[str], inflow: Vector) -> Vector:
+    def _balance(self, states: list[State], inflow: Vector) -> Vector:
         """The time x spent in each of `states`, from x Q = -inflow."""
         columns: Sparse = [{} for _ in states]
         for i, row in enumerate(self._generator(states)):
@@ -111,9 +159,12 @@ class _Process:
 
     def rate(self, reward: Vector, time: mp.mpf) -> mp.mpf:
         if time == mp.inf:
-            return _dot(self._long_run(), reward)
+            return dot(self._long_run(), reward)
+        return dot(self.distribution(time), reward)
+
+    def distribution(self, time: mp.mpf) -> Vector:
         evolved = self._evolve(self._generator(self.states), time)
-        return _dot(dict(zip(self.states, evolved, strict=True)), reward)
+        return dict(zip(self.states, evolved, strict=True))
 
     def total(self, reward: Vector, time: mp.mpf) -> mp.mpf:
         if time != mp.inf:
@@ -123,9 +174,9 @@ class _Process:
             for index, state in enumerate(metered):
                 rows[self.states.index(state)][size + index] = mp.mpf(1)
             evolved = self._evolve(rows + [{} for _ in metered], time)
-            return _dot(dict(zip(metered, evolved[size:], strict=True)), reward)
+            return dot(dict(zip(metered, evolved[size:], strict=True)), reward)
         if not any(state in reward for members in self.classes for state in members):
-            return _dot(self._balance(self.transient, self.start), reward)
+            return dot(self._balance(self.transient, self.start), reward)
         if gain := self.rate(reward, time):
             return mp.sign(gain) * mp.inf
         raise UndefinedError("the total never settles")
@@ -139,13 +190,16 @@ class _Process:
         return matrix_power(start, steps, int(time))
 
 
-def _reach(graph: Mapping[str, Collection[str]], starts: Collection[str]) -> set[str]:
-    found, fresh = set(starts), set(starts)
-    while fresh:
-        fresh = {target for state in fresh for target in graph[state]} - found
-        found |= fresh
+def _reach(graph: Mapping[State, Collection[State]], starts: Iterable[State]) -> dict[State, None]:
+    """The states in the order of a breadth-first search, which keeps elimination sparse."""
+    queue = list(starts)
+    found = dict.fromkeys(queue)
+    for state in queue:
+        fresh = [target for target in graph[state] if target not in found]
+        found.update(dict.fromkeys(fresh))
+        queue += fresh
     return found
 
 
-def _dot(weights: Vector, reward: Vector) -> mp.mpf:
+def dot(weights: Vector, reward: Vector) -> mp.mpf:
     return mp.fsum(weight * reward[state] for state, weight in weights.items() if state in reward)

@@ -1,30 +1,24 @@
-"""A chain as the user wrote it, and the quantities that can be asked of it."""
+"""A chain as the user wrote it: named states, and a formula for each transition."""
 
-from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import sympy as sp
 
 from derivations.algebra.nodes import Quantity
-from derivations.algebra.parameters import Parameter
-from derivations.algebra.rational import factored
-from derivations.errors import InputError, UndefinedError
+from derivations.errors import InputError
+from derivations.markov.family import MarkovChain, added_up, rows_of
 from derivations.markov.formulas import answer
-from derivations.markov.graph import closed_classes
-from derivations.markov.questions import Measure, Question
+from derivations.markov.graph import Graph
+from derivations.markov.questions import States, Weights
 from derivations.model.family import (
-    Argument,
     Context,
     Derivation,
-    Family,
     Label,
     Requirement,
-    Signature,
     StateGraph,
     expressions_in,
-    time_variable,
 )
 
 _MAX_LISTED_STATES = 12
@@ -47,7 +41,7 @@ class Reward:
 
 
 @dataclass(frozen=True)
-class Chain(Family):
+class Chain(MarkovChain):
     has_transforms = True
 
     discrete: bool
@@ -56,25 +50,6 @@ class Chain(Family):
     initial: Mapping[str, sp.Expr]
     up: frozenset[str] | None = None
     rewards: Mapping[str, Reward] = field(default_factory=dict)
-
-    def variables(self) -> list[Parameter]:
-        return [time_variable(integer=self.discrete)]
-
-    def signatures(self) -> Mapping[str, Sequence[Signature]]:
-        state, reward = Label("state", self.states), Label("reward", tuple(self.rewards))
-        time = Argument("step" if self.discrete else "time", integer=self.discrete)
-        return {
-            "steady": [(state,)],
-            "P": [(state, time)],
-            "absorption": [(state,)],
-            "absorption_time": [()],
-            "availability": [(), (time,)],
-            "unavailability": [(), (time,)],
-            "reliability": [(time,)],
-            "mttf": [()],
-            "mean": [(reward,), (reward, time)],
-            "total": [(reward,), (reward, time)],
-        }
 
     def main_quantities(self) -> list[Quantity]:
         listed = self.states if len(self.states) <= _MAX_LISTED_STATES else ()
@@ -119,44 +94,21 @@ class Chain(Family):
 
     @cached_property
     def rates(self) -> dict[int, dict[int, sp.Expr]]:
-        """Parallel transitions added up, without loops and zeros."""
-        summed: dict[tuple[int, int], sp.Expr] = defaultdict(lambda: sp.S.Zero)
-        for t in self.transitions:
-            summed[self.index[t.source], self.index[t.target]] += t.weight
-        rates: dict[int, dict[int, sp.Expr]] = {}
-        for (source, target), rate in summed.items():
-            if source != target and not _is_zero(rate):
-                rates.setdefault(source, {})[target] = rate
-        return rates
+        index = self.index
+        return rows_of((index[t.source], index[t.target], t.weight) for t in self.transitions)
 
-    def question(self, quantity: Quantity) -> Question:
-        name, arguments = quantity.name, quantity.arguments
-        time = arguments[-1] if arguments and not isinstance(arguments[-1], str) else None
-        stopped: Collection[str] = ()
-        reward: Mapping[str, sp.Expr]
-        if name in ("mean", "total"):
-            reward = self._reward_rates(self.rewards[arguments[0]])
-        elif name == "absorption_time":
-            reward = dict.fromkeys(self._transient_states(), sp.S.One)
-        elif name in ("steady", "P", "absorption"):
-            reward = {arguments[0]: sp.S.One}
-            stopped = arguments[:1] if name == "absorption" else ()
-        else:
-            up = self.up_states(name)
-            down = set(self.states) - up
-            reward = dict.fromkeys(down if name == "unavailability" else up, sp.S.One)
-            stopped = down if name in ("reliability", "mttf") else ()
-        summed = name in ("total", "mttf", "absorption_time")
-        if time == sp.oo and self.discrete and name not in ("total", "reliability"):
-            raise UndefinedError(
-                f"{name} may oscillate for ever in discrete time; ask for the long-run share"
-            )
-        if time is None or time == sp.oo:
-            measure = Measure.TOTAL if summed else Measure.MEAN
-        else:
-            measure = Measure.TOTAL_UNTIL if summed else Measure.RATE_AT
-        rates = {i: row for i, row in self.rates.items() if self.states[i] not in stopped}
-        return Question(measure, rates, self._vector(self.initial), self._vector(reward), time)
+    @property
+    def names(self) -> Sequence[str]:
+        return self.states
+
+    def labels(self) -> tuple[Label, Label]:
+        return Label("state", self.states), Label("reward", tuple(self.rewards))
+
+    def members(self, label: str) -> States:
+        return frozenset([self.index[label]])
+
+    def working(self, asked: str) -> States:
+        return frozenset(self.index[state] for state in self.up_states(asked))
 
     def up_states(self, asked: str) -> frozenset[str]:
         """The listed up states, or else all but those that were given no way out."""
@@ -169,19 +121,18 @@ class Chain(Family):
             )
         return leaving
 
-    def _vector(self, by_name: Mapping[str, sp.Expr]) -> dict[int, sp.Expr]:
-        return {self.index[s]: value for s, value in by_name.items() if not _is_zero(value)}
+    def successors(self, stopped: States = frozenset()) -> Graph:
+        return {i: row for i, row in self.rates.items() if i not in stopped}
 
-    def _reward_rates(self, reward: Reward) -> dict[str, sp.Expr]:
-        rates = defaultdict(lambda: sp.S.Zero, reward.in_state)
-        for t in self.transitions:
-            rates[t.source] += t.weight * reward.on_transition.get((t.source, t.target), 0)
-        return rates
+    def start(self) -> Weights:
+        return added_up((self.index[state], chance) for state, chance in self.initial.items())
 
-    def _transient_states(self) -> list[str]:
-        closed = set().union(*closed_classes(self.rates, range(len(self.states))))
-        return [state for state in self.states if self.index[state] not in closed]
+    def rates_out_of(self, states: Container[int]) -> Mapping[int, Weights]:
+        return {i: row for i, row in self.rates.items() if i in states}
 
-
-def _is_zero(expr: sp.Expr) -> bool:
-    return bool(expr == 0 or (expr.has(sp.Add) and factored(expr) == 0))
+    def reward_rates(self, name: str, states: Container[int], with_moves: bool) -> Weights:
+        reward = self.rewards[name]
+        earned = list(reward.in_state.items())
+        for t in self.transitions if with_moves else ():
+            earned.append((t.source, t.weight * reward.on_transition.get((t.source, t.target), 0)))
+        return added_up((self.index[s], rate) for s, rate in earned if self.index[s] in states)

@@ -1,80 +1,43 @@
-"""A sparse chain, and what each of its quantities asks of it."""
+"""A chain held in arrays, whose states may go by labels."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
 from itertools import chain
 from typing import Self
 
 import sympy as sp
 
 from derivations.algebra.nodes import QUERY, Quantity
-from derivations.algebra.parameters import Parameter
 from derivations.errors import InputError, UndefinedError
 from derivations.families.sparse import queries
-from derivations.families.sparse.layout import BUILT_IN_LABELS, Entries, Layout, States
-from derivations.markov.graph import closed_classes
-from derivations.model.family import (
-    Argument,
-    Context,
-    Derivation,
-    Family,
-    Label,
-    Point,
-    Requirement,
-    Signature,
-    Step,
-    time_variable,
-)
+from derivations.families.sparse.formulas import derive_task
+from derivations.families.sparse.layout import BUILT_IN_LABELS, Entries, Layout
+from derivations.markov.family import MarkovChain, added_up, rows_of
+from derivations.markov.graph import Graph
+from derivations.markov.questions import States, Task, Weights
+from derivations.model.family import Context, Derivation, Label, Point, Requirement, Signature, Step
 
 _MAX_LISTED = 12
 _MAX_UNASKED_STATES = 100
 
 
 @dataclass(frozen=True)
-class Task:
-    """A reward's expected rate at `time`, or its sum until then, with some states never left.
-
-    With a `delay`, the chain first runs that long, and earns nothing if it meets a `barred` state.
-    """
-
-    reward: Entries
-    summed: bool = False
-    time: sp.Expr = sp.oo
-    stopped: States = frozenset()
-    must_stop: bool = False  # the sum is infinite unless a stopped state is certain to be reached
-    delay: sp.Expr = sp.S.Zero
-    barred: States = frozenset()
-
-
-@dataclass(frozen=True)
-class SparseChain(Family):
+class SparseChain(MarkovChain):
     discrete: bool
     layout: Layout
     formulas: tuple[sp.Expr, ...]
     rules: tuple[Requirement, ...] = ()
     remarks: tuple[Step, ...] = ()
 
-    def variables(self) -> list[Parameter]:
-        return [time_variable(integer=self.discrete)]
-
     def requirements(self) -> list[Requirement]:
         return list(self.rules)
 
     def signatures(self) -> Mapping[str, Sequence[Signature]]:
-        labels = self.layout.labels
-        state = Label("state", self.layout.names) if labels is None else Label("label", (*labels,))
-        reward = Label("reward", tuple(self.layout.state_rewards))
-        time = Argument("step" if self.discrete else "time", integer=self.discrete)
-        return {
-            **{name: [(state,)] for name in ("steady", "absorption")},
-            **{name: [()] for name in ("absorption_time", "mttf")},
-            **{name: [(), (time,)] for name in ("availability", "unavailability")},
-            **{name: [(reward,), (reward, time)] for name in ("mean", "total")},
-            "P": [(state, time)],
-            "reliability": [(time,)],
-            **({} if labels is None else {QUERY: [queries.signature(self.discrete)]}),
-        }
+        if self.layout.labels is None:
+            return super().signatures()
+        return {**super().signatures(), QUERY: [queries.signature(self.discrete)]}
 
     def main_quantities(self) -> list[Quantity]:
         layout = self.layout
@@ -101,9 +64,8 @@ class SparseChain(Family):
         return {symbol for factor in factors for symbol in self.formulas[factor].free_symbols}
 
     def derive(self, quantity: Quantity, context: Context) -> Derivation:
-        from derivations.families.sparse.plain import derive
-
-        return derive(self, self.task(quantity), context)
+        found = derive_task(self, self.task(quantity), context.region)
+        return replace(found, remarks=(*found.remarks, *self.remarks))
 
     def with_values(self, values: Point) -> Self:
         try:
@@ -116,7 +78,20 @@ class SparseChain(Family):
         formula = self.formulas[self.layout.factors[number]]
         return sp.Rational(int(coefficient.p), int(coefficient.q)) * formula
 
-    def successors(self, stopped: States = frozenset()) -> dict[int, list[int]]:
+    @property
+    def names(self) -> Sequence[str]:
+        return self.layout.names
+
+    def labels(self) -> tuple[Label, Label]:
+        labels = self.layout.labels
+        state = Label("state", self.names) if labels is None else Label("label", tuple(labels))
+        return state, Label("reward", tuple(self.layout.state_rewards))
+
+    def members(self, label: str) -> States:
+        labels = self.layout.labels
+        return frozenset([self.names.index(label)]) if labels is None else labels[label]
+
+    def successors(self, stopped: States = frozenset()) -> Graph:
         vanishes = [formula == 0 for formula in self.formulas]
         graph, factors = defaultdict(list), self.layout.factors
         for source, target, term in self.layout.moves():
@@ -124,60 +99,54 @@ class SparseChain(Family):
                 graph[source].append(target)
         return dict(graph)
 
+    def start(self) -> Weights:
+        return self._formulas_of(self.layout.initial)
+
+    def rates_out_of(self, states: Container[int]) -> Mapping[int, Weights]:
+        term = cache(self.term)
+        return rows_of((i, j, term(weight)) for i, j, weight in self.layout.moves() if i in states)
+
+    def reward_entries(self, name: str, with_moves: bool) -> Entries:
+        on_moves = self.layout.move_rewards[name] if with_moves else ()
+        return Entries(chain(self.layout.state_rewards[name], on_moves))
+
+    def reward_rates(self, name: str, states: Container[int], with_moves: bool) -> Weights:
+        entries = self.reward_entries(name, with_moves)
+        return self._formulas_of(entry for entry in entries if entry[0] in states)
+
+    def _formulas_of(self, entries: Iterable[tuple[int, int]]) -> Weights:
+        term = cache(self.term)
+        return added_up((state, term(number)) for state, number in entries)
+
+    def is_one_question(self, quantity: Quantity) -> bool:
+        return bool(self.task(quantity).delay == 0)
+
     def task(self, quantity: Quantity) -> Task:
-        name, arguments, layout = quantity.name, quantity.arguments, self.layout
-        if name == QUERY:
-            return self._query(*arguments[1:])
-        timed = bool(arguments) and not isinstance(arguments[-1], str)
-        time = arguments[-1] if timed else sp.oo
-        if timed and name not in ("total", "reliability"):
-            self._refuse_endless(name, time)
-        if name in ("mean", "total"):
-            return Task(self._earnings(arguments[0]), name == "total", time)
-        if name == "absorption_time":
-            closed = frozenset().union(*closed_classes(self.successors(), layout.everything))
-            return Task(Entries.ones(layout.everything - closed), True, stopped=closed)
-        if name in ("steady", "P", "absorption"):
-            states = layout.members(arguments[0])
-            stopped = states if name == "absorption" else frozenset()
-            return Task(Entries.ones(states), time=time, stopped=stopped)
-        up = self._up_states(name)
-        down = layout.everything - up
-        stopped = down if name in ("reliability", "mttf") else frozenset()
-        counted = down if name == "unavailability" else up
-        return Task(Entries.ones(counted), name == "mttf", time, stopped)
+        if quantity.name == QUERY:
+            return self._query(*quantity.arguments[1:])
+        return super().task(quantity)
 
     def _query(
         self, operator: str, reward: str, bits: str, path: str, delay: sp.Expr, time: sp.Expr
     ) -> Task:
         goal = queries.states_of(bits)
         if operator == queries.SHARE:
-            return Task(Entries.ones(goal))
+            return Task(goal)
         if operator == queries.UNTIL:
             if delay == sp.oo:
                 raise InputError("the earliest time must be finite")
             barred = self.layout.everything - queries.states_of(path)
             if time == 0 and not barred:
-                return Task(Entries.ones(goal), time=delay)
-            return Task(Entries.ones(goal), False, time, goal | barred, delay=delay, barred=barred)
+                return Task(goal, time=delay)
+            return Task(goal, False, time, goal | barred, delay=delay, barred=barred)
         if operator == queries.REWARD_AT:
-            self._refuse_endless("the reward", time)
-            return Task(self.layout.state_rewards[reward], time=time)
+            self.refuse_oscillation("the reward", time)
+            return Task(reward, time=time, with_moves=False)
         if operator == queries.REWARD_TO_REACH:
-            return Task(self._earnings(reward, goal), True, stopped=goal, must_stop=True)
-        return Task(self._earnings(reward), operator == queries.REWARD_UNTIL, time)
+            return Task(reward, True, stopped=goal, must_stop=True)
+        return Task(reward, operator == queries.REWARD_UNTIL, time)
 
-    def _earnings(self, name: str, without: States = frozenset()) -> Entries:
-        both = chain(self.layout.state_rewards[name], self.layout.move_rewards[name])
-        return Entries(entry for entry in both if entry[0] not in without)
-
-    def _refuse_endless(self, subject: str, time: sp.Expr) -> None:
-        if self.discrete and time == sp.oo:
-            raise UndefinedError(
-                f"{subject} may oscillate for ever in discrete time; ask for the long-run share"
-            )
-
-    def _up_states(self, asked: str) -> States:
+    def working(self, asked: str) -> States:
         layout = self.layout
         if layout.up is not None:
             return layout.up

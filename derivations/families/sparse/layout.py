@@ -9,12 +9,11 @@ from flint import fmpq
 
 from derivations import limits
 from derivations.errors import LimitError
+from derivations.markov.questions import States
 
 BUILT_IN_LABELS = ("init", "deadlock")
 ONE = 0
 """The number of the term 1."""
-
-States = frozenset[int]
 
 
 def check_size(states: int, transitions: int) -> None:
@@ -62,9 +61,6 @@ class Layout:
 
     def moves(self) -> Iterator[tuple[int, int, int]]:
         return zip(self.sources, self.targets, self.weights, strict=True)
-
-    def members(self, name: str) -> States:
-        return frozenset([self.names.index(name)]) if self.labels is None else self.labels[name]
 
     @cached_property
     def everything(self) -> States:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import sympy as sp
 
 from derivations.algebra.nodes import QUERY, Quantity
-from derivations.families.sparse.layout import States
+from derivations.markov.questions import States
 from derivations.model.family import Argument, Label, Signature
 
 SHARE, UNTIL = "S", "U"

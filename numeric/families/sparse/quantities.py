@@ -6,7 +6,7 @@ from flint import fmpq
 
 from derivations.algebra.nodes import Quantity
 from derivations.families.sparse import SparseChain
-from derivations.families.sparse.plain import sum_of_products
+from derivations.families.sparse.formulas import after_delay
 from numeric.balls.numbers import Number
 from numeric.families import chains
 
@@ -22,8 +22,7 @@ def solve(chain: SparseChain, quantity: Quantity) -> Number:
 
         if (value := answer(chain, quantity, task)) is not NotImplemented:
             return value
-    products = sum_of_products(chain, task)
-    values = [[chains.solve(plain, asked) for plain, asked in product] for product in products]
     if task.delay == 0:
-        return values[0][0]
-    return sum(map(math.prod, values), fmpq(0))
+        return chains.answer(chain.posed(task, chain.start()), chain.discrete)
+    pairs = after_delay(chain, task)
+    return sum((math.prod(chains.answer(q, chain.discrete) for q in p) for p in pairs), fmpq(0))

@@ -11,7 +11,8 @@ from flint import arb, fmpq
 from derivations.algebra.nodes import Quantity
 from derivations.budget import scaled
 from derivations.errors import NotEstablishedError
-from derivations.families.sparse import Entries, Layout, SparseChain, Task
+from derivations.families.sparse import Entries, Layout, SparseChain
+from derivations.markov.questions import Task
 from numeric.balls.numbers import Number, precision, sign, working_bits
 from numeric.families.sparse import long_run
 from numeric.families.sparse.network import Array, Fixed, Network, sums
@@ -51,7 +52,7 @@ def _from_start(numbers: "_Numbers", task: Task, start: Fixed) -> tuple[Number, 
     network = numbers.network(task.stopped, loops=discrete and task.time.is_finite)
     alive = network.reached(start.support)
     network, start = network.within(alive), start[alive]
-    gains, losses = (part[alive] for part in numbers.vector(task.reward))
+    gains, losses = (part[alive] for part in numbers.reward(task))
     if not task.time.is_finite:
         if task.must_stop and not numbers.mask(task.stopped)[alive][network.classes >= 0].all():
             return math.inf, False
@@ -75,7 +76,7 @@ def _from_start(numbers: "_Numbers", task: Task, start: Fixed) -> tuple[Number, 
 
 def _records(chain: SparseChain, task: Task, direction: int) -> dict[object, Record]:
     """The steps that were taken for the same question at other times."""
-    reward = (task.reward.states.tobytes(), task.reward.terms.tobytes(), direction)
+    reward = (task.earning, task.with_moves, direction)
     key = (chain.formulas, task.stopped, reward, working_bits())
     recent = _RECORDS.setdefault(chain.layout, {})
     if key not in recent and len(recent) >= _MAX_RECORDS:
@@ -163,6 +164,15 @@ class _Numbers:
             for chosen in (signs > 0, signs < 0)
         )
         return positive, negative
+
+    def reward(self, task: Task) -> tuple[Fixed, Fixed]:
+        if isinstance(task.earning, str):
+            entries = self.chain.reward_entries(task.earning, task.with_moves)
+        else:
+            entries = Entries.ones(task.earning)
+        paid = ~self.mask(task.stopped if task.must_stop else ())
+        gains, losses = (replace(part, values=part.values * paid) for part in self.vector(entries))
+        return gains, losses
 
     def network(self, stopped: Iterable[int], loops: bool) -> Network:
         layout = self.chain.layout
