@@ -6,6 +6,7 @@ coefficients are computed once, in the field extended by that square root.
 """
 
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -20,6 +21,7 @@ from derivations.errors import LimitError
 # Coinciding roots get explicit branches up to this many cases, and one residue sum beyond.
 _MAX_COINCIDENCES = 3
 _MAX_EXPANDED_TERMS = 1_500
+_MAX_FUNCTION_TERMS = 12
 _MAX_WRITTEN_STEPS = 12
 
 
@@ -223,6 +225,12 @@ class _Inversion:
         is_full = degree and len(rest) == degree
         return self.field.expression(rest[-1] / bottom[-1]) if is_full else sp.S.Zero
 
+    def is_unwieldy(self) -> bool:
+        """Whether the roots are long formulas in functions, whose signs no one could tell."""
+        has_functions = not all(generator.is_Symbol for generator in self.field.generators)
+        longest = max((len(f) * self.degree(f) for f, _ in self.factors), default=0)
+        return self.discrete and has_functions and longest > _MAX_FUNCTION_TERMS
+
     def general(self) -> sp.Expr:
         parts = {1: self.linear_part, 2: self.quadratic_part}
         return sp.Add(*(parts[self.degree(f)](f, order) for f, order in self.factors))
@@ -257,6 +265,19 @@ def lasting_part(node: ResidueSum, region: Region) -> sp.Expr | None:
     return None if inversion.discrete else polynomial
 
 
+def exponential_sum(expr: sp.Expr, region: Region) -> tuple[sp.Expr, list[sp.Expr]]:
+    """A residue sum without cases, and the formulas that must not be zero for that to hold.
+
+    It is written out if all its roots are rational in the parameters, and is otherwise kept.
+    """
+    if isinstance(expr, ResidueSum) and not expr.body.has(Staged):
+        with suppress(LimitError):
+            inversion = _Inversion(expr, region)
+            if all(inversion.degree(factor) == 1 for factor, _ in inversion.factors):
+                return inversion.general(), inversion.coincidences()
+    return expr, []
+
+
 def _invert(node: ResidueSum, region: Region) -> sp.Expr:
     if node.body.has(Staged):
         return node
@@ -265,6 +286,8 @@ def _invert(node: ResidueSum, region: Region) -> sp.Expr:
         if inversion.discrete and node.time.is_Integer and 0 <= node.time <= _MAX_WRITTEN_STEPS:
             return inversion.after_steps(int(node.time))
         if len(inversion.ratio.denominator) > _MAX_EXPANDED_TERMS:
+            return node
+        if inversion.is_unwieldy():
             return node
         if any(inversion.degree(factor) > 2 for factor, _ in inversion.factors):
             return inversion.with_limit_split_off()

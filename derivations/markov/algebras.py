@@ -21,6 +21,9 @@ class Algebra(Protocol):
 
     def value(self, expr: sp.Expr) -> Any: ...
 
+    def bounded(self, value: Any) -> Any:
+        """The value itself, or LimitError if it has grown too long."""
+
     def expression(self, value: Any) -> sp.Expr: ...
 
 
@@ -34,10 +37,13 @@ class Expanded:
     def value(self, expr: sp.Expr) -> Ratio:
         return self._field.ratio(expr)
 
-    def expression(self, value: Ratio) -> sp.Expr:
+    def bounded(self, value: Ratio) -> Ratio:
         if len(value.numerator) + len(value.denominator) > self._terms:
             raise _too_long()
-        return self._field.expression(value)
+        return value
+
+    def expression(self, value: Ratio) -> sp.Expr:
+        return self._field.expression(self.bounded(value))
 
 
 class InStages:
@@ -49,6 +55,9 @@ class InStages:
 
     def value(self, expr: sp.Expr) -> Term:
         return self.recorder.term(expr)
+
+    def bounded(self, value: Term) -> Term:
+        return value  # the recorder counts the steps
 
     def expression(self, value: Term) -> sp.Expr:
         return self.recorder.expression(value)

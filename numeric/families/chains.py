@@ -25,18 +25,22 @@ def solve(chain: Chain, quantity: Quantity) -> Number:
 def answer(question: Question, discrete: bool) -> Number:
     flow = question.flow(value_of, NumberArithmetic())
     reward = {i: value_of(question.reward[i]) for i in flow.states if i in question.reward}
-    if not reward:
-        return fmpq(0)
-    if question.measure is Measure.MEAN:
-        return flow.mean(reward)
-    if question.measure is Measure.TOTAL:
-        if not any(members & reward.keys() for members in flow.classes):
-            return flow.transient_total(reward)
-        if direction := sign(flow.mean(reward)):
-            return direction * math.inf
-        raise NotEstablishedError("the total never settles: rewards go on for ever and cancel")
+    if question.time is None or not reward:
+        return long_run(flow, reward, question.measure)
     summed = question.measure is Measure.TOTAL_UNTIL
     return _transient(flow, reward, value_of(question.time), summed, discrete)
+
+
+def long_run(flow: Flow, reward: Vector, measure: Measure) -> Number:
+    if not reward:
+        return fmpq(0)
+    if measure is Measure.MEAN:
+        return flow.mean(reward)
+    if not any(members & reward.keys() for members in flow.classes):
+        return flow.transient_total(reward)
+    if direction := sign(flow.mean(reward)):
+        return direction * math.inf
+    raise NotEstablishedError("the total never settles: rewards go on for ever and cancel")
 
 
 def _transient(flow: Flow, reward: Vector, time: Number, summed: bool, discrete: bool) -> Number:

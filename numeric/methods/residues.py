@@ -76,7 +76,12 @@ def evolve(matrix: list[list[Number]], time: Number, discrete: bool) -> arb_mat 
     steps = int(time.p)
     exact = all(isinstance(entry, fmpq) for row in matrix for entry in row)
     base = fmpq_mat(matrix) if exact and steps * size <= _MAX_EXACT_STEPS else arb_mat(matrix)
+    return power(base, steps)
+
+
+def power(base: arb_mat | fmpq_mat, exponent: int) -> arb_mat | fmpq_mat:
+    """By repeated squaring, for an exponent of at least 1."""
     result = base
-    for digit in bin(steps)[3:]:
+    for digit in bin(exponent)[3:]:
         result = result * result * base if digit == "1" else result * result
     return result

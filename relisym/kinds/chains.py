@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Collection, Container, Mapping
+from collections.abc import Collection, Container, Mapping, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 from functools import partial
@@ -14,12 +14,14 @@ from flint import fmpq
 from derivations.algebra.identity import is_zero
 from derivations.algebra.region import Region
 from derivations.errors import ModelWarning, suggestion
-from derivations.families.chains import Chain, Reward, Transition
+from derivations.families.chains import Chain, ProofTest, ProofTestedChain, Reward, Transition
 from derivations.families.sparse import SparseChain
 from derivations.families.sparse.packing import packed
 from derivations.markov.graph import reachable
+from derivations.model.family import Family
 from derivations.model.methods import Methods
 from numeric.families import chains as dense_numeric
+from numeric.families import chains_with_tests as tested_numeric
 from numeric.families.sparse import quantities as sparse_numeric
 from relisym.kinds import Kind
 from relisym.kinds.weights import SUM_TOLERANCE, finite_formula
@@ -29,6 +31,7 @@ from relisym.reading.entries import Entry
 from relisym.reading.tables.edges import Edges, as_expr
 from relisym.reading.tables.matrices import matrix_edges
 from verify.references import chains as dense_reference
+from verify.references import chains_with_tests as tested_reference
 from verify.references import sparse as sparse_reference
 
 KEYS = ("transitions", "initial", "states", "up", "rewards")
@@ -36,35 +39,70 @@ _MAX_COMPARED_NAMES = 200
 _MAX_PLAIN_STATES = 200
 
 
-def read_any_chain(entry: Entry, scope: Scope, discrete: bool) -> Chain | SparseChain:
+def read_any_chain(entry: Entry, scope: Scope, discrete: bool) -> Family:
     """From transitions or from a matrix. A large chain is held in arrays."""
+    tests = entry.get("tests")
+    if tests and discrete:
+        raise tests.error("tests at fixed times need a ctmc; in a dtmc, count the steps in states")
     if matrix := entry.get("matrix"):
+        if tests:
+            raise tests.error("tests go with 'transitions', and not with 'matrix'")
         return _from_matrix(entry, matrix, scope, discrete)
     if transposed := entry.get("transposed"):
         raise transposed.error("this goes with the key 'matrix'")
     if hasattr(entry.need("transitions").value, "shape"):
         raise entry.need("transitions").error("expected a list; a matrix goes under 'matrix'")
+    if tests and tests.items():
+        return _with_tests(entry, scope)
     chain = read_chain(entry, scope, discrete)
     return chain if len(chain.states) <= _MAX_PLAIN_STATES else packed(chain)
 
 
-def read_chain(entry: Entry, scope: Scope, discrete: bool) -> Chain:
+def _with_tests(entry: Entry, scope: Scope) -> ProofTestedChain:
+    tests, declared = [], _declared(entry)
+    for item in entry.need("tests").items():
+        keys = item.table(("every", "first", "moves"))
+        every = finite_formula(item.need("every"), scope)
+        first = finite_formula(keys["first"], scope) if "first" in keys else every
+        moves = (_with_chance(move) for move in item.need("moves").items())
+        read = tuple(_transition(move, scope, declared, {}) for move in moves)
+        if not read:
+            raise item.need("moves").error('give at least one move, such as "hidden -> repair : c"')
+        tests.append(ProofTest(every, first, read, item.place))
+    every_move = [move for test in tests for move in test.moves]
+    return ProofTestedChain(read_chain(entry, scope, False, every_move), tuple(tests))
+
+
+def _with_chance(move: Entry) -> Entry:
+    """A move that names no chance is certain."""
+    is_bare = isinstance(move.value, str) and ":" not in move.value
+    return replace(move, value=f"{move.value} : 1") if is_bare else move
+
+
+def _declared(entry: Entry) -> dict[str, None] | None:
     listed = entry.get("states")
-    declared = dict.fromkeys(item.label() for item in listed.items()) if listed else None
+    return dict.fromkeys(item.label() for item in listed.items()) if listed else None
+
+
+def read_chain(
+    entry: Entry, scope: Scope, discrete: bool, moves: Sequence[Transition] = ()
+) -> Chain:
+    """`moves` are those of the tests, which can name further states and earn rewards."""
+    declared = _declared(entry)
     items, weights = entry.need("transitions").items(), dict[str, sp.Expr]()
     transitions = [_transition(item, scope, declared, weights) for item in items]
-    mentioned = (state for t in transitions for state in (t.source, t.target))
+    mentioned = (state for t in (*transitions, *moves) for state in (t.source, t.target))
     states = dict.fromkeys(declared or mentioned)
     if not states:
         raise entry.need("transitions").error("give at least one transition")
     if discrete:
         transitions = _with_whole_rows(transitions, items)
-    links = {(t.source, t.target) for t in transitions}
+    links = {(t.source, t.target) for t in (*transitions, *moves)}
     initial = _initial(entry.need("initial"), scope, states)
     marks = _up_and_rewards(entry, scope, states, links)
     chain = Chain(discrete, tuple(states), tuple(transitions), initial, *marks)
-    if not listed:
-        _warn_of_misspellings(chain, entry)
+    if declared is None:
+        _warn_of_misspellings(replace(chain, transitions=(*transitions, *moves)), entry)
     return chain
 
 
@@ -210,6 +248,8 @@ def _warn_of_misspellings(
 
 CHAINS = Methods(Chain, dense_reference.value, dense_numeric.solve)
 SPARSE_CHAINS = Methods(SparseChain, sparse_reference.value, sparse_numeric.solve)
-_FAMILIES = (CHAINS, SPARSE_CHAINS)
-CTMC = Kind((*KEYS, "matrix", "transposed"), partial(read_any_chain, discrete=False), _FAMILIES)
-DTMC = Kind(CTMC.keys, partial(read_any_chain, discrete=True), _FAMILIES)
+TESTED_CHAINS = Methods(ProofTestedChain, tested_reference.value, tested_numeric.solve)
+_FAMILIES = (CHAINS, SPARSE_CHAINS, TESTED_CHAINS)
+_ALL_KEYS = (*KEYS, "matrix", "transposed", "tests")
+CTMC = Kind(_ALL_KEYS, partial(read_any_chain, discrete=False), _FAMILIES)
+DTMC = Kind(_ALL_KEYS, partial(read_any_chain, discrete=True), _FAMILIES)

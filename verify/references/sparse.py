@@ -65,11 +65,14 @@ class _Numbers:
     def _until(
         self, allowed: frozenset[int], goal: frozenset[int], delay: mp.mpf, length: mp.mpf
     ) -> mp.mpf:
-        barred, start = self._layout.everything - allowed, None
+        barred = self._layout.everything - allowed
+        start: Vector | None = None
         if delay:
             # In discrete time, the step that ends the delay may leave the allowed states.
             there = self.process(barred).distribution(delay - self._discrete)
             start = {state: chance for state, chance in there.items() if state in allowed}
+            if not start:
+                return mp.mpf(0)
             if self._discrete:
                 start = self.process((), start).distribution(mp.mpf(1))
         return self.process(goal | barred, start).rate(ones(goal), length)

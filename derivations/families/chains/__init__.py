@@ -6,5 +6,6 @@ chain with generator P - I, so the two differ only in their functions of time.
 """
 
 from derivations.families.chains.family import Chain, Reward, Transition
+from derivations.families.chains.proof_tests import ProofTest, ProofTestedChain
 
-__all__ = ["Chain", "Reward", "Transition"]
+__all__ = ["Chain", "ProofTest", "ProofTestedChain", "Reward", "Transition"]
