@@ -120,6 +120,13 @@ class Family(ABC):
         """The free variables that formulas may use without declaring them."""
         return [time_variable()]
 
+    def restated(self, node: sp.Expr) -> sp.Expr:
+        """An integral, limit or optimum as the family's own quantities, if it needs that.
+
+        A family whose quantities jump in time refuses here what the general methods would miss.
+        """
+        return node
+
     def graph(self) -> StateGraph | None:
         return None
 

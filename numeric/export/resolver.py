@@ -10,9 +10,7 @@ from derivations.algebra.rational import factored, tidy
 from derivations.algebra.staging import Staged
 from derivations.deriver import Deriver
 from derivations.errors import NoClosedFormError, RelisymError
-from derivations.families.chains import Chain
-from derivations.families.sparse import SparseChain
-from derivations.families.sparse.plain import sum_of_products
+from derivations.markov.family import MarkovChain
 from derivations.markov.graph import reachable
 from derivations.markov.questions import Measure, Question
 from derivations.model.family import Derivation, Family, Point
@@ -27,14 +25,13 @@ _Asked = tuple[Question, bool]
 
 def chain_question(family: Family, quantity: Quantity) -> _Asked | None:
     """What a quantity asks of a chain, and whether time is discrete; None for other families."""
-    if (
-        isinstance(family, SparseChain)
-        and len(family.layout.names) <= 10 * limits.EXPORTED_LONG_RUN_STATES
-    ):
-        task = family.task(quantity)
-        if task.delay == 0:
-            family, quantity = sum_of_products(family, task)[0][0]
-    return (family.question(quantity), family.discrete) if isinstance(family, Chain) else None
+    if not isinstance(family, MarkovChain):
+        return None
+    if len(family.names) > 10 * limits.EXPORTED_LONG_RUN_STATES:
+        return None
+    return (
+        (family.question(quantity), family.discrete) if family.is_one_question(quantity) else None
+    )
 
 
 def resolved(deriver: Deriver, expr: sp.Expr, gradient: bool, as_written: bool) -> Derivation:
@@ -133,7 +130,7 @@ class _Solving(Deriver):
         return question, False
 
     def _question(self, quantity: Quantity, fixed: Point, parts: list[Derivation]) -> _Asked | None:
-        if self.model.goal_of(quantity) or not isinstance(self.model.family, Chain | SparseChain):
+        if self.model.goal_of(quantity) or not isinstance(self.model.family, MarkovChain):
             return None
         arguments = (
             a if isinstance(a, str) else self._resolve(a, fixed, parts) for a in quantity.arguments

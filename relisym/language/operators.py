@@ -59,7 +59,7 @@ def build(builder: Reader, node: Node, name: str, arguments: Sequence[Node]) -> 
     }.get(name, (4, 4))
     builder.source.expect_arguments(node, name, len(arguments), fewest, most)
     if name in _OVER_A_RANGE:
-        return _over_a_range(builder, name, *arguments)
+        return builder.scope.restated(_over_a_range(builder, name, *arguments))
     if name == "piecewise":
         return _piecewise(builder, arguments)
     if name == "indicator":
@@ -71,9 +71,8 @@ def build(builder: Reader, node: Node, name: str, arguments: Sequence[Node]) -> 
         return at_values(body, dict(_assignment(builder, argument) for argument in arguments[1:]))
     x = declared_variable(builder, arguments[1])
     if name != "diff":
-        return (nodes.Lim if name == "limit" else nodes.Leading)(
-            body, x, builder.formula(arguments[2])
-        )
+        kind = nodes.Lim if name == "limit" else nodes.Leading
+        return builder.scope.restated(kind(body, x, builder.formula(arguments[2])))
     order = builder.formula(arguments[2]) if len(arguments) == 3 else sp.S.One
     if not (order.is_Integer and 1 <= order <= _MAX_ORDER):
         raise builder.source.error(arguments[2], f"the order must be from 1 to {_MAX_ORDER}")

@@ -32,6 +32,7 @@ class Scope:
     notation: Mapping[str, str] = field(default_factory=dict)  # the user's LaTeX for some names
     laws: Mapping[str, Law] = field(default_factory=dict)  # may be lazy, like `definitions`
     may_be_random: bool = False  # as a definition may, which an expectation takes up later
+    restated: Callable[[sp.Expr], sp.Expr] = lambda node: node  # see Family.restated
 
     @classmethod
     def of(cls, model: Model) -> "Scope":
@@ -46,6 +47,7 @@ class Scope:
             model.signatures,
             query,
             notation=model.notation,
+            restated=model.family.restated,
         )
 
     def binding(self, name: str, value: sp.Expr) -> "Scope":

@@ -1,5 +1,7 @@
 """Every family is declared, with a reference of its own."""
 
+from inspect import isabstract
+
 import pytest
 
 from derivations.model.family import Family
@@ -21,4 +23,4 @@ def test_a_kind_has_a_reference_for_each_of_its_families(name):
 def test_every_family_belongs_to_a_kind():
     declared = tuple(record.family for name in KINDS for record in kind_named(name).families)
     written = {cls for cls in descendants(Family) if cls.__module__.startswith("derivations.")}
-    assert [cls for cls in written if not issubclass(cls, declared)] == []
+    assert [cls for cls in written if not (issubclass(cls, declared) or isabstract(cls))] == []
