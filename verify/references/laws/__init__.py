@@ -20,7 +20,7 @@ from derivations.laws import Law, discrete, heavy_tailed, normal, passage, stand
 from derivations.laws.composed import Mixture, Shifted
 from derivations.model.family import Point, expressions_in
 from numeric.lambdified import exact, mpmath_value
-from verify.methods.calculus import add_up, integrate_anywhere
+from verify.methods.calculus import add_up, integrate
 from verify.references.laws import lives
 from verify.references.laws.composed import MixedLife, ShiftedLife
 from verify.references.laws.first_passage import ConstantLife, DriftLife, ShockLife
@@ -58,9 +58,12 @@ def _value(formula: sp.Expr, point: Point) -> mp.mpf:
             raise NotEstablishedError("there is no reference computation for this law")
         *inner, (x, low, high) = node.limits
         body = node.func(node.function, *inner) if inner else node.function
-        method = add_up if isinstance(node, sp.Sum) else integrate_anywhere
         ends = _value(low, point), _value(high, point)
-        return method(lambda at: _value(body, {**point, x: exact(at)}), *ends)
+
+        def term(at: mp.mpf) -> mp.mpf:
+            return _value(body, {**point, x: exact(at)})
+
+        return add_up(term, *ends) if isinstance(node, sp.Sum) else integrate(term, ends)
 
     return mpmath_value(formula, point, accumulated)
 
