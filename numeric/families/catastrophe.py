@@ -1,4 +1,10 @@
-"""Mean times to catastrophe by a linear solve, and the best control by policy iteration."""
+"""Mean times to catastrophe by a linear solve, and the best control by Howard's policy iteration.
+
+FLINT solves the system exactly in fractions, or else in balls that bound the error. Each diagonal
+entry is the sum of the chances of leaving, and not 1 less the chance of staying, so a rare
+catastrophe does not cancel. An action is changed only for one that is certainly better, so the
+iteration ends. States with an infinite mean time are found first, from the graph alone.
+"""
 
 import math
 from collections.abc import Collection, Sequence

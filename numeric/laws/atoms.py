@@ -15,11 +15,13 @@ from flint import arb, fmpq
 from derivations.errors import LimitError, NotEstablishedError
 from derivations.laws import Law
 from derivations.laws.passage import Drift
+from numeric.balls.estimates import mark_estimated
 from numeric.balls.numbers import Number, ball, midpoint, working_bits
 from numeric.formula import value_of
 from numeric.laws.life import rational
 
 _MAX_ATOMS = 100_000
+_ESTIMATE = "the sum over the possible failure times stops where its terms seem negligible"
 _FAILURES = sp.Symbol("<failures>", integer=True, positive=True)
 _SETBACKS = sp.Symbol("<setbacks>", integer=True, nonnegative=True)
 
@@ -37,6 +39,7 @@ def each_atom(law: Law, first: int = 0) -> Iterator[tuple[Number, Number]]:
 
 def chance_from(law: Law, first: int) -> arb:
     """Of all the atoms from number `first` on, when one less the others has no digits left."""
+    mark_estimated(_ESTIMATE)
     total = arb(0)
     for count, (_, mass) in enumerate(each_atom(law, first)):
         total += mass
@@ -47,6 +50,8 @@ def chance_from(law: Law, first: int) -> arb:
 
 def atoms_of(law: Law, bits: int) -> list[tuple[fmpq, arb]]:
     """A list with fractions for times, which ends where the rest weighs below 2^-bits."""
+    if law.support.high == sp.oo:
+        mark_estimated(_ESTIMATE)
     return _atoms(law, bits, working_bits())
 
 

@@ -1,4 +1,10 @@
-"""An integral from zero that is asked for at many upper limits."""
+"""An integral from zero that is asked for at many upper limits, as in a search for the best age.
+
+The shared `integral` scans every scale afresh for each limit, which would make a search many
+times slower. Here each value starts from the nearest known one, and only the stretch between them
+goes to the shared Gauss-Legendre panels. Their error is an estimate. So is that of the part beyond
+the last stretch, which is taken to fall at least as fast as a power.
+"""
 
 from bisect import bisect_left, insort
 from collections.abc import Sequence
@@ -6,20 +12,23 @@ from collections.abc import Sequence
 from flint import arb, fmpq
 
 from derivations.errors import NotEstablishedError
+from numeric.balls.estimates import mark_estimated
 from numeric.balls.numbers import Function, Imprecise, ball, midpoint, precision, working_bits
 from numeric.methods.quadrature import gauss_rule
 
 _MAX_PANELS = 2_000
-_MAX_STRIDES = 40
-TAIL_FACTOR = 2**10
-"""The integral from x on is taken as at most this times x f(x), as for any power below -1.001."""
+_MAX_STRIDES = (
+    40  # each raises the time to the power 3/2, so they pass any time that FLINT can hold
+)
+# The integral from x on is taken as at most this times x f(x), as for any power below -1.001.
+_TAIL_FACTOR = 2**10
+_ESTIMATE = "an integral over the life comes from a quadrature with an estimated error"
 
 
 class RunningIntegral:
     """Of a function that is bounded near zero, smooth between `kinks`, and fades after `centre`.
 
-    Each value starts from the nearest known one. Quadrature is on a log scale, so no unit is
-    special; its error is estimated from two orders.
+    Quadrature is on a log scale, so no unit of time is special.
     """
 
     def __init__(self, f: Function, centre: fmpq, kinks: Sequence[fmpq] = ()) -> None:
@@ -28,6 +37,7 @@ class RunningIntegral:
         self._whole: dict[int, arb] = {}
 
     def up_to(self, x: fmpq) -> arb:
+        mark_estimated(_ESTIMATE)
         known = self._known.setdefault(working_bits(), [])
         if not known or x < known[0][0] / 2:
             start = min(x, self.centre, *self.kinks)
@@ -45,6 +55,7 @@ class RunningIntegral:
         return total
 
     def whole(self) -> arb:
+        mark_estimated(_ESTIMATE)
         bits = working_bits()
         if bits not in self._whole:
             x = max(self.centre, *self.kinks) if self.kinks else self.centre
@@ -52,7 +63,7 @@ class RunningIntegral:
                 x = midpoint(ball(max(x * 2, x * ball(x / self.centre).sqrt().mid().fmpq())))
                 total, rest = self.up_to(x), abs(ball(self.f(x)) * x)
                 if rest < abs(total) * arb(2) ** -bits or rest == 0:
-                    self._whole[bits] = total + arb(0, (rest * TAIL_FACTOR).upper())
+                    self._whole[bits] = total + arb(0, (rest * _TAIL_FACTOR).upper())
                     break
             else:
                 raise NotEstablishedError("an integral does not seem to converge")

@@ -1,8 +1,20 @@
-"""The renewal function of any continuous life, from its Laplace transform.
+"""The renewal function of any continuous life, by numerical inversion of its Laplace transform.
 
-On a vertical line the inversion integral is a Fourier series for the damped function, and one
-series serves a whole octave of times. A smooth cut-off makes it converge geometrically away from
-the function's kinks. The error is estimated from a second, finer series.
+With phi the life's transform, the failures after the first have the density whose transform is
+phi^2/(1 - phi). The trapezoid rule turns the Bromwich integral along a vertical line into the
+Fourier series of that function, damped by exp(-a t/P) and repeated with the period P. Unlike
+Talbot's contour, this needs phi only to the right of zero, where it exists for every life, and one
+series serves a whole octave of times.
+
+Three errors are each held near 2^-bits:
+- Aliasing from later periods is exp(-a), so a = bits ln 2.
+- Truncation. The terms are faded out by an erfc filter, which smooths the function with a Gaussian.
+  That is harmless at P/4 or more from the kink at zero, so the times lie between P/4 and P/2.
+- The quadrature for phi: a trapezoid rule, with nodes that crowd double-exponentially at a kink.
+
+Undoing the damping magnifies the last two by up to exp(a/2), so they are held to exp(-3a/2). None
+of this bounds the effect of a narrow peak or a later kink. So the error is estimated from a finer
+series, and the result is marked as an estimate.
 """
 
 import math
@@ -13,23 +25,36 @@ from operator import mul
 
 from flint import acb, acb_mat, acb_poly, arb, fmpq
 
+from numeric.balls.estimates import mark_estimated
 from numeric.balls.numbers import Number, ball, precision
 from numeric.laws.life import Life, doublings
 
 _MAX_TERMS = 6_000
 _MAX_EXTRA_BITS = 2_000
+# Terms and nodes both grow by this factor, so each refinement takes about twice the work.
+_REFINEMENT = 1.45
+# The quadrature counts time in these shares of the period, and its nodes are even in that unit.
+_UNITS_PER_PERIOD = 16
+# The trapezoid rule's error is exp(-width (2 pi/step - frequency)), for an integrand that is
+# analytic within this width of the real line. The nodes' map allows pi/2, and this leaves a margin.
+_STRIP_WIDTH = 1 / 1.2
+# The last term turns by 2 pi count/16 in one unit. The map's slope can pass 1, hence this margin.
+_FREQUENCY_MARGIN = 8 / 7
+ESTIMATE = "the renewal function comes from a numerical Laplace inversion"
 
 
-def later_renewals(life: Life, x: Number, bits: int, density: bool) -> arb:
+def later_renewals(life: Life, x: Number, bits: int, density: bool, only: int = 0) -> arb:
     """What failures after the first add to the density at x, or to the discounted count before x.
 
-    The error is `bits` bits below the whole, if the limit on the number of terms allows.
+    With `only`, it is what the failure of that number adds. The error is `bits` bits below the
+    whole, if the limit on the number of terms allows.
     """
+    mark_estimated(ESTIMATE)
     octave, accuracy = doublings(x) + 1, 0
     values: list[arb] = []
     floor = ball(1 - life.survival(2 * x)).abs_upper() / (x if density else 1)
     while True:
-        values.append(_series(life, octave, bits, len(values)).at(x, density))
+        values.append(_series(life, octave, bits, len(values)).at(x, density, only))
         if len(values) < 2:
             continue
         size = abs(values[-1]) + floor
@@ -37,19 +62,25 @@ def later_renewals(life: Life, x: Number, bits: int, density: bool) -> arb:
         earlier, accuracy = accuracy, doublings(size / error)
         if accuracy >= bits - 8:
             return values[-1] + arb(0, error)
-        # At a kink the series gains only a bit or two for each refinement.
-        crawls = len(values) > 3 and 10 < accuracy < earlier + 3
-        if crawls or _resolution(len(values)) * _terms(bits) > min(_MAX_TERMS, 40 * bits):
+        # At a kink the series gains only a bit or two for each refinement. The last differences
+        # then understate the error, so a multiple of the larger one is taken.
+        has_stalled = len(values) > 3 and 10 < accuracy < earlier + 3
+        if has_stalled or _resolution(len(values)) * _terms(bits) > min(_MAX_TERMS, 40 * bits):
             return values[-1] + arb(0, 8 * max(error, abs(values[-2] - values[-3:][0]).upper()))
 
 
 def _resolution(level: int) -> float:
-    return 1.45**level
+    return _REFINEMENT**level
 
 
 def _terms(bits: int) -> float:
-    """What a function with no kink but at zero needs."""
-    return 8 * 1.5 * bits * math.log(2) / math.pi
+    """With so many terms, the filter's Gaussian has fallen far enough at a quarter period."""
+    return 8 * _nats(bits) / math.pi
+
+
+def _nats(bits: int) -> float:
+    """3a/2: minus the logarithm of the error that is allowed before the damping is undone."""
+    return 1.5 * bits * math.log(2)
 
 
 class _Series:
@@ -57,27 +88,33 @@ class _Series:
 
     def __init__(self, life: Life, period: fmpq, bits: int, resolution: float) -> None:
         self.period, self.damping = period, arb(bits * math.log(2))
-        # Undoing the damping magnifies errors, so the terms need half as many bits again.
-        nats = 1.5 * bits * math.log(2)
-        count = math.ceil(_terms(bits) * resolution)
+        nats, count = _nats(bits), math.ceil(_terms(bits) * resolution)
+        # F is found as 1 - S, which loses as many bits as F is small.
         smallness = -doublings(1 - life.survival(period)) if period > life.low else 0
         self.bits = 3 * bits // 2 + 64 + min(max(smallness, 0), _MAX_EXTRA_BITS)
         with precision(self.bits):
-            line = [acb(self.damping, 2 * arb.pi() * k) / period for k in range(count)]
-            transforms = self._transforms(life, count, nats, resolution)
+            self._line = [acb(self.damping, 2 * arb.pi() * k) / period for k in range(count)]
+            pairs = zip(self._line, self._transforms(life, count, nats, resolution), strict=True)
+            self._phi = [transform * (s + life.discount) for s, transform in pairs]
+            # The filter is within exp(-nats) of 2 at the start, and of 0 at the end.
             width = count / (2 * math.sqrt(nats))
-            rates, counts = [], []
-            for k, (s, transform) in enumerate(zip(line, transforms, strict=True)):
-                renewing = transform * (s + life.discount)
-                fade = ((arb(k) - count / 2) / width).erfc() / (1 if k else 2)
-                rates.append((fade * renewing**2 / (1 - renewing)).mid())
-                counts.append(rates[-1] / s)
-            self.rates, self.counts = acb_poly(rates), acb_poly(counts)
+            self._filter = [((arb(k) - count / 2) / width).erfc() for k in range(count)]
+            self._filter[0] /= 2
+        self._known: dict[tuple[bool, int], acb_poly] = {}
 
-    def at(self, x: Number, density: bool) -> arb:
+    def _coefficients(self, density: bool, only: int) -> acb_poly:
+        if (density, only) not in self._known:
+            terms = []
+            for s, phi, weight in zip(self._line, self._phi, self._filter, strict=True):
+                rate = (weight * (phi**only if only else phi**2 / (1 - phi))).mid()
+                terms.append(rate if density else rate / s)
+            self._known[density, only] = acb_poly(terms)
+        return self._known[density, only]
+
+    def at(self, x: Number, density: bool, only: int) -> arb:
         with precision(self.bits):
             share = ball(x / self.period).mid()
-            total = (self.rates if density else self.counts)(acb(2 * share).exp_pi_i().mid())
+            total = self._coefficients(density, only)(acb(2 * share).exp_pi_i().mid())
             return (total.real.mid() * (self.damping * share).exp() / self.period).mid()
 
     def _transforms(self, life: Life, count: int, nats: float, resolution: float) -> list[acb]:
@@ -98,8 +135,11 @@ class _Series:
         self, life: Life, count: int, nats: float, resolution: float
     ) -> Iterator[tuple[arb, arb]]:
         """A trapezoid rule for each smooth piece: even inside, and crowding towards a kink."""
-        reach, unit = self.period * fmpq(3, 2), self.period / 16
-        step = arb(2 * math.pi / (1.2 * nats * resolution + count * math.pi / 7))
+        reach, unit = self.period * fmpq(3, 2), self.period / _UNITS_PER_PERIOD
+        frequency = _FREQUENCY_MARGIN * 2 * math.pi * count / _UNITS_PER_PERIOD
+        step = arb(2 * math.pi / (nats * resolution / _STRIP_WIDTH + frequency))
+        # The crowding starts below the life's own scale, and stops where the weights are
+        # exp(-nats).
         lead = min(0, doublings(life.horizon / unit) * math.log(2)) - 1
         depth = math.log(nats) + 0.5
         edges = [life.low, *(k for k in life.kinks if life.low < k < reach), reach]

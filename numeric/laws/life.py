@@ -17,6 +17,7 @@ from flint import arb, fmpq
 from derivations.laws import Law
 from derivations.model.family import map_expressions
 from numeric.balls import arithmetic
+from numeric.balls.estimates import Traced
 from numeric.balls.numbers import (
     Function,
     Number,
@@ -28,7 +29,7 @@ from numeric.balls.numbers import (
     working_bits,
 )
 from numeric.formula import Values, value_of
-from numeric.laws.integrals import TAIL_FACTOR, RunningIntegral
+from numeric.laws.integrals import RunningIntegral
 from numeric.methods.roots import enclose_upcrossing
 
 AGE = sp.Symbol("<T>", positive=True)
@@ -51,8 +52,8 @@ class per_precision(Generic[Owner, Value]):  # noqa: N801 - a decorator, like ca
     def __get__(self, owner: Owner, _: object = None) -> Value:
         known, key = vars(owner).setdefault("_per_precision", {}), (self, working_bits())
         if key not in known:
-            known[key] = self._compute(owner)
-        return known[key]
+            known[key] = Traced.of(lambda: self._compute(owner))
+        return known[key].use()
 
 
 def rational(expr: sp.Expr, bits: int = 0) -> Number:
@@ -130,8 +131,9 @@ class Life:
         self.general, self.values = _in_symbols(law)
         self.values[DISCOUNT] = discount
         self.discount_symbol = DISCOUNT if discount != 0 else sp.S.Zero
+        self._starts_at_zero = bool(law.support.low == 0)
         self.is_bounded = bool(law.support.high != sp.oo)
-        self._functions: dict[tuple[str, int], Function] = {}
+        self._functions: dict[tuple[str, int], Traced[Function]] = {}
 
     @per_precision
     def low(self) -> Number:
@@ -151,7 +153,7 @@ class Life:
 
     def has_started(self, x: Number) -> bool:
         """Whether a failure can have come by x."""
-        return bool(x != 0 if self.low == 0 else midpoint(x) > self.low)
+        return bool(x != 0 if self._starts_at_zero else midpoint(x) > self.low)
 
     def has_ended(self, x: Number) -> bool:
         return self.is_bounded and bool(midpoint(x) >= self.high)
@@ -166,8 +168,8 @@ class Life:
         key = (name, working_bits())
         if key not in self._functions:
             formula, _ = _formula(self.general, name, AGE, *more)
-            self._functions[key] = _compiled(formula, self.values)
-        return self._functions[key]
+            self._functions[key] = Traced.of(lambda: _compiled(formula, self.values))
+        return self._functions[key].use()
 
     def far_out(self, x: Number) -> AbstractContextManager[None]:
         """More precision for a large x, where exponents must cancel."""
@@ -253,11 +255,12 @@ class Life:
             return self.mean
         if not self.has_started(x):
             return self.present_length(x)
-        # Far out the formulas may overflow, and what is left of the life is negligible.
-        if x > 4 * self.horizon:
-            rest = ball(self.discounted_survival(x) * x).abs_upper()
-            if rest < ball(self.horizon) / 2 ** (working_bits() + 32):
-                return self.mean + arb(0, rest * TAIL_FACTOR)
+        # Far out the formulas may overflow. There the uptime lies between an earlier one and the
+        # mean, so the latest of the times 16, 256, 65,536, ... horizons before x is tried first.
+        if (octaves := doublings(x / self.horizon) - 2) >= 4:
+            earlier = self.uptime(self.horizon * 2**2 ** (octaves.bit_length() - 1))
+            if not self.mean - earlier > self.mean / 2 ** working_bits():
+                return ball(earlier).union(ball(self.mean))
         return self._uptime_inside(x)
 
     def _uptime_inside(self, x: Number) -> Number:

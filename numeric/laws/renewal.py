@@ -1,4 +1,10 @@
-"""The renewal density and the discounted renewal count of a continuous life."""
+"""The renewal function M, and its density, with each failure discounted from its time.
+
+M(x) is the sum over n of the chance that n lives add up to less than x. For gamma and uniform lives
+each of those chances has a formula. They are log-concave in n, so once they fall by some ratio the
+rest is below a geometric series, and that bounds the error. Any other life, and any time so late
+that the series would be long, goes to numerical Laplace inversion, whose error is an estimate.
+"""
 
 import math
 from functools import lru_cache
@@ -9,13 +15,15 @@ from flint import arb, fmpq
 
 from derivations.errors import LimitError, NotEstablishedError
 from derivations.laws import Law
+from derivations.laws.composed import Shifted
 from derivations.laws.standard import Exponential, Gamma, Uniform
 from numeric.balls.arithmetic import compare, regularised_lower_gamma
+from numeric.balls.estimates import mark_estimated
 from numeric.balls.numbers import Number, ball, decimal_text, precision, working_bits
 from numeric.formula import value_of
 from numeric.laws import life_of
 from numeric.laws.atoms import renewal_atoms
-from numeric.laws.inversion import later_renewals
+from numeric.laws.inversion import ESTIMATE, later_renewals
 from numeric.laws.life import AGE, DISCOUNT, Life
 
 SPARE_BITS = 64
@@ -25,6 +33,8 @@ _MAX_TERMS = 100_000
 # After this many mean lives, inversion is quicker than a series.
 _GAMMA_LIVES = 2_000
 _UNIFORM_LIVES = 60
+# After this many failure-free periods, the kinks at their ends have been smoothed away.
+_MOST_SHIFTS = 200
 
 
 def renewal_function(law: Law, x: Number) -> Number:
@@ -83,7 +93,11 @@ def _renewal(life: Life, x: Number, density: bool) -> Number:
     first = life.density(x) if density else life.failures(x)
     early = ball(1 - life.survival(x)).abs_upper()
     if early < arb(2) ** -bits:
+        # Two failures by now are less likely than early^2. For the density that is only plausible.
+        mark_estimated(*[ESTIMATE] * density)
         return first * arb(1, 4 * early)
+    if isinstance(law, Shifted) and law.law.support.low == 0 and x < _MOST_SHIFTS * life.low:
+        return _of_shifted(life, law, x, density, ball(first))
     return first + later_renewals(life, x, bits, density)
 
 
@@ -91,6 +105,20 @@ def _renewal(life: Life, x: Number, density: bool) -> Number:
 def _in_closed_form(law: Gamma, discount: sp.Expr, density: bool) -> sp.Expr:
     formula = law.renewals(AGE, discount)
     return formula.diff(AGE) if density else formula
+
+
+def _of_shifted(life: Life, law: Shifted, x: Number, density: bool, total: arb) -> arb:
+    """The n-th failure has a kink at n times the location, so each is inverted from there."""
+    unshifted, bits = life_of(law.law, life.values[DISCOUNT]), working_bits() - SPARE_BITS
+    location = value_of(law.location)
+    for n in range(2, _MOST_SHIFTS + 1):
+        if not (since := x - n * location) > 0:
+            break
+        term = later_renewals(unshifted, since, bits, density, only=n)
+        total += life.present_value(n * location) * term
+        if n * unshifted.centre > since and not abs(term) > abs(total) / 2**bits:
+            return total + arb(0, term.abs_upper())
+    return total
 
 
 def _of_gamma(shape: Number, rate: Number, discount: Number, x: Number, density: bool) -> arb:

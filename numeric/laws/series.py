@@ -98,7 +98,7 @@ class _ShockSeries:
             total, power = self._series(y), len(self._chances) - 2
             earlier, last = (term * y ** (power + k) for k, term in enumerate(self._last))
             if (2 * last).mid() <= earlier.mid() and self._is_small(earlier, total):
-                return total
+                return total + arb(0, last.abs_upper())
             self._grow()
 
     def _is_small(self, term: arb, total: arb) -> bool:
@@ -110,8 +110,8 @@ class _ShockSeries:
 
     def density(self, x: Number) -> arb:
         y = self.rate * x
-        self._sum(y)
-        return self.rate * self._fatal(y) * (-y).exp()
+        cut = arb(0, self._sum(y).abs_upper() / 2 ** working_bits())
+        return self.rate * (self._fatal(y) + cut) * (-y).exp()
 
     def time_left(self, x: Number) -> arb:
         """The integral of S from x on: the time still to come after each number of shocks."""
@@ -121,7 +121,8 @@ class _ShockSeries:
         for n in reversed(range(len(self._chances))):
             to_come += self._chances[n]
             terms.append(to_come / arb.fac_ui(n))
-        return arb_poly(terms[::-1])(y) * (-y).exp() / self.rate
+        cut = arb(0, (self._chances[-1] * len(terms)).abs_upper())
+        return (arb_poly(terms[::-1])(y) * (-y).exp() + cut) / self.rate
 
 
 class ShockLife(Life):
@@ -141,7 +142,7 @@ class ShockLife(Life):
         return self.density(x) / self.survival(x)
 
     def cumulative_hazard(self, x: Number) -> Number:
-        return -self.survival(x).log()
+        return -ball(self.survival(x)).log()
 
     def _uptime_inside(self, x: Number) -> Number:
         if self.discount_symbol != 0:

@@ -129,7 +129,7 @@ class Replacement(Family):
             (age,) = quantity.arguments
             floor, end = envelope.reaches(age), sp.Min(age, envelope.end)
             planned = present_value(end, policy.discount) * floor
-            cost = (policy.unplanned - policy.stake * planned) / policy.length(end)
+            cost = (policy.unplanned - policy.penalty * planned) / policy.length(end)
             step = Step("Put a floor under the survival of every ageing life:", floor)
             return Derivation(cost - policy.discount * policy.unplanned, steps=(step,))
         if quantity.arguments or quantity.name == "run_to_failure.cost":

@@ -46,13 +46,15 @@ def best(policy: Policy, region: Region, name: str = "T") -> Optimum:
         cost = expand_residue_sums(policy.cost(x, region), region)
         shape = _shape(policy, x, inside)
     except NoClosedFormError as problem:
-        rule = Step("A finite optimum T satisfies T M'(T) - M(T) =", policy.planned / policy.stake)
+        rule = Step(
+            "A finite optimum T satisfies T M'(T) - M(T) =", policy.planned / policy.penalty
+        )
         if policy.discount != 0:
             rule = Step("At a finite optimum T, the cost rate is cf M'(T) - discount_rate*cp.")
         raise NoClosedFormError(str(problem), [*problem.explanation, rule]) from None
     paying = inside if shape.finite in (None, sp.false) else inside.assuming(shape.finite)
     balance = _with_positive_factors(shape.balance, paying)
-    equation = sp.Eq(balance, policy.planned / policy.stake, evaluate=False)
+    equation = sp.Eq(balance, policy.planned / policy.penalty, evaluate=False)
     steps = (Step("The cost rate is a cycle's mean cost over its mean length:", cost),)
     remarks = [
         Step("The slope of the cost rate vanishes where", equation),
@@ -95,7 +97,7 @@ def _within_a_uniform_life(policy: Policy, x: sp.Symbol, region: Region) -> Shap
     longest = policy.life.support.high
     count = policy.failures(x).xreplace({sp.floor(x / longest): 0}).doit()
     (turn,) = sp.solve(count.diff(x) - 1 / policy.life.mean(), x)
-    gain = policy.stake * (x / policy.life.mean() - count).subs(x, turn) - policy.planned
+    gain = policy.penalty * (x / policy.life.mean() - count).subs(x, turn) - policy.planned
     return Shape(tidy(x * count.diff(x) - count), count.diff(x), positive(gain, region))
 
 
@@ -122,7 +124,7 @@ def finite_optimum(
         return None
     if top == sp.oo:
         return possible
-    margin = policy.stake * top - policy.planned
+    margin = policy.penalty * top - policy.planned
     return sp.And(possible, positive(margin, rising) if is_finite_formula(top) else margin > 0)
 
 
@@ -161,7 +163,7 @@ def _closed_form(policy: Policy, shape: Shape, x: sp.Symbol, inside: Region) -> 
     if shape.balance.has(*_SPECIAL, *_IMPLICIT):
         return None
     region, low = inside.assuming(shape.finite), policy.span.low
-    slope = policy.stake * shape.balance - policy.planned
+    slope = policy.penalty * shape.balance - policy.planned
     past_low = sp.true if low == 0 else positive(-slope.subs(x, low), region)
     past_low = past_low if slope.has(x) else sp.false
     cases = []
@@ -170,7 +172,7 @@ def _closed_form(policy: Policy, shape: Shape, x: sp.Symbol, inside: Region) -> 
         root = rising_root(slope, x, region) or root_of(crossing, x, policy.span, region)
         if root is None:
             return None
-        cost = policy.stake * shape.rate.subs(x, root) - policy.discount * policy.planned
+        cost = policy.penalty * shape.rate.subs(x, root) - policy.discount * policy.planned
         cost = cost.replace(lambda node: node.is_Pow, lambda node: _denested(node, region))
         root, cost = (_with_positive_factors(part, region) for part in (root, tidy(cost)))
         cases.append((root, cost, sp.And(shape.finite, past_low)))

@@ -23,7 +23,7 @@ class Policy(ABC):
     discount: sp.Expr = sp.S.Zero
 
     @property
-    def stake(self) -> sp.Expr:
+    def penalty(self) -> sp.Expr:
         """k: what a failure adds to the cost of a cycle."""
         return self.unplanned
 
@@ -99,7 +99,7 @@ class Age(Policy):
     """Replace at failure or at age T, whichever comes first."""
 
     @property
-    def stake(self) -> sp.Expr:
+    def penalty(self) -> sp.Expr:
         return self.unplanned - self.planned
 
     def length(self, x: sp.Expr) -> sp.Expr:

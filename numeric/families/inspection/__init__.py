@@ -1,4 +1,9 @@
-"""Numbers for an inspection model, wherever its derived formula is missing or slow."""
+"""Numbers for an inspection model, wherever its derived formula is missing or slow.
+
+Each optimum is found in two stages. A search in double precision, on the `profile` of the life,
+picks the candidates; ball arithmetic then refines and compares them. The first stage proves
+nothing, so these optima are marked as estimates.
+"""
 
 import math
 
@@ -9,11 +14,12 @@ from derivations.algebra.nodes import Quantity
 from derivations.errors import InputError
 from derivations.families.inspection import Inspection
 from derivations.families.inspection.levels import observed_stages
+from numeric.balls.estimates import mark_estimated
 from numeric.balls.numbers import Number, ball, precision, working_bits
 from numeric.families.inspection import adaptive, periodic, renewal, sequential, sums
 from numeric.laws import life_of, rational
 
-_GUARD_BITS = 64
+_GUARD_BITS = 64  # for the cancellation between the time of detection and the mean life
 _UNUSED_BITS = 24  # callers ask for more than this beyond the digits that they need
 
 
@@ -47,6 +53,7 @@ def solve(model: Inspection, quantity: Quantity) -> Number:
             return sums.cost(problem, rational(given[0]))
         if _has_formula(problem):
             return NotImplemented
+        mark_estimated("the best period is picked by a search in double precision")
         return periodic.best_period(problem, working_bits())[part == "cost"]
 
 
@@ -65,6 +72,9 @@ def _problem(model: Inspection, quantity: Quantity) -> sums.Problem:
 def _sequential(problem: sums.Problem, part: str, number: int, bits: int) -> Number:
     if _has_formula(problem):
         return NotImplemented
+    mark_estimated(
+        "the schedule is picked on a grid, and cut off where its effect seems negligible"
+    )
     plan = sequential.best_plan(problem.law, problem.ratio, number, bits)
     if part == "cost":
         return problem.downtime * plan.cost
@@ -77,5 +87,6 @@ def _adaptive(problem: sums.Problem, part: str, level: int, bits: int) -> Number
     count, rate = int(stages.shape), rational(stages.rate)
     if level >= count:
         raise InputError(f"the level must be below {count}, at which the failure is found")
+    mark_estimated("the best interval at each level is picked on a grid")
     interval, cost = adaptive.programme(count, problem.ratio * rate, bits)[level]
     return (problem.downtime * cost if part == "cost" else interval) / rate

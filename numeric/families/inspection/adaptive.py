@@ -1,6 +1,10 @@
 """The dynamic programme on the level of Poisson wear, and other sums over its levels.
 
-Time is counted in mean jumps, so an interval x holds j jumps with chance x^j exp(-x)/j!.
+Time is counted in mean jumps, so an interval x holds j jumps with chance x^j exp(-x)/j!. Backward
+induction goes from the top level down, with one minimisation for each. The shared search would
+scan every scale at each of thousands of levels. Here one table of Poisson chances in double
+precision scans them all, on a grid that is even in the root of x, as the chances' spread is. Dips
+within 2 % of the least are then enclosed by the shared root finding, and compared in balls.
 """
 
 import math
@@ -28,6 +32,7 @@ def programme(levels: int, ratio: fmpq, bits: int) -> list[tuple[arb, arb]]:
     price = float(ratio)
     if not 1e-24 < price < 1e12:
         raise LimitError("the ratio of the costs passes the limits of 1e-24 and 1e12 mean jumps")
+    # By this time the last level has been passed, to ten standard deviations.
     top = levels + 10 * math.sqrt(levels) + 3 * math.log1p(price) + 10
     short = np.geomspace(min(math.sqrt(price), 1) / 4, 1, 200, endpoint=False)
     grid = np.concatenate([short, np.arange(1, math.sqrt(top) + 0.1, 0.05) ** 2])

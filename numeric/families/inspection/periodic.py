@@ -1,7 +1,10 @@
-"""The best period: branch and bound in double precision, then exact refinement of the rivals.
+"""The best period: branch and bound in double precision, then refinement in balls.
 
 The numbers of inspections only fall as the period grows, and the time worked only rises, so the
-cost at the right end of a range of periods bounds the cost all over it.
+cost at the right end of a range of periods bounds the cost all over it. The cost can have thousands
+of near-equal minima, each a long sum. The shared search would visit them one at a time in balls;
+here whole arrays of periods are discarded at once. Rounding is allowed for by `_SLACK`, and is not
+bounded. The minima that remain are enclosed by the shared root finding.
 """
 
 import math
@@ -26,19 +29,23 @@ Costs = Callable[[Array], tuple[Array, Array, Array]]
 first like the downtime and then like the inspections."""
 
 _MAX_TERMS = 40_000_000
-_BATCH = 500_000
-_MAX_RIVALS = 60
-_NEGLIGIBLE = 40.0  # a cumulative hazard, or the logarithm of a discount
-_SLACK = 1e-6
+_BATCH = 500_000  # terms held in memory at once
+_MAX_CANDIDATES = 60
+_NEGLIGIBLE = 40.0  # exp(-40) is lost in a double: a cumulative hazard, or the log of a discount
+_SLACK = 1e-6  # a relative margin, far above the error of a cost from the profile
+_ROUNDING = 1e-11  # costs in double precision that are this close cannot be ordered
+_ZOOMS = 7  # each looks four times closer at a dip, which takes its rise below the slack
 _TIE = 24  # costs that share all but this many bits are tied
 
 
 @lru_cache(maxsize=64)
 def best_period(problem: Problem, bits: int) -> tuple[Number, arb]:
     """The shortest of the best periods, and its cost."""
-    rivals = _on_slopes(problem) if problem.law.is_continuous else _on_teeth(problem)
+    candidates = (
+        _at_local_minima(problem) if problem.law.is_continuous else _at_discontinuities(problem)
+    )
     found = []
-    for h in rivals:
+    for h in candidates:
         value = sums.cost(problem, midpoint(h))
         found.append((h, value + arb(0, abs(value).upper() * arb(2) ** (_TIE - bits))))
     if not found:
@@ -47,7 +54,7 @@ def best_period(problem: Problem, bits: int) -> tuple[Number, arb]:
     return min((pair for pair in found if not pair[1] > least), key=lambda pair: midpoint(pair[0]))
 
 
-def _shortest(costs: Costs, ratio: float, mean: float) -> tuple[float, float]:
+def _shortest_worth_trying(costs: Costs, ratio: float, mean: float) -> tuple[float, float]:
     """A period below which the inspections alone cost more than some period does; and that cost."""
     plain = np.array([math.sqrt(2 * ratio * mean), *(mean * 2.0**k for k in range(-1, 4))])
     # A discount caps what the inspections cost, and only a narrow dip may lie below that cap.
@@ -59,16 +66,18 @@ def _shortest(costs: Costs, ratio: float, mean: float) -> tuple[float, float]:
             low /= 2
             value, _, charged = (float(part[0]) for part in costs(np.array([low])))
             best = min(best, value)
-            if ratio * charged > best * (1 + 1e-11):
+            if ratio * charged > best * (1 + _ROUNDING):
                 return low, best
     raise NotEstablishedError(
         "with this discount, inspecting without pause is as cheap as any period, to 11 digits"
     )
 
 
-def _survivors(costs: Costs, ratio: float, mean: float, finest: Callable[[Array], Array]) -> Array:
+def _branch_and_bound(
+    costs: Costs, ratio: float, mean: float, finest: Callable[[Array], Array]
+) -> Array:
     """Rows of (from, to, cost at the latter): the ranges of periods that may hold the minimum."""
-    low, best = _shortest(costs, ratio, mean)
+    low, best = _shortest_worth_trying(costs, ratio, mean)
     edges = np.geomspace(low, 2 * (mean + best), 65)
     starts, stops, kept = edges[:-1], edges[1:], np.empty((0, 4))
     values, counts, _ = costs(stops)
@@ -86,7 +95,7 @@ def _survivors(costs: Costs, ratio: float, mean: float, finest: Callable[[Array]
     return kept[kept[:, 0].argsort(), :3]
 
 
-def _on_teeth(problem: Problem) -> list[Number]:
+def _at_discontinuities(problem: Problem) -> list[Number]:
     """The cost rises between drops, and drops where an inspection lands on a failure time."""
     atoms = [(time, float(chance)) for time, chance in atoms_of(problem.law, 64)]
     atoms = [atom for atom in atoms if atom[1] > 1e-19]
@@ -106,14 +115,14 @@ def _on_teeth(problem: Problem) -> list[Number]:
         return ratio * charged + down @ chances, powers(weight, count) @ chances, charged
 
     found = set()
-    ranges = _survivors(costs, ratio, times @ chances, lambda h: np.full(h.shape, 1e-9))
+    ranges = _branch_and_bound(costs, ratio, times @ chances, lambda h: np.full(h.shape, 1e-9))
     for start, stop, _ in ranges:
         count = np.ceil(times / stop * (1 - 1e-15))
         for j in np.flatnonzero(times / count >= start * (1 - 1e-14)):
             found.add(atoms[j][0] / int(count[j]))
     ranked = list(found)
     values = costs(np.array([float(h / unit) for h in ranked]))[0]
-    near = values <= values.min() * (1 + 1e-11) + 1e-13
+    near = values <= values.min() * (1 + _ROUNDING) + 1e-13
     return [h for h, is_near in zip(ranked, near, strict=True) if is_near]
 
 
@@ -123,7 +132,7 @@ class _SmoothCosts:
         self.first, self.weight = map(float, problem.weights)
         self.mean = profile.scaled(ball(life_of(problem.law).mean))
         depth = _NEGLIGIBLE + np.maximum(profile.cells, 0) * (not profile.is_bounded)
-        spent = profile.cells[profile.hazard_sum(profile.cells) > depth]
+        spent = profile.cells[profile.cumulative_hazard(profile.cells) > depth]
         self.start = profile.time(profile.cells[0])
         self.stop = profile.time(spent[0] if spent.size else profile.cells[-1])
         self.terms = 0
@@ -140,8 +149,8 @@ class _SmoothCosts:
         return self.ratio * charged + h * count - worked, count, charged
 
     def _last(self, h: Array, weight: float) -> Array:
-        faded = math.inf if weight == 1 else 2 - _NEGLIGIBLE // math.log(weight)
-        return np.minimum(np.ceil(self.stop / h), faded)
+        discounted_away = math.inf if weight == 1 else 2 - _NEGLIGIBLE // math.log(weight)
+        return np.minimum(np.ceil(self.stop / h), discounted_away)
 
     def _inspections(self, h: Array, weight: float) -> Array:
         profile, last = self.profile, self._last(h, weight)
@@ -149,11 +158,15 @@ class _SmoothCosts:
         if weight != 1:
             certain = -np.expm1(first * math.log(weight)) / (1 - weight)
             return certain + self._sum(profile.survival, h, first, last, weight)
+        # From where S is smooth over 32 periods, one correction term leaves an error below the
+        # slack.
         switch = np.maximum(np.ceil(profile.smooth_from(32 * h) / h) + 1, 64)
         cut = np.minimum(last, np.maximum(switch, first))
         x, z = cut * h, profile.place(cut * h)
         # Euler and Maclaurin's formula for the rest.
-        density = np.exp(np.where(cut < last, profile.log_hazard(z) - profile.hazard_sum(z), 0))
+        density = np.exp(
+            np.where(cut < last, profile.log_hazard(z) - profile.cumulative_hazard(z), 0)
+        )
         rest = (self.mean - profile.restricted_mean(x)) / h + profile.survival(x) / 2
         rest += h * density / 12
         return first + self._sum(profile.survival, h, first, cut, 1.0) + rest * (cut < last)
@@ -172,11 +185,15 @@ class _SmoothCosts:
         return totals
 
     def finest(self, h: Array) -> Array:
-        """A relative change of period that moves no inspection across a feature of the life."""
+        """A relative change of period that moves no inspection across a feature of the life.
+
+        That is a tenth of the probability, or a quarter of a panel of the profile, within the bulk
+        of the life; and a sixth of the distance between two corners of the cost.
+        """
         profile, z = self.profile, self.profile.cells
-        hazards = profile.hazard_sum(z)
+        hazards = profile.cumulative_hazard(z)
         steepest = (profile.time(z) * np.exp(profile.log_hazard(z) - hazards))[hazards > 1e-3].max()
-        inner = profile.hazard_sum(profile.edges)
+        inner = profile.cumulative_hazard(profile.edges)
         bulk = (inner[1:] > 1e-3) & (inner[:-1] < 7)
         widths = np.diff(np.log(profile.time(profile.edges)))[bulk]
         finest = max(min(0.02, 0.1 / steepest, widths.min() / 4), 1e-4 * (len(profile.kinks) > 0))
@@ -185,10 +202,10 @@ class _SmoothCosts:
         return np.minimum(finest, h / (6 * max(profile.kinks)))
 
 
-def _on_slopes(problem: Problem) -> list[Number]:
+def _at_local_minima(problem: Problem) -> list[Number]:
     profile = profile_of(problem.law, working_bits())
     costs = _SmoothCosts(problem, profile)
-    ranges = _survivors(costs, costs.ratio, costs.mean, costs.finest)
+    ranges = _branch_and_bound(costs, costs.ratio, costs.mean, costs.finest)
     h = np.unique(ranges[:, :2])
     h = np.concatenate([[h[0] ** 2 / h[1]], h, [h[-1] ** 2 / h[-2]]])
     values = costs(h)[0]
@@ -196,14 +213,14 @@ def _on_slopes(problem: Problem) -> list[Number]:
     centre, reach = h[dips], np.maximum(h[dips] - h[dips - 1], h[dips + 1] - h[dips])
     reach = np.minimum(reach, 2 * costs.finest(centre) * centre)
     widest, level, rise = reach, values[dips], np.full(dips.size, math.inf)
-    for _ in range(7):
+    for _ in range(_ZOOMS):
         grid = centre[:, None] + reach[:, None] * np.linspace(-1, 1, 9)
         around = costs(grid.ravel())[0].reshape(grid.shape)
         level, rise = around.min(axis=1), np.ptp(around, axis=1)
         centre = grid[np.arange(len(grid)), around.argmin(axis=1)]
         alive = level - rise <= level.min() * (1 + _SLACK / 8)
         centre, reach, widest = centre[alive], reach[alive] / 4, widest[alive]
-    if centre.size > _MAX_RIVALS:
+    if centre.size > _MAX_CANDIDATES:
         raise NotEstablishedError("the cost has too many all but equal minima in the period")
     brackets = zip(centre - widest / 4, centre + widest / 4, strict=True)
     found = [_minima(problem, profile.exact(a), profile.exact(b)) for a, b in brackets]

@@ -1,7 +1,10 @@
 """A continuous life in double precision, for the searches that come before exact refinement.
 
 The logarithm of the cumulative hazard H = -ln S is tabulated as piecewise Chebyshev series in a
-coordinate z that sends both ends of the support to infinity, so no tail underflows.
+coordinate z that sends both ends of the support to infinity, so no tail underflows. That needs
+only values of S, so it serves any law, and it is a straight line for a Weibull law. A panel is
+halved until its last three coefficients are lost in rounding, which estimates its error as about
+1e-14 in ln H. No printed digit comes from here: the profile only picks where to refine.
 """
 
 import math
@@ -18,14 +21,15 @@ from derivations.laws import Law
 from numeric.balls.numbers import Imprecise, ball, midpoint, precision
 from numeric.laws import life_of
 
-Array = Any
+Array = Any  # of doubles, or one double: NumPy's own types do not allow for both
 
-_DEGREE = 16
+_DEGREE = 16  # reaches rounding on a panel about as wide as the function's features
 _NODES = chebyshev.chebpts1(_DEGREE + 1)
 _FIT = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
 _GAUSS = legendre.leggauss(8)
-_FIRST_HAZARD = math.log(1e-20)
-_FARTHEST = 640.0
+_FIRST_HAZARD = math.log(1e-20)  # before this, S is 1 in a double
+_FARTHEST = 640.0  # the largest z; exp(z) overflows at 709, and products need some room
+_WIDEST_PANEL = 16  # in z; a feature could hide between the nodes of a wider one
 _MAX_PANELS = 3_000
 _CELLS_PER_PANEL = 8
 
@@ -55,7 +59,7 @@ class Profile:
             return (life.low + (life.high - life.low) / (1 + (-arb(z)).exp())).mid()
         return (life.low + self.unit * arb(z).exp()).mid()
 
-    def _log_hazard_sum(self, z: float | arb) -> float:
+    def _log_cumulative_hazard(self, z: float | arb) -> float:
         """ln H; infinite where H is far outside the range of the table."""
         # Close to a finite end of the support, the time itself needs more bits.
         closeness = 128 * math.ceil(abs(float(z)) / 80) * bool(self.kinks)
@@ -80,15 +84,15 @@ class Profile:
         """A z at which ln H is just past `level`, on the way to `limit`; or else the limit."""
         side = math.copysign(1, limit)
         inside, outside = -limit, side
-        while side * (self._log_hazard_sum(outside) - level) < 0:
+        while side * (self._log_cumulative_hazard(outside) - level) < 0:
             if outside == limit:
                 return limit
             inside, outside = outside, side * min(abs(limit), 1.5 * abs(outside))
         for _ in range(80):
-            if abs(self._log_hazard_sum(outside) - level) < (0.1 if side > 0 else 5):
+            if abs(self._log_cumulative_hazard(outside) - level) < (0.1 if side > 0 else 5):
                 break
             middle = (inside + outside) / 2 if inside != -limit else outside - side
-            past = side * (self._log_hazard_sum(middle) - level) >= 0
+            past = side * (self._log_cumulative_hazard(middle) - level) >= 0
             inside, outside = (inside, middle) if past else (middle, outside)
         return outside
 
@@ -98,12 +102,12 @@ class Profile:
             a, b = pending.pop()
             with precision(192):
                 nodes = [(arb(a) + b) / 2 + (arb(b) - a) / 2 * node for node in _NODES]
-            values = np.array([self._log_hazard_sum(z) for z in nodes])
+            values = np.array([self._log_cumulative_hazard(z) for z in nodes])
             if not np.all(np.isfinite(values)) or np.any(np.diff(values) < -1e-12):
                 raise InputError("the survival formula rises, or reaches 0 before its end")
             series = _FIT @ values
             noise = 4e-15 * (1 + np.abs(values).max())
-            if (np.abs(series[-3:]).max() < noise and b - a <= 16) or b - a < 1e-11:
+            if (np.abs(series[-3:]).max() < noise and b - a <= _WIDEST_PANEL) or b - a < 1e-11:
                 panels.append((a, series))
             else:
                 pending += [((a + b) / 2, b), (a, (a + b) / 2)]
@@ -123,12 +127,12 @@ class Profile:
             later, latest = row[panel] + 2 * u * later - latest, later
         return self._series[order][0][panel] + u * later - latest
 
-    def hazard_sum(self, z: Array) -> Array:
+    def cumulative_hazard(self, z: Array) -> Array:
         return np.exp(self._table(z, 0))
 
     def log_hazard(self, z: Array) -> Array:
         growth = np.maximum(self._table(z, 1), 1e-300)
-        return self._table(z, 0) + np.log(growth) - self.log_stretch(z)
+        return self._table(z, 0) + np.log(growth) - self.log_jacobian(z)
 
     def log_hazard_slope(self, z: Array) -> Array:
         growth = np.maximum(self._table(z, 1), 1e-12)
@@ -137,7 +141,7 @@ class Profile:
     def time(self, z: Array) -> Array:
         return self.low + (self.span / (1 + np.exp(-z)) if self.is_bounded else np.exp(z))
 
-    def log_stretch(self, z: Array) -> Array:
+    def log_jacobian(self, z: Array) -> Array:
         """The logarithm of dx/dz."""
         return math.log(self.span) + z - 2 * np.logaddexp(0, z) if self.is_bounded else z
 
@@ -155,12 +159,14 @@ class Profile:
 
     def survival(self, x: Array) -> Array:
         z = self.place(x)
-        return np.where(z < self.edges[0], 1, np.exp(-self.hazard_sum(z)) * (z <= self.edges[-1]))
+        return np.where(
+            z < self.edges[0], 1, np.exp(-self.cumulative_hazard(z)) * (z <= self.edges[-1])
+        )
 
     @cached_property
     def cells(self) -> Array:
         """Values of z, close enough for both z and H to change little between neighbours."""
-        rises = np.diff(np.minimum(self.hazard_sum(self.edges), 200))
+        rises = np.diff(np.minimum(self.cumulative_hazard(self.edges), 200))
         counts = _CELLS_PER_PANEL + np.ceil(4 * np.diff(self.edges) + 4 * rises).astype(int)
         parts = zip(self.edges[:-1], self.edges[1:], counts, strict=True)
         return np.concatenate(
@@ -169,7 +175,7 @@ class Profile:
 
     def _lived(self, a: Array, b: Array) -> Array:
         z = (a + b)[..., None] / 2 + (b - a)[..., None] / 2 * _GAUSS[0]
-        return np.exp(self.log_stretch(z) - self.hazard_sum(z)) @ _GAUSS[1] * (b - a) / 2
+        return np.exp(self.log_jacobian(z) - self.cumulative_hazard(z)) @ _GAUSS[1] * (b - a) / 2
 
     @cached_property
     def _lived_before(self) -> Array:

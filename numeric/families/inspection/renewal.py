@@ -1,4 +1,12 @@
-"""Counting inspections that come after random intervals, and the levels that they find."""
+"""Counting inspections that come after random intervals, and the levels that they find.
+
+For a life in exponential stages, the counts follow level by level from the chances of so many jumps
+in one interval; that recursion has only positive terms. For another life the intervals must be
+gamma, and their renewal density is integrated against the survival by the shared quadrature. That
+asks for the density at thousands of times, so it is held as one polynomial. Far out it is replaced
+by its limit, which it nears at the rate of the transform's next singularity. Both cuts are
+estimates.
+"""
 
 import math
 from collections.abc import Callable
@@ -13,6 +21,7 @@ from derivations.families.inspection import Inspection
 from derivations.families.inspection.levels import observed_stages
 from derivations.laws import Law
 from derivations.laws.law import GammaForm
+from numeric.balls.estimates import mark_estimated
 from numeric.balls.numbers import Number, ball, precision, working_bits
 from numeric.families.inspection import adaptive, sums
 from numeric.formula import value_of
@@ -86,7 +95,11 @@ def _while_alive(law: Law, rate: Callable[[Number], arb]) -> arb:
 
 
 def _settled(shape: fmpq, bits: float) -> float:
-    """The time, at rate 1, from which gamma renewals come at a steady pace to so many bits."""
+    """The time, at rate 1, from which gamma renewals come at a steady pace to so many bits.
+
+    The transform has poles at exp(2 pi i k/shape) - 1, and a branch point at -1.
+    """
+    mark_estimated("the renewal function of the intervals is cut off where it seems settled")
     return bits * math.log(2) / (1 - math.cos(2 * math.pi / max(4, float(shape))))
 
 
@@ -112,6 +125,7 @@ def _renewal_density(intervals: GammaForm) -> Callable[[Number], arb]:
     shape: fmpq
     shape, rate, bits = rational(intervals.shape), rational(intervals.rate), working_bits() + 32
     settled = _settled(shape, bits)
+    # The terms are Poisson chances, which are negligible this far beyond their mean.
     size = int((settled + math.sqrt(2 * bits * settled) + bits) / float(shape)) + 2
     if size > _MAX_RENEWALS:
         raise LimitError(f"the renewal density passes the limit of {_MAX_RENEWALS:,} terms")

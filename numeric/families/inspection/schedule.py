@@ -4,6 +4,9 @@ Solving all the first-order conditions at once is stable where shooting is not, 
 the dynamic programme picks the global optimum, whatever the shape of the density. With H the
 cumulative hazard, r the hazard and c the ratio of the costs, the condition for time k is
 H(x_k) - H(x_(k-1)) = ln(1 + r(x_k) (c + x_(k+1) - x_k)).
+
+The Jacobian is tridiagonal, and a step is halved until the residuals fall. The grid's error is not
+bounded, so paths that cost nearly as little as its best are solved too.
 """
 
 import math
@@ -15,16 +18,16 @@ import numpy as np
 from derivations.errors import LimitError
 from numeric.families.inspection.profile import Array, Profile
 
-_POINTS_PER_INTERVAL = 12
-_MAX_PLANNED = 4_000
+_POINTS_PER_INTERVAL = 12  # the cost is then off by a few thousandths of an inspection's
+_MAX_PLANNED = 4_000  # with more times, each interval is close to that for a steady hazard
 _MAX_TIMES = 100_000
-_WINDOW = 1_500
-_MAX_RIVALS = 6
+_WINDOW = 1_500  # grid points ahead that the next inspection may take: over 100 usual intervals
+_MAX_CANDIDATES = 6
 _MAX_HALVINGS = 100  # of Newton steps in all; more are a sign that there is no solution
 
 
 def steady_interval(log_hazard: Array, ratio: float) -> Array:
-    """The best interval if the hazard stayed as it is."""
+    """The best interval if the hazard stayed as it is, by Newton's method on exp(u) = 1 + p + u."""
     price = np.exp(np.clip(log_hazard + math.log(ratio), -690, 690))
     rise = np.log1p(price + np.sqrt(2 * price))
     for _ in range(4):
@@ -60,14 +63,14 @@ class Schedule:
 
     def cost(self) -> float:
         """Up to a constant, and without what comes after the last time."""
-        waits = (self.ratio + self.intervals()) * np.exp(-self.profile.hazard_sum(self.z))
+        waits = (self.ratio + self.intervals()) * np.exp(-self.profile.cumulative_hazard(self.z))
         return float(self.profile.time(self.z[0]) + waits.sum())
 
     def _log_odds(self) -> Array:
         return self.profile.log_hazard(self.z) + np.log(self.ratio + self.intervals())
 
     def residuals(self, with_pinned: bool = False) -> Array:
-        rises = np.diff(self.profile.hazard_sum(self.z), prepend=0)
+        rises = np.diff(self.profile.cumulative_hazard(self.z), prepend=0)
         residuals = rises - np.logaddexp(0, self._log_odds())
         residuals[list(() if with_pinned else self.pinned)] = 0
         return residuals
@@ -75,18 +78,18 @@ class Schedule:
     def correction(self, residuals: Array) -> Array:
         """The Newton step, by elimination from the far end, which is the stable direction."""
         profile, z = self.profile, self.z
-        stretch = np.exp(profile.log_stretch(z))
-        rate = np.exp(profile.log_hazard(z) + profile.log_stretch(z))
+        jacobian = np.exp(profile.log_jacobian(z))
+        rate = np.exp(profile.log_hazard(z) + profile.log_jacobian(z))
         share = np.exp(-np.logaddexp(0, -self._log_odds()))
         pull = share / (self.ratio + self.intervals())
-        below, above = np.append(0, -rate[:-1]), np.append(-pull[:-1] * stretch[1:], 0)
-        middle = rate - share * profile.log_hazard_slope(z) + pull * stretch
+        below, above = np.append(0, -rate[:-1]), np.append(-pull[:-1] * jacobian[1:], 0)
+        middle = rate - share * profile.log_hazard_slope(z) + pull * jacobian
         if self.closing:
             change = (self.closing(z[-1] + 1e-6) - self.closing(z[-1] - 1e-6)) / 2e-6
-            middle[-1] -= pull[-1] * (stretch[-1] + change)
+            middle[-1] -= pull[-1] * (jacobian[-1] + change)
         else:
-            middle[-1] -= 2 * pull[-1] * stretch[-1]
-            below[-1] += pull[-1] * stretch[-2]
+            middle[-1] -= 2 * pull[-1] * jacobian[-1]
+            below[-1] += pull[-1] * jacobian[-2]
         for k in self.pinned:
             below[k], middle[k], above[k] = 0, 1, 0
         rows = zip(below.tolist(), middle.tolist(), above.tolist(), residuals.tolist(), strict=True)
@@ -130,7 +133,7 @@ class Schedule:
 
 
 def first_guesses(profile: Profile, ratio: float, last: float, to_end: bool) -> list[Array]:
-    """The best schedule on a grid up to z = `last`, and its near rivals.
+    """The best schedule on a grid up to z = `last`, and its near candidates.
 
     With `to_end`, a final inspection at the end of the life follows those that are returned.
     """
@@ -141,10 +144,10 @@ def first_guesses(profile: Profile, ratio: float, last: float, to_end: bool) -> 
     if count > _MAX_PLANNED:
         return [np.interp(np.arange(1, int(count)), counts, cells)]
     measure = _POINTS_PER_INTERVAL * counts + 2 * np.arange(len(cells))
-    measure += 2 * profile.hazard_sum(cells)
+    measure += 2 * profile.cumulative_hazard(cells)
     z = np.interp(np.arange(int(np.interp(last, cells, measure)) + 1), measure, cells)
     z = np.unique([*z, *(joint for joint in profile.joints if joint < z[-1])])
-    hazards = np.concatenate([[0], profile.hazard_sum(z), [math.inf] * to_end])
+    hazards = np.concatenate([[0], profile.cumulative_hazard(z), [math.inf] * to_end])
     if profile.is_bounded:  # measured back from the end, where the times crowd together
         places = -np.array([profile.low + profile.span, *profile.gap(z, math.inf), *[0] * to_end])
     else:
@@ -172,13 +175,16 @@ def first_guesses(profile: Profile, ratio: float, last: float, to_end: bool) -> 
             i = int(choice[i])
         return path
 
-    path, rivals = path_from(0), []
+    path, candidates = path_from(0), []
     for position, i in enumerate(i for i in path[: len(path) - 1 + to_end] if hazards[i] < 20):
         found = np.concatenate([[math.inf], options(i), [math.inf]])
         loss, chosen = found[1:-1] - found.min(), places[choice[i]] - places[i]
         dips = (found[1:-1] <= np.minimum(found[:-2], found[2:])) & (loss < ratio / 20)
         for j in i + 1 + np.flatnonzero(dips):
             if abs(places[j] - places[choice[i]]) > chosen / 4:
-                rivals.append((loss[j - i - 1] * math.exp(-hazards[i]), position, int(j)))
-    paths = [path[: position + 1] + path_from(j) for _, position, j in sorted(rivals)[:_MAX_RIVALS]]
+                candidates.append((loss[j - i - 1] * math.exp(-hazards[i]), position, int(j)))
+    paths = [
+        path[: position + 1] + path_from(j)
+        for _, position, j in sorted(candidates)[:_MAX_CANDIDATES]
+    ]
     return [z[np.array(option[1:], dtype=int) - 1] for option in (path, *paths)]

@@ -1,7 +1,13 @@
-"""The best schedule to any precision.
+"""The best schedule to any precision, by Newton's method on all the first-order conditions at once.
 
-An error at a late time reaches an earlier one damped by the chance of surviving between the two.
-So the schedule is solved out to where that chance is negligible, and the radius says so.
+The residuals are balls and the Jacobian is in double precision, so each step gains up to 12 digits
+(iterative refinement). An error at a late time reaches an earlier one damped by the chance of
+surviving between the two. So the schedule is solved out to where that chance is negligible, and the
+radius is the tolerance that the residuals met: an estimate. The shared search has no method for
+thousands of variables.
+
+For a life with no density, a dynamic programme runs over the failure times themselves. Its choices
+are lines in the survival, so a lower convex hull finds each in constant time.
 """
 
 import math
@@ -15,8 +21,8 @@ from flint import arb, fmpq
 from derivations.errors import LimitError, NotEstablishedError
 from derivations.laws import Law
 from numeric.balls.numbers import Imprecise, Number, ball, precision, working_bits
+from numeric.families.inspection.candidates import near_best, never_ends
 from numeric.families.inspection.profile import profile_of
-from numeric.families.inspection.rivals import near_best, never_ends
 from numeric.families.inspection.schedule import Schedule, expected_counts, first_guesses
 from numeric.families.inspection.tail import Tail
 from numeric.laws import life_of
@@ -64,19 +70,19 @@ def _to_depth(
     profile, spare = profile_of(law, 2 * depth), depth - bits * math.log(2) - _MARGIN
     price, cells = profile.scaled(ratio), profile.cells
     # Later intervals are longer, and so are their errors.
-    faded = profile.hazard_sum(cells) - np.maximum(cells, 0) / 2 * (not profile.is_bounded)
+    damping = profile.cumulative_hazard(cells) - np.maximum(cells, 0) / 2 * (not profile.is_bounded)
     margin = 2 * math.log1p(price)
-    to_end = profile.is_bounded and bool(faded[-1] < depth + margin)
+    to_end = profile.is_bounded and bool(damping[-1] < depth + margin)
     if profile.is_bounded and not to_end:
-        to_end = bool(cells[np.argmax(faded >= depth + margin)] > 20)
-    if not to_end and faded[-1] < depth + margin:
+        to_end = bool(cells[np.argmax(damping >= depth + margin)] > 20)
+    if not to_end and damping[-1] < depth + margin:
         raise LimitError("the life's tail passes the limit of 1e270 mean lives at this precision")
     if to_end:
         last = min(depth, cells[-1] - (cells[-1] - cells[0]) / 100)
     else:
-        last = cells[np.argmax(faded >= depth + margin)]
+        last = cells[np.argmax(damping >= depth + margin)]
     if to_end and last < bits * math.log(2) and never_ends(profile):
-        if faded[-1] >= depth:  # a deeper profile reaches closer to the end
+        if damping[-1] >= depth:  # a deeper profile reaches closer to the end
             return None, 0.0
         raise LimitError("a schedule that crowds at the life's end passes the limit of 250 digits")
     counts, tail = expected_counts(profile, price), None
@@ -93,8 +99,8 @@ def _to_depth(
         return profile.scaled(tail.interval(arb(z))) if tail else float(profile.gap(z, math.inf))
 
     start = Schedule(profile, price, np.empty(0), closing if tail or to_end else None)
-    rivals = near_best(start, first_guesses(profile, price, last, to_end), last, to_end)
-    hazards = profile.hazard_sum(rivals[0].z)
+    candidates = near_best(start, first_guesses(profile, price, last, to_end), last, to_end)
+    hazards = profile.cumulative_hazard(candidates[0].z)
     reached = float(hazards[min(number, len(hazards)) - 1]) if len(hazards) else 0.0
     if tail:
         is_short = reached > spare
@@ -104,7 +110,7 @@ def _to_depth(
         )
     if is_short:
         return None, reached
-    plans = [_refined(rival, ratio, tail, to_end, number, bits) for rival in rivals]
+    plans = [_refined(candidate, ratio, tail, to_end, number, bits) for candidate in candidates]
     if not any(plans):
         raise NotEstablishedError("the schedule could not be refined to the digits asked for")
     return min(filter(None, plans), key=lambda plan: ball(plan.cost).mid()), reached
@@ -121,7 +127,7 @@ def _refined(
     times: list[Number] = [profile.exact_time(float(z)) for z in schedule.z]
     for k in schedule.pinned:
         times[k] = profile.joints[schedule.z[k]]
-    stretch = [arb(float(s)).exp() * profile.unit for s in profile.log_stretch(schedule.z)]
+    jacobian = [arb(float(s)).exp() * profile.unit for s in profile.log_jacobian(schedule.z)]
     tolerance = arb(2) ** -bits
     may_merge = to_end and bool(times) and not never_ends(profile)
     for _ in range(bits // 4 + 20):
@@ -133,20 +139,20 @@ def _refined(
             beyond = life.high if to_end else 2 * times[-1] - times[-2]
         gaps = [b - a for a, b in pairwise([fmpq(0), *times, beyond])]
         alive = [arb(1), *(ball(life.survival(x)) for x in times)]
-        misses = [
+        residuals = [
             (alive[k] / (alive[k + 1] + life.density(x) * (ratio + gaps[k + 1]))).log()
             for k, x in enumerate(times)
         ]
         for k in schedule.pinned:
-            misses[k] = arb(0)
-        if not all(miss.rad() < tolerance / 2**32 for miss in misses):
+            residuals[k] = arb(0)
+        if not all(residual.rad() < tolerance / 2**32 for residual in residuals):
             raise Imprecise("the law could not be evaluated precisely")
-        largest = max((abs(miss).mid() for miss in misses), default=arb(0))
+        largest = max((abs(residual).mid() for residual in residuals), default=arb(0))
         if largest < tolerance / (256 * (len(times) + 1) ** 2):
             break
-        steps = schedule.correction(np.array([float(miss / largest) for miss in misses]))
+        steps = schedule.correction(np.array([float(residual / largest) for residual in residuals]))
         for k in set(range(len(times))) - set(schedule.pinned):
-            times[k] = (times[k] + largest * stretch[k] * float(steps[k])).mid()
+            times[k] = (times[k] + largest * jacobian[k] * float(steps[k])).mid()
     else:
         if may_merge and life.high - times[-1] < life.high / 2**44:
             return None

@@ -1,4 +1,11 @@
-"""The cost of a period and its slope, from sums over the inspection times."""
+"""The cost of a period and its slope, from sums over the inspection times.
+
+A sum stops where the survival is negligible. The rest of a falling term is then bounded by its
+integral, or under a discount by a geometric series. A heavy tail would take too many terms. Once
+the survival is smooth over a period, Gregory's formula gives the rest as an integral plus forward
+differences. Unlike Euler and Maclaurin's, it needs no derivatives of the law. It is an asymptotic
+series, so its error is estimated from its last two terms.
+"""
 
 import math
 from collections.abc import Callable
@@ -11,7 +18,8 @@ from flint import arb, fmpq
 
 from derivations.errors import LimitError
 from derivations.laws import Law
-from numeric.balls.numbers import Number, ball, precision, working_bits
+from numeric.balls.estimates import mark_estimated
+from numeric.balls.numbers import Number, ball, precision, widened, working_bits
 from numeric.families.inspection.profile import profile_of
 from numeric.laws import Life, life_of
 from numeric.laws.atoms import atoms_of
@@ -19,6 +27,7 @@ from numeric.laws.atoms import atoms_of
 Term = Callable[[Life, fmpq], Number]
 
 _MAX_TERMS = 500_000
+_EARLY_MARGIN = 16  # 1 - S is never known to be below a few roundings
 
 
 @dataclass(frozen=True)
@@ -115,19 +124,24 @@ def _series(
     life, bits = life_of(law), working_bits()
     tiny = arb(2) ** -bits
     first = 0 if early is None else _first_at_risk(life, h, tiny)
-    total = arb(0) if early is None else (early + arb(0, tiny)) * _powers(weight, first)
+    total = (
+        arb(0) if early is None else (early + arb(0, _EARLY_MARGIN * tiny)) * _powers(weight, first)
+    )
     switch = math.inf
     if beyond and weight == 1:
         profile = profile_of(law, bits)
         step = profile.scaled(h)
+        # Where S is smooth over four periods, each order of differences gains about two bits.
         switch = max(float(profile.smooth_from(4 * step)) / step + 1, bits)
     power = arb(weight) ** first
     for k in range(first, first + _MAX_TERMS):
         if beyond and k >= switch:
             return total + beyond(life, k * h) / h + _gregory(law, term, k * h, h, tiny * total)
-        total += power * term(life, k * h)
+        total += (last := power * term(life, k * h))
         if k % 4 == 3 and (rest := power * life.survival(k * h) * (k + 1) ** 2) < tiny:
-            return total + arb(0, (rest * (1 + abs(total))).abs_upper())
+            bound = beyond(life, k * h) / h if beyond and weight == 1 else last / (1 - weight)
+            # The terms of the slope may not be falling yet, and the first part allows for that.
+            return widened(widened(total, rest * (1 + abs(total))), bound)
         power *= weight
     raise LimitError(f"the sum over the inspections passes the limit of {_MAX_TERMS:,} terms")
 
@@ -137,7 +151,7 @@ def _first_at_risk(life: Life, h: fmpq, tiny: arb) -> int:
     safe, step = 0, 64
     while step >= 64:
         x = (safe + step) * h
-        if 1 - life.survival(x) < tiny * 16 and x * life.density(x) < tiny:
+        if 1 - life.survival(x) < _EARLY_MARGIN * tiny and x * life.density(x) < tiny:
             safe, step = safe + step, 2 * step
         else:
             step //= 2
@@ -146,6 +160,7 @@ def _first_at_risk(life: Life, h: fmpq, tiny: arb) -> int:
 
 def _gregory(law: Law, term: Term, x: fmpq, h: fmpq, negligible: arb) -> arb:
     """What the sum over x, x + h, ... exceeds its integral by, from forward differences."""
+    mark_estimated("the far part of the sum over the inspections comes from Gregory's formula")
     count = working_bits() // 2
     # Each order of differences doubles the rounding errors.
     with precision(3 * count):

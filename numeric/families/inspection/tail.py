@@ -1,8 +1,11 @@
 """The far part of a schedule that has too many inspections to list, as under a heavy tail.
 
 There the interval is a smooth function D(x) of the time, and the recursion is an equation for that
-function: S(x) = S(y) + f(y) (c + D(y)) at y = x + D(x). It is solved by collocation on panels in
-z, from the far end inward. By the envelope theorem the tail's cost is the integral of f (c + D).
+function: S(x) = S(y) + f(y) (c + D(y)) at y = x + D(x). It is solved by Chebyshev collocation on
+panels in z, from the far end inward, with Newton's method. By the envelope theorem the tail's cost
+is the integral of f (c + D). A panel is halved until its last two coefficients are negligible,
+which estimates its error. Its width starts where H rises by about 6, and it has a node for every 3
+bits.
 """
 
 import math
@@ -49,7 +52,9 @@ class Tail:
             growth = math.exp(profile.log_hazard(right) + right)
             half = 2.0 ** (min(-1, math.floor(math.log2(3 / growth))) - shrink)
             # An error here reaches the start damped by the survival, but grown with the times.
-            fading = float(profile.hazard_sum(right - 2 * half)) - anchor - (right - first) / 2
+            fading = (
+                float(profile.cumulative_hazard(right - 2 * half)) - anchor - (right - first) / 2
+            )
             needed = max(24, min(bits, bits + 16 - int(fading / math.log(2))))
             panel = self._solve(right - half, half, needed)
             if panel is None:
@@ -87,7 +92,7 @@ class Tail:
         values = [(scale * float(d)).mid() for d in guess]
         for _ in range(bits // 4 + 20):
             series = arb_poly((to_powers * arb_mat([[v] for v in values])).mid().entries())
-            misses, shifts, onward = [], [], []
+            residuals, shifts, onward = [], [], []
             for x, survival, interval, place in zip(times, alive, values, places, strict=True):
                 y = (x + interval).mid()
                 reached = self.place(y)
@@ -95,15 +100,15 @@ class Tail:
                     following = series((reached - centre) / half)
                 else:
                     following = self.interval(reached) if self._panels else interval
-                miss = (survival - life.survival(y)) / life.density(y) - self.ratio - following
-                misses.append((miss / interval).mid())
+                residual = (survival - life.survival(y)) / life.density(y) - self.ratio - following
+                residuals.append((residual / interval).mid())
                 shifts.append(float((reached - place) / half))
                 onward.append(float((self.ratio + following) / profile.unit))
-            largest = max(abs(miss) for miss in misses) + arb(2) ** (-8 * bits)
+            largest = max(abs(residual) for residual in residuals) + arb(2) ** (-8 * bits)
             rough = np.array([float(value / profile.unit) for value in values])
             matrix = self._jacobian(z, half, rough, np.array(shifts), np.array(onward))
             rows = np.abs(matrix).max(axis=1)
-            wanted = np.array([float(miss / largest) for miss in misses]) * rough
+            wanted = np.array([float(residual / largest) for residual in residuals]) * rough
             steps = np.linalg.solve(matrix / rows[:, None], wanted / rows) / rough
             change = largest * float(np.abs(steps).max())
             if not change < 2**16:

@@ -1,4 +1,8 @@
-"""Numbers for replacement policies."""
+"""Numbers for replacement policies.
+
+`curves` and `search` serve a continuous life, and `atoms` one with no density. The notation is that
+of derivations.families.replacement.
+"""
 
 import math
 

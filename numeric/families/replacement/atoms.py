@@ -1,7 +1,10 @@
 """Policies for a life that takes only separate values.
 
 The cost falls between the times at which a failure can come and jumps up just after each, so only
-those times can be best.
+those times can be best. They are tried in order, with running sums in ball arithmetic; there is no
+slope for the shared search to follow. An endless list is left once the hazard has passed its peak
+or the cost has risen. For block replacement it is left at a floor under later costs, or once hardly
+any life is left, which is an estimate.
 """
 
 import math
@@ -16,17 +19,18 @@ from flint import arb, fmpq
 from derivations.algebra.region import Region
 from derivations.families.replacement.policies import Age, Block, MinimalRepair, Policy
 from numeric.balls import arithmetic
+from numeric.balls.estimates import mark_estimated
 from numeric.balls.numbers import Number, ball, sign, working_bits
 from numeric.families.replacement.constants import constant
 from numeric.families.replacement.ties import is_below
 from numeric.laws.atoms import chance_from, each_atom, renewal_atoms
 from numeric.laws.life import present_length, present_value
 
-_NEGLIGIBLE = fmpq(1, 2**20)
+_NEGLIGIBLE = fmpq(1, 2**20)  # a chance of surviving, beyond which no block interval is tried
 
 
 @dataclass(frozen=True)
-class _Stop:
+class _Epoch:
     """A time at which a failure can come, and the state of a cycle just before it."""
 
     time: Number
@@ -41,19 +45,19 @@ class AtomicCurve:
     def __init__(self, policy: Policy) -> None:
         self.policy, self.life = policy, policy.life
         self._is_endless = policy.life.support.high == sp.oo
-        self.planned, self.stake, self.discount = (
-            constant(part) for part in (policy.planned, policy.stake, policy.discount)
+        self.planned, self.penalty, self.discount = (
+            constant(part) for part in (policy.planned, policy.penalty, policy.discount)
         )
 
-    def _stops(self) -> Iterator[_Stop]:
-        """Ends with a stop at inf if the life has a last value."""
+    def _epochs(self) -> Iterator[_Epoch]:
+        """Ends with a epoch at inf if the life has a last value."""
         failures = ended = fmpq(0)
         reached: Number = fmpq(1)
         is_block, is_age = (isinstance(self.policy, kind) for kind in (Block, Age))
         atoms = renewal_atoms(self.life) if is_block else each_atom(self.life)
         for index, (time, mass) in enumerate(atoms):
             length = present_length(time, self.discount)
-            yield _Stop(time, failures, ended + reached * length if is_age else length, reached)
+            yield _Epoch(time, failures, ended + reached * length if is_age else length, reached)
             ended += mass * length
             left = reached if is_block else reached - mass
             if self._is_endless and ball(left).rel_accuracy_bits() < working_bits() / 2:
@@ -63,81 +67,88 @@ class AtomicCurve:
                     break
                 mass = ball(reached / left).log()
             failures, reached = failures + mass * present_value(time, self.discount), left
-        yield _Stop(math.inf, failures if is_age else math.inf, ended, fmpq(0))
+        yield _Epoch(math.inf, failures if is_age else math.inf, ended, fmpq(0))
 
     def _cost(self, failures: Number, length: Number) -> Number:
         if isinstance(failures, float) or length == 0:
             return math.inf
-        return (self.planned + self.stake * failures) / length - self.discount * self.planned
+        return (self.planned + self.penalty * failures) / length - self.discount * self.planned
 
-    def _cost_at(self, stop: _Stop) -> Number:
-        return self._cost(stop.failures, stop.length)
+    def _cost_at(self, epoch: _Epoch) -> Number:
+        return self._cost(epoch.failures, epoch.length)
 
-    def _next_stop(self, x: Number) -> _Stop:
-        return next(stop for stop in self._stops() if arithmetic.compare(stop.time, x) >= 0)
+    def _next_epoch(self, x: Number) -> _Epoch:
+        return next(epoch for epoch in self._epochs() if arithmetic.compare(epoch.time, x) >= 0)
 
     def cost(self, x: Number) -> Number:
-        stop, length = self._next_stop(x), present_length(x, self.discount)
+        epoch, length = self._next_epoch(x), present_length(x, self.discount)
         if isinstance(self.policy, Age):
             unused = (
-                0 if stop.time == math.inf else present_length(stop.time, self.discount) - length
+                0 if epoch.time == math.inf else present_length(epoch.time, self.discount) - length
             )
-            length = stop.length - stop.reached * unused
-        return self._cost(stop.failures, length)
+            length = epoch.length - epoch.reached * unused
+        return self._cost(epoch.failures, length)
 
     def limit(self) -> Number:
         policy = self.policy
         if isinstance(policy, MinimalRepair) and self.discount != 0 and self._is_endless:
-            for stop in self._stops():
-                rest = ball(present_value(stop.time, self.discount)) * (1 + stop.failures) * 2**20
-                if rest < stop.failures / 2 ** (working_bits() // 2):
-                    return self.stake * self.discount * (stop.failures + arb(0, rest.upper()))
+            for epoch in self._epochs():
+                rest = ball(present_value(epoch.time, self.discount)) * (1 + epoch.failures) * 2**20
+                if rest < epoch.failures / 2 ** (working_bits() // 2):
+                    mark_estimated("the sum over repairs stops where its terms seem negligible")
+                    return self.penalty * self.discount * (epoch.failures + arb(0, rest.upper()))
         return constant(policy.final_cost(Region()))
 
     def best(self) -> tuple[Number, Number]:
         """The time and its cost. Of equal costs never replacing wins, and then the earliest."""
         limit = self.limit()
         best: tuple[Number, Number] = (math.inf, limit)
-        earlier: list[_Stop] = []
-        for stop in self._stops():
-            if stop.time == math.inf:
+        earlier: list[_Epoch] = []
+        for epoch in self._epochs():
+            if epoch.time == math.inf:
                 break
-            cost = self._cost_at(stop)
+            cost = self._cost_at(epoch)
             if is_below(cost, best[1]):
-                best = (stop.time, cost)
-            if self._is_enough(stop, earlier, best[1], limit):
+                best = (epoch.time, cost)
+            if self._is_enough(epoch, earlier, best[1], limit):
                 break
-            earlier.append(stop)
+            earlier.append(epoch)
         return best
 
     @cached_property
-    def _lasting(self) -> Number:
+    def _search_end(self) -> Number:
         """A time that hardly any life outlasts, or after which no planned age can pay."""
         policy, limit = self.policy, self.limit()
         by_age = AtomicCurve(Age(self.life, policy.planned, policy.unplanned, policy.discount))
         return next(
-            stop.time
-            for (stop, second), (_, third) in pairwise(pairwise(by_age._stops()))
-            if stop.reached < _NEGLIGIBLE
-            or (_hazard_falls(stop, second, third) and by_age._cost_at(stop) > limit)
+            epoch.time
+            for (epoch, second), (_, third) in pairwise(pairwise(by_age._epochs()))
+            if epoch.reached < _NEGLIGIBLE
+            or (_hazard_falls(epoch, second, third) and by_age._cost_at(epoch) > limit)
         )
 
-    def _is_enough(self, stop: _Stop, earlier: list[_Stop], best: Number, limit: Number) -> bool:
+    def _is_enough(self, epoch: _Epoch, earlier: list[_Epoch], best: Number, limit: Number) -> bool:
         """Whether no later time can be better."""
         if not self.life.has_unimodal_hazard:
             return isinstance(self.policy, Block)
         if isinstance(self.policy, Block):
             # A later cost is an average of earlier ones and of age replacement's at that time.
             slack = (
-                (self.stake - self.planned) * present_value(stop.time, self.discount) / stop.length
+                (self.penalty - self.planned)
+                * present_value(epoch.time, self.discount)
+                / epoch.length
             )
-            return bool(limit - slack > best or stop.time > self._lasting)
+            if limit - slack > best:
+                return True
+            if is_late := bool(epoch.time > self._search_end):
+                mark_estimated("intervals that hardly any life outlasts were not tried")
+            return is_late
         # The hazard rises and then falls, so the cost has at most one dip.
         if len(earlier) < 2:
             return False
-        rises = is_below(self._cost_at(earlier[-1]), self._cost_at(stop))
-        return rises or _hazard_falls(earlier[-2], earlier[-1], stop)
+        rises = is_below(self._cost_at(earlier[-1]), self._cost_at(epoch))
+        return rises or _hazard_falls(earlier[-2], earlier[-1], epoch)
 
 
-def _hazard_falls(first: _Stop, second: _Stop, third: _Stop) -> bool:
+def _hazard_falls(first: _Epoch, second: _Epoch, third: _Epoch) -> bool:
     return sign(first.reached / second.reached - second.reached / third.reached) > 0

@@ -1,17 +1,20 @@
-"""Formulas in constants that take quadrature, such as the chance of an attack during a repair."""
+"""The costs of a policy, and conditions on them, where they are formulas in constants.
 
-from functools import lru_cache
+Such a constant may take the shared quadrature, as the chance of an attack during a repair does. A
+search needs it many times, so it is remembered. Its error is that of the shared quadrature.
+"""
 
 import sympy as sp
 
+from numeric.balls.estimates import remembered
 from numeric.balls.numbers import Number, ball, is_exact, precision, working_bits
 from numeric.formula import Values, truth_of, value_of
 
-_BITS_STEP = 192
+_BITS_STEP = 192  # covers the spare bits that a search and its root finding add
 _EXTRA_BITS = (0, 128, 1_024, 8_192)
 
 
-@lru_cache(maxsize=128)
+@remembered(maxsize=128)
 def _integral(node: sp.Integral, bits: int) -> Number:
     with precision(bits):
         return value_of(node)

@@ -1,4 +1,9 @@
-"""Each policy's cost rate as a function of the planned time, for a continuous life."""
+"""Each policy's cost rate as a function of the planned time, for a continuous life.
+
+A curve gives the search the cost, the function g that has the sign of its slope, and a floor under
+all later costs. The first two are balls from the renewal-reward formulas. The floors of age
+replacement and minimal repair are bounds; that of block replacement is an estimate.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -27,7 +32,7 @@ from numeric.laws.renewal import (
 )
 
 _PLANNED, _UNPLANNED = sp.symbols("<cp> <cf>", positive=True)
-_DEEPEST_TAIL = 1_000
+_DEEPEST_TAIL = 1_000  # doublings of the cumulative hazard, each of which takes two more bits
 
 
 @lru_cache(maxsize=128)
@@ -43,7 +48,7 @@ def _final_hazard(general: Policy) -> sp.Expr:
 class Curve(ABC):
     """In the notation of derivations.families.replacement."""
 
-    scan_bits: tuple[int, ...] = (128, 512)
+    scan_bits: tuple[int, ...] = (128, 512)  # the second is for a sign that the first leaves open
     oscillates = False
 
     def __init__(self, policy: Policy) -> None:
@@ -62,8 +67,8 @@ class Curve(ABC):
         return constant(self.policy.unplanned)
 
     @per_precision
-    def stake(self) -> Number:
-        return constant(self.policy.stake)
+    def penalty(self) -> Number:
+        return constant(self.policy.penalty)
 
     def length(self, x: Number) -> Number:
         return self.life.present_length(x)
@@ -79,11 +84,11 @@ class Curve(ABC):
         if isinstance(failures, float):
             return failures
         ends = self.life.present_value(x)
-        return (self.planned * ends + self.stake * failures) / self.length(x)
+        return (self.planned * ends + self.penalty * failures) / self.length(x)
 
     def slope(self, x: Number) -> Number:
         """g(x)."""
-        return self.stake * (self.rate(x) * self.length(x) - self.failures(x)) - self.planned
+        return self.penalty * (self.rate(x) * self.length(x) - self.failures(x)) - self.planned
 
     def limit(self) -> Number:
         return self.unplanned * (1 / self.life.mean - self.life.discount)
@@ -114,7 +119,7 @@ class AgeCurve(Curve):
         return self.life.failures(x)
 
     def cost(self, x: Number) -> Number:
-        outlay = self.unplanned - self.stake * self.life.discounted_survival(x)
+        outlay = self.unplanned - self.penalty * self.life.discounted_survival(x)
         return outlay / self.length(x) - self.unplanned * self.life.discount
 
     def advantage(self, x: Number) -> Number:
@@ -122,7 +127,7 @@ class AgeCurve(Curve):
         life, point = self.life, midpoint(x)
         with life.far_out(x):
             weight = life.discounted_survival(point)
-        if not weight < arb(2) ** -32:
+        if not weight < arb(2) ** -32:  # the plain difference loses no more bits than that
             return super().advantage(x)
         depth = doublings(life.hazard(point) * point + life.discount * point)
         if depth > _DEEPEST_TAIL:
@@ -130,11 +135,11 @@ class AgeCurve(Curve):
         if 2 * depth > working_bits() - SPARE_BITS:
             raise Imprecise("the optimum is far out in the tail")
         whole = life.mean
-        gain = self.stake * weight * whole - self.unplanned * life.remaining(point)
+        gain = self.penalty * weight * whole - self.unplanned * life.remaining(point)
         return gain / (whole * life.uptime(point))
 
     def nothing_better_after(self, x: fmpq, costs: Mapping[fmpq, arb]) -> bool:
-        floor = self.limit() - self.stake * self.life.discounted_survival(x) / self.life.mean
+        floor = self.limit() - self.penalty * self.life.discounted_survival(x) / self.life.mean
         return any(cost < floor for cost in costs.values())
 
 
@@ -161,7 +166,7 @@ class MinimalRepairCurve(Curve):
         return super()._holds(condition.xreplace(marks), known)
 
     def nothing_better_after(self, x: fmpq, costs: Mapping[fmpq, arb]) -> bool:
-        floor = self.stake * self.life.discount * self.failures(x)
+        floor = self.penalty * self.life.discount * self.failures(x)
         return any(cost < floor for cost in costs.values())
 
     def slope(self, x: Number) -> Number:
@@ -174,7 +179,7 @@ class MinimalRepairCurve(Curve):
         if self.life.discount_symbol == 0 or self.life.is_bounded:
             hazard = value_of(_final_hazard(self.general), self.life.values)
             return arithmetic.multiply([self.unplanned, hazard])
-        return self.stake * self.life.discount**2 * self._earlier.whole()
+        return self.penalty * self.life.discount**2 * self._earlier.whole()
 
 
 class BlockCurve(Curve):
@@ -201,17 +206,18 @@ class BlockCurve(Curve):
         """The excess over the limit, per cycle, solves a renewal equation of its own.
 
         So later values are averages of earlier ones, less what the tail of the life can take away.
+        The margins below are generous allowances for that tail, and for dips between the samples.
         """
         life, limit = self.life, self.limit()
-        spill = ball(life.survival(x) * (1 + x / life.centre)).abs_upper()
-        if spill < arb(2) ** (-120 if life.discount * x < 30 else -40):
+        tail_share = ball(life.survival(x) * (1 + x / life.centre)).abs_upper()
+        if tail_share < arb(2) ** (-120 if life.discount * x < 30 else -40):
             return True
 
         def per_cycle(time: fmpq) -> Number:
             return life.present_length(time) / life.present_value(time)
 
         least = min(((cost - limit) * per_cycle(time)).lower() for time, cost in costs.items())
-        floor = least - abs(least) / 8 - 32 * self.stake * spill
+        floor = least - abs(least) / 8 - 32 * self.penalty * tail_share
         return floor > 0 or any(cost < limit + floor / per_cycle(x) for cost in costs.values())
 
 

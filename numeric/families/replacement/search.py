@@ -1,18 +1,26 @@
-"""The global minimum of a cost curve.
+"""The global minimum of a cost curve: a scan for the sign changes of g, and then root finding.
 
-The search follows the sign of g, which stays plain where the cost is flat to a billion digits.
-Its steps are relative to the life, so the unit of time does not matter.
+The shared search compares values. Here the cost can be flat to a billion digits, and each value
+can take a Laplace inversion. So this search follows the sign of g, which stays plain where the cost
+is flat, and it stops as soon as the policy's own bound rules out later times. Its steps are
+relative to the life, so the unit of time does not matter. Roots are enclosed by the shared method.
+
+Where the hazard is monotone, g changes sign once, and the enclosure is a proof. Otherwise a dip
+between two samples could be missed, and the optimum is marked as an estimate. Against that, a step
+is at most a quarter of an octave and a sixteenth of the probability, and it is split wherever the
+failures in it do not match the rates at its ends, or g turns back close to zero.
 """
 
 import math
 from collections import deque
 from collections.abc import Iterator
-from functools import cache, lru_cache
+from functools import cache
 from itertools import pairwise
 
 from flint import arb, fmpq
 
 from derivations.errors import LimitError, NotEstablishedError
+from numeric.balls.estimates import mark_estimated, remembered
 from numeric.balls.numbers import (
     Imprecise,
     ball,
@@ -30,9 +38,11 @@ from numeric.methods.roots import between, enclose_upcrossing
 
 Bracket = tuple[fmpq, fmpq]
 
+# Beyond so many doublings of a typical life, each step squares the time in place of adding to it.
 _NEAR_DOUBLINGS = 40
-_FARTHEST_DOUBLINGS = 2**19
-_FINEST = fmpq(1, 2**40)
+_FARTHEST_DOUBLINGS = 2**19  # the last step stays inside the exponents that a fraction may have
+_QUARTER_OCTAVE = fmpq(119, 100)
+_FINEST = fmpq(1, 2**40)  # the shortest step, as a share of the time
 _MAX_SAMPLES = 4_000
 _SMALLEST_BURST = fmpq(1, 2**20)  # as a share of the cost of a cycle
 
@@ -42,12 +52,14 @@ def best_time(curve: Curve) -> Bracket | None:
     return _best_time(curve, working_bits())
 
 
-@lru_cache(maxsize=64)
+@remembered(maxsize=64)
 def _best_time(curve: Curve, bits: int) -> Bracket | None:
     shape = curve.has_one_minimum()
     if shape is False:
         return None
-    brackets, may_never, least = _contenders(curve, bool(shape))
+    if shape is None:
+        mark_estimated("the cost may have several dips, and this is the lowest that a scan found")
+    brackets, may_never, least = _candidate_brackets(curve, bool(shape))
     found = [_refined(curve, bracket) for bracket in brackets]
     with precision(bits + SPARE_BITS):
         best = None
@@ -61,8 +73,8 @@ def _best_time(curve: Curve, bits: int) -> Bracket | None:
     return best
 
 
-@lru_cache(maxsize=64)
-def _contenders(curve: Curve, is_single: bool) -> tuple[list[Bracket], bool, arb | None]:
+@remembered(maxsize=64)
+def _candidate_brackets(curve: Curve, is_single: bool) -> tuple[list[Bracket], bool, arb | None]:
     """Brackets of the minima that may be best, whether never replacing may be, and a cost seen."""
     with precision(curve.scan_bits[0]):
         slopes, costs = _scan(curve, is_single)
@@ -75,9 +87,9 @@ def _contenders(curve: Curve, is_single: bool) -> tuple[list[Bracket], bool, arb
             with precision(curve.scan_bits[0] - SPARE_BITS):
                 rough = [_refined(curve, bracket) for bracket in brackets]
             dips = [_rough_cost(curve, *bracket) for bracket in rough]
-            rivals = [*dips, *([curve.limit()] if curve.oscillates else [])]
+            others = [*dips, *([curve.limit()] if curve.oscillates else [])]
             pairs = zip(brackets, dips, strict=True)
-            brackets = [b for b, cost in pairs if not any(other < cost for other in rivals)]
+            brackets = [b for b, cost in pairs if not any(other < cost for other in others)]
         return brackets, curve.oscillates or known[-1][1] < 0, least
 
 
@@ -114,7 +126,7 @@ def _scan(curve: Curve, is_single: bool) -> tuple[dict[fmpq, arb | None], dict[f
         slope = slopes[x] = _slope(curve, x)
         is_rising = slope is not None and slope >= 0
         _check_size(slopes)
-        if is_rising and (is_single or slope > (curve.planned + curve.stake) * 2**100):
+        if is_rising and (is_single or slope > (curve.planned + curve.penalty) * 2**100):
             break
         if slope is None and doublings(x / centre) > _NEAR_DOUBLINGS:
             break
@@ -123,6 +135,7 @@ def _scan(curve: Curve, is_single: bool) -> tuple[dict[fmpq, arb | None], dict[f
             if is_bounded := curve.nothing_better_after(x, costs):
                 break
     if not is_single:
+        # If g is still climbing towards zero, and hardly slowing, it may cross beyond the scan.
         *_, a, b, c = [arb(0), arb(0), arb(0), *(g for g in slopes.values() if g is not None)]
         if not is_bounded and a < b < c < 0 and c - b > (b - a) * fmpq(9, 10):
             raise LimitError(_beyond(slopes))
@@ -144,7 +157,7 @@ def _times(curve: Curve, is_single: bool) -> Iterator[fmpq]:
         if far > (1 if is_single else _NEAR_DOUBLINGS):
             step = x * 2**far
         else:
-            step = midpoint(ball(x * (2 if is_single else fmpq(119, 100))))
+            step = midpoint(ball(x * (2 if is_single else _QUARTER_OCTAVE)))
         kink = next((k for k in life.kinks if x < k <= step and k != end), None)
         if kink is not None:
             before = kink * (1 - _FINEST)

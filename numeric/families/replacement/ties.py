@@ -1,6 +1,7 @@
 """Choosing between two options whose values may be exactly equal, which no ball can show."""
 
 from numeric.balls import arithmetic
+from numeric.balls.estimates import mark_estimated
 from numeric.balls.numbers import Imprecise, Number, ball, sign, working_bits
 
 # Values that still overlap at this precision, and share half as many bits, are taken as tied.
@@ -15,6 +16,7 @@ def is_gain(difference: Number, size: Number) -> bool:
         is_tight = ball(difference).rad() < abs(ball(size)) / 2 ** (_TIE_BITS // 2)
         if working_bits() < _TIE_BITS or not is_tight:
             raise Imprecise("two options are too close in value to tell apart") from None
+        mark_estimated("two options that agree to 77 digits were taken as equal")
         return False
 
 

@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from functools import lru_cache
-from itertools import count
+from itertools import count, takewhile
 
 import mpmath as mp
 
 from derivations.errors import NotEstablishedError
 from verify.methods.calculus import add_up, integrate
+from verify.references.laws.composed import ShiftedLife
 from verify.references.laws.life import Life
 from verify.references.laws.lives import GammaLife, UniformLife, WeibullLife
 
@@ -27,7 +28,7 @@ def renewal_count(life: Life, x: mp.mpf, discount: mp.mpf) -> mp.mpf:
         return _of_uniform(life, x, discount)
     if isinstance(life, WeibullLife) and not discount and _is_short(life, x):
         return _of_weibull(life, x)[0]
-    return _inverted(life, x, discount, mp.mp.prec)[0]
+    return _by_inversion(life, x, discount)[0]
 
 
 def renewal_density(life: Life, x: mp.mpf) -> mp.mpf:
@@ -38,7 +39,7 @@ def renewal_density(life: Life, x: mp.mpf) -> mp.mpf:
         return (next(window) - next(window)) / (life.end - life.start)
     if isinstance(life, WeibullLife) and _is_short(life, x):
         return _of_weibull(life, x)[1]
-    return _inverted(life, x, mp.mpf(0), mp.mp.prec)[1]
+    return _by_inversion(life, x, mp.mpf(0))[1]
 
 
 def renewal_atoms(life: Life, before: mp.mpf) -> list[tuple[mp.mpf, mp.mpf]]:
@@ -114,9 +115,28 @@ def _rule(steps: int, damping: mp.mpf, bits: int) -> list[tuple[mp.mpf, mp.mpf, 
     return rule
 
 
+def _by_inversion(life: Life, x: mp.mpf, discount: mp.mpf) -> tuple[mp.mpf, mp.mpf]:
+    """The count and its slope. After a failure-free period, each failure is taken by itself."""
+    if not isinstance(life, ShiftedLife):
+        return _inverted(life, x, discount, mp.mp.prec)
+    total = slope = mp.mpf(0)
+    for n in takewhile(lambda n: x > n * life.location, count(1)):
+        term, rate = _inverted(life.life, x - n * life.location, discount, mp.mp.prec, n)
+        value = mp.exp(-discount * n * life.location)
+        total, slope = total + value * term, slope + value * rate
+        if abs(term) < total * mp.eps**0.8:
+            break
+    return total, slope
+
+
 @lru_cache(maxsize=16)
-def _inverted(life: Life, x: mp.mpf, discount: mp.mpf, wanted: int) -> tuple[mp.mpf, mp.mpf]:
-    """The count and its slope, from the alternating Bromwich series with acceleration."""
+def _inverted(
+    life: Life, x: mp.mpf, discount: mp.mpf, wanted: int, only: int = 0
+) -> tuple[mp.mpf, mp.mpf]:
+    """By the Bromwich series with the period 2 x, which alternates, and Cohen's acceleration.
+
+    With `only`, just the failure of that number is counted.
+    """
     if any(kink < 2 * x for kink in life.kinks):
         raise NotEstablishedError("the reference has no renewal function for a law with kinks")
     narrowest = min(width for _, width in life.peaks)
@@ -136,7 +156,8 @@ def _inverted(life: Life, x: mp.mpf, discount: mp.mpf, wanted: int) -> tuple[mp.
             s = mp.mpc(damping, 2 * mp.pi * k) / (2 * x)
             total = mp.mpc(sum(wave[0] for wave in waves), sum(wave[1] for wave in waves))
             one = (s + discount) * 2 * x * unit * total
-            rates.append((-1) ** k * one / (1 - one) / (1 if k else 2))
+            failures = one**only if only else one / (1 - one)
+            rates.append((-1) ** k * failures / (1 if k else 2))
             counts.append(rates[-1] / s)
             waves = [
                 ((a * c - b * d) >> bits, (a * d + b * c) >> bits, c, d) for a, b, c, d in waves

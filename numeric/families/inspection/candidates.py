@@ -1,4 +1,8 @@
-"""From first guesses to the stationary schedules that may be the best, in double precision."""
+"""From first guesses to the stationary schedules that may be the best, in double precision.
+
+A minimum may lie where a time sits on a kink of the law, or, for a bounded life, have one time more
+or fewer than the grid's. So those variants are solved too, and the cheapest go on to be refined.
+"""
 
 import math
 from dataclasses import replace
@@ -13,7 +17,7 @@ from numeric.families.inspection.schedule import Schedule
 def never_ends(profile: Profile) -> bool:
     """Where the density vanishes at the life's end, one more inspection before it always pays."""
     z = profile.cells[-1]
-    return bool(np.exp(profile.log_hazard(z) + profile.log_stretch(z)) > 1 + 1e-6)
+    return bool(np.exp(profile.log_hazard(z) + profile.log_jacobian(z)) > 1 + 1e-6)
 
 
 def near_best(start: Schedule, guesses: list[Array], last: float, to_end: bool) -> list[Schedule]:
@@ -25,7 +29,10 @@ def near_best(start: Schedule, guesses: list[Array], last: float, to_end: bool) 
         tried += [replace(start, z=z, pinned=pinned) for pinned in options]
     found = [schedule.solved() for schedule in tried]
     if to_end and never_ends(start.profile):
-        found = [_crowded(s, last) for s in (found if any(found) else [_shortened(tried[0])])]
+        found = [
+            _accumulating_at_the_end(s, last)
+            for s in (found if any(found) else [_shortened(tried[0])])
+        ]
     elif to_end:
         found += _other_lengths(next(filter(None, found), tried[0]))
     solved = [schedule for schedule in found if schedule]
@@ -50,14 +57,14 @@ def _shortened(schedule: Schedule) -> Schedule | None:
     return next(filter(None, shorter), None)
 
 
-def _crowded(schedule: Schedule | None, last: float) -> Schedule | None:
+def _accumulating_at_the_end(schedule: Schedule | None, last: float) -> Schedule | None:
     """An endless schedule in a bounded life, continued by its recursion as far as z = `last`."""
     while schedule:
         profile, z = schedule.profile, schedule.z
         ahead = profile.cells[profile.cells > (z[-1] if len(z) else 0)]
         odds = profile.log_hazard(ahead) + np.log(schedule.ratio + profile.gap(ahead, math.inf))
-        before = profile.hazard_sum(ahead) - np.logaddexp(0, odds)
-        (due,) = np.nonzero(before >= (profile.hazard_sum(z[-1]) if len(z) else 0))
+        before = profile.cumulative_hazard(ahead) - np.logaddexp(0, odds)
+        (due,) = np.nonzero(before >= (profile.cumulative_hazard(z[-1]) if len(z) else 0))
         if not due.size or ahead[due[0]] > last:
             return replace(schedule, z=z[z <= last + 1])
         schedule = replace(schedule, z=np.append(z, ahead[due[0]])).solved()
