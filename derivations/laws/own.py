@@ -1,4 +1,8 @@
-"""A law given by the user's own survival formula."""
+"""A law given by the user's own survival formula.
+
+Proofs rest on its integrals and limits, so those come from the certified calculus alone. An
+integral with no certificate is left standing.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -6,12 +10,16 @@ from itertools import combinations, pairwise
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
-from sympy.series.gruntz import gruntz
 
-from derivations.algebra.parameters import Range
+from derivations.algebra.identity import is_zero
+from derivations.algebra.parameters import POSITIVE, Range
+from derivations.algebra.rational import tidy
 from derivations.algebra.region import Region, gap
 from derivations.budget import attempt
-from derivations.errors import InputError
+from derivations.calculus.accumulation import integral
+from derivations.calculus.asymptotics import limit
+from derivations.errors import InputError, NoClosedFormError, UndefinedError
+from derivations.laws.hazards import trend
 from derivations.laws.law import Constraints, Law
 
 AGE = sp.Symbol("<age>", positive=True)
@@ -19,7 +27,7 @@ AGE = sp.Symbol("<age>", positive=True)
 
 _SECONDS = 2.0
 _PROBES = [sp.Rational(3, 2) ** k for k in range(-24, 40)]
-_UNREADABLE = (sp.Integral, sp.meijerg, sp.hyper, sp.exp_polar, sp.I, sp.nan, sp.zoo, sp.oo, sp.arg)
+_NOT_FINITE = (sp.nan, sp.zoo, sp.oo, -sp.oo)
 
 
 @dataclass(frozen=True)
@@ -58,6 +66,10 @@ class Survival(Law):
         return Range(self.start, self.end)
 
     @property
+    def is_specified(self) -> bool:
+        return not self.formula.has(AppliedUndef)
+
+    @property
     def kinks(self) -> tuple[sp.Expr, ...]:
         return (*super().kinks, *self.joints)
 
@@ -84,14 +96,12 @@ class Survival(Law):
         total, branch = sp.S.Zero, self.formula.expr
         for a, b in pairwise([self.start, *sorted(self.joints), self.end]):
             part = _beside(_beside(branch, a, 1), b, -1)
-            closed = _closed_integral(part, a, b == top == sp.oo)
+            closed = _closed_integral(self, part, Range(a, b), b if top == self.end else AGE)
             if closed is None:
                 return None
-            upper = b if top == self.end else top
-            if self.joints and top != self.end:
-                upper = sp.Max(a, sp.Min(top, b))
+            upper = sp.Max(a, sp.Min(top, b)) if self.joints else top
             total += closed.xreplace({AGE: upper})
-        return None if total.has(*_UNREADABLE) else total
+        return None if total.has(*_NOT_FINITE) else total
 
     def transform(self, s: sp.Expr) -> sp.Expr:
         v = self._variable(s)
@@ -115,10 +125,18 @@ def _switches(formula: sp.Expr) -> list[tuple[sp.Rel, sp.Expr]]:
     for relation in sorted(formula.atoms(sp.Rel), key=sp.default_sort_key):
         if relation.has(AGE):
             roots = attempt(partial(sp.solve, gap(relation), AGE), _SECONDS)
-            if roots is None or len(roots) > 1:
+            if roots is None or not all(_is_only_root(gap(relation), root) for root in roots):
                 raise InputError("write each condition of the survival formula as t < some time")
             found += [(relation, root) for root in roots]
     return found
+
+
+def _is_only_root(expr: sp.Expr, root: sp.Expr) -> bool:
+    """SymPy may miss roots, but a monotone formula has no other."""
+    region = Region()
+    forms = (expr, region.essential(expr), region.log_ratio(expr))
+    is_monotone = any(form is not None and trend(form, AGE, region) is not None for form in forms)
+    return is_monotone and is_zero(expr.xreplace({AGE: root}), region)
 
 
 def _beside(formula: sp.Expr, joint: sp.Expr, side: int) -> sp.Expr:
@@ -133,27 +151,32 @@ def _beside(formula: sp.Expr, joint: sp.Expr, side: int) -> sp.Expr:
 
 
 @lru_cache(maxsize=256)
-def _closed_integral(formula: sp.Expr, start: sp.Expr, endless: bool) -> sp.Expr | None:
-    """The integral from the start to infinity, or else to AGE, if it has one plain formula."""
+def _closed_integral(law: Survival, body: sp.Expr, piece: Range, top: sp.Expr) -> sp.Expr | None:
+    """From the start of the piece to `top`, which is its end or AGE."""
     v = sp.Dummy(positive=True)
-    limits = (v, start, sp.oo if endless else AGE)
-    found = attempt(lambda: sp.integrate(formula.xreplace({AGE: v}), limits), _SECONDS)
-    if found is None or found.has(*_UNREADABLE, sp.Piecewise):
+    region = Region().assuming(*(rule for rule, _ in law.constraints())).with_range(AGE, piece)
+    found = attempt(partial(integral, body.xreplace({AGE: v}), v, piece.low, top, region), _SECONDS)
+    return None if found is None else min(found, tidy(found), key=sp.count_ops)
+
+
+def _limit(formula: sp.Expr, age: sp.Expr, ages: Range) -> sp.Expr | None:
+    try:
+        return attempt(lambda: limit(formula, AGE, age, Region({AGE: ages})), _SECONDS)
+    except (NoClosedFormError, UndefinedError):
         return None
-    return attempt(lambda: sp.simplify(found), _SECONDS) or found
 
 
 def _value_at(formula: sp.Expr, age: sp.Expr, side: int) -> sp.Expr | None:
     value = formula.xreplace({AGE: age})
-    if value.has(sp.nan, sp.zoo, sp.oo):
-        return attempt(lambda: gruntz(formula, AGE, age, "+" if side > 0 else "-"), _SECONDS)
+    if value.has(*_NOT_FINITE):
+        return _limit(formula, age, Range(age) if side > 0 else Range(sp.S.Zero, age))
     return value
 
 
 @lru_cache(maxsize=256)
 def _constraints(law: Survival) -> tuple[tuple[sp.Basic, str], ...]:
     formula = law.formula.expr
-    if formula.has(AppliedUndef):
+    if not law.is_specified:
         return ()
     equal: list[tuple[sp.Expr, sp.Expr, str]] = [
         (_value_at(formula, law.start, 1), 1, "the survival formula must start at 1")
@@ -195,8 +218,8 @@ def _tail_rules(law: Survival) -> Constraints:
     tail = law.formula.expr
     for _, joint in _switches(tail):
         tail = _beside(tail, joint, 1)
-    power = attempt(lambda: gruntz(-AGE * tail.diff(AGE) / tail, AGE, sp.oo), _SECONDS)
-    if power is None or power.has(*_UNREADABLE, sp.Limit, sp.AccumBounds, -sp.oo):
+    power = _limit(-AGE * tail.diff(AGE) / tail, sp.oo, POSITIVE)
+    if power is None or power == sp.oo:
         return []
     text = "the life has no finite mean: its survival formula must fall faster than 1/t"
     return [(sp.Gt(power, 1, evaluate=False), text)]
