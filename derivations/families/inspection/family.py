@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import sympy as sp
 
@@ -45,6 +46,13 @@ class Inspection(Family):
     discount: sp.Expr | None = None
     places: tuple[tuple[str, str], ...] = ()
     provisos: tuple[Requirement, ...] = ()  # of a process that the failure law was derived from
+
+    @property
+    def life(self) -> Law:
+        return self.costs.law
+
+    def with_life(self, law: Law) -> Self:
+        return replace(self, costs=replace(self.costs, law=law))
 
     def variables(self) -> list[Parameter]:
         own = (Parameter(POSITIVE.symbol(name), free=True) for name in ("h", "rate"))

@@ -97,9 +97,27 @@ def best_period(costs: Costs, weights: Weights = UNDISCOUNTED) -> Optimum:
         steps += (
             Step("The least upper bound confines the search, since the cost is below", ceiling),
         )
-    remark = Step("No closed form. There may be several minima; the search finds the lowest.")
+    remarks = [Step("No closed form. There may be several minima; the search finds the lowest.")]
+    if not law.is_specified:
+        low, high, remarks = sp.S.Zero, sp.oo, _for_any_law(costs, h, weights, found.formula)
     nodes = (node(found.formula, h, low, high) for node in (ArgMin, Minimum))
-    return Optimum(*(Derivation(node, (), steps, (remark,)) for node in nodes))
+    return Optimum(*(Derivation(node, (), steps, tuple(remarks)) for node in nodes))
+
+
+def _for_any_law(costs: Costs, h: sp.Symbol, weights: Weights, formula: sp.Expr) -> list[Step]:
+    text = "The slope of the cost vanishes where"
+    several = Step("There may be several roots, and the one with the lowest cost is the optimum.")
+    if weights != UNDISCOUNTED:
+        return [Step(text, sp.Eq(formula.diff(h), 0, evaluate=False)), several]
+    # The cost is (a + b h) N(h) - b m.
+    count, k = inspections(costs, h), costs.index("k", h)
+    fall = sp.Sum(k * costs.law.density(k * h), (k, 1, sp.oo))
+    each = realised(costs.inspection, costs.downtime, sp.S.One, h)
+    return [
+        Step(text, sp.Eq(costs.downtime * count, each * fall, evaluate=False)),
+        Step("The cost grows without limit for short and for long periods, so one is best."),
+        several,
+    ]
 
 
 def _lambert(costs: Costs, h: sp.Symbol, weights: Weights) -> Optimum:

@@ -52,6 +52,11 @@ def inspections(costs: Costs, intervals: Law, context: Context) -> Derivation:
     elif intervals.gamma_form and not law.is_continuous:
         i = costs.index("i", intervals)
         count = 1 + law.expectation(lambda x: sp.Sum(intervals.sum_below(i, x), (i, 1, sp.oo)))
+    elif not (law.is_specified and intervals.is_specified):
+        try:
+            count = 1 + law.expectation(intervals.renewals)
+        except NoClosedFormError:
+            raise _no_closed_form(costs, intervals) from None
     else:
         raise _no_closed_form(costs, intervals)
     step = Step("The mean number of inspections, with the detecting one, is", count)

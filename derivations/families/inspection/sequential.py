@@ -30,7 +30,7 @@ def next_time(
     interval = sp.expand(interval.subs(survival(x), survival(y) + failed))
     at = {x: before, y: now}
     actual = {
-        failed: law.survival_everywhere(before) - law.survival_everywhere(now),
+        failed: law.failed_before(now) - law.failed_before(before),
         density: law.density(now),
     }
     interval = interval.xreplace(actual)

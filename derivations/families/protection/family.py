@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import Self, cast
 
 import sympy as sp
 
@@ -46,6 +46,13 @@ class Protection(Family):
     emergency_repair: Law
     planned_age: Law | None = None  # a randomised control
     origin: str = ""
+
+    @property
+    def life(self) -> Law | LawClass:
+        return self.lifetime
+
+    def with_life(self, law: Law) -> Self:
+        return replace(self, lifetime=law)
 
     def variables(self) -> list[Parameter]:
         return [*super().variables(), Parameter(_AGE, NON_NEGATIVE, free=True)]

@@ -15,6 +15,7 @@ from derivations.model.family import Derivation, Step
 from derivations.stationary import Optimum
 
 Case = tuple[sp.Expr, sp.Expr, sp.Basic]  # a time, its cost, and when it is best
+NEVER = "Otherwise it is best never to replace before failure, and the time is inf."
 
 
 def at_an_atom(policy: Policy, region: Region) -> Optimum:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import sympy as sp
 
@@ -56,6 +57,13 @@ class Replacement(Family):
             raise InputError("this needs the whole law of the life; a class of laws has only 'age'")
         unplanned = self.repair_cost if kind is MinimalRepair else self.failure_cost
         return kind(life, self.preventive_cost, unplanned, self.discount_rate)
+
+    @property
+    def life(self) -> Law | LawClass:
+        return self.lifetime
+
+    def with_life(self, law: Law) -> Self:
+        return replace(self, lifetime=law)
 
     def variables(self) -> list[Parameter]:
         return [*super().variables(), Parameter(_TIME, NON_NEGATIVE, free=True)]
@@ -113,7 +121,10 @@ class Replacement(Family):
         if name == "worst_case":
             return worst_case(self.lifetime, *arguments)
         if name == "renewals":
-            step = Step("With f the transform of the life, this has the transform f/(s (1 - f)).")
+            step = Step(
+                "If the life has the Laplace transform phi, this has the transform "
+                "phi/(s (1 - phi))."
+            )
             count = sp.oo if arguments[0] == sp.oo else policy.life.renewals(*arguments)
             return Derivation(count, steps=(step,))
         may_be_zero = self.discount_rate != 0 and region.sign(self.discount_rate) != 1
@@ -135,7 +146,8 @@ class Replacement(Family):
         if quantity.arguments or quantity.name == "run_to_failure.cost":
             cost = policy.cost(quantity.arguments[0] if quantity.arguments else sp.oo, region)
             step = Step(
-                "Divide the mean cost of a cycle by its mean length, both discounted if so."
+                "By the renewal-reward theorem, divide the mean cost of a cycle by its mean "
+                "length. With a discount rate, both are present values."
             )
             return Derivation(cost, steps=(step,))
         optimum = best(policy, region)

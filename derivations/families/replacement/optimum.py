@@ -10,7 +10,8 @@ from derivations.algebra.region import Region
 from derivations.budget import attempt
 from derivations.calculus.laplace import expand_residue_sums
 from derivations.errors import NoClosedFormError
-from derivations.families.replacement.cases import Case, at_an_atom, by_cases, shortest
+from derivations.families.replacement.any_law import best_for_any_law
+from derivations.families.replacement.cases import NEVER, Case, at_an_atom, by_cases, shortest
 from derivations.families.replacement.lambert import rising_root
 from derivations.families.replacement.policies import Age, Block, Policy
 from derivations.laws.discounting import present_length, present_value
@@ -22,7 +23,6 @@ from derivations.stationary.roots import Crossing, positive, root_of
 
 _SPECIAL = (sp.lowergamma, sp.uppergamma, sp.erf, sp.erfc, sp.Ei, sp.expint, sp.Piecewise)
 _IMPLICIT = (sp.Integral, sp.Sum, Held)
-_NEVER = "Otherwise it is best never to replace before failure, and the time is inf."
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,8 @@ def best(policy: Policy, region: Region, name: str = "T") -> Optimum:
         return by_cases([], policy, region, (), [remark])
     if not policy.life.is_continuous:
         return at_an_atom(policy, region)
+    if not policy.life.is_specified:
+        return best_for_any_law(policy, x, region)
     inside = region.with_range(x, policy.span.interior())
     try:
         cost = expand_residue_sums(policy.cost(x, region), region)
@@ -155,7 +157,7 @@ def _existence(shape: Shape, region: Region) -> list[Step]:
         return [Step("The optimum is finite: it is where the left side rises through that level.")]
     return [
         Step("The optimum is finite exactly when", shortest(shape.finite, region)),
-        Step(_NEVER),
+        Step(NEVER),
     ]
 
 

@@ -110,28 +110,27 @@ class Age(Policy):
         return present_value(x, self.discount) * self.life.reaches(x)
 
     def failures(self, x: sp.Expr) -> sp.Expr:
+        if self.discount == 0:
+            return self.life.failed_before(x)
+        if not self.life.is_specified:
+            v = fresh_time("v", self, x)
+            return sp.Integral(
+                sp.exp(-self.discount * v) * self.life.density_everywhere(v), (v, 0, x)
+            )
         return 1 - self.planned_ends(x) - self.discount * self.length(x)
 
     def _outlay(self, x: sp.Expr) -> sp.Expr:
-        return self._outlay_of(self.planned_ends(x), self.length(x))
-
-    def _outlay_of(self, planned_ends: sp.Expr, length: sp.Expr) -> sp.Expr:
-        failures = 1 - planned_ends - self.discount * length
-        return self.planned * planned_ends + self.unplanned * failures
+        return self.planned * self.planned_ends(x) + self.unplanned * self.failures(x)
 
     def _ratio(self, x: sp.Expr) -> sp.Expr:
-        value = present_value(x, self.discount)
-        return sp.Piecewise(
-            *(
-                (
-                    self._outlay_of(value * (1 - failed), length) / length
-                    if length != 0
-                    else sp.oo,
-                    case,
-                )
-                for failed, length, case in self.life.stretches(x, self.discount)
-            )
-        )
+        if self.life.is_continuous:
+            return super()._ratio(x)
+        cases = []
+        for failed, length, case in self.life.stretches(x, self.discount):
+            ends = present_value(x, self.discount) * (1 - failed)
+            outlay = self.planned * ends + self.unplanned * (1 - ends - self.discount * length)
+            cases.append((outlay / length if length != 0 else sp.oo, case))
+        return sp.Piecewise(*cases)
 
 
 @dataclass(frozen=True)
