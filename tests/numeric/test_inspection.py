@@ -196,3 +196,11 @@ def test_gamma_intervals_are_counted_up_to_each_failure_time():
     )
     with mp.workdps(40):
         assert_close(count, 1 + mp.mpf(3) / 2 + mp.expm1(-6) / 4)
+
+
+def test_a_schedule_sits_on_the_start_of_a_gap_in_the_life():
+    # By hand: the times 2, 4.5 and 5 cost 3 + 3.5/2 + 1.5/8, less the mean life of 2.5.
+    failure = "mixture(0.5, uniform(low=0, high=2), uniform(low=3, high=5))"
+    built = relisym.model("inspection", failure=failure, inspection_cost=1, downtime_cost=1)
+    found = relisym.evaluate(built, "sequential.time(2)", "sequential.cost", digits=10)
+    assert [float(row.value) for row in found] == pytest.approx([4.5, 2.4375], rel=1e-9)

@@ -34,13 +34,16 @@ def near_best(start: Schedule, guesses: list[Array], last: float, to_end: bool) 
             for s in (found if any(found) else [_shortened(tried[0])])
         ]
     elif to_end:
-        found += _other_lengths(next(filter(None, found), tried[0]))
+        for schedule in (next(filter(None, found), tried[0]), *(s for s in tried if s.pinned)):
+            found += _other_lengths(schedule)
     solved = [schedule for schedule in found if schedule]
     if not solved:
         raise NotEstablishedError("the first-order conditions of the schedule could not be solved")
-    if len(solved) == 1:
-        return solved
     costs = [_cost(schedule) for schedule in solved]
+    # Where the rest of the schedule is a curve, these costs leave out unequal parts of it.
+    is_comparable = to_end or start.closing is None
+    if is_comparable and _cost(tried[0]) < min(costs) * (1 - 1e-9):
+        raise NotEstablishedError("no schedule that could be refined is as cheap as one on a grid")
     near = [s for s, cost in zip(solved, costs, strict=True) if cost <= min(costs) * (1 + 1e-11)]
     return list({(len(s.z) * to_end, *np.round(s.z[:40], 7)): s for s in near}.values())
 

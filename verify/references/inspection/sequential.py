@@ -51,7 +51,14 @@ def best_schedule(problem: Problem, number: int, bits: int) -> tuple[Times, mp.m
     else:
         options = [_endless(life, ratio, number)]
     times = min(options, key=lambda option: _cost(problem, life, option))
-    return times, _cost(problem, life, times)
+    cost = _cost(problem, life, times)
+    # Newton's method cannot find a time that sits on a kink, and may end at a worse schedule.
+    if life.is_continuous and life.kinks:
+        on_grid = _coarse(life, ratio)
+        last = [x for x in times if x > on_grid[-1]]
+        if _cost(problem, life, on_grid + last) < cost * (1 - 1e-9):
+            raise NotEstablishedError("the reference schedule is not the best")
+    return times, cost
 
 
 def _cost(problem: Problem, life: Life, times: Times) -> mp.mpf:
@@ -92,6 +99,7 @@ def _coarse(life: Life, ratio: mp.mpf) -> Times:
             x += min(_stride(life, ratio, x), scale, 4 * x) / 8
             if len(grid) > 8 * _MAX_TIMES:
                 raise NotEstablishedError("the schedule is too long for the reference")
+        grid = sorted({*grid, *(kink for kink in life.kinks if kink < min(x, life.end))})
         grid.append(life.end if life.end < mp.inf else x)
         alive = [float(life.survival(x)) for x in grid]
     return [grid[i] for i in _cheapest([float(x) for x in grid], alive, float(ratio))]
@@ -147,7 +155,7 @@ def _stationary(life: Life, ratio: mp.mpf, times: Times, bits: int) -> Times:
             nudge = mp.ldexp(x - times[k - 1], -mp.mp.prec // 3)
             bend = (f - life.density(x - nudge)) / nudge
             kept = alive[k] + f * wait
-            if not kept:
+            if not (kept and alive[k - 1]):
                 return []
             below, middle, above = (
                 densities[k - 1] / alive[k - 1],
@@ -156,7 +164,8 @@ def _stationary(life: Life, ratio: mp.mpf, times: Times, bits: int) -> Times:
             )
             if is_endless and not rules:
                 below, middle, above = below - above, middle + 2 * above, 0
-            pivot = middle + above * factor
+            if not (pivot := middle + above * factor):
+                return []
             factor, offset = -below / pivot, (mp.log(alive[k - 1] / kept) - above * offset) / pivot
             rules.append((factor, offset))
         steps = [mp.mpf(0)]
