@@ -9,10 +9,12 @@ from functools import lru_cache
 import sympy as sp
 
 from derivations.laws import Law
+from derivations.laws.composed import Shifted
 from derivations.laws.passage import Shocks
 from derivations.laws.standard import Gamma
 from numeric.laws.life import Life, rational
 from numeric.laws.series import GammaLife, ShockLife
+from numeric.laws.shifted import ShiftedLife
 
 __all__ = ["Life", "life_of", "rational"]
 
@@ -23,6 +25,8 @@ def life_of(law: Law, discount: sp.Expr = sp.S.Zero) -> Life:
 
 @lru_cache(maxsize=64)
 def _life(law: Law, discount: sp.Expr) -> Life:
+    if isinstance(law, Shifted):
+        return ShiftedLife(law, discount, _life(law.law, discount))
     if isinstance(law, Gamma):
         return GammaLife(law, discount)
     return ShockLife(law, discount) if isinstance(law, Shocks) else Life(law, discount)

@@ -279,6 +279,17 @@ class Life:
         later = 0 if self.discount_symbol == 0 else self.discount * self.uptime(x)
         return 1 - self.discounted_survival(x) - later
 
+    def hazard_integral(self, x: fmpq | None = None) -> Number:
+        """The integral of the discounted cumulative hazard, up to x or over all time."""
+        running = self._running_hazard
+        return running.whole() if x is None else running.up_to(x)
+
+    @cached_property
+    def _running_hazard(self) -> RunningIntegral:
+        return RunningIntegral(
+            lambda x: self.present_value(x) * self.cumulative_hazard(x), self.horizon, self.kinks
+        )
+
     def remaining(self, x: fmpq) -> Number:
         """The integral of the discounted survival from x on, accurate however small it is."""
 

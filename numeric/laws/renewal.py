@@ -15,7 +15,6 @@ from flint import arb, fmpq
 
 from derivations.errors import LimitError, NotEstablishedError
 from derivations.laws import Law
-from derivations.laws.composed import Shifted
 from derivations.laws.standard import Exponential, Gamma, Uniform
 from numeric.balls.arithmetic import compare, regularised_lower_gamma
 from numeric.balls.estimates import mark_estimated
@@ -25,6 +24,7 @@ from numeric.laws import life_of
 from numeric.laws.atoms import renewal_atoms
 from numeric.laws.inversion import ESTIMATE, later_renewals
 from numeric.laws.life import AGE, DISCOUNT, Life
+from numeric.laws.shifted import ShiftedLife
 
 SPARE_BITS = 64
 """Root finding adds this much to the precision, and numerical inversion need not follow it."""
@@ -96,8 +96,8 @@ def _renewal(life: Life, x: Number, density: bool) -> Number:
         # Two failures by now are less likely than early^2. For the density that is only plausible.
         mark_estimated(*[ESTIMATE] * density)
         return first * arb(1, 4 * early)
-    if isinstance(law, Shifted) and law.law.support.low == 0 and x < _MOST_SHIFTS * life.low:
-        return _of_shifted(life, law, x, density, ball(first))
+    if isinstance(life, ShiftedLife) and life.unshifted.low == 0 and x < _MOST_SHIFTS * life.low:
+        return _of_shifted(life, x, density, ball(first))
     return first + later_renewals(life, x, bits, density)
 
 
@@ -107,10 +107,9 @@ def _in_closed_form(law: Gamma, discount: sp.Expr, density: bool) -> sp.Expr:
     return formula.diff(AGE) if density else formula
 
 
-def _of_shifted(life: Life, law: Shifted, x: Number, density: bool, total: arb) -> arb:
+def _of_shifted(life: ShiftedLife, x: Number, density: bool, total: arb) -> arb:
     """The n-th failure has a kink at n times the location, so each is inverted from there."""
-    unshifted, bits = life_of(law.law, life.values[DISCOUNT]), working_bits() - SPARE_BITS
-    location = value_of(law.location)
+    unshifted, location, bits = life.unshifted, life.location, working_bits() - SPARE_BITS
     for n in range(2, _MOST_SHIFTS + 1):
         if not (since := x - n * location) > 0:
             break

@@ -8,7 +8,7 @@ replacement and minimal repair are bounds; that of block replacement is an estim
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import sympy as sp
 from flint import arb, fmpq
@@ -22,7 +22,6 @@ from numeric.balls.numbers import Imprecise, Number, ball, midpoint, working_bit
 from numeric.families.replacement.constants import constant, holds
 from numeric.formula import truth_of, value_of
 from numeric.laws import life_of
-from numeric.laws.integrals import RunningIntegral
 from numeric.laws.life import AGE, doublings, per_precision
 from numeric.laws.renewal import (
     SPARE_BITS,
@@ -144,25 +143,18 @@ class AgeCurve(Curve):
 
 
 class MinimalRepairCurve(Curve):
-    @cached_property
-    def _earlier(self) -> RunningIntegral:
-        def counted(x: Number) -> Number:
-            return self.life.present_value(x) * self.life.cumulative_hazard(x)
-
-        return RunningIntegral(counted, self.life.horizon, self.life.kinks)
-
     def failures(self, x: Number) -> Number:
         life = self.life
         count = math.inf if life.has_ended(x) else life.cumulative_hazard(x)
         if life.discount_symbol == 0 or isinstance(count, float) or x <= life.low:
             return count
-        earlier = self._earlier.up_to(midpoint(x)) + arb(0, ball(count * ball(x).rad()).upper())
+        earlier = life.hazard_integral(midpoint(x)) + arb(0, ball(count * ball(x).rad()).upper())
         return life.present_value(x) * count + life.discount * earlier
 
     def _holds(self, condition: sp.Basic, more: Mapping[sp.Symbol, Number]) -> bool:
-        # The only integral in the condition is the one that is kept here.
+        # The only integral in the condition is one that the life keeps.
         marks = {node: sp.Dummy(positive=True) for node in condition.atoms(sp.Integral)}
-        known = {mark: self._earlier.whole() for mark in marks.values()}
+        known = {mark: self.life.hazard_integral() for mark in marks.values()}
         return super()._holds(condition.xreplace(marks), known)
 
     def nothing_better_after(self, x: fmpq, costs: Mapping[fmpq, arb]) -> bool:
@@ -179,7 +171,7 @@ class MinimalRepairCurve(Curve):
         if self.life.discount_symbol == 0 or self.life.is_bounded:
             hazard = value_of(_final_hazard(self.general), self.life.values)
             return arithmetic.multiply([self.unplanned, hazard])
-        return self.penalty * self.life.discount**2 * self._earlier.whole()
+        return self.penalty * self.life.discount**2 * self.life.hazard_integral()
 
 
 class BlockCurve(Curve):
