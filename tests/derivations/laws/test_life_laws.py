@@ -1,12 +1,17 @@
 """Each law's formulas against the reference, and the reference against quadrature."""
 
+import random
+
 import mpmath as mp
 import pytest
 import sympy as sp
+from flint import fmpq
+from scipy import stats
 
 from derivations.errors import InputError
 from numeric.balls.numbers import precision, to_mpf
 from numeric.formula import truth_of, value_of
+from numeric.laws import life_of as numeric_life
 from relisym.language import Scope
 from relisym.reading.entries import Entry
 from relisym.reading.laws import LIFE_LAWS, read_law
@@ -24,6 +29,13 @@ LAWS = [
     "uniform(low=1, high=4)",
     "gompertz(shape=0.1, rate=0.7)",
     "constant(2)",
+    "loglogistic(shape=3.5, scale=2)",
+    "log-logistic(mu=1, sigma=0.5)",
+    "lomax(shape=2.5, scale=4)",
+    "inverse_gaussian(mean=2, shape=3)",
+    "weibull(shape=1.5, scale=3, location=1)",
+    "gamma(shape=2, rate=1, loc=3)",
+    "mixture(0.25, exponential(mean=1), uniform(low=1, high=4))",
     "survival((1 + t/4)^-3)",
     "survival((1 - t/5)^2, end=5)",
     "survival(max(0, 1 - t/5))",
@@ -60,7 +72,7 @@ def test_formulas_match_the_reference(text):
         ]
         if law.is_continuous:
             pairs += [
-                (law.density(x), life.density(at)),
+                (law.density_everywhere(x), life.density(at)),
                 (law.mean(), life.integral(life.survival)),
             ]
             pairs.append((law.restricted_mean(x), life.integral(life.survival, at)))
@@ -69,6 +81,42 @@ def test_formulas_match_the_reference(text):
             transform = mp.fsum(p * mp.exp(-2 * t / 5) for t, p in life.atoms(mp.inf))
         for formula, expected in (*pairs, (law.transform(s), transform)):
             assert mp.almosteq(to_mpf(value_of(formula)), expected, 1e-11)
+
+
+@pytest.mark.parametrize(
+    ("text", "same"),
+    [
+        ("loglogistic(shape=3.5, scale=2)", stats.fisk(3.5, scale=2)),
+        ("lomax(shape=2.5, scale=4)", stats.lomax(2.5, scale=4)),
+        ("inverse_gaussian(mu=2, lambda=8)", stats.invgauss(0.25, scale=8)),
+        ("weibull3(shape=1.5, scale=3, threshold=1)", stats.weibull_min(1.5, 1, 3)),
+        ("gompertz(shape=0.2, rate=0.25)", stats.gompertz(0.2, scale=4)),
+        ("rayleigh(scale=2)", stats.rayleigh(scale=2)),
+    ],
+)
+def test_formulas_and_draws_match_scipy(text, same):
+    law, x, source = law_of(text), sp.Rational(7, 3), random.Random(1)
+    with precision(60):
+        assert float(value_of(law.hazard(x))) == pytest.approx(same.pdf(7 / 3) / same.sf(7 / 3))
+        assert float(value_of(law.cumulative_hazard(x))) == pytest.approx(-same.logsf(7 / 3))
+        assert float(numeric_life(law).quantile(fmpq(1, 4))) == pytest.approx(same.ppf(0.25))
+        if not text.startswith("inverse"):
+            assert float(value_of(law.quantile(sp.Rational(1, 4)))) == pytest.approx(same.ppf(0.25))
+        draws = [life_of(law).draw(source) for _ in range(200 if "gomp" in text else 2_000)]
+    assert stats.kstest(draws, same.cdf).pvalue > 0.001
+
+
+def test_a_mixture_has_several_spellings():
+    a, b = "exponential(rate=1)", "weibull(shape=2, scale=5)"
+    spellings = [
+        f"0.3, {a}, 0.7, {b}",
+        f"0.3, {a}, {b}",
+        f"[0.3, {a}], [0.7, {b}]",
+        f"[[{a}, 0.3], [{b}, 0.7]]",
+        f"laws=[{a}, {b}], weights=[0.3, 0.7]",
+    ]
+    parts = ((sp.Rational(3, 10), law_of(a)), (sp.Rational(7, 10), law_of(b)))
+    assert {law_of(f"mixture({text})").parts for text in spellings} == {parts}
 
 
 @pytest.mark.parametrize(
@@ -83,6 +131,9 @@ def test_formulas_match_the_reference(text):
         ("survival(exp(-t), end=3)", "end at 0"),
         ("survival(piecewise(exp(-t) if t < 1, exp(-2*t) otherwise))", "continuous"),
         ("drift(slope=1, rate=1, level=3)", "no finite mean"),
+        ("lomax(shape=1, scale=3)", "no finite mean"),
+        ("weibull(shape=2, scale=3, location=-1)", "must not be negative"),
+        ("mixture(1.5, rayleigh(scale=1), rayleigh(scale=2))", "part 2 of the mixture, the weight"),
         ("poisson(rate=1, level=0)", "level must be positive"),
     ],
 )
@@ -97,6 +148,12 @@ def test_a_formula_that_is_no_law_is_named(text, cause):
         ("survival(1 - t, end=t)", "only the survival formula"),
         ("compound_poisson(rate=1, jump=rayleigh(scale=1), level=3)", "no known law"),
         ("gompertz(shape=1)", "rate="),
+        ("mixture(0.3, rayleigh(scale=1), 0.6, rayleigh(scale=2))", "add up to 1, and not to 0.9"),
+        ("mixture(rayleigh(scale=1), rayleigh(scale=2))", "each with its weight"),
+        ("mixture(0.5, constant(1), rayleigh(scale=2))", "only laws with a density"),
+        ("constant(2, location=1)", "takes no location"),
+        ("survival(max(1/(1 + t)^2, t^3*exp(-t)))", "t < some time"),
+        ("any", r"under \[laws\]"),
     ],
 )
 def test_a_badly_written_law_is_refused(text, cause):
