@@ -9,24 +9,28 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from derivations import limits
 from derivations.algebra.identity import is_zero
-from derivations.algebra.nodes import Held, ResidueSum, substitute
+from derivations.algebra.nodes import Held, ResidueSum, nodes_in_order, substitute
+from derivations.algebra.parameters import Range
 from derivations.algebra.rational import factored, is_finite_formula
 from derivations.algebra.region import TRUE_SIGNS, Region, gap, linear_solutions
-from derivations.budget import attempt, time_limit
+from derivations.budget import Patience, time_limit
 from derivations.calculus.laplace import expand_residue_sums
 from derivations.deriver import Deriver
 from derivations.errors import InputError, LimitError, NoClosedFormError, RelisymError
 from derivations.model.family import Point
-from derivations.stationary.roots import is_smooth, value_at
 from numeric.evaluator import Evaluator
 from verify.claims import Claim
+from verify.inequalities.proving import is_proved
+from verify.inequalities.reals import Statement
 from verify.inequalities.results import Settlement
 from verify.inequalities.search import SEARCH_SECONDS, counterexample
 
 _MAX_CASES = 200
+_QUICK_SECONDS, _INEQUALITY_SECONDS = 0.5, 3.0
 _ORDERS = {1: sp.Gt, -1: sp.Lt, 0: sp.Eq}
 
 
@@ -44,16 +48,30 @@ class _Case:
 class Prover:
     def __init__(self, deriver: Deriver, claim: Claim) -> None:
         self.deriver, self.model, self.claim = deriver, deriver.model, claim
-        self._cases = 0
+        self._cases, self._seconds = 0, _INEQUALITY_SECONDS
+        self._patience: Patience | None = None
 
     def settle(self, fixed: Point) -> Settlement:
         """A proof, or for an inequality a search for a counterexample. Both stop in time."""
-        with suppress(LimitError), time_limit(limits.PROOF_SECONDS, "the proof"):
-            if self.proves(fixed):
-                return Settlement(proved=True)
         if self.claim.relation == "=" or fixed or self.model.functions:
-            return Settlement()
-        return self._search()
+            return Settlement(proved=self._proves_in_time(fixed, _INEQUALITY_SECONDS))
+        # Most proofs are quick. A slow one is not worth its time until a search has found nothing.
+        if self._proves_in_time(fixed, _QUICK_SECONDS):
+            return Settlement(proved=True)
+        was_cut_short = self._patience is not None and self._patience.is_over()
+        found = self._search()
+        if (
+            was_cut_short
+            and not found.candidates
+            and self._proves_in_time(fixed, _INEQUALITY_SECONDS)
+        ):
+            return Settlement(proved=True)
+        return found
+
+    def _proves_in_time(self, fixed: Point, seconds: float) -> bool:
+        with suppress(LimitError), time_limit(limits.PROOF_SECONDS, "the proof"):
+            return self.proves(fixed, seconds)
+        return False
 
     def _search(self) -> Settlement:
         claim, model = self.claim, self.model
@@ -87,7 +105,9 @@ class Prover:
             (found.formula, sp.And(*found.conditions)), (part, True), evaluate=False
         )
 
-    def proves(self, fixed: Point) -> bool:
+    def proves(self, fixed: Point, seconds: float = _INEQUALITY_SECONDS) -> bool:
+        """`seconds` are for an inequality, and are counted once its sides have been derived."""
+        self._cases, self._seconds, self._patience = 0, seconds, None
         try:
             condition = self.deriver.compact(self.claim.condition, fixed)
             # A condition that is only derived under provisos is dropped: that proves more.
@@ -97,11 +117,12 @@ class Prover:
         except NoClosedFormError:
             return False
 
+    def _ranges(self, case: _Case) -> dict[sp.Symbol, Range]:
+        ranges = self.model.ranges.items()
+        return {s: r for s, r in ranges if not r.free_symbols & case.fixed.keys()}
+
     def _region(self, case: _Case) -> Region:
-        ranges = {
-            s: r for s, r in self.model.ranges.items() if not r.free_symbols & case.fixed.keys()
-        }
-        return Region(ranges).assuming(*case.assumed)
+        return Region(self._ranges(case)).assuming(*case.assumed)
 
     def _split(self, case: _Case, condition: sp.Basic) -> bool:
         """Prove the claim for that part of a case where `condition` holds."""
@@ -178,6 +199,12 @@ class Prover:
 
     def _compare(self, case: _Case, left: sp.Expr, right: sp.Expr) -> bool:
         region = self._region(case)
+        if self.claim.relation != "=":
+            difference = expand_residue_sums(left - right, region)
+            if self._inequality_holds(case, difference, region):
+                return True
+            if is_finite_formula(difference) and not difference.has(Held, AppliedUndef):
+                return self._holds(left, right, region, thorough=False)
         if self._holds(left, right, region, thorough=False):
             return True
         left, right = (
@@ -211,35 +238,30 @@ class Prover:
             return True
         if 0 in allowed and is_zero(difference, region, thorough=False):
             return True
-        if region.signs(factored(difference)) <= allowed:
-            return True
-        oriented = difference if 1 in allowed else -difference
-        return thorough and bool(
-            attempt(lambda: _grows_from_an_end(oriented, region, 0 in allowed))
+        return region.signs(factored(difference)) <= allowed
+
+    def _inequality_holds(self, case: _Case, difference: sp.Expr, region: Region) -> bool:
+        divisors = (
+            substitute(base, case.fixed)
+            for side in (self.claim.left, self.claim.right)
+            for base in _denominators(side)
         )
+        defined = [sp.Ne(base, 0, evaluate=False) for base in divisors if 0 in region.signs(base)]
+        statement = Statement(
+            difference if ">" in self.claim.relation else -difference,
+            "=" not in self.claim.relation,
+            self._ranges(case),
+            tuple(expand_residue_sums(c, region) for c in (*case.assumed, *defined)),
+        )
+        self._patience = self._patience or Patience(self._seconds)
+        return is_proved(statement, self._patience)
 
 
-def _grows_from_an_end(expr: sp.Expr, region: Region, weakly: bool, depth: int = 2) -> bool:
-    """Whether `expr` is positive because it grows in a symbol from at least zero."""
-    if region.signs(expr) <= ({0, 1} if weakly else {1}):
-        return True
-    if not depth or expr.has(Held, sp.Sum, sp.Integral) or not region.is_real(expr):
-        return False
-    for x in sorted(expr.free_symbols, key=str):
-        allowed = region.range_of(x)
-        inside = region.with_range(x, allowed.interior())
-        if x.is_integer or not is_smooth(expr, x, region.with_range(x, allowed)):
-            continue
-        for end, side in ((allowed.low, 1), (allowed.high, -1)):
-            if _grows_from_an_end(side * expr.diff(x), inside, weakly, depth - 1):
-                try:
-                    start = value_at(expr, x, end, inside)
-                except NoClosedFormError:
-                    continue
-                may_touch = weakly or end not in allowed.closed_ends
-                if _grows_from_an_end(start, inside, may_touch, depth - 1):
-                    return True
-    return False
+def _denominators(expr: sp.Expr) -> list[sp.Expr]:
+    """Those that a claim always divides by: none inside a branch, a sum or an operator."""
+    opaque = (Held, sp.Piecewise, sp.Sum, sp.Integral)
+    powers = (node for node in nodes_in_order(expr, *opaque) if node.is_Pow)
+    return [p.base for p in powers if p.exp.is_negative and not p.base.has(*opaque)]
 
 
 def _branch_conditions(expr: sp.Expr) -> list[sp.Rel]:

@@ -10,10 +10,12 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from fractions import Fraction
 from functools import partial
+from itertools import chain
 
 import sympy as sp
 from flint import arb, fmpq
 
+from derivations.algebra.identity import is_zero
 from derivations.algebra.nodes import Held, ResidueSum, substitute
 from derivations.algebra.region import Region
 from derivations.budget import Patience, attempt, time_limit
@@ -31,6 +33,7 @@ _BITS = (128, 512, 2_048)
 _SCORE_BITS = 50
 _DECADES, _WHOLE_DECADES, _SUMMED_DECADES, _MOST_DECADES = 30, 15, 4, 300
 _NEAR_ZERO = 1e-6
+_SIMPLE_BITS, _MOST_TIES = 12, 4
 
 
 class _FoundError(Exception):
@@ -119,7 +122,7 @@ def counterexample(
     The search begins at `start`. Where the formula holds a model's quantities, `resolve` gives
     their values and `symbols` lists all that they depend on.
     """
-    search = _Search(excess, start or {}, resolve)
+    search, ties = _Search(excess, start or {}, resolve), list[Point]()
 
     def fails(margin: arb | None) -> bool:
         return margin is not None and bool(margin < 0 or (strict and margin == 0))
@@ -128,7 +131,11 @@ def counterexample(
         margin = search.margin(values)
         if fails(margin):
             raise _FoundError(_exact(values))
-        return None if margin is None or margin.contains(0) else margin.mid()
+        if margin is None or not margin.contains(0):
+            return None if margin is None else margin.mid()
+        if strict and all(value.height_bits() < _SIMPLE_BITS for value in values.values()):
+            ties.append(_exact(values))
+        return None
 
     try:
         varied = symbols or excess.free_symbols | condition.free_symbols
@@ -140,9 +147,13 @@ def counterexample(
         )
         return Settlement(candidates=(point,))
     for descent in search.descents if strict else ():
-        for point in _touching_points(search, descent):
+        for point in chain(
+            ties[:_MOST_TIES], _coincidences(search, descent), _touching_points(search, descent)
+        ):
             margin = search.margin(point) if descent.space.allows(point) else None
-            if margin is not None and not margin > 0:
+            if fails(margin) or (
+                margin is not None and margin.contains(0) and _is_tie(excess, point)
+            ):
                 return Settlement(candidates=(point,))
     return Settlement(searched=_account(search, finished), finished=finished)
 
@@ -239,6 +250,20 @@ def _fraction_near(value: sp.Expr, tolerance: float) -> sp.Expr:
     ):
         largest *= 4
     return sp.Rational(near)
+
+
+def _is_tie(excess: sp.Expr, point: Point) -> bool:
+    is_exact = attempt(lambda: is_zero(substitute(excess, point), Region(), False), _SOLVE_SECONDS)
+    return bool(is_exact)
+
+
+def _coincidences(search: _Search, descent: Descent) -> Iterator[Point]:
+    """An ordinary point with two of its values made equal, or all, or with one of them 0 or 1."""
+    own = _point_at(descent, descent.space.coordinates(search.start))
+    own = {symbol: _fraction_near(value, 1e-9) for symbol, value in own.items()}
+    yield from (dict.fromkeys(own, value) for value in own.values())
+    for symbol in own:
+        yield from ({**own, symbol: value} for value in (*own.values(), sp.S.Zero, sp.S.One))
 
 
 def _touching_points(search: _Search, descent: Descent) -> Iterator[Point]:

@@ -1,0 +1,88 @@
+"""Interval branch and bound: a cover of a box by smaller ones, on each of which a form is positive.
+
+A box is tried with plain intervals, and then with the mean value form f(m) + f'(X) (X - m), whose
+derivatives are enclosed in the same way in turn. With k such levels the excess width falls as the
+power k + 1 of the box's width, as in a Taylor form, which overcomes the cancellation near a point
+where two sides touch. The centre m is evaluated in ball arithmetic.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cache
+
+from flint import fmpq
+
+from verify.inequalities.cells import Cell
+from verify.inequalities.forms import Atom, Form, GiveUpError
+from verify.inequalities.functions import derivative
+from verify.inequalities.intervals import AtPoint, Interval, OnBox
+
+Box = Mapping[Atom, Interval]
+
+_LEVELS = {1: 4, 2: 2}  # by the number of variables, since each level multiplies the work by that
+_NARROWEST = 1e-13  # relative width, close to the resolution of a float
+
+
+class StuckError(GiveUpError):
+    """The form is negative, or too close to zero, at about this place."""
+
+    def __init__(self, place: Mapping[Atom, float]) -> None:
+        self.place = place
+
+
+def cover(form: Form, cell: Cell, whole: Box, most_boxes: int, tick: Callable[[], None]) -> None:
+    """Prove the form positive where `whole` and the cell overlap, or raise GiveUpError."""
+    slope = cache(derivative)
+    pending = [(whole, 0)]
+    for _ in range(most_boxes):
+        tick()
+        box, turn = pending.pop()
+        centre = {x: _middle(interval) for x, interval in box.items()}
+        if not _is_positive(form, box, centre, cell, slope):
+            x = list(box)[turn % len(box)]
+            low, high = box[x]
+            if high - low < _NARROWEST * low:
+                raise StuckError(centre)
+            halves = (Interval(low, centre[x]), Interval(centre[x], high))
+            pending += [({**box, x: half}, turn + 1) for half in halves]
+        if not pending:
+            return
+    raise GiveUpError
+
+
+def _middle(interval: Interval) -> float:
+    low, high = interval
+    if high == math.inf:
+        return min(max(4 * low, 1.0), 1e300)
+    return math.sqrt(low) * math.sqrt(high) if 0 < 4 * low < high else low / 2 + high / 2
+
+
+def _is_positive(
+    form: Form,
+    box: Box,
+    centre: Mapping[Atom, float],
+    cell: Cell,
+    slope: Callable[[Form, Atom], Form],
+) -> bool:
+    plain = OnBox(box)
+    if plain.value(form).low > 0:
+        return True
+    for x, value in centre.items():
+        (low, high), exact = cell.spans[x], fmpq(*value.as_integer_ratio())
+        is_inside = exact > low and (high is None or exact < high)
+        if not (is_inside and box[x].low <= value <= box[x].high):
+            raise GiveUpError
+    point = AtPoint(centre)
+    if not point.value(form) > 0:
+        raise StuckError(centre)
+    offsets = {x: box[x].plus(Interval(-value, -value)) for x, value in centre.items()}
+
+    def enclosure(part: Form, levels: int) -> Interval:
+        if not levels or not part.variables:
+            return plain.value(part)
+        total = Interval.around(point.value(part))
+        for x in part.variables:
+            total = total.plus(enclosure(slope(part, x), levels - 1).times(offsets[x]))
+        return total.within(plain.value(part))
+
+    return enclosure(form, _LEVELS.get(len(box), 1)).low > 0

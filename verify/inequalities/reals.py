@@ -1,0 +1,150 @@
+"""An inequality over real parameters, proved cell by cell.
+
+The ranges give the first cells, with one for each closed end. Whenever a condition, a branch or a
+denominator needs a sign that is not the same throughout a cell, the cell is cut there. The claim is
+proved if, on every cell, a condition is false or the difference has the right sign.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import product
+
+import sympy as sp
+from flint import fmpq
+
+from derivations.algebra.parameters import Range
+from derivations.algebra.region import Region
+from derivations.algebra.signs import PLUS
+from verify.inequalities.cells import Cell, OpenSignError, Span
+from verify.inequalities.forms import Atom, Form, GiveUpError, variable
+from verify.inequalities.functions import substituted
+from verify.inequalities.monotony import WEAKLY
+from verify.inequalities.positivity import Signer
+from verify.inequalities.splitting import pieces
+from verify.inequalities.translation import OpenSwitchError, Switch, Translation
+
+_MOST_CUTS = 8  # inside one another
+_JUMPS = (sp.Piecewise, sp.sign, sp.Heaviside)
+
+
+@dataclass(frozen=True)
+class Statement:
+    """`excess` > 0, or >= 0, on the ranges and wherever the conditions hold."""
+
+    excess: sp.Expr
+    strict: bool
+    ranges: Mapping[sp.Symbol, Range]
+    conditions: tuple[sp.Basic, ...] = ()
+
+    def range_of(self, symbol: sp.Symbol) -> Range:
+        return self.ranges.get(symbol) or Range.of(symbol)
+
+
+@dataclass(frozen=True)
+class _Case:
+    images: Mapping[sp.Expr, Form]
+    cell: Cell
+    assumed: Mapping[Switch, bool] = field(default_factory=dict)
+    cuts: int = 0
+
+
+def holds_for_reals(statement: Statement, signer: Signer) -> bool:
+    """Whole numbers are taken to be real, which proves more than is asked."""
+    symbols, conditions = _relevant(statement)
+    # A weak inequality passes from the inside to the ends, if the formula is continuous.
+    inside_suffices = not statement.strict and _is_continuous(statement)
+    bound = set().union(*(condition.free_symbols for condition in conditions))
+    variables = [variable(k) for k in range(len(symbols))]
+    options = [
+        list(_parts(statement.range_of(symbol), x, inside_suffices and symbol not in bound))
+        for symbol, x in zip(symbols, variables, strict=True)
+    ]
+    for choice in product(*options):
+        spans = {x: span for x, (_, span) in zip(variables, choice, strict=True)}
+        images = {symbol: image for symbol, (image, _) in zip(symbols, choice, strict=True)}
+        signer.tick()
+        if not _holds(statement, conditions, _Case(images, Cell(spans, signer.signs))):
+            return False
+    return True
+
+
+def _relevant(statement: Statement) -> tuple[list[sp.Symbol], list[sp.Basic]]:
+    """The symbols that matter, and the conditions on them, with those that ranges imply."""
+    symbols, conditions = set(statement.excess.free_symbols), list[sp.Basic]()
+    while True:
+        found = [c for c in statement.conditions if c.free_symbols & symbols or c is sp.false]
+        for symbol in sorted(symbols, key=sp.default_sort_key):
+            bounds = statement.range_of(symbol).bounds_on(symbol)
+            found += [bound for bound in bounds if not bound.rhs.is_Rational]
+        if found == conditions:
+            return sorted(symbols, key=sp.default_sort_key), conditions
+        conditions = found
+        symbols = symbols.union(*(condition.free_symbols for condition in found))
+
+
+def _is_continuous(statement: Statement) -> bool:
+    """Wherever it has a value. 0^0 is 1, but is not a limit."""
+    region = Region(statement.ranges)
+    powers = (p for p in statement.excess.atoms(sp.Pow) if not p.exp.is_number)
+    return not statement.excess.has(*_JUMPS) and all(
+        PLUS in (region.signs(p.exp), region.signs(p.base)) for p in powers
+    )
+
+
+def _parts(allowed: Range, x: Atom, inside_suffices: bool) -> Iterator[tuple[Form, Span]]:
+    """Images of a symbol that cover its range. An end that is not a fraction is a condition."""
+    low, high = (
+        fmpq(end.p, end.q) if end.is_Rational else None for end in (allowed.low, allowed.high)
+    )
+    zero, anywhere = fmpq(0), (fmpq(0), None)
+    is_empty = low is not None and high is not None and low >= high
+    if not is_empty and (high is None or high > 0):
+        yield Form.of(x), (max(low or zero, zero), high)
+    if not is_empty and (low is None or low < 0):
+        yield -Form.of(x), (max(-(high or zero), zero), None if low is None else -low)
+    points = [zero] if (low is None or low < 0) and (high is None or high > 0) else []
+    points += [
+        e for e, closed in ((low, allowed.low_closed), (high, allowed.high_closed)) if closed
+    ]
+    for point in points if is_empty or not inside_suffices else ():
+        if point is not None:
+            yield Form.of(point), anywhere
+
+
+def _holds(statement: Statement, conditions: Sequence[sp.Basic], case: _Case) -> bool:
+    translation = Translation(case.images, case.cell, case.assumed)
+    for index, condition in enumerate(conditions):
+        try:
+            if not translation.truth(condition):
+                return True
+        except OpenSignError as question:
+            if parts := _cut(case, question.form):
+                return all(_holds(statement, conditions[index:], part) for part in parts)
+        except GiveUpError:
+            continue  # leaving a condition out proves more than is asked
+    try:
+        signs = case.cell.signs(translation.form(statement.excess))
+    except OpenSignError as question:
+        parts = _cut(case, question.form)
+        if not parts and isinstance(question, OpenSwitchError):
+            answers = ({**case.assumed, question.switch: answer} for answer in (True, False))
+            parts = [replace(case, assumed=assumed) for assumed in answers]
+        return bool(parts) and all(_holds(statement, (), part) for part in parts)
+    except GiveUpError:
+        return False
+    return signs <= (PLUS if statement.strict else WEAKLY)
+
+
+def _cut(case: _Case, form: Form) -> list[_Case]:
+    try:
+        return [
+            _Case(
+                {symbol: substituted(old, change, cell) for symbol, old in case.images.items()},
+                cell,
+                case.assumed,
+                case.cuts + 1,
+            )
+            for change, cell in (pieces(form, case.cell) if case.cuts < _MOST_CUTS else ())
+        ]
+    except GiveUpError:
+        return []
