@@ -114,9 +114,10 @@ def _product_span(first: Span, second: Span, exponent: int) -> Span:
     """The span of x y^exponent."""
     low, high = second
     if exponent < 0:
-        low, high = fmpq(0) if high is None else 1 / high, 1 / low if low else None
-    is_bounded = first[1] is not None and high is not None
-    return first[0] * low ** abs(exponent), first[1] * high ** abs(exponent) if is_bounded else None
+        nearest = fmpq(0) if high is None else 1 / high
+        low, high = nearest, 1 / low if low else None
+    top = None if first[1] is None or high is None else first[1] * high ** abs(exponent)
+    return first[0] * low ** abs(exponent), top
 
 
 def by_naming(form: Form, cell: Cell) -> Iterator[Goal]:

@@ -180,11 +180,11 @@ def worst_value(
 
     varied = symbols or formula.free_symbols | condition.free_symbols
     finished = search.run(varied, region, condition, score, flat=1e-10)
-    found = [(d.scores[place], d, place) for d in search.descents for place in d.best(1)]
+    found = [(arb(d.scores[place]), d, place) for d in search.descents for place in d.best(1)]
     if not found:
         return None
     lowest, descent, place = min(found, key=lambda entry: entry[0])
-    assert lowest is not None
+
     nearly = lowest + abs(lowest) * 1e-11
 
     def is_as_bad(point: Point) -> bool:

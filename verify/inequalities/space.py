@@ -8,6 +8,7 @@ a symbol becomes an end of its range, which puts the condition's boundary on a f
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice, product
+from typing import TypeAlias
 
 import sympy as sp
 from flint import fmpq
@@ -21,7 +22,7 @@ from numeric.balls.numbers import Imprecise, midpoint, precision
 from numeric.formula import Resolver, Values, truth_of, value_of
 
 Coordinates = tuple[float, ...]
-End = fmpq | float
+End: TypeAlias = fmpq | float
 
 _MOST_ALTERNATIVES = 8
 _BITS = 256
@@ -90,7 +91,7 @@ class Space:
 
     def coordinates(self, point: Point) -> Coordinates:
         """Where a point lies, roughly. A symbol that is missing or out of range gets 0."""
-        place, values = [], {}
+        place, values = [], dict[sp.Symbol, fmpq]()
         for symbol in self.symbols:
             try:
                 low, high = self._ends(symbol, values)

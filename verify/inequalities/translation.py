@@ -1,7 +1,7 @@
 """SymPy formulas and conditions as forms on one cell."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import sympy as sp
 from flint import fmpq
@@ -33,7 +33,7 @@ _CALLS = {
     sp.cos: "cos",
     sp.LambertW: "lambertw",
 }
-_DEFINITIONS = {
+_DEFINITIONS: dict[type, Callable[..., sp.Expr]] = {
     sp.erf: lambda x: 1 - sp.erfc(x, evaluate=False),
     sp.sinh: lambda x: (sp.exp(x) - sp.exp(-x)) / 2,
     sp.cosh: lambda x: (sp.exp(x) + sp.exp(-x)) / 2,
