@@ -76,9 +76,9 @@ class Law(ABC):
 
     def reaches(self, x: sp.Expr) -> sp.Expr:
         """P(X >= x), which differs from S only at an atom."""
-        if x in (0, sp.oo):
-            return sp.Integer(int(x == 0))
-        return self._left_limit(x)
+        if x == 0 and self.support.low != -sp.oo:
+            return sp.S.One
+        return sp.S.Zero if x == sp.oo else self._left_limit(x)
 
     def failed_before(self, x: sp.Expr) -> sp.Expr:
         """P(X < x)."""
@@ -101,7 +101,7 @@ class Law(ABC):
 
     def expectation(self, f: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
         """E[f(X)]."""
-        v = self._variable(f(_X))
+        v = self.support.interior().symbol(self._variable(f(_X)).name)
         return sp.Integral(f(v) * self.density(v), (v, self.support.low, self.support.high))
 
     def transform(self, s: sp.Expr) -> sp.Expr:

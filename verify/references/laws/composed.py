@@ -58,6 +58,9 @@ class MixedLife(Life):
     def density(self, x: mp.mpf) -> mp.mpf:
         return self._average(lambda life: life.density(x))
 
+    def mean(self) -> mp.mpf:
+        return self._average(lambda life: life.mean())
+
     def restricted_mean(self, x: mp.mpf) -> mp.mpf:
         return self._average(lambda life: life.restricted_mean(x))
 

@@ -8,6 +8,7 @@ import mpmath as mp
 from derivations.errors import NotEstablishedError
 from verify.methods.calculus import Function, integrate
 
+_MOST_DOUBLINGS = 1_000
 _DRAWN_BITS = 24  # far finer than any simulation's standard error
 
 
@@ -61,18 +62,28 @@ class Life(ABC):
 
     def quantile(self, share: mp.mpf | float, bits: int | None = None) -> mp.mpf:
         """The age by which this share has failed, by bisection to `bits` or the precision."""
-        high, left = self.centre, 1 - mp.mpf(share)
-        while self.survival(high) > left:
-            high *= 2
-            if high > self.centre * 2**1000:
-                raise NotEstablishedError("the survival formula does not fall to zero")
-        while share and self.survival(high / 2) <= left and high > self.centre / 2**1000:
-            high /= 2
-        low = high / 2
+        left = 1 - mp.mpf(share)
+        low, high = self._bracket(left)
         for _ in range(bits or mp.mp.prec):
             middle = (low + high) / 2
             low, high = (middle, high) if self.survival(middle) > left else (low, middle)
         return high
+
+    def _bracket(self, left: mp.mpf) -> tuple[mp.mpf, mp.mpf]:
+        """Two ages between which the survival falls to `left`."""
+        is_life = self.start >= 0
+        for k in range(_MOST_DOUBLINGS):
+            if is_life:
+                low, high = mp.ldexp(self.centre, -k - 1), mp.ldexp(self.centre, k)
+            else:
+                low, high = (self.centre + side * mp.ldexp(self.width, k) for side in (-1, 1))
+            if self.survival(low) >= left >= self.survival(high):
+                break
+        else:
+            raise NotEstablishedError("the survival formula does not fall to zero")
+        if not (is_life and k):
+            return low, high
+        return (high / 2, high) if self.survival(self.centre) > left else (low, 2 * low)
 
     def draw(self, source: random.Random) -> float:
         """A random life, for simulations. By default it is a random quantile."""

@@ -99,9 +99,15 @@ class LognormalLife(Life):
 
 
 class NormalFeature(Life):
-    """On the whole line, so it serves only as a feature in discrimination."""
+    """On the whole line, so it is no life: it serves as a feature or a random variable."""
 
     start = -mp.inf
+
+    def draw(self, source: random.Random) -> float:
+        return source.gauss(float(self.centre), float(self.width))
+
+    def mean(self) -> mp.mpf:
+        return self.centre
 
     def survival(self, x: mp.mpf) -> mp.mpf:
         return mp.ncdf((self.centre - x) / self.width)
