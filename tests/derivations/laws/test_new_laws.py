@@ -5,24 +5,29 @@ import importlib
 import math
 import pkgutil
 import random
+import re
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import mpmath as mp
 import pytest
 import sympy as sp
+from scipy import integrate, stats
 
 import derivations.laws
 import relisym
 from derivations.errors import NotEstablishedError
-from derivations.laws import Law
+from derivations.laws import Law, normal
 from derivations.laws.discrete import Atoms
 from derivations.laws.incomplete import LawClass
 from derivations.laws.own import Survival
 from numeric.lambdified import mpmath_value
 from relisym.reading.laws import LIFE_LAWS
 from verify import simulation
-from verify.references.laws import reference_for
+from verify.references import laws as references
+from verify.references.laws import lives, reference_for
 from verify.references.laws.lives import GammaLife
 
 
@@ -150,3 +155,23 @@ def test_nothing_outside_the_laws_asks_for_a_laws_class():
                     )
                     found += [f"{path}: {w}" for w in words if w in names]
     assert not found
+
+
+@pytest.mark.sweep
+def test_the_page_on_adding_a_law_can_be_followed(monkeypatch):
+    page = Path("docs/adding-a-law.md").read_text(encoding="utf-8")
+    law, name, life, line = re.findall(r"^```py\n(.*?)^```", page, re.MULTILINE | re.DOTALL)
+    modules = {"normal": SimpleNamespace(), "lives": SimpleNamespace()}
+    for namespace, module, code in zip(modules.values(), (normal, lives), (law, life), strict=True):
+        vars(namespace).update(vars(module))
+        exec(code, vars(namespace))  # noqa: S102
+    ((word, forms),) = eval(f"{{{name}}}", modules).items()  # noqa: S307
+    ((kind, build),) = eval(f"{{{line}}}", modules).items()  # noqa: S307
+    monkeypatch.setitem(LIFE_LAWS, word, forms)
+    reference_for.register(kind, partial(references._from_parameters, build))
+    model = replacement("birnbaum_saunders(shape=0.5, scale=r)")
+    assert relisym.derive(model, "run_to_failure.cost")[0].unverified is None
+    same = stats.fatiguelife(0.5, scale=2)
+    age, cost = numbers(model, "age.time", "age.cost")
+    assert cost == pytest.approx((1 + 8 * same.cdf(age)) / integrate.quad(same.sf, 0, age)[0])
+    assert cost == pytest.approx(8 * same.pdf(age) / same.sf(age))
