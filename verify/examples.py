@@ -1,10 +1,12 @@
 """Concrete stand-ins for a model's unspecified functions, so that there are numbers to compare."""
 
 from collections.abc import Iterator
+from functools import lru_cache
+from weakref import WeakKeyDictionary
 
 import sympy as sp
 
-from derivations.model.model import apply_functions
+from derivations.model.model import Model, apply_functions
 from numeric.evaluator import Evaluator
 
 _X = sp.Symbol("x", real=True)
@@ -14,6 +16,7 @@ _SHAPES = (
     (1 + 2 * _X**2) / (4 + 3 * _X**2),
     (1 + _X**2) / (3 + _X**4),
 )
+_STAND_INS: WeakKeyDictionary[Evaluator, dict[str, str | sp.Lambda]] = WeakKeyDictionary()
 
 
 def example_functions(names: tuple[str, ...], variant: int) -> dict[str, sp.Lambda]:
@@ -34,4 +37,20 @@ def with_example_functions(
     for variant in range(len(_SHAPES)):
         examples = example_functions(model.functions, variant)
         concrete = [apply_functions(expr, examples) for expr in expressions]
-        yield Evaluator(model.with_functions(examples)), concrete
+        yield _concrete(evaluator, variant), concrete
+
+
+@lru_cache(maxsize=64)
+def _concrete(evaluator: Evaluator, variant: int) -> Evaluator:
+    examples = example_functions(evaluator.model.functions, variant)
+    concrete = Evaluator(evaluator.model.with_functions(examples))
+    _STAND_INS[concrete] = dict(examples)
+    return concrete
+
+
+def needs_stand_ins(model: Model) -> bool:
+    return bool(model.functions)
+
+
+def stand_ins_of(evaluator: Evaluator) -> dict[str, str | sp.Lambda]:
+    return _STAND_INS.get(evaluator, {})
