@@ -39,11 +39,13 @@ def law_text(given: Any) -> Any:
     if name not in _LAWS and name not in _SHIFTED_LAWS:
         known = ", ".join(sorted([*_LAWS, *_SHIFTED_LAWS, "truncnorm"]))
         raise InputError(f"SciPy's {name} is not supported; use one of {known}")
-    if name in _LAWS and arguments.pop("loc") != 0:
-        raise InputError(f"SciPy's {name} must have loc=0; when fitting it, pass floc=0")
+    if name in _LAWS and arguments["loc"] < 0:
+        raise InputError(f"SciPy's {name} must have loc=0 or more; when fitting it, pass floc=0")
     if not all(map(math.isfinite, arguments.values())) or arguments["scale"] <= 0:
         raise InputError(f"SciPy's {name} needs finite arguments and a positive scale")
-    return (_LAWS | _SHIFTED_LAWS)[name](**{key: repr(x) for key, x in arguments.items()})
+    location = arguments.pop("loc") if name in _LAWS else 0
+    text = (_LAWS | _SHIFTED_LAWS)[name](**{key: repr(x) for key, x in arguments.items()})
+    return f"{text[:-1]}, location={location!r})" if location else text
 
 
 def _arguments(frozen: Any) -> dict[str, float]:
