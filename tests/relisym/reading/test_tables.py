@@ -345,6 +345,11 @@ def test_a_file_past_the_size_limit_is_refused(tmp_path):
         stats.lognorm(0.5, scale=3),
         stats.gompertz(0.2, scale=4),
         stats.uniform(1, 4),
+        stats.weibull_min(1.5, loc=0.5, scale=3),
+        stats.fisk(3, scale=2),
+        stats.lomax(2.5, scale=4),
+        stats.invgauss(0.25, scale=8),
+        stats.wald(scale=3),
         stats.truncnorm(-1.5, np.inf, loc=3, scale=2),
     ],
     ids=lambda frozen: frozen.dist.name,
@@ -357,7 +362,7 @@ def test_a_scipy_distribution_is_the_same_law(frozen):
 @pytest.mark.parametrize(
     ("given", "message"),
     [
-        (stats.weibull_min(2, loc=1), "loc=0"),
+        (stats.weibull_min(2, loc=-1), "loc=0"),
         (stats.cauchy(), "cauchy is not supported"),
         (stats.expon, "frozen"),
         (stats.expon(scale=[1, 2]), "array"),
