@@ -1,12 +1,25 @@
-"""Concrete stand-ins for a model's unspecified functions, so that there are numbers to compare."""
+"""Concrete stand-ins for unspecified functions and laws, so that there are numbers to compare."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import sympy as sp
 
+from derivations.algebra.region import Region
+from derivations.laws import Law
+from derivations.laws.composed import Mixture
+from derivations.laws.heavy_tailed import Lomax
+from derivations.laws.law import map_laws
+from derivations.laws.own import AGE, Survival
+from derivations.laws.standard import Erlang, Exponential, Gamma, Gompertz, Weibull
+from derivations.model.family import map_expressions
 from derivations.model.model import Model, apply_functions
+from derivations.random_variables.closing import written_out
+from derivations.random_variables.nodes import NamedLaw
+from derivations.random_variables.unspecified import Unspecified
 from numeric.evaluator import Evaluator
 
 _X = sp.Symbol("x", real=True)
@@ -16,7 +29,34 @@ _SHAPES = (
     (1 + 2 * _X**2) / (4 + 3 * _X**2),
     (1 + _X**2) / (3 + _X**4),
 )
-_STAND_INS: WeakKeyDictionary[Evaluator, dict[str, str | sp.Lambda]] = WeakKeyDictionary()
+
+
+class _Life(NamedTuple):
+    text: str  # as a model would write it
+    law: Law
+
+
+_Q = sp.Rational
+_RISING = _Life("weibull(shape=2, scale=3)", Weibull(_Q(2), _Q(3)))
+_FALLING = _Life("gamma(shape=1/2, rate=1/3)", Gamma(_Q(1, 2), _Q(1, 3)))
+_BATHTUB = _Life(
+    "survival(exp(-t^2/8)/(1 + t))", Survival(sp.Lambda(AGE, sp.exp(-(AGE**2) / 8) / (1 + AGE)))
+)
+_MIXTURE = _Life(
+    "mixture(0.3, exponential(rate=4), 0.7, exponential(rate=1/3))",
+    Mixture(((_Q(3, 10), Exponential(_Q(4))), (_Q(7, 10), Exponential(_Q(1, 3))))),
+)
+_HEAVY = _Life("lomax(shape=9/2, scale=5)", Lomax(_Q(9, 2), _Q(5)))
+_LEVELLING = _Life("erlang(shape=3, rate=2)", Erlang(_Q(3), _Q(2)))
+_STEEP = _Life("gompertz(shape=1/4, rate=1/2)", Gompertz(_Q(1, 4), _Q(1, 2)))
+# By the trend of the hazard. None is constant, lest a claim for a strict trend be refuted.
+_LIVES = {
+    0: (_RISING, _MIXTURE, _BATHTUB, _FALLING, _LEVELLING, _HEAVY),
+    1: (_RISING, _LEVELLING, _STEEP),
+    -1: (_MIXTURE, _FALLING, _HEAVY),
+}
+
+_STAND_INS: "WeakKeyDictionary[Evaluator, _StandIns]" = WeakKeyDictionary()
 
 
 def example_functions(names: tuple[str, ...], variant: int) -> dict[str, sp.Lambda]:
@@ -26,31 +66,77 @@ def example_functions(names: tuple[str, ...], variant: int) -> dict[str, sp.Lamb
     }
 
 
+def needs_stand_ins(model: Model) -> bool:
+    return bool(model.functions or _unspecified(model))
+
+
 def with_example_functions(
     evaluator: Evaluator, *expressions: sp.Basic
 ) -> Iterator[tuple[Evaluator, list[sp.Basic]]]:
     """The evaluator and the expressions for each stand-in; unchanged, once, if none is needed."""
     model = evaluator.model
-    if not model.functions:
+    if not needs_stand_ins(model):
         yield evaluator, list(expressions)
         return
-    for variant in range(len(_SHAPES)):
-        examples = example_functions(model.functions, variant)
-        concrete = [apply_functions(expr, examples) for expr in expressions]
-        yield _concrete(evaluator, variant), concrete
-
-
-@lru_cache(maxsize=64)
-def _concrete(evaluator: Evaluator, variant: int) -> Evaluator:
-    examples = example_functions(evaluator.model.functions, variant)
-    concrete = Evaluator(evaluator.model.with_functions(examples))
-    _STAND_INS[concrete] = dict(examples)
-    return concrete
-
-
-def needs_stand_ins(model: Model) -> bool:
-    return bool(model.functions)
+    for variant in range(_variants(model)):
+        concrete = _concrete_evaluator(evaluator, variant)
+        yield concrete, [_concrete(expr, concrete) for expr in expressions]
 
 
 def stand_ins_of(evaluator: Evaluator) -> dict[str, str | sp.Lambda]:
-    return _STAND_INS.get(evaluator, {})
+    """What stands in for each name, in an evaluator from `with_example_functions`."""
+    found = _STAND_INS.get(evaluator)
+    if found is None:
+        return {}
+    return {**{name: life.text for name, life in found.lives.items()}, **found.functions}
+
+
+def _unspecified(model: Model) -> list[Unspecified]:
+    return list(
+        dict.fromkeys(
+            law for law in getattr(model, "laws", {}).values() if isinstance(law, Unspecified)
+        )
+    )
+
+
+def _variants(model: Model) -> int:
+    counts = [len(_LIVES[law.trend]) for law in _unspecified(model)]
+    return max(counts, default=len(_SHAPES))
+
+
+@dataclass(frozen=True)
+class _StandIns:
+    functions: dict[str, sp.Lambda]
+    lives: dict[str, _Life]
+    region: Region
+
+    def law(self, law: Law) -> Law:
+        return self.lives[law.name].law if isinstance(law, Unspecified) else law
+
+    def formula(self, expr: sp.Basic) -> sp.Basic:
+        laws = {
+            named: NamedLaw.of(
+                named.name, map_expressions(map_laws(named.law, self.law), self.formula)
+            )
+            for named in expr.atoms(NamedLaw)
+        }
+        return apply_functions(written_out(expr.xreplace(laws), self.region), self.functions)
+
+
+@lru_cache(maxsize=64)
+def _concrete_evaluator(evaluator: Evaluator, variant: int) -> Evaluator:
+    """Different laws get different stand-ins, and two laws meet in both orders."""
+    model, lives = evaluator.model, {}
+    for place, law in enumerate(_unspecified(model)):
+        choices = _LIVES[law.trend]
+        lives[law.name] = choices[(variant + place * (-1) ** variant) % len(choices)]
+    stand_ins = _StandIns(example_functions(model.functions, variant), lives, Region(model.ranges))
+    concrete = map_expressions(map_laws(model, stand_ins.law), stand_ins.formula)
+    found = Evaluator(replace(concrete, functions=()))
+    _STAND_INS[found] = stand_ins
+    return found
+
+
+@lru_cache(maxsize=1024)
+def _concrete(expr: sp.Basic, evaluator: Evaluator) -> sp.Basic:
+    return _STAND_INS[evaluator].formula(expr)

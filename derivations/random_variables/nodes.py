@@ -246,6 +246,15 @@ def refuse_random(*expressions: sp.Basic) -> None:
         raise InputError(f"{shown} is random, so it can stand only inside expect(...) or prob(...)")
 
 
+def at_given_values(body: sp.Expr, given: sp.Basic) -> tuple[sp.Expr, sp.Basic]:
+    """Given X = x, the variable is that value. The others are independent of it, so stay as is."""
+    for part in sp.And.make_args(given):
+        for variable, value in (part.args, part.args[::-1]) if isinstance(part, sp.Eq) else ():
+            if isinstance(variable, RandomVariable) and not is_random(value):
+                return at_given_values(*(e.xreplace({variable: value}) for e in (body, given)))
+    return body, given
+
+
 def random_variable(name: str, law: Law) -> sp.Expr:
     return RandomVariable(NamedLaw.of(name, law))
 

@@ -15,7 +15,7 @@ from sympy.core.function import AppliedUndef
 from derivations.algebra.region import Region
 from derivations.errors import InputError
 from derivations.laws import Law
-from derivations.random_variables.nodes import NamedLaw
+from derivations.random_variables.nodes import Count, NamedLaw, OfLaw, probability
 
 _TRENDS = {"increasing": 1, "decreasing": -1}
 
@@ -47,6 +47,10 @@ class LawValue(AppliedUndef):
     @property
     def time(self) -> sp.Expr:
         return self.args[-1]
+
+    def as_written(self) -> sp.Expr:
+        """The node that the formula language reads for it."""
+        return OfLaw(self.function, *self.args)
 
     def _eval_is_finite(self) -> bool | None:
         return None if any(argument.is_infinite for argument in self.arguments) else True
@@ -124,6 +128,10 @@ class AtLeastRenewals(LawValue):
         if count.is_nonpositive or time == sp.oo:
             return sp.S.One
         return Cdf(named, time) if count == 1 else None
+
+    def as_written(self) -> sp.Expr:
+        count, time = self.arguments
+        return probability(Count("renewals", self.named, time) >= count)
 
 
 LAW_VALUES: Mapping[str, type[LawValue]] = {

@@ -1,0 +1,232 @@
+"""Expectations and probabilities, as integrals and sums over the joint law.
+
+The formula is split into smooth pieces, each piece into cells, and each cell is integrated from the
+inside out. That gives a general formula in F_X, f_X and so on; the known laws are put in last.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import sympy as sp
+
+from derivations.algebra.parameters import Range
+from derivations.algebra.rational import tidy
+from derivations.algebra.region import Region
+from derivations.errors import InputError, NoClosedFormError
+from derivations.model.family import Derivation, Step
+from derivations.random_variables.cells import Cell, Level, cells
+from derivations.random_variables.closing import closed
+from derivations.random_variables.combinations import UNNAMED, combined
+from derivations.random_variables.counts import counted, own_name
+from derivations.random_variables.existence import (
+    conditions_to_exist,
+    is_surely_finite,
+    no_expectation,
+)
+from derivations.random_variables.functions import derive_function
+from derivations.random_variables.nodes import (
+    AboutLaws,
+    Count,
+    Expectation,
+    NamedLaw,
+    OfLaw,
+    RandomVariable,
+    at_given_values,
+    indicator,
+    is_random,
+    random_parts,
+)
+from derivations.random_variables.pieces import CHOICES, Inequality, Piece
+from derivations.random_variables.presentation import as_printed, by_cases, description
+from derivations.random_variables.terms import peeled, within
+from derivations.random_variables.variables import Continuous
+
+_MOST_SHOWN_CASES = 8
+_PROVISO = Step("This holds for every law for which the expectation exists.")
+
+
+def derive_about_laws(
+    node: AboutLaws, resolve: Callable[[sp.Basic], sp.Basic], region: Region
+) -> Derivation:
+    """`resolve` derives what stands inside the node. A variable or a count stays as it is."""
+    if isinstance(node, Expectation):
+        return derive_expectation(resolve(node.body), resolve(node.given), region)
+    inner = node.func(*map(resolve, node.args))
+    if inner.args[:2] != node.args[:2]:
+        for condition, complaint in inner.named.law.constraints():
+            if isinstance(condition, sp.Rel) and region.decide(condition) is sp.false:
+                raise InputError(f"in the law of {inner.named.name}, {complaint}")
+    return derive_function(inner, region) if isinstance(inner, OfLaw) else Derivation(inner)
+
+
+def derived(expr: sp.Basic, region: Region) -> sp.Basic:
+    """A formula with all that it says about laws worked out, for use inside a model or a law."""
+    if not expr.has(AboutLaws):
+        return expr
+    if not isinstance(expr, AboutLaws):
+        return expr.func(*(derived(arg, region) for arg in expr.args))
+    found = derive_about_laws(expr, lambda inner: derived(inner, region), region)
+    if not all(map(region.holds, found.conditions)):
+        raise InputError("this expectation or quantile does not exist for all allowed values")
+    return found.formula
+
+
+def derive_expectation(body: sp.Expr, given: sp.Basic, region: Region) -> Derivation:
+    body, given = at_given_values(body, given)
+    work = _Work()
+    formula = work.mean(
+        body if given is sp.true else sp.Piecewise((body, given), (0, True)), region
+    )
+    if given is not sp.true:
+        chance = work.mean(indicator(given), region)
+        if chance == 0:
+            raise InputError("the event after 'given' has probability 0")
+        work.steps.append(Step("Divide by the probability of what is given,", chance))
+        formula = tidy(formula / chance)
+    if formula in (sp.oo, -sp.oo, sp.zoo, sp.nan):
+        raise no_expectation("it is infinite")
+    parts = (work.conditions, work.steps, work.remarks)
+    return Derivation(formula, *(tuple(dict.fromkeys(part)) for part in parts))
+
+
+@dataclass
+class _Work:
+    conditions: list[sp.Basic] = field(default_factory=list)
+    steps: list[Step] = field(default_factory=list)
+    remarks: list[Step] = field(default_factory=list)
+
+    def mean(self, body: sp.Expr, region: Region) -> sp.Expr:
+        if not is_random(body):
+            return body
+        for part in random_parts(body):
+            if not part.named.law.is_continuous:
+                return self._over_atoms(body, part, region)
+        nested = [node for node in body.atoms(sp.Integral, sp.Sum) if _goes_outside(node)]
+        for node in sorted(nested, key=sp.count_ops, reverse=True):
+            if (found := self._under_the_sign(body, node, region)) is not None:
+                return found
+        return self._over_densities(body, region)
+
+    def _over_atoms(self, body: sp.Expr, part: sp.Expr, region: Region) -> sp.Expr:
+        law = part.named.law
+        if not isinstance(part, Count):
+            return law.expectation(lambda value: self.mean(body.xreplace({part: value}), region))
+        if law.fixed_value is None:
+            raise NoClosedFormError(f"the renewals of {part.named.name} have no known law")
+        count = sp.floor(_from_zero(part.time, region) / law.fixed_value)
+        return self.mean(body.xreplace({part: count}), region)
+
+    def _under_the_sign(
+        self, body: sp.Expr, node: sp.Integral | sp.Sum, region: Region
+    ) -> sp.Expr | None:
+        """Fubini's theorem, for a body that is linear in an integral or a sum of one sign."""
+        inner, x, low, high = peeled(node)
+        mark = sp.Dummy()
+        marked = body.xreplace({node: mark})
+        factor = marked.diff(mark)
+        if not marked.is_polynomial(mark) or factor.has(mark, x) or is_random(low):
+            return None
+        if node.free_symbols - body.free_symbols:
+            return None
+        if is_random(high):
+            if isinstance(node, sp.Integral) and not (high - low).is_nonnegative:
+                return None
+            inner, high = inner * indicator(x <= high), sp.oo
+        if high == sp.oo and not inner.is_nonnegative:
+            return None
+        self.steps.append(Step("The expectation can be taken under the integral or the sum."))
+        inside = within(region, x, low, high, isinstance(node, sp.Sum))
+        outside = node.func(self.mean(factor * inner, inside), (x, low, high))
+        return outside + self.mean(marked.subs(mark, 0), region)
+
+    def _over_densities(self, body: sp.Expr, region: Region) -> sp.Expr:
+        start, names = _with_symbols(body, region)
+        pieces = [(piece, list(cells(combined(piece)))) for piece in counted(start)]
+        pieces = [(piece, found) for piece, found in pieces if found]
+        if any(piece.value.has(sp.nan, sp.zoo) for piece, _ in pieces):
+            raise no_expectation("with a positive probability, what it averages has no value")
+        if len(pieces) <= _MOST_SHOWN_CASES:
+            self.steps += description([piece for piece, _ in pieces], names)
+        parts = self._integrated([cell for _, found in pieces for cell in found], region)
+        region = region.assuming(*self.conditions)
+        general = by_cases(parts, region, lambda value, _: as_printed(value))
+        formula = by_cases(parts, region, lambda value, case: as_printed(closed(value, case)))
+        if all(named.name != UNNAMED for named in general.atoms(NamedLaw)):
+            self.steps.append(Step("Integrating over the joint law gives", general))
+        if formula != general:
+            self.steps.append(Step("With the laws put in, that is", formula))
+        return formula
+
+    def _integrated(
+        self, found: list[Cell], region: Region
+    ) -> dict[frozenset[Inequality], sp.Expr]:
+        """Cells with the same outer levels are added first, since their terms often cancel."""
+        pending: dict[tuple[tuple[Level, ...], frozenset[Inequality]], sp.Expr]
+        pending = defaultdict(lambda: sp.S.Zero)
+        for cell in found:
+            pending[cell.levels, cell.provided] += cell.value
+        while pending and (deepest := max(pending, key=lambda key: len(key[0])))[0]:
+            levels, provided = deepest
+            value = self._at_level(pending.pop(deepest), levels, provided, region)
+            pending[levels[1:], provided] += value
+        return {provided: value for (_, provided), value in pending.items()}
+
+    def _at_level(
+        self,
+        value: sp.Expr,
+        levels: tuple[Level, ...],
+        provided: frozenset[Inequality],
+        region: Region,
+    ) -> sp.Expr:
+        case = [inequality.condition for inequality in sorted(provided, key=str)]
+        region = region.assuming(*case)
+        for variable, low, high, _ in reversed(levels):
+            is_whole = not isinstance(variable, Continuous)
+            ends = (is_whole and not end.is_infinite for end in (low, high))
+            region = region.with_range(variable.symbol, Range(low, high, *ends))
+        variable, low, high, guard = levels[0]
+        if isinstance(variable, Continuous) and guard is sp.true:
+            outer = [level.variable.symbol for level in levels]
+            needed = self._to_exist(value, variable, Range(low, high), region)
+            self.conditions += [sp.Or(~sp.And(*case), c) for c in needed if not c.has(*outer)]
+        return variable.mean_of(sp.Piecewise((value, guard), (0, True)), low, high, region)
+
+    def _to_exist(
+        self, value: sp.Expr, variable: Continuous, span: Range, region: Region
+    ) -> list[sp.Basic]:
+        if is_surely_finite(value, variable.symbol, span.high, region):
+            return []
+        if not all(named.law.is_specified for named in (variable.named, *value.atoms(NamedLaw))):
+            self.remarks.append(_PROVISO)
+            return []
+        return conditions_to_exist(closed(value, region), variable, span, region)
+
+
+def _goes_outside(node: sp.Integral | sp.Sum) -> bool:
+    """Whether chance decides something at each value of the variable of an integral or a sum."""
+    deciding = node.function.atoms(Count, *CHOICES)
+    return any(is_random(part) and part.has(*node.variables) for part in deciding)
+
+
+def _from_zero(time: sp.Expr, region: Region) -> sp.Expr:
+    return time if time.is_nonnegative or -1 not in region.signs(time) else sp.Max(time, 0)
+
+
+def _with_symbols(body: sp.Expr, region: Region) -> tuple[Piece, dict[sp.Symbol, sp.Expr]]:
+    """The body with a symbol for each variable, and the variable that each symbol stands for."""
+    taken = {symbol.name for symbol in (*body.atoms(sp.Symbol), *region.ranges)}
+    taken |= {named.name for named in body.atoms(NamedLaw)}
+    body = body.replace(
+        lambda node: isinstance(node, Count),
+        lambda count: Count(*count.args[:2], _from_zero(count.time, region)),
+    )
+    piece, names = Piece(body, (), region, frozenset(taken)), {}
+    for variable in sorted(body.atoms(RandomVariable), key=lambda node: node.named.name):
+        is_life = variable.named.law.support.low != -sp.oo
+        own = variable.named.name.lower()
+        stems = own * (own in tuple("xyzuvw")) + "xyzuvw"
+        x = piece.new_symbol(stems, **{"positive" if is_life else "real": True})
+        piece, names[x] = piece.with_variable(Continuous(x, own_name(variable.named))), variable
+    value = body.xreplace({variable: x for x, variable in names.items()})
+    return Piece(value, piece.variables, region, piece.taken), names

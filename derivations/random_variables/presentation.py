@@ -1,0 +1,107 @@
+"""Arranging a derived expectation, and its steps, for a reader."""
+
+from collections.abc import Callable, Mapping
+
+import sympy as sp
+
+from derivations.algebra.rational import factored
+from derivations.algebra.region import Region
+from derivations.errors import LimitError
+from derivations.model.family import Step
+from derivations.random_variables.pieces import Inequality, Piece
+from derivations.random_variables.unspecified import Cdf, LawValue, Sf
+from derivations.random_variables.variables import Period, Poisson, Renewals
+
+Parts = Mapping[frozenset[Inequality], sp.Expr]
+"""Terms, each of which counts where some inequalities between the parameters hold."""
+
+
+def by_cases(parts: Parts, region: Region, finish: Callable[[sp.Expr, Region], sp.Expr]) -> sp.Expr:
+    """The sum of the parts as one piecewise formula, with `finish` applied to each case."""
+    cases = _cases(parts, region, finish, sp.true)
+    return sp.Piecewise(*cases[:-1], (cases[-1][0], True))
+
+
+def _cases(
+    parts: Parts, region: Region, finish: Callable[[sp.Expr, Region], sp.Expr], path: sp.Basic
+) -> list[tuple[sp.Expr, sp.Basic]]:
+    questions = sorted(frozenset().union(*parts), key=lambda i: (sp.count_ops(i.excess), str(i)))
+    if not questions:
+        return [(finish(sp.Add(*parts.values()), region), path)]
+    question, cases = questions[0], []
+    truth = question.truth(region)
+    for answer in (True, False) if truth is None else (truth,):
+        known = question if answer else question.opposite
+        left: dict[frozenset[Inequality], sp.Expr] = {}
+        for provided, value in parts.items():
+            if known.opposite not in provided:
+                rest = provided - {known}
+                left[rest] = left.get(rest, 0) + value
+        # A later case is reached only when the earlier ones fail, so it need not say so.
+        further = sp.And(path, known.condition) if answer and truth is None else path
+        cases += _cases(left, region.assuming(known.condition), finish, further)
+    return cases
+
+
+def as_printed(formula: sp.Expr) -> sp.Expr:
+    """The shortest of a few arrangements, with 1 - S written as F where that is shorter."""
+    if formula.has(sp.Piecewise, sp.zoo, sp.nan) or formula.is_infinite:
+        return formula
+    marks = {node: sp.Dummy() for node in _outermost(formula)}
+    best = _shortest(formula.xreplace(marks), list(marks.values()))
+    for node, mark in list(marks.items()):
+        if isinstance(node, Sf) and best.is_polynomial(mark) and not best.diff(mark).has(mark):
+            marks[Cdf(*node.args)] = failed = sp.Dummy()
+            mixed = best.subs(mark, 0) * failed + best.subs(mark, 1) * mark
+            others = (
+                _shortest(f, list(marks.values())) for f in (mixed, best.subs(mark, 1 - failed))
+            )
+            best = min((best, *others), key=sp.count_ops)
+    return best.xreplace({mark: node for node, mark in marks.items()})
+
+
+def _outermost(formula: sp.Basic) -> list[sp.Expr]:
+    if isinstance(formula, LawValue | sp.Integral | sp.Sum):
+        return [formula]
+    if not (formula.is_Add or formula.is_Mul or formula.is_Pow):
+        return []
+    return list(dict.fromkeys(node for arg in formula.args for node in _outermost(arg)))
+
+
+def _shortest(formula: sp.Expr, marks: list[sp.Dummy]) -> sp.Expr:
+    try:
+        forms = [formula, factored(formula)]
+        groups: dict[sp.Expr, sp.Expr] = {}
+        for term in sp.Add.make_args(sp.expand_mul(formula, deep=False)):
+            coefficient, marked = term.as_independent(*marks, as_Add=False) if marks else (term, 1)
+            groups[marked] = groups.get(marked, 0) + coefficient
+        forms.append(
+            sp.Add(
+                *(min(c, factored(c), key=sp.count_ops) * marked for marked, c in groups.items())
+            )
+        )
+    except LimitError:
+        return formula
+    return min(forms, key=sp.count_ops)
+
+
+def description(pieces: list[Piece], names: Mapping[sp.Symbol, sp.Expr]) -> list[Step]:
+    """What the new variables are, and what is averaged in each case."""
+    steps = []
+    for variable in (variable for piece in pieces for variable in piece.variables):
+        name = variable.symbol.name
+        if isinstance(variable, Period):
+            text, formula = f"Let {name} be the whole part of", variable.argument
+        elif isinstance(variable, Poisson):
+            text, formula = f"The count {name} has the Poisson law with the mean", variable.mean
+        elif isinstance(variable, Renewals):
+            text = f"Let {name} count the renewals of {variable.named.name} up to"
+            formula = variable.time
+        else:
+            continue
+        steps.append(Step(text, formula.xreplace(names)))
+    if any(piece.inequalities for piece in pieces):
+        cases = [(p.value, sp.And(*(i.condition for i in p.inequalities))) for p in pieces]
+        text = "Case by case, with 0 in any other, what is averaged is"
+        steps.append(Step(text, sp.Piecewise(*cases, evaluate=False).xreplace(names)))
+    return steps

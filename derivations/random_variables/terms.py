@@ -1,0 +1,105 @@
+"""A formula as a sum of terms in one variable, and how fast a term can grow."""
+
+from collections import defaultdict
+
+import sympy as sp
+
+from derivations.algebra.parameters import Range
+from derivations.algebra.region import Region
+from derivations.random_variables.unspecified import AtLeastRenewals, Cdf, RenewalFunction, Sf
+
+Terms = dict[sp.Expr, sp.Expr]
+"""Each kernel, the part of a term that holds the variable, with its coefficient."""
+
+_HIGHEST_EXPANDED_POWER = 8
+_BOUNDED = (Sf, Cdf, AtLeastRenewals, sp.erf, sp.erfc, sp.tanh, sp.atan)
+
+
+def multiplied_out(expr: sp.Expr) -> sp.Expr:
+    return sp.expand(expr, power_exp=False, power_base=False, log=False)
+
+
+def terms_in(expr: sp.Expr, x: sp.Symbol) -> Terms:
+    """Products of sums are multiplied out, but the arguments of functions are left as they are."""
+    found: Terms = defaultdict(lambda: sp.S.Zero)
+    for kernel, coefficient in _terms(expr, x):
+        found[kernel] += coefficient
+    return {kernel: c for kernel, c in found.items() if multiplied_out(c) != 0}
+
+
+def _terms(expr: sp.Expr, x: sp.Symbol) -> list[tuple[sp.Expr, sp.Expr]]:
+    if x not in expr.free_symbols:
+        return [(sp.S.One, expr)]
+    if expr.is_Add:
+        return [term for part in expr.args for term in _terms(part, x)]
+    base, exponent = expr.as_base_exp()
+    if x not in base.free_symbols and base.is_positive:
+        constant, varying = multiplied_out(exponent).as_independent(x, as_Add=True)
+        return [(base**varying, base**constant)]
+    if expr.is_Mul:
+        factors = list(expr.args)
+    elif base.is_Add and exponent.is_Integer and 1 < exponent <= _HIGHEST_EXPANDED_POWER:
+        factors = [base] * int(exponent)
+    else:
+        return [(expr, sp.S.One)]
+    product = [(sp.S.One, sp.S.One)]
+    for factor in factors:
+        product = [(k * j, c * d) for k, c in product for j, d in _terms(factor, x)]
+    return product
+
+
+def added_up(terms: Terms) -> sp.Expr:
+    return sp.Add(*(kernel * coefficient for kernel, coefficient in terms.items()))
+
+
+def line(expr: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
+    """The slope and the value at 0, if `expr` is linear in x and not constant."""
+    terms = terms_in(expr, x)
+    constant = terms.pop(sp.S.One, sp.S.Zero)
+    return (terms[x], constant) if set(terms) == {x} else None
+
+
+def peeled(node: sp.Integral | sp.Sum) -> tuple[sp.Expr, sp.Symbol, sp.Expr, sp.Expr]:
+    """The body, variable and ends of the outermost sign; SymPy joins nested ones into one node."""
+    *inner, (x, low, high) = node.limits
+    return node.func(node.function, *inner) if inner else node.function, x, low, high
+
+
+def within(region: Region, x: sp.Symbol, low: sp.Expr, high: sp.Expr, is_sum: bool) -> Region:
+    """The region under the sign of a sum, or of an integral that is known to run upwards."""
+    if is_sum:
+        return region.with_range(x, Range(low, high, low != -sp.oo, high != sp.oo))
+    is_upwards = low == -sp.oo or high == sp.oo or -1 not in region.signs(high - low)
+    return region.with_range(x, Range(low, high) if is_upwards else Range.of(x))
+
+
+def growth(expr: sp.Expr, x: sp.Symbol, region: Region) -> int | None:
+    """An n with |expr| <= C (1 + |x|)^n over the range of x, if one can be read off."""
+    if x not in expr.free_symbols or isinstance(expr, _BOUNDED):
+        return 0
+    if expr == x:
+        return 1
+    if isinstance(expr, RenewalFunction):
+        return growth(expr.time, x, region)
+    if isinstance(expr, sp.Integral):
+        body, v, _, _ = peeled(expr)
+        return 0 if isinstance(body, Sf) and body.time == v else None  # at most the mean
+    if expr.is_Add or expr.is_Mul or isinstance(expr, sp.Piecewise | sp.floor | sp.ceiling):
+        parts = [case.expr for case in expr.args] if expr.is_Piecewise else expr.args
+        orders = [growth(part, x, region) for part in parts]
+        known = [order for order in orders if order is not None]
+        combine = sum if expr.is_Mul else max
+        return int(combine(known)) if len(known) == len(orders) else None
+    base, exponent = expr.as_base_exp()
+    if x not in base.free_symbols:
+        varying = multiplied_out(exponent).as_independent(x, as_Add=True)[1]
+        falls = region.sign(base) == 1 and 1 not in region.signs(varying * (base - 1))
+        return 0 if falls else None
+    if exponent == 1 or x in exponent.free_symbols:
+        return None
+    if exponent.is_Rational and exponent > 0:
+        order = growth(base, x, region)
+        return None if order is None else int(sp.ceiling(order * exponent))
+    constant, varying = base.as_independent(x, as_Add=True)
+    stays_positive = region.sign(constant) == 1 and -1 not in region.signs(varying)
+    return 0 if stays_positive and region.sign(exponent) == -1 else None

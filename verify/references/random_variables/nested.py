@@ -1,0 +1,216 @@
+"""The mean of a formula over up to three densities, by nested adaptive quadrature in doubles.
+
+Each level is first cut where a comparison or a floor in the formula changes, which bisection finds.
+Then a Gauss-Legendre rule is applied to each panel, and a panel is halved until the last two
+Legendre coefficients of its integrand are below the tolerance. That is an estimate, and for a
+smooth panel a very cautious one. All the inner integrals of a level are computed at once.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations, product
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+from numpy.polynomial import legendre
+from numpy.typing import NDArray
+
+from derivations.algebra.nodes import Held, nodes_in_order
+from derivations.errors import NotEstablishedError
+from verify.references.random_variables.arrays import Array, Arrays, Compiler, exceeds
+from verify.references.random_variables.axes import Axis
+from verify.references.random_variables.counts import OverCounts
+from verify.references.random_variables.laws import Evaluate, Values, life_at
+from verify.references.random_variables.outcome import Outcome
+
+_MOST_VALUES = 30_000_000
+_MOST_PANELS = 400_000
+_ROWS_AT_ONCE = 2_000
+_NARROWEST = 1e-13
+_PROBES = np.linspace(0, 1, 5)
+
+
+@dataclass(frozen=True)
+class _Effort:
+    order: int
+    tolerance: float
+    tail: float  # the probability that is left out at the ends of a law
+    uncut: float  # a panel with less probability is not cut at each step of a floor
+
+
+_FINE, _COARSE = _Effort(16, 1e-9, 1e-40, 1e-14), _Effort(12, 1e-6, 1e-16, 1e-10)
+
+
+class _Panels(NamedTuple):
+    """`rows` says which values of the outer variables each panel belongs to."""
+
+    rows: NDArray[np.intp]
+    low: Array
+    high: Array
+
+    def chosen(self, mask: NDArray[np.bool_]) -> "_Panels":
+        return _Panels(self.rows[mask], self.low[mask], self.high[mask])
+
+    def parted(self, left_end: Array, right_start: Array) -> "_Panels":
+        left, right = (self.rows, self.low, left_end), (self.rows, right_start, self.high)
+        return _joined([_Panels(*left), _Panels(*right)])
+
+    def halved(self) -> "_Panels":
+        return self.parted(*[(self.low + self.high) / 2] * 2)
+
+    def at(self, shares: Array) -> Array:
+        return self.low[:, None] + (self.high - self.low)[:, None] * shares
+
+
+def _joined(parts: list[_Panels]) -> _Panels:
+    return _Panels(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def nested_mean(outcome: Outcome, point: Values, evaluate: Evaluate) -> float:
+    with np.errstate(all="ignore"):
+        return _Integrator(outcome, point, evaluate).mean()
+
+
+class _Integrator:
+    def __init__(self, outcome: Outcome, point: Values, evaluate: Evaluate) -> None:
+        self._effort = effort = _FINE if len(outcome.densities) < 3 else _COARSE
+        compiler = Compiler({*outcome.densities, *outcome.counts}, point, evaluate)
+        self._integrand, self._counts = OverCounts(outcome, point, compiler), list(outcome.counts)
+        pairs, rounded = _switches(outcome)
+        self._pairs = [(compiler(a), compiler(b)) for a, b in pairs]
+        self._rounded = [compiler(argument) for argument in rounded]
+        # A variable under a floor has many panels, so it goes outermost, where they come once.
+        self._symbols = sorted(outcome.densities, key=lambda x: not any(r.has(x) for r in rounded))
+        self._axes = [
+            Axis(life_at(outcome.densities[x], point), effort.tail) for x in self._symbols
+        ]
+        nodes, weights = legendre.leggauss(effort.order)
+        self._shares, self._weights = (nodes + 1) / 2, weights / 2
+        last = legendre.legvander(nodes, effort.order - 1)[:, -2:]
+        self._null_rules = last * (weights * effort.order)[:, None]
+        self._largest, self._values = 0.0, 0
+
+    def mean(self) -> float:
+        (value,), (size,), (doubt,) = self._level(0, {}, 1)
+        if not np.isfinite(size):
+            raise NotEstablishedError("what is averaged has no finite value in doubles")
+        doubt += self._largest * self._effort.tail + size * self._effort.tolerance / 100
+        if not doubt < abs(value) * self._effort.tolerance:
+            raise NotEstablishedError(
+                "the expectation is too small, or lies too far in a tail, for the reference"
+            )
+        return float(value)
+
+    def _level(self, depth: int, outer: Arrays, size: int) -> Array:
+        """For each row: the mean, that of the absolute value, and what the uncut steps may hide."""
+        if depth == len(self._axes):
+            values = self._integrand(outer, size)
+            self._largest, self._values = max(self._largest, abs(values).max()), self._values + size
+            if self._values > _MOST_VALUES or not np.isfinite(values).all():
+                raise NotEstablishedError("the reference's nested quadrature did not converge")
+            return np.array([values, abs(values), np.zeros(size)])
+        if size > _ROWS_AT_ONCE:
+            chunks = np.array_split(np.arange(size), size // _ROWS_AT_ONCE + 1)
+            parts = (self._level(depth, _rows(outer, rows), len(rows)) for rows in chunks)
+            return np.concatenate(list(parts), axis=1)
+        edges, totals = self._axes[depth].edges, np.zeros((3, size))
+        rows = np.repeat(np.arange(size), len(edges) - 1)
+        start = _Panels(rows, np.tile(edges[:-1], size), np.tile(edges[1:], size))
+        panels, uncut = self._cut(depth, outer, start)
+        if len(uncut.rows):
+            rough = self._integrals(depth, outer, uncut)[0]
+            totals += [np.bincount(uncut.rows, part, size) for part in rough[[0, 1, 1]]]
+        while len(panels.rows):
+            found, errors = self._integrals(depth, outer, panels)
+            scale = totals[1] + np.bincount(panels.rows, found[1], size)
+            is_done = errors <= self._effort.tolerance * scale[panels.rows]
+            is_done |= panels.high - panels.low < _NARROWEST
+            totals += [np.bincount(panels.rows, part * is_done, size) for part in found]
+            panels = panels.chosen(~is_done).halved()
+        return totals
+
+    def _integrals(self, depth: int, outer: Arrays, panels: _Panels) -> tuple[Array, Array]:
+        s, widths = panels.at(self._shares), panels.high - panels.low
+        inner = self._level(depth + 1, self._with(depth, outer, panels.rows, s), s.size)
+        weighted = inner.reshape(3, *s.shape) * self._axes[depth].density(s)
+        return weighted @ self._weights * widths, abs(weighted[0] @ self._null_rules).sum(
+            1
+        ) * widths
+
+    def _with(self, depth: int, outer: Arrays, rows: NDArray[np.intp], s: Array) -> Arrays:
+        known = _rows(outer, np.repeat(rows, s.shape[1]))
+        return {**known, self._symbols[depth]: self._axes[depth].place(s).ravel()}
+
+    def _states(self, depth: int, outer: Arrays, rows: NDArray[np.intp], s: Array) -> Array:
+        """Each floor, then each comparison, with the inner variables at the ends of their laws."""
+        known = {**self._with(depth, outer, rows, s), **dict.fromkeys(self._counts, np.zeros(1))}
+        floors, orders = [], []
+        for ends in product(*(axis.ends for axis in self._axes[depth + 1 :])):
+            arrays = {
+                **known,
+                **dict(zip(self._symbols[depth + 1 :], map(np.array, ends), strict=True)),
+            }
+            floors += [
+                np.nan_to_num(np.floor(f(arrays)), posinf=0, neginf=0) for f in self._rounded
+            ]
+            orders += [exceeds(a(arrays), b(arrays)) for a, b in self._pairs]
+        states = [np.broadcast_to(state, s.size) for state in (*floors, *orders)]
+        return np.array(states, dtype=float).reshape(-1, *s.shape)
+
+    def _cut(self, depth: int, outer: Arrays, panels: _Panels) -> tuple[_Panels, _Panels]:
+        """Panels in which nothing switches, and those too unlikely to be cut at every step."""
+        smooth, uncut = [], [panels.chosen(np.zeros(len(panels.rows), dtype=bool))]
+        if not (self._pairs or self._rounded):
+            return panels, uncut[0]
+        while len(panels.rows):
+            if len(panels.rows) + sum(len(part.rows) for part in smooth) > _MOST_PANELS:
+                raise NotEstablishedError("a floor has too many steps for the reference")
+            probes = panels.at(_PROBES)
+            jumps = abs(np.diff(self._states(depth, outer, panels.rows, probes), axis=2))
+            changes, has_many = jumps.any(axis=0), jumps.sum(axis=2).max(axis=0) > 2
+            stepped = panels.chosen(has_many)
+            densities = self._axes[depth].density(probes[has_many]).max(axis=1, initial=0)
+            is_unlikely = densities * (stepped.high - stepped.low) < self._effort.uncut
+            is_cut = changes.any(axis=1) & ~has_many
+            first = changes.argmax(axis=1)[is_cut, None]
+            bracket = np.take_along_axis(probes[is_cut], first + np.arange(2), axis=1)
+            cut = panels.chosen(is_cut)
+            smooth.append(panels.chosen(~changes.any(axis=1)))
+            uncut.append(stepped.chosen(is_unlikely))
+            parted = cut.parted(*self._bisected(depth, outer, cut.rows, bracket))
+            panels = _joined([parted, stepped.chosen(~is_unlikely).halved()])
+            panels = panels.chosen(panels.high - panels.low > _NARROWEST)
+        return _joined(smooth), _joined(uncut)
+
+    def _bisected(
+        self, depth: int, outer: Arrays, rows: NDArray[np.intp], bracket: Array
+    ) -> tuple[Array, Array]:
+        low, high = bracket[:, :1], bracket[:, 1:]
+        if not len(rows):
+            return low[:, 0], high[:, 0]
+        before = self._states(depth, outer, rows, low)
+        while (high - low > _NARROWEST * (1 + abs(low))).any():
+            middle = (low + high) / 2
+            is_same = (self._states(depth, outer, rows, middle) == before).all(axis=0)
+            low, high = np.where(is_same, middle, low), np.where(is_same, high, middle)
+        return low[:, 0], high[:, 0]
+
+
+def _rows(arrays: Arrays, rows: NDArray[np.intp]) -> Arrays:
+    return {symbol: array[rows] for symbol, array in arrays.items()}
+
+
+def _switches(outcome: Outcome) -> tuple[list[tuple[sp.Expr, sp.Expr]], list[sp.Expr]]:
+    """The pairs of formulas that are compared, and the formulas that are rounded."""
+    pairs, rounded = [], []
+    formulas = (outcome.body, *(count.time for count in outcome.counts.values()))
+    for node in (n for f in formulas for n in nodes_in_order(f, sp.Integral, sp.Sum, Held)):
+        if not node.free_symbols & outcome.densities.keys():
+            continue
+        if isinstance(node, sp.floor | sp.ceiling):
+            rounded.append(node.args[0])
+        elif isinstance(node, sp.Rel | sp.Min | sp.Max):
+            pairs += combinations(node.args, 2)
+        elif isinstance(node, sp.Abs | sp.sign | sp.Heaviside):
+            pairs.append((node.args[0], sp.S.Zero))
+    return list(dict.fromkeys(pairs)), list(dict.fromkeys(rounded))
