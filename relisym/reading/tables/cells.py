@@ -13,7 +13,7 @@ from derivations.algebra.parameters import POSITIVE
 from derivations.errors import InputError
 from relisym.language import Scope, builtins, parse_formula
 from relisym.reading.parameters import is_name
-from relisym.reading.tables.sheets import Stored
+from relisym.reading.tables.sheets import UNSAVED, UNSAVED_CAUSE, Stored
 
 Weight: TypeAlias = fmpq | sp.Expr
 
@@ -82,8 +82,8 @@ class Cells:
             return value / 100 if percent else value
         if text[:1] + text[-1:] == "()" and is_number(text[1:-1]):
             return -self._read(text[1:-1])  # as accountants write it
-        if text == "=...":
-            raise InputError("a formula has no saved result; open the workbook and save it again")
+        if text == UNSAVED:
+            raise InputError(UNSAVED_CAUSE)
         if text.casefold() in _MISSING or text.startswith(("#", "=", "?")):
             raise InputError(f"'{text:.40}' is not a number")
         return self._formula(text)

@@ -5,18 +5,17 @@ import warnings
 from collections import defaultdict
 from pathlib import Path
 
-from derivations.errors import InputError, ModelWarning, suggestion
-from relisym.reading.decoding import decode, read_bytes
+from derivations.errors import InputError, ModelWarning
 from relisym.reading.entries import Entry
 from relisym.reading.options import Options
 from relisym.reading.tables.cells import Cells
 from relisym.reading.tables.edges import Edge, Edges
 from relisym.reading.tables.finding import find_table
 from relisym.reading.tables.headers import direction
-from relisym.reading.tables.sheets import Sheet, text_sheet, workbook_sheets
+from relisym.reading.tables.sheets import UNSAVED, UNSAVED_CAUSE, Block, Sheet
+from relisym.reading.tables.sources import read_sheets
 from relisym.reading.tables.table import Table
 
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _SHORT_NAME = 3
 _LOOKALIKES = str.maketrans("авекмнорстухі", "abekmhopctyxi")  # Cyrillic, and Latin
 
@@ -50,22 +49,11 @@ def read_table(path: Path, options: Options) -> Entry:
 
 
 def _table(path: Path, options: Options) -> tuple[Sheet, Table]:
-    data, origin = read_bytes(path), str(path)
-    if data.startswith(_OLD_EXCEL) or path.suffix.lower() == ".ods":
-        raise InputError(f"{origin}: save this workbook as xlsx or CSV, with no password")
-    if data.startswith(_ZIP):
-        sheets = workbook_sheets(data, origin)
-    else:
-        sheets = {"": text_sheet(decode(data, origin, options.encoding), origin)}
-    if options.sheet is not None:
-        if options.sheet not in sheets:
-            hint = suggestion(options.sheet, filter(None, sheets))
-            raise InputError(f"{origin}: there is no sheet '{options.sheet}' with content{hint}")
-        sheets = {options.sheet: sheets[options.sheet]}
+    origin, sheets = str(path), read_sheets(path, options.sheet, options.encoding)
     found: dict[str, Table | InputError] = {}
     for name, sheet in sheets.items():
         try:
-            if table := find_table(sheet, options.kind):
+            if table := _with_merged_cells(sheet, options.kind):
                 found[name] = table
         except InputError as problem:
             found[name] = problem
@@ -79,13 +67,35 @@ def _table(path: Path, options: Options) -> tuple[Sheet, Table]:
         if not (outcome.cells or outcome.states):
             raise InputError(f"{sheets[name].origin}: the table has no transitions")
         return sheets[name], outcome
+    for sheet in sheets.values():
+        for row in (row for row in sheet.rows if UNSAVED in row.cells):
+            raise sheet.error(row, UNSAVED_CAUSE)
     raise InputError(
         f"{origin}: no table was found. An edge list has the header from, to, rate (or "
         "probability); a matrix is square, with the same states along its top and down its side"
     )
 
 
+def _with_merged_cells(sheet: Sheet, kind: str | None) -> Table | None:
+    """A merged state or rate counts in each of its cells; a merged title or caption does not."""
+    try:
+        table = find_table(sheet, kind)
+    except InputError:
+        if not sheet.merged:
+            raise
+        # An edge list has gaps where a state or a rate is merged down its column.
+        return find_table(sheet.spread(Block(b.lines, b.columns[:1]) for b in sheet.merged), kind)
+    if not (table and table.states and sheet.merged):
+        return table
+    weights, rows = {(c.line, c.text) for c in table.cells}, {row.line: row for row in sheet.rows}
+    filled = (block for block in sheet.merged if block.lines[0] in rows)
+    rates = [b for b in filled if (b.lines[0], rows[b.lines[0]].at(b.columns[0])) in weights]
+    return find_table(sheet.spread(rates), kind) if rates else table
+
+
 def _edges(sheet: Sheet, table: Table, states: list[str], cells: Cells) -> Edges:
+    if UNSAVED in states:
+        raise sheet.error(next(row for row in sheet.rows if UNSAVED in row.cells), UNSAVED_CAUSE)
     number, edges = {state: index for index, state in enumerate(states)}, []
     for source, target, text, line in table.cells:
         try:

@@ -3,18 +3,23 @@
 import csv
 import io
 import re
-import warnings
-import zipfile
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
 from derivations import limits
 from derivations.errors import InputError, LimitError, RelisymError
-from relisym.reading.decoding import tidy
 
 _DELIMITERS = ("\t", ";", "|", ",")  # a comma last, since it may be a decimal mark
 _SAMPLED_LINES = 200
+
+UNSAVED = "=..."
+"""Stands for a workbook's formula whose result was not saved."""
+
+UNSAVED_CAUSE = (
+    "the cell has a formula with no saved result, or with a 0 that may only stand in for one; "
+    "recalculate the workbook in a spreadsheet program and save it"
+)
 
 
 class Row(NamedTuple):
@@ -29,10 +34,31 @@ class Row(NamedTuple):
         return len(self.cells) - self.cells.count("")
 
 
+class Block(NamedTuple):
+    """Merged cells, of which only the first holds the content."""
+
+    lines: range
+    columns: range
+
+
 class Sheet(NamedTuple):
     origin: str
     rows: list[Row]  # with no empty ones
     delimiter: str = ""  # none in a workbook
+    merged: tuple[Block, ...] = ()
+
+    def spread(self, blocks: Iterable[Block]) -> "Sheet":
+        """The sheet with each block's content in all of its cells that lie within the sheet."""
+        rows = {row.line: row._replace(cells=list(row.cells)) for row in self.rows}
+        width = max((len(row.cells) for row in self.rows), default=0)
+        for lines, columns in blocks:
+            if content := lines[0] in rows and rows[lines[0]].at(columns[0]):
+                end = min(columns.stop, width)
+                for line in range(lines[0], min(lines.stop, self.rows[-1].line + 1)):
+                    cells = rows.setdefault(line, Row(line, [])).cells
+                    cells += [""] * (end - len(cells))
+                    cells[columns[0] : end] = [content] * (end - columns[0])
+        return self._replace(rows=[rows[line] for line in sorted(rows)])
 
     def place(self, line: int) -> str:
         return f"{self.origin}, {'line' if self.delimiter else 'row'} {line}: "
@@ -44,6 +70,8 @@ class Sheet(NamedTuple):
 class Stored(str):
     """A number that a workbook holds as a number, so that its point is beyond doubt."""
 
+    number_format = "General"
+
 
 def text_sheet(text: str, origin: str) -> Sheet:
     declared = re.match(r'\s*"?sep=(.)"?[,; \t]*\n', text, re.IGNORECASE)  # Excel's own hint
@@ -51,7 +79,7 @@ def text_sheet(text: str, origin: str) -> Sheet:
         if declared:
             text = "\n" * declared[0].count("\n") + text[declared.end() :]
         delimiter = declared[1] if declared else _delimiter(text)
-        return Sheet(origin, _rows(_split(text, delimiter, origin), origin), delimiter)
+        return Sheet(origin, trimmed_rows(_split(text, delimiter, origin), origin), delimiter)
     except (csv.Error, ValueError) as problem:
         if isinstance(problem, RelisymError):
             raise
@@ -86,7 +114,7 @@ def _split(text: str, delimiter: str, origin: str) -> Iterator[tuple[int, list[s
         line = reader.line_num + 1
 
 
-def _rows(numbered: Iterable[tuple[int, list[str]]], origin: str) -> list[Row]:
+def trimmed_rows(numbered: Iterable[tuple[int, list[str]]], origin: str) -> list[Row]:
     rows, count, shared = [], 0, dict[str, str]()
     for line, raw in numbered:
         count += len(raw) or 1
@@ -100,59 +128,3 @@ def _rows(numbered: Iterable[tuple[int, list[str]]], origin: str) -> list[Row]:
         if cells:
             rows.append(Row(line, cells))
     return rows
-
-
-def workbook_sheets(data: bytes, origin: str) -> dict[str, Sheet]:
-    """The visible sheets that are not empty, by name."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > limits.WORKBOOK_BYTES:
-                size = limits.WORKBOOK_BYTES // 2**20
-                raise LimitError(f"{origin}: unpacked, the workbook passes the limit of {size} MB")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not needed
-            return _sheets(data, origin)
-    except RelisymError:
-        raise
-    except Exception as problem:  # openpyxl passes on whatever a damaged file makes it raise
-        raise InputError(f"{origin}: not a readable xlsx workbook: {problem}") from None
-
-
-def _sheets(data: bytes, origin: str) -> dict[str, Sheet]:
-    from openpyxl import load_workbook
-
-    written, computed = (
-        load_workbook(io.BytesIO(data), read_only=True, data_only=values)
-        for values in (False, True)
-    )
-    sheets = {}
-    for sheet in written.worksheets:
-        name = f"{origin}, sheet {sheet.title}"
-        if sheet.sheet_state == "visible" and (
-            rows := _rows(_cells(sheet, computed[sheet.title]), name)
-        ):
-            sheets[sheet.title] = Sheet(name, rows)
-    return sheets
-
-
-def _cells(written: Any, computed: Any) -> Iterator[tuple[int, list[str]]]:
-    """A formula counts as its saved result. One that has none stays as its text, to be refused."""
-    for sheet in (written, computed):
-        sheet.reset_dimensions()  # some programs record wrong ones
-    results, read = computed.iter_rows(), 0
-    for line, row in enumerate(written.iter_rows(), start=1):
-        values = [cell.value for cell in row]
-        if any(cell.data_type == "f" for cell in row):
-            saved, read = next(islice(results, line - read - 1, None)), line
-            values = [
-                "=..." if cell.data_type == "f" and result.value is None and result.data_type == "n"
-                else result.value
-                for cell, result in zip(row, saved, strict=True)
-            ]  # fmt: skip
-        yield line, [_text(value) for value in values]
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return Stored(repr(value).removesuffix(".0"))
-    return "" if value is None else tidy(str(value))
