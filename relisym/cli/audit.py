@@ -1,13 +1,15 @@
 """The options of `relisym audit`."""
 
 import os
+import sys
+from dataclasses import fields
 from typing import Annotated
 
 import typer
 
 import relisym
 from relisym.cli.arguments import Budget, Json, Report
-from relisym.cli.running import emit_json, running
+from relisym.cli.running import NO_ANSWER, emit_json, running
 
 
 def audit(
@@ -35,19 +37,27 @@ def audit(
 ) -> None:
     """Judge every claim of a paper."""
     from relisym.cli import audit_display
+    from relisym.results.audit import UnreadClaimsError
 
     with running() as progress:
-        result = relisym.audit(
-            *papers or [],
-            report=report,
-            encoding=encoding,
-            jobs=min(os.cpu_count() or 1, 4) if jobs is None else jobs,
-            budget=budget,
-            progress=progress,
-        )
+        try:
+            result = relisym.audit(
+                *papers or [],
+                report=report,
+                encoding=encoding,
+                jobs=min(os.cpu_count() or 1, 4) if jobs is None else jobs,
+                budget=budget,
+                progress=progress,
+            )
+        except UnreadClaimsError as problem:
+            result = problem.audit
     if as_json:
-        emit_json(results=result.results, skipped=result.skipped, papers=result.papers)
+        emit_json(**{group.name: getattr(result, group.name) for group in fields(result)})
     else:
         (audit_display.details if details else audit_display.summary)(result)
+    for item in result.unread:
+        print(f"relisym: {item.label}: {item.error}", file=sys.stderr)
+    if result.unread:
+        raise typer.Exit(NO_ANSWER)
     counts = result.counts()
     raise typer.Exit(strict and counts["refuted"] + counts["undecided"] > 0)

@@ -1,24 +1,27 @@
 """Verdicts on whole papers."""
 
 import os
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import lru_cache
+from itertools import chain
 from pathlib import Path
 
 from derivations.algebra.guards import guarded_sympy
 from derivations.budget import raised_budget
 from derivations.errors import InputError
 from relisym.commands.asking import Progress
-from relisym.commands.check import check_fields
+from relisym.commands.judging import Outcome, items_of, outcomes
 from relisym.commands.workers import in_any_order
-from relisym.reading.claims import Paper, built_in_papers, load_paper
+from relisym.reading.claims import built_in_papers, load_paper
+from relisym.reading.paper import Paper
 from relisym.reports import check_report_path, write_report
 from relisym.reports.of_audit import audit_document
 from relisym.results import Audit, AuditedClaim, Citation, Results, Skipped
-from verify.judge import Judge
+from relisym.results.audit import ReportedValue, Unread, UnreadClaimsError, findings_of
 
 Source = str | os.PathLike[str]
-Judged = tuple[tuple[int, int], AuditedClaim]
+Judged = tuple[tuple[int, int], Outcome]
 """A claim's place, as the numbers of its paper and of itself, and its result."""
 
 # Below this many claims, starting more processes costs more than it saves.
@@ -34,10 +37,23 @@ def audit(
     budget: float = 1,
     progress: Progress | None = None,
 ) -> Audit:
-    """A verdict on every claim of each built-in paper or claims file; by default, all built-in.
+    """Judge every claim of each built-in paper or claims file; by default, of all built-in ones.
 
-    `report` is a file to write, ending in .html, .tex or .md. With `jobs` above 1 the models are
-    shared among new processes, so a script needs the usual `if __name__ == "__main__"` guard.
+    Args:
+        papers: names of built-in papers, or paths of claims files.
+        report: a file to write, ending in .html, .tex or .md.
+        encoding: that of the claims files, if it is not found by itself.
+        jobs: how many processes share the work. Above 1, a script needs the usual
+            `if __name__ == "__main__"` guard.
+        budget: multiplies the limits on time and size.
+        progress: is called for each claim with the number done, the total and its label.
+
+    If a claim cannot be read, the others are still judged and the report is written. An
+    InputError is then raised, whose `audit` attribute holds the result.
+
+    >>> import relisym
+    >>> [finding.labels for finding in relisym.audit("baranov").findings]
+    [('Q*',)]
     """
     if report:
         check_report_path(Path(report))
@@ -48,53 +64,54 @@ def audit(
     names = [paper.name for paper in loaded]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"two papers are called '{twice[0]}'; give one another 'name'")
-    total = sum(len(paper.claims) for paper in loaded)
+    total = sum(len(items_of(paper)) for paper in loaded)
     if jobs > 1 and total >= _FEWEST_SHARED_CLAIMS:
         judged = _in_processes(sources, loaded, encoding, budget, jobs)
     else:
-        judged = (row for task in _tasks(loaded) for row in _judge(loaded[task[0]], *task, budget))
-    rows: dict[tuple[int, int], AuditedClaim] = {}
-    for place, row in judged:
-        rows[place] = row
-        if progress:
-            progress(len(rows) - 1, total, f"{row.paper} {row.label}")
-    result = Audit(
-        papers=tuple(Citation(paper=p.name, authors=p.authors, title=p.title) for p in loaded),
-        results=Results(rows[place] for place in sorted(rows)),
-        skipped=tuple(
-            Skipped(paper=paper.name, label=label, reason=reason)
-            for paper in loaded
-            for label, reason in paper.skipped
-        ),
-    )
+        judged = (row for task in _tasks(loaded) for row in _judge(loaded[task[0]], *task))
+    rows: dict[tuple[int, int], Outcome] = {}
+    with raised_budget(budget):
+        for place, row in judged:
+            rows[place] = row
+            if progress:
+                progress(len(rows) - 1, total, f"{row.paper} {row.label}")
+    result = _gathered(loaded, [rows[place] for place in sorted(rows)])
     if report:
         if progress:
             progress(total, total + 1, "the report")
         write_report(audit_document(result, loaded), Path(report))
+    if result.unread:
+        raise UnreadClaimsError(result)
     return result
+
+
+def _gathered(papers: list[Paper], rows: list[Outcome]) -> Audit:
+    for p in papers:
+        rows += [Skipped(paper=p.name, label=label, reason=reason) for label, reason in p.skipped]
+        rows += [Unread(paper=p.name, label=label, error=error) for label, error in p.unread]
+    results = Results(row for row in rows if isinstance(row, AuditedClaim))
+    findings = (
+        findings_of((row for row in results if row.paper == p.name), list(p.causes.values()))
+        for p in papers
+    )
+    return Audit(
+        papers=tuple(Citation(paper=p.name, authors=p.authors, title=p.title) for p in papers),
+        results=results,
+        skipped=tuple(row for row in rows if isinstance(row, Skipped)),
+        findings=tuple(chain.from_iterable(findings)),
+        values=tuple(row for row in rows if isinstance(row, ReportedValue)),
+        unread=tuple(row for row in rows if isinstance(row, Unread)),
+    )
 
 
 def _tasks(papers: list[Paper]) -> list[tuple[int, str]]:
     """Claims about one model share derivations, so they stay together. The longest go first."""
-    tasks = [(n, item.model) for n, paper in enumerate(papers) for item in paper.claims]
-    return sorted(dict.fromkeys(tasks), key=tasks.count, reverse=True)
+    tasks = Counter((n, item.model) for n, paper in enumerate(papers) for item in items_of(paper))
+    return [task for task, _ in tasks.most_common()]
 
 
-def _judge(paper: Paper, number: int, model: str, budget: float) -> Iterator[Judged]:
-    judge = Judge(paper.models[model])
-    for index, item in enumerate(paper.claims):
-        if item.model == model:
-            with item.entry.blamed(), raised_budget(budget):
-                finding = judge.decide(item.claim, item.values)
-            row = AuditedClaim(
-                paper=paper.name,
-                label=item.label,
-                reading=item.reading,
-                note=item.note,
-                cell=item.cell,
-                **check_fields(judge.model, item.text, item.claim, finding),
-            )
-            yield (number, index), row
+def _judge(paper: Paper, number: int, model: str) -> Iterator[Judged]:
+    return (((number, place), outcome) for place, outcome in outcomes(paper, model))
 
 
 def _in_processes(
@@ -112,4 +129,5 @@ _loaded: Callable[..., Paper] = lru_cache(load_paper)
 def _work(
     source: Source, encoding: str | None, number: int, model: str, budget: float
 ) -> list[Judged]:
-    return list(_judge(_loaded(source, encoding), number, model, budget))
+    with raised_budget(budget):
+        return list(_judge(_loaded(source, encoding), number, model))

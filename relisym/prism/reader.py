@@ -58,6 +58,9 @@ class Reader:
             constants = Constants(program, self._given)
             return Property(query, model, chain, program, constants).quantity()
 
+    def constants(self) -> list[str]:
+        return list(read_program(self._text).constants)
+
     def model(self, values: Mapping[Any, Any]) -> tuple[Model, dict[str, Any]]:
         """The model with those of the values that are for constants, and the other values."""
         try:

@@ -1,49 +1,35 @@
 """Claims files: a paper's models, its claims, and what in it cannot be a claim."""
 
 import os
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 
+import sympy as sp
+
 from derivations.errors import InputError, suggestion
-from derivations.model.family import Point
 from derivations.model.model import Model
-from numeric.evaluator import Evaluator
 from relisym.language import Scope, parse_claim
+from relisym.reading.claim_parts import (
+    SHARED_KEYS,
+    given_values,
+    read_setting,
+    remarks_of,
+    set_aside_if_unread,
+    text_of,
+    tolerance_of,
+)
+from relisym.reading.claim_tables import TableReader
 from relisym.reading.entries import Entry, read_toml
-from relisym.reading.figures import PaperFigure, read_figure
+from relisym.reading.figures import read_figure
 from relisym.reading.models import load, read_model
-from relisym.reading.parameters import read_values
-from verify.claims import Claim
+from relisym.reading.paper import Paper, PaperClaim, PaperValue
 
-_PAPER_KEYS = ("format", "name", "title", "authors", "models", "claims", "skipped", "figures")
-_CLAIM_KEYS = ("label", "model", "claim", "reading", "set", "at_values", "note", "cell")
+_LISTS = ("claims", "tables", "values", "skipped", "figures")
+_PAPER_KEYS = ("format", "name", "title", "authors", "models", "tolerance", "causes", *_LISTS)
+_CLAIM_KEYS = (*SHARED_KEYS, "claim", "at_values", "cell")
 _FILE_OPTIONS = ("encoding", "kind", "transposed", "decimal", "sheet", "initial", "up")
-_READINGS = ("printed", "reconstructed")
-
-
-@dataclass(frozen=True)
-class PaperClaim:
-    label: str
-    model: str
-    text: str
-    claim: Claim
-    reading: str
-    values: Point
-    note: str
-    cell: tuple[str, ...]
-    entry: Entry
-
-
-@dataclass(frozen=True)
-class Paper:
-    name: str
-    title: str
-    authors: str
-    models: dict[str, Model]
-    claims: tuple[PaperClaim, ...]
-    skipped: tuple[tuple[str, str], ...]  # label and reason
-    figures: tuple[PaperFigure, ...]
 
 
 def built_in_papers() -> dict[str, Path]:
@@ -66,22 +52,37 @@ def load_paper(source: str | os.PathLike[str], encoding: str | None = None) -> P
         raise entry.error("this is a model, not a claims file; use check for claims about it")
     keys = entry.table(_PAPER_KEYS)
     models = {name: _model(item, path) for name, item in entry.need("models").table().items()}
-    claims = tuple(_claim(item, models) for item in entry.need("claims").items())
-    skipped = []
-    for item in keys["skipped"].items() if "skipped" in keys else ():
+    if "tables" not in keys:
+        entry.need("claims")
+    name, title, authors = (text_of(entry, key) for key in ("name", "title", "authors"))
+    causes = {
+        key: " ".join(text.string().split()) for key, text in entry.subtable("causes").items()
+    }
+    paper, tolerance = Paper(name or path.stem, title, authors, models, causes), tolerance_of(entry)
+    lists = {key: keys[key].items() if key in keys else [] for key in _LISTS}
+    for item in lists["claims"]:
+        with set_aside_if_unread(paper, _label(item), item):
+            paper.claims.append(_claim(item, paper, tolerance))
+    for item in lists["tables"]:
+        with set_aside_if_unread(paper, _label(item), item):
+            TableReader(item, paper, path.parent).read()
+    for item in lists["values"]:
+        with set_aside_if_unread(paper, _label(item), item):
+            paper.values.append(_value(item, paper))
+    for item in lists["skipped"]:
         item.table(("label", "reason"))
-        skipped.append((item.need("label").label(), item.need("reason").string()))
-    figures = []
-    for item in keys["figures"].items() if "figures" in keys else ():
-        about, values = _setting(item, models)
-        figures.append(read_figure(item, models[about], values))
-    name, title, authors = (_text(entry, key) for key in ("name", "title", "authors"))
-    return Paper(name or path.stem, title, authors, models, claims, tuple(skipped), tuple(figures))
+        paper.skipped.append((item.need("label").label(), item.need("reason").string()))
+    for item in lists["figures"]:
+        about, values = read_setting(item, paper)
+        paper.figures.append(read_figure(item, models[about], values))
+    return paper
 
 
-def _text(entry: Entry, key: str) -> str:
-    item = entry.get(key)
-    return " ".join(item.string().split()) if item else ""
+def _label(entry: Entry) -> str:
+    """A name for the item, even if its label is what is wrong with it."""
+    with suppress(InputError):
+        return entry.need("label").label()
+    return f"{entry.path[0]} #{int(entry.path[-1]) + 1}"
 
 
 def _model(entry: Entry, claims_file: Path) -> Model:
@@ -89,32 +90,28 @@ def _model(entry: Entry, claims_file: Path) -> Model:
         return read_model(entry)
     keys = entry.table(("file", "set", *_FILE_OPTIONS))
     options = {key: item.value for key, item in keys.items() if key in _FILE_OPTIONS}
-    values = {name: item.value for name, item in entry.subtable("set").items()}
     with keys["file"].blamed():
-        return load(claims_file.parent / keys["file"].string(), values=values, **options)
+        return load(
+            claims_file.parent / keys["file"].string(), values=given_values(entry), **options
+        )
 
 
-def _setting(entry: Entry, models: dict[str, Model]) -> tuple[str, Point]:
-    """Which model a claim or figure is about, and the values that it sets."""
-    if entry.get("model") or len(models) != 1:
-        name = entry.need("model").choice(models, "model")
-    else:
-        (name,) = models
-    model = models[name]
-    with (entry.get("set") or entry).blamed():
-        values = read_values(model, {k: item.value for k, item in entry.subtable("set").items()})
-        Evaluator(model).check({**model.defaults, **values})
-    return name, values
+def _value(entry: Entry, paper: Paper) -> PaperValue:
+    entry.table(("label", "model", "set", "note", "quantity"))
+    name, values = read_setting(entry, paper)
+    quantity = entry.need("quantity").formula(Scope.of(paper.models[name]))
+    label, text = entry.need("label").label(), text_of(entry, "quantity")
+    return PaperValue(label, name, text, quantity, values, text_of(entry, "note"), entry)
 
 
-def _claim(entry: Entry, models: dict[str, Model]) -> PaperClaim:
+def _claim(entry: Entry, paper: Paper, tolerance: sp.Expr | None) -> PaperClaim:
     keys = entry.table(_CLAIM_KEYS)
-    name, values = _setting(entry, models)
-    text = _text(entry, "claim")
+    name, values = read_setting(entry, paper)
+    text = text_of(entry, "claim")
     with entry.need("claim").blamed():
-        claim = parse_claim(text, Scope.of(models[name]))
+        claim = parse_claim(text, Scope.of(paper.models[name]))
     at_values = "at_values" in keys and keys["at_values"].flag()
-    if values and claim.figure is None and not at_values:
+    if values and not (claim.uses_values or at_values):
         raise keys["set"].error(
             "this claim is about all values, so 'set' would change nothing; "
             "add at_values = true, or a 'when' condition"
@@ -127,9 +124,9 @@ def _claim(entry: Entry, models: dict[str, Model]) -> PaperClaim:
         name,
         text,
         replace(claim, at_values=at_values),
-        keys["reading"].keyword(_READINGS, "reading") if "reading" in keys else _READINGS[0],
         values,
-        _text(entry, "note"),
-        cell,
         entry,
+        cell=cell,
+        tolerance=tolerance_of(entry, tolerance),
+        **remarks_of(entry, paper),
     )

@@ -109,6 +109,16 @@ def prepared(source: ModelLike, values: Values | None) -> Model:
     return _with_values(*rebuild({**time, **values}))
 
 
+def is_rebuilt_by_values(built: Model) -> bool:
+    return hasattr(built.read_query, "model")
+
+
+def settable_names(built: Model) -> list[str]:
+    """The parameters, and those constants of a PRISM model that shape its chain."""
+    constants = getattr(built.read_query, "constants", list)
+    return [*built.parameters, *constants()]
+
+
 def _with_values(built: Model, values: Values) -> Model:
     changed = built.with_defaults(read_values(built, values))
     Evaluator(changed).check(changed.defaults)

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import compress
+from operator import not_
 
 from numeric.evaluator import Evaluator
 from relisym.figures.charts import pareto_chart, sweep_chart
-from relisym.figures.data import Picture
+from relisym.figures.data import Chart, Curve, Picture
 from relisym.figures.diagram import state_diagram
 from relisym.printing.typeset import rows_of
-from relisym.reading.claims import Paper
 from relisym.reading.figures import PaperFigure
+from relisym.reading.paper import Paper
 from relisym.reports.document import (
     Block,
     Card,
@@ -23,74 +25,125 @@ from relisym.reports.document import (
     plain_table,
     sentence,
 )
+from relisym.reports.of_numbers import printed_numbers, starred
 from relisym.results import VERDICTS, Audit, AuditedClaim
+from relisym.results.audit import HEADINGS, LAST_DIGIT, OUR_READING, PRINTED_WRONG, AuditFinding
+from verify.claims import Claim
 
 _LONGEST_FORMULA = 18  # lines
+_NAMED_CLAIMS = 6
+_LOGARITHMIC_SPAN = 50
+_SECTIONS = {
+    PRINTED_WRONG: "Formulas that are wrong as printed",
+    LAST_DIGIT: "Statements that are off only in a last digit",
+    "undecided": "Formulas that are undecided",
+    OUR_READING: "Readings of ours that fail",
+    "proved": "Formulas that hold",
+    "agrees": "Formulas that hold",
+}
 _KEY = (
     "Proved: shown symbolically, and an independent computation concurs to 50 digits. "
     "Agrees: a printed figure matches to its digits, or a formula held at every sample point. "
     "Refuted: there is a counterexample, confirmed independently. Undecided: the reason is given."
 )
-_RECONSTRUCTED = (
-    "A star marks a reconstructed reading: the claim is not as printed, so its verdict "
-    "is not a finding against the paper."
+_STANDINGS = (
+    "Refuted claims are counted in three groups. Printed and wrong: the claim is as the paper "
+    "prints it. Last digit only: a printed figure is off only there. Our reading, marked with a "
+    "star: the claim is reconstructed, as from a damaged copy, so its verdict is not a finding "
+    "against the paper."
 )
 
 
 def audit_document(audit: Audit, papers: Sequence[Paper]) -> Document:
+    header = ("paper", *(HEADINGS.get(key, key) for key in audit.tally()))
+    colours = {**dict(zip(VERDICTS, VERDICTS, strict=True)), PRINTED_WRONG: "refuted"}
     counts = tuple(
         (
             Cell(paper.name),
-            *(Cell(str(n), v * bool(n)) for v, n in audit.counts(paper.name).items()),
+            *(
+                Cell(str(n), colours.get(k, "") * bool(n))
+                for k, n in audit.tally(paper.name).items()
+            ),
         )
         for paper in papers
     )
-    blocks: list[Block] = [
-        Heading(1, "Summary"),
-        Table(("paper", *VERDICTS), counts),
-        Paragraph(_KEY),
-    ]
-    if any(row.reading != "printed" for row in audit.results):
-        blocks.append(Paragraph(_RECONSTRUCTED))
+    blocks: list[Block] = [Heading(1, "Summary"), Table(header, counts)]
+    blocks += [Paragraph(_KEY), Paragraph(_STANDINGS)]
     for paper in papers:
-        blocks += _paper(paper, [row for row in audit.results if row.paper == paper.name])
+        blocks += _paper(paper, audit)
     return Document(f"Audit of {', '.join(paper.name for paper in papers)}", tuple(blocks))
 
 
-def _title(row: AuditedClaim) -> str:
-    return row.label + "*" * (row.reading != "printed")
-
-
-def _paper(paper: Paper, rows: list[AuditedClaim]) -> Iterator[Block]:
+def _paper(paper: Paper, audit: Audit) -> Iterator[Block]:
     yield Heading(1, paper.name)
     if citation := ", ".join(part for part in (paper.authors, paper.title) if part):
         yield Paragraph(sentence(citation))
-    is_figure = [item.claim.figure is not None for item in paper.claims]
-    formulas = [row for row, figure in zip(rows, is_figure, strict=True) if not figure]
-    figures = [row for row, figure in zip(rows, is_figure, strict=True) if figure]
+    if unread := [(item.label, item.error) for item in audit.unread if item.paper == paper.name]:
+        yield Heading(2, "Claims that could not be read")
+        yield plain_table(("item", "error"), tuple(unread), "")
+    yield from _findings([found for found in audit.findings if found.paper == paper.name])
+    rows = [row for row in audit.results if row.paper == paper.name]
+    printed = {item.label for item in paper.claims if _is_figure(item.claim)}
+    is_figure = [bool(row.cell) or row.label in printed for row in rows]
+    sections: dict[str, list[AuditedClaim]] = {heading: [] for heading in _SECTIONS.values()}
+    for row in compress(rows, map(not_, is_figure)):
+        sections[_SECTIONS[row.refuted_as or row.verdict]].append(row)
     shown: dict[str, str] = {}
-    for heading, verdicts in (
-        ("Formulas that fail", VERDICTS[2:]),
-        ("Formulas that hold", VERDICTS[:2]),
-    ):
-        if chosen := [row for row in formulas if row.verdict in verdicts]:
-            yield Heading(
-                2,
-                heading
-                if "undecided" not in {r.verdict for r in chosen}
-                else f"{heading} or are undecided",
-            )
-            yield from (_card(row, shown) for row in chosen)
-    if figures:
+    for heading, chosen in sections.items():
+        if chosen:
+            yield Heading(2, heading)
+            for row in chosen:
+                yield _card(row, shown)
+                yield from _error_curve(row)
+    if any(is_figure) or paper.tables:
         yield Heading(2, "Printed numbers")
-        yield from _numbers(figures, shown)
+        yield from printed_numbers(list(compress(rows, is_figure)), paper.tables, shown)
+    if values := [value for value in audit.values if value.paper == paper.name]:
+        yield Heading(2, "Values that the paper does not give")
+        listed = tuple((value.label, value.value, value.note) for value in values)
+        yield plain_table(("item", "value", "remark"), listed, "")
     if paper.figures:
         yield Heading(2, "Figures")
         for figure in paper.figures:
             yield Figure(partial(_picture, figure), f"{figure.label}. {figure.caption}".strip())
-    if paper.skipped:
+    if skipped := [(item.label, item.reason) for item in audit.skipped if item.paper == paper.name]:
         yield Heading(2, "Not claims")
-        yield plain_table(("item", "reason"), paper.skipped, "")
+        yield plain_table(("item", "reason"), tuple(skipped), "")
+
+
+def _is_figure(claim: Claim) -> bool:
+    return claim.figure is not None and not claim.further
+
+
+def _findings(findings: list[AuditFinding]) -> Iterator[Block]:
+    if findings:
+        yield Heading(2, "Findings")
+    for number, finding in enumerate(findings, 1):
+        labels, more = finding.labels[:_NAMED_CLAIMS], len(finding.labels[_NAMED_CLAIMS:])
+        named = "; ".join(labels) + f"; and {more} more" * bool(more)
+        where = "" if finding.text.startswith(f"{named}:") else f" Claims: {named}."
+        standing = HEADINGS[finding.refuted_as]
+        yield Paragraph(f"Finding {number} ({standing}). {_prose(finding.text)}{where}")
+
+
+def _prose(*lines: str) -> str:
+    return " ".join(map(sentence, lines)).replace(" -> ", " → ")
+
+
+def _error_curve(row: AuditedClaim) -> Iterator[Figure]:
+    found = row.approximation
+    if not (found and found.parameter and found.curve):
+        return
+    points = tuple((x, 100 * error) for x, error in found.curve)
+    low, high = points[0][0], points[-1][0]
+    chart = Chart(
+        found.parameter,
+        "error, %",
+        (Curve("error of the approximation", points, 0),),
+        verticals=(("model's value", found.parameter_value),) if found.parameter_value else (),
+        log_x=0 < low * _LOGARITHMIC_SPAN < high,
+    )
+    yield Figure(lambda: chart, f"{row.label}: the error against {found.parameter}.")
 
 
 def _card(row: AuditedClaim, shown: dict[str, str]) -> Card:
@@ -108,57 +161,10 @@ def _card(row: AuditedClaim, shown: dict[str, str]) -> Card:
         blocks.append(Math(row.right_latex, "derived"))
     lines = row.evidence(with_formula=False)[row.verdict == "proved" and not row.point :]
     if lines:
-        blocks.append(Paragraph(" ".join(map(sentence, lines)).replace(" -> ", " → ")))
+        blocks.append(Paragraph(_prose(*lines)))
     if row.note:
         blocks.append(Paragraph(row.note, is_aside=True))
-    return Card(_title(row), row.verdict, row.claim, tuple(blocks))
-
-
-def _numbers(rows: list[AuditedClaim], shown: dict[str, str]) -> Iterator[Block]:
-    for name in dict.fromkeys(row.cell[0] for row in rows if row.cell):
-        cells = {row.cell[1:]: row for row in rows if row.cell[:1] == (name,)}
-        lines, columns = (list(dict.fromkeys(key[k] for key in cells)) for k in (0, 1))
-        body = tuple(
-            (Cell(line), *(_cell(cells.get((line, column))) for column in columns))
-            for line in lines
-        )
-        caption = f"{name}, as printed. A cell that differs is marked, with the right value below."
-        yield Table(("", *columns), body, caption)
-    body = tuple(
-        (
-            Cell(_title(row)),
-            Cell(row.right or ""),
-            Cell(row.left or ""),
-            Cell(row.verdict, row.verdict),
-            Cell(
-                " ".join(
-                    [*(sentence(d.text) for d in row.diagnosis), *_manner(row), row.note]
-                ).strip()
-            ),
-        )
-        for row in rows
-    )
-    yield Table(("item", "printed", "derived", "verdict", "remark"), body)
-    for row in rows:
-        if row.right_latex and row.right_latex not in shown and len(rows_of(row.right_latex)) <= 2:
-            shown[row.right_latex] = row.label
-            yield Math(row.right_latex, f"behind {row.label}")
-
-
-def _manner(row: AuditedClaim) -> list[str]:
-    if row.verdict == "undecided":
-        return [sentence(row.reason)]
-    return ["Truncated."] if row.verdict == "agrees" and row.reason.endswith("truncated") else []
-
-
-def _cell(row: AuditedClaim | None) -> Cell:
-    if row is None:
-        return Cell("")
-    text = (row.right or "?") + "*" * (row.reading != "printed")
-    if row.verdict != "refuted":
-        return Cell(text, row.verdict * (row.verdict == "undecided"))
-    digits = len((row.right or "").partition("e")[0].replace(".", "").lstrip("-0")) + 2
-    return Cell(text, row.verdict, f"{float(row.left or 'nan'):.{digits}g}")
+    return Card(starred(row.label, row), row.verdict, row.claim, tuple(blocks))
 
 
 def _picture(figure: PaperFigure) -> Picture:

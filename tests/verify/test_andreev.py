@@ -23,7 +23,7 @@ def test_table_2_is_off_only_in_the_periodic_column(full_audit):
 def test_table_1_and_the_excess_cost_of_its_period(full_audit):
     wrong = [float(cell.left) for cell in rows(full_audit, "Table 1") if cell.verdict == "refuted"]
     assert wrong == pytest.approx([2.3578, 6.9282, 4.4303, 8.0235], abs=1e-4)
-    excess = [float(row.left) for row in rows(full_audit, "excess cost of the period T0")]
+    excess = [float(row.value) for row in full_audit.values if "period T0" in row.label]
     assert excess == pytest.approx([0.1395, 0.5024, 0.5098], abs=1e-4)
 
 
