@@ -18,6 +18,7 @@ TABLES = {
     "decisions": ["decisions.run"],
     "prism": ["prism.run"],
     "mutants": ["mutants.run"],
+    "textbook": ["textbook.run"],
 }
 
 

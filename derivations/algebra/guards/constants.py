@@ -12,7 +12,7 @@ from functools import lru_cache
 from typing import Any
 
 import sympy as sp
-from flint import arb, ctx, fmpq
+from flint import acb, arb, ctx, fmpq
 from sympy.core import relational
 from sympy.core.evalf import PrecisionExhausted
 from sympy.functions.elementary import integers
@@ -35,6 +35,7 @@ _OPERATIONS: dict[type, Callable[..., arb]] = {
     sp.LambertW: lambda x, branch=0: x.lambertw(int(arb(branch).unique_fmpz())),
     sp.uppergamma: lambda shape, x: x.gamma_upper(shape),
     sp.lowergamma: lambda shape, x: x.gamma_lower(shape),
+    sp.polygamma: lambda order, x: acb(x).polygamma(acb(order)).real if x > 0 else arb.nan(),
     sp.expint: lambda order, x: x.expint(order),
 }
 
@@ -61,7 +62,7 @@ def _enclosure(constant: sp.Expr, is_enough: Callable[[arb], bool]) -> arb | Non
 
 
 @lru_cache(maxsize=20_000)
-def _sign(constant: sp.Expr) -> int | None:
+def certain_sign(constant: sp.Expr) -> int | None:
     """1 or -1; 0 if it is real but too near zero to tell; None if SymPy is left to judge."""
     ball = _enclosure(constant, lambda ball: not ball.contains(0))
     if ball is None:
@@ -78,18 +79,18 @@ def guard_constants(undo: ExitStack) -> None:
     guess_real = sp.LambertW._eval_is_extended_real
 
     def has_sign(expr: sp.Expr, positive: bool) -> bool | None:
-        sign = _sign(expr) if expr.is_number else None
+        sign = certain_sign(expr) if expr.is_number else None
         if sign is None:
             return guess_sign(expr, positive)
         return (sign > 0) == positive if sign else None
 
     def is_comparable(expr: sp.Expr) -> bool:
-        return (expr.is_number and _sign(expr) is not None) or guess_comparable(expr)
+        return (expr.is_number and certain_sign(expr) is not None) or guess_comparable(expr)
 
     def difference(left: sp.Expr, right: sp.Expr) -> sp.Expr | None:
         """SymPy looks only at its sign."""
         gap = left - right if left.is_number and right.is_number else None
-        if gap is None or gap.is_Atom or (sign := _sign(gap)) is None:
+        if gap is None or gap.is_Atom or (sign := certain_sign(gap)) is None:
             return guess_difference(left, right)
         return sp.Integer(sign) if sign else None
 
@@ -103,7 +104,7 @@ def guard_constants(undo: ExitStack) -> None:
         return guess_whole_part(expr, direction, *more, **options)
 
     def is_real(w: sp.LambertW) -> bool | None:
-        if w.is_number and _sign(w) is not None:
+        if w.is_number and certain_sign(w) is not None:
             return True
         # SymPy denies that the lower branch is real wherever it cannot show that it is.
         return guess_real(w) or None if w.args[1:] == (-1,) else guess_real(w)
