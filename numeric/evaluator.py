@@ -2,14 +2,23 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import sympy as sp
 from flint import arb, fmpq
 from sympy.core.function import AppliedUndef
 
 from derivations.algebra.identity import is_zero
-from derivations.algebra.nodes import At, Diff, Extremum, Lim, Quantity, substitute
+from derivations.algebra.nodes import (
+    At,
+    Diff,
+    Extremum,
+    Held,
+    Lim,
+    Quantity,
+    nodes_in_order,
+    substitute,
+)
 from derivations.budget import Patience, time_limit
 from derivations.calculus.accumulation import over_time
 from derivations.deriver import Deriver
@@ -23,6 +32,7 @@ from derivations.errors import (
 from derivations.model.family import Point, Requirement
 from derivations.model.goal import Goal
 from derivations.model.model import Model
+from derivations.stationary.switches import first_switch
 from numeric.balls.estimates import Traced
 from numeric.balls.numbers import (
     Imprecise,
@@ -32,17 +42,19 @@ from numeric.balls.numbers import (
     certain_digits,
     decimal_text,
     has_digits,
+    is_exact,
     precision,
     to_sympy,
     working_bits,
 )
-from numeric.formula import Values, exact_values, needed_values, truth_of, value_of
-from numeric.methods import calculus
+from numeric.formula import Values, exact_values, needed_values, truth_of, value_of, valuer
+from numeric.methods.derivatives import derivative, derivative_of
 from numeric.methods.limits import limit_of
 from numeric.methods.search import Search
 from numeric.optima import search_for
 
 _GUARD_DIGITS = 10
+_SPARE_BITS = 34  # methods may aim this far below the working precision, less a few for rounding
 _EXTRA_BITS = 8_192
 _SYMBOLIC_SECONDS = 5.0
 _MAX_REMEMBERED = 5_000
@@ -57,6 +69,11 @@ def rising_precisions(digits: int) -> Iterator[int]:
         bits *= 2
 
 
+@lru_cache(maxsize=256)
+def _slot(part: sp.Expr) -> sp.Symbol:
+    return sp.Dummy(real=True)
+
+
 class Evaluator:
     """Evaluates formulas for one model. Values go into the model before anything is solved."""
 
@@ -64,6 +81,7 @@ class Evaluator:
         self.model = model
         self.deriver = deriver or Deriver(model)
         self._solve = model.methods.solve
+        self._has_formulas = self._solve is None or model.family.has_transforms
         self._formulas: dict[object, sp.Expr | None] = {}
         self._known: dict[object, Traced[Number]] = {}
         self._too_hard: set[sp.Expr] = set()
@@ -101,6 +119,20 @@ class Evaluator:
             reason = f"only {sure} digits are certain, {shown}; use --digits {sure}"
         raise NotEstablishedError(f"the value could not be settled: {reason}")
 
+    def rounded(self, expr: sp.Expr, point: Point, digits: int) -> Number:
+        """Like `number`, but with no digits to spare, which can be quicker."""
+        if self._solve is None or getattr(self.model.methods, "takes_any_precision", False):
+            with suppress(Imprecise), precision(bits_for(digits) + _SPARE_BITS):
+                traced = Traced.of(lambda: self.value(expr, point))
+                value = traced.result
+                if isinstance(value, str) or is_exact(value):
+                    return traced.use()
+                # An estimated radius gets a margin.
+                is_tight = has_digits(value, digits + 3 * bool(traced.reasons))
+                if is_tight and certain_digits(ball(value), digits) == digits:
+                    return traced.use()
+        return self.number(expr, point, digits)
+
     def holds(self, condition: sp.Basic, point: Values) -> bool:
         for bits in rising_precisions(20):
             try:
@@ -135,8 +167,8 @@ class Evaluator:
     def resolve(self, node: sp.Expr, values: Values) -> Number:
         if isinstance(node, Quantity):
             return self._quantity(node, values)
-        if isinstance(node, sp.Integral):
-            return self._over_time(node, values)
+        if isinstance(node, sp.Integral | sp.Sum):
+            return self._accumulated(node, values)
         if isinstance(node, At):
             inner = {**values, node.variable: self.value(node.args[2], values)}
             return self.value(node.body, inner)
@@ -151,31 +183,53 @@ class Evaluator:
             goal = Goal(node.body, node.variable, node.range, node.sense)
             return self._optimum(goal, node.gives_location, values)
         x = node.variable
-
-        def along(point: Number) -> Number:
-            return self.value(node.body, {**values, x: point})
-
         if isinstance(node, Diff):
             if x.is_integer:
                 raise InputError(f"cannot differentiate with respect to the whole number {x.name}")
-            return calculus.derivative(along, self.value(x, values))
+            return self._derivative(node, values)
         fixed = {s: value for s, value in exact_values(values).items() if s != x}
-        formula = self.formula(node, fixed)
-        if isinstance(node, Lim):
-            derived = None if formula is None else self.value(formula, values)
-            target = self.value(node.args[2], values)
-            return limit_of(node, along, target, self.model.region.range_of(x), derived)
-        if formula is None:
-            raise NotEstablishedError("the leading term could not be found")
-        return self.value(formula, values)
 
-    def _over_time(self, node: sp.Integral, values: Values) -> Number:
-        """A transform spares the thousands of matrix exponentials that a quadrature would take."""
+        def derived() -> Number | None:
+            formula = self.formula(node, fixed)
+            return None if formula is None else self.value(formula, values)
+
+        if isinstance(node, Lim):
+            allowed = self.model.region.range_of(x)
+            return limit_of(node, allowed, valuer(values, self.resolve), derived)
+        if (found := derived()) is None:
+            raise NotEstablishedError("the leading term could not be found")
+        return found
+
+    def _derivative(self, node: Diff, values: Values) -> Number:
+        """From the derivative's formula where the body is smooth, and else from nearby values."""
+        x, body = node.variable, node.body
+        if body.has(Held) and self._has_formulas:
+            body = self.formula(body, {s: v for s, v in exact_values(values).items() if s != x})
+        slope = None if body is None or first_switch(body, x) else derivative_of(body, x)
+        if slope is not None:
+            with suppress(UndefinedError):
+                return self.value(slope, values)
+        return derivative(
+            lambda at: self.value(node.body, {**values, x: at}), self.value(x, values)
+        )
+
+    def _accumulated(self, node: sp.Integral | sp.Sum, values: Values) -> Number:
+        """A sum or an integral of quantities, if it can be put in plain formulas, for a bound."""
         fixed = {s: value for s, value in exact_values(values).items() if s not in node.variables}
-        if self.model.family.has_transforms and (body := self.formula(node.function, fixed)):
+        has_transforms = isinstance(node, sp.Integral) and self.model.family.has_transforms
+        if has_transforms and (body := self.formula(node.function, fixed)):
+            # A transform spares the thousands of matrix exponentials of a quadrature.
             with suppress(LimitError):
                 if (found := over_time(body, list(node.limits), self.model.region)) is not None:
                     return self.value(found, values)
+        bound = {x for part in node.atoms(sp.Integral, sp.Sum) for x in part.variables}
+        parts = (part for part in nodes_in_order(node, Held) if isinstance(part, Held))
+        slots = {part: _slot(part) for part in parts if not self.model.symbols_of(part) & bound}
+        if slots:
+            with suppress(UndefinedError):  # it may stand in a case that never applies
+                constants = {slot: self.value(part, values) for part, slot in slots.items()}
+                if not any(isinstance(constant, str) for constant in constants.values()):
+                    return self.value(node.xreplace(slots), {**values, **constants})
         return NotImplemented
 
     def _shown(self, value: sp.Expr) -> str:
@@ -185,7 +239,7 @@ class Evaluator:
     def _broken(self, requirements: list[Requirement], point: Point) -> Requirement | None:
         for requirement in requirements:
             condition = requirement.condition
-            unspecified = self.model.functions and condition.has(AppliedUndef)
+            unspecified = condition.has(AppliedUndef)
             if condition.free_symbols <= point.keys() and not unspecified:
                 try:
                     if not self.holds(condition, point):
@@ -243,7 +297,9 @@ class Evaluator:
         # Methods take exact inputs, so the effect of each input's radius is measured separately.
         for symbol, value in inexact.items():
             moved = self._at_numbers(general, {**point, symbol: to_sympy(value.upper())})
-            if not (isinstance(result, float) and moved == result):
+            if isinstance(result, str) and moved != result:
+                raise Imprecise("a value is too close to a threshold")
+            if not (isinstance(result, float | str) and moved == result):
                 result = ball(result) + arb(0, 2 * ball(moved - result).abs_upper())
         return result
 

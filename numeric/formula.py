@@ -1,8 +1,6 @@
 """The value of a formula at a point, at the working precision."""
 
 from collections.abc import Callable, Mapping
-from functools import lru_cache, partial
-from itertools import pairwise
 from typing import Any
 
 import sympy as sp
@@ -11,22 +9,30 @@ from sympy.core.function import AppliedUndef
 
 from derivations.algebra.identity import is_zero
 from derivations.algebra.nodes import Held, ResidueSum, substitute
-from derivations.algebra.region import TRUE_SIGNS, Region, landmarks_of
+from derivations.algebra.region import TRUE_SIGNS, Region
 from derivations.algebra.staging import Staged
-from derivations.calculus.accumulation import accumulated
 from derivations.errors import InputError, NotEstablishedError, UndefinedError
 from numeric.balls import arithmetic
-from numeric.balls.numbers import Imprecise, Number, ball, is_exact, real, to_sympy, working_bits
-from numeric.methods import calculus
-from numeric.methods.quadrature import integral
+from numeric.balls.numbers import (
+    Imprecise,
+    Number,
+    Valuer,
+    ball,
+    is_exact,
+    real,
+    to_sympy,
+    working_bits,
+)
+from numeric.balls.tape import outermost, varies
+from numeric.methods.integration import closed, integral_of
 from numeric.methods.residues import residue_sum
-from numeric.methods.roots import pieces
+from numeric.methods.sums import sum_of
 
 Values = Mapping[sp.Symbol, Any]
 """For each symbol a `Number`, or an exact SymPy constant."""
 
 Resolver = Callable[[sp.Expr, Values], Number]
-"""Gives the value of a node that needs a model or a search; for an integral, it may decline."""
+"""Gives the value of a node that needs a model or a search; it may decline a sum or an integral."""
 
 # Two balls that still overlap at this precision are worth a symbolic test for equality.
 _TIE_BITS = 256
@@ -67,9 +73,8 @@ def exact_values(values: Values) -> dict[sp.Symbol, sp.Expr]:
     }
 
 
-@lru_cache(maxsize=64)
-def _closed(node: sp.Integral | sp.Sum) -> sp.Expr:
-    return accumulated(node.func, node.function, list(node.limits), Region())
+def valuer(values: Values, resolve: Resolver | None = None) -> Valuer:
+    return _Walk(values, resolve).valuer
 
 
 class _Walk:
@@ -77,6 +82,12 @@ class _Walk:
         self.values, self.resolve = values, resolve
         self.depth = 0
         self.known: dict[sp.Basic, Number] = {}
+        self._outer: tuple[_Walk, tuple[sp.Symbol, ...]] | None = None
+
+    def valuer(self, expr: sp.Expr, more: Mapping[sp.Symbol, Number]) -> Number:
+        inner = _Walk({**self.values, **more} if more else self.values, self.resolve)
+        inner._outer = (self, tuple(more)) if more else None
+        return inner.value(expr)
 
     def value(self, expr: sp.Expr) -> Number:
         if expr.is_Rational:
@@ -158,37 +169,25 @@ class _Walk:
         raise NotEstablishedError(f"relisym has no numeric method for {expr.func.__name__}")
 
     def _accumulate(self, expr: sp.Integral | sp.Sum) -> Number:
-        *inner, (x, low, high) = expr.limits
-        body = expr.func(expr.function, *inner) if inner else expr.function
-        if isinstance(expr, sp.Integral):  # one quadrature inside another would take hours
-            body = body.xreplace({node: _closed(node) for node in body.atoms(sp.Integral)})
-
-        def term(point: Number, of: sp.Expr = body) -> Number:
-            return value_of(of, {**self.values, x: point}, self.resolve)
-
-        ends = real(self.value(low)), real(self.value(high))
-        if isinstance(expr, sp.Sum):
-            try:
-                return calculus.series(term, *ends, not body.has(Held, sp.Sum, sp.Integral))
-            except NotEstablishedError:
-                closed = _closed(expr)
-                if closed.has(sp.Sum) and not body.has(sp.exp):  # the values may settle convergence
-                    closed = _closed(substitute(expr, exact_values(self.values)))
-                if closed.has(sp.Sum):
-                    raise
-                return self.value(closed)
-        if self.resolve and body.has(Held):
+        if self._outer and not varies(expr, *self._outer[1]):  # once, and not for every term
+            return self._outer[0].value(expr)
+        if self.resolve and expr.has(Held):
             found = self.resolve(expr, self.values)
             if found is not NotImplemented:
                 return found
-        if any(node.has(x) for node in body.atoms(sp.floor, sp.ceiling)):
-            raise NotEstablishedError(
-                "relisym cannot integrate a function with floor or ceil in it"
-            )
-        known = {x, *self.values}
-        switches = [b for b in landmarks_of(body, x) if b.free_symbols <= known]
-        stops = pieces([partial(term, of=switch) for switch in switches], *ends)
-        return arithmetic.add([integral(term, a, b) for a, b in pairwise(stops)])
+        if isinstance(expr, sp.Integral):
+            return integral_of(expr, self.valuer)
+        body, x, low, high = outermost(expr)
+        ends = real(self.value(low)), real(self.value(high))
+        try:
+            return sum_of(body, x, *ends, self.valuer)
+        except NotEstablishedError:
+            formula = closed(expr)
+            if formula.has(sp.Sum) and not body.has(sp.exp):  # the values may settle convergence
+                formula = closed(substitute(expr, exact_values(self.values)))
+            if formula.has(sp.Sum):
+                raise
+            return self.value(formula)
 
     def truth(self, condition: sp.Basic) -> bool:
         if condition in (sp.true, sp.false):

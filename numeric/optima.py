@@ -10,7 +10,7 @@ from derivations.errors import UndefinedError
 from derivations.model.goal import Goal
 from numeric.balls.numbers import Number, ball, midpoint
 from numeric.formula import Resolver, Values, value_of
-from numeric.methods import calculus
+from numeric.methods.derivatives import derivative as difference
 from numeric.methods.search import Problem, Search
 
 
@@ -39,7 +39,7 @@ def search_for(goal: Goal, formula: sp.Expr | None, values: Values, resolve: Res
     def slope(point: Number) -> Number:
         if integer:
             return value(point + 1) - value(point)
-        return calculus.derivative(value, point) if derivative is None else at(derivative, point)
+        return difference(value, point) if derivative is None else at(derivative, point)
 
     def ends() -> tuple[Number, Number]:
         low, high = (value_of(end, values, resolve) for end in (allowed.low, allowed.high))

@@ -1,4 +1,8 @@
-"""Operations and functions on exact fractions, balls and infinities."""
+"""Operations and functions on exact fractions, balls and infinities.
+
+A result stays an exact fraction where that is cheap, so that floors, cases and ties can be settled.
+Otherwise it is a ball from FLINT, whose radius bounds the error of every step that led to it.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -11,7 +15,7 @@ from numeric.balls.numbers import Imprecise, Number, ball, real, sign, working_b
 
 # Beyond this many bits an exact power is replaced by a ball.
 _MAX_EXACT_BITS = 200_000
-_LARGE_SHAPE = 30
+_LARGE_SHAPE = 30  # from here on FLINT's lower incomplete gamma function loses digits
 _End = Number | Callable[[], Number] | None
 
 
@@ -60,7 +64,7 @@ def power(base: Number, exponent: Number) -> Number:
     return ball(base).sqrt() if exponent == fmpq(1, 2) else ball(base) ** ball(exponent)
 
 
-def _whole_power(base: arb | acb, exponent: int) -> Number:
+def _whole_power(base: arb | acb, exponent: int) -> arb | acb:
     if isinstance(base, acb) or base.rel_accuracy_bits() > 20 or not base.is_finite():
         return base**exponent
     # A wide ball's power is far tighter when taken at its ends.
@@ -69,6 +73,16 @@ def _whole_power(base: arb | acb, exponent: int) -> Number:
     if exponent % 2:
         return (base.lower() ** exponent).union(base.upper() ** exponent)
     return (base.abs_lower() ** exponent).union(base.abs_upper() ** exponent).nonnegative_part()
+
+
+def wide_power(base: arb, exponent: arb) -> arb:
+    """The power of a real range. A range from 0 has rounding below it, which does not count."""
+    if exponent.is_exact() and exponent.is_integer():
+        return _whole_power(base, int(exponent.unique_fmpz()))
+    low, high = base.lower(), base.upper()
+    if not low > 0 and exponent > 0 and low >= -high / 2**24:
+        return arb(0, high**exponent).nonnegative_part() if high > 0 else high
+    return (low**exponent).union(high**exponent)
 
 
 def _exact_power(base: fmpq, exponent: fmpq) -> fmpq | None:

@@ -6,7 +6,7 @@ precision, which `precision` sets for a block, together with mpmath's.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Protocol
 
@@ -47,6 +47,8 @@ class Imprecise(Exception):  # noqa: N818 - a signal to retry, not an error
 
 
 Function = Callable[[Number], Number]
+Valuer = Callable[[sp.Expr, Mapping[sp.Symbol, Number]], Number]
+"""Evaluates a formula at a fixed point, with further values for some symbols. It may be complex."""
 
 
 def finite(value: Number) -> Number:

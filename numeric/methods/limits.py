@@ -1,6 +1,15 @@
-"""Limits from a function's values. The radius of a result is an estimate, and not a proof."""
+"""Limits as numbers.
+
+The expansion of a formula settles its limit with a bound: what is left when the vanishing terms are
+dropped. Failing that, a derived formula is used, once the function's values do not contradict it.
+The last resort is the values alone, at distances of 2^-bits, 2^-2bits and 2^-3bits. That is marked
+as an estimate, and is refused where three values cannot tell: for a formula that switches between
+cases, and for one that seems to grow, as it may only be converging slowly.
+"""
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
 from itertools import pairwise
 
 import sympy as sp
@@ -9,41 +18,90 @@ from flint import arb, fmpq
 from derivations.algebra.nodes import Held, Lim
 from derivations.algebra.parameters import Range
 from derivations.errors import NotEstablishedError, RelisymError
+from derivations.stationary.switches import first_switch
+from numeric.balls import arithmetic
+from numeric.balls.estimates import estimates, mark_estimated
 from numeric.balls.numbers import (
     Function,
     Imprecise,
     Number,
+    Valuer,
     ball,
     finite,
+    is_exact,
     precision,
+    real,
     sign,
     widened,
     working_bits,
 )
+from numeric.balls.tape import Unsupported
+from numeric.methods.tails import Approach, Tail
 
-_ODD = fmpq(40_503, 2**16)
-_IN_A_ROW = 13
+# Tails start at 2 to these powers. The first ones are near enough to add up a sum's head.
+_OCTAVES = (6, 9, 12, 2**10, 2**40)
+_ODD = fmpq(40_503, 2**16)  # the golden ratio's fraction, so that no period divides the points
+_IN_A_ROW = 13  # more than the periods that are met in practice
 
 
 def limit_of(
-    node: Lim, f: Function, target: Number, allowed: Range, derived: Number | None
+    node: Lim, allowed: Range, value: Valuer, derived: Callable[[], Number | None]
 ) -> Number:
-    """From inside the range. `derived` is the value of the limit's formula, if it has one."""
-    x = node.variable
+    """From inside the range. `derived` gives the value of the limit's formula, if it has one."""
+    x, target = node.variable, real(value(node.args[2], {}))
     sides = allowed.sides_of(node.args[2])
-    estimates = (_from_side(f, target, side, bool(x.is_integer)) for side in sides)
-    if derived is None:
-        first, *others = estimates
-        return first if others in ([], [first]) else ball(first).union(others[0])
-    # SymPy's limits are sometimes wrong, and the values of a plain formula are cheap.
-    if not node.body.has(Held, sp.Integral, sp.Sum) and not node.body.is_rational_function(x):
-        try:
-            is_wrong = _rules_out(next(estimates), derived)
-        except (RelisymError, Imprecise):
-            is_wrong = False
-        if is_wrong:
+    if isinstance(target, float):
+        sides = [-sign(target)]
+    with suppress(Unsupported):
+        return _common([bounded_limit(node.body, x, Approach(target, s), value) for s in sides])
+
+    def by_values(side: int) -> Number:
+        return _from_side(
+            lambda p: real(value(node.body, {x: p})), target, side, bool(x.is_integer)
+        )
+
+    if (claimed := derived()) is not None:
+        if not node.body.has(Held, sp.Integral, sp.Sum):  # the values are cheap
+            with suppress(RelisymError, Imprecise), estimates():
+                claimed = None if _rules_out(by_values(sides[0]), claimed) else claimed
+        if claimed is None:
             raise NotEstablishedError("the limit's formula and the function's values disagree")
-    return derived
+        return claimed
+    if first_switch(node.body, x) and not node.body.has(Held):
+        raise NotEstablishedError("the limit depends on a case that could not be settled")
+    found = _common([by_values(side) for side in sides])
+    if isinstance(found, float) and not node.body.has(Held, sp.Integral, sp.Sum):
+        raise NotEstablishedError("the limit may be infinite, but that could not be shown")
+    mark_estimated("a limit was taken from values close to it")
+    return found
+
+
+def bounded_limit(formula: sp.Expr, x: sp.Symbol, approach: Approach, value: Valuer) -> Number:
+    if not is_exact(approach.end):
+        raise Unsupported
+    for octaves in _OCTAVES:
+        with suppress(Unsupported):
+            tail = Tail(arb(2) ** octaves)
+            terms = approach.expansion(formula, x, tail, value)
+            lasting = [term for term in terms if not term.vanishes]
+            if not lasting:
+                return fmpq(0)
+            first = lasting[0]
+            if first.grows and (direction := tail.sign(terms)):
+                return direction * math.inf
+            is_tight = ball(first.factor).rel_accuracy_bits() > working_bits() - 32
+            if len(lasting) == 1 and not first.exponent and is_tight:
+                return first.factor
+    raise Unsupported
+
+
+def _common(limits: list[Number]) -> Number:
+    first, last = limits[0], limits[-1]
+    with suppress(Imprecise):
+        if arithmetic.compare(first, last):
+            raise NotEstablishedError("the limits from the two sides differ")
+        return first
+    return ball(first).union(ball(last))
 
 
 def _from_side(f: Function, target: Number, side: int, whole: bool) -> Number:
@@ -71,10 +129,16 @@ def _from_side(f: Function, target: Number, side: int, whole: bool) -> Number:
 
 
 def _rules_out(estimate: Number, claimed: Number) -> bool:
-    """Whether values that have plainly settled on `estimate` are far from a claimed limit."""
-    if isinstance(estimate, float) or isinstance(claimed, float):
+    """Whether values that have settled on `estimate` are far from a claimed limit.
+
+    Even a function that converges like 1/ln(x) is within a few times the spread of its values, and
+    even one that grows like ln(ln(ln(x))) changes by a tenth between them.
+    """
+    if isinstance(estimate, float):
         return False
-    return bool(abs(ball(estimate) - claimed) > ball(estimate).rad() * 2**64 + arb(2) ** -64)
+    if isinstance(claimed, float):
+        return bool(ball(estimate).rad() < ball(estimate).abs_lower() / 16)
+    return bool(abs(ball(estimate) - claimed) > ball(estimate).rad() * 2**6 + arb(2) ** -64)
 
 
 def _runs_away(values: list[Number]) -> bool:

@@ -1,15 +1,22 @@
 """Integrals of functions that can only be evaluated, at any scale of their variable.
 
-The radius of a result is the change from halving each panel: a cautious estimate, not a proof.
+The rule is Gauss-Legendre on panels, with rising orders and then halving. `integral` works in the
+logarithm of the distance from each end, where a power singularity or tail becomes an exponential
+one and no unit is special; it first scans for the peaks, four times in each factor of e out to
+e^32 and more thinly beyond. The error is the change between two orders. That is an estimate, which
+a narrow peak can fool, and is marked as one. For a formula, `integrals` has a rule with a bound.
 """
 
 import math
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import pairwise
 
 from flint import arb, fmpq
 
 from derivations.errors import NotEstablishedError
+from numeric.balls.effort import spend
+from numeric.balls.estimates import mark_estimated
 from numeric.balls.numbers import (
     Function,
     Imprecise,
@@ -22,7 +29,10 @@ from numeric.balls.numbers import (
     working_bits,
 )
 
-_MAX_PANELS = 600
+ESTIMATED = "the error of an integral is estimated by refining its rule"
+
+_MAX_PANELS = 2_000
+_COST_OF_A_NODE = 3
 _MOST_PEAKS = 8
 _GUARD_BITS = 32
 _SCANNED = 96
@@ -95,28 +105,49 @@ def _over_log_distance(f: Function, top: float, bits: int) -> Number:
     peaks = [i for i in matters if sizes[i] == max(sizes[i - 1 : i + 2])][:_MOST_PEAKS]
     edges = {first, last, *(i + step for i in peaks for step in (-16, -2, 2, 16))}
     edges |= {i for i, u in enumerate(marks) if u % 32 == 0}
-    return _by_halving(g, [arb(marks[i]) for i in sorted(edges) if first <= i <= last], bits)
+    with precision(bits):
+        stops = [arb(marks[i]) for i in sorted(edges) if first <= i <= last]
+        total = gauss_panels(g, stops, g.largest, lowest_order=16)
+    return widened(total, g.largest * tolerance)
 
 
-def _by_halving(g: _Integrand, edges: list[arb], bits: int) -> arb:
-    rule = gauss_rule(bits // 5 + 8, bits + _GUARD_BITS)
+def gauss_panels(
+    g: Callable[[arb], Number], edges: Sequence[arb], beside: Number = 0, lowest_order: int = 2
+) -> arb:
+    """The integral of a smooth g from the first edge to the last, with no search for peaks.
 
-    def panel(a: arb, b: arb) -> tuple[arb, arb, arb]:
-        centre, half = (a + b) / 2, (b - a) / 2
-        return a, b, half * sum(weight * g(centre + half * x) for x, weight in rule)
+    The error is kept small against the result plus `beside`.
+    """
+    bits = working_bits()
+    # On an analytic function each node gains at least 4 bits, once a panel is short enough.
+    orders = sorted({k for k in (2, 6, 16, 16 + bits // 8, 24 + bits // 4) if k >= lowest_order})
+    mark_estimated(ESTIMATED)
+    with precision(bits + _GUARD_BITS):
+        pending, total = list(pairwise(edges))[::-1], arb(0)
+        for _ in range(_MAX_PANELS):
+            if not pending:
+                return total
+            low, high = pending.pop()
+            previous = None
+            for order in orders:
+                part = _panel(g, low, high, gauss_rule(order, bits + _GUARD_BITS))
+                allowed = (abs(part) + abs(total) + abs(beside)).mid() * arb(2) ** -bits
+                if previous is not None and (part - previous).abs_lower() <= allowed:
+                    total += widened(part, (part - previous).mid())
+                    break
+                previous = part
+            else:
+                pending += [((low + high) / 2, high), (low, (low + high) / 2)]
+    raise NotEstablishedError("an integral could not be computed to the digits asked for")
 
-    pending, total = [panel(a, b) for a, b in pairwise(edges)], arb(0, g.largest / 2**bits)
-    for _ in range(_MAX_PANELS):
-        if not pending:
-            return total
-        a, b, whole = pending.pop()
-        halves = [panel(a, (a + b) / 2), panel((a + b) / 2, b)]
-        finer = halves[0][2] + halves[1][2]
-        if abs(finer - whole) > g.largest / 2**bits:
-            pending += halves
-        else:
-            total += widened(finer, finer - whole)
-    raise NotEstablishedError("the integral could not be computed to the digits asked for")
+
+def _panel(g: Callable[[arb], Number], low: arb, high: arb, rule: list[tuple[arb, arb]]) -> arb:
+    spend(len(rule) * _COST_OF_A_NODE)
+    centre, half = (low + high) / 2, (high - low) / 2
+    total = ball(sum(weight * g(centre + half * node) for node, weight in rule))
+    if not total.is_finite():
+        raise Imprecise("an integrand could not be evaluated")
+    return half * total
 
 
 @lru_cache(maxsize=64)

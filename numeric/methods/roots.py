@@ -1,4 +1,10 @@
-"""Finding and enclosing the point where a function changes sign."""
+"""Finding and enclosing the point where a function changes sign.
+
+A sign change is refined by the Illinois form of regula falsi, which converges faster than linearly
+and, unlike Newton's method, always keeps a bracket. The bracket is the error bound. Finding every
+sign change is another matter: the grid has two points for each doubling from 2^-40 to 2^40, and a
+few out to the range of doubles, so it misses a pair of roots that fall between two of its points.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -40,11 +46,13 @@ def grid(low: Number, high: Number) -> list[fmpq]:
     return sorted(x for x in points if ball(low) < ball(x) < ball(high))
 
 
-def pieces(switches: Sequence[Function], low: Number, high: Number) -> list[Number]:
-    """The ends of a range and, in order between them, where any of `switches` changes sign."""
-    if switches and ball(low) > ball(high):
-        return pieces(switches, high, low)[::-1]
-    cuts = set()
+def pieces(
+    switches: Sequence[Function], low: Number, high: Number, known: Sequence[Number] = ()
+) -> list[Number]:
+    """A range's ends and, in order between them, the `known` points and the switches' roots."""
+    if (switches or known) and ball(low) > ball(high):
+        return pieces(switches, high, low, known)[::-1]
+    cuts = {midpoint(x) for x in known if ball(low) < ball(x) < ball(high)}
     for f in switches:
         signs = [(x, found) for x in grid(low, high) if (found := _sign_at(f, x)) is not None]
         for (a, before), (b, after) in pairwise(signs):
@@ -60,19 +68,19 @@ def between(a: fmpq, b: fmpq) -> fmpq:
     return (a + b) / 2
 
 
-def enclose_upcrossing(f: Function, a: fmpq, b: fmpq) -> tuple[fmpq, fmpq]:
+def enclose_upcrossing(f: Function, a: fmpq, b: fmpq, guard_bits: int = 64) -> tuple[fmpq, fmpq]:
     """Shrink [a, b], with f(a) < 0 <= f(b), to the working precision.
 
     Secant steps with the Illinois rule do the work. Bisection takes over whenever they stall, so a
     kink or a jump costs time but not the answer. Only certain signs ever move an end.
     """
     bits = working_bits()
-    with precision(bits + 64):
+    with precision(bits + guard_bits):
         at_a, at_b = ball(f(a)), ball(f(b))
         if at_b == 0 and _sign_at(f, b - (b - a) / 2**bits) == -1:
             return b, b
         checkpoint, moved = b - a, 0
-        for step in range(1, 6 * bits):
+        for step in range(1, 6 * bits + 256):
             tolerance = max(abs(a), abs(b)) / 2**bits
             if b - a <= 4 * tolerance:
                 break
@@ -82,7 +90,6 @@ def enclose_upcrossing(f: Function, a: fmpq, b: fmpq) -> tuple[fmpq, fmpq]:
             else:
                 x = min(max(midpoint(guess), a + tolerance), b - tolerance)
             x = midpoint(ball(x))
-            checkpoint = b - a if step % 4 == 0 else checkpoint
             try:
                 at_x = ball(f(x))
                 negative = sign(at_x) < 0
@@ -92,6 +99,7 @@ def enclose_upcrossing(f: Function, a: fmpq, b: fmpq) -> tuple[fmpq, fmpq]:
                 a, at_a, at_b, moved = x, at_x, at_b / 2 if moved < 0 else at_b, -1
             else:
                 b, at_b, at_a, moved = x, at_x, at_a / 2 if moved > 0 else at_a, 1
+            checkpoint = b - a if step % 4 == 0 else checkpoint
         return a, b
 
 

@@ -63,6 +63,6 @@ def evaluate(
 
 def _value(evaluator: Evaluator, text: str, formula: sp.Expr, digits: int) -> Value:
     with about(text), time_limit(limits.EVALUATION_SECONDS, "the evaluation"), estimates() as why:
-        number = evaluator.number(formula, evaluator.model.defaults, digits)
+        number = evaluator.rounded(formula, evaluator.model.defaults, digits)
     estimated = "; ".join(sorted(why)) or None
     return Value(quantity=text, value=decimal_text(number, digits), estimated=estimated)

@@ -4,11 +4,13 @@ import math
 
 import mpmath as mp
 import pytest
+import sympy as sp
 from flint import fmpq
 
 import relisym
 from numeric.balls.numbers import ball, precision
 from numeric.methods.quadrature import integral
+from relisym.results import json_row
 
 PLAIN = relisym.model(kind="formulas", parameters={"n": {"value": 3, "integer": True}, "x": 1})
 
@@ -40,9 +42,75 @@ def test_second_peaks_and_slow_tails(formula, expected):
         assert mp.almosteq(found, expected(), 1e-19)
 
 
-def test_a_slow_sum_with_no_closed_form_is_refused():
+def shown(formula, digits=18):
+    return relisym.evaluate(PLAIN, formula, digits=digits)[0]
+
+
+BOUNDED = {
+    # Runs of zeros, and a peak far out, which a stopping rule takes for the end.
+    "sum(0.99^j*(floor(j/52) - floor((j-1)/52)), j, 0, inf)": "1/(1 - 0.99**52)",
+    "sum(piecewise(1 if j < 2 or j > 40, 0 otherwise)/2^j, j, 0, inf)": "1.5 + 2**-40",
+    "sum(2^(-j) + exp(-(j - 900)^2/50), j, 1, inf)": "1 + sqrt(50*pi)",
+    # Power tails and slow geometric ones.
+    "sum((1 + j/10)^(-5/2), j, 0, inf)": "10**2.5*zeta(2.5, 10)",
+    "sum(1/j^1.01, j, 1, inf)": "zeta(1.01)",
+    "sum(min(j, 100)/j^3, j, 1, inf)": "zeta(2) - zeta(2, 101) + 100*zeta(3, 101)",
+    "sum(j*exp(-j/1e6), j, 0, inf)": "exp(-1e-6)/(1 - exp(-1e-6))**2",
+    "sum(binomial(j + 9, j)*0.999^j, j, 0, inf)": "1000**10",
+    "sum((-1)^(j + 1)/j, j, 1, inf)": "log(2)",
+    "sum(integral(exp(-((10*j + u)/50)^2), u, 0, 10), j, 0, inf)": "25*sqrt(pi)",
+    # Singular ends, heavy tails, narrow peaks and steps.
+    "integral(u^(-0.999)*exp(-u^2), u, 0, 1)": "lowergamma(1/2000, 1)/2",
+    "integral(abs(u - 1)^(-1/2), u, 0, 3)": "2 + 2*sqrt(2)",
+    "integral(ln(u)*ln(1 - u), u, 0, 1)": "2 - pi**2/6",
+    "integral(sqrt(2 - u^2), u, 0, sqrt(2))": "pi/2",
+    "integral((1 + u)^(-1.001), u, 0, inf)": "1000",
+    "integral(1/(1 + u^2), u, -inf, inf)": "pi",
+    "integral(erfc((ln(u) - 2)/sqrt(2))/2, u, 0, inf)": "exp(2.5)",
+    "integral(exp(-u) + 1e6*exp(-1e12*(u - 3.3)^2), u, 0, inf)": "1 + sqrt(pi)",
+    "integral(piecewise(1 if (u - 5)^2 < 1e-6, 0 otherwise), u, 0, 10)": "0.002",
+    "integral(floor(u)*exp(-u), u, 0, inf)": "1/(E - 1)",
+    "integral(u - 3*floor(u/3), u, 0, 10)": "14",
+    # Limits that are approached very slowly, or only very far out.
+    "limit(min(ln(x), 1e9), x, inf)": "1e9",
+    "limit(n!*exp(n)/n^(n + 1/2), n, inf)": "sqrt(2*pi)",
+    "limit(integral(exp(-u^3), u, 0, x), x, inf)": "gamma(4/3)",
+    "limit((6*exp(-2*x) + 7*exp(-x))/(3*exp(-2*x) + 7*exp(-x)), x, inf)": "1",
+}
+
+
+@pytest.mark.parametrize("formula", BOUNDED)
+def test_a_bounded_value_is_right_and_claims_no_estimate(formula):
+    row, expected = shown(formula), sp.sympify(BOUNDED[formula], rational=True).evalf(30)
+    assert abs(sp.Rational(row.value) / expected - 1) < 1e-17
+    assert row.estimated is None
+
+
+def test_a_stopping_rule_is_reported_everywhere():
+    row = shown("sum(lowergamma(j, 5)/gamma(j), j, 1, inf)", digits=6)
+    assert (row.value, json_row(row)["estimated"]) == ("5.00000", row.estimated)
+    assert f"estimated: {row.estimated}" in str(row)
+    assert "infinite sum" in row.estimated
+
+
+def test_a_remembered_estimate_is_still_reported():
+    formula = "sum(sum(lowergamma(j, i)/gamma(j), j, 1, inf), i, 1, 2)"
+    assert all(shown(formula, digits=6).estimated for _ in range(2))
+
+
+@pytest.mark.parametrize("formula", ["sum((-1)^j, j, 0, inf)", "sum(1/(j + ln(j)), j, 1, inf)"])
+def test_a_sum_without_a_value_is_refused(formula):
     with pytest.raises(relisym.NotEstablishedError, match="too slowly"):
-        relisym.evaluate(PLAIN, "sum(1/(j^2 + ln(j)), j, 1, inf)")
+        shown(formula)
+
+
+def test_a_limit_is_right_or_refused():
+    try:
+        assert shown("limit(lambertw(2*x) - lambertw(x), x, inf)", 8).value == "0.69314718"
+    except relisym.NotEstablishedError as refusal:
+        assert "limit" in str(refusal)
+    with pytest.raises(relisym.NotEstablishedError, match="two sides differ"):
+        shown("limit(abs(x - 1)/(x - 1), x, 1)")
 
 
 @pytest.mark.parametrize("formula", ["sum(1/j, j, 1, n)", "sum(x^j/j!^2, j, 0, inf)"])

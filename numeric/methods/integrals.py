@@ -1,0 +1,193 @@
+"""The integral of a formula, with a bound on its error.
+
+The range is cut where a linear switch changes branch. Each piece goes to FLINT's `acb.integral`,
+which is Gauss-Legendre quadrature with bisection; it bounds the error by the integrand's size on an
+ellipse around each panel, so no peak can hide between its nodes. It cannot reach an infinite end,
+or one where the integrand is not analytic. There the rule stops short, and the integrand's
+expansion encloses the rest. Unsupported is raised if the formula or its tail defeats this.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import chain, count, repeat
+
+import sympy as sp
+from flint import acb, arb, fmpq
+
+from numeric.balls import arithmetic
+from numeric.balls.effort import spend
+from numeric.balls.holomorphic import ANALYTIC, ENCLOSING, Integrand, gauss_legendre
+from numeric.balls.numbers import Number, Valuer, ball, is_exact, midpoint, precision, working_bits
+from numeric.balls.tape import Unsupported, tape_of
+from numeric.methods.branches import Piece, Steps, cut_at_linear_switches
+from numeric.methods.tails import LEAST_START, ONE, ZERO, Approach, Tail, monomial
+
+# The working precision has 32 bits to spare for a whole formula. An integral takes half of them.
+SPARE_BITS = 16
+# Bisection down to a kink takes about 40 evaluations for each bit; a smooth piece takes 1 or 2.
+_EVALUATIONS_PER_BIT = 150
+_NESTED_EVALUATIONS_PER_BIT = 6
+_FARTHEST_OCTAVES_PER_BIT = 4  # enough for a remainder that shrinks like the fourth root
+_PROBED_OCTAVES = (1, 2, 4, 7, 11, 16, 22, 30, 40)
+_COST_OF_AN_EXPANSION = 100
+
+
+def bounded_integral(
+    body: sp.Expr, x: sp.Symbol, low: Number, high: Number, value: Valuer, quick: bool = False
+) -> Number:
+    """`quick` declines any integral that needs an expansion."""
+    start, stop = (end if is_exact(end) else midpoint(end) for end in (low, high))
+    if arithmetic.compare(start, stop) > 0:
+        return -bounded_integral(body, x, high, low, value, quick)
+    work = _Integration(x, value, quick)
+    f = work.integrands(body, {})[0]
+    for end in (low, high):
+        if not is_exact(end):
+            work.add(f(acb(end)) * arb(0, ball(end).rad()))
+    if arithmetic.compare(start, stop):
+        work.probe(f, start, stop)
+        if ball(start) < 0 < ball(stop):
+            work.over(body, start, ZERO)
+            start = ZERO
+        work.over(body, start, stop)
+    return ZERO if work.total == 0 else work.total
+
+
+class _Integration:
+    """Adds up the parts of one integral. `size` is what their errors must be small against."""
+
+    def __init__(self, x: sp.Symbol, value: Valuer, quick: bool) -> None:
+        self.x, self.value, self.quick = x, value, quick
+        self.bits = working_bits() - SPARE_BITS
+        self.total, self.size = arb(0), arb(0)
+
+    def add(self, part: Number) -> None:
+        enclosure = acb(part)
+        if not (enclosure.is_finite() and enclosure.imag.contains(0)):
+            raise Unsupported
+        self.total += enclosure.real
+        self.size = max(self.size, enclosure.abs_lower())
+
+    def integrands(self, formula: sp.Expr, steps: Steps) -> tuple[Integrand, Integrand]:
+        """The formula in the enclosing and in the analytic arithmetic."""
+        tape, value = tape_of((formula,), self.x), self._with(steps)
+        analytic = tape.bound(ANALYTIC, value)
+        plain = analytic if formula.has(sp.Integral) else tape.bound(ENCLOSING, value)
+        return (lambda z: plain(z)[0]), (lambda z: analytic(z)[0])
+
+    def _with(self, steps: Steps) -> Valuer:
+        return lambda expr, more: self.value(expr, {**steps, **more})
+
+    def probe(self, f: Integrand, low: Number, high: Number) -> None:
+        """Guess the size. A poor guess costs time or digits, and never makes the bound wrong."""
+        finite = [(end, side) for end, side in ((low, 1), (high, -1)) if isinstance(end, fmpq)]
+        octaves = [-k for k in _PROBED_OCTAVES]
+        if len(finite) < 2:
+            octaves += _PROBED_OCTAVES
+        width = high - low if len(finite) == 2 else ONE
+        for end, side in finite or [(ZERO, 1), (ZERO, -1)]:
+            for distance in (width * fmpq(2) ** k for k in octaves[:: 1 + 2 * self.quick]):
+                height = f(acb(end + side * distance))
+                if height.is_finite():
+                    if not height.imag.contains(0):
+                        raise Unsupported
+                    self.size = max(self.size, (height * distance).abs_lower())
+
+    def over(self, body: sp.Expr, low: Number, high: Number) -> None:
+        """Over a range on one side of zero."""
+        if isinstance(low, fmpq) and isinstance(high, fmpq):
+            return self._between(body, low, high)
+        approach = Approach(high, -1) if isinstance(high, float) else Approach(low, 1)
+        near = midpoint(low if isinstance(high, float) else high)
+        y = fmpq(max(LEAST_START, (2 * abs(near)).ceil()))
+        self._towards(Piece(body, {}, *sorted((near, approach.point(y)))), approach, y)
+
+    def _between(self, body: sp.Expr, low: fmpq, high: fmpq) -> None:
+        for piece in cut_at_linear_switches(Piece(body, {}, low, high), self.x, self.value):
+            self._piece(piece)
+
+    def _piece(self, piece: Piece) -> None:
+        plain, analytic = self.integrands(piece.formula, piece.steps)
+        low, high, tiny = piece.low, piece.high, arb(2) ** -self.bits
+        if high - low < max(abs(low), abs(high)) * tiny * 2**8:
+            return self.add(plain(acb(low).union(acb(high))) * (high - low))
+
+        def is_regular(end: fmpq) -> bool:
+            reach = arb(0, (abs(end) if end else (high - low) * tiny) * tiny)
+            return bool(analytic(acb(end + reach, reach)).is_finite())
+
+        singular = [(end, side) for end, side in ((low, 1), (high, -1)) if not is_regular(end)]
+        if not singular:
+            return self._by_rule(piece, (plain, analytic))
+        y = fmpq(max(LEAST_START, (4 / (high - low)).ceil()))
+        for end, side in singular:
+            approach = Approach(end, side)
+            other = (low + high) / 2 if len(singular) == 2 else low + high - end
+            ends = sorted((other, approach.point(y)))
+            self._towards(Piece(piece.formula, piece.steps, *ends), approach, y)
+
+    def _by_rule(self, piece: Piece, integrands: tuple[Integrand, Integrand]) -> None:
+        is_nested = piece.formula.has(sp.Integral)
+        per_bit = _NESTED_EVALUATIONS_PER_BIT if is_nested else _EVALUATIONS_PER_BIT
+        most = per_bit * self.bits * (1 + self.bits // 256)
+        ends = acb(piece.low), acb(piece.high)
+        self.add(gauss_legendre(integrands, ends, self.bits, self.size, most))
+
+    def _towards(self, piece: Piece, approach: Approach, y: fmpq) -> None:
+        """Over the piece, which reaches the approach's point at y, and then on to the end."""
+        if self.quick or piece.formula.has(sp.Integral):
+            raise Unsupported
+        farthest = y * 2 ** (_FARTHEST_OCTAVES_PER_BIT * self.bits)
+        last = self._beyond(piece, approach, farthest)
+        if last is None or (self.size > 0 and not self._is_tight(last)):
+            raise Unsupported
+        for octaves in _strides(piece.formula.has(sp.floor, sp.ceiling)):
+            # Near the end, both the variable and the integrand can lose a bit for each octave.
+            with precision(working_bits() + y.height_bits()):
+                if isinstance(approach.end, float):
+                    self._between(piece.formula, piece.low, piece.high)
+                else:
+                    self._by_rule(piece, self.integrands(piece.formula, piece.steps))
+            rest = last if y == farthest else self._beyond(piece, approach, y)
+            if rest is not None and (y == farthest or self._is_tight(rest)):
+                return self.add(rest)
+            near, y = approach.point(y), min(y * 2**octaves, farthest)
+            piece = Piece(piece.formula, piece.steps, *sorted((near, approach.point(y))))
+
+    def _is_tight(self, part: arb) -> bool:
+        return bool(part.rad() <= max(self.size, part.abs_lower()) * arb(2) ** -self.bits)
+
+    def _beyond(self, piece: Piece, approach: Approach, y: fmpq) -> arb | None:
+        """The integral from the point at y to the end, if it can be enclosed."""
+        spend(_COST_OF_AN_EXPANSION)
+        with suppress(Unsupported):
+            tail = Tail(y)
+            terms = approach.expansion(piece.formula, self.x, tail, self._with(piece.steps))
+            if not isinstance(approach.end, float):
+                terms = tail.multiply(terms, [monomial(ONE, fmpq(-2))])
+            return ball(tail.integral(terms))
+        return None
+
+
+def _strides(has_steps: bool) -> Iterator[int]:
+    """Octaves to go on by. Going too far is cheap, unless each step of a floor is a piece."""
+    return chain(repeat(1, 40 * has_steps), (2**k for k in count(2)))
+
+
+def pointwise(body: sp.Expr, x: sp.Symbol, value: Valuer) -> Callable[[Number], Number]:
+    """The formula as a function, from a tape wherever that gives a real value with its digits."""
+    tapes: dict[int, Callable[..., list[acb]] | None] = {}
+
+    def at(point: Number) -> Number:
+        if (bits := working_bits()) not in tapes:
+            tapes[bits] = None
+            if not body.has(sp.Sum):  # exact evaluation remembers partial sums
+                with suppress(Unsupported):
+                    tapes[bits] = tape_of((body,), x).bound(ENCLOSING, value)
+        if run := tapes[bits]:
+            (found,) = run(acb(point))
+            if found.imag == 0 and found.rel_accuracy_bits() > bits // 2:
+                return found.real
+        return value(body, {x: point})
+
+    return at

@@ -1,0 +1,123 @@
+"""Choosing the method for the integral of a formula: one with a bound, or else an estimate."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from contextvars import ContextVar
+from functools import lru_cache, partial
+from itertools import pairwise
+
+import sympy as sp
+from flint import fmpq
+
+from derivations.algebra.nodes import Held, substitute
+from derivations.algebra.region import Region, boundaries_of, landmarks_of
+from derivations.calculus.accumulation import accumulated
+from derivations.errors import NotEstablishedError
+from numeric.balls import arithmetic
+from numeric.balls.numbers import Function, Number, Valuer, is_exact, real
+from numeric.balls.tape import Unsupported, outermost, varies
+from numeric.methods.branches import Piece, cut_at_linear_switches, line_of
+from numeric.methods.double_exponential import double_exponential
+from numeric.methods.integrals import bounded_integral, pointwise
+from numeric.methods.quadrature import integral
+from numeric.methods.roots import pieces
+
+# Inside an estimated integral a bound would be wasted, and time counts many times over.
+_is_inner = ContextVar("is_inner", default=False)
+
+
+@lru_cache(maxsize=64)
+def closed(node: sp.Integral | sp.Sum) -> sp.Expr:
+    return accumulated(node.func, node.function, list(node.limits), Region())
+
+
+def integral_of(node: sp.Integral, value: Valuer) -> Number:
+    body, x, *ends = outermost(node)
+    low, high = (real(value(end, {})) for end in ends)
+    with suppress(Unsupported):
+        return bounded_integral(body, x, low, high, value, quick=_is_inner.get())
+    if not (is_exact(low) and is_exact(high)) and (moved := _with_exact_ends(node)):
+        return integral_of(moved, value)
+    plainer = body.xreplace({node: closed(node) for node in body.atoms(sp.Integral)})
+    if plainer != body and not plainer.has(sp.Integral):
+        with suppress(Unsupported):
+            return bounded_integral(plainer, x, low, high, value, quick=_is_inner.get())
+    is_nested = _is_inner.get() or plainer.has(sp.Integral, sp.Sum)
+    token = _is_inner.set(True)
+    try:
+        if not (isinstance(low, fmpq) and isinstance(high, fmpq)):
+            return _estimated(plainer, x, (low, high), value, is_nested)
+        parts = cut_at_linear_switches(Piece(plainer, {}, *sorted((low, high))), x, value)
+        total = arithmetic.add([fmpq(0), *(_of_piece(p, x, value, is_nested) for p in parts)])
+        return total if low <= high else -total
+    finally:
+        _is_inner.reset(token)
+
+
+@lru_cache(maxsize=64)
+def _with_exact_ends(node: sp.Integral) -> sp.Integral | None:
+    """From 0 to 1 or to infinity. A singular end such as sqrt(2) is then at an exact place."""
+    body, x, low, high = outermost(node)
+    if low.is_infinite or high == -sp.oo or body.has(Held, sp.floor, sp.ceiling):
+        return None
+    s, width = sp.Dummy("s", positive=True), 1 if high == sp.oo else high - low
+    moved = substitute(body, {x: low + width * s}).replace(
+        lambda part: part.is_Add and part.has(s) and part.is_polynomial(s), sp.factor
+    )
+    found = sp.Integral(width * moved, (s, 0, sp.oo if high == sp.oo else 1))
+    return found if isinstance(found, sp.Integral) else None
+
+
+def _of_piece(piece: Piece, x: sp.Symbol, value: Valuer, is_nested: bool) -> Number:
+    def with_steps(expr: sp.Expr, more: Mapping[sp.Symbol, Number]) -> Number:
+        return value(expr, {**piece.steps, **more})
+
+    return _estimated(piece.formula, x, (piece.low, piece.high), with_steps, is_nested)
+
+
+def _estimated(
+    body: sp.Expr, x: sp.Symbol, ends: tuple[Number, Number], value: Valuer, is_nested: bool
+) -> Number:
+    if any(node.has(x) for node in body.atoms(sp.floor, sp.ceiling)):
+        raise NotEstablishedError(
+            "relisym cannot integrate this: the steps of its floor or ceil could not be located, "
+            "or they go on for ever under a tail that has no bound"
+        )
+    at = pointwise(body, x, value)
+
+    def f(point: Number) -> Number:
+        return real(at(point))
+
+    def over(low: Number, high: Number) -> Number:
+        if is_nested:
+            with suppress(Unsupported):
+                return double_exponential(f, low, high)
+        return integral(f, low, high)
+
+    lines: list[Number] = []
+    curves: list[Function] = []
+    for mark in _landmarks(body, x):
+        if line := line_of(mark, x):
+            slope, intercept = (real(value(part, {})) for part in line)
+            lines += [] if slope == 0 else [-intercept / slope]
+        else:
+            curves.append(partial(_at, value, mark, x))
+    return arithmetic.add([over(a, b) for a, b in pairwise(pieces(curves, *ends, known=lines))])
+
+
+def _at(value: Valuer, expr: sp.Expr, x: sp.Symbol, point: Number) -> Number:
+    return real(value(expr, {x: point}))
+
+
+@lru_cache(maxsize=256)
+def _landmarks(body: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
+    """Kinks and peaks. An inner integral has a kink where one of its own reaches its ends."""
+    marks = set(landmarks_of(body, x))
+    inner: set[sp.Symbol] = set()
+    for node in body.atoms(sp.Integral, sp.Sum):
+        inner |= set(node.variables)
+        function, y, *ends = outermost(node)
+        for gap in boundaries_of(function) if isinstance(node, sp.Integral) else ():
+            marks |= {gap.xreplace({y: end}) for end in ends if end.is_finite is not False}
+    own = (m for m in marks if varies(m, x) and not m.free_symbols & (inner - {x}))
+    return sorted(own, key=sp.default_sort_key)
