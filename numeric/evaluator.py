@@ -32,6 +32,7 @@ from derivations.errors import (
 from derivations.model.family import Point, Requirement
 from derivations.model.goal import Goal
 from derivations.model.model import Model
+from derivations.random_variables.nodes import AboutLaws
 from derivations.stationary.switches import first_switch
 from numeric.balls.estimates import Traced
 from numeric.balls.numbers import (
@@ -52,6 +53,7 @@ from numeric.methods.derivatives import derivative, derivative_of
 from numeric.methods.limits import limit_of
 from numeric.methods.search import Search
 from numeric.optima import search_for
+from numeric.random_variables import value_about_laws
 
 _GUARD_DIGITS = 10
 _SPARE_BITS = 34  # methods may aim this far below the working precision, less a few for rounding
@@ -165,6 +167,8 @@ class Evaluator:
         return rules + self.model.requirements
 
     def resolve(self, node: sp.Expr, values: Values) -> Number:
+        if isinstance(node, AboutLaws):
+            return value_about_laws(node, values, self.deriver, self.resolve)
         if isinstance(node, Quantity):
             return self._quantity(node, values)
         if isinstance(node, sp.Integral | sp.Sum):
@@ -222,6 +226,10 @@ class Evaluator:
             with suppress(LimitError):
                 if (found := over_time(body, list(node.limits), self.model.region)) is not None:
                     return self.value(found, values)
+        if node.has(AboutLaws) and not node.has(Quantity):
+            body = self.formula(node.function, {})
+            if body is not None and not body.has(Held):
+                return self.value(node.func(body, *node.limits), values)
         bound = {x for part in node.atoms(sp.Integral, sp.Sum) for x in part.variables}
         parts = (part for part in nodes_in_order(node, Held) if isinstance(part, Held))
         slots = {part: _slot(part) for part in parts if not self.model.symbols_of(part) & bound}
