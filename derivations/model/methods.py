@@ -29,6 +29,8 @@ class Methods:
     solve: Method | None = None
     # Whether `solve` finds every optimum that the family derives as an `argmin`.
     finds_optima: bool = False
+    # Whether `solve` is sound below 69 bits, so that `eval` may first try with no digits to spare.
+    takes_any_precision: bool = False
     # In place of `Family.tables`, where the rows come from a numeric search.
     tables: Callable[[Any, Point, Mapping[sp.Symbol, Range]], list[Table]] | None = None
     # The mean, variance and actions of each policy on the front of the named reward.

@@ -13,6 +13,7 @@ from itertools import pairwise
 import sympy as sp
 from flint import arb, fmpq
 
+from derivations import limits
 from derivations.errors import LimitError
 from derivations.stationary.switches import Switch, first_switch
 from numeric.balls import arithmetic
@@ -24,7 +25,6 @@ Steps = Mapping[sp.Symbol, fmpq]
 """The whole numbers that stand for floors."""
 
 _COST_OF_A_PIECE = 50
-_MAX_PIECES = 10_000
 
 
 @dataclass(frozen=True)
@@ -105,8 +105,8 @@ def _breaks(
     levels = range(1)
     if switch.step is not None:
         first, last = sorted(midpoint(slope * end + intercept) for end in (piece.low, piece.high))
-        if last - first > _MAX_PIECES:
-            raise LimitError(f"the integral passes the limit of {_MAX_PIECES:,} pieces")
+        if last - first > limits.INTEGRAL_PIECES:
+            raise LimitError(f"the integral passes the limit of {limits.INTEGRAL_PIECES:,} pieces")
         levels = range(int(first.floor()), int(last.ceil()) + 1)
         spend(len(levels) * _COST_OF_A_PIECE)
     for level in levels:

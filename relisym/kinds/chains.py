@@ -247,7 +247,9 @@ def _warn_of_misspellings(
 
 
 CHAINS = Methods(Chain, dense_reference.value, dense_numeric.solve)
-SPARSE_CHAINS = Methods(SparseChain, sparse_reference.value, sparse_numeric.solve)
+SPARSE_CHAINS = Methods(
+    SparseChain, sparse_reference.value, sparse_numeric.solve, takes_any_precision=True
+)
 TESTED_CHAINS = Methods(ProofTestedChain, tested_reference.value, tested_numeric.solve)
 _FAMILIES = (CHAINS, SPARSE_CHAINS, TESTED_CHAINS)
 _ALL_KEYS = (*KEYS, "matrix", "transposed", "tests")
