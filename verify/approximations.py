@@ -64,7 +64,9 @@ class Approximation:
             searched = worst_value(
                 sp.Abs(estimate / truth - 1, evaluate=False),
                 self.model.region,
-                sp.And(bench.condition, bench.applies, *(r.condition for r in self.model.requirements)),
+                sp.And(
+                    bench.condition, bench.applies, *(r.condition for r in self.model.requirements)
+                ),
                 self.defaults,
                 symbols=set(bench.symbols),
                 resolve=bench.evaluator.resolve,
@@ -117,7 +119,9 @@ class Approximation:
                 return None, False
         if bool(above) == bool(below):
             return ("both" if above else None), False
-        claim = Claim(self.claim.left, "<=" if above else ">=", self.claim.right, self.claim.condition)
+        claim = Claim(
+            self.claim.left, "<=" if above else ">=", self.claim.right, self.claim.condition
+        )
         is_proved = False
         with suppress(*EXPECTED), time_limit(_PART_SECONDS, "the proof"):
             settlement = Prover(self.tester.evaluator.deriver, claim).settle({})

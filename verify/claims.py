@@ -1,16 +1,27 @@
 """Claims, and the findings about them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from decimal import Decimal
+from decimal import Context, Decimal
 from enum import StrEnum
+from typing import TypeVar
 
 import sympy as sp
 
 from derivations.algebra.nodes import Lim
 
+T = TypeVar("T")
+
 DEFAULT_TOLERANCE = sp.Rational(5, 100)
 """What an approximation is judged against, if nothing else is stated."""
+
+
+def percent(share: str | sp.Expr) -> str:
+    """The size of a share, to three digits at most."""
+    size = abs(Decimal(share) if isinstance(share, str) else Decimal(share.p) / share.q)
+    rounded = Context(prec=3).normalize(size * 100)
+    style = "f" if -5 < rounded.adjusted() < 6 else "e"
+    return f"{rounded:{style}}%"
 
 
 class Verdict(StrEnum):
@@ -61,6 +72,17 @@ class Claim:
         """The single comparisons that make up the claim."""
         first = replace(self, further=())
         return (first, *(replace(link, at_values=self.at_values) for link in self.further))
+
+    def printed_sides(
+        self, formula: Callable[[sp.Expr], T], figure: Callable[[Decimal], T]
+    ) -> list[T]:
+        """Every side in the order written, through one function or the other."""
+        links = self.links()
+        sides = [formula(side) for side in (self.left, *(link.right for link in links))]
+        for place, link in enumerate(links):
+            if link.figure is not None:
+                sides[place + (not link.figure_is_left)] = figure(link.figure)
+        return sides
 
     def as_comparison(self) -> "Claim":
         """The same claim without ~ or ≈: the limit of the ratio is 1, or the error is small."""

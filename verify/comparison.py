@@ -16,6 +16,7 @@ from numeric.formula import complex_value_of
 from verify.reference import DIGITS, QUICK_DIGITS, Reference, agree, working_digits
 
 NOT_REAL = 2
+_MARGIN_DIGITS = 6  # to confirm a difference, beyond those that the two sides share
 
 
 class NameComparedError(InputError):
@@ -81,7 +82,8 @@ def _outcome(a: Number, b: Number, digits: int, accept_tiny: bool) -> Outcome | 
     if not all(x.rel_accuracy_bits() > 50 or x.contains(0) for x in map(ball, (a, b))):
         return None
     ratio = (abs(ball(a)) + abs(ball(b))).upper() / ball(a - b).abs_lower()
-    return Outcome(order, a, b, True, int(float(ratio.log_base(10))) + QUICK_DIGITS)
+    shared = int(float(ratio.log_base(10)))
+    return Outcome(order, a, b, True, max(QUICK_DIGITS, shared + _MARGIN_DIGITS))
 
 
 def reference_concurs(

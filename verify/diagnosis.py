@@ -132,7 +132,9 @@ class Diagnostician:
                 mended = value(edit.result)
                 if mended is None or not is_close(mended, truth) or edit.result == other:
                     continue
-                if self._holds(replace(claim, **{"left" if self.is_reversed else "right": edit.result})):
+                if self._holds(
+                    replace(claim, **{"left" if self.is_reversed else "right": edit.result})
+                ):
                     instruction, formulas = edit.instruction()
                     text = f"one edit away from right ({edit.kind}): {instruction}"
                     return Fault("edit", text, formulas)
@@ -153,7 +155,9 @@ class Diagnostician:
         truth = self.tester.derived(self.other, DERIVE_SECONDS)
         wholes = [self.other, *([truth.formula] if truth else [])]
         named = [d.expr if isinstance(d, sp.Lambda) else d for d in self.model.definitions.values()]
-        parts = (part for whole in (self.written, *wholes, *named) for part in nodes_in_order(whole))
+        parts = (
+            part for whole in (self.written, *wholes, *named) for part in nodes_in_order(whole)
+        )
         found: dict[sp.Expr, None] = {}
         for part in islice(parts, 50 * _MOST_FACTORS):
             is_call = isinstance(part, sp.Function | Held) and not isinstance(part, sp.Piecewise)

@@ -159,9 +159,7 @@ def _edits(expr: sp.Expr, proposals: Iterable[tuple[str, Path, sp.Expr]]) -> Ite
             yield Edit(kind, expr, path, new, result)
 
 
-def _places(
-    node: sp.Basic, path: Path, parent: sp.Basic | None = None
-) -> Iterator[Place]:
+def _places(node: sp.Basic, path: Path, parent: sp.Basic | None = None) -> Iterator[Place]:
     if isinstance(node, sp.Expr):
         yield path, node, parent
     # Only the body of a sum or operator is a formula; a quantity is one word.

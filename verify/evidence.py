@@ -1,6 +1,6 @@
 """Values and points as the text that goes with a verdict."""
 
-from decimal import Context, Decimal
+from decimal import Decimal
 from typing import TypedDict
 
 import sympy as sp
@@ -9,6 +9,7 @@ from flint import acb, arb
 from derivations.model.family import Point
 from numeric.balls.numbers import Number, decimal_text, precision
 from numeric.formula import value_of
+from verify.claims import percent
 from verify.comparison import Outcome
 
 SHOWN_DIGITS = 10
@@ -64,14 +65,6 @@ def at_point(point: Point) -> str:
     """A phrase for messages; empty if there are no symbols."""
     listed = ", ".join(f"{name} = {value}" for name, value in shown_point(point).items())
     return f" at {listed}" if listed else ""
-
-
-def percent(share: str | sp.Expr) -> str:
-    """The size of a share, to three digits at most."""
-    size = abs(Decimal(share) if isinstance(share, str) else Decimal(share.p) / share.q)
-    rounded = Context(prec=3).normalize(size * 100)
-    style = "f" if -5 < rounded.adjusted() < 6 else "e"
-    return f"{rounded:{style}}%"
 
 
 def too_far(error: str) -> str:

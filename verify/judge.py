@@ -20,11 +20,11 @@ from numeric.balls.numbers import decimal_text
 from numeric.evaluator import Evaluator
 from numeric.formula import needed_values
 from verify.approximations import Approximation
-from verify.claims import DEFAULT_TOLERANCE, Accuracy, Claim, Finding, Verdict
+from verify.claims import DEFAULT_TOLERANCE, Accuracy, Claim, Finding, Verdict, percent
 from verify.comparison import Outcome, compare_at
 from verify.confirmation import confirm, reference_for
 from verify.diagnosis import DERIVE_SECONDS, Diagnostician
-from verify.evidence import SHOWN_DIGITS, evidence, percent, shown_point
+from verify.evidence import SHOWN_DIGITS, evidence, shown_point
 from verify.examples import needs_stand_ins
 from verify.figures import how_printed, misprints, printed_digits, within_digits
 from verify.reference import QUICK_DIGITS
@@ -33,7 +33,7 @@ from verify.statements import DISAGREEMENT, Statement
 from verify.trials import EXPECTED, Tester, Trial, trials_at
 
 _FIGURE_DIGITS = 20  # beyond the printed ones
-_LONGEST_CORRECTION = 1_000  # symbols and operations, which is about a page of a report
+_LONGEST_CORRECTION = 2_000  # symbols and operations, which is about a page of a report
 _WEAKEST_FIRST = (Verdict.REFUTED, Verdict.UNDECIDED, Verdict.AGREES, Verdict.PROVED)
 
 
@@ -49,10 +49,14 @@ class Ruling:
 
 
 class Judge:
-    """With `explains` off, a finding comes without its diagnosis and the right formula."""
+    """With `explains` off, a finding comes without its diagnosis and the right formula.
 
-    def __init__(self, model: Model, explains: bool = True) -> None:
-        self.model, self.explains = model, explains
+    `sweep_seconds` is the reference's time for the samples of a claim beyond the telling ones. The
+    default suits many claims about one model, where each starts from the values of those before.
+    """
+
+    def __init__(self, model: Model, explains: bool = True, sweep_seconds: float = 0.02) -> None:
+        self.model, self.explains, self.sweep_seconds = model, explains, sweep_seconds
         self.deriver = Deriver(model)
         self.evaluator = Evaluator(model, self.deriver)
         self._tester = Tester(self.evaluator)
@@ -85,7 +89,9 @@ class Judge:
             conditions = dict.fromkeys(c for each in findings for c in each.conditions)
             finding = replace(finding, conditions=tuple(conditions))
         has_evidence = finding.verdict is not Verdict.PROVED or finding.accuracy or finding.left
-        return replace(rulings[index], finding=replace(finding, link=index if has_evidence else None))
+        return replace(
+            rulings[index], finding=replace(finding, link=index if has_evidence else None)
+        )
 
     def _link(self, claim: Claim, point: Point, tolerance: sp.Expr) -> Ruling:
         try:
@@ -95,7 +101,7 @@ class Judge:
                 return self._bare_approximation(claim, point, tolerance)
             if claim.relation == "≈":
                 return self._bounded_approximation(claim, point)
-            statement = Statement(self._tester, claim, point)
+            statement = Statement(self._tester, claim, point, self.sweep_seconds)
             finding = statement.finding()
         except (NotEstablishedError, LimitError) as problem:
             return Ruling(Finding(Verdict.UNDECIDED, str(problem)))
@@ -140,7 +146,9 @@ class Judge:
             return Ruling(Finding(Verdict.AGREES, reason, where, shown, printed))
         fewer = reference_for(self.evaluator).fewer_digits(claim.left)
         if fewer and within_digits(value, figure, fewer - 1):
-            raise NotEstablishedError(f"it seems to fail, but the reference has only {fewer} digits")
+            raise NotEstablishedError(
+                f"it seems to fail, but the reference has only {fewer} digits"
+            )
         reason = "the printed figure is not the value, rounded or truncated"
         faults = misprints(value, figure, tolerance)
         finding = Finding(Verdict.REFUTED, reason, where, shown, printed, faults=faults)
@@ -172,7 +180,7 @@ class Judge:
 
     def _bounded_approximation(self, claim: Claim, defaults: Point) -> Ruling:
         approximation = Approximation(self._tester, claim, defaults)
-        statement = Statement(self._tester, claim, defaults)
+        statement = Statement(self._tester, claim, defaults, self.sweep_seconds)
         is_general = not (claim.at_values or needs_stand_ins(self.model))
         finding = statement.finding(approximation.worst_points if is_general else tuple)
         finding = replace(finding, accuracy=Accuracy(claim.tolerance))
@@ -192,13 +200,15 @@ class Judge:
         return self._corrected(approximation.claim, finding)
 
     def _corrected(self, claim: Claim, finding: Finding) -> Finding:
-        """With what the side that asks about the model really is, if that is short and confirmed."""
+        """With the true formula of the side that asks about the model, if it is confirmed."""
         side = claim.left if claim.left.has(Held) or not claim.right.has(Held) else claim.right
         if claim.approach:
             side = Leading(side, *claim.approach)
         if side not in self._corrections:
             self._corrections[side] = None
-            with suppress(*EXPECTED):  # the verdict rests on the counterexample, and needs no formula
+            with suppress(
+                *EXPECTED
+            ):  # the verdict rests on the counterexample, and needs no formula
                 self._corrections[side] = self._correction(side)
         return replace(finding, correction=self._corrections[side])
 

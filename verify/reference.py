@@ -1,5 +1,6 @@
 """The value of a formula as it was written, from the model's definition alone, in mpmath."""
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 
@@ -34,7 +35,7 @@ DIGITS = 50
 QUICK_DIGITS = 12
 """The agreement that is asked for at further points."""
 
-_GUARD_DIGITS = 15
+_GUARD_DIGITS = 8
 _DOUBLINGS = 4
 _LARGEST_EXACT_EXPONENT = 2**20
 _Values = frozenset[tuple[sp.Symbol, sp.Expr | mp.mpf]]
@@ -42,7 +43,7 @@ _Values = frozenset[tuple[sp.Symbol, sp.Expr | mp.mpf]]
 
 def working_digits(digits: int) -> list[int]:
     """Precisions to try in turn. They come in steps, so that values can be used again."""
-    first = 5 * ((digits + _GUARD_DIGITS + 4) // 5)
+    first = 10 * math.ceil((digits + _GUARD_DIGITS) / 10)
     return [first * 2**k for k in range(_DOUBLINGS)]
 
 
@@ -120,7 +121,9 @@ class Reference:
         point = dict(values)
         if isinstance(node, sp.Integral | sp.Sum):
             *inner, (x, low, high) = node.limits
-            curve = self._curve(node.func(node.function, *inner) if inner else node.function, x, point)
+            curve = self._curve(
+                node.func(node.function, *inner) if inner else node.function, x, point
+            )
             accumulate = curve.total if isinstance(node, sp.Sum) else curve.integral
             return accumulate(self._real(low, point), self._real(high, point))
         if isinstance(node, At):
@@ -154,7 +157,9 @@ class Reference:
 
     def _quantity(self, quantity: Quantity, point: Values) -> mp.mpf:
         if goal := self.model.goal_of(quantity):
-            place, value = self._optimum(goal, self._relevant(quantity, point), quantity != goal.value)
+            place, value = self._optimum(
+                goal, self._relevant(quantity, point), quantity != goal.value
+            )
             return (*place, value)[goal.quantities.index(quantity)]
         arguments = [a if isinstance(a, str) else self._exact(a, point) for a in quantity.arguments]
         relevant = self._family_symbols(quantity)

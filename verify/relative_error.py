@@ -70,7 +70,9 @@ class RelativeError:
             if len(approach.symbols) > 1:
                 moved[symbol] = base[symbol] / sp.Integer(10) ** decades
             elif target.is_infinite:
-                moved[symbol] = sp.sign(target) * sp.Integer(10) ** decades * max(1, abs(base[symbol]))
+                moved[symbol] = (
+                    sp.sign(target) * sp.Integer(10) ** decades * max(1, abs(base[symbol]))
+                )
             else:
                 distance = base[symbol] - substitute(target, base) or 1
                 moved[symbol] = target + distance / sp.Integer(10) ** decades

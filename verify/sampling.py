@@ -36,7 +36,11 @@ class Sampler:
     """Draws allowed values of `symbols` that satisfy `condition`. Each `stream` has its seed."""
 
     def __init__(
-        self, evaluator: Evaluator, symbols: Iterable[sp.Symbol], condition: sp.Basic = sp.true, stream: str = "ordinary"
+        self,
+        evaluator: Evaluator,
+        symbols: Iterable[sp.Symbol],
+        condition: sp.Basic = sp.true,
+        stream: str = "ordinary",
     ) -> None:
         self.evaluator, self.model, self.condition = evaluator, evaluator.model, condition
         self.random = random.Random(_SEED if stream == "ordinary" else f"{_SEED} {stream}")
@@ -198,7 +202,9 @@ class Sampler:
             self._misses += 1
         return None
 
-    def _draw(self, symbol: sp.Symbol, decades: int, point: Point, is_near_default: bool) -> sp.Expr:
+    def _draw(
+        self, symbol: sp.Symbol, decades: int, point: Point, is_near_default: bool
+    ) -> sp.Expr:
         allowed = self._range(symbol)
         low, high = _at(allowed.low, point), _at(allowed.high, point)
         exponent = self.random.uniform(-decades, decades)

@@ -26,6 +26,7 @@ from verify.evidence import at_point, evidence, look_alike
 from verify.examples import stand_ins_of
 from verify.proof import Prover
 from verify.reference import DIGITS, QUICK_DIGITS
+from verify.relative_error import error_of
 from verify.trials import (
     EXPECTED,
     FEWEST_POINTS,
@@ -33,7 +34,7 @@ from verify.trials import (
     Tester,
     Trial,
     deeper_trials,
-    large_whole_numbers,
+    far_points,
     trials_at,
 )
 
@@ -41,17 +42,22 @@ DISAGREEMENT = "relisym's value and its independent reference disagree"
 
 # Slow samples wait for the proof after this long, since a proof makes the rest of them needless.
 _SECONDS_BEFORE_PROOF = 1.0
-# The reference's time for the telling points, and then for all the other samples.
-_TELLING_SECONDS, _OTHER_SECONDS = 1.5, 0.05
+_TELLING_SECONDS = 1.5
 _ATTEMPTS_TO_CONFIRM = 4
 _MOST_DOUBTS = 3
 _MODERATE_BITS = 27  # three digits between 1e-6 and 1e8, and not next to a round number
 
 
 class Statement:
-    """One claim on its way to a verdict. `counterexample` is set if that is refuted."""
+    """One claim on its way to a verdict. `counterexample` is set if that is refuted.
 
-    def __init__(self, tester: Tester, written: Claim, defaults: Point) -> None:
+    The reference tries the first point and the telling ones, and then others for `sweep_seconds`.
+    """
+
+    def __init__(
+        self, tester: Tester, written: Claim, defaults: Point, sweep_seconds: float
+    ) -> None:
+        self.sweep_seconds = sweep_seconds
         self.tester, self.written, self.defaults = tester, written, defaults
         self.claim = written.as_comparison()
         self.fixed = defaults if written.at_values else {}
@@ -110,10 +116,10 @@ class Statement:
             return True
         if self._refutes(deeper_trials(self.held), keep=False):
             return True
-        if self.claim.at_values or self.claim.relation != "=":  # the prover's search covers these
+        if self.claim.at_values:
             return False
         bench = self.tester.benches(self.claim)[0]
-        return self._refuted_at(list(large_whole_numbers(bench, self.held[0].point)))
+        return self._refuted_at(list(far_points(bench, self.held[0].point)))
 
     def _refutes(self, trials: Iterable[Trial | Miss], keep: bool = True) -> bool:
         """A failure counts once the reference confirms it. Otherwise it leaves the claim open."""
@@ -153,19 +159,19 @@ class Statement:
             raise NotEstablishedError("no allowed values were found that meet the condition")
 
     def _reference_refutes(self) -> bool:
-        """The reference must concur at one point to all digits, and differ at none that it tries."""
+        """The reference must concur to all digits at one point, and differ at none it tries."""
         if not self._confirmed and self._first_point_refutes():
             return True
         firsts = {trial.evaluator: trial for trial in reversed(self.held)}
         telling = [t for t in reversed(firsts.values()) if t.evaluator not in self._confirmed]
         telling += [trial for trial in self.held if trial.is_telling]
         others = sorted(self.held, key=lambda trial: (not _is_moderate(trial), not _is_tied(trial)))
-        for trials, seconds in ((telling, _TELLING_SECONDS), (others, _OTHER_SECONDS)):
+        for trials, seconds in ((telling, _TELLING_SECONDS), (others, self.sweep_seconds)):
             patience = Patience(seconds)
             for trial in trials:
                 if patience.is_over():
                     break
-                if id(trial) not in self._compared and self._differs(trial, 2 * seconds + 0.2):
+                if id(trial) not in self._compared and self._differs(trial, seconds + 0.5):
                     return True
         return False
 
@@ -279,8 +285,8 @@ def is_borne_out(trial: Trial) -> bool:
     """Whether the reference finds the same two values, closely enough to see how they differ."""
     needed = trial.outcome.digits if trial.outcome.order else DIGITS
     fewer = reference_for(trial.evaluator).fewer_digits(*trial.sides)
-    # `digits` holds a margin, of which two digits must be left.
-    if fewer and needed - QUICK_DIGITS + 2 > fewer:
+    error = error_of(trial.outcome)
+    if fewer and error is not None and abs(error) < 10.0 ** (2 - fewer):
         raise NotEstablishedError(f"the reference has only {fewer} digits here")
     return trial.is_confirmed(needed)
 

@@ -10,7 +10,7 @@ from itertools import islice, tee
 import sympy as sp
 
 from derivations.algebra.identity import is_zero
-from derivations.algebra.nodes import Held, ResidueSum, substitute
+from derivations.algebra.nodes import At, Held, Quantity, ResidueSum, substitute
 from derivations.algebra.rational import tidy
 from derivations.algebra.region import Region, boundaries_of
 from derivations.algebra.staging import Staged
@@ -177,19 +177,25 @@ class Tester:
                 if bench.evaluator.holds(bench.condition, fixed):
                     yield replace(bench, quick=bench.sides).trial(point, digits)
             return
-        if failure := self._first_failure(claim):
+        if failure := self._first_failure(claim, digits):
             yield failure
         benches = self.benches(claim)
         yield from _in_turn([self.sampled(bench, digits, len(benches) > 1) for bench in benches])
 
-    def _first_failure(self, claim: Claim) -> Trial | None:
+    def _first_failure(self, claim: Claim, digits: int) -> Trial | None:
         """Most false claims fail at the model's own values, where numbers need no derivation."""
-        if sp.Tuple(claim.left, claim.right).atoms(*OPAQUE) <= self._derived_nodes:
+        nodes = sp.Tuple(claim.left, claim.right).atoms(*OPAQUE)
+        # A chain's operators go through its transforms. Any other's would take a quadrature or the
+        # like, which costs more than the derivation.
+        is_direct = all(isinstance(node, Quantity | At) for node in nodes)
+        if nodes <= self._derived_nodes or not (
+            is_direct or self.evaluator.model.family.has_transforms
+        ):
             return None
         bench = self.benches(claim, seconds=0)[0]
         with suppress(*EXPECTED):
             for point in islice(self.group(bench, Sampler.ordinary), 1):
-                trial = bench.trial(point, _SCREEN_DIGITS, _SCREEN_SECONDS)
+                trial = bench.trial(point, digits, _SCREEN_SECONDS)
                 if not trial.outcome.satisfies(claim.relation):
                     return trial
         return None
@@ -292,11 +298,14 @@ def _deeper(trial: Trial) -> Trial:
     return replace(trial, outcome=outcome)
 
 
-def large_whole_numbers(bench: Bench, point: Point) -> Iterator[Point]:
-    """The samples keep whole numbers small, because a sum or a model may grow with them."""
+def far_points(bench: Bench, point: Point) -> Iterator[Point]:
+    """Each symbol in turn beyond the samples, and beyond the claim's own constants."""
+    far = sp.Integer(10) ** (2 * digits_needed(*bench.sides))
     for symbol in sorted(point, key=str) if not bench.is_costly else ():
-        for size in (1_001, 1_000_000) if symbol.is_integer else ():
-            yield {**point, symbol: sp.Integer(size)}
+        sizes = (
+            (sp.Integer(1_001), sp.Integer(10**6)) if symbol.is_integer else (far, 1 / far, -far)
+        )
+        yield from ({**point, symbol: size} for size in sizes)
 
 
 def trials_at(bench: Bench, points: Iterable[Point]) -> Iterator[Trial]:
@@ -309,4 +318,4 @@ def trials_at(bench: Bench, points: Iterable[Point]) -> Iterator[Trial]:
             trial = bench.trial(needed, digits_needed(*bench.sides), _DEEPER_SECONDS)
         except EXPECTED:
             continue
-        yield from (trial, *deeper_trials([trial]))
+        yield trial

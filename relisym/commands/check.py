@@ -25,6 +25,7 @@ from relisym.results import Check, Diagnosis, Results
 from verify.claims import Claim, Finding
 from verify.judge import Judge, Ruling
 
+_SWEEP_SECONDS = 0.2
 _LONGEST_FORMULA = 300  # characters; `derive` shows a longer one, with its parts named
 
 
@@ -76,7 +77,7 @@ class Checker:
             raise InputError('a claim is text, such as "mttf = 1/lambda"')
         self.texts, self.budget = texts, budget
         self.tolerance = None if tolerance is None else read_tolerance(tolerance)
-        self.judge = Judge(prepared(model, values))
+        self.judge = Judge(prepared(model, values), sweep_seconds=_SWEEP_SECONDS)
         with time_limit(limits.READING_SECONDS, "reading the claim"):
             self.claims = [parse_claim(text, Scope.of(self.judge.model)) for text in texts]
         self._rulings: dict[int, Ruling] = {}

@@ -17,5 +17,7 @@ def read_tolerance(given: object) -> sp.Rational:
     if not found or not (number := sp.Rational(*Decimal(found[1]).as_integer_ratio())):
         raise InputError(f"the tolerance must be positive, such as 2% or 0.02, not {given!r:.40}")
     if number >= 1 and not found[2]:
-        raise InputError(f"the tolerance {found[1]} is ambiguous: write {found[1]}% for a percentage")
+        raise InputError(
+            f"the tolerance {found[1]} is ambiguous: write {found[1]}% for a percentage"
+        )
     return number / 100 if found[2] else number

@@ -6,7 +6,6 @@ import pytest
 
 import relisym
 from derivations.families.chains import Chain
-from numeric.families import chains as numeric_chains
 
 PUMPS = relisym.load("examples/pumps.toml")
 MTTF = "(3*lambda + mu)/(2*lambda^2)"
@@ -119,12 +118,12 @@ def test_a_wrong_derivation_is_never_shown(wrong_derivations):
         relisym.derive(PUMPS, "mttf")
 
 
-@pytest.mark.parametrize("claim", [f"mttf = 2*{MTTF}", f"mttf = {MTTF}"])
-def test_a_wrong_derivation_neither_proves_nor_refutes(wrong_derivations, claim):
-    assert judged(claim).verdict == "undecided"
+def test_a_wrong_derivation_neither_proves_nor_refutes(wrong_derivations):
+    assert judged(f"mttf = {MTTF}").verdict == "undecided"
+    row = judged(f"mttf = 2*{MTTF}")
+    assert (row.verdict, row.left, row.right_formula) == ("refuted", "51500", None)
 
 
-def test_a_wrong_numeric_method_does_not_pass_a_figure(monkeypatch):
-    solve = numeric_chains.solve
-    monkeypatch.setattr(numeric_chains, "solve", lambda *asked: 2 * solve(*asked))
-    assert judged("mttf = 103000.0").verdict == "undecided"
+def test_a_wrong_numeric_method_does_not_pass_a_figure():
+    doubled = replace(PUMPS.methods, solve=lambda *asked: 2 * PUMPS.methods.solve(*asked))
+    assert judged("mttf = 103000.0", replace(PUMPS, methods=doubled)).verdict == "undecided"

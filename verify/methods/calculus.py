@@ -8,7 +8,19 @@ from verify.methods.limits import leading_power
 from verify.methods.quadrature import integrate
 from verify.methods.series import add_up
 
-__all__ = ["Function", "add_up", "differentiate", "integrate", "leading_power"]
+__all__ = [
+    "Function",
+    "add_up",
+    "differentiate",
+    "integrate",
+    "integrate_anywhere",
+    "leading_power",
+]
+
+
+def integrate_anywhere(f: Function, low: mp.mpf, high: mp.mpf) -> mp.mpf:
+    """For a smooth integrand whose scale is not known."""
+    return integrate(f, [low, high])
 
 
 def differentiate(f: Function, x: mp.mpf, may_kink: bool = False) -> mp.mpf:

@@ -85,6 +85,8 @@ class Curve:
         stops = [low, *sorted(marks | set(self.breaks(low, high))), high]
         lost = self._lost_bits(peaks[0].centre if peaks else _inside(*stops[:2]))
         f = self.at if lost <= _HARMLESS_LOSS else mp.workprec(mp.mp.prec + lost + 16)(self.at)
+        if high == mp.inf and self._has_cancelling_tail(stops[-2]):
+            f = self.carefully_at
         try:
             return integrate(f, stops)
         except NotEstablishedError:
@@ -97,6 +99,13 @@ class Curve:
             with suppress(limits.OutOfReachError, UndefinedError):
                 return lost_bits(self.body, {**self.point, self.x: x}, self.evaluate)
         return 0
+
+    def _has_cancelling_tail(self, start: mp.mpf) -> bool:
+        """As 1/x - 1/(x + 1) has. An exponential tail is gone before it loses many bits."""
+        far = mp.ldexp(max(abs(start), 1), 60) if mp.isfinite(start) else mp.ldexp(1, 60)
+        if is_opaque(self.body) or self._lost_bits(far) <= _HARMLESS_LOSS:
+            return False
+        return bool(mp.mag(self.carefully_at(far)) > -(2**16))
 
     def _spent_at(self, low: mp.mpf) -> mp.mpf:
         """A point beyond which the integrand adds nothing, for one with no end of steps."""
@@ -120,7 +129,8 @@ class Curve:
         places = breaks.kinks_of(body, x, self._along, first, last)
         places += breaks.steps_of(body, x, self._along, first, last, first=3)
         is_smooth = not (self.has_growing_sums or body.has(TrigonometricFunction))
-        outline = Outline(places, self._peaks_of_terms(first, last), is_smooth, has_gaps)
+        far_term = self.carefully_at if body.has(sp.Add, sp.log) and not is_opaque(body) else None
+        outline = Outline(places, self._peaks_of_terms(first, last), is_smooth, has_gaps, far_term)
         return add_up_anywhere(self.at, first, last, outline)
 
     def _peaks_of_terms(self, first: mp.mpf, last: mp.mpf) -> list[Peak]:

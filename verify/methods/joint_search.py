@@ -23,7 +23,7 @@ Place = tuple[mp.mpf, ...]
 Field = Callable[[Place], mp.mpf]
 
 _SEED = 20_240_229
-_SEARCH_BITS = 64
+_SEARCH_BITS = 96
 _STARTS = 3
 _MOST_POLISHED = 4
 _REACH = 30.0  # of a coordinate, which is the logarithm of the distance from an end
@@ -85,7 +85,7 @@ class _Rated(NamedTuple):
 def minimise_jointly(problem: Problem, hints: Sequence[Place]) -> list[tuple[Place, mp.mpf]]:
     """The best local minima found, with their values; none if no feasible point was found."""
     search = _Search(problem)
-    with mp.workprec(_SEARCH_BITS):
+    with mp.workprec(min(_SEARCH_BITS, mp.mp.prec)):
         scanned = sorted(map(search.rated, search.starting_points()))
         starts = [tuple(map(Axis.nearest, problem.axes, hint)) for hint in hints]
         starts += [found.place for found in scanned[:_STARTS]]
@@ -146,7 +146,9 @@ class _Search:
         from scipy.optimize import minimize
 
         def place(zs: Sequence[float]) -> Place:
-            return _replaced(start, {k: self.axes[k].place(z) for k, z in zip(free, zs, strict=True)})
+            return _replaced(
+                start, {k: self.axes[k].place(z) for k, z in zip(free, zs, strict=True)}
+            )
 
         def in_doubles(field: Field, unit: mp.mpf) -> Callable[[Sequence[float]], float]:
             def value(zs: Sequence[float]) -> float:
@@ -188,7 +190,9 @@ class _Search:
                 stride = 1
                 while True:
                     place = best.place
-                    moved = {k: self.axes[k].nearest(place[k] + stride * s) for k, s in move.items()}
+                    moved = {
+                        k: self.axes[k].nearest(place[k] + stride * s) for k, s in move.items()
+                    }
                     place = _replaced(place, moved)
                     if (key := tuple(place[k] for k in self.whole)) in tried:
                         break
@@ -232,7 +236,9 @@ class _Search:
 
             def shifted(us: Sequence[mp.mpf]) -> Place:
                 moves = zip(free, units, us, strict=True)
-                return _replaced(found.place, {k: found.place[k] + unit * u for k, unit, u in moves})
+                return _replaced(
+                    found.place, {k: found.place[k] + unit * u for k, unit, u in moves}
+                )
 
             def fields(us: Sequence[mp.mpf]) -> mp.matrix:
                 return mp.matrix([field(shifted(us)) for field in (problem.objective, *active)])

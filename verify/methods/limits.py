@@ -69,6 +69,8 @@ def _pairs(near: Near, closeness: int) -> Iterator[list[tuple[int, mp.mpf]]]:
                 raise
             closeness = reached * growth or closeness // 4
         else:
+            if closeness.bit_length() > 2 * mp.mp.prec:  # even 1/ln x has settled by now
+                return
             reached, closeness, growth = closeness, closeness * growth, growth**2
 
 

@@ -22,6 +22,7 @@ from verify.methods.rounding import Evaluate, Values, careful_value, is_opaque
 _MOST_SWITCHES = 5
 # The largest whole number to try where it sets the length of a sum, alone or with other variables.
 _LONGEST_SUM, _LONGEST_SUM_JOINTLY = 1_000, 128
+_MODERATE = 1e5  # a joint search takes too many values to be careful with each
 _FARTHEST = 2**60
 
 
@@ -179,6 +180,8 @@ class Optimiser:
         ]
         if len(limits) > 1:
             raise NotEstablishedError("the reference takes a limit in one variable at a time")
+        if all(_MODERATE**-1 < abs(x) < _MODERATE for x in place) and not limits:
+            return real_part(self.evaluate(expr, point))
         if not limits:
             return self._value(expr, point)
         del point[limits[0][0].variable]

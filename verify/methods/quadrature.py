@@ -76,7 +76,9 @@ def _error(values: Sequence[mp.mpf]) -> mp.mpf:
 def _fejer_rule(panels: int, bits: int) -> list[tuple[mp.mpf, mp.mpf]]:
     """The nodes and weights on [0, 1]. The weights' sine series is added in fixed point."""
     with mp.workprec(bits + 20):
-        quarter = [int(mp.ldexp(mp.sinpi(mp.mpf(k) / panels), bits)) for k in range(panels // 2 + 1)]
+        quarter = [
+            int(mp.ldexp(mp.sinpi(mp.mpf(k) / panels), bits)) for k in range(panels // 2 + 1)
+        ]
         sines = quarter + quarter[-2:0:-1]
         sines += [-sine for sine in sines]
         weights = []

@@ -27,6 +27,7 @@ OPAQUE = (Held, sp.Integral, sp.Sum, sp.Product)
 
 _OPAQUE_LOSS = 8
 _MOST_EXTRA_BITS = 2**13
+_LARGEST_EXPONENT_BITS = 2**11
 _WELL_CONDITIONED = (sp.Abs, sp.Max, sp.Min, sp.LambertW, sp.atan, sp.floor, sp.ceiling, sp.sign)
 
 
@@ -57,7 +58,9 @@ def is_opaque(expr: sp.Basic) -> bool:
     return bool(expr.has(*OPAQUE))
 
 
-def _with_loss(expr: sp.Expr, point: Values, evaluate: Evaluate, extra: int, precisions: int) -> tuple[mp.mpf, int]:
+def _with_loss(
+    expr: sp.Expr, point: Values, evaluate: Evaluate, extra: int, precisions: int
+) -> tuple[mp.mpf, int]:
     bits = mp.mp.prec
     most = extra + (precisions * bits if is_opaque(expr) else _MOST_EXTRA_BITS)
     while extra <= most:
@@ -111,9 +114,9 @@ class _Walk:
             for branch, condition in expr.args:
                 if condition is sp.true or self.evaluate(condition, self.point):
                     return self.value(branch)
-        if not isinstance(expr, sp.Add | sp.Mul | sp.Pow | sp.Function | sp.Max | sp.Min) or not all(
-            isinstance(arg, sp.Expr) for arg in expr.args
-        ):
+        if not isinstance(
+            expr, sp.Add | sp.Mul | sp.Pow | sp.Function | sp.Max | sp.Min
+        ) or not all(isinstance(arg, sp.Expr) for arg in expr.args):
             return self.evaluate(expr, self.point), _OPAQUE_LOSS
         values, losses = zip(*map(self.value, expr.args), strict=True)
         if expr.is_Mul:
@@ -125,6 +128,8 @@ class _Walk:
         if isinstance(expr, sp.log):
             return self._difference(expr, mp.log(values[0]), losses[0])
         if isinstance(expr, sp.exp):
+            if _size(values[0]) > _LARGEST_EXPONENT_BITS:
+                raise OutOfReachError("an exponent is too large for the reference")
             lost = self._allow(_size(values[0]) + losses[0])
             return mp.exp(values[0]), lost
         if expr.is_Pow:

@@ -56,10 +56,12 @@ def minimise(land: Landscape, hints: Sequence[mp.mpf] = (), locate: bool = True)
     candidates = [(low, land.at_end(0)), (high, land.at_end(1))]
     for place in breaks:
         beside = mp.ldexp(abs(place) or mp.eps, 20 - bits)
-        candidates += [(place, v) for v in _values(f, [place - beside, place, place + beside]).values()]
+        candidates += [
+            (place, v) for v in _values(f, [place - beside, place, place + beside]).values()
+        ]
     for a, b in pairwise([low, *breaks, high]) if breaks else ():
         width = b - a if mp.isfinite(b - a) else min(abs(a), abs(b)) or 1
-        inside = (x for share in (1e-6, 0.3) for x in (a + share * width, b - share * width))
+        inside = (x for share in (1e-7, 1e-4, 0.3) for x in (a + share * width, b - share * width))
         scanned |= _values(f, [x for x in inside if mp.isfinite(x)])
     brackets = [b for hint in hints for b in _dips(_around(land, hint), breaks, mp.eps * 2**8)]
     dips = sorted(_dips(scanned, breaks, noise), key=lambda bracket: scanned[bracket[1]])

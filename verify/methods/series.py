@@ -47,6 +47,7 @@ class Outline:
     peaks: Sequence[Peak] = ()
     is_smooth: bool = False  # between the breaks, it has values between the whole numbers too
     has_gaps: bool = False  # it may come back after a run of zeros
+    far_term: Function | None = None  # for the integral, if the terms cancel far out
 
 
 def add_up(term: Function, first: mp.mpf, last: mp.mpf) -> mp.mpf:
@@ -96,7 +97,9 @@ class _Summation:
                 continue
             is_past_peaks = all(centre < start for centre in ahead)
             if added:
-                is_spent = added <= self.mass * mp.eps / 64 and abs(block[-1]) <= max(map(abs, block))
+                is_spent = added <= self.mass * mp.eps / 64 and abs(block[-1]) <= max(
+                    map(abs, block)
+                )
             else:  # a gap may be as long as what came before it
                 patience = 8 if self.outline.has_gaps else 1
                 is_spent = start - last_nonzero >= patience * max(last_nonzero - first, 64)
@@ -122,7 +125,9 @@ class _Summation:
         sign, coefficient = (-1, _euler_coefficient) if alternates else (1, _gregory_coefficient)
         ends = [self._from_differences(lambda k: sign**k * self.term(first + k), coefficient)]
         if last != mp.inf:
-            ends.append(self._from_differences(lambda k: sign**k * self.term(last - k), coefficient))
+            ends.append(
+                self._from_differences(lambda k: sign**k * self.term(last - k), coefficient)
+            )
         if any(end is None for end in ends):
             return None
         if alternates:
@@ -132,7 +137,9 @@ class _Summation:
             return mp.fsum(ends)
         marks = {x for peak in self.outline.peaks for x in peak.marks() if first < x < last}
         try:
-            return mp.fsum(ends) + integrate(self.term, [first, *sorted(marks), last], self.mass)
+            return mp.fsum(ends) + integrate(
+                self.outline.far_term or self.term, [first, *sorted(marks), last], self.mass
+            )
         except InputError:  # the terms have no values between the whole numbers after all
             return None
 
