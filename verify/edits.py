@@ -83,7 +83,7 @@ def fitting_edits(
     come last, and unchecked. `factors` are formulas that may be missing, or one too many.
     """
     places = list(_places(expr, ()))
-    needed = {(): [truth]}
+    needed: dict[Path, list[arb]] = {(): [truth]}
     for path, _, parent in places[1:]:
         if path[:-1] in needed and parent is not None:
             found = _needed(parent, path[-1], needed[path[:-1]], value)
@@ -118,8 +118,9 @@ def _needed(
     """The values of an argument that give its parent one of the targets; None if not known."""
     if not isinstance(parent, sp.Add | sp.Mul | sp.Pow | sp.exp | sp.log):
         return None
-    others = [value(arg) for k, arg in enumerate(parent.args) if k != index]
-    if any(other is None for other in others):
+    values = (value(arg) for k, arg in enumerate(parent.args) if k != index)
+    others = [number for number in values if number is not None]
+    if len(others) < len(parent.args) - 1:
         return None
     if parent.is_Add:
         found = [target - sum(others) for target in targets]

@@ -194,7 +194,9 @@ class Judge:
 
     def _assessed(self, approximation: Approximation, finding: Finding) -> Finding:
         with suppress(*EXPECTED):  # the verdict stands without the rest
-            finding = replace(finding, accuracy=approximation.accuracy(finding.accuracy))
+            finding = replace(
+                finding, accuracy=finding.accuracy and approximation.accuracy(finding.accuracy)
+            )
         if finding.verdict is not Verdict.REFUTED:
             return finding
         return self._corrected(approximation.claim, finding)

@@ -8,6 +8,8 @@ import mpmath as mp
 import sympy as sp
 
 from derivations.algebra.nodes import (
+    ArgMax,
+    ArgMin,
     At,
     Diff,
     Extremum,
@@ -21,6 +23,7 @@ from derivations.errors import InputError, NotEstablishedError, UndefinedError
 from derivations.model.family import Family, Point
 from derivations.model.goal import Goal
 from derivations.model.model import Model
+from derivations.random_variables.nodes import AboutLaws
 from numeric.lambdified import exact, mpmath_value
 from verify.methods.calculus import differentiate
 from verify.methods.curves import Curve, real_part
@@ -93,7 +96,23 @@ class Reference:
 
     def fewer_digits(self, *expressions: sp.Basic) -> int | None:
         """The digits that the values can be trusted to, if no precision would give more."""
-        return None
+        quantities = (q for expr in expressions for q in expr.atoms(Quantity))
+        goals = [goal for quantity in quantities if (goal := self.model.goal_of(quantity))]
+        parts = [*expressions, *(formula for goal in goals for formula in goal.formulas)]
+        if not any(part.has(AboutLaws) for part in parts):
+            return None
+        from verify.references import random_variables  # it loads NumPy
+
+        digits = random_variables.digits_for(*parts)
+        if digits and any(part.has(Diff, Lim, Leading) for part in parts):
+            raise NotEstablishedError(
+                f"the reference has only {digits} digits of this expectation, "
+                "which are too few for a derivative or a limit"
+            )
+        # A function is flat at its optimum, so the place has only half the digits of the value.
+        places = {decision.location for goal in goals for decision in goal.decisions}
+        locates = any(expr.has(ArgMin, ArgMax, *places) for expr in expressions)
+        return digits // 2 if digits and locates else digits
 
     def _real(self, expr: sp.Expr, point: Values) -> mp.mpf:
         return real_part(self.value(expr, point))
@@ -140,6 +159,10 @@ class Reference:
             return differentiate(curve.at, self._real(node.variable, point), may_kink=True)
         if isinstance(node, Lim | Leading):
             return self._approach(node, point)
+        if isinstance(node, AboutLaws):
+            from verify.references import random_variables
+
+            return random_variables.value(node, point, self.value)
         raise NotEstablishedError(f"there is no reference computation for {node.func.__name__}")
 
     def _approach(self, node: Lim | Leading, point: Values) -> mp.mpf:

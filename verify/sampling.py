@@ -89,10 +89,12 @@ class Sampler:
             (self._find(1, ladder, tries=1) for ladder in ladders),
             (self._find(1, tries=3, is_near_defaults=False) for _ in range(_MAX_PAIRS)),
         )
-        while unseen and (point := next(attempts, False)) is not False:
-            if point and (shown := {(a, b) for a, b in unseen if _is_below(point[a], point[b])}):
+        for point in filter(None, attempts) if unseen else ():
+            if shown := {(a, b) for a, b in unseen if _is_below(point[a], point[b])}:
                 unseen -= shown
                 yield point
+            if not unseen:
+                return
 
     def _ascending(self, order: Sequence[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
         """Rising values around 1, or all below 1 if a range is bounded."""

@@ -1,12 +1,17 @@
 """The options of `relisym check`."""
 
-from typing import Annotated
+from contextlib import suppress
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from relisym.cli.arguments import Budget, Json, ModelFile, Settings, formulas_in
 from relisym.cli.model_options import with_model_options
-from relisym.cli.running import emit_json, running, settings
+from relisym.cli.running import NO_ANSWER, emit_json, running, settings
+
+if TYPE_CHECKING:
+    from relisym.commands.check import Checker
+    from relisym.results import Check
 
 
 @with_model_options
@@ -23,26 +28,35 @@ def check(
     budget: Budget = 1,
     as_json: Json = False,
 ) -> None:
-    """Judge claims; exit 1 unless all of them hold."""
-    from relisym.cli import display
-
+    """Judge claims; exit 1 unless all of them hold, and 2 if one cannot be judged."""
     with running():
         from relisym.commands.check import Checker
 
         checker = Checker(model, formulas_in(claims), settings(values), budget, tolerance)
     rows = []
-    # The progress display is taken down before anything is printed, and put up again after.
-    for index, text in enumerate(claims):
-        with running() as progress:
-            progress(index, len(claims), text)
-            verdict = checker.verdict(index)
-        if not as_json:
-            display.claim(verdict)
-        with running() as progress:
-            progress(index, len(claims), f"explaining {text}")
-            rows.append(checker.result(index))
-        if not as_json:
-            display.explanation(rows[-1], verdict)
-    if as_json:
+    for index in range(len(claims)):
+        with suppress(typer.Exit):  # the error has been shown, and the other claims go on
+            rows.append(_judged(checker, index, is_shown=not as_json))
+    if as_json and rows:
         emit_json(results=rows)
+    if len(rows) < len(claims):
+        raise typer.Exit(NO_ANSWER)
     raise typer.Exit(any(row.verdict in ("refuted", "undecided") for row in rows))
+
+
+def _judged(checker: "Checker", index: int, is_shown: bool) -> "Check":
+    """The progress display is taken down before anything is printed, and put up again after."""
+    from relisym.cli import display
+
+    text, total = checker.texts[index], len(checker.texts)
+    with running() as progress:
+        progress(index, total, text)
+        first = checker.verdict(index) if is_shown else checker.result(index)
+    if not is_shown:
+        return first
+    display.claim(first)
+    with running() as progress:
+        progress(index, total, f"explaining {text}")
+        row = checker.result(index)
+    display.explanation(row, first)
+    return row

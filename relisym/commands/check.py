@@ -53,6 +53,8 @@ def check(
     ['proved', 'agrees']
     """
     checker = Checker(model, claims, values, budget, tolerance)
+    for index in range(len(claims)):  # a slip in the last claim should not wait for the others
+        checker.read(index)
     rows = []
     for done, text in enumerate(claims):
         if progress:
@@ -78,9 +80,16 @@ class Checker:
         self.texts, self.budget = texts, budget
         self.tolerance = None if tolerance is None else read_tolerance(tolerance)
         self.judge = Judge(prepared(model, values), sweep_seconds=_SWEEP_SECONDS)
-        with time_limit(limits.READING_SECONDS, "reading the claim"):
-            self.claims = [parse_claim(text, Scope.of(self.judge.model)) for text in texts]
+        self._claims: dict[int, Claim] = {}
         self._rulings: dict[int, Ruling] = {}
+        self._rows: dict[int, Check] = {}
+
+    @guarded_sympy()
+    def read(self, index: int) -> Claim:
+        if index not in self._claims:
+            with time_limit(limits.READING_SECONDS, "reading the claim"):
+                self._claims[index] = parse_claim(self.texts[index], Scope.of(self.judge.model))
+        return self._claims[index]
 
     def verdict(self, index: int) -> Check:
         """The verdict and its evidence, without the diagnosis."""
@@ -91,13 +100,15 @@ class Checker:
 
     @guarded_sympy()
     def _row(self, index: int, is_explained: bool) -> Check:
-        text, claim = self.texts[index], self.claims[index]
+        text, claim = self.texts[index], self.read(index)
         with about(text), raised_budget(self.budget):
             if index not in self._rulings:
                 self._rulings[index] = self.judge.rule(claim, tolerance=self.tolerance)
             ruling = self._rulings[index]
             finding = ruling.explained() if is_explained else ruling.finding
-            return Check(**check_fields(self.judge.model, text, claim, finding))
+            if index not in self._rows or finding is not ruling.finding:
+                self._rows[index] = Check(**check_fields(self.judge.model, text, claim, finding))
+            return self._rows[index]
 
 
 def _as_written(model: Model, text: str) -> str:

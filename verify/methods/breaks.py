@@ -81,7 +81,7 @@ def steps_of(
     for argument in rounded_in(expr, x):
         if (f := along(argument)) is None:
             continue
-        cells = []
+        cells: list[tuple[mp.mpf, mp.mpf, int]] = []
         for a, b, level in _crossings(f, low, high):
             if len(cells) == (first or _MOST_STEPS):
                 if not first:
