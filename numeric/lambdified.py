@@ -89,6 +89,16 @@ class _Printer(MpmathPrinter):
         left, right = (self._print(side) for side in expr.args)
         return f"compare({left}, {expr.rel_op!r}, {right})"
 
+    def _print_binomial(self, expr: sp.binomial) -> str:
+        # SymPy's own quotient of gamma functions has a pole wherever the coefficient is zero.
+        return f"binomial({', '.join(map(self._print, expr.args))})"
+
+    def _print_floor(self, expr: sp.floor) -> str:
+        return f"floor(snapped({self._print(expr.args[0])}))"
+
+    def _print_ceiling(self, expr: sp.ceiling) -> str:
+        return f"ceil(snapped({self._print(expr.args[0])}))"
+
     def _print_expint(self, expr: sp.expint) -> str:
         return f"expint({', '.join(map(self._print, expr.args))})"
 
@@ -108,6 +118,12 @@ def _erfc(x: Any) -> Any:
         return mpmath.erfc(x)
     tail = mpmath.gammainc(0.5, mpmath.fmul(x, x, exact=True), regularized=True)
     return tail if x > 0 else 2 - tail
+
+
+def _snapped(x: Any) -> Any:
+    """A value that only rounding keeps from a whole number is that number, as 53/52 - 1/52 is."""
+    whole = mpmath.nint(x)
+    return whole if abs(x - whole) <= abs(whole) * mpmath.eps * 2**16 else x
 
 
 def _compare(left: Any, operator: str, right: Any) -> bool:
@@ -138,6 +154,6 @@ def _compiled(expr: sp.Basic) -> tuple[Callable[..., Any], list[sp.Symbol], list
     code |= {symbol: f"x{i}" for i, symbol in enumerate(symbols)}
     printer = _Printer(code)
     arguments = [sp.Symbol("held"), *(sp.Symbol(code[symbol]) for symbol in symbols)]
-    modules = [{"compare": _compare, "erfc": _erfc}, "mpmath"]
+    modules = [{"compare": _compare, "erfc": _erfc, "snapped": _snapped}, "mpmath"]
     function = sp.lambdify(arguments, expr, modules, printer=printer, docstring_limit=0)
     return function, symbols, held

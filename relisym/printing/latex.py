@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable
+from decimal import Decimal
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -12,9 +13,9 @@ from relisym.printing.arrangement import Quotient, is_negated, ordered_terms, qu
 from relisym.printing.latex_names import escaped, name_latex, word_latex
 from relisym.printing.parts import name_parts, named_stages
 from relisym.printing.text import FUNCTION_NAMES
-from verify.claims import Claim
 
 RELATIONS = {"==": "=", "!=": r"\neq", "<=": r"\leq", ">=": r"\geq", "~": r"\sim"}
+RELATIONS["≈"] = r"\approx"
 _MACROS = {name: "\\" + name for name in ("ln", "sin", "cos", "tan", "cot", "sinh", "cosh", "tanh")}
 _MACROS |= {
     "max": r"\max",
@@ -41,8 +42,8 @@ def to_latex(expr: sp.Basic, declared: Collection[str] = (), abbreviate: bool = 
     return rf"{show(body)} \quad\text{{where }} {named}" if parts else show(body)
 
 
-def figure_latex(claim: Claim) -> str:
-    digits, _, exponent = str(claim.figure).partition("E")
+def figure_latex(figure: Decimal) -> str:
+    digits, _, exponent = str(figure).partition("E")
     return rf"{digits} \times 10^{{{int(exponent)}}}" if exponent else digits
 
 

@@ -15,7 +15,7 @@ from relisym.language.builtins import PREFIX
 from relisym.language.notation import GREEK_GLYPHS, KEYWORDS
 from relisym.printing.arrangement import is_negated, ordered_terms, quotient
 from relisym.printing.parts import name_parts, named_stages
-from verify.claims import Claim
+from verify.claims import Claim, percent
 
 FUNCTION_NAMES: dict[type, str] = {
     sp.log: "ln",
@@ -46,10 +46,13 @@ def to_text(expr: sp.Basic, declared: Collection[str] = (), abbreviate: bool = T
 
 def claim_text(claim: Claim, declared: Collection[str]) -> str:
     show = _Printer(declared).doprint
-    right = show(claim.right) if claim.figure is None else str(claim.figure).replace("E", "e")
-    text = f"{show(claim.left)} {claim.relation} {right}"
-    if claim.approach:
-        text += f" as {show(claim.approach[0])} -> {show(claim.approach[1])}"
+    left, *others = claim.printed_sides(show, lambda figure: str(figure).replace("E", "e"))
+    links = claim.links()
+    text = left + "".join(f" {k.relation} {side}" for k, side in zip(links, others, strict=True))
+    if tolerance := next((link.tolerance for link in links if link.tolerance), None):
+        text += f" within {percent(tolerance)}"
+    if approach := next((link.approach for link in links if link.approach), None):
+        text += f" as {show(approach[0])} -> {show(approach[1])}"
     return text if claim.condition is sp.true else f"{text} when {show(claim.condition)}"
 
 

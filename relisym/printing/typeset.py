@@ -16,7 +16,7 @@ from relisym.printing.arrangement import ordered_terms, quotient
 from relisym.printing.latex import RELATIONS, LatexPrinter, figure_latex
 from relisym.printing.parts import name_parts
 from relisym.printing.width import width
-from verify.claims import Claim
+from verify.claims import Claim, percent
 
 # In digits, as on LaTeX's default article page.
 PAGE_WIDTH = 69.0
@@ -71,12 +71,22 @@ def typeset_claim(
     claim: Claim, declared: Collection[str], definitions: Mapping[sp.Symbol, sp.Expr]
 ) -> str:
     """`definitions` are the named formulas that the claim mentions; they are written below it."""
-    right = claim.right if claim.figure is None else figure_latex(claim)
+    sides = claim.printed_sides(lambda side: side, figure_latex)
     conditions = [] if claim.condition is sp.true else sp.And.make_args(claim.condition)
     ordered = sorted(conditions, key=sp.default_sort_key)
     page = _Page(declared)
     page.parts.update(definitions)
-    return _joined(page.equation(claim.left, claim.relation, right, ordered, claim.approach))
+    *earlier, last = links = claim.links()
+    approach = next((link.approach for link in links if link.approach), None)
+    tolerance = next((link.tolerance for link in links if link.tolerance), None)
+    within = [rf"\text{{within }} {percent(tolerance)[:-1]}\%"] if tolerance else []
+    rows, head = [], sides[0]
+    for link, right in zip(earlier, sides[1:], strict=False):
+        rows += _Page({*declared, *(s.name for s in definitions)}).equation(
+            head, link.relation, right, []
+        )
+        head = ""
+    return _joined(rows + page.equation(head, last.relation, sides[-1], ordered, approach, within))
 
 
 class _Page:
@@ -94,6 +104,7 @@ class _Page:
         right: sp.Basic | str,
         conditions: Sequence[sp.Basic],
         approach: tuple[sp.Symbol, sp.Expr] | None = None,
+        notes: Sequence[str] = (),
     ) -> list[Row]:
         show = self.printer.show
         for side in (left, right, *conditions):
@@ -106,6 +117,7 @@ class _Page:
         head = left if isinstance(left, str) else "" if left is None else show(left)
         sign = f"{RELATIONS.get(relation, relation)} " * (left is not None)
         remarks = [rf"\text{{as }} {show(approach[0])} \to {show(approach[1])}"] if approach else []
+        remarks += notes
         self.room = PAGE_WIDTH - 5
         for index, condition in enumerate(conditions):
             word = "and" if index else "when"

@@ -4,7 +4,10 @@ mpmath's own are dense, and accurate only relative to the largest entry. These k
 probabilities accurate too.
 """
 
+from collections.abc import Iterator
 from functools import lru_cache
+from itertools import accumulate
+from operator import mul
 from typing import Any
 
 import mpmath as mp
@@ -53,9 +56,22 @@ def matrix_exponential(start: list[mp.mpf], rows: Sparse, time: mp.mpf) -> list[
             return _advanced(start, rows, shift, time)
     step = mp.ldexp(1, -mp.mag(shift) - 8)
     count = int(time / step)
-    with mp.extraprec(64 * (2 + count.bit_length() // 64)):
-        squares = _squares(tuple(tuple(row.items()) for row in rows), shift, step, mp.mp.prec)
-        return _times_power(_advanced(start, rows, shift, time - count * step), squares, count)
+    with mp.extraprec(64 * (1 + (count.bit_length() + 16) // 64)):
+        key = (tuple(tuple(row.items()) for row in rows), shift, step, mp.mp.prec)
+        share, series = time / step - count, _taylor_terms(tuple(start), *key)
+        powers = list(
+            accumulate([share] * len(series[0]), mul, initial=mp.exp(-shift * step * share))
+        )
+        return _times_power([mp.fdot(terms, powers) for terms in series], _squares(*key), count)
+
+
+@lru_cache(maxsize=8)
+def _taylor_terms(
+    start: tuple[mp.mpf, ...], entries: tuple[Any, ...], shift: mp.mpf, step: mp.mpf, bits: int
+) -> list[tuple[mp.mpf, ...]]:
+    """For each state, its series over one step. A part of a step only scales the terms."""
+    shifted = _shifted([dict(row) for row in entries], shift, step)
+    return list(zip(*_series(list(start), shifted), strict=True))
 
 
 @lru_cache(maxsize=8)
@@ -65,23 +81,27 @@ def _squares(entries: tuple[Any, ...], shift: mp.mpf, step: mp.mpf, bits: int) -
     return [[_advanced([mp.mpf(i == j) for j in places], rows, shift, step) for i in places]]
 
 
-def _advanced(start: list[mp.mpf], rows: Sparse, shift: mp.mpf, time: mp.mpf) -> list[mp.mpf]:
-    # Adding a multiple of the identity leaves a series with no negative terms.
-    shifted = [
+def _shifted(rows: Sparse, shift: mp.mpf, time: mp.mpf) -> Sparse:
+    """Adding a multiple of the identity leaves a series with no negative terms."""
+    return [
         {j: entry * time for j, entry in {**row, i: row.get(i, 0) + shift}.items()}
         for i, row in enumerate(rows)
     ]
-    damping = mp.exp(-shift * time)
-    return [damping * entry for entry in _series(start, shifted)]
 
 
-def _series(start: list[mp.mpf], rows: Sparse) -> list[mp.mpf]:
+def _advanced(start: list[mp.mpf], rows: Sparse, shift: mp.mpf, time: mp.mpf) -> list[mp.mpf]:
+    damping, series = mp.exp(-shift * time), _series(start, _shifted(rows, shift, time))
+    return [damping * mp.fsum(terms) for terms in zip(*series, strict=True)]
+
+
+def _series(start: list[mp.mpf], rows: Sparse) -> Iterator[list[mp.mpf]]:
     term, result, order = start, start, 0
+    yield term
     while any(t > r * mp.eps for t, r in zip(term, result, strict=True)):
         order += 1
         term = [entry / order for entry in _step(term, rows)]
         result = [r + t for r, t in zip(result, term, strict=True)]
-    return result
+        yield term
 
 
 def _step(vector: list[mp.mpf], rows: Sparse) -> list[mp.mpf]:

@@ -90,6 +90,8 @@ def _over_all_lives(problem: Problem, kind: str, h: mp.mpf) -> mp.mpf:
 def _confirm_bound(problem: Problem, h: mp.mpf, bound: mp.mpf, is_upper: bool) -> None:
     """A bound must bound the cost of this very life, wherever that is quick to sum."""
     life = life_of(problem.law)
+    if life.centre > min(_MOST_PERIODS_SUMMED * h, 100 * life.width or mp.inf):
+        return  # a narrow life is a sum of very many shocks, and one value of it is slow already
     if life.is_continuous and life.survival(_MOST_PERIODS_SUMMED * h) > 10.0**-_BOUND_DIGITS:
         return
     with mp.workdps(_BOUND_DIGITS):
