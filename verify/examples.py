@@ -94,7 +94,7 @@ def stand_ins_of(evaluator: Evaluator) -> dict[str, str | sp.Lambda]:
 def _unspecified(model: Model) -> list[Unspecified]:
     return list(
         dict.fromkeys(
-            law for law in getattr(model, "laws", {}).values() if isinstance(law, Unspecified)
+            law for law in model.laws.values() if isinstance(law, Unspecified)
         )
     )
 

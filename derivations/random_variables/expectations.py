@@ -7,6 +7,7 @@ inside out. That gives a general formula in F_X, f_X and so on; the known laws a
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import sympy as sp
 
@@ -51,13 +52,24 @@ def derive_about_laws(
 ) -> Derivation:
     """`resolve` derives what stands inside the node. A variable or a count stays as it is."""
     if isinstance(node, Expectation):
-        return derive_expectation(resolve(node.body), resolve(node.given), region)
+        body, given = resolve(node.body), resolve(node.given)
+        return _remembered(body, given, tuple(region.ranges.items()), region.facts)
     inner = node.func(*map(resolve, node.args))
     if inner.args[:2] != node.args[:2]:
         for condition, complaint in inner.named.law.constraints():
             if isinstance(condition, sp.Rel) and region.decide(condition) is sp.false:
                 raise InputError(f"in the law of {inner.named.name}, {complaint}")
     return derive_function(inner, region) if isinstance(inner, OfLaw) else Derivation(inner)
+
+
+@lru_cache(maxsize=256)
+def _remembered(
+    body: sp.Expr,
+    given: sp.Basic,
+    ranges: tuple[tuple[sp.Symbol, Range], ...],
+    facts: tuple[tuple[sp.Expr, frozenset[int]], ...],
+) -> Derivation:
+    return derive_expectation(body, given, Region(dict(ranges), facts))
 
 
 def derived(expr: sp.Basic, region: Region) -> sp.Basic:

@@ -12,12 +12,11 @@ import sympy as sp
 from sympy.core.symbol import Str
 from sympy.functions.elementary.piecewise import ExprCondPair
 
+from derivations import limits
 from derivations.algebra.nodes import At, Diff, Held, nodes_in_order, substitute
 from derivations.errors import InputError, LimitError
 from derivations.laws import Law
 from derivations.model.family import expressions_in, map_expressions
-
-MOST_VARIABLES = 3
 
 FUNCTIONS_OF_LAW = {
     "sf": 1,
@@ -159,6 +158,21 @@ class OfLaw(AboutLaws):
     def arguments(self) -> tuple[sp.Expr, ...]:
         return tuple(self.args[2:])
 
+    @property
+    def is_own_function(self) -> bool:
+        """Whether it is the R(t) of a law survival(R(t))."""
+        law = self.named.law
+        is_function = getattr(law, "is_function", False) and getattr(law, "name", "") == self.named.name
+        return self.function == "sf" and is_function
+
+    def with_own_parameters(self) -> sp.Expr:
+        """The same value from the law as the model declares it, with at(...) for what differs."""
+        declared = NamedLaw.of(self.named.name, self.named.args[1].law)
+        spelled: sp.Expr = OfLaw(self.function, declared, *self.arguments)
+        for symbol, value in zip(declared.args[2:], self.named.args[2:], strict=True):
+            spelled = spelled if symbol == value else At(spelled, symbol, value)
+        return spelled
+
 
 class _Sealed(sp.Expr):
     """`(head, *arguments)`: a choice that depends on chance, in a form that SymPy leaves alone.
@@ -283,12 +297,8 @@ def probability(event: sp.Basic, given: sp.Basic = sp.true) -> sp.Expr:
 
 def _limit_variables(*expressions: sp.Basic) -> None:
     variables = {part for part in random_parts(*expressions) if isinstance(part, RandomVariable)}
-    if sum(not _is_fixed(variable.named.law) for variable in variables) > MOST_VARIABLES:
+    if sum(variable.named.law.fixed_value is None for variable in variables) > limits.RANDOM_VARIABLES:
         raise LimitError(
-            f"the formula passes the limit of {MOST_VARIABLES} random variables "
+            f"the formula passes the limit of {limits.RANDOM_VARIABLES} random variables "
             "in one expectation or probability"
         )
-
-
-def _is_fixed(law: Law) -> bool:
-    return bool(law.support.low == law.support.high)

@@ -16,17 +16,23 @@ from derivations.random_variables.unspecified import Hazard, LawValue, Pdf, Sf, 
 _OPAQUE = (LawValue, sp.Integral, sp.Sum, sp.Derivative, sp.Subs)
 
 
-def in_plain_symbols(expr: sp.Expr, region: Region) -> tuple[sp.Expr, Region]:
-    """What holds of the result holds for every law. A counterexample in it means nothing."""
+def in_plain_symbols(expr: sp.Expr, region: Region) -> tuple[sp.Expr, Region, list[sp.Basic]]:
+    """The formula, the ranges of its symbols, and what a monotone hazard adds to those.
+
+    What holds of the result holds for every law. A counterexample in it means nothing.
+    """
     expr = normal_form(expr, region)
     relaxation = _Relaxation(expr, region)
     plain = expr.xreplace(relaxation.symbols)
-    return sp.S.Zero if is_zero(plain, region, thorough=False) else plain, relaxation.region
+    plain = sp.S.Zero if is_zero(plain, region) else plain
+    return plain, relaxation.region, relaxation.facts
 
 
 class _Relaxation:
     def __init__(self, expr: sp.Expr, region: Region) -> None:
-        self.region, self.symbols = region, {}
+        self.region = region
+        self.symbols: dict[sp.Expr, sp.Expr] = {}
+        self.facts: list[sp.Basic] = []
         nodes = (node for node in nodes_in_order(expr, *_OPAQUE) if isinstance(node, _OPAQUE))
         self._nodes = [node for node in dict.fromkeys(nodes) if node.has(LawValue)]
         # Where the formula divides by S or takes its logarithm, it has no value at S = 0.
@@ -77,6 +83,8 @@ class _Relaxation:
             if trend and Pdf(named, time) in self._nodes:
                 earlier, hazard = hazard, self._new(NON_NEGATIVE)
                 self.symbols[Pdf(named, time)] = hazard * survival
+                if (slope := Pdf(named, time).diff(time) if time.is_Symbol else None) in self._nodes:
+                    self.symbols[slope] = (trend * self._new(NON_NEGATIVE) - hazard**2) * survival
                 facts += [hazard * total - (1 - survival)]
                 facts += [time * hazard + sp.log(survival)] * (node in self._positive)
                 facts += [] if earlier is None else [hazard - earlier]
@@ -88,8 +96,7 @@ class _Relaxation:
         for node in self._nodes:
             if isinstance(node, Sf) and node.named == named and node not in self.symbols:
                 self.symbols[node] = self._new(Range(sp.S.Zero, sp.S.One, True, True))
-        if trend:
-            self.region = self.region.assuming(*(trend * fact >= 0 for fact in facts))
+        self.facts += [trend * fact >= 0 for fact in facts if trend]
 
     def _in_order(self, times: list[sp.Expr]) -> list[sp.Expr]:
         """A rising chain of times from 0 up. Those that do not fit into it are left out."""
