@@ -92,11 +92,7 @@ def stand_ins_of(evaluator: Evaluator) -> dict[str, str | sp.Lambda]:
 
 
 def _unspecified(model: Model) -> list[Unspecified]:
-    return list(
-        dict.fromkeys(
-            law for law in model.laws.values() if isinstance(law, Unspecified)
-        )
-    )
+    return list(dict.fromkeys(law for law in model.laws.values() if isinstance(law, Unspecified)))
 
 
 def _variants(model: Model) -> int:

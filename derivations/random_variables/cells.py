@@ -13,7 +13,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from derivations.algebra.region import Region
-from derivations.random_variables.pieces import Inequality, Piece, beats, zero
+from derivations.random_variables.pieces import Inequality, Piece, beats, binding, zero
 from derivations.random_variables.terms import growth, multiplied_out, terms_in
 from derivations.random_variables.variables import Continuous, Period, Variable
 
@@ -144,8 +144,8 @@ def _between(
             return
         piece = part
         places[bound.side].append(place)
-    lows = _binding([*places[1], variable.range.low], 1, piece.region)
-    highs = _binding([*places[-1], variable.range.high], -1, piece.region)
+    lows = binding([*places[1], variable.range.low], 1, piece.region)
+    highs = binding([*places[-1], variable.range.high], -1, piece.region)
     for (i, low), (j, high) in product(enumerate(lows), enumerate(highs)):
         required = [*beats(lows, i, 1), *beats(highs, j, -1)]
         if not (low.is_infinite or high.is_infinite):
@@ -167,12 +167,3 @@ def _whole(piece: Piece, bound: _Bound) -> tuple[Piece | None, sp.Expr]:
         return piece, rounding(bound.place) + step
     part, number = piece.rounded(rounding(bound.place, evaluate=False))
     return part, number + step
-
-
-def _binding(places: list[sp.Expr], side: int, region: Region) -> list[sp.Expr]:
-    """The bounds on one side, less those that another is known to imply."""
-    kept = list(dict.fromkeys(place for place in places if not place.is_infinite)) or places[-1:]
-    for place in reversed(kept.copy()):
-        if any(-1 not in region.signs(side * (other - place)) for other in kept if other != place):
-            kept.remove(place)
-    return kept

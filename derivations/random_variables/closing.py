@@ -53,7 +53,7 @@ def _is_open(expr: sp.Expr) -> bool:
 def _integral(body: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, region: Region) -> sp.Expr:
     low, high = closed(low, region), closed(high, region)
     if (lived := _time_lived(body, x, low, high)) is not None:
-        return lived
+        return region.simplify(lived)
     inside = within(region, x, low, high, is_sum=False)
     body = closed(body, inside)
     terms = terms_in(body, x)
@@ -112,7 +112,7 @@ def written_out(expr: sp.Basic, region: Region) -> sp.Basic:
         is_sum = isinstance(expr, sp.Sum)
         is_in_life = not is_sum and -1 not in region.signs(low) | region.signs(high)
         if is_in_life and (lived := _time_lived(body, x, low, high)) is not None:
-            return lived
+            return region.simplify(lived)
         inside = within(region, x, low, high, is_sum)
         return expr.func(written_out(body, inside), (x, low, high))
     if not isinstance(expr, LawValue):

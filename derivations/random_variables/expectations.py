@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from derivations.algebra.parameters import Range
+from derivations.algebra.parameters import POSITIVE, Range
 from derivations.algebra.rational import tidy
 from derivations.algebra.region import Region
 from derivations.errors import InputError, NoClosedFormError
@@ -41,9 +41,11 @@ from derivations.random_variables.nodes import (
 from derivations.random_variables.pieces import CHOICES, Inequality, Piece
 from derivations.random_variables.presentation import as_printed, by_cases, description
 from derivations.random_variables.terms import peeled, within
+from derivations.random_variables.unspecified import Sf
 from derivations.random_variables.variables import Continuous
 
 _MOST_SHOWN_CASES = 8
+_LETTERS = "xyzuvw"
 _PROVISO = Step("This holds for every law for which the expectation exists.")
 
 
@@ -114,6 +116,8 @@ class _Work:
         for part in random_parts(body):
             if not part.named.law.is_continuous:
                 return self._over_atoms(body, part, region)
+        if (found := self._time_to_first(body, region)) is not None:
+            return found
         nested = [node for node in body.atoms(sp.Integral, sp.Sum) if _goes_outside(node)]
         for node in sorted(nested, key=sp.count_ops, reverse=True):
             if (found := self._under_the_sign(body, node, region)) is not None:
@@ -128,6 +132,25 @@ class _Work:
             raise NoClosedFormError(f"the renewals of {part.named.name} have no known law")
         count = sp.floor(_from_zero(part.time, region) / law.fixed_value)
         return self.mean(body.xreplace({part: count}), region)
+
+    def _time_to_first(self, body: sp.Expr, region: Region) -> sp.Expr | None:
+        """The mean of the least of several lives and a time, in the form that textbooks print."""
+        lives = [arg for arg in body.args if isinstance(arg, RandomVariable)]
+        if not isinstance(body, sp.Min) or len(lives) < 2:
+            return None
+        end = sp.Min(*(arg for arg in body.args if arg not in lives), sp.oo)
+        laws = [life.named.law for life in lives]
+        if (
+            is_random(end)
+            or -1 in region.signs(end)
+            or any(law.support != POSITIVE for law in laws)
+        ):
+            return None
+        x = _with_symbols(body, region)[0].variables[0].symbol
+        general = sp.Integral(sp.Mul(*(Sf(own_name(life.named), x) for life in lives)), (x, 0, end))
+        text = "The least of them exceeds a time if each of them does, so its mean is"
+        self.steps.append(Step(text, general))
+        return as_printed(closed(general, region))
 
     def _under_the_sign(
         self, body: sp.Expr, node: sp.Integral | sp.Sum, region: Region
@@ -233,11 +256,12 @@ def _with_symbols(body: sp.Expr, region: Region) -> tuple[Piece, dict[sp.Symbol,
         lambda node: isinstance(node, Count),
         lambda count: Count(*count.args[:2], _from_zero(count.time, region)),
     )
+    lowered = {variable.named.name.lower() for variable in body.atoms(RandomVariable)}
     piece, names = Piece(body, (), region, frozenset(taken)), {}
     for variable in sorted(body.atoms(RandomVariable), key=lambda node: node.named.name):
         is_life = variable.named.law.support.low != -sp.oo
         own = variable.named.name.lower()
-        stems = own * (own in tuple("xyzuvw")) + "xyzuvw"
+        stems = own * (own in tuple(_LETTERS)) + "".join(c for c in _LETTERS if c not in lowered)
         x = piece.new_symbol(stems, **{"positive" if is_life else "real": True})
         piece, names[x] = piece.with_variable(Continuous(x, own_name(variable.named))), variable
     value = body.xreplace({variable: x for x, variable in names.items()})

@@ -162,7 +162,9 @@ class OfLaw(AboutLaws):
     def is_own_function(self) -> bool:
         """Whether it is the R(t) of a law survival(R(t))."""
         law = self.named.law
-        is_function = getattr(law, "is_function", False) and getattr(law, "name", "") == self.named.name
+        is_function = (
+            getattr(law, "is_function", False) and getattr(law, "name", "") == self.named.name
+        )
         return self.function == "sf" and is_function
 
     def with_own_parameters(self) -> sp.Expr:
@@ -297,7 +299,10 @@ def probability(event: sp.Basic, given: sp.Basic = sp.true) -> sp.Expr:
 
 def _limit_variables(*expressions: sp.Basic) -> None:
     variables = {part for part in random_parts(*expressions) if isinstance(part, RandomVariable)}
-    if sum(variable.named.law.fixed_value is None for variable in variables) > limits.RANDOM_VARIABLES:
+    if (
+        sum(variable.named.law.fixed_value is None for variable in variables)
+        > limits.RANDOM_VARIABLES
+    ):
         raise LimitError(
             f"the formula passes the limit of {limits.RANDOM_VARIABLES} random variables "
             "in one expectation or probability"

@@ -156,3 +156,12 @@ def beats(rivals: list[sp.Expr], index: int, side: int) -> list[Inequality]:
     """When a rival is the largest (`side` 1) or the smallest (-1). The first one wins a tie."""
     others = ((j, other) for j, other in enumerate(rivals) if j != index)
     return [Inequality(side * (rivals[index] - other), j < index) for j, other in others]
+
+
+def binding(places: list[sp.Expr], side: int, region: Region) -> list[sp.Expr]:
+    """The finite places that may be the largest (`side` 1) or the smallest (-1)."""
+    kept = list(dict.fromkeys(place for place in places if not place.is_infinite)) or places[-1:]
+    for place in reversed(kept.copy()):
+        if any(-1 not in region.signs(side * (other - place)) for other in kept if other != place):
+            kept.remove(place)
+    return kept

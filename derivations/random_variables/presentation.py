@@ -8,7 +8,7 @@ from derivations.algebra.rational import factored
 from derivations.algebra.region import Region
 from derivations.errors import LimitError
 from derivations.model.family import Step
-from derivations.random_variables.pieces import Inequality, Piece
+from derivations.random_variables.pieces import Inequality, Piece, binding
 from derivations.random_variables.unspecified import Cdf, LawValue, Sf
 from derivations.random_variables.variables import Period, Poisson, Renewals
 
@@ -27,7 +27,7 @@ def _cases(
 ) -> list[tuple[sp.Expr, sp.Basic]]:
     questions = sorted(frozenset().union(*parts), key=lambda i: (sp.count_ops(i.excess), str(i)))
     if not questions:
-        return [(finish(sp.Add(*parts.values()), region), path)]
+        return [(finish(_settled(sp.Add(*parts.values()), region), region), path)]
     question, cases = questions[0], []
     truth = question.truth(region)
     for answer in (True, False) if truth is None else (truth,):
@@ -41,6 +41,15 @@ def _cases(
         further = sp.And(path, known.condition) if answer and truth is None else path
         cases += _cases(left, region.assuming(known.condition), finish, further)
     return cases
+
+
+def _settled(value: sp.Expr, region: Region) -> sp.Expr:
+    """Without the rivals in a minimum or a maximum that the case rules out."""
+
+    def winners(node: sp.Min | sp.Max) -> sp.Expr:
+        return node.func(*binding(list(node.args), 1 if isinstance(node, sp.Max) else -1, region))
+
+    return value.replace(lambda node: isinstance(node, sp.Min | sp.Max), winners)
 
 
 def as_printed(formula: sp.Expr) -> sp.Expr:

@@ -83,7 +83,9 @@ class _Relaxation:
             if trend and Pdf(named, time) in self._nodes:
                 earlier, hazard = hazard, self._new(NON_NEGATIVE)
                 self.symbols[Pdf(named, time)] = hazard * survival
-                if (slope := Pdf(named, time).diff(time) if time.is_Symbol else None) in self._nodes:
+                if (
+                    slope := Pdf(named, time).diff(time) if time.is_Symbol else None
+                ) in self._nodes:
                     self.symbols[slope] = (trend * self._new(NON_NEGATIVE) - hazard**2) * survival
                 facts += [hazard * total - (1 - survival)]
                 facts += [time * hazard + sp.log(survival)] * (node in self._positive)

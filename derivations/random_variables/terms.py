@@ -34,7 +34,7 @@ def _terms(expr: sp.Expr, x: sp.Symbol) -> list[tuple[sp.Expr, sp.Expr]]:
         return [term for part in expr.args for term in _terms(part, x)]
     base, exponent = expr.as_base_exp()
     if x not in base.free_symbols and base.is_positive:
-        constant, varying = multiplied_out(exponent).as_independent(x, as_Add=True)
+        constant, varying = _apart(exponent, x)
         return [(base**varying, base**constant)]
     if expr.is_Mul:
         factors = list(expr.args)
@@ -46,6 +46,13 @@ def _terms(expr: sp.Expr, x: sp.Symbol) -> list[tuple[sp.Expr, sp.Expr]]:
     for factor in factors:
         product = [(k * j, c * d) for k, c in product for j, d in _terms(factor, x)]
     return product
+
+
+def _apart(exponent: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
+    """The constant part and the rest. A square is not multiplied out, since it would cancel."""
+    parts = (multiplied_out(p) if line(p, x) else p for p in sp.Add.make_args(exponent))
+    constant, varying = sp.Add(*parts).as_independent(x, as_Add=True)
+    return constant, varying
 
 
 def added_up(terms: Terms) -> sp.Expr:
@@ -92,7 +99,7 @@ def growth(expr: sp.Expr, x: sp.Symbol, region: Region) -> int | None:
         return int(combine(known)) if len(known) == len(orders) else None
     base, exponent = expr.as_base_exp()
     if x not in base.free_symbols:
-        varying = multiplied_out(exponent).as_independent(x, as_Add=True)[1]
+        varying = _apart(exponent, x)[1]
         falls = region.sign(base) == 1 and 1 not in region.signs(varying * (base - 1))
         return 0 if falls else None
     if exponent == 1 or x in exponent.free_symbols:
