@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import sympy as sp
 from sympy.core.symbol import Str
@@ -26,6 +27,8 @@ from derivations.errors import InputError, NoClosedFormError, UndefinedError
 from derivations.model.family import Context, Derivation, Point, Step, map_expressions
 from derivations.model.goal import Goal
 from derivations.model.model import Model
+from derivations.random_variables.expectations import derive_about_laws
+from derivations.random_variables.nodes import AboutLaws
 from derivations.stationary import Optimum, optimise
 from derivations.stationary.joint import JointOptima
 
@@ -85,6 +88,10 @@ class Deriver:
             return substitute(expr, fixed)
         if isinstance(expr, Quantity):
             parts.append(self._quantity(expr, fixed, parts))
+            return parts[-1].formula
+        if isinstance(expr, AboutLaws):
+            inside = partial(self._resolve, fixed=fixed, parts=parts)
+            parts.append(derive_about_laws(expr, inside, self.model.region))
             return parts[-1].formula
         if isinstance(expr, At):
             value = self._resolve(expr.args[2], fixed, parts)

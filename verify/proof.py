@@ -23,7 +23,9 @@ from derivations.deriver import Deriver
 from derivations.errors import InputError, LimitError, NoClosedFormError, RelisymError
 from derivations.model.family import Point
 from numeric.evaluator import Evaluator
+from verify.any_law import holds_for_any_law
 from verify.claims import Claim
+from verify.examples import needs_stand_ins
 from verify.inequalities.proving import is_proved
 from verify.inequalities.reals import Statement
 from verify.inequalities.results import Settlement
@@ -53,7 +55,7 @@ class Prover:
 
     def settle(self, fixed: Point) -> Settlement:
         """A proof, or for an inequality a search for a counterexample. Both stop in time."""
-        if self.claim.relation == "=" or fixed or self.model.functions:
+        if self.claim.relation == "=" or fixed or needs_stand_ins(self.model):
             return Settlement(proved=self._proves_in_time(fixed, _INEQUALITY_SECONDS))
         # Most proofs are quick. A slow one is not worth its time until a search has found nothing.
         if self._proves_in_time(fixed, _QUICK_SECONDS):
@@ -199,6 +201,8 @@ class Prover:
 
     def _compare(self, case: _Case, left: sp.Expr, right: sp.Expr) -> bool:
         region = self._region(case)
+        if holds_for_any_law(left - right, self.claim.relation, region):
+            return True
         if self.claim.relation != "=":
             difference = expand_residue_sums(left - right, region)
             if self._inequality_holds(case, difference, region):

@@ -10,13 +10,13 @@ from sympy.core.function import AppliedUndef
 from derivations.algebra.nodes import Binder, Operator, Quantity
 from derivations.algebra.parameters import Parameter, Range
 from derivations.algebra.region import Region
+from derivations.laws import Law
 from derivations.model.family import (
     Argument,
     Family,
     Point,
     Requirement,
     Signature,
-    map_expressions,
 )
 from derivations.model.goal import Goal
 from derivations.model.methods import Methods
@@ -36,6 +36,7 @@ class Model:
     # For a model from another language: reads one of its properties as Quantity(QUERY, text, ...).
     read_query: Callable[["Model", str], sp.Expr] | None = None
     notation: Mapping[str, str] = field(default_factory=dict)  # the user's LaTeX for some names
+    laws: Mapping[str, Law] = field(default_factory=dict)  # independent random variables
 
     def __repr__(self) -> str:
         declared = [name for name, parameter in self.parameters.items() if not parameter.free]
@@ -51,7 +52,9 @@ class Model:
 
     @cached_property
     def requirements(self) -> list[Requirement]:
-        return self.family.requirements()
+        places = ((law, f"{self.name}, laws.{name}: ") for name, law in self.laws.items())
+        of_laws = [rule for law, place in places for rule in law.requirements(place)]
+        return [*of_laws, *self.family.requirements()]
 
     @cached_property
     def region(self) -> Region:
@@ -90,11 +93,6 @@ class Model:
             for name, p in self.parameters.items()
         }
         return replace(self, parameters=parameters)
-
-    def with_functions(self, examples: Mapping[str, sp.Lambda]) -> "Model":
-        """The model with its unspecified functions made concrete."""
-        model: Model = map_expressions(self, lambda expr: apply_functions(expr, examples))
-        return replace(model, functions=())
 
     def symbols_of(self, expr: sp.Basic) -> set[sp.Symbol]:
         """The symbols that `expr` may depend on, through its quantities too."""

@@ -11,6 +11,7 @@ from derivations.algebra.nodes import Quantity
 from derivations.budget import time_limit
 from derivations.errors import InputError, LimitError, RelisymError
 from derivations.model.model import Model
+from derivations.random_variables.nodes import is_random
 from relisym.language import Scope
 from relisym.language.builtins import too_large
 from relisym.language.foreign import to_formula
@@ -38,7 +39,8 @@ def main_quantities(model: Model) -> list[str]:
     if model.goal:
         main += model.goal.quantities
     names = [to_text(quantity) for quantity in main if quantity.name not in model.parameters]
-    names += [name for name, body in model.definitions.items() if not isinstance(body, sp.Lambda)]
+    plain = {name: body for name, body in model.definitions.items() if not is_random(body)}
+    names += [name for name, body in plain.items() if not isinstance(body, sp.Lambda)]
     if not names:
         raise InputError(f"{model.name} has no main quantities: name the ones that you want")
     return list(dict.fromkeys(names))

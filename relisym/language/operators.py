@@ -9,7 +9,7 @@ from derivations.algebra import nodes
 from derivations.algebra.parameters import Range
 from derivations.algebra.rational import Field
 from derivations.algebra.staging import Staged
-from derivations.random_variables.nodes import AboutLaws, indicator
+from derivations.random_variables.nodes import AboutLaws, NamedLaw, indicator
 from relisym.language.scope import Scope
 from relisym.language.source import Node, Source
 
@@ -119,7 +119,8 @@ def hides_parameters(expr: sp.Basic) -> bool:
 
 def at_values(body: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
     """`body` with new values for some variables, all taken from outside it."""
-    if not hides_parameters(body):
+    # A law is printed by its name alone, so a new value for its parameter must stay in sight.
+    if not (hides_parameters(body) or any(law.has(*values) for law in body.atoms(NamedLaw))):
         return nodes.substitute(body, values)
     values = {x: value for x, value in values.items() if x != value}
     if len(values) > 1 and not all(value.is_number for value in values.values()):

@@ -47,6 +47,7 @@ class Scope:
             model.signatures,
             query,
             notation=model.notation,
+            laws=model.laws,
             restated=model.family.restated,
         )
 

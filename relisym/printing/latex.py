@@ -9,6 +9,8 @@ from sympy.core.function import AppliedUndef
 
 from derivations.algebra import nodes
 from derivations.algebra.staging import Staged
+from derivations.random_variables import nodes as chance
+from derivations.random_variables.unspecified import LawValue
 from relisym.printing.arrangement import Quotient, is_negated, ordered_terms, quotient
 from relisym.printing.latex_names import escaped, name_latex, word_latex
 from relisym.printing.parts import name_parts, named_stages
@@ -142,7 +144,7 @@ class LatexPrinter:
             whole
             or expr.is_Symbol
             or expr == sp.pi
-            or isinstance(expr, nodes.Quantity | AppliedUndef)
+            or isinstance(expr, nodes.Quantity | chance.AboutLaws | AppliedUndef)
         )
         return self.show(expr) if is_tight else bracketed(self.show(expr))
 
@@ -190,6 +192,33 @@ class LatexPrinter:
 
     def _show_AppliedUndef(self, expr: AppliedUndef) -> str:
         return self._applied(name_latex(expr.name), expr.args)
+
+    def _show_LawValue(self, expr: LawValue) -> str:
+        return self.show(expr.as_written())
+
+    def _show_RandomVariable(self, expr: chance.RandomVariable) -> str:
+        return name_latex(expr.named.name)
+
+    def _show_Count(self, expr: chance.Count) -> str:
+        head = rf"\operatorname{{{escaped(expr.kind)}}}"
+        return self._applied(head, (name_latex(expr.named.name), expr.time))
+
+    def _show_OfLaw(self, expr: chance.OfLaw) -> str:
+        if (spelled := expr.with_own_parameters()) != expr:
+            return self.show(spelled)
+        name, letter = expr.named.name, chance.TEXTBOOK_LETTERS.get(expr.function)
+        if expr.is_own_function:
+            return self._applied(name_latex(name), expr.arguments)
+        if letter and name.isalnum() and f"{letter}_{name}" not in self._declared:
+            return self._applied(f"{name_latex(letter)}_{{{word_latex(name)}}}", expr.arguments)
+        head = rf"\operatorname{{{escaped(expr.function)}}}"
+        return self._applied(head, (name_latex(name), *expr.arguments))
+
+    def _show_Expectation(self, expr: chance.Expectation) -> str:
+        given = "" if expr.given is sp.true else rf" \mid {self.show(expr.given)}"
+        if isinstance(expr, chance.Probability):
+            return rf"\Pr\left\{{{self.show(expr.written)}{given}\right\}}"
+        return rf"\mathbb{{E}}\left[{self.show(expr.written)}{given}\right]"
 
     def _show_LambertW(self, expr: sp.LambertW) -> str:
         return self._applied(r"\operatorname{W}" + "_{-1}" * (len(expr.args) - 1), expr.args[:1])

@@ -11,6 +11,8 @@ from sympy.printing.str import StrPrinter
 
 from derivations.algebra import nodes
 from derivations.algebra.staging import Staged
+from derivations.random_variables import nodes as chance
+from derivations.random_variables.unspecified import LawValue
 from relisym.language.builtins import PREFIX
 from relisym.language.notation import GREEK_GLYPHS, KEYWORDS
 from relisym.printing.arrangement import is_negated, ordered_terms, quotient
@@ -83,6 +85,8 @@ class _Printer(StrPrinter):
             return str(expr.name)
         if expr.is_Atom and expr in _CONSTANT_NAMES:
             return self._builtin(_CONSTANT_NAMES[expr])
+        if isinstance(expr, LawValue):
+            return self._print(expr.as_written())
         if isinstance(expr, AppliedUndef):
             return f"{expr.name}({self.stringify(expr.args, ', ')})"
         if expr.func in FUNCTION_NAMES:
@@ -193,6 +197,24 @@ class _Printer(StrPrinter):
             return str(expr.arguments[0])
         shown = [label_text(a) if isinstance(a, str) else self._print(a) for a in expr.arguments]
         return f"{expr.name}({', '.join(shown)})" if shown else expr.name
+
+    def _print_RandomVariable(self, expr: chance.RandomVariable) -> str:
+        return expr.named.name
+
+    def _print_Count(self, expr: chance.Count) -> str:
+        return f"{expr.kind}({expr.named.name}, {self._print(expr.time)})"
+
+    def _print_OfLaw(self, expr: chance.OfLaw) -> str:
+        if (spelled := expr.with_own_parameters()) != expr:
+            return self._print(spelled)
+        shown = [expr.named.name, *map(self._print, expr.arguments)]
+        head = shown.pop(0) if expr.is_own_function else expr.function
+        return f"{head}({', '.join(shown)})"
+
+    def _print_Expectation(self, expr: chance.Expectation) -> str:
+        given = "" if expr.given is sp.true else f" given {self._print(expr.given)}"
+        head = "prob" if isinstance(expr, chance.Probability) else "expect"
+        return self._call(head, self._print(expr.written) + given)
 
     def _print_Staged(self, expr: Staged) -> str:
         result, stages = named_stages(expr, self._declared)

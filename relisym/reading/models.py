@@ -20,6 +20,7 @@ from relisym.language import Scope
 from relisym.reading.definitions import Definitions
 from relisym.reading.entries import Entry, read_toml
 from relisym.reading.goals import completed_goal, free_variables, goal_outline
+from relisym.reading.named_laws import NamedLaws
 from relisym.reading.notation import read_notation
 from relisym.reading.options import ModelFile, Options
 from relisym.reading.parameters import (
@@ -37,6 +38,7 @@ _COMMON_KEYS = (
     "title",
     "parameters",
     "functions",
+    "laws",
     "define",
     "optimize",
     "notation",
@@ -137,18 +139,19 @@ def read_model(entry: Entry) -> Model:
     if optimize:
         parameters |= free_variables(optimize, parameters, functions)
 
-    # The family's own formulas cannot use its quantities, nor time.
-    constants = {n: p.symbol for n, p in parameters.items() if n != "t" or not p.free}
-    inner = Definitions(entry.subtable("define"), Scope(constants, unspecified=functions))
-    family = kind.read(entry, inner.scope)
+    named = NamedLaws(entry, parameters, functions)
+    inner = named.definitions
+    family, laws = named.completed(kind.read(entry, inner.scope))
+    functions = tuple(name for name in functions if name not in laws)
     if any(expr.has(Held) for expr in expressions_in(family)):
         raise entry.error("the model's own formulas cannot use derivatives, limits or optima")
 
     for variable in family.variables():
         name = variable.symbol.name
-        if name not in (*inner, *functions) and (name not in parameters or name not in constants):
+        if name not in inner.scope.declared_names():
             parameters[name] = variable
-    built = Model(entry.origin, family, kind.methods_of(family), parameters, functions=functions)
+    methods = kind.methods_of(family)
+    built = Model(entry.origin, family, methods, parameters, functions=functions, laws=laws)
     goal = goal_outline(optimize, built) if optimize else None
     outer = Definitions(entry.subtable("define"), Scope.of(replace(built, goal=goal)))
     if optimize and goal:
