@@ -82,8 +82,7 @@ class MarkovChain(Family):
             return Task(self.members(arguments[0]), stopped=self.members(arguments[0]))
         everything = frozenset(range(len(self.names)))
         if name == "absorption_time":
-            closed = frozenset().union(*closed_classes(self.successors(), everything))
-            return Task(everything - closed, True, stopped=closed)
+            return Task(everything.difference(*closed_classes(self.successors(), everything)), True)
         up = self.working(name)
         if name in ("reliability", "mttf"):
             return Task(up, name == "mttf", time, stopped=everything - up)

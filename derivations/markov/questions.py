@@ -40,6 +40,7 @@ class Task:
     with_moves: bool = True  # whether a named reward includes what its transitions earn
     delay: sp.Expr = sp.S.Zero
     barred: States = frozenset()
+    complemented: bool = False  # 1 minus the value is asked for
 
     @property
     def measure(self) -> Measure:

@@ -25,6 +25,8 @@ def solve(chain: Chain, quantity: Quantity) -> Number:
 def answer(question: Question, discrete: bool) -> Number:
     flow = question.flow(value_of, NumberArithmetic())
     reward = {i: value_of(question.reward[i]) for i in flow.states if i in question.reward}
+    if question.measure is Measure.RATE_AT and all(reward.get(i) == 1 for i in flow.states):
+        return fmpq(1)
     if question.time is None or not reward:
         return long_run(flow, reward, question.measure)
     summed = question.measure is Measure.TOTAL_UNTIL

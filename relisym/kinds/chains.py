@@ -20,7 +20,6 @@ from derivations.families.sparse.packing import packed
 from derivations.markov.graph import reachable
 from derivations.model.family import Family
 from derivations.model.methods import Methods
-from numeric.families import chains as dense_numeric
 from numeric.families import chains_with_tests as tested_numeric
 from numeric.families.sparse import quantities as sparse_numeric
 from relisym.kinds import Kind
@@ -246,7 +245,9 @@ def _warn_of_misspellings(
         warnings.warn(f"{entry.place}state {doubts[0]}. {advice}", ModelWarning, stacklevel=2)
 
 
-CHAINS = Methods(Chain, dense_reference.value, dense_numeric.solve)
+CHAINS = Methods(
+    Chain, dense_reference.value, sparse_numeric.solve_written, takes_any_precision=True
+)
 SPARSE_CHAINS = Methods(
     SparseChain, sparse_reference.value, sparse_numeric.solve, takes_any_precision=True
 )

@@ -2,9 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import compress, count
 
 import sympy as sp
 
+from derivations.errors import LimitError
 from derivations.families.sparse import Entries, Layout, SparseChain
 from derivations.families.sparse.layout import Terms
 from derivations.markov.questions import States
@@ -32,20 +34,26 @@ def build(
         return slot.code() if slot else constants.code(node)
 
     compiler, terms = Compiler(program.text, meaning), Terms(layout)
-    weights = Weights(program.text, terms, discrete)
+    weights = Weights(program.text, terms, discrete, constants.note_weight)
     explorer = Explorer(program, compiler, names, weights)
-    labels = {
-        n: compiler.function(body, BOOL, names.describe) for n, body in program.labels.items()
-    }
+    for body in program.labels.values():
+        compiler.code(body, BOOL)  # so that a mistake shows before a long exploration
     rewards = {
         name: [(item.action, _earning(item, compiler, names, terms)) for item in items]
         for name, items in program.rewards.items()
     }
-    explorer.explore(layout, discrete)
+    try:
+        explorer.explore(layout, discrete)
+    except LimitError as problem:
+        open_ended = [variable.name.text for variable in program.variables if variable.is_unbounded]
+        hint = "".join(f"; '{name}' has no range, and may grow for ever" for name in open_ended[:1])
+        raise LimitError(f"{problem}{hint}") from None
 
     layout.initial = Entries.ones([0])
-    layout.labels = {name: _members(names, code) for name, code in labels.items()}
-    if not labels and len(names) <= _MAX_NAMED_STATES:
+    layout.labels = {
+        n: _members(names.truths(body, compiler)) for n, body in program.labels.items()
+    }
+    if not program.labels and len(names) <= _MAX_NAMED_STATES:
         layout.labels = {name[1:-1]: frozenset([state]) for state, name in enumerate(names)}
     layout.labels |= {"init": frozenset([0]), "deadlock": frozenset(explorer.deadlocks)}
     for name, items in rewards.items():
@@ -64,8 +72,8 @@ def build(
     return SparseChain(discrete, layout, terms.formulas, rules, weights.remarks()), weights.sums
 
 
-def _members(names: StateNames, condition: Code) -> States:
-    return frozenset(state for state, holds in enumerate(names.values(condition)) if holds)
+def _members(truths: list[bool]) -> States:
+    return frozenset(compress(count(), truths))
 
 
 def _earning(item: Reward, compiler: Compiler, names: StateNames, terms: Terms) -> Code:

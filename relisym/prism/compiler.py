@@ -140,8 +140,8 @@ class Compiler:
             hint = suggestion(name, values.FUNCTIONS)
             raise self.text.error(node.at, f"unknown function '{name}'{hint}")
         function, count = values.FUNCTIONS[name]
-        if len(node.operands) != (count or max(len(node.operands), 2)):
-            wanted = {1: "one argument", 2: "two arguments", None: "two arguments or more"}[count]
+        if len(node.operands) != (count or len(node.operands)):
+            wanted = "one argument" if count == 1 else "two arguments"
             raise self.text.error(node.at, f"{name} takes {wanted}")
         codes = [self.code(operand, INT if name == "mod" else DOUBLE) for operand in node.operands]
         whole = count == 1 or (name != "log" and all(code.type == INT for code in codes))

@@ -17,14 +17,17 @@ from relisym.reading.parameters import constant, is_name
 class Constants:
     """A constant that shapes the chain needs a value. Those that lack one are `missing`."""
 
-    def __init__(self, program: Program, given: Mapping[str, Any]) -> None:
+    def __init__(
+        self, program: Program, given: Mapping[str, Any], also_fixed: frozenset[str] = frozenset()
+    ) -> None:
         self._program, self._given = program, given
         self._compiler = Compiler(program.text, self.code)
         self._codes: dict[str, Code] = {}
         self._open: list[str] = []
         self.parameters: dict[str, Parameter] = {}
         self.definitions: dict[str, sp.Expr] = {}
-        self._fixed = self._deciding()
+        self._fixed = self._deciding() | also_fixed
+        self.vanishing: set[str] = set()  # the parameters of weights that are zero at their values
         self._complemented = set(_complemented(program.amounts()))
         self.missing = [
             name
@@ -38,6 +41,14 @@ class Constants:
     def shape(self) -> dict[str, Value]:
         """All that the chain depends on."""
         return {name: code.run(0) for name, code in self._codes.items()}
+
+    @property
+    def point(self) -> dict[sp.Symbol, sp.Expr]:
+        return {p.symbol: p.value for p in self.parameters.values() if p.value is not None}
+
+    def note_weight(self, formula: sp.Expr) -> None:
+        if formula.xreplace(self.point) == 0:
+            self.vanishing |= {symbol.name for symbol in formula.free_symbols}
 
     def _deciding(self) -> set[str]:
         constants = self._program.constants

@@ -15,6 +15,7 @@ from relisym.prism.syntax import Name, Node, Text
 
 _MAX_EXPECTED = 4
 _MAX_CASES = 2_000
+_INT_END = 2**31  # an int has 32 bits, as in PRISM
 _TERMINALS = {"NAME": "a name", "QUOTED": "a name in quotes", "PRIMED": "a variable with a prime"}
 
 
@@ -88,6 +89,11 @@ class _Parts(Transformer[Token, Any]):
     def boolean_variable(self, name: Token, first: Node | None) -> syntax.Variable:
         return syntax.Variable(_name(name), (), first)
 
+    def unbounded_variable(self, name: Token, first: Node | None) -> syntax.Variable:
+        at = name.start_pos or 0
+        size, high, zero = (Node("number", at, value=str(n)) for n in (_INT_END, _INT_END - 1, 0))
+        return syntax.Variable(_name(name), (Node("minus", at, size), high), first or zero, True)
+
     def module(self, name: Token, *parts: Any) -> syntax.Module:
         variables = tuple(part for part in parts if isinstance(part, syntax.Variable))
         commands = tuple(part for part in parts if isinstance(part, syntax.Command))
@@ -126,32 +132,61 @@ class _Parts(Transformer[Token, Any]):
     def window(self, *ends: Node) -> syntax.Bound:
         return syntax.Bound("[]", ends)
 
-    def share(self, goal: Node) -> syntax.Query:
-        return syntax.Query(queries.SHARE, goal=goal)
+    def value(self) -> None:
+        return None
 
-    def eventually(self, bound: syntax.Bound | None, goal: Node) -> syntax.Query:
-        return self.until(Node("truth", 0, value="true"), bound, goal)
+    threshold = bound
+
+    def share(self, threshold: syntax.Bound | None, goal: Node) -> syntax.Query:
+        return syntax.Query(queries.SHARE, goal=goal, threshold=threshold)
+
+    def probability(self, threshold: syntax.Bound | None, path: syntax.Query) -> syntax.Query:
+        return path._replace(threshold=threshold)
+
+    def time_to_reach(self, threshold: syntax.Bound | None, goal: Node) -> syntax.Query:
+        return syntax.Query(queries.TIME_TO_REACH, goal=goal, threshold=threshold)
+
+    def expectation(
+        self, which: Token | None, threshold: syntax.Bound | None, earning: syntax.Query
+    ) -> syntax.Query:
+        return earning._replace(structure=_name(which) if which else None, threshold=threshold)
+
+    def next(self, goal: Node) -> syntax.Query:
+        return syntax.Query(queries.NEXT, goal=goal)
 
     def until(self, allowed: Node, bound: syntax.Bound | None, goal: Node) -> syntax.Query:
         return syntax.Query(queries.UNTIL, None, goal, allowed, bound)
 
-    def mean_reward(self, which: Token | None) -> syntax.Query:
-        return _about_reward(queries.MEAN_REWARD, which)
+    def eventually(self, bound: syntax.Bound | None, goal: Node) -> syntax.Query:
+        return self.until(Node("truth", 0, value="true"), bound, goal)
 
-    def reward_to_reach(self, which: Token | None, goal: Node) -> syntax.Query:
-        return _about_reward(queries.REWARD_TO_REACH, which)._replace(goal=goal)
+    def globally(self, bound: syntax.Bound | None, kept: Node) -> syntax.Query:
+        return self.eventually(bound, _not(kept))._replace(operator=queries.NOT_UNTIL)
 
-    def reward_until(self, which: Token | None, time: Node) -> syntax.Query:
-        return _about_reward(queries.REWARD_UNTIL, which, syntax.Bound("<=", (time,)))
+    def weak_until(self, kept: Node, bound: syntax.Bound | None, goal: Node) -> syntax.Query:
+        """a W b is the opposite of (a & !b) U (!a & !b)."""
+        waiting, broken = (Node("&", kept.at, part, _not(goal)) for part in (kept, _not(kept)))
+        return syntax.Query(queries.NOT_UNTIL, None, broken, waiting, bound)
 
-    def reward_at(self, which: Token | None, time: Node) -> syntax.Query:
-        return _about_reward(queries.REWARD_AT, which, syntax.Bound("<=", (time,)))
+    def release(self, trigger: Node, bound: syntax.Bound | None, kept: Node) -> syntax.Query:
+        """a R b is the opposite of !a U !b."""
+        return syntax.Query(queries.NOT_UNTIL, None, _not(kept), _not(trigger), bound)
+
+    def mean_reward(self) -> syntax.Query:
+        return syntax.Query(queries.MEAN_REWARD)
+
+    def reward_to_reach(self, goal: Node) -> syntax.Query:
+        return syntax.Query(queries.REWARD_TO_REACH, goal=goal)
+
+    def reward_until(self, time: Node | None) -> syntax.Query:
+        return syntax.Query(queries.REWARD_UNTIL, bound=time and syntax.Bound("<=", (time,)))
+
+    def reward_at(self, time: Node) -> syntax.Query:
+        return syntax.Query(queries.REWARD_AT, bound=syntax.Bound("<=", (time,)))
 
 
-def _about_reward(
-    operator: str, which: Token | None, bound: syntax.Bound | None = None
-) -> syntax.Query:
-    return syntax.Query(operator, _name(which) if which else None, bound=bound)
+def _not(node: Node) -> Node:
+    return Node("!", node.at, node)
 
 
 @cache

@@ -1,16 +1,19 @@
 """A program with its names checked, and its formulas and renamed modules written out."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, TypeVar
 
-from derivations.errors import suggestion
+from derivations.errors import ModelWarning, suggestion
 from derivations.families.sparse.layout import BUILT_IN_LABELS
-from relisym.prism import syntax
+from relisym.prism import syntax, values
 from relisym.prism.parser import parse_program
 from relisym.prism.syntax import Branch, Command, Module, Name, Node, Text, Variable
 
 T = TypeVar("T")
+Renamings = Sequence[Mapping[str, Name]]
+"""Applied one after the other, for a copy of a copy."""
 
 
 @lru_cache(maxsize=4)
@@ -34,7 +37,7 @@ class Program:
             c.name.text: c._replace(definition=c.definition and self._written(c.definition))
             for c in self._all(syntax.Constant)
         }
-        self.globals = [self._variable(variable, {}) for variable in self._all(Variable)]
+        self.globals = [self._variable(variable, ()) for variable in self._all(Variable)]
         self.modules = self._modules()
         self.variables = [*self.globals, *(v for module in self.modules for v in module.variables)]
         declared: tuple[Any, ...] = (
@@ -45,10 +48,17 @@ class Program:
         self._refuse_twice(item.name for item in declared)
         labels = self._all(syntax.Label)
         self._refuse_twice([*(Name(n, 0) for n in BUILT_IN_LABELS), *(x.name for x in labels)])
-        self.labels = {label.name.text: self._written(label.body) for label in labels}
+        self.labels: dict[str, Node] = {}
+        self.further_labels: dict[str, Node] = {}  # from a file of properties, for queries alone
+        for (name, at), body in labels:
+            known = self.further_labels if text.is_in_sequel(at) else self.labels
+            known[name] = self._written(body)
         self.rewards = self._rewards()
         for module in self.modules:
             self._check_assignments(module)
+
+    def label(self, name: str) -> Node | None:
+        return self.labels.get(name) or self.further_labels.get(name)
 
     def _all(self, kind: type[T]) -> list[T]:
         return [item for item in self._items if isinstance(item, kind)]
@@ -74,64 +84,94 @@ class Program:
             return self._formula(Name(node.value, node.at))
         return Node(node.op, node.at, *map(self.expanded, node.operands), value=node.value)
 
-    def _written(self, node: Node, renaming: Mapping[str, Name] | None = None) -> Node:
-        """As in PRISM, a renaming applies to what the formulas stand for."""
-        node = self.expanded(node)
-        self._size += node.size
+    def _written(self, node: Node, renamings: Renamings = ()) -> Node:
+        written = self.expanded(node)
+        self._size += written.size
         if self._size > syntax.MAX_SIZE:
             raise syntax.too_long()
-        return _renamed(node, renaming) if renaming else node
+        return self._renamed(node, renamings) if renamings else written
 
-    def _variable(self, variable: Variable, renaming: Mapping[str, Name]) -> Variable:
-        return Variable(
-            renaming.get(variable.name.text, variable.name),
-            tuple(self._written(end, renaming) for end in variable.bounds),
-            variable.initial and self._written(variable.initial, renaming),
+    def _renamed(self, node: Node, renamings: Renamings) -> Node:
+        """A renaming reaches into a formula, unless it puts another name in the formula's place."""
+        if node.op != "name":
+            value = (
+                _new_name(Name(node.value, 0), renamings).text if node.op == "call" else node.value
+            )
+            operands = (self._renamed(operand, renamings) for operand in node.operands)
+            return Node(node.op, node.at, *operands, value=value)
+        for done, renaming in enumerate(renamings, start=1):
+            if new := renaming.get(node.value):
+                return self._renamed(Node("name", new.at, value=new.text), renamings[done:])
+        if node.value in self._bodies and renamings:
+            return self._renamed(self._bodies[node.value], renamings)
+        return self.expanded(node)
+
+    def _variable(self, variable: Variable, renamings: Renamings) -> Variable:
+        return variable._replace(
+            name=_new_name(variable.name, renamings),
+            bounds=tuple(self._written(end, renamings) for end in variable.bounds),
+            initial=variable.initial and self._written(variable.initial, renamings),
         )
 
-    def _command(self, command: Command, renaming: Mapping[str, Name]) -> Command:
+    def _command(self, command: Command, renamings: Renamings) -> Command:
         branches = tuple(
             Branch(
-                branch.weight and self._written(branch.weight, renaming),
+                branch.weight and self._written(branch.weight, renamings),
                 tuple(
-                    (renaming.get(name.text, name), self._written(value, renaming))
+                    (_new_name(name, renamings), self._written(value, renamings))
                     for name, value in branch.assignments
                 ),
             )
             for branch in command.branches
         )
-        action = renaming[command.action].text if command.action in renaming else command.action
-        return Command(action, self._written(command.guard, renaming), branches)
+        action = _new_name(Name(command.action, 0), renamings).text
+        return Command(action, self._written(command.guard, renamings), branches)
 
     def _modules(self) -> list[Module]:
         listed: list[Any] = [i for i in self._items if isinstance(i, Module | syntax.Copy)]
         if not listed:
             raise self.text.error(0, "the file has no module")
         self._refuse_twice(item.name for item in listed)
-        originals = {module.name.text: module for module in self._all(Module)}
         modules = []
         for item in listed:
-            source, renaming = (
-                (item, {}) if isinstance(item, Module) else self._copy(item, originals)
-            )
-            variables = tuple(self._variable(v, renaming) for v in source.variables)
-            commands = tuple(self._command(c, renaming) for c in source.commands)
+            source, renamings = self._source(item, {other.name.text: other for other in listed})
+            variables = tuple(self._variable(v, renamings) for v in source.variables)
+            commands = tuple(self._command(c, renamings) for c in source.commands)
             modules.append(Module(item.name, variables, commands))
+        self._warn_of_idle_renamings(modules)
         return modules
 
-    def _copy(
-        self, copy: syntax.Copy, originals: Mapping[str, Module]
-    ) -> tuple[Module, dict[str, Name]]:
-        name, at = copy.original
-        if name not in originals:
-            hint = suggestion(name, originals)
+    def _source(
+        self, item: Module | syntax.Copy, others: Mapping[str, Module | syntax.Copy]
+    ) -> tuple[Module, Renamings]:
+        """The module that is written out, and the renamings that lead from it to this one."""
+        if isinstance(item, Module):
+            return item, ()
+        others = {name: other for name, other in others.items() if other is not item}
+        name, at = item.original
+        if name not in others:
+            hint = suggestion(name, others)
             raise self.text.error(at, f"no module '{name}' is written out to be renamed{hint}")
-        self._refuse_twice((old for old, _ in copy.renamings), "renamed")
-        renaming = {old.text: new for old, new in copy.renamings}
-        for variable in originals[name].variables:
-            if variable.name.text not in renaming:
-                raise self.text.error(at, f"the variable '{variable.name.text}' must be renamed")
-        return originals[name], renaming
+        source, earlier = self._source(others[name], others)
+        self._refuse_twice((old for old, _ in item.renamings), "renamed")
+        renaming = {old.text: new for old, new in item.renamings}
+        for variable in source.variables:
+            if (old := _new_name(variable.name, earlier).text) not in renaming:
+                raise self.text.error(at, f"the variable '{old}' must be renamed")
+        return source, (*earlier, renaming)
+
+    def _warn_of_idle_renamings(self, modules: list[Module]) -> None:
+        """A misspelt name would leave the copy with the original's rate, and no other sign."""
+        variables = [*self.globals, *(v for module in modules for v in module.variables)]
+        known = [*self.constants, *self._bodies, *(v.name.text for v in variables)]
+        known += [command.action for module in modules for command in module.commands]
+        for old, _ in (pair for copy in self._all(syntax.Copy) for pair in copy.renamings):
+            if old.text not in known and old.text not in values.FUNCTIONS:
+                cause = f"nothing is called '{old.text}', so renaming it has no effect"
+                message = (
+                    self.text.place(old.at) + cause + suggestion(old.text, filter(None, known))
+                )
+                warnings.warn(message, ModelWarning, stacklevel=2)
 
     def _rewards(self) -> dict[str, tuple[syntax.Reward, ...]]:
         """By name; one that has no name goes by its position."""
@@ -181,8 +221,7 @@ class Program:
         yield from (item.guard for items in self.rewards.values() for item in items)
 
 
-def _renamed(node: Node, renaming: Mapping[str, Name]) -> Node:
-    named = node.op in ("name", "call") and node.value in renaming
-    value = renaming[node.value].text if named else node.value
-    operands = (_renamed(operand, renaming) for operand in node.operands)
-    return Node(node.op, node.at, *operands, value=value)
+def _new_name(name: Name, renamings: Renamings) -> Name:
+    for renaming in renamings:
+        name = renaming.get(name.text, name)
+    return name

@@ -1,8 +1,8 @@
 """A PRISM file as a model. Values for its constants can change the chain, so it keeps its text."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NoReturn, cast
 
@@ -15,14 +15,17 @@ from derivations.families.sparse import Layout, SparseChain
 from derivations.model.family import Context, Family
 from derivations.model.model import Model
 from relisym.kinds.chains import SPARSE_CHAINS
+from relisym.language import Scope, parse_formula
 from relisym.prism.building import build
 from relisym.prism.constants import Constants
 from relisym.prism.program import Program, read_program
 from relisym.prism.properties import Property
+from relisym.prism.property_files import read_properties
 from relisym.prism.syntax import Text, too_deep
 from relisym.prism.weights import check_sums
 from relisym.reading.decoding import decode, read_bytes
 from relisym.reading.options import Options
+from relisym.reading.parameters import is_name
 
 
 @dataclass(frozen=True)
@@ -44,8 +47,9 @@ class Unbuilt(Family):
 class Reader:
     """A model's `read_query`, and the source of the same model with other values."""
 
-    def __init__(self, text: Text, options: Options) -> None:
+    def __init__(self, text: Text, options: Options, properties: Mapping[str, str]) -> None:
         self._text, self._options, self._kind = text, options, options.kind
+        self._properties, self._also_fixed = properties, frozenset[str]()
         self._given: dict[str, Any] = {}
         self._built: tuple[object, SparseChain, dict[sp.Expr, int]] | None = None
 
@@ -55,7 +59,7 @@ class Reader:
             raise InputError(cast(Unbuilt, chain).complaint)
         with _depth_guard():
             program = read_program(self._text)
-            constants = Constants(program, self._given)
+            constants = Constants(program, self._given, self._also_fixed)
             return Property(query, model, chain, program, constants).quantity()
 
     def constants(self) -> list[str]:
@@ -68,19 +72,19 @@ class Reader:
                 program = read_program(self._text)
                 known = [*program.constants, "t"]
                 named = {_declared(str(key), known): value for key, value in values.items()}
-                reader = Reader(self._text, self._options)
+                reader = Reader(self._text, self._options, self._properties)
                 reader._built = self._built
                 reader._given = self._given | {
                     n: v for n, v in named.items() if n in program.constants
                 }
                 others = {n: v for n, v in named.items() if n not in program.constants}
-                return reader._model(program), others
+                return _with_names(reader._model(program)), others
         except LimitError as problem:
             raise LimitError(f"{self._text.origin}: {problem}") from None
 
     def _model(self, program: Program) -> Model:
         origin, discrete = self._text.origin, self._is_discrete(program)
-        constants = Constants(program, self._given)
+        constants = Constants(program, self._given, self._also_fixed)
         family: Family
         if missing := constants.missing:
             advice = " ".join(f"--set {name}=VALUE" for name in missing)
@@ -88,19 +92,24 @@ class Reader:
             family = Unbuilt(f"{origin}: {subject}, which the file leaves open; give {advice}")
         else:
             if self._built is None or self._built[0] != constants.shape:
-                self._built = (constants.shape, *build(program, constants, discrete))
+                try:
+                    self._built = (constants.shape, *build(program, constants, discrete))
+                except (InputError, LimitError):
+                    # The fault may lie behind a weight that is zero at the constants' values.
+                    if not constants.vanishing:
+                        raise
+                    self._also_fixed |= constants.vanishing
+                    return self._model(program)
                 self._built[1].layout.up = self._up_states(self._built[1].layout)
             _, family, sums = self._built
-            given = (p for p in constants.parameters.values() if p.value is not None)
-            check_sums(self._text, sums, {p.symbol: p.value for p in given})
+            check_sums(self._text, sums, constants.point)
         parameters = {
             n: constants.parameters[n] for n in program.constants if n in constants.parameters
         }
         if "t" not in program.constants:
             parameters |= {variable.symbol.name: variable for variable in family.variables()}
-        return Model(
-            origin, family, SPARSE_CHAINS, parameters, constants.definitions, read_query=self
-        )
+        model = Model(origin, family, SPARSE_CHAINS, parameters, constants.definitions)
+        return replace(model, read_query=self, properties=self._properties)
 
     def _is_discrete(self, program: Program) -> bool:
         if not program.kinds and self._kind is None:
@@ -126,13 +135,31 @@ class Reader:
 
 
 def open_file(path: Path, options: Options) -> Reader:
-    options.allow_only(("encoding", "kind", "up"), "a PRISM model")
+    options.allow_only(("encoding", "kind", "up", "properties"), "a PRISM model")
+    text = _text_of(path, options.encoding)
+    if options.properties is None:
+        return Reader(text, options, {})
+    listed = _text_of(Path(options.properties), options.encoding)
+    declarations, properties = read_properties(listed)
+    return Reader(text.followed_by(declarations, listed.origin), options, properties)
+
+
+def _text_of(path: Path, encoding: str | None) -> Text:
     data = read_bytes(path, limits.PRISM_FILE_BYTES)
     try:  # only comments can be outside ASCII, so any code page will do
-        content = decode(data, str(path), options.encoding, quiet=True)
+        return Text(decode(data, str(path), encoding, quiet=True), str(path))
     except InputError:
-        content = decode(data, str(path), options.encoding or "latin-1")
-    return Reader(Text(content, str(path)), options)
+        return Text(decode(data, str(path), encoding or "latin-1"), str(path))
+
+
+def _with_names(model: Model) -> Model:
+    """A property's name can be used in formulas. One that cannot be read fails when asked for."""
+    for name, text in model.properties.items():
+        if is_name(name) and name not in (*model.parameters, *model.definitions):
+            with suppress(InputError):
+                formula = parse_formula(text, Scope.of(model))
+                model = replace(model, definitions={**model.definitions, name: formula})
+    return model
 
 
 def _declared(key: str, known: Sequence[str]) -> str:

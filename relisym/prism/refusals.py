@@ -12,32 +12,30 @@ IN_PROGRAMS = {
     r"\bendsystem\b": "system ... endsystem is not supported: modules always run in parallel",
     r"\bend(?:invariant|observables|player)\b": "a block that closes with '{}' is not supported",
     r":\s*clock\b": "clock variables are not supported",
-    r":\s*int\b": "unbounded int variables are not supported: give a range, such as [0..10]",
     r"(?:->|\+)\s*\[": "interval probabilities are not supported",
     r"/\*": "block comments are not supported: start each line with //",
 }
 IN_QUERIES = {
     r"\A(?:filter|multi)\b": "{}(...) is not supported: results are for the initial state",
-    r"\A[PRS](?:\s*\{[^}]*\})?\s*[<>]": (
-        "a threshold on P, S or R is not supported: check a claim such as P=? [ ... ] >= 0.9"
-    ),
-    r"\A[PRS](?:\s*\{[^}]*\})?\s*(?:min|max)": (
+    r"\A[PRST](?:\s*\{[^}]*\})?\s*(?:min|max)": (
         "'{}' is not supported: a Markov chain has no choices, so leave out min and max"
     ),
     r"(?<!\A)\b[PSR]\s*(?:\{[^}]*\}\s*)?(?:=\s*\?|[<>]=?[^\[\]]*)\s*\[": (
         "nested P, S and R operators are not supported"
     ),
-    r"\bG\b": "the operator G (globally) is not supported: write 1 - P=? [ F !(...) ]",
-    r"\bX\b": "the operator X (next) is not supported",
-    r"\bW\b": "the operator W (weak until) is not supported",
-    r"(?<!\A)\bR\b": "the operator R (release) is not supported",
-    r"\b[AE]\s*\[": "the path quantifiers A and E are not supported",
+    r"\bX\s*[<>=\[]": "a time bound on X is not supported",
+    r"\b[AE]\s*\[": (
+        "the path quantifiers A and E are not supported: ask with a threshold, "
+        "such as P>0 [ F ... ] or P>=1 [ G ... ]"
+    ),
     r"\bfilter\b|\{[^{}]*\}\s*\]\Z": "filters are not supported: results are for the initial state",
-    r"\bC\s*\]": "the total reward C with no bound is not supported: write total(NAME)",
     r"\b[FUC]\s*\^?\s*\{": "reward bounds and discounts are not supported",
-    r"\AR[^\[]*\[\s*F\s*[<>=\[]": "a time bound on F is not supported under R",
-    r"\AR[^\[]*\[.*\bU\b": "the operator U is not supported under R",
-    r"\b[FU]\b.*\b[FU]\b|[(!&|]\s*F\b": "LTL formulas are not supported: use one F or one U",
+    r"\A[RT][^\[]*\[\s*F\s*[<>=\[]": "a time bound on F is not supported under R or T",
+    r"\A[RT][^\[]*\[.*\b[UWGX]\b": "the operators U, W, G and X are not supported under R or T",
+    r"\AT[^\[]*\[\s*[CIS]\b": "only F is supported under T",
+    r"\[.*\b[FGXUWR]\b.*\b[FGXUWR]\b|[(!&|>]\s*[FGX]\b|\(.*\b[UWR]\b.*\)": (
+        "LTL formulas are not supported: use just one of F, G, X, U, W and R, outside all brackets"
+    ),
 }
 
 

@@ -16,10 +16,18 @@ _WINDOW = 60
 class Text:
     content: str
     origin: str = ""  # a file's name; none for a property
+    sequel: tuple[int, str] | None = None  # where a file of properties begins, and its name
+
+    def followed_by(self, content: str, origin: str) -> "Text":
+        return Text(f"{self.content}\n{content}", self.origin, (len(self.content) + 1, origin))
+
+    def is_in_sequel(self, at: int) -> bool:
+        return self.sequel is not None and at >= self.sequel[0]
 
     def place(self, at: int) -> str:
-        line = self.content.count("\n", 0, at) + 1
-        return f"{self.origin}, line {line}: " if self.origin else ""
+        first, origin = self.sequel if self.sequel and self.is_in_sequel(at) else (0, self.origin)
+        line = self.content.count("\n", first, at) + 1
+        return f"{origin}, line {line}: " if origin else ""
 
     def error(self, at: int, cause: str) -> PlacedError:
         first = max(self.content.rfind("\n", 0, at) + 1, at - _WINDOW)
@@ -86,6 +94,7 @@ class Variable(NamedTuple):
     name: Name
     bounds: tuple[Node, ...]  # none for a boolean
     initial: Node | None
+    is_unbounded: bool = False
 
 
 class Branch(NamedTuple):
@@ -133,3 +142,4 @@ class Query(NamedTuple):
     goal: Node | None = None
     allowed: Node | None = None
     bound: Bound | None = None
+    threshold: Bound | None = None

@@ -80,10 +80,7 @@ def number(value: Value) -> Value:
     if not isinstance(value, Scaled):
         return value
     if symbols := value.formula.free_symbols:
-        raise InputError(
-            f"'{min(map(str, symbols))}' is a parameter, so it cannot select states: "
-            "write its value here, or use it in a label of the model"
-        )
+        raise InputError(f"'{min(map(str, symbols))}' is compared, so it needs a value")
     return to_expr(value)
 
 
@@ -174,4 +171,4 @@ FUNCTIONS: dict[str, tuple[Callable[..., Value], int | None]] = {
     "mod": (_mod, 2),
     "log": (_log, 2),
 }
-"""Each with its number of arguments, or None for two or more."""
+"""Each with its number of arguments, or None for any number."""

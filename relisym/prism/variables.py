@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from relisym.prism.compiler import BOOL, INT, Code, Compiler, remembering
 from relisym.prism.program import Program
+from relisym.prism.syntax import Node
 from relisym.prism.values import Scaled
 
 _MAX_BITS = 4_096
@@ -32,7 +33,7 @@ class Slot(NamedTuple):
 def lay_out(program: Program, constants: Compiler) -> tuple[dict[str, Slot], int]:
     """Each variable's slot, and the initial state."""
     slots, shift, initial = {}, 0, 0
-    for (name, at), bounds, start in program.variables:
+    for (name, at), bounds, start, _ in program.variables:
         type_ = INT if bounds else BOOL
         low, high = [constants.constant(end, INT) for end in bounds] or (0, 1)
         first = constants.constant(start, type_) if start else low
@@ -66,6 +67,10 @@ class StateNames(Sequence[str]):
 
     def __getitem__(self, index: Any) -> Any:
         return self.describe(self.states[index])
+
+    def truths(self, node: Node, compiler: Compiler) -> list[bool]:
+        """Whether a condition holds in each state."""
+        return self.values(compiler.function(node, BOOL, self.describe))
 
     def values(self, code: Code) -> list[Any]:
         """The code's value in each state."""

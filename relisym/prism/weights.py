@@ -19,7 +19,11 @@ SUM_TOLERANCE = fmpq(1, 100_000)  # PRISM's own
 
 
 class Weights:
-    def __init__(self, text: Text, terms: Terms, discrete: bool) -> None:
+    def __init__(
+        self, text: Text, terms: Terms, discrete: bool, note: Callable[[sp.Expr], None]
+    ) -> None:
+        """`note` is told of each formula that is a weight."""
+        self._note = note
         self._text, self.terms, self._discrete = text, terms, discrete
         self._noun = "probability" if discrete else "rate"
         self.rules: dict[sp.Expr, Requirement] = {}
@@ -43,6 +47,7 @@ class Weights:
         coefficient, formula = values.parts(weight)
         if (coefficient > 0, formula) not in self._signed:
             self._signed.add((coefficient > 0, formula))
+            self._note(formula)
             signed = formula if coefficient > 0 else -formula
             if not signed.is_nonnegative:
                 complaint = f"{self._text.place(at)}the {self._noun} is negative"

@@ -66,7 +66,7 @@ def test_every_measure_encloses_the_plain_chains_value(seed, discrete, monkeypat
     asked += [("reliability", 40), ("total", "r", 5), ("unavailability", 90), ("mean", "r", 0)]
     for quantity in (Quantity(*parts) for parts in asked):
         with precision(120):
-            found = tasks.answer(chain, quantity, chain.task(quantity))
+            found = tasks.answer(chain, chain.task(quantity))
         with precision(400):
             exact = chains.solve(plain, quantity)
         if exact == 0 and quantity.name == "mean":  # gains and losses that cancel
@@ -79,10 +79,11 @@ def test_every_measure_encloses_the_plain_chains_value(seed, discrete, monkeypat
 @pytest.mark.parametrize("length", [0, 3, sp.oo])
 def test_a_delay_agrees_with_the_sum_over_states(discrete, length):
     chain = packed(random_chain(2, discrete, size=9))
-    goal, allowed = [k in (1, 7) for k in range(9)], [k not in (3, 7) for k in range(9)]
-    quantity = queries.query("", queries.UNTIL, "", goal, allowed, sp.Integer(2), sp.S(length))
+    goal, allowed = "010000010", "111011101"
+    query = queries.Query("", queries.UNTIL, "", goal, allowed, delay=sp.S(2), time=sp.S(length))
+    quantity = query.quantity()
     with precision(120):
-        found = tasks.answer(chain, quantity, chain.task(quantity))
+        found = tasks.answer(chain, chain.task(quantity))
     with precision(400):
         exact = family.solve(chain, quantity)
     assert exact > 0
@@ -176,7 +177,7 @@ def test_irrational_rates_keep_an_honest_radius():
     plain = replace(plain, transitions=changed)
     chain, quantity = packed(plain), Quantity("mttf")
     with precision(120):
-        found = tasks.answer(chain, quantity, chain.task(quantity))
+        found = tasks.answer(chain, chain.task(quantity))
     with precision(400):
         assert_encloses(found, chains.solve(plain, quantity))
 

@@ -158,11 +158,11 @@ class Process:
         return shares
 
     def rate(self, reward: Vector, time: mp.mpf) -> mp.mpf:
-        if time == mp.inf:
-            return dot(self._long_run(), reward)
         return dot(self.distribution(time), reward)
 
     def distribution(self, time: mp.mpf) -> Vector:
+        if time == mp.inf:
+            return self._long_run()
         evolved = self._evolve(self._generator(self.states), time)
         return dict(zip(self.states, evolved, strict=True))
 

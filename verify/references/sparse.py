@@ -9,8 +9,9 @@ from derivations import limits
 from derivations.algebra.nodes import QUERY, Quantity
 from derivations.errors import NotEstablishedError
 from derivations.families.sparse import SparseChain, queries
+from derivations.families.sparse.queries import Query
 from numeric.lambdified import mpmath_value
-from verify.references.chains import Process, State, Vector, named_value, ones, summed
+from verify.references.chains import Process, State, Vector, dot, named_value, ones, summed
 
 
 def value(chain: SparseChain, quantity: Quantity) -> mp.mpf:
@@ -20,13 +21,17 @@ def value(chain: SparseChain, quantity: Quantity) -> mp.mpf:
         )
     numbers = _Numbers(chain)
     if quantity.name == QUERY:
-        return numbers.query(*quantity.arguments[1:])
+        return numbers.query(Query.of(quantity))
+
+    def members(label: str) -> frozenset[int]:
+        is_built_in = label == "deadlock" and chain.layout.labels is not None
+        return numbers.deadlocks() if is_built_in else chain.members(label)
 
     def up_and_down() -> tuple[frozenset[int], frozenset[int]]:
         up = chain.working(quantity.name)
         return up, chain.layout.everything - up
 
-    return named_value(quantity, numbers.process, chain.members, up_and_down, numbers.reward)
+    return named_value(quantity, numbers.process, members, up_and_down, numbers.reward)
 
 
 class _Numbers:
@@ -45,12 +50,30 @@ class _Numbers:
     def reward(self, name: str) -> Vector:
         return self._vector([*self._layout.state_rewards[name], *self._layout.move_rewards[name]])
 
-    def query(self, operator: str, reward: str, bits: str, path: str, *times: object) -> mp.mpf:
-        goal, (delay, time) = queries.states_of(bits), map(mpmath_value, times)
+    def deadlocks(self) -> frozenset[int]:
+        if self._discrete:
+            return (self._layout.labels or {})["deadlock"]
+        return self._layout.everything - {i for i, _, k in self._layout.moves() if self._term(k)}
+
+    def query(self, query: Query) -> mp.mpf:
+        query.require_pinned_values()
+        if query.relation:
+            raise NotEstablishedError("the reference gives numbers, and a threshold is not one")
+        stuck, operator, reward = self.deadlocks(), query.operator, query.reward
+        goal, allowed = (
+            frozenset(i for i, mark in enumerate(marks) if mark in ("1d" if i in stuck else "1n"))
+            for marks in (query.goal, query.allowed)
+        )
+        delay, time = mpmath_value(query.delay), mpmath_value(query.time)
         if operator == queries.SHARE:
             return self.process(()).rate(ones(goal), mp.inf)
-        if operator == queries.UNTIL:
-            return self._until(queries.states_of(path), goal, delay, time)
+        if operator == queries.NEXT:
+            (first,) = self._layout.initial.states
+            onward = self._vector((j, k) for i, j, k in self._layout.moves() if i == first)
+            onward = onward or ones([first])
+            return dot(onward, ones(goal)) / mp.fsum(onward.values())
+        if operator in (queries.UNTIL, queries.NOT_UNTIL):
+            return self._until(allowed, goal, delay, time)[operator == queries.NOT_UNTIL]
         if operator == queries.REWARD_AT:
             return self.process(()).rate(self._vector(self._layout.state_rewards[reward]), time)
         if operator == queries.MEAN_REWARD:
@@ -60,19 +83,23 @@ class _Numbers:
         process = self.process(goal)
         if any(members[0] not in goal for members in process.classes):
             return mp.inf
-        return process.total({i: r for i, r in self.reward(reward).items() if i not in goal}, time)
+        earned = self.reward(reward) if reward else ones(process.states)
+        return process.total({i: rate for i, rate in earned.items() if i not in goal}, time)
 
     def _until(
         self, allowed: frozenset[int], goal: frozenset[int], delay: mp.mpf, length: mp.mpf
-    ) -> mp.mpf:
-        barred = self._layout.everything - allowed
+    ) -> tuple[mp.mpf, mp.mpf]:
+        """The chance of the paths that satisfy it, and that of all the others."""
+        barred, lost = self._layout.everything - allowed, mp.mpf(0)
         start: Vector | None = None
         if delay:
             # In discrete time, the step that ends the delay may leave the allowed states.
             there = self.process(barred).distribution(delay - self._discrete)
             start = {state: chance for state, chance in there.items() if state in allowed}
-            if not start:
-                return mp.mpf(0)
+            lost = dot(there, ones(barred))
+            if not any(start.values()):
+                return mp.mpf(0), lost
             if self._discrete:
                 start = self.process((), start).distribution(mp.mpf(1))
-        return self.process(goal | barred, start).rate(ones(goal), length)
+        end = self.process(goal | barred, start).distribution(length)
+        return dot(end, ones(goal)), lost + dot(end, ones(self._layout.everything - goal))

@@ -3,17 +3,20 @@
 from collections import defaultdict
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from itertools import chain
 from typing import Self
 
 import sympy as sp
 
 from derivations.algebra.nodes import QUERY, Quantity
-from derivations.errors import InputError, UndefinedError
+from derivations.algebra.rational import factored
+from derivations.algebra.region import Region, comparison
+from derivations.errors import InputError, NoClosedFormError, UndefinedError
 from derivations.families.sparse import queries
 from derivations.families.sparse.formulas import derive_task
-from derivations.families.sparse.layout import BUILT_IN_LABELS, Entries, Layout
+from derivations.families.sparse.layout import BUILT_IN_LABELS, DEADLOCK, Entries, Layout
+from derivations.families.sparse.queries import Query
 from derivations.markov.family import MarkovChain, added_up, rows_of
 from derivations.markov.graph import Graph
 from derivations.markov.questions import States, Task, Weights
@@ -64,8 +67,46 @@ class SparseChain(MarkovChain):
         return {symbol for factor in factors for symbol in self.formulas[factor].free_symbols}
 
     def derive(self, quantity: Quantity, context: Context) -> Derivation:
-        found = derive_task(self, self.task(quantity), context.region)
-        return replace(found, remarks=(*found.remarks, *self.remarks))
+        query = Query.of(quantity) if quantity.name == QUERY else None
+        if query and query.relation:
+            raise NoClosedFormError(
+                f"a threshold is true or false, and has no formula; derive {query.measured}"
+            )
+        if query and query.operator == queries.NEXT:
+            chance, outflow = self.after_one_jump(query)
+            found = Derivation(factored(chance), (comparison(outflow, sp.Gt),))
+        else:
+            found = derive_task(self, self.task(quantity), context.region)
+        conditions = list(found.conditions)
+        if query and query.departure != 0:
+            conditions.append(comparison(query.departure, sp.Eq))
+        if self._depends_on_deadlocks(quantity):
+            conditions += self._no_further_deadlocks(context.region)
+        return replace(found, conditions=tuple(conditions), remarks=(*found.remarks, *self.remarks))
+
+    @cached_property
+    def deadlocks(self) -> States:
+        """The states in which no command is enabled, or only commands whose rates are zero."""
+        layout, vanishes = self.layout, [formula == 0 for formula in self.formulas]
+        if self.discrete or not any(vanishes):
+            return (layout.labels or {})[DEADLOCK]
+        moving = (
+            source for source, _, term in layout.moves() if not vanishes[layout.factors[term]]
+        )
+        return layout.everything.difference(moving)
+
+    def _depends_on_deadlocks(self, quantity: Quantity) -> bool:
+        if quantity.name == QUERY:
+            return Query.of(quantity).depends_on_deadlocks()
+        return self.layout.labels is not None and quantity.arguments[:1] == (DEADLOCK,)
+
+    def _no_further_deadlocks(self, region: Region) -> list[sp.Basic]:
+        terms = defaultdict(set)
+        for source, _, term in () if self.discrete else self.layout.moves():
+            terms[source].add(term)
+        totals = (sp.Add(*map(self.term, own)) for own in {*map(frozenset, terms.values())})
+        doubtful = {total for total in totals if total != 0 and region.sign(total) != 1}
+        return [comparison(total, sp.Gt) for total in sorted(doubtful, key=sp.default_sort_key)]
 
     def with_values(self, values: Point) -> Self:
         try:
@@ -89,7 +130,9 @@ class SparseChain(MarkovChain):
 
     def members(self, label: str) -> States:
         labels = self.layout.labels
-        return frozenset([self.names.index(label)]) if labels is None else labels[label]
+        if labels is None:
+            return frozenset([self.names.index(label)])
+        return self.deadlocks if label == DEADLOCK else labels[label]
 
     def successors(self, stopped: States = frozenset()) -> Graph:
         vanishes = [formula == 0 for formula in self.formulas]
@@ -119,32 +162,62 @@ class SparseChain(MarkovChain):
         return added_up((state, term(number)) for state, number in entries)
 
     def is_one_question(self, quantity: Quantity) -> bool:
-        return bool(self.task(quantity).delay == 0)
+        if self._depends_on_deadlocks(quantity) and any(f.free_symbols for f in self.formulas):
+            return False
+        if quantity.name != QUERY:
+            return True
+        query = Query.of(quantity)
+        is_plain = not query.relation and query.departure == 0 and query.operator != queries.NEXT
+        return bool(is_plain and self.task(quantity).delay == 0)
 
     def task(self, quantity: Quantity) -> Task:
         if quantity.name == QUERY:
-            return self._query(*quantity.arguments[1:])
+            return self.task_of(Query.of(quantity))
         return super().task(quantity)
 
-    def _query(
-        self, operator: str, reward: str, bits: str, path: str, delay: sp.Expr, time: sp.Expr
-    ) -> Task:
-        goal = queries.states_of(bits)
+    def task_of(self, query: Query) -> Task:
+        operator, goal = query.operator, self._selected(query, query.goal)
         if operator == queries.SHARE:
             return Task(goal)
-        if operator == queries.UNTIL:
-            if delay == sp.oo:
-                raise InputError("the earliest time must be finite")
-            barred = self.layout.everything - queries.states_of(path)
-            if time == 0 and not barred:
-                return Task(goal, time=delay)
-            return Task(goal, False, time, goal | barred, delay=delay, barred=barred)
+        if operator in (queries.UNTIL, queries.NOT_UNTIL):
+            return self._until(query, goal)
         if operator == queries.REWARD_AT:
-            self.refuse_oscillation("the reward", time)
-            return Task(reward, time=time, with_moves=False)
-        if operator == queries.REWARD_TO_REACH:
-            return Task(reward, True, stopped=goal, must_stop=True)
-        return Task(reward, operator == queries.REWARD_UNTIL, time)
+            self.refuse_oscillation("the reward", query.time)
+            return Task(query.reward, time=query.time, with_moves=False)
+        if operator in (queries.REWARD_TO_REACH, queries.TIME_TO_REACH):
+            return Task(query.reward or self.layout.everything, True, stopped=goal, must_stop=True)
+        return Task(query.reward, operator == queries.REWARD_UNTIL, query.time)
+
+    def _until(self, query: Query, goal: States) -> Task:
+        """The opposite of an until counts the other states, so that nothing is subtracted."""
+        everything, delay, time = self.layout.everything, query.delay, query.time
+        if delay == sp.oo:
+            raise InputError("the earliest time must be finite")
+        barred = everything - self._selected(query, query.allowed)
+        is_opposite = query.operator == queries.NOT_UNTIL
+        is_subtracted = bool(is_opposite and barred and delay != 0)
+        counted = everything - goal if is_opposite and not is_subtracted else goal
+        if time == 0 and not barred:
+            return Task(counted, time=delay)
+        task = Task(counted, time=time, stopped=goal | barred, complemented=is_subtracted)
+        return task if delay == 0 else replace(task, delay=delay, barred=barred)
+
+    def after_one_jump(self, query: Query) -> tuple[sp.Expr, sp.Expr]:
+        """The chance that the first transition, which may be a loop, leads to the goal.
+
+        Also the total rate that it is divided by. A deadlock stays where it is.
+        """
+        goal, (first,) = self._selected(query, query.goal), self.layout.initial.states
+        moves = [(j, self.term(term)) for i, j, term in self.layout.moves() if i == first]
+        outflow = sp.Add(*(rate for _, rate in moves))
+        if outflow == 0:
+            return sp.Integer(first in goal), sp.S.One
+        return sp.Add(*(rate for j, rate in moves if j in goal)) / outflow, outflow
+
+    def _selected(self, query: Query, marks: str) -> States:
+        query.require_pinned_values()
+        is_open = marks and query.depends_on_deadlocks()
+        return queries.states_of(marks, self.deadlocks if is_open else frozenset())
 
     def working(self, asked: str) -> States:
         layout = self.layout

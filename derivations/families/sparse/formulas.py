@@ -32,6 +32,7 @@ def derive_task(chain: MarkovChain, task: Task, region: Region) -> Derivation:
         conditions.append(task.delay > 0)
     formula = sp.Add(*(wait.formula * then.formula for wait, then in pairs))
     step = Step("Weight the chance from each state by that of being there at the earliest time.")
+    formula = 1 - formula if task.complemented else formula
     return Derivation(formula, tuple(dict.fromkeys(conditions)), (step,))
 
 

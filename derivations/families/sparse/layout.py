@@ -11,7 +11,8 @@ from derivations import limits
 from derivations.errors import LimitError
 from derivations.markov.questions import States
 
-BUILT_IN_LABELS = ("init", "deadlock")
+DEADLOCK = "deadlock"
+BUILT_IN_LABELS = ("init", DEADLOCK)
 ONE = 0
 """The number of the term 1."""
 

@@ -1,36 +1,85 @@
-"""PRISM's properties as quantities. Each carries its sets of states, written as bits."""
+"""PRISM's properties as quantities. Each carries its sets of states, with one mark for each state.
 
-from collections.abc import Sequence
+Whether a state is a deadlock depends on the values, since a rate may be zero. So beside "0" and "1"
+there are marks for a state that is a member just if it is a deadlock, or just if it is not.
+"""
+
+from typing import NamedTuple
 
 import sympy as sp
 
-from derivations.algebra.nodes import QUERY, Quantity
+from derivations.algebra.nodes import QUERY, At, Quantity, substitute
+from derivations.algebra.parameters import REAL
+from derivations.errors import InputError
 from derivations.markov.questions import States
 from derivations.model.family import Argument, Label, Signature
 
-SHARE, UNTIL = "S", "U"
+SHARE, NEXT, UNTIL, NOT_UNTIL, TIME_TO_REACH = "S", "X", "U", "!U", "T"
 MEAN_REWARD, REWARD_TO_REACH, REWARD_UNTIL, REWARD_AT = "RS", "RF", "RC", "RI"
+PROBABILITIES = (SHARE, NEXT, UNTIL, NOT_UNTIL)
+
+MARKS = {(False, False): "0", (True, True): "1", (False, True): "d", (True, False): "n"}
+"""By whether the state is a member if it is not a deadlock, and whether if it is one."""
 
 
-def query(
-    text: str,
-    operator: str,
-    reward: str = "",
-    goal: Sequence[bool] = (),
-    allowed: Sequence[bool] = (),
-    delay: sp.Expr = sp.S.Zero,
-    time: sp.Expr = sp.oo,
-) -> Quantity:
-    """For UNTIL, the goal is to be met between `delay` and `delay + time`."""
-    bits = ("".join("01"[member] for member in states) for states in (goal, allowed))
-    return Quantity(QUERY, text, operator, reward, *bits, delay, time)
+class Query(NamedTuple):
+    text: str
+    operator: str
+    reward: str = ""
+    goal: str = ""
+    allowed: str = ""
+    pinned: str = ""  # the values of parameters by which the states were selected, as text
+    relation: str = ""  # of a threshold
+    measured: str = ""  # the text with =? in place of the threshold
+    delay: sp.Expr = sp.S.Zero  # for UNTIL, the goal is to be met from `delay` to `delay + time`
+    time: sp.Expr = sp.oo
+    departure: sp.Expr = sp.S.Zero  # zero just when the parameters have their pinned values
+    bound: sp.Expr = sp.S.Zero
+
+    @classmethod
+    def of(cls, quantity: Quantity) -> "Query":
+        return cls(*quantity.arguments)
+
+    def quantity(self) -> Quantity:
+        return Quantity(QUERY, *self)
+
+    def without_threshold(self) -> "Query":
+        return self._replace(text=self.measured, relation="", measured="", bound=sp.S.Zero)
+
+    def negated(self) -> "Query":
+        """The query for 1 minus this probability."""
+        if self.operator in (SHARE, NEXT):
+            return self._replace(goal=self.goal.translate(str.maketrans("01dn", "10nd")))
+        return self._replace(operator=NOT_UNTIL if self.operator == UNTIL else UNTIL)
+
+    def require_pinned_values(self) -> None:
+        if self.departure.is_number and self.departure != 0:
+            raise InputError(
+                f"the query selects its states with {self.pinned}, and holds only for that; "
+                f"give another value with --set, or end a claim with: when {self.pinned}"
+            )
+
+    def depends_on_deadlocks(self) -> bool:
+        return any(mark in marks for mark in "dn" for marks in (self.goal, self.allowed))
 
 
 def signature(discrete: bool) -> Signature:
-    labels = (Label(noun, ()) for noun in ("text", "operator", "reward", "goal", "path"))
+    labels = (Label(field, ()) for field in Query._fields[:8])
     times = (Argument(noun, integer=discrete) for noun in ("earliest time", "length of time"))
-    return (*labels, *times)
+    return (*labels, *times, Argument("departure", REAL), Argument("threshold", REAL))
 
 
-def states_of(bits: str) -> States:
-    return frozenset(state for state, bit in enumerate(bits) if bit == "1")
+def states_of(marks: str, deadlocks: States = frozenset()) -> States:
+    members = frozenset(state for state, mark in enumerate(marks) if mark in "1n")
+    return members.symmetric_difference(state for state in deadlocks if marks[state] in "dn")
+
+
+def as_comparison(expr: sp.Expr) -> tuple[sp.Expr, str, sp.Expr] | None:
+    """The two sides of a threshold and their relation; None for anything else."""
+    if isinstance(expr, At) and (parts := as_comparison(expr.body)):
+        x, value = expr.args[1:]
+        return At(parts[0], x, value), parts[1], substitute(parts[2], {x: value})
+    if not (isinstance(expr, Quantity) and expr.name == QUERY and Query.of(expr).relation):
+        return None
+    query = Query.of(expr)
+    return query.without_threshold().quantity(), query.relation, query.bound

@@ -8,7 +8,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from flint import arb, fmpq
 
-from derivations.algebra.nodes import Quantity
 from derivations.budget import scaled
 from derivations.errors import NotEstablishedError
 from derivations.families.sparse import Entries, Layout, SparseChain
@@ -30,9 +29,9 @@ _RECORDS: WeakKeyDictionary[Layout, dict[object, dict[object, Record]]] = WeakKe
 _MAX_RECORDS = 4
 
 
-def answer(chain: SparseChain, quantity: Quantity, task: Task) -> Number:
+def answer(chain: SparseChain, task: Task) -> Number:
     """NotImplemented where a dense matrix function is the quicker way."""
-    best, key = _BEST.setdefault(chain.layout, {}), (chain.formulas, quantity, scaled(1))
+    best, key = _BEST.setdefault(chain.layout, {}), (chain.formulas, task, scaled(1))
     if key in best:
         return best[key]
     numbers = _Numbers(chain)
