@@ -37,6 +37,8 @@ class Model:
     read_query: Callable[["Model", str], sp.Expr] | None = None
     notation: Mapping[str, str] = field(default_factory=dict)  # the user's LaTeX for some names
     laws: Mapping[str, Law] = field(default_factory=dict)  # independent random variables
+    # From a file of properties: the text of each, by its name or else by that text.
+    properties: Mapping[str, str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         declared = [name for name, parameter in self.parameters.items() if not parameter.free]

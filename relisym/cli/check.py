@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import relisym
 from relisym.cli.arguments import Budget, Json, ModelFile, Settings, formulas_in
 from relisym.cli.model_options import with_model_options
 from relisym.cli.running import NO_ANSWER, emit_json, running, settings
@@ -17,7 +18,10 @@ if TYPE_CHECKING:
 @with_model_options
 def check(
     model: ModelFile,
-    claims: Annotated[list[str], typer.Argument(metavar="CLAIM...")],
+    claims: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[CLAIM]...", help="By default, the thresholds in --properties."),
+    ] = None,
     values: Settings = None,
     tolerance: Annotated[
         str | None,
@@ -33,6 +37,8 @@ def check(
         from relisym.commands.check import Checker
 
         checker = Checker(model, formulas_in(claims), settings(values), budget, tolerance)
+        if not (claims := list(checker.texts)):
+            raise relisym.InputError("give a claim, or --properties with a threshold in it")
     rows = []
     for index in range(len(claims)):
         with suppress(typer.Exit):  # the error has been shown, and the other claims go on

@@ -35,6 +35,9 @@ _OPTIONS = {
         list[str] | None,
         typer.Option(metavar="STATES", help="A table's working states, or a PRISM model's labels."),
     ],
+    "properties": Annotated[
+        str | None, typer.Option(metavar="FILE", help="A PRISM model's file of properties.")
+    ],
 }
 
 

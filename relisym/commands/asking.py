@@ -26,15 +26,21 @@ def read_quantities(model: Model, asked: Sequence[Any]) -> list[tuple[str, sp.Ex
     """Each quantity's text and its formula."""
     scope = Scope.of(model)
     with time_limit(limits.READING_SECONDS, "reading the formula"):
-        formulas = [to_formula(item, scope) for item in asked]
+        formulas = [to_formula(_spelled_out(model, item), scope) for item in asked]
     return [
         (item if isinstance(item, str) else to_text(formula, scope.declared_names()), formula)
         for item, formula in zip(asked, formulas, strict=True)
     ]
 
 
+def _spelled_out(model: Model, item: Any) -> Any:
+    return model.properties.get(item.strip('"'), item) if isinstance(item, str) else item
+
+
 def main_quantities(model: Model) -> list[str]:
     """What a command gives when it is asked for nothing."""
+    if model.properties:
+        return list(model.properties)
     main: list[Quantity] = model.family.main_quantities()
     if model.goal:
         main += model.goal.quantities

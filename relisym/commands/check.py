@@ -1,5 +1,6 @@
 """Verdicts."""
 
+import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import partial
@@ -53,12 +54,14 @@ def check(
     ['proved', 'agrees']
     """
     checker = Checker(model, claims, values, budget, tolerance)
-    for index in range(len(claims)):  # a slip in the last claim should not wait for the others
+    for index in range(
+        len(checker.texts)
+    ):  # a slip in the last claim should not wait for the others
         checker.read(index)
     rows = []
-    for done, text in enumerate(claims):
+    for done, text in enumerate(checker.texts):
         if progress:
-            progress(done, len(claims), text)
+            progress(done, len(checker.texts), text)
         rows.append(checker.result(done))
     return Results(rows)
 
@@ -77,10 +80,15 @@ class Checker:
     ) -> None:
         if not all(isinstance(text, str) for text in texts):
             raise InputError('a claim is text, such as "mttf = 1/lambda"')
-        self.texts, self.budget = texts, budget
+        self.budget = budget
         self.tolerance = None if tolerance is None else read_tolerance(tolerance)
         self.judge = Judge(prepared(model, values), sweep_seconds=_SWEEP_SECONDS)
         self._claims: dict[int, Claim] = {}
+        listed = self.judge.model.properties
+        # With no claim given, the thresholds in a file of properties are the claims.
+        self.texts = texts or [
+            name for name, text in listed.items() if not re.search(r"=\s*\?", text)
+        ]
         self._rulings: dict[int, Ruling] = {}
         self._rows: dict[int, Check] = {}
 
@@ -88,7 +96,8 @@ class Checker:
     def read(self, index: int) -> Claim:
         if index not in self._claims:
             with time_limit(limits.READING_SECONDS, "reading the claim"):
-                self._claims[index] = parse_claim(self.texts[index], Scope.of(self.judge.model))
+                text = self.judge.model.properties.get(self.texts[index], self.texts[index])
+                self._claims[index] = parse_claim(text, Scope.of(self.judge.model))
         return self._claims[index]
 
     def verdict(self, index: int) -> Check:
@@ -153,7 +162,7 @@ def check_fields(model: Model, text: str, claim: Claim, finding: Finding) -> dic
         "right": finding.right,
         "right_formula": right_formula,
         "right_latex": right_latex,
-        "claim_latex": _as_written(model, text),
+        "claim_latex": _as_written(model, model.properties.get(text, text)),
         "diagnosis": tuple(
             Diagnosis(fault.kind, fault.text.format(*map(show, fault.formulas)))
             for fault in finding.faults

@@ -74,6 +74,9 @@ class Builder:
 
     def _with_part(self, name: Any, part: Any) -> "Builder":
         scope, symbol = self.scope.binding(str(name), part), self.scope.values.get(str(name))
+        if self.scope.query and symbol is None and str(name) in self.scope.definitions:
+            cause = f"'{name}' is fixed when the PRISM model is built: give it a value with --set"
+            raise self.source.error(name, cause)
         if isinstance(symbol, sp.Symbol):
             moved = {**scope.moved, symbol: part}
             if isinstance(part, Tree) or any(

@@ -41,6 +41,11 @@ def _open_arguments(tree: Node, scope: Scope) -> set[str]:
 def _claim(builder: Builder, tree: Node) -> Claim:
     body, within, approach, proviso, bindings = children(tree)
     source, builder = builder.source, builder.with_bindings(bindings)
+    if body.data == "query" and not (within or approach or proviso):
+        from derivations.families.sparse.queries import as_comparison
+
+        if threshold := as_comparison(builder.whole(body)):
+            return Claim(*threshold, at_values=True)
     if body.data != "comparison":
         raise source.error(body, "a claim compares two formulas, with =, ≈, <=, >= or ~")
     nodes, relations = children(body)[::2], children(body)[1::2]

@@ -28,10 +28,12 @@ from relisym.language.stream import Bracket
 # A PRISM property, which relisym/prism reads: S=? [ ... ] or R{"name"}=? [ ... ]
 # Bounds and filters are taken too, so that they can be refused by name.
 _PATH = r"\[(?:[^\[\]]|\[(?:[^\[\]]|\[[^\[\]]*\])*\])*\]"
-_HEAD = r"[SPR](?:min|max)?\s*(?:\{[^}]*\})?\s*(?:min|max)?\s*"
+_HEAD = r"[SPRT](?:min|max)?\s*(?:\{[^}]*\})?\s*(?:min|max)?\s*"
+_TEMPORAL = r'(?=\[[\s(!]*(?:[FGXCIS]\b|[^\]]*(?:"|\b[UWR]\b)))'
 _QUERY = re.compile(
     rf"{_HEAD}=\s*\?\s*{_PATH}"
-    rf'|{_HEAD}[<>]=?\s*[0-9.]+\s*(?=\[\s*(?:[FGXCIS]\b|[^\]]*(?:"|\bU\b))){_PATH}'
+    rf"|(?:{_HEAD}[<>]=?[\w\s.,+*/^()-]+|[AE]\s*){_TEMPORAL}{_PATH}"
+    rf"|S\s*[<>]=?[\w\s.,+*/^()-]+{_PATH}"
     r"|(?:filter|multi)\s*\([^\[]*\[.*\)"
 )
 _BARS = ("|", r"\vert")

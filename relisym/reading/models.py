@@ -59,15 +59,18 @@ def load(
     sheet: str | None = None,
     initial: str | None = None,
     up: str | Sequence[str] | None = None,
+    properties: str | os.PathLike[str] | None = None,
 ) -> Model:
     """Read a model file: TOML, PRISM (.prism, .sm, .pm) or a table (.csv, .tsv, .txt, .xlsx).
 
     `values` become its defaults, and give a PRISM model's open constants. The other arguments
     settle what a file leaves open: its `encoding`; whether a table holds rates or probabilities
     (`kind` "ctmc" or "dtmc"), is `transposed`, or has a `decimal` "point" or "comma"; a workbook's
-    `sheet`; and the `initial` state and the `up` states, which for PRISM are labels.
+    `sheet`; and the `initial` state and the `up` states, which for PRISM are labels. `properties`
+    is a PRISM model's file of properties, which then become its main quantities.
     """
-    file, options = Path(path), Options(encoding, kind, transposed, decimal, sheet, initial, up)
+    file = Path(path)
+    options = Options(encoding, kind, transposed, decimal, sheet, initial, up, properties)
     if file.suffix.lower() in _PRISM_SUFFIXES:
         from relisym.prism.reader import open_file
 
@@ -75,6 +78,8 @@ def load(
     if file.suffix.lower() in _TABLE_SUFFIXES:
         from relisym.reading.tables.files import read_table
 
+        if properties is not None:
+            raise InputError("--properties does not apply to a table")
         return prepared(read_model(read_table(file, options)), values)
     options.allow_only(("encoding",), "a TOML model, which has keys for that")
     return prepared(read_model(read_toml(file, encoding)), values)

@@ -30,6 +30,7 @@ class Options:
     sheet: str | None = None
     initial: str | None = None
     up: str | Sequence[str] | None = None
+    properties: str | os.PathLike[str] | None = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
