@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import relisym
-from relisym.cli.arguments import Budget, Json, ModelFile, Settings, formulas_in
+from relisym.cli.arguments import Budget, Json, Settings
 from relisym.cli.model_options import with_model_options
 from relisym.cli.running import NO_ANSWER, emit_json, running, settings
+from relisym.cli.without_model import ModelOrFormula, model_and_formulas, show_assumptions
 
 if TYPE_CHECKING:
     from relisym.commands.check import Checker
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 @with_model_options
 def check(
-    model: ModelFile,
+    model: ModelOrFormula,
     claims: Annotated[
         list[str] | None,
         typer.Argument(metavar="[CLAIM]...", help="By default, the thresholds in --properties."),
@@ -36,9 +37,12 @@ def check(
     with running():
         from relisym.commands.check import Checker
 
-        checker = Checker(model, formulas_in(claims), settings(values), budget, tolerance)
+        given = settings(values)
+        source, asked, assumed = model_and_formulas(model, claims, given, claims=True)
+        checker = Checker(source, asked, given, budget, tolerance)
         if not (claims := list(checker.texts)):
             raise relisym.InputError("give a claim, or --properties with a threshold in it")
+    show_assumptions(assumed, as_json)
     rows = []
     for index in range(len(claims)):
         with suppress(typer.Exit):  # the error has been shown, and the other claims go on

@@ -54,9 +54,8 @@ def check(
     ['proved', 'agrees']
     """
     checker = Checker(model, claims, values, budget, tolerance)
-    for index in range(
-        len(checker.texts)
-    ):  # a slip in the last claim should not wait for the others
+    # A slip in the last claim should not wait for the others.
+    for index in range(len(checker.texts)):
         checker.read(index)
     rows = []
     for done, text in enumerate(checker.texts):
