@@ -103,9 +103,14 @@ class Signer:
 
     def _attempts(self, form: Form, cell: Cell, depth: int) -> Iterator[Attempt]:
         same, lower = (partial(self._signs, depth=d) for d in (depth, depth - 1))
+        is_line = len(form.variables) == 1
+        if not is_line:
+            yield partial(self._by_taylor_bounds, form, cell)
+        elif not any(atom.kind in ("log", "loggamma") for atom in form.inner):
+            yield partial(self._along_a_line, form, cell, depth)
         for reduction in _REWRITINGS:
             yield partial(_reduced, reduction, form, cell, same)
-        if len(form.variables) == 1:
+        if is_line:
             yield partial(self._along_a_line, form, cell, depth)
         if not depth:
             return
@@ -114,14 +119,13 @@ class Signer:
             return
         for found in _promising_cuts(form, cell):
             yield partial(self._in_pieces, form, found, depth - 1)
-        yield partial(_reduced, reductions.by_taylor_bounds, form, cell, lower)
         yield partial(_reduced, reductions.by_stirling, form, cell, lower)
         if depth > 2 and 1 < len(form.variables) < 5:
             yield partial(self._by_boxes, form, cell)
 
     def _in_pieces(self, form: Form, found: list[Piece], depth: int) -> Signs:
         result: Signs = frozenset()
-        for images, cell in found:
+        for images, cell, _ in found:
             try:
                 result |= self._signs(substituted(form, images, cell), cell, depth)
             except GiveUpError:
@@ -129,6 +133,10 @@ class Signer:
             if result >= PLUS | MINUS:
                 return ANY
         return result or ANY
+
+    def _by_taylor_bounds(self, form: Form, cell: Cell) -> Signs:
+        bound = _reduced(reductions.by_taylor_bounds, form, cell, partial(self._signs, depth=0))
+        return ANY if bound == ANY else PLUS
 
     def _by_boxes(self, form: Form, cell: Cell) -> Signs:
         if (key := _key(form, cell)) in self._uncovered:

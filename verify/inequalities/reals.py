@@ -7,6 +7,7 @@ proved if, on every cell, a condition is false or the difference has the right s
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from itertools import product
 
 import sympy as sp
@@ -46,6 +47,13 @@ class _Case:
     cell: Cell
     assumed: Mapping[Switch, bool] = field(default_factory=dict)
     cuts: int = 0
+    borders: tuple[int, ...] = ()
+
+
+class _Outcome(IntEnum):
+    OPEN = 0
+    WHERE_ASKED = 1  # proved where the conditions hold
+    THROUGHOUT = 2
 
 
 def holds_for_reals(statement: Statement, signer: Signer) -> bool:
@@ -63,7 +71,8 @@ def holds_for_reals(statement: Statement, signer: Signer) -> bool:
         spans = {x: span for x, (_, span) in zip(variables, choice, strict=True)}
         images = {symbol: image for symbol, (image, _) in zip(symbols, choice, strict=True)}
         signer.tick()
-        if not _holds(statement, conditions, _Case(images, Cell(spans, signer.signs))):
+        case = _Case(images, Cell(spans, signer.signs))
+        if not _Cases(statement, inside_suffices).outcome(conditions, case):
             return False
     return True
 
@@ -111,40 +120,54 @@ def _parts(allowed: Range, x: Atom, inside_suffices: bool) -> Iterator[tuple[For
             yield Form.of(point), anywhere
 
 
-def _holds(statement: Statement, conditions: Sequence[sp.Basic], case: _Case) -> bool:
-    translation = Translation(case.images, case.cell, case.assumed)
-    for index, condition in enumerate(conditions):
+class _Cases:
+    """The proof on one of the first cells, and on the pieces that it is cut into."""
+
+    def __init__(self, statement: Statement, inside_suffices: bool) -> None:
+        self._statement, self._inside_suffices = statement, inside_suffices
+
+    def outcome(self, conditions: Sequence[sp.Basic], case: _Case) -> _Outcome:
+        translation = Translation(case.images, case.cell, case.assumed)
+        for index, condition in enumerate(conditions):
+            try:
+                if not translation.truth(condition):
+                    return _Outcome.WHERE_ASKED
+            except OpenSignError as question:
+                if parts := _cut(case, question.form):
+                    return self._of_parts(conditions[index:], parts)
+            except GiveUpError:
+                continue  # leaving a condition out proves more than is asked
         try:
-            if not translation.truth(condition):
-                return True
+            signs = case.cell.signs(translation.form(self._statement.excess))
         except OpenSignError as question:
-            if parts := _cut(case, question.form):
-                return all(_holds(statement, conditions[index:], part) for part in parts)
+            parts = _cut(case, question.form)
+            if not parts and isinstance(question, OpenSwitchError):
+                answers = ({**case.assumed, question.switch: answer} for answer in (True, False))
+                parts = [replace(case, assumed=assumed, borders=()) for assumed in answers]
+            return self._of_parts((), parts) if parts else _Outcome.OPEN
         except GiveUpError:
-            continue  # leaving a condition out proves more than is asked
-    try:
-        signs = case.cell.signs(translation.form(statement.excess))
-    except OpenSignError as question:
-        parts = _cut(case, question.form)
-        if not parts and isinstance(question, OpenSwitchError):
-            answers = ({**case.assumed, question.switch: answer} for answer in (True, False))
-            parts = [replace(case, assumed=assumed) for assumed in answers]
-        return bool(parts) and all(_holds(statement, (), part) for part in parts)
-    except GiveUpError:
-        return False
-    return signs <= (PLUS if statement.strict else WEAKLY)
+            return _Outcome.OPEN
+        holds = signs <= (PLUS if self._statement.strict else WEAKLY)
+        return _Outcome.THROUGHOUT if holds else _Outcome.OPEN
+
+    def _of_parts(self, conditions: Sequence[sp.Basic], parts: list[_Case]) -> _Outcome:
+        outcomes: list[_Outcome] = []
+        for part in parts:
+            if self._inside_suffices and _Outcome.THROUGHOUT in (outcomes[k] for k in part.borders):
+                outcomes.append(_Outcome.THROUGHOUT)
+            else:
+                outcomes.append(self.outcome(conditions, part))
+            if not outcomes[-1]:
+                break
+        return min(outcomes)
 
 
 def _cut(case: _Case, form: Form) -> list[_Case]:
+    parts = []
     try:
-        return [
-            _Case(
-                {symbol: substituted(old, change, cell) for symbol, old in case.images.items()},
-                cell,
-                case.assumed,
-                case.cuts + 1,
-            )
-            for change, cell in (pieces(form, case.cell) if case.cuts < _MOST_CUTS else ())
-        ]
+        for change, cell, borders in pieces(form, case.cell) if case.cuts < _MOST_CUTS else ():
+            images = {symbol: substituted(old, change, cell) for symbol, old in case.images.items()}
+            parts.append(_Case(images, cell, case.assumed, case.cuts + 1, borders))
     except GiveUpError:
         return []
+    return parts

@@ -29,6 +29,7 @@ from verify.inequalities.polynomials import Bounds
 Goal = tuple[Form, Cell]
 
 _TAYLOR_DEGREES = (1, 3, 5, 7)
+_TAYLOR_REACH = 3  # beyond such an exponent, polynomials of these degrees are no use
 _SHORT_BITS = 24  # of a bound that goes into exact arithmetic
 
 
@@ -151,10 +152,15 @@ def by_logarithms(form: Form, cell: Cell) -> Iterator[Goal]:
 
 
 def by_exponentials(form: Form, cell: Cell) -> Iterator[Goal]:
-    """A sum of logarithms and other terms has the sign of its exponential less 1."""
+    """A sum has the sign of its exponential less 1, which undoes logarithms of exponentials."""
     groups = form.grouped(lambda atom, _: atom.kind == "log" and len(atom.inner) > 1)
     weights = [weight.number for key, weight in groups.items() if key]
-    if len(weights) > 1 and all(w is not None and w.height_bits() < 5 for w in weights):
+    holds_exp = any(a.kind == "exp" for key in groups for atom, _ in key for a in atom.inner)
+    if (
+        holds_exp
+        and len(weights) > 1
+        and all(w is not None and w.height_bits() < 5 for w in weights)
+    ):
         yield exp(form) - 1, cell
 
 
@@ -172,14 +178,17 @@ def by_squaring(form: Form, cell: Cell) -> Iterator[Goal]:
 
 
 def by_taylor_bounds(form: Form, cell: Cell) -> Iterator[Goal]:
-    """exp(z) lies above its Taylor polynomials of odd degree, and for z <= 0 below the others."""
+    """Strict lower bounds.
+
+    For z < 0, exp(z) lies above its Taylor polynomials of odd degree, and below the others.
+    """
     groups = _exponentials(form)
-    if len(groups) < 2 or not all(atom.is_positive for atom in form.atoms):
+    if len(groups) < 2 or not all(atom.is_positive for atom in form.inner):
         return
     largest = max(groups, key=lambda exponent: cell.samples[0].value(exponent).mid())
-    if not all(OnBox(cell.box).value(a - largest).is_finite for a in groups):
+    if any(cell.sampled_signs(a - largest + _TAYLOR_REACH) != {1} for a in groups):
         return
-    if any(1 in cell.signs(a - largest) for a in groups):
+    if any(cell.signs(a - largest) != {-1} for a in groups if a != largest):
         return
     for degree in _TAYLOR_DEGREES:
         parts = []

@@ -8,6 +8,7 @@ the span of x, so only that is proved here, and the way in which g was found nee
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from itertools import pairwise
+from typing import NamedTuple
 
 from flint import fmpq
 
@@ -17,9 +18,13 @@ from verify.inequalities.functions import exp, log, power
 from verify.inequalities.intervals import AtPoint
 from verify.inequalities.polynomials import factors
 
-Piece = tuple[Mapping[Atom, Form], Cell]  # the old variables in terms of the new, and their cell
-
 _BRACKET = fmpq(1, 10**10)  # the relative width left around a root that has no formula
+
+
+class Piece(NamedTuple):
+    images: Mapping[Atom, Form]  # the old variables in terms of the new
+    cell: Cell
+    borders: tuple[int, ...] = ()  # the earlier pieces on whose boundary this one lies
 
 
 def pieces(form: Form, cell: Cell, depth: int = 3) -> list[Piece]:
@@ -47,17 +52,15 @@ def cut(cell: Cell, x: Atom, place: Form) -> list[Piece]:
         raise GiveUpError
     if high is not None and cell.sign(place - high) != -1:
         raise GiveUpError
-    on_it = ({x: place}, cell)
     if (number := place.number) is not None:
-        return [
-            ({}, cell.with_span(x, (low, number))),
-            ({}, cell.with_span(x, (number, high))),
-            on_it,
-        ]
-    below = ({x: (place - low) * x + low}, cell.with_span(x, UNIT))
-    if high is None:
-        return [below, ({x: place * x}, cell.with_span(x, (fmpq(1), None))), on_it]
-    return [below, ({x: (-place + high) * x + place}, cell.with_span(x, UNIT)), on_it]
+        below, above = (Piece({}, cell.with_span(x, s)) for s in ((low, number), (number, high)))
+    else:
+        below = Piece({x: (place - low) * x + low}, cell.with_span(x, UNIT))
+        if high is None:
+            above = Piece({x: place * x}, cell.with_span(x, (fmpq(1), None)))
+        else:
+            above = Piece({x: (-place + high) * x + place}, cell.with_span(x, UNIT))
+    return [below, above, Piece({x: place}, cell, (0, 1))]
 
 
 def root(form: Form, x: Atom, cell: Cell) -> Form:
@@ -101,8 +104,8 @@ def _bracketed(form: Form, cell: Cell) -> list[Piece]:
                 middle = (3 * left + 4 * right) / 7  # seldom a simple number, as a root may be
                 left, right = (middle, right) if sign_at(middle) == sign else (left, middle)
             spans = ((low, left), (right, high), (left, right))
-            ends: list[Piece] = [({x: Form.of(end)}, cell) for end in (left, right)]
-            return [*(({}, cell.with_span(x, span)) for span in spans), *ends]
+            ends = [Piece({x: Form.of(end)}, cell, (2,)) for end in (left, right)]
+            return [*(Piece({}, cell.with_span(x, span)) for span in spans), *ends]
     return []
 
 
