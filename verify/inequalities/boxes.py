@@ -1,9 +1,9 @@
 """Interval branch and bound: a cover of a box by smaller ones, on each of which a form is positive.
 
-A box is tried with plain intervals, and then with the mean value form f(m) + f'(X) (X - m), whose
-derivatives are enclosed in the same way in turn. With k such levels the excess width falls as the
-power k + 1 of the box's width, as in a Taylor form, which overcomes the cancellation near a point
-where two sides touch. The centre m is evaluated in ball arithmetic.
+A box is tried with plain intervals, and then by an expansion about its centre m, which overcomes
+the cancellation near a point where two sides touch. In one variable that is Taylor's formula with
+Lagrange's remainder. In several it is the mean value form f(m) + f'(X) (X - m), whose derivatives
+may be enclosed in the same way in turn.
 """
 
 import math
@@ -16,10 +16,11 @@ from verify.inequalities.cells import Cell
 from verify.inequalities.forms import Atom, Form, GiveUpError
 from verify.inequalities.functions import derivative
 from verify.inequalities.intervals import AtPoint, Interval, OnBox
+from verify.inequalities.series import coefficients
 
 Box = Mapping[Atom, Interval]
 
-_LEVELS = {1: 4, 2: 2}  # by the number of variables, since each level multiplies the work by that
+_TAYLOR_TERMS = 8
 _NARROWEST = 1e-13  # relative width, close to the resolution of a float
 
 
@@ -75,6 +76,12 @@ def _is_positive(
     point = AtPoint(centre)
     if not point.value(form) > 0:
         raise StuckError(centre)
+    if len(box) == 1:
+        (x,) = box
+        radius = (box[x].ball() - centre[x]).abs_upper()
+        first, *others = coefficients(form, x, point.value, _TAYLOR_TERMS)
+        others += coefficients(form, x, lambda f: plain.value(f).ball(), _TAYLOR_TERMS + 1)[-1:]
+        return bool(first > sum(abs(c) * radius**k for k, c in enumerate(others, 1)))
     offsets = {x: box[x].plus(Interval(-value, -value)) for x, value in centre.items()}
 
     def enclosure(part: Form, levels: int) -> Interval:
@@ -85,4 +92,5 @@ def _is_positive(
             total = total.plus(enclosure(slope(part, x), levels - 1).times(offsets[x]))
         return total.within(plain.value(part))
 
-    return enclosure(form, _LEVELS.get(len(box), 1)).low > 0
+    # Each level multiplies the work by the number of variables.
+    return enclosure(form, 2 if len(box) == 2 else 1).low > 0
