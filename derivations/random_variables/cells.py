@@ -13,7 +13,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from derivations.algebra.region import Region
-from derivations.random_variables.pieces import Inequality, Piece, beats, binding, zero
+from derivations.random_variables.pieces import Inequality, Piece, above, beats, binding, zero
 from derivations.random_variables.terms import growth, multiplied_out, terms_in
 from derivations.random_variables.variables import Continuous, Period, Variable
 
@@ -154,7 +154,9 @@ def _between(
             signs = piece.region.signs(length)
             if 1 not in signs:
                 continue
-            required += [Inequality(high - low, not is_whole)] * (-1 in signs)
+            required += [Inequality(high - low, False) if is_whole else above(high, low)] * (
+                -1 in signs
+            )
         if part := piece.where(*required):
             yield part, low, high
 

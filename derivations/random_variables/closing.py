@@ -10,6 +10,7 @@ from derivations.algebra.region import Region
 from derivations.budget import attempt
 from derivations.calculus.accumulation import integral, summation
 from derivations.errors import NoClosedFormError
+from derivations.laws import Law
 from derivations.random_variables.functions import at_least_renewals, function_formula
 from derivations.random_variables.terms import (
     growth,
@@ -41,9 +42,15 @@ def _of_law(node: LawValue, arguments: tuple[sp.Expr, ...], region: Region) -> s
     law = node.named.law
     if isinstance(node, AtLeastRenewals):
         return at_least_renewals(node.named, *arguments, region)
-    if isinstance(node, Sf | Pdf):  # the cells keep these inside the support
+    if isinstance(node, Sf | Pdf) and _is_inside(arguments[0], law, region):
         return (law.survival if isinstance(node, Sf) else law.density)(*arguments)
     return function_formula(node.function, node.named, arguments, region)
+
+
+def _is_inside(time: sp.Expr, law: Law, region: Region) -> bool:
+    """The cells keep every time inside a support that has no ends but 0 and infinity."""
+    gaps = (time - law.support.low, law.support.high - time)
+    return not law.kinks or all(gap == sp.oo or -1 not in region.signs(gap) for gap in gaps)
 
 
 def _is_open(expr: sp.Expr) -> bool:

@@ -73,14 +73,15 @@ def _converges(
     if margin == 0:  # on the border, a logarithm could still make it converge
         rest = _limit(distance * value * density, x, end, region)
         return sp.true if rest is None or region.sign(rest) in (0, None) else sp.false
-    cases, earlier = [], sp.true
+    margin, cases, earlier = sp.piecewise_fold(margin), [], sp.true
     for branch, case in margin.args if margin.is_Piecewise else [(margin, sp.true)]:
-        size = branch.xreplace({sp.oo: 1, -sp.oo: -1}).replace(sp.sign, lambda inner: inner)
         if branch.is_Add and branch.has(sp.oo, -sp.oo):
             return sp.true
-        cases.append(sp.And(earlier, case, comparison(region.essential(size), sp.Gt)))
+        size = branch.xreplace({sp.oo: sp.S.One, -sp.oo: sp.S.NegativeOne})
+        size = region.essential(size.replace(sp.sign, lambda inner: inner))
+        cases.append(region.decide(sp.And(earlier, case, comparison(size, sp.Gt))))
         earlier = sp.And(earlier, sp.Not(case))
-    return region.decide(sp.simplify_logic(sp.Or(*cases), deep=False))
+    return sp.Or(*cases)
 
 
 def _poles(value: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:

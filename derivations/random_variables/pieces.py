@@ -9,7 +9,7 @@ import sympy as sp
 from derivations.algebra.parameters import unused_name
 from derivations.algebra.region import Region, comparison, gap
 from derivations.random_variables.nodes import Count
-from derivations.random_variables.terms import multiplied_out
+from derivations.random_variables.terms import line, multiplied_out
 from derivations.random_variables.variables import Continuous, Period, Variable
 
 CHOICES = (sp.Rel, sp.Min, sp.Max, sp.Abs, sp.sign, sp.Heaviside, sp.floor, sp.ceiling)
@@ -96,7 +96,27 @@ class Piece:
         is_positive = self.region.sign(argument) == 1
         k = self.new_symbol("kjim", integer=True, **({"nonnegative": True} if is_positive else {}))
         ends = Inequality(argument - k, is_ceiling), Inequality(k + 1 - argument, not is_ceiling)
-        return self.with_variable(Period(k, argument)).where(*ends), k + int(is_ceiling)
+        # A case for each way in which the ends of a life can fall among the periods is too many.
+        variables = tuple(
+            replace(v, is_extended=True)
+            if isinstance(v, Continuous) and argument.has(v.symbol)
+            else v
+            for v in self.variables
+        )
+        period = Period(k, argument, self._last_period(argument))
+        return replace(self, variables=variables).with_variable(period).where(*ends), k + int(
+            is_ceiling
+        )
+
+    def _last_period(self, argument: sp.Expr) -> sp.Expr:
+        used = [variable for variable in self.variables if argument.has(variable.symbol)]
+        if len(used) > 1 or not isinstance(used[0], Continuous):
+            return sp.oo
+        x, end = used[0].symbol, used[0].named.law.support.high
+        slope = line(argument, x)
+        if end == sp.oo or slope is None or self.region.sign(slope[0]) != 1:
+            return sp.oo
+        return sp.floor(argument.subs(x, end))
 
 
 def split(piece: Piece) -> Iterator[Piece]:
@@ -153,9 +173,14 @@ def _outcomes(node: sp.Basic, symbols: set[sp.Symbol]) -> list[tuple[sp.Basic, l
 
 
 def beats(rivals: list[sp.Expr], index: int, side: int) -> list[Inequality]:
-    """When a rival is the largest (`side` 1) or the smallest (-1). The first one wins a tie."""
-    others = ((j, other) for j, other in enumerate(rivals) if j != index)
-    return [Inequality(side * (rivals[index] - other), j < index) for j, other in others]
+    """When a rival is the largest (`side` 1) or the smallest (-1). Just one wins at a tie."""
+    others = (other for j, other in enumerate(rivals) if j != index)
+    return [above(*(rivals[index], other)[::side]) for other in others]
+
+
+def above(a: sp.Expr, b: sp.Expr) -> Inequality:
+    """a > b, where a tie may count either way. One fixed order decides, so it needs no case."""
+    return Inequality(a - b, sp.default_sort_key(a) < sp.default_sort_key(b))
 
 
 def binding(places: list[sp.Expr], side: int, region: Region) -> list[sp.Expr]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
 
-from derivations.algebra.parameters import NON_NEGATIVE, Range
+from derivations.algebra.parameters import NON_NEGATIVE, POSITIVE, Range
 from derivations.algebra.region import Region
 from derivations.random_variables.nodes import NamedLaw
 from derivations.random_variables.sums import summed
@@ -46,11 +46,15 @@ class Variable(ABC):
 
 @dataclass(frozen=True)
 class Continuous(Variable):
+    """If it `is_extended`, a life runs over all positive times, with no density outside its law."""
+
     named: NamedLaw
+    is_extended: bool = False
 
     @property
     def range(self) -> Range:
-        return self.named.law.support.interior()
+        support = self.named.law.support
+        return POSITIVE if self.is_extended and support.low != -sp.oo else support.interior()
 
     def mean_of(self, value: sp.Expr, low: sp.Expr, high: sp.Expr, region: Region) -> sp.Expr:
         x, total = self.symbol, sp.S.Zero
@@ -89,13 +93,20 @@ class Period(Variable):
     """The number of the period that `argument` falls in. It has no law of its own to weigh by."""
 
     argument: sp.Expr
+    last: sp.Expr  # no later period can be reached
 
     @property
     def range(self) -> Range:
         return Range.of(self.symbol)
 
     def mean_of(self, value: sp.Expr, low: sp.Expr, high: sp.Expr, region: Region) -> sp.Expr:
-        return summed(value, self.symbol, low, high, region)
+        total, k = summed(value, self.symbol, low, high, region), self.symbol
+        if self.last == sp.oo or low == -sp.oo:
+            return total
+        endless = (node for node in total.atoms(sp.Sum) if node.limits[-1][::2] == (k, sp.oo))
+        return total.xreplace(
+            {node: sp.Sum(*node.args[:-1], (*node.limits[-1][:2], self.last)) for node in endless}
+        )
 
 
 class _Failures(Variable):
