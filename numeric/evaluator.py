@@ -123,7 +123,7 @@ class Evaluator:
 
     def rounded(self, expr: sp.Expr, point: Point, digits: int) -> Number:
         """Like `number`, but with no digits to spare, which can be quicker."""
-        if self._solve is None or getattr(self.model.methods, "takes_any_precision", False):
+        if self._solve is None or self.model.methods.takes_any_precision:
             with suppress(Imprecise), precision(bits_for(digits) + _SPARE_BITS):
                 traced = Traced.of(lambda: self.value(expr, point))
                 value = traced.result
@@ -352,6 +352,8 @@ class Evaluator:
 
     def _objective(self, goal: Goal, fixed: Point) -> sp.Expr | None:
         """The objective as a formula in the goal's variable, valid over the whole open range."""
+        if not goal.objective.has(Held):
+            return None
         try:
             with time_limit(_SYMBOLIC_SECONDS, "the derivation"):
                 found, inner = self.deriver.objective(goal, fixed)

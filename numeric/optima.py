@@ -1,17 +1,45 @@
-"""Setting up the search for an optimum from a goal."""
+"""A formula in one variable, as a problem for the search.
+
+From the formula come its exact slope, the places where it switches between cases, and the
+enclosures that let the search prove its optimum. On a cell these are the formula in ball
+arithmetic, sharpened by the mean value theorem; near an end they are its expansion.
+"""
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 
 import sympy as sp
-from flint import fmpq
+from flint import acb, arb, fmpq
 
 from derivations.algebra.nodes import Held, Lim, ResidueSum
-from derivations.errors import UndefinedError
+from derivations.errors import LimitError, NotEstablishedError, UndefinedError
 from derivations.model.goal import Goal
-from numeric.balls.numbers import Number, ball, midpoint
-from numeric.formula import Resolver, Values, value_of
-from numeric.methods.derivatives import derivative as difference
-from numeric.methods.search import Problem, Search
+from derivations.stationary.switches import first_switch
+from numeric.balls import arithmetic
+from numeric.balls.effort import allowance
+from numeric.balls.holomorphic import ANALYTIC, ENCLOSING
+from numeric.balls.numbers import (
+    Imprecise,
+    Number,
+    ball,
+    is_exact,
+    midpoint,
+    real,
+    sign,
+    working_bits,
+)
+from numeric.balls.tape import Unsupported, tape_of, varies
+from numeric.formula import Resolver, Values, valuer
+from numeric.methods.branches import Branch, Steps, branch_at, line_of
+from numeric.methods.derivatives import derivative, derivative_of
+from numeric.methods.limits import bounded_limit
+from numeric.methods.roots import enclose_upcrossing, grid
+from numeric.methods.search import Break, Enclosure, Problem, RealSearch, Search, WholeSearch
+from numeric.methods.tails import Approach, Tail
+
+_CHEAP_WORK = 200  # a formula whose sums have more terms in all is searched as a costly one
 
 
 def search_for(goal: Goal, formula: sp.Expr | None, values: Values, resolve: Resolver) -> Search:
@@ -19,51 +47,214 @@ def search_for(goal: Goal, formula: sp.Expr | None, values: Values, resolve: Res
 
     `formula` is the objective written out in the goal's variable, if that could be done.
     """
-    x, allowed, integer = goal.variable, goal.range, bool(goal.variable.is_integer)
-    body = goal.sense * (goal.objective if formula is None else formula)
-
-    def at(expr: sp.Expr, point: Number) -> Number:
-        return value_of(expr, {**values, x: point}, resolve)
-
-    def value(point: Number) -> Number:
-        return at(body, point)
-
-    opaque = [
-        node for node in body.atoms(Held, sp.Integral, sp.Sum) if not isinstance(node, ResidueSum)
-    ]
-    kinked = body.rewrite([sp.Max, sp.Min, sp.Abs], sp.Piecewise)
-    derivative = None if opaque or integer else kinked.diff(x)
-    if derivative is not None and derivative.has(sp.Derivative, sp.DiracDelta):
-        derivative = None
-
-    def slope(point: Number) -> Number:
-        if integer:
-            return value(point + 1) - value(point)
-        return difference(value, point) if derivative is None else at(derivative, point)
-
-    def ends() -> tuple[Number, Number]:
-        low, high = (value_of(end, values, resolve) for end in (allowed.low, allowed.high))
-        if integer:
-            return _first_whole(low, allowed.low_closed), -_first_whole(-high, allowed.high_closed)
-        return low, high
-
-    def at_end(index: int) -> Number:
-        end = ends()[index]
-        closed = integer or (allowed.low_closed, allowed.high_closed)[index]
-        if closed and not isinstance(end, float):
-            try:
-                return at(goal.sense * goal.objective, end)
-            except UndefinedError:
-                pass
-        target = (allowed.low, allowed.high)[index]
-        return value_of(goal.sense * Lim(goal.objective, x, target), values, resolve)
-
-    takes_intervals = derivative is not None and not body.has(Held)
-    return Search(Problem(value, slope, at_end, ends, x.name, integer, takes_intervals))
+    problem = _Objective(goal, goal.objective if formula is None else formula, values, resolve)
+    return WholeSearch(problem) if goal.variable.is_integer else RealSearch(problem)
 
 
-def _first_whole(low: Number, closed: bool) -> Number:
-    if low == -math.inf:
-        return low
-    floor = fmpq(midpoint(low).floor())
-    return floor if closed and ball(floor) == ball(low) else floor + 1
+def whole_ends(low: Number, high: Number, closed: tuple[bool, bool]) -> tuple[Number, Number]:
+    """The first and the last whole number in a range."""
+
+    def first(end: Number, is_closed: bool) -> Number:
+        if end == -math.inf:
+            return end
+        floor = fmpq(midpoint(end).floor())
+        return floor if is_closed and ball(floor) == ball(end) else floor + 1
+
+    return first(low, closed[0]), -first(-high, closed[1])
+
+
+class _Objective(Problem):
+    def __init__(self, goal: Goal, formula: sp.Expr, values: Values, resolve: Resolver) -> None:
+        self.goal, self.x, self.name = goal, goal.variable, goal.variable.name
+        self.body, self._valuer = goal.sense * formula, valuer(values, resolve)
+        self.has_cases = first_switch(self.body, self.x) is not None
+        self._tapes: dict[object, Callable[..., list[acb]] | None] = {}
+        self.has_enclosures = self._is_cheap_to_enclose()
+        has_black_box = any(not isinstance(node, ResidueSum) for node in self.body.atoms(Held))
+        is_slow = has_black_box or self.body.has(sp.Integral, sp.Sum)
+        self.is_costly = is_slow and not self.has_enclosures
+
+    def _is_cheap_to_enclose(self) -> bool:
+        if self.body.has(Held, sp.Integral) or not self._tape(self.body, {}):
+            return False
+        sums = self.body.atoms(sp.Sum)
+        if not sums:
+            return True
+        if any(varies(end, self.x) for node in sums for _, *ends in node.limits for end in ends):
+            return False
+        places = grid(*self.ends())
+        with suppress(LimitError), allowance(_CHEAP_WORK):
+            return bool(places and self._over(self.body, {}, places[len(places) // 2]).is_finite())
+        return False
+
+    def _at(self, expr: sp.Expr, x: Number, steps: Steps | None = None) -> Number:
+        return real(self._valuer(expr, {**(steps or {}), self.x: x}))
+
+    def _branch(self, x: fmpq) -> Branch:
+        if not self.has_cases:
+            return Branch(self.body, {}, ())
+        return branch_at(self.body, self.x, lambda gap, steps: self._at(gap, x, steps))
+
+    def _tape(
+        self, expr: sp.Expr, steps: Steps, analytic: bool = False
+    ) -> Callable[..., list[acb]] | None:
+        key = (expr, *steps, analytic, working_bits())
+        if key not in self._tapes:
+            self._tapes[key] = None
+            with suppress(Unsupported):
+                tape = tape_of((expr,), self.x, *steps)
+                self._tapes[key] = tape.bound(ANALYTIC if analytic else ENCLOSING, self._valuer)
+        return self._tapes[key]
+
+    def _over(self, expr: sp.Expr | None, steps: Steps, x: Number, analytic: bool = False) -> arb:
+        """A ball for the values on a ball; not finite if there is none."""
+        run = None if expr is None else self._tape(expr, steps, analytic)
+        found = run(acb(x), *map(acb, steps.values()))[0] if run else acb(arb.nan())
+        return found.real if found.imag == 0 else arb.nan()
+
+    def value(self, x: fmpq) -> Number:
+        return self._at(self.body, x)
+
+    def slope(self, x: fmpq) -> Number:
+        branch = self._branch(x)
+        if (formula := derivative_of(branch.formula, self.x)) is not None:
+            with suppress(UndefinedError, NotEstablishedError):
+                return self._at(formula, x, branch.steps)
+        return derivative(lambda point: self._at(branch.formula, point, branch.steps), x)
+
+    def quick_value(self, x: fmpq) -> Number:
+        found = self._over(self.body, {}, x) if self.has_enclosures else arb.nan()
+        return found if found.rel_accuracy_bits() > working_bits() // 2 else self.value(x)
+
+    def quick_slope(self, x: fmpq) -> Number:
+        if self.has_enclosures:
+            branch = self._branch(x)
+            found = self._over(derivative_of(branch.formula, self.x), branch.steps, x)
+            if found.is_finite() and not found.contains(0):
+                return found
+        return self.slope(x)
+
+    def is_constant_near(self, x: fmpq) -> bool:
+        return not varies(self._branch(x).formula, self.x)
+
+    def ends(self) -> tuple[Number, Number]:
+        allowed = self.goal.range
+        low, high = (real(self._valuer(end, {})) for end in (allowed.low, allowed.high))
+        closed = allowed.low_closed, allowed.high_closed
+        return whole_ends(low, high, closed) if self.x.is_integer else (low, high)
+
+    def at_end(self, index: int) -> Number:
+        goal, end, values = self.goal, self.ends()[index], []
+        is_closed = self.x.is_integer or (goal.range.low_closed, goal.range.high_closed)[index]
+        if is_closed and not isinstance(end, float):
+            with suppress(UndefinedError):
+                values.append(self._at(goal.sense * goal.objective, end))
+            if values and (self.x.is_integer or not self.has_cases):
+                return values[0]
+        if (limit := self.sure_limit(index)) is not None:
+            return arithmetic.smallest(*values, limit)
+        if values:
+            return values[0]
+        target = (goal.range.low, goal.range.high)[index]
+        return goal.sense * real(self._valuer(Lim(goal.objective, self.x, target), {}))
+
+    def sure_limit(self, index: int) -> Number | None:
+        end = self.ends()[index]
+        if isinstance(end, float) or not self.x.is_integer:
+            with suppress(Unsupported):
+                return bounded_limit(self.body, self.x, Approach(end, 1 - 2 * index), self._valuer)
+        return None
+
+    def case(self, x: fmpq) -> Branch:
+        return self._branch(x)
+
+    def break_between(self, a: fmpq, b: fmpq) -> Break:
+        left, right = self._branch(a), self._branch(b)
+        for (gap, before), (_, after) in zip(left.signs, right.signs, strict=False):
+            moved = [s for s in left.steps if gap.has(s) and left.steps[s] != right.steps.get(s)]
+            if moved:  # the middle one of the steps between the two points
+                level = ((left.steps[moved[0]] + right.steps[moved[0]]) / 2).ceil()
+                return partial(self._root, gap, {**left.steps, moved[0]: fmpq(level)}, a, b)
+            if before != after:
+                return partial(self._root, gap, left.steps, a, b)
+        raise Imprecise("a break could not be located")
+
+    def _root(self, gap: sp.Expr, steps: Steps, a: fmpq, b: fmpq) -> tuple[fmpq, fmpq]:
+        if line := line_of(gap, self.x):
+            slope, intercept = (self._at(part, a, steps) for part in line)
+            if is_exact(slope) and is_exact(intercept) and slope != 0:
+                return (midpoint(-intercept / slope),) * 2
+        before, after = (sign(self._at(gap, x, steps)) for x in (a, b))
+        if not (before and after):
+            return (b, b) if before else (a, a)
+        low, high = enclose_upcrossing(lambda x: after * self._at(gap, x, steps), a, b)
+        simple = _simplest_near(high)
+        is_root = low <= simple <= high and self._at(gap, simple, steps) == 0
+        return (simple, simple) if is_root else (low, high)
+
+    def enclosure(self, a: Number, b: Number) -> Enclosure | None:
+        if not self.has_enclosures:
+            return None
+        cell, middle = ball(a).union(ball(b)), (midpoint(a) + midpoint(b)) / 2
+        whole = self._over(self.body, {}, cell)
+        least = whole.lower() if whole.is_finite() else arb.neg_inf()
+        try:
+            branch = self._branch(middle)
+            if not all(self._keeps_sign(gap, s, branch.steps, a, b) for gap, s in branch.signs):
+                return Enclosure(least)
+        except (Imprecise, UndefinedError):
+            return Enclosure(least)
+        formula, steps = branch.formula, branch.steps
+        if formula == sp.oo:
+            return Enclosure(math.inf, True, True)
+        if (first := derivative_of(formula, self.x)) is None:
+            return Enclosure(least)
+        if not self._over(formula, steps, cell, analytic=True).is_finite():
+            return Enclosure(least)
+        slope = self._over(first, steps, cell)
+        bend = arb.nan()
+        if not (slope > 0 or slope < 0 or slope == 0):
+            bend = self._over(derivative_of(first, self.x), steps, cell)
+            sharper = self._over(first, steps, middle) + bend * (cell - middle)
+            slope = sharper if sharper.rad() < slope.rad() or not slope.is_finite() else slope
+        centred = self._over(formula, steps, middle) + slope * (cell - middle)
+        least = max(least, centred.lower()) if centred.is_finite() else least
+        is_monotone = bool(slope > 0 or slope < 0 or slope == 0)
+        return Enclosure(least, is_monotone or bool(bend > 0 or bend < 0), is_monotone)
+
+    def _keeps_sign(self, gap: sp.Expr, side: int, steps: Steps, a: Number, b: Number) -> bool:
+        """A cell that ends at a break is too close to it for balls, but the gap may be monotone."""
+        cell = ball(a).union(ball(b))
+        if not varies(gap, self.x) or side * self._over(gap, steps, cell) > 0:
+            return True
+        slope = self._over(derivative_of(gap, self.x), steps, cell)
+        is_monotone = (slope > 0 or slope < 0) and self._over(gap, steps, cell).is_finite()
+        return bool(is_monotone and all(side * self._at(gap, x, steps) > 0 for x in (a, b)))
+
+    def beyond(self, index: int, x: fmpq) -> Enclosure | None:
+        end, side = self.ends()[index], 1 - 2 * index
+        if not is_exact(end):
+            return None
+        approach = Approach(end, side)
+        try:
+            tail = Tail(-side * x if isinstance(end, float) else side / (x - end))
+            least = tail.lower_bound(approach.expansion(self.body, self.x, tail, self._valuer))
+        except Unsupported:
+            return None
+
+        def sign_of(expr: sp.Expr) -> int | None:
+            return tail.sign(approach.expansion(expr, self.x, tail, self._valuer))
+
+        with suppress(Unsupported, Imprecise):
+            branch = self._branch(x)
+            slope = None if branch.steps else derivative_of(branch.formula, self.x)
+            if slope is not None and all(sign_of(gap) == s for gap, s in branch.signs):
+                is_monotone = sign_of(slope) is not None
+                return Enclosure(least, is_monotone, is_monotone)
+        return Enclosure(least)
+
+
+def _simplest_near(x: fmpq) -> fmpq:
+    """A root that a user wrote, such as 3 in x^2 < 9, is a fraction with a short denominator."""
+    fraction = sp.Rational(int(x.p), int(x.q)).limit_denominator(10**9)
+    return fmpq(fraction.p, fraction.q)

@@ -50,6 +50,7 @@ def _sum(term: Integrand, ends: tuple[acb, acb]) -> acb:
     first, last = (end.unique_fmpz() if end.is_exact() else None for end in ends)
     if first is None or last is None or last - first > _MAX_TERMS:
         return UNKNOWN
+    spend(max(int(last - first) + 1, 0))
     return sum((term(acb(k)) for k in range(int(first), int(last) + 1)), acb(0))
 
 

@@ -29,7 +29,7 @@ _EVALUATIONS_PER_BIT = 150
 _NESTED_EVALUATIONS_PER_BIT = 6
 _FARTHEST_OCTAVES_PER_BIT = 4  # enough for a remainder that shrinks like the fourth root
 _PROBED_OCTAVES = (1, 2, 4, 7, 11, 16, 22, 30, 40)
-_COST_OF_AN_EXPANSION = 100
+_COST_OF_SETTING_UP, _COST_OF_AN_EXPANSION = 50, 100
 
 
 def bounded_integral(
@@ -39,6 +39,7 @@ def bounded_integral(
     start, stop = (end if is_exact(end) else midpoint(end) for end in (low, high))
     if arithmetic.compare(start, stop) > 0:
         return -bounded_integral(body, x, high, low, value, quick)
+    spend(_COST_OF_SETTING_UP)
     work = _Integration(x, value, quick)
     f = work.integrands(body, {})[0]
     for end in (low, high):

@@ -1,0 +1,230 @@
+"""The search over a real variable.
+
+The sign of the slope is scanned at distances from 1e-300 to 1e300 of each end, so the unit does not
+matter, and a minimum shows even where the values agree to many digits. Each change from falling to
+rising is enclosed as a root of the slope. At a break, the point itself and the limits from both
+sides compete. A costly function is scanned by its values, coarsely and then where it is low.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import pairwise
+
+from flint import arb, fmpq
+
+from derivations.errors import LimitError, NotEstablishedError, RelisymError, UndefinedError
+from numeric.balls import arithmetic
+from numeric.balls.estimates import Traced
+from numeric.balls.numbers import (
+    Imprecise,
+    Number,
+    ball,
+    midpoint,
+    precision,
+    sign,
+    widened,
+    working_bits,
+)
+from numeric.methods.roots import between, enclose_upcrossing, grid
+from numeric.methods.search.problem import Break, Enclosure, Problem
+from numeric.methods.search.scan import Candidate, Sample, Search, upper
+
+_FINEST_CELL = fmpq(1, 2**40)
+_BESIDE_A_BREAK = fmpq(1, 2**60)
+_SMALLEST_SIZE = fmpq(1, 2**1010)  # stands for the size of 0, below every point of the grid
+_END_OCTAVES = (4, 8, 16, 28, 40, 100)  # where an end's expansion is tried
+_COARSE_STRIDE = 6  # a factor of 8
+_MOST_VALLEYS = 6
+_FLAT_PROBES = (0, 1, 3, 7)  # steps into a stretch whose values cannot be told apart
+_ROUGH_BITS = 32
+
+
+class RealSearch(Search):
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.scan_bits = (64, 192, 512) if problem.is_costly else (128, 512)
+        self._breaks: dict[fmpq, Break] = {}
+
+    def _scan(self, low: Number, high: Number) -> list[Candidate]:
+        places = self.problem.places() or grid(low, high)
+        if self.problem.is_costly:
+            self._scan_values(places)
+        for x in () if self.problem.is_costly else places:
+            self.sample(x)
+        if self.problem.has_enclosures:
+            self.take_limits()
+            self.is_proved &= all([self._settle(0, low, high), self._settle(1, high, low)])
+        self.divide()
+        for valley in self.valleys()[:_MOST_VALLEYS] if self.problem.is_costly else ():
+            self._add_slopes(valley)
+        return self._not_beaten(list(self._all_candidates()))
+
+    def _sampled(self, x: fmpq) -> Sample:
+        found = super()._sampled(x)
+        if not self.problem.is_costly:
+            found.slope_sign = self._slope_sign(x)
+        return found
+
+    def _slope_sign(self, x: fmpq) -> int | None:
+        for bits in self.scan_bits:
+            with suppress(Imprecise, UndefinedError), precision(bits):
+                return sign(self.problem.quick_slope(x))
+        return None
+
+    def _scan_values(self, places: list[fmpq]) -> None:
+        usual = [x for x in places if _FINEST_CELL < abs(x) < 1 / _FINEST_CELL] or places
+        for x in (*usual[::_COARSE_STRIDE], usual[-1]):
+            self.sample(x)
+        position, tried = {x: k for k, x in enumerate(places)}, set()
+        while self.samples:
+            known = sorted(position[x] for x in self.samples)
+            runs = [[position[x] for x in valley] for valley in self.valleys()[:_MOST_VALLEYS]]
+            wanted = {
+                (j + k) // 2 for run in runs for j, k in pairwise(run[:3] + run[-3:]) if j < k
+            }
+            if (best := position[self.lowest()]) in (known[0], known[-1]):
+                wanted |= {max(best - 2, 0), min(best + 2, len(places) - 1)}
+            if not (fresh := wanted - tried):
+                return self.sample_in_turn(sorted(places, key=lambda x: abs(position[x] - best)))
+            tried |= fresh
+            for k in fresh:
+                self.sample(places[k])
+
+    def _add_slopes(self, valley: list[fmpq]) -> None:
+        for run in (valley, valley[::-1]):
+            for x in (run[k] for k in _FLAT_PROBES if k < len(run)):
+                sample = self.samples[x]
+                if sample.slope_sign is None:
+                    with suppress(LimitError, NotEstablishedError):
+                        sample.slope_sign = self._slope_sign(x)
+                if sample.slope_sign is None:
+                    break
+
+    def _settle(self, index: int, end: Number, other: Number) -> bool:
+        side = 1 - 2 * index
+        if isinstance(end, float):
+            places = [-side * fmpq(2) ** k for k in _END_OCTAVES]
+        else:
+            places = [midpoint(end) + side / fmpq(2) ** k for k in _END_OCTAVES]
+        if self.settle_end(index, (x for x in places if side * ball(other) > side * ball(x))):
+            return True
+        if isinstance(end, float) or not self.samples:
+            return False
+        last = self.problem.enclosure(*(end, (min, max)[index](self.samples))[::side])
+        return last is not None and (last.is_monotone or self.is_no_better(last))
+
+    def _is_settled_by(self, enclosure: Enclosure) -> bool:
+        return enclosure.is_simple
+
+    def _split(self, a: fmpq, b: fmpq) -> list[tuple[fmpq, fmpq]]:
+        left, right = self.samples[a], self.samples[b]
+        is_wide = a * b > 0 and b - a > 3 * min(abs(a), abs(b))
+        if left.case != right.case and None not in (left.case, right.case) and not is_wide:
+            with suppress(Imprecise):
+                return self._split_at(self.problem.break_between(a, b), a, b)
+        if b - a > max(abs(a), abs(b)) * _FINEST_CELL and self.sample(middle := between(a, b)):
+            return [(a, middle), (middle, b)]
+        self.is_proved = False
+        return []
+
+    def _split_at(self, found: Break, a: fmpq, b: fmpq) -> list[tuple[fmpq, fmpq]]:
+        low, high = found()
+        self._breaks[low] = found
+        margin = max(abs(low), _SMALLEST_SIZE) * _BESIDE_A_BREAK
+        cells = [(a, low - margin), (high + margin, b)]
+        inside = [cell for cell in cells if cell[0] < cell[1]]
+        sampled = [cell for cell in inside if all(map(self.sample, cell))]
+        self.is_proved &= sampled == inside
+        return sampled
+
+    def _all_candidates(self) -> Iterator[tuple[Number, Candidate, bool]]:
+        """Each with its place, and with whether the search fails if it has no value."""
+        known = [(x, s) for x, s in sorted(self.samples.items()) if s.slope_sign is not None]
+        if not known:
+            raise NotEstablishedError("the objective's slope could not be told from zero")
+        is_called = known[0][1].slope_sign != -1, known[-1][1].slope_sign == -1
+        for index in (0, 1):
+            if is_called[index] or self.problem.has_cases:  # a jump can make any end best
+                outermost = (min, max)[index]([*self.samples, *self._breaks])
+                yield outermost + 2 * index - 1, self.end(index), not self.problem.has_cases
+        for (a, left), (b, right) in pairwise(known):
+            is_smooth = left.case == right.case and (a, b) not in self.excluded
+            if left.slope_sign == -1 != right.slope_sign and is_smooth:
+                minimum = _Minimum(self, a, b)
+                yield (a + b) / 2, Candidate(minimum.location, minimum.value), True
+        for place, found in self._breaks.items():
+            yield place, self._at_break(found), True
+
+    def _not_beaten(self, found: list[tuple[Number, Candidate, bool]]) -> list[Candidate]:
+        rough: list[tuple[Candidate, arb]] = []
+        for _, candidate, is_needed in sorted(found, key=lambda entry: entry[0]):
+            try:
+                rough.append((candidate, ball(candidate.value())))
+            except Imprecise:
+                rough.append((candidate, arb(0, arb.pos_inf())))
+            except RelisymError:
+                if is_needed:
+                    raise
+        least = min((upper(value) for _, value in rough), default=self.best)
+        if len(kept := [pair for pair in rough if not pair[1] > least]) == 1:
+            self.check_against_scan(kept[0][1])
+        return [candidate for candidate, _ in kept]
+
+    def _at_break(self, found: Break) -> Candidate:
+        problem = self.problem
+
+        def location() -> Number:
+            low, high = found()
+            return low if low == high else ball(low).union(ball(high))
+
+        def value() -> Number:
+            (low, high), values = found(), []
+            step = max(abs(low), _SMALLEST_SIZE) / 2 ** working_bits()
+            with precision(working_bits() + _ROUGH_BITS):
+                with suppress(UndefinedError):
+                    values = [problem.value(low)] if low == high else []
+                for x in (low - step, high + step):
+                    limit = problem.value(x)
+                    if not (isinstance(limit, float) or problem.is_constant_near(x)):
+                        limit = widened(limit, 2 * problem.slope(x) * (high - low + step))
+                    if not (low == high and values and ball(limit).overlaps(ball(values[0]))):
+                        values.append(limit)
+            return arithmetic.smallest(*values)
+
+        return Candidate(location, value)
+
+
+class _Minimum:
+    """A change of the slope from falling to rising, whose bracket is kept as it shrinks."""
+
+    def __init__(self, search: RealSearch, start: fmpq, stop: fmpq) -> None:
+        self.search, self.problem = search, search.problem
+        self.size = abs(search.samples[start].value) + abs(search.samples[stop].value)
+        self._brackets = {0: Traced((start, stop), frozenset())}
+
+    def _bracket(self) -> tuple[fmpq, fmpq]:
+        bits, guard = working_bits(), 64
+        if self.problem.is_costly:  # the scan's own precision only has to rank the minima
+            bits, guard = (bits - 16 if len(self._brackets) > 1 else _ROUGH_BITS), 32
+        if bits not in self._brackets:
+            found = self._brackets[finest := max(self._brackets)]
+            a, b = found.result
+            if a != b and bits > finest:
+                with precision(bits):
+                    found = Traced.of(lambda: enclose_upcrossing(self.problem.slope, a, b, guard))
+            self._brackets[bits] = found
+        return self._brackets[bits].use()
+
+    def location(self) -> Number:
+        a, b = self._bracket()
+        return a if a == b else ball(a).union(ball(b))
+
+    def value(self) -> Number:
+        (a, b), problem = self._bracket(), self.problem
+        if a == b:
+            return problem.value(a)
+        dip = abs(ball(problem.slope(a))) * (b - a)
+        enclosure = widened(ball(problem.value(a)).union(ball(problem.value(b))), dip)
+        if not enclosure.rad() <= self.size / 2**20:
+            raise Imprecise(self.search.irregular(a))
+        return enclosure
