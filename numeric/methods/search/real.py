@@ -73,9 +73,13 @@ class RealSearch(Search):
 
     def _scan_values(self, places: list[fmpq]) -> None:
         usual = [x for x in places if _FINEST_CELL < abs(x) < 1 / _FINEST_CELL] or places
-        for x in (*usual[::_COARSE_STRIDE], usual[-1]):
-            self.sample(x)
-        position, tried = {x: k for k, x in enumerate(places)}, set()
+        coarse, middle = usual[::_COARSE_STRIDE], len(usual) // _COARSE_STRIDE // 2
+        for outward in (coarse[middle:], coarse[middle::-1]):
+            for x in outward:
+                if not self.sample(x) and self.samples:  # further out it would only cost more
+                    break
+        position = {x: k for k, x in enumerate(places)}
+        tried: set[int] = set()
         while self.samples:
             known = sorted(position[x] for x in self.samples)
             runs = [[position[x] for x in valley] for valley in self.valleys()[:_MOST_VALLEYS]]
