@@ -1,43 +1,48 @@
 """An integral from zero that is asked for at many upper limits, as in a search for the best age.
 
-The shared `integral` scans every scale afresh for each limit, which would make a search many
-times slower. Here each value starts from the nearest known one, and only the stretch between them
-goes to the shared Gauss-Legendre panels. Their error is an estimate. So is that of the part beyond
-the last stretch, which is taken to fall at least as fast as a power.
+The shared quadrature starts afresh for each limit, singular end and all, which would make a search
+many times slower. Here each value starts from the nearest known one, and only the stretch between
+them goes to the shared rules: the rigorous one where it applies, and otherwise Gauss-Legendre
+panels on a log scale. The error of those is an estimate. So is that of the part beyond the last of
+them, which is taken to fall at least as fast as a power.
 """
 
+import math
 from bisect import bisect_left, insort
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from flint import arb, fmpq
 
 from derivations.errors import NotEstablishedError
 from numeric.balls.estimates import mark_estimated
-from numeric.balls.numbers import Function, Imprecise, ball, midpoint, precision, working_bits
-from numeric.methods.quadrature import gauss_rule
+from numeric.balls.numbers import Function, Imprecise, Number, ball, midpoint, widened, working_bits
+from numeric.balls.tape import Unsupported
+from numeric.laws.caching import per_precision
+from numeric.methods.quadrature import ESTIMATED, gauss_panels
 
-_MAX_PANELS = 2_000
-_MAX_STRIDES = (
-    40  # each raises the time to the power 3/2, so they pass any time that FLINT can hold
-)
+# Each stride raises the time to the power 3/2, so these pass any time that FLINT can hold.
+_MAX_STRIDES = 40
 # The integral from x on is taken as at most this times x f(x), as for any power below -1.001.
 _TAIL_FACTOR = 2**10
-_ESTIMATE = "an integral over the life comes from a quadrature with an estimated error"
+_LOST_BITS = 24  # the rigorous rule aims at 16 bits below the precision
+
+Rule = Callable[[Number, Number], Number]
 
 
 class RunningIntegral:
     """Of a function that is bounded near zero, smooth between `kinks`, and fades after `centre`.
 
-    Quadrature is on a log scale, so no unit of time is special.
+    `bounded` is the rigorous rule for the same function, which may raise Unsupported.
     """
 
-    def __init__(self, f: Function, centre: fmpq, kinks: Sequence[fmpq] = ()) -> None:
-        self.f, self.centre, self.kinks = f, centre, kinks
+    def __init__(
+        self, f: Function, centre: fmpq, kinks: Sequence[fmpq], bounded: Rule | None = None
+    ) -> None:
+        self.f, self.centre, self.kinks, self._bounded = f, centre, kinks, bounded
         self._known: dict[int, list[tuple[fmpq, arb]]] = {}
-        self._whole: dict[int, arb] = {}
+        self._estimated_at: set[int] = set()  # precisions
 
     def up_to(self, x: fmpq) -> arb:
-        mark_estimated(_ESTIMATE)
         known = self._known.setdefault(working_bits(), [])
         if not known or x < known[0][0] / 2:
             start = min(x, self.centre, *self.kinks)
@@ -52,59 +57,48 @@ class RunningIntegral:
             stop = min(crossed, key=lambda kink: abs(kink - near), default=stop)
             near, total = stop, total + self._between(near, stop, total)
             insort(known, (near, total), key=lambda entry: entry[0])
+        mark_estimated(*[ESTIMATED] * (working_bits() in self._estimated_at))
         return total
 
+    @per_precision
     def whole(self) -> arb:
-        mark_estimated(_ESTIMATE)
-        bits = working_bits()
-        if bits not in self._whole:
-            x = max(self.centre, *self.kinks) if self.kinks else self.centre
-            for _ in range(_MAX_STRIDES):
-                x = midpoint(ball(max(x * 2, x * ball(x / self.centre).sqrt().mid().fmpq())))
-                total, rest = self.up_to(x), abs(ball(self.f(x)) * x)
-                if rest < abs(total) * arb(2) ** -bits or rest == 0:
-                    self._whole[bits] = total + arb(0, (rest * _TAIL_FACTOR).upper())
-                    break
-            else:
-                raise NotEstablishedError("an integral does not seem to converge")
-        return self._whole[bits]
+        x = max([self.centre, *self.kinks])
+        if (rest := self._with_a_bound(x, math.inf, total := self.up_to(x))) is not None:
+            return total + rest
+        mark_estimated(ESTIMATED)
+        for _ in range(_MAX_STRIDES):
+            x = midpoint(ball(max(x * 2, x * ball(x / self.centre).sqrt().mid().fmpq())))
+            total, rest = self.up_to(x), abs(ball(self.f(x)) * x)
+            if rest < abs(total) * arb(2) ** -working_bits() or rest == 0:
+                return widened(total, rest * _TAIL_FACTOR)
+        raise NotEstablishedError("an integral does not seem to converge")
 
     def _from_zero(self, x: fmpq) -> arb:
+        if (total := self._with_a_bound(fmpq(0), x, arb(0))) is not None:
+            return total
         total, octaves = arb(0), 2
         while octaves < 4 * working_bits():
-            total += self._between(x / 2**octaves, x, total)
+            total += self._by_panels(x / 2**octaves, x, total)
             x, octaves = x / 2**octaves, 2 * octaves
-        return total + arb(0, abs(ball(self.f(x)) * x).upper())
+        return widened(total, self.f(x) * x)
 
     def _between(self, a: fmpq, b: fmpq, beside: arb) -> arb:
         """The error is kept small against the result plus `beside`."""
-        bits = working_bits()
-        with precision(bits + 24):
-            pending, total = [(arb(0), ball(b / a).log())], arb(0)
-            for _ in range(_MAX_PANELS):
-                low, high = pending.pop()
-                previous: arb | None = None
-                for order in (2, 6, 16, 16 + bits // 8, 24 + bits // 4):
-                    part = self._panel(a, low, high, gauss_rule(order, bits + 24))
-                    allowed = (abs(part) + abs(total) + abs(beside)).mid() * arb(2) ** -bits
-                    error = abs(part - previous).abs_lower() if previous is not None else None
-                    if error is not None and error <= allowed:
-                        total += part + arb(0, error)
-                        break
-                    previous = part
-                else:
-                    middle = (low + high) / 2
-                    pending += [(middle, high), (low, middle)]
-                if not pending:
-                    return total
-        raise NotEstablishedError("an integral could not be computed to the digits asked for")
+        part = self._with_a_bound(a, b, beside)
+        return self._by_panels(a, b, beside) if part is None else part
 
-    def _panel(self, a: fmpq, low: arb, high: arb, rule: list[tuple[arb, arb]]) -> arb:
-        half, total = (high - low) / 2, arb(0)
-        for node, weight in rule:
-            x = a * (low + half * (1 + node)).exp()
-            value = ball(self.f(x))
-            if not value.is_finite():
-                raise Imprecise("an integrand could not be evaluated")
-            total += weight * x * value
-        return total * half
+    def _with_a_bound(self, a: fmpq, b: Number, beside: arb) -> arb | None:
+        if self._bounded is None or working_bits() in self._estimated_at:
+            return None
+        try:
+            part = ball(self._bounded(a, b))
+        except (Unsupported, Imprecise):
+            return None
+        allowed = (abs(part) + abs(beside)) / 2 ** (working_bits() - _LOST_BITS)
+        return part if part.rad() <= allowed else None
+
+    def _by_panels(self, a: fmpq, b: fmpq, beside: arb) -> arb:
+        self._estimated_at.add(working_bits())
+        return gauss_panels(
+            lambda u: (x := a * u.exp()) * self.f(x), [arb(0), ball(b / a).log()], beside
+        )

@@ -2,14 +2,12 @@
 
 The law's formulas are derived once, and turned into nested closures whose constant parts are worked
 out once for each precision. Their errors are bounded by ball arithmetic. An uptime that has no
-closed form comes from a running integral, whose error is an estimate.
+closed form comes from a running integral.
 """
 
 import math
-from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import cached_property, lru_cache
-from typing import Generic, TypeVar
 
 import sympy as sp
 from flint import arb, fmpq
@@ -28,8 +26,10 @@ from numeric.balls.numbers import (
     sign,
     working_bits,
 )
-from numeric.formula import Values, value_of
+from numeric.formula import Values, value_of, valuer
+from numeric.laws.caching import per_precision
 from numeric.laws.integrals import RunningIntegral
+from numeric.methods.integrals import bounded_integral
 from numeric.methods.roots import enclose_upcrossing
 
 AGE = sp.Symbol("<T>", positive=True)
@@ -38,22 +38,6 @@ MAX_EXTRA_BITS = 8_192
 
 # Up to half of this precision, an irrational kink stays at one place while a search refines.
 _KINK_BITS = 1_024
-
-Owner = TypeVar("Owner")
-Value = TypeVar("Value")
-
-
-class per_precision(Generic[Owner, Value]):  # noqa: N801 - a decorator, like cached_property
-    """A property that is computed once for each working precision."""
-
-    def __init__(self, compute: Callable[[Owner], Value]) -> None:
-        self._compute = compute
-
-    def __get__(self, owner: Owner, _: object = None) -> Value:
-        known, key = vars(owner).setdefault("_per_precision", {}), (self, working_bits())
-        if key not in known:
-            known[key] = Traced.of(lambda: self._compute(owner))
-        return known[key].use()
 
 
 def rational(expr: sp.Expr, bits: int = 0) -> Number:
@@ -111,11 +95,13 @@ def _compiled(expr: sp.Expr, values: Values) -> Function:
     combine = arithmetic.power if expr.is_Pow else arithmetic.FUNCTIONS.get(expr.func)
     if not (expr.is_Add or expr.is_Mul or combine):
         return lambda x: value_of(expr, {**values, AGE: x})
-    first, *others = parts = [_compiled(arg, values) for arg in expr.args]
     if combine:
-        return lambda x: combine(*(part(x) for part in parts))
+        parts = [_compiled(arg, values) for arg in expr.args]
+        return lambda x: combine(*[part(x) for part in parts])
+    fixed = value_of(expr.func(*(arg for arg in expr.args if not arg.has(AGE))), values)
+    parts = [_compiled(arg, values) for arg in expr.args if arg.has(AGE)]
     fold = sum if expr.is_Add else math.prod
-    return lambda x: fold((part(x) for part in others), start=first(x))
+    return lambda x: fold([part(x) for part in parts], start=fixed)
 
 
 class Life:
@@ -238,14 +224,26 @@ class Life:
 
     @cached_property
     def _running(self) -> RunningIntegral:
-        return RunningIntegral(self.discounted_survival, self.horizon, self.kinks)
+        return self._integral_of("survival_everywhere", self.survival)
+
+    def _integral_of(self, name: str, f: Function) -> RunningIntegral:
+        """Of one of the law's functions, discounted."""
+        body = sp.exp(-self.discount_symbol * AGE) * _formula(self.general, name, AGE)[0]
+
+        def bounded(a: Number, b: Number) -> Number:
+            return bounded_integral(body, AGE, a, b, valuer(self.values))
+
+        rule = None if body.has(sp.Integral, sp.Sum) else bounded
+        return RunningIntegral(
+            lambda x: self.present_value(x) * f(x), self.horizon, self.kinks, rule
+        )
 
     @per_precision
     def mean(self) -> Number:
         """The mean discounted length of the life."""
         formula, takes_quadrature = _formula(self.general, "uptime", sp.oo, self.discount_symbol)
         if takes_quadrature:
-            return self._running.whole()
+            return self._running.whole
         with self._discounting():
             return value_of(formula, self.values)
 
@@ -282,13 +280,11 @@ class Life:
     def hazard_integral(self, x: fmpq | None = None) -> Number:
         """The integral of the discounted cumulative hazard, up to x or over all time."""
         running = self._running_hazard
-        return running.whole() if x is None else running.up_to(x)
+        return running.whole if x is None else running.up_to(x)
 
     @cached_property
     def _running_hazard(self) -> RunningIntegral:
-        return RunningIntegral(
-            lambda x: self.present_value(x) * self.cumulative_hazard(x), self.horizon, self.kinks
-        )
+        return self._integral_of("cumulative_hazard", self.cumulative_hazard)
 
     def remaining(self, x: fmpq) -> Number:
         """The integral of the discounted survival from x on, accurate however small it is."""
@@ -298,4 +294,4 @@ class Life:
                 return self.discounted_survival(x + wait)
 
         wait = midpoint(ball(1 / (self.hazard(x) + self.discount + 1 / x)))
-        return RunningIntegral(later, wait, [k - x for k in self.kinks if k > x]).whole()
+        return RunningIntegral(later, wait, [k - x for k in self.kinks if k > x]).whole

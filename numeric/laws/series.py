@@ -14,7 +14,8 @@ from derivations.laws.passage import Shocks
 from derivations.laws.standard import Gamma
 from numeric.balls.numbers import Number, ball, precision, working_bits
 from numeric.formula import value_of
-from numeric.laws.life import MAX_EXTRA_BITS, Life, per_precision
+from numeric.laws.caching import per_precision
+from numeric.laws.life import MAX_EXTRA_BITS, Life
 
 _COUNT = sp.Symbol("<count>", positive=True, integer=True)
 _MAX_SHOCKS = 20_000

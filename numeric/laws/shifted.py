@@ -10,7 +10,8 @@ from flint import fmpq
 from derivations.laws.composed import Shifted
 from numeric.balls.numbers import Number
 from numeric.formula import value_of
-from numeric.laws.life import Life, per_precision
+from numeric.laws.caching import per_precision
+from numeric.laws.life import Life
 
 
 class ShiftedLife(Life):

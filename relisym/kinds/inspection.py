@@ -2,8 +2,6 @@
 
 from collections.abc import Mapping
 
-import sympy as sp
-
 from derivations.algebra.nodes import Quantity
 from derivations.algebra.region import Region
 from derivations.families.inspection import Costs, Inspection
@@ -13,6 +11,7 @@ from derivations.model.family import Context, Requirement
 from derivations.model.methods import Methods
 from numeric.families import inspection as numeric
 from relisym.kinds import Kind, semi_markov
+from relisym.kinds.weights import finite_formula
 from relisym.language import Scope
 from relisym.reading.entries import Entry
 from relisym.reading.laws import LIFE_LAWS, read_law
@@ -23,12 +22,14 @@ _KEYS = ("failure", "inspection_cost", "downtime_cost", "intervals", "discount")
 
 def _read(entry: Entry, scope: Scope) -> Inspection:
     law, provisos = _failure(entry.need("failure"), scope)
-    prices = (_finite(entry.need(key), scope) for key in ("inspection_cost", "downtime_cost"))
+    prices = (
+        finite_formula(entry.need(key), scope) for key in ("inspection_cost", "downtime_cost")
+    )
     intervals, discount = entry.get("intervals"), entry.get("discount")
     return Inspection(
         Costs(law, *prices),
         read_law(intervals, scope, LIFE_LAWS) if intervals else None,
-        _finite(discount, scope) if discount else None,
+        finite_formula(discount, scope) if discount else None,
         tuple((key, item.place) for key, item in entry.table().items() if key in _KEYS),
         provisos,
     )
@@ -45,13 +46,6 @@ def _failure(entry: Entry, scope: Scope) -> tuple[Law, tuple[Requirement, ...]]:
     complaint = f"{entry.place}a transition that the limit relies on has probability zero"
     needs = (Requirement(condition, complaint) for condition in rate.conditions)
     return RareFailure(rate.formula, process), (*process.requirements(), *needs)
-
-
-def _finite(entry: Entry, scope: Scope) -> sp.Expr:
-    value = entry.formula(scope)
-    if value.has(sp.oo, -sp.oo, sp.nan, sp.zoo, sp.I):
-        raise entry.error("this must be a finite real number")
-    return value
 
 
 _METHODS = Methods(Inspection, reference.value, numeric.solve, finds_optima=True)

@@ -5,7 +5,7 @@ from derivations.laws.incomplete import LawClass
 from derivations.model.methods import Methods
 from numeric.families import protection as numeric
 from relisym.kinds import Kind
-from relisym.kinds.replacement import finite_formula
+from relisym.kinds.weights import finite_formula
 from relisym.language import Scope
 from relisym.reading.entries import Entry
 from relisym.reading.law_classes import read_lifetime

@@ -6,19 +6,13 @@ from derivations.families.replacement.family import Replacement
 from derivations.model.methods import Methods
 from numeric.families import replacement as numeric
 from relisym.kinds import Kind
+from relisym.kinds.weights import finite_formula
 from relisym.language import Scope
 from relisym.reading.entries import Entry
 from relisym.reading.law_classes import read_lifetime
 from verify.references import replacement as reference
 
 _KEYS = ("lifetime", "preventive_cost", "failure_cost", "repair_cost", "discount_rate")
-
-
-def finite_formula(entry: Entry, scope: Scope) -> sp.Expr:
-    value = entry.formula(scope)
-    if value.is_infinite or value.has(sp.nan, sp.zoo, sp.I):
-        raise entry.error("this must be a finite real number")
-    return value
 
 
 def _read(entry: Entry, scope: Scope) -> Replacement:

@@ -16,6 +16,7 @@ from derivations.laws.discrete import Constant
 from derivations.laws.law import map_laws
 from derivations.laws.own import AGE, Survival
 from derivations.model.family import expressions_in
+from derivations.random_variables.expectations import derived
 from derivations.random_variables.nodes import RandomVariable, random_variable, refuse_random
 from derivations.random_variables.unspecified import Unspecified
 from relisym.language import Scope, parse_call
@@ -198,4 +199,4 @@ def _formula(value: object, what: str) -> sp.Expr:
     if not isinstance(value, sp.Expr) or value.has(sp.oo, -sp.oo, sp.zoo, sp.nan, sp.I):
         raise InputError(f"{what} must be a finite number or a formula")
     refuse_random(value)
-    return value
+    return derived(value, Region()) if value.has(AGE) else value

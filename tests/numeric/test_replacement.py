@@ -239,3 +239,18 @@ def test_minimal_repair_can_have_its_own_cost():
 def test_bad_models_name_the_key(keys, naming):
     with pytest.raises(InputError, match=naming):
         model(**{"lifetime": "exponential(rate=1)", **keys})
+
+
+@pytest.mark.parametrize(
+    ("life", "quantity", "reason"),
+    [
+        ("weibull(shape=2.5, scale=10)", "age.time", None),
+        ("lognormal(mu=2, sigma=0.4)", "age.cost(3)", None),
+        ("lognormal(mu=2, sigma=0.4)", "age.time", "scan"),
+    ],
+)
+def test_only_what_rests_on_an_estimate_is_marked_each_time(life, quantity, reason):
+    keys = {"preventive_cost": 1, "failure_cost": 12, "discount_rate": 0.05}
+    for _ in range(2):
+        (row,) = relisym.evaluate(relisym.model("replacement", lifetime=life, **keys), quantity)
+        assert reason in str(row.estimated) if reason else not row.estimated

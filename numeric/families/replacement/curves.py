@@ -22,7 +22,8 @@ from numeric.balls.numbers import Imprecise, Number, ball, midpoint, working_bit
 from numeric.families.replacement.constants import constant, holds
 from numeric.formula import truth_of, value_of
 from numeric.laws import life_of
-from numeric.laws.life import AGE, doublings, per_precision
+from numeric.laws.caching import per_precision
+from numeric.laws.life import AGE, doublings
 from numeric.laws.renewal import (
     SPARE_BITS,
     has_series,
