@@ -13,7 +13,8 @@ from collections.abc import Callable, Sequence
 
 from flint import arb, fmpq
 
-from derivations.errors import NotEstablishedError
+from derivations.errors import LimitError, NotEstablishedError
+from numeric.balls.effort import allowance
 from numeric.balls.estimates import mark_estimated
 from numeric.balls.numbers import Function, Imprecise, Number, ball, midpoint, widened, working_bits
 from numeric.balls.tape import Unsupported
@@ -24,6 +25,7 @@ from numeric.methods.quadrature import ESTIMATED, gauss_panels
 _MAX_STRIDES = 40
 # The integral from x on is taken as at most this times x f(x), as for any power below -1.001.
 _TAIL_FACTOR = 2**10
+_EVALUATIONS_PER_BIT = 25  # enough for a singular end; past that, the panels are far quicker
 _LOST_BITS = 24  # the rigorous rule aims at 16 bits below the precision
 
 Rule = Callable[[Number, Number], Number]
@@ -91,8 +93,9 @@ class RunningIntegral:
         if self._bounded is None or working_bits() in self._estimated_at:
             return None
         try:
-            part = ball(self._bounded(a, b))
-        except (Unsupported, Imprecise):
+            with allowance(_EVALUATIONS_PER_BIT * working_bits()):
+                part = ball(self._bounded(a, b))
+        except (Unsupported, Imprecise, LimitError):
             return None
         allowed = (abs(part) + abs(beside)) / 2 ** (working_bits() - _LOST_BITS)
         return part if part.rad() <= allowed else None
