@@ -246,6 +246,16 @@ class Law(ABC):
         form = self.gamma_form
         return form.rate if form and form.shape == 1 else None
 
+    @property
+    def normal_form(self) -> tuple[sp.Expr, sp.Expr] | None:
+        """The mean and the standard deviation, if X is normal on the whole line."""
+        return None
+
+    @property
+    def lognormal_form(self) -> tuple[sp.Expr, sp.Expr] | None:
+        """The same for ln X."""
+        return None
+
     # For subclasses
 
     def _left_limit(self, x: sp.Expr) -> sp.Expr:

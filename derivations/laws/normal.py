@@ -20,6 +20,10 @@ class Lognormal(ParametricLaw):
     def survival(self, x: sp.Expr) -> sp.Expr:
         return normal_tail((sp.log(x) - self.mu) / self.sigma)
 
+    @property
+    def lognormal_form(self) -> tuple[sp.Expr, sp.Expr]:
+        return self.mu, self.sigma
+
     def mean(self) -> sp.Expr:
         return sp.exp(self.mu + self.sigma**2 / 2)
 
@@ -39,6 +43,10 @@ class Normal(ParametricLaw):
     @property
     def support(self) -> Range:
         return REAL
+
+    @property
+    def normal_form(self) -> tuple[sp.Expr, sp.Expr]:
+        return self.mu, self.sigma
 
     def as_life(self) -> "TruncatedNormal":
         return TruncatedNormal(self.mu, self.sigma)
