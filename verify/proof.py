@@ -56,24 +56,28 @@ class Prover:
     def settle(self, fixed: Point) -> Settlement:
         """A proof, or for an inequality a search for a counterexample. Both stop in time."""
         if self.claim.relation == "=" or fixed or needs_stand_ins(self.model):
-            return Settlement(proved=self._proves_in_time(fixed, _INEQUALITY_SECONDS))
+            return Settlement(
+                proved=bool(self._try(fixed, _INEQUALITY_SECONDS, limits.PROOF_SECONDS))
+            )
         # Most proofs are quick. A slow one is not worth its time until a search has found nothing.
-        if self._proves_in_time(fixed, _QUICK_SECONDS):
+        if quick := self._try(fixed, _QUICK_SECONDS, 2 * _QUICK_SECONDS):
             return Settlement(proved=True)
-        was_cut_short = self._patience is not None and self._patience.is_over()
         found = self._search()
         if (
-            was_cut_short
+            quick is None
             and not found.candidates
-            and self._proves_in_time(fixed, _INEQUALITY_SECONDS)
+            and self._try(fixed, _INEQUALITY_SECONDS, limits.PROOF_SECONDS / 2)
         ):
             return Settlement(proved=True)
         return found
 
-    def _proves_in_time(self, fixed: Point, seconds: float) -> bool:
-        with suppress(LimitError), time_limit(limits.PROOF_SECONDS, "the proof"):
-            return self.proves(fixed, seconds)
-        return False
+    def _try(self, fixed: Point, seconds: float, with_derivations: float) -> bool | None:
+        """Whether there is a proof; None if time ran out."""
+        with suppress(LimitError), time_limit(with_derivations, "the proof"):
+            holds = self.proves(fixed, seconds)
+            if holds or self._patience is None or not self._patience.is_over():
+                return holds
+        return None
 
     def _search(self) -> Settlement:
         claim, model = self.claim, self.model

@@ -22,6 +22,7 @@ _LEVELS = (-6.0, 6.0)  # corners near enough for every term to keep some weight
 _MOST_CORNERS = 64
 _RANDOM_POINTS = 30  # for each symbol
 _SCAN = (*(k / 4 for k in range(-12, 13)), *range(-12, 13), -30, -20, -16, 16, 20, 30)
+_FAR_OUT, _FEW_DECADES = (100.0, 1_000.0), 10
 _STARTS = 6
 _FINEST_STEP = 1e-11  # near the resolution of a coordinate, which is a float
 _MOST_MOVES = 150
@@ -59,6 +60,18 @@ class Descent:
         for start in dict.fromkeys((*lowest, *self.best(2), base)):
             if self._at(start) is not None:
                 self.minima.append(self._descend(start))
+
+    def is_still_falling(self, base: Coordinates) -> bool:
+        """Look far beyond the reach of each coordinate, where only a logarithm still changes."""
+        is_falling = False
+        for centre in dict.fromkeys((base, *self.best(1))):
+            for axis, side in product(range(len(base)), (1, -1)):
+                if not self.space.symbols[axis].is_integer or self.space.reach[axis] > _FEW_DECADES:
+                    places = ((*centre[:axis], side * z, *centre[axis + 1 :]) for z in _FAR_OUT)
+                    far, farther = map(self._at, places)
+                    if far is not None and farther is not None:
+                        is_falling |= bool(far - farther > self._flat)
+        return is_falling
 
     def _at(self, place: Coordinates) -> arb | None:
         if place not in self.scores:

@@ -47,6 +47,7 @@ class _Search:
     def __init__(self, formula: sp.Expr, start: Point, resolve: Resolver | None) -> None:
         self.formula, self.start, self.resolve = formula, start, resolve
         self.descents: list[Descent] = []
+        self.is_still_falling = False
 
     def run(
         self,
@@ -55,6 +56,7 @@ class _Search:
         condition: sp.Basic,
         score: Score,
         flat: float,
+        looks_beyond: bool = False,
     ) -> bool:
         """Whether it finished in time."""
         constants = (
@@ -71,7 +73,9 @@ class _Search:
                 for alternative in alternatives(condition):
                     space = Space(symbols, region, alternative, reach, self.resolve)
                     self.descents.append(Descent(space, score, patience, flat))
-                    self.descents[-1].run(space.coordinates(self.start))
+                    self.descents[-1].run(base := space.coordinates(self.start))
+                    if looks_beyond:
+                        self.is_still_falling |= self.descents[-1].is_still_falling(base)
         except (OutOfTimeError, LimitError):
             return False
         return True
@@ -139,7 +143,7 @@ def counterexample(
 
     try:
         varied = symbols or excess.free_symbols | condition.free_symbols
-        finished = search.run(varied, region, condition, score, flat=1e-3)
+        finished = search.run(varied, region, condition, score, flat=1e-3, looks_beyond=True)
     except _FoundError as found:
         allows = search.descents[-1].space.allows
         point = _simplified(
@@ -155,7 +159,9 @@ def counterexample(
                 margin is not None and margin.contains(0) and _is_tie(excess, point)
             ):
                 return Settlement(candidates=(point,))
-    return Settlement(searched=_account(search, finished), finished=finished)
+    return Settlement(
+        searched=_account(search, finished), finished=finished and not search.is_still_falling
+    )
 
 
 def worst_value(
@@ -304,4 +310,6 @@ def _account(search: _Search, finished: bool) -> str:
     if len(names) > 1:
         over = f"a joint search over {', '.join(names[:-1])} and {names[-1]}"
     ending = "and finished" if finished else "but ran out of time"
+    if finished and search.is_still_falling:
+        ending = "but the gap between the sides was still narrowing where it stopped"
     return f"{over} tried {count:,} points, corners included, {ending}"

@@ -81,7 +81,10 @@ class Space:
                 elif z >= reach and allowed.high_closed:
                     values[symbol] = high
                 else:
-                    value = _between(low, high, fmpq(*(10.0**z).as_integer_ratio()))
+                    odds = (
+                        fmpq(10) ** int(z) if z == int(z) else fmpq(*(10.0**z).as_integer_ratio())
+                    )
+                    value = _between(low, high, odds)
                     values[symbol] = (
                         fmpq((value + fmpq(1, 2)).floor()) if symbol.is_integer else value
                     )
