@@ -39,12 +39,14 @@ def _as_one(piece: Piece, first: Continuous, second: Continuous) -> tuple[Law, i
     excesses = [excess for excess, _ in piece.inequalities if excess.has(x, y)]
     if not excesses or any(part.has(sp.floor, sp.ceiling) for part in (piece.value, *excesses)):
         return None
-    if isinstance(one, Lognormal) and isinstance(other, Lognormal):
+    if one.lognormal_form and other.lognormal_form:
+        (mu, sigma), (other_mu, other_sigma) = one.lognormal_form, other.lognormal_form
         scales = (multiplied_out(x * e.diff(x) + y * e.diff(y) - e) == 0 for e in excesses)
         if all(scales) and not piece.value.has(x, y):
-            return Lognormal(one.mu - other.mu, sp.sqrt(one.sigma**2 + other.sigma**2)), 1
-    if not (isinstance(one, Normal) and isinstance(other, Normal)):
+            return Lognormal(mu - other_mu, sp.sqrt(sigma**2 + other_sigma**2)), 1
+    if not (one.normal_form and other.normal_form):
         return None
+    (mu, sigma), (other_mu, other_sigma) = one.normal_form, other.normal_form
     along_x, along_y = line(excesses[0], x), line(excesses[0], y)
     if not (along_x and along_y and piece.region.sign(along_x[0])):
         return None
@@ -52,5 +54,5 @@ def _as_one(piece: Piece, first: Continuous, second: Continuous) -> tuple[Law, i
     slopes = (multiplied_out(e.diff(y) - weight * e.diff(x)) for e in (piece.value, *excesses))
     if weight.free_symbols & piece.symbols or any(slope != 0 for slope in slopes):
         return None
-    spread = sp.sqrt(one.sigma**2 + (weight * other.sigma) ** 2)
-    return Normal(one.mu + weight * other.mu, spread), 0
+    spread = sp.sqrt(sigma**2 + (weight * other_sigma) ** 2)
+    return Normal(mu + weight * other_mu, spread), 0

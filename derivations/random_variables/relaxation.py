@@ -1,6 +1,8 @@
 """A formula about unspecified laws, as one in plain symbols with the ranges that all laws obey."""
 
 from functools import cmp_to_key
+from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -11,7 +13,15 @@ from derivations.algebra.region import Region
 from derivations.random_variables.nodes import NamedLaw
 from derivations.random_variables.normal_form import normal_form
 from derivations.random_variables.terms import peeled, within
-from derivations.random_variables.unspecified import Hazard, LawValue, Pdf, Sf, Unspecified
+from derivations.random_variables.unspecified import (
+    AtLeastRenewals,
+    Hazard,
+    LawValue,
+    Pdf,
+    RenewalFunction,
+    Sf,
+    Unspecified,
+)
 
 _OPAQUE = (LawValue, sp.Integral, sp.Sum, sp.Derivative, sp.Subs)
 
@@ -26,6 +36,14 @@ def in_plain_symbols(expr: sp.Expr, region: Region) -> tuple[sp.Expr, Region, li
     plain = expr.xreplace(relaxation.symbols)
     plain = sp.S.Zero if is_zero(plain, region) else plain
     return plain, relaxation.region, relaxation.facts
+
+
+class _Stage(NamedTuple):
+    """A time, with the symbols for S and for its integral up to then."""
+
+    time: sp.Expr
+    survival: sp.Expr
+    lived: sp.Expr
 
 
 class _Relaxation:
@@ -61,44 +79,80 @@ class _Relaxation:
 
     def _relax_law(self, named: NamedLaw, trend: int) -> None:
         """Along the times that can be put in order, S falls and its integral grows accordingly."""
-        lived = {_end_of_life_lived(node, named): node for node in self._nodes}
-        times = [
-            node.time for node in self._nodes if isinstance(node, Sf | Pdf) and node.named == named
-        ]
-        before, survival, total, hazard = sp.S.Zero, sp.S.One, sp.S.Zero, None
-        facts, mean_facts = [], []
-        for time in self._in_order([*times, *(end for end in lived if end not in (None, sp.oo))]):
-            previous, node = survival, Sf(named, time)
+        own = [node for node in self._nodes if node.atoms(NamedLaw) == {named}]
+        lived = {_end_of_life_lived(node, named): node for node in own}
+        times = [node.time for node in own if isinstance(node, Sf | Pdf) and node.named == named]
+        times += [end for end in lived if end not in (None, sp.oo)]
+        needs_integrals = trend or any(not isinstance(node, Sf | Pdf) for node in own)
+        before, survival, total, stages = sp.S.Zero, sp.S.One, sp.S.Zero, []
+        for time in self._in_order(times):
             if time != 0:
+                previous, node = survival, Sf(named, time)
                 allowed = Range(sp.S.Zero, previous, node not in self._positive, True)
                 self.symbols[node] = survival = self._new(allowed)
-            if time in lived or (trend and time != 0):
+            if time != 0 and needs_integrals:
                 ends = (total + (time - before) * level for level in (survival, previous))
-                total = self._new(Range(*ends, True, True))
+                before, total = time, self._new(Range(*ends, True, True))
                 self.symbols[lived.get(time, total)] = total
-                before = time
-                mean_facts.append((total, survival))
-            elif lived.keys() - {None, sp.oo}:
-                survival = previous  # the next stretch of the integral starts before this time
-            if trend and Pdf(named, time) in self._nodes:
-                earlier, hazard = hazard, self._new(NON_NEGATIVE)
-                self.symbols[Pdf(named, time)] = hazard * survival
-                if (
-                    slope := Pdf(named, time).diff(time) if time.is_Symbol else None
-                ) in self._nodes:
-                    self.symbols[slope] = (trend * self._new(NON_NEGATIVE) - hazard**2) * survival
-                facts += [hazard * total - (1 - survival)]
-                facts += [time * hazard + sp.log(survival)] * (node in self._positive)
-                facts += [] if earlier is None else [hazard - earlier]
-        if sp.oo in lived:
-            self.symbols[lived[sp.oo]] = mean = self._new(
-                Range(total, low_closed=True) if total != 0 else POSITIVE
+            stages.append(_Stage(time, survival, total))
+        mean = self._new(Range(total, low_closed=True) if total != 0 else POSITIVE)
+        for node in own:
+            if node == lived.get(sp.oo):
+                self.symbols[node] = mean
+            elif node not in self.symbols and (allowed := self._bounds(node, named, mean, trend)):
+                self.symbols[node] = self._new(allowed)
+        if trend:
+            facts = self._of_monotone_hazard(named, stages, trend)
+            if sp.oo in lived:  # what is left of a life that ages is less than a new one
+                facts += [stage.lived - (1 - stage.survival) * mean for stage in stages]
+            self.facts += [trend * fact >= 0 for fact in facts]
+
+    def _of_monotone_hazard(
+        self, named: NamedLaw, stages: list[_Stage], trend: int
+    ) -> list[sp.Expr]:
+        """Formulas that have the sign of the trend. Each compares h with its earlier values."""
+        facts, earlier = [], []
+        for time, survival, lived in stages:
+            density = Pdf(named, time)
+            if density not in self._nodes:
+                continue
+            hazard = self._new(NON_NEGATIVE)
+            self.symbols[density] = hazard * survival
+            if time.is_Symbol and density.diff(time) in self._nodes:
+                slope = trend * self._new(NON_NEGATIVE)
+                self.symbols[density.diff(time)] = (slope - hazard**2) * survival
+            facts += [hazard * lived - (1 - survival), *(hazard - other for other in earlier)]
+            if Sf(named, time) in self._positive:
+                facts.append(time * hazard + sp.log(survival))
+            earlier = [hazard]
+        by_time = {stage.time: stage.survival for stage in stages}
+        for a, b in combinations_with_replacement(by_time, 2):
+            if a + b in by_time:
+                facts.append(by_time[a] * by_time[b] - by_time[a + b])
+        return facts
+
+    def _bounds(self, node: sp.Expr, named: NamedLaw, mean: sp.Expr, trend: int) -> Range | None:
+        """The range of a chance, a renewal function, a second moment or a sum of S."""
+        if isinstance(node, Sf | AtLeastRenewals):
+            return Range(sp.S.Zero, sp.S.One, True, True)
+        if isinstance(node, RenewalFunction) and self._in_order([node.time]):
+            # By Wald's identity, mean (M + 1) is t plus the mean of the life that is left at t.
+            rate = node.time / mean
+            return Range(
+                rate if trend < 0 else rate - 1, rate if trend > 0 else sp.oo, True, trend > 0
             )
-            facts += [part - (1 - level) * mean for part, level in mean_facts]
-        for node in self._nodes:
-            if isinstance(node, Sf) and node.named == named and node not in self.symbols:
-                self.symbols[node] = self._new(Range(sp.S.Zero, sp.S.One, True, True))
-        self.facts += [trend * fact >= 0 for fact in facts if trend]
+        if not isinstance(node, sp.Integral | sp.Sum):
+            return None
+        body, x, low, high = peeled(node)
+        if (body, low, high) == (x * Sf(named, x), 0, sp.oo) and isinstance(node, sp.Integral):
+            # It is E[X^2]/2, and also the integral of S(x + y) over all x and y.
+            least = mean**2 if trend < 0 else mean**2 / 2
+            return Range(least, mean**2 if trend > 0 else sp.oo, True, trend > 0)
+        if isinstance(node, sp.Sum) and isinstance(body, Sf) and (low, high) == (1, sp.oo):
+            period = body.time / x
+            if not period.has(x, LawValue) and self.region.sign(period) == 1:
+                return Range(mean / period - 1, mean / period, True, True)  # the integral test
+        return None
 
     def _in_order(self, times: list[sp.Expr]) -> list[sp.Expr]:
         """A rising chain of times from 0 up. Those that do not fit into it are left out."""

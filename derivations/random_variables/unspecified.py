@@ -77,6 +77,8 @@ class Cdf(LawValue):
 
     @classmethod
     def eval(cls, named: NamedLaw, *arguments: sp.Expr) -> sp.Expr | None:
+        if isinstance(named.law, Unspecified) and named.law.is_function:
+            return 1 - Sf(named, *arguments)
         survival = Sf.eval(named, *arguments)
         return None if survival is None else 1 - survival
 
