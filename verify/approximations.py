@@ -19,7 +19,7 @@ from derivations.budget import Patience, time_limit
 from derivations.model.family import Point
 from numeric.balls.numbers import ball, precision
 from verify.claims import Accuracy, Approach, Claim
-from verify.evidence import shown_point
+from verify.evidence import at_point, shown_point, too_far
 from verify.inequalities.search import worst_value
 from verify.proof import Prover
 from verify.reference import QUICK_DIGITS
@@ -55,8 +55,8 @@ class Approximation:
         return found
 
     @cached_property
-    def worst(self) -> tuple[arb, Point, bool] | None:
-        """The largest error found, its place, and whether it grows on towards an open end."""
+    def _largest(self) -> list[tuple[arb, Point, bool]]:
+        """Errors, the largest first, with their places and whether they grow on further out."""
         found = [(error, trial.point, False) for error, trial in self._samples]
         bench = self.error.bench
         truth, estimate = bench.quick
@@ -72,13 +72,18 @@ class Approximation:
                 resolve=bench.evaluator.resolve,
             )
             if searched and (error := self.error.at(searched.point)) is not None:
-                # The search simplifies its point, so it is preferred to a sample that ties with it.
-                found = [entry for entry in found if abs(entry[0]) > abs(error) * 1.0001]
                 found.append((error, searched.point, searched.at_edge))
-        return max(found, key=lambda entry: abs(entry[0]).mid(), default=None)
+        return sorted(found, key=lambda entry: abs(entry[0]).mid(), reverse=True)
 
     def worst_points(self) -> list[Point]:
-        return [self.worst[1]] if self.worst else []
+        return [point for _, point, _ in self._largest[:1]]
+
+    def _worst(self) -> tuple[arb, Point, bool]:
+        """Of the places whose error reads the same as the largest, the one that is shortest."""
+        size, _, at_edge = self._largest[0]
+        shown = too_far(error_text(size))
+        tied = [entry[:2] for entry in self._largest if too_far(error_text(entry[0])) == shown]
+        return *min(tied, key=lambda entry: len(at_point(entry[1]))), at_edge
 
     def accuracy(self, known: Accuracy) -> Accuracy:
         """`known` with the rest filled in."""
@@ -86,8 +91,8 @@ class Approximation:
         if known.error is None and error.has_values:
             own = error.at(error.point, anywhere=True)
             known = replace(known, error=None if own is None else error_text(own))
-        if self.claim.tolerance is not None and self.worst:
-            size, point, at_edge = self.worst
+        if self.claim.tolerance is not None and self._largest:
+            size, point, at_edge = self._worst()
             known = replace(
                 known,
                 worst_error=error_text(size),

@@ -26,7 +26,7 @@ from verify.sampling import Sampler
 _POINTS = 3
 _STAND_INS = 2
 _BRANCH_POINTS = 4
-_PATIENCE_SECONDS = 3.0
+_PATIENCE_SECONDS, _QUICK_SECONDS = 3.0, 0.1
 
 
 class DerivationFailedError(NotEstablishedError):
@@ -70,7 +70,7 @@ def confirm(
     variants = islice(with_example_functions(evaluator, *parts), _STAND_INS)
     try:
         with time_limit(limits.CONFIRMATION_SECONDS, "the reference computation"):
-            patience = Patience(_PATIENCE_SECONDS * digits / DIGITS)
+            patience = Patience(_PATIENCE_SECONDS if digits >= DIGITS else _QUICK_SECONDS)
             for concrete, (asked, formula, condition) in variants:
                 for point, wanted in _points(concrete, asked, formula, condition, digits):
                     if count and patience.is_over():

@@ -27,7 +27,6 @@ _MAX_CORNERS = 4
 _SMALL_WHOLE_NUMBERS = 4
 # Parameters in order differ by a factor of 7, unless that would spread them over more than this.
 _ORDER_RATIO, _ORDER_SPREAD = 7, 30
-_WELL_SAMPLED = 10**10
 _NEAR, _VERY_NEAR = sp.Rational(1, 10**3), sp.Rational(1, 10**18)
 _NUDGES = (sp.S.Zero, _NEAR, -_NEAR, sp.Integer(9), -sp.Rational(9, 10), _VERY_NEAR, -_VERY_NEAR)
 
@@ -124,6 +123,14 @@ class Sampler:
         for symbol in (s for s in self.symbols if s.is_integer):
             found = (self._find(1, {symbol: k}, tries=8) for k in self._whole_numbers(symbol))
             yield from islice(filter(None, found), _SMALL_WHOLE_NUMBERS)
+
+    def ties(self, differences: Sequence[sp.Expr]) -> Iterator[Point]:
+        """Points at which each difference is zero, and points on both sides of that."""
+        nudges = (sp.S.Zero, sp.S.Half, -sp.S.Half)
+        pairs = product(differences, nudges)
+        return _distinct(
+            self._find(1, equations=[pair], tries=6, is_near_defaults=False) for pair in pairs
+        )
 
     def special(self) -> Iterator[Point]:
         """Points on and near the ends of the ranges, and with equal parameters."""
@@ -332,15 +339,3 @@ def _distinct(*groups: Iterable[Point | None]) -> Iterator[Point]:
             if point is not None and (key := frozenset(point.items())) not in seen:
                 seen.add(key)
                 yield point
-
-
-def delicate_places(expr: sp.Expr) -> list[sp.Expr]:
-    """Formulas at whose zeros it may have a narrow peak or a pole, or meet an extreme constant."""
-    bases = {power.base for power in expr.atoms(sp.Pow) if power.base.is_Add}
-    differences = (base for base in bases if any(t.could_extract_minus_sign() for t in base.args))
-    simple = [base for base in differences if base.is_polynomial() and not base.has(Held)]
-    extreme = {max(abs(c), 1 / abs(c)) for c in expr.atoms(sp.Rational) if c}
-    scales = [scale for c in sorted(extreme)[-1:] if c > _WELL_SAMPLED for scale in (c, -c, 1 / c)]
-    symbols = sorted(expr.free_symbols, key=str)[:_MAX_CORNERS]
-    meetings = [symbol - scale for symbol in symbols for scale in scales if not symbol.is_integer]
-    return [*sorted(simple, key=sp.default_sort_key)[:_MAX_CORNERS], *meetings]

@@ -41,8 +41,8 @@ from verify.trials import (
 DISAGREEMENT = "relisym's value and its independent reference disagree"
 
 # Slow samples wait for the proof after this long, since a proof makes the rest of them needless.
-_SECONDS_BEFORE_PROOF = 1.0
-_TELLING_SECONDS = 1.5
+_SECONDS_BEFORE_PROOF = 0.5
+_TELLING_SECONDS = 0.4  # and five times the sweep's
 _ATTEMPTS_TO_CONFIRM = 4
 _MOST_DOUBTS = 3
 _MODERATE_BITS = 27  # three digits between 1e-6 and 1e8, and not next to a round number
@@ -80,14 +80,14 @@ class Statement:
             return self._refutation()
         if self._is_sampled or not self.held:
             self._require_values()
-        if self._reference_refutes():
-            return self._refutation()
         settlement = Prover(tester.evaluator.deriver, claim).settle(self.fixed)
         if self._refuted_at([*settlement.candidates, *suspects()]):
             return self._refutation()
         if not settlement.proved and self._closer_look_refutes():
             return self._refutation()
         self._require_values()
+        if self._reference_refutes():
+            return self._refutation()
         return self._proof() if settlement.proved else self._agreement(settlement.searched)
 
     def _sampling_refutes(self, seconds: float) -> bool:
@@ -107,12 +107,13 @@ class Statement:
 
     def _refuted_at(self, points: Sequence[Point]) -> bool:
         benches = self.tester.benches(self.claim) if points else []
-        return self._refutes((t for bench in benches for t in trials_at(bench, points)), keep=False)
+        trials = [trial for bench in benches for trial in trials_at(bench, points)]
+        # Where the sides of a strict inequality touch, only algebra can show that they are equal.
+        ties = deeper_trials(trials) if "=" not in self.claim.relation else ()
+        return self._refutes(chain(trials, ties), keep=False)
 
     def _closer_look_refutes(self) -> bool:
-        if not self._is_sampled and (
-            self._sampling_refutes(limits.SAMPLING_SECONDS) or self._reference_refutes()
-        ):
+        if not self._is_sampled and self._sampling_refutes(limits.SAMPLING_SECONDS):
             return True
         if self._refutes(deeper_trials(self.held), keep=False):
             return True
@@ -160,18 +161,19 @@ class Statement:
 
     def _reference_refutes(self) -> bool:
         """The reference must concur to all digits at one point, and differ at none it tries."""
-        if not self._confirmed and self._first_point_refutes():
+        if self._first_point_refutes():
             return True
         firsts = {trial.evaluator: trial for trial in reversed(self.held)}
         telling = [t for t in reversed(firsts.values()) if t.evaluator not in self._confirmed]
         telling += [trial for trial in self.held if trial.is_telling]
         others = sorted(self.held, key=lambda trial: (not _is_moderate(trial), not _is_tied(trial)))
-        for trials, seconds in ((telling, _TELLING_SECONDS), (others, self.sweep_seconds)):
+        sweep = self.sweep_seconds
+        for trials, seconds in ((telling, _TELLING_SECONDS + 5 * sweep), (others, sweep)):
             patience = Patience(seconds)
             for trial in trials:
                 if patience.is_over():
                     break
-                if id(trial) not in self._compared and self._differs(trial, seconds + 0.5):
+                if id(trial) not in self._compared and self._differs(trial, seconds + 0.2):
                     return True
         return False
 

@@ -37,7 +37,8 @@ from verify.confirmation import reference_for
 from verify.examples import with_example_functions
 from verify.methods.rounding import OPAQUE, is_opaque
 from verify.reference import DIGITS
-from verify.sampling import Sampler, delicate_places
+from verify.sampling import Sampler
+from verify.suspects import competing_rates, delicate_places
 
 Sides = tuple[sp.Expr, sp.Expr]
 
@@ -227,6 +228,7 @@ class Tester:
         groups = (
             (islice(ordinary, 2), False),
             (self.group(bench, Sampler.telling), True),
+            (self.group(bench, Sampler.ties, tuple(competing_rates(*bench.sides))), True),
             (ordinary, False),
             (self.group(bench, Sampler.special), False),
             (around(), False),
