@@ -22,6 +22,7 @@ from verify.examples import with_example_functions
 from verify.methods.joint_search import Place
 from verify.reference import DIGITS, QUICK_DIGITS, Reference, agree, working_digits
 from verify.sampling import Sampler
+from verify.suspects import competing_rates
 
 _POINTS = 3
 _STAND_INS = 2
@@ -112,7 +113,8 @@ def _points(
                 seen.add(taken)
                 yield point
 
-    for point in chain(islice(unseen(), _BRANCH_POINTS), sampler.telling()):
+    ties = sampler.ties(competing_rates(expr))
+    for point in chain(islice(unseen(), _BRANCH_POINTS), sampler.telling(), ties):
         yield point, QUICK_DIGITS
 
 

@@ -221,7 +221,8 @@ class Diagnostician:
             yield from self._solved_conditions(region.essential(difference))
         for symbol in self.symbols:
             yield from (sp.Eq(symbol, end) for end in region.range_of(symbol).closed_ends)
-        yield from (sp.Eq(first, second) for first, second in combinations(self.symbols, 2))
+        if self.claim.relation not in _RELATIONS:  # an inequality holds on many a line by chance
+            yield from (sp.Eq(first, second) for first, second in combinations(self.symbols, 2))
 
     def _solved_conditions(self, difference: sp.Expr) -> Iterator[sp.Basic]:
         """Where the sides meet, if that is simple. Otherwise it is only the claim over again."""

@@ -105,7 +105,7 @@ class Judge:
             finding = statement.finding()
         except (NotEstablishedError, LimitError) as problem:
             return Ruling(Finding(Verdict.UNDECIDED, str(problem)))
-        if (failure := statement.counterexample) is None:
+        if (failure := statement.counterexample) is None or statement.is_derivation_wrong:
             return Ruling(finding)
 
         def explain(found: Finding) -> Finding:

@@ -45,7 +45,8 @@ _SECONDS_BEFORE_PROOF = 0.5
 _TELLING_SECONDS = 0.4  # and five times the sweep's
 _ATTEMPTS_TO_CONFIRM = 4
 _MOST_DOUBTS = 3
-_MODERATE_BITS = 27  # three digits between 1e-6 and 1e8, and not next to a round number
+_MODERATE_RATIO = 30
+_SHORT_FRACTION = 10**9
 
 
 class Statement:
@@ -64,6 +65,7 @@ class Statement:
         self.held: list[Trial] = []
         self.misses: list[Miss] = []
         self.counterexample: Trial | None = None
+        self.is_derivation_wrong = False
         self._samples = tester.trials(self.claim, self.fixed)
         self._is_sampled = False
         self._digits = DIGITS
@@ -92,7 +94,7 @@ class Statement:
 
     def _sampling_refutes(self, seconds: float) -> bool:
         def samples() -> Iterable[Trial | Miss]:
-            patience, seen = None, Counter[Evaluator]()
+            patience, seen = None, Counter(t.evaluator for t in (*self.held, *self.misses))
             for trial in self._samples:
                 patience = patience or Patience(seconds)  # the derivation has a limit of its own
                 seen[trial.evaluator] += 1
@@ -166,7 +168,7 @@ class Statement:
         firsts = {trial.evaluator: trial for trial in reversed(self.held)}
         telling = [t for t in reversed(firsts.values()) if t.evaluator not in self._confirmed]
         telling += [trial for trial in self.held if trial.is_telling]
-        others = sorted(self.held, key=lambda trial: (not _is_moderate(trial), not _is_tied(trial)))
+        others = sorted(self.held, key=lambda trial: not _is_tied(trial))
         sweep = self.sweep_seconds
         for trials, seconds in ((telling, _TELLING_SECONDS + 5 * sweep), (others, sweep)):
             patience = Patience(seconds)
@@ -207,7 +209,7 @@ class Statement:
             return False
         if concurs:
             self._confirmed.add(trial.evaluator)
-        return not concurs and self._settle_disagreement(trial, must_explain=_is_moderate(trial))
+        return not concurs and self._settle_disagreement(trial, trial.is_telling or _is_moderate(trial))
 
     def _settle_disagreement(self, trial: Trial, must_explain: bool = True) -> bool:
         """If numbers from the model side with the reference, the claim falls with the derivation.
@@ -218,7 +220,7 @@ class Statement:
         with suppress(*EXPECTED):
             direct = trial.as_written()
             if not direct.outcome.satisfies(self.claim.relation) and is_borne_out(direct):
-                self.counterexample = direct
+                self.counterexample, self.is_derivation_wrong = direct, True
                 return True
         if must_explain:
             raise DerivationFailedError(DISAGREEMENT + at_point(trial.point))
@@ -294,8 +296,20 @@ def is_borne_out(trial: Trial) -> bool:
 
 
 def _is_moderate(trial: Trial) -> bool:
-    fractions = (value for value in trial.point.values() if value.is_Rational and value)
-    return all(max(abs(x.p), x.q).bit_length() <= _MODERATE_BITS for x in fractions)
+    """Whether each value is near 1 or near the model's own, and not a hair from a round number."""
+    defaults = trial.evaluator.model.defaults
+
+    def is_near(value: sp.Expr, usual: sp.Expr) -> bool:
+        return bool(usual) and 1 / _MODERATE_RATIO <= abs(float(value) / float(usual)) <= _MODERATE_RATIO
+
+    return all(
+        not value
+        or (
+            (is_near(value, sp.S.One) or is_near(value, defaults.get(symbol, sp.S.One)))
+            and (not value.is_Rational or min(abs(value.p), value.q) < _SHORT_FRACTION)
+        )
+        for symbol, value in trial.point.items()
+    )
 
 
 def _is_tied(trial: Trial) -> bool:

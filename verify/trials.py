@@ -74,7 +74,7 @@ class Trial:
 
     def as_written(self) -> "Trial":
         """The same point without the general formulas."""
-        with time_limit(_POINT_SECONDS, "the evaluation"):
+        with time_limit(_SCREEN_SECONDS, "the evaluation"):
             outcome = compare_at(self.evaluator, *self.sides, self.point, _SCREEN_DIGITS)
         return replace(self, quick=self.sides, outcome=outcome)
 

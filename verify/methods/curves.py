@@ -191,7 +191,8 @@ class Curve:
                 x = mp.fadd(mp.ceil(x), next(parities) % 2, exact=True)
             if is_in_model:  # its reference does not report what it loses
                 return limits.settled(lambda: self.carefully_at(x), closeness)
-            return self.carefully_at(x, closeness if is_shifted else 0)
+            # Over a long time, a model magnifies the rounding of its rates.
+            return self.carefully_at(x, closeness if is_shifted or quantities else 0)
 
         return near
 
