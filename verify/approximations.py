@@ -9,6 +9,7 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 
 import sympy as sp
 from flint import arb
@@ -17,7 +18,7 @@ from derivations.algebra.nodes import Held, Leading, substitute
 from derivations.algebra.rational import factored
 from derivations.budget import Patience, time_limit
 from derivations.model.family import Point
-from numeric.balls.numbers import ball, precision
+from numeric.balls.numbers import ball, decimal_text, precision
 from verify.claims import Accuracy, Approach, Claim
 from verify.evidence import at_point, shown_point, too_far
 from verify.inequalities.search import worst_value
@@ -107,7 +108,10 @@ class Approximation:
             limits = sorted(error.exact_limits(every_end=True), key=self._importance, reverse=True)
             known = replace(known, exact_limits=tuple(limits))
         if known.exact_limits:
-            known = replace(known, leading_error=self._leading_error(known.exact_limits[0]))
+            first = known.exact_limits[0]
+            term = self._leading_error(first)
+            term, factor = self._leading_power(first) if term is None else (term, None)
+            known = replace(known, leading_error=term, leading_factor=factor)
         with suppress(*EXPECTED), time_limit(2 * _PART_SECONDS, "the curve"):
             candidates = known.exact_limits[0].symbols if known.exact_limits else error.symbols
             parameter = max(candidates, key=self._sensitivity)
@@ -158,7 +162,7 @@ class Approximation:
         if len(approach.symbols) > 1:
             x = sp.Dummy(positive=True)
             formula = substitute(formula, {symbol: symbol * x for symbol in approach.symbols})
-        with suppress(*EXPECTED), time_limit(_PART_SECONDS, "the derivation"):
+        with suppress(*EXPECTED), time_limit(_PART_SECONDS / 2, "the derivation"):
             found = self.tester.evaluator.deriver.derive(Leading(formula, x, approach.target))
             term = factored(substitute(found.formula, {x: 1}) if x.is_Dummy else found.formula)
             if term.has(Held) or sp.count_ops(term) > _LONGEST_TERM:
@@ -167,6 +171,26 @@ class Approximation:
             if signs in ({1}, {-1}):  # an error is a share of the size of the truth
                 return signs.pop() * term
         return None
+
+    def _leading_power(self, approach: Approach) -> tuple[sp.Expr | None, str | None]:
+        """The power that the error follows near the limit, and its factor, from three values."""
+        error, x, target = self.error, approach.symbols[0], approach.target
+        decades = 4 if x.is_integer else 8
+        points = [error.towards(error.point, approach, k * decades) for k in (1, 2, 3)]
+        errors = [
+            size for point in points if (size := error.at(point, 200)) is not None and abs(size) > 0
+        ]
+        if len(errors) < len(points):
+            return None, None
+        with precision(128):
+            rough, order = (float(abs(a / b).log_base(10)) / decades for a, b in pairwise(errors))
+            if abs(rough - order) > 1e-3:
+                return None, None
+            power = sp.Rational(f"{order:.3f}")
+            term = x**-power if target.is_infinite else sp.Abs(x - target) ** power
+            size = self.tester.evaluator.number(term, points[-1], QUICK_DIGITS)
+            is_steady = abs(order - float(power)) < 1e-6
+            return (term, decimal_text(errors[-1] / size, 4)) if is_steady else (None, None)
 
     def _ratio_near(self, term: sp.Expr, approach: Approach, base: Point) -> int:
         """1 or -1 if the error near the limit is that multiple of the term, and otherwise 0."""

@@ -124,6 +124,8 @@ class Accuracy:
     is_worst_at_edge: bool = False  # the error still grows towards an open end of a range
     exact_limits: tuple[Approach, ...] | None = None  # None if they were not sought
     leading_error: sp.Expr | None = None  # in the first of those limits
+    # If that has no formula, it is a bare power, and this is its factor at the model's values.
+    leading_factor: str | None = None
     side: str | None = None  # where B lies: "above", "below" or "both"
     is_side_proved: bool = False
     parameter: sp.Symbol | None = None  # the one that the error depends on most

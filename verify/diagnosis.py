@@ -130,7 +130,9 @@ class Diagnostician:
                 if patience.is_over():
                     break
                 mended = value(edit.result)
-                if mended is None or not is_close(mended, truth) or edit.result == other:
+                if mended is None or not is_close(mended, truth):
+                    continue
+                if edit.result == other and self.written.is_Atom:  # it would only copy that side
                     continue
                 if self._holds(
                     replace(claim, **{"left" if self.is_reversed else "right": edit.result})

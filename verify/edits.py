@@ -192,7 +192,8 @@ def _numbers(node: sp.Expr, parent: sp.Basic | None, _: Sequence[sp.Symbol]) -> 
         return
     if node.is_Integer:
         for other in (node + 1, node - 1, *(sp.sign(node) * k for k in range(1, 13))):
-            yield "a number", other
+            if other:  # that would be to drop a term
+                yield "a number", other
     if _is_whole(parent):
         yield from (("a factor", node * factor) for factor in _FACTORS)
 
@@ -201,7 +202,8 @@ def _exponents(node: sp.Expr, parent: sp.Basic | None, _: Sequence[sp.Symbol]) -
     if node.is_Pow:
         base, power = node.args
         for other in (power + 1, power - 1, -power, 2 * power, power / 2):
-            yield "an exponent", base**other
+            if other != 0:  # that would be to drop a factor
+                yield "an exponent", base**other
     elif not (node.is_number or node.is_Mul or (parent is not None and parent.is_Pow)):
         yield from (("an exponent", node**power) for power in (2, 3, -1, sp.S.Half))
 

@@ -124,13 +124,17 @@ class Sampler:
             found = (self._find(1, {symbol: k}, tries=8) for k in self._whole_numbers(symbol))
             yield from islice(filter(None, found), _SMALL_WHOLE_NUMBERS)
 
+    def sides(self, differences: Sequence[sp.Expr]) -> Iterator[Point]:
+        """For each difference, a point well on either side of its zero."""
+        return self._nudged(differences, (sp.S.Half, -sp.S.Half))
+
     def ties(self, differences: Sequence[sp.Expr]) -> Iterator[Point]:
-        """Points at which each difference is zero, and points on both sides of that."""
-        nudges = (sp.S.Zero, sp.S.Half, -sp.S.Half)
+        """The same, and a point at which the difference is zero."""
+        return self._nudged(differences, (sp.S.Zero, sp.S.Half, -sp.S.Half))
+
+    def _nudged(self, differences: Sequence[sp.Expr], nudges: Sequence[sp.Expr]) -> Iterator[Point]:
         pairs = product(differences, nudges)
-        return _distinct(
-            self._find(1, equations=[pair], tries=6, is_near_defaults=False) for pair in pairs
-        )
+        return _distinct(self._find(1, {}, [pair], 6, is_near_defaults=False) for pair in pairs)
 
     def special(self) -> Iterator[Point]:
         """Points on and near the ends of the ranges, and with equal parameters."""
@@ -161,7 +165,8 @@ class Sampler:
 
     def _coincidences(self) -> Iterator[Point | None]:
         for first, second in list(combinations(self.symbols, 2))[:_MAX_PAIRS]:
-            yield self._find(1, {second: first}, tries=8)
+            if first.is_integer or not second.is_integer:  # a count must not grow to a time's size
+                yield self._find(1, {second: first}, tries=8)
         yield self._find(1, dict.fromkeys(self.symbols, sp.S.One), tries=1)
 
     def branches(self, boundaries: Sequence[sp.Expr]) -> Iterator[Point]:

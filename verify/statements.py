@@ -96,12 +96,15 @@ class Statement:
         def samples() -> Iterable[Trial | Miss]:
             patience, seen = None, Counter(t.evaluator for t in (*self.held, *self.misses))
             for trial in self._samples:
-                patience = patience or Patience(seconds)  # the derivation has a limit of its own
+                # The derivation has a limit of its own. The telling points, which come early, are
+                # worth more time than the rest.
+                patience = patience or (Patience(seconds), Patience(limits.SAMPLING_SECONDS / 2))
                 seen[trial.evaluator] += 1
                 yield trial
                 # The stand-ins take turns, so each has had one when the first comes up again.
                 is_enough = seen.total() >= FEWEST_POINTS and max(seen.values()) > 1
-                if is_enough and patience.is_over():
+                is_telling = isinstance(trial, Trial) and trial.is_telling
+                if is_enough and patience[is_telling].is_over():
                     return
             self._is_sampled = True
 
@@ -209,7 +212,9 @@ class Statement:
             return False
         if concurs:
             self._confirmed.add(trial.evaluator)
-        return not concurs and self._settle_disagreement(trial, trial.is_telling or _is_moderate(trial))
+        return not concurs and self._settle_disagreement(
+            trial, trial.is_telling or _is_moderate(trial)
+        )
 
     def _settle_disagreement(self, trial: Trial, must_explain: bool = True) -> bool:
         """If numbers from the model side with the reference, the claim falls with the derivation.
@@ -300,7 +305,10 @@ def _is_moderate(trial: Trial) -> bool:
     defaults = trial.evaluator.model.defaults
 
     def is_near(value: sp.Expr, usual: sp.Expr) -> bool:
-        return bool(usual) and 1 / _MODERATE_RATIO <= abs(float(value) / float(usual)) <= _MODERATE_RATIO
+        return (
+            bool(usual)
+            and 1 / _MODERATE_RATIO <= abs(float(value) / float(usual)) <= _MODERATE_RATIO
+        )
 
     return all(
         not value

@@ -54,6 +54,7 @@ _DEEPER_SECONDS = 3.0
 _SCREEN_DIGITS = 20
 _DEEP_DIGITS = 400
 _MOST_FIRST_MISSES = 8
+_MOST_TELLING_SWITCHES = 3
 
 
 @dataclass(frozen=True)
@@ -219,6 +220,11 @@ class Tester:
                 yield replace(trial, is_telling=True) if is_telling else trial
 
     def _points(self, bench: Bench) -> Iterator[tuple[Point, bool]]:
+        def branches() -> Iterator[Point]:
+            pairs = zip(bench.quick, bench.sides, strict=True)
+            derived = boundaries_of(*(quick for quick, side in pairs if quick != side))
+            yield from self.group(bench, Sampler.sides, tuple(derived[:_MOST_TELLING_SWITCHES]))
+
         def around() -> Iterator[Point]:
             switches = boundaries_of(*bench.quick, bench.applies, bench.condition)
             switches += delicate_places(sp.Add(*bench.sides, evaluate=False))
@@ -229,6 +235,7 @@ class Tester:
             (islice(ordinary, 2), False),
             (self.group(bench, Sampler.telling), True),
             (self.group(bench, Sampler.ties, tuple(competing_rates(*bench.sides))), True),
+            (branches(), True),
             (ordinary, False),
             (self.group(bench, Sampler.special), False),
             (around(), False),

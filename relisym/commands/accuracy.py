@@ -17,6 +17,8 @@ _HUGE_ERROR = 10**4
 def approximation_of(accuracy: Accuracy, show: Show) -> Approximation:
     limits = tuple(_limit(approach, show) for approach in accuracy.exact_limits or ())
     leading = None if accuracy.leading_error is None else show(accuracy.leading_error)
+    if accuracy.leading_factor:
+        leading = f"{accuracy.leading_factor}*{leading}".replace("*1/", "/")
     return Approximation(
         tolerance=f"{Decimal(accuracy.tolerance.p) / accuracy.tolerance.q:f}",
         error=accuracy.error,
@@ -48,7 +50,8 @@ def _in_words(accuracy: Accuracy, limits: tuple[str, ...], leading: str | None) 
     elif accuracy.exact_limits is not None:
         yield "no limit of one or two parameters was found in which it becomes exact"
     if leading:
-        yield f"as {limits[0]}, the leading term of its relative error is {leading}"
+        others = " with the other parameters at their values" if accuracy.leading_factor else ""
+        yield f"as {limits[0]}{others}, the leading term of its relative error is {leading}"
     if accuracy.side == "both":
         yield "it is too low at some values and too high at others"
     elif accuracy.side and accuracy.is_side_proved:

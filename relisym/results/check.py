@@ -30,7 +30,9 @@ class Approximation:
     worst_error: str | None  # the largest that a search found, for a claim with `within`
     point: tuple[tuple[str, str], ...]  # where that is
     exact_limits: tuple[str, ...]  # such as "lambda -> 0"; the one that matters most is first
-    leading_error: str | None  # the leading term of the error in that first limit
+    # The leading term of the error in that first limit. If no formula was found for it, it is a
+    # power of the limit's parameter, with a decimal factor that holds at the model's values.
+    leading_error: str | None
     side: str | None  # "above" if B is never less than A, "below" if never more, or "both"
     side_proved: bool
     parameter: str | None  # the one that the error depends on most

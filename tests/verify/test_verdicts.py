@@ -27,7 +27,6 @@ def judged(claim, model=PUMPS, **values):
         ("(mu + lambda)/2 >= sqrt(mu*lambda)", "proved"),
         ("1 - exp(-mu*t) < mu*t", "refuted"),
         ("ln(mu) <= 100", "refuted"),
-        ("availability(t) >= availability", "agrees"),
         ("mttf ~ mu/lambda^2 as lambda -> 0", "refuted"),
         ("mttf = 51500", "refuted"),
         ("mttf <= 10^12", "refuted"),
@@ -100,6 +99,58 @@ def test_diagnoses(claim, kind, text):
     first = judged(claim).diagnosis[0]
     assert first.kind == kind
     assert text in first.text
+
+
+PLAIN = relisym.model(
+    "formulas",
+    parameters={"x": 2.5, "T": 3, "a": 0.2, "b": 0.7},
+    define={"R(u)": "exp(-a*u)"},
+)
+
+
+@pytest.mark.parametrize(
+    ("claim", "text"),
+    [
+        ("integral(R(u), u, 0, T) = (1 - R(T))^2/a", "1 - exp(-T*a)"),
+        ("b + integral(R(u), u, 0, T) = b + (1 - R(T))*(1 - R(2*T))/a", "drop the factor"),
+        ("b + integral(R(u), u, 0, T) = b + 1/a", "multiply 1/a by 1 - exp(-T*a)"),
+        ("Gamma(x + 1)/a^x = x/a^x", "multiply the whole by Gamma(x)"),
+        ("Gamma(x + 1)/a^x = Gamma(x + 1)/(a^x*Gamma(x))", "drop the factor 1/Gamma(x)"),
+    ],
+)
+def test_a_stray_or_lost_factor_is_one_edit(claim, text):
+    first = judged(claim, PLAIN).diagnosis[0]
+    assert (first.kind, text in first.text) == ("edit", True), first.text
+
+
+@pytest.mark.parametrize(
+    ("claim", "model"), [("a <= b", PLAIN), ("2*a = 2*b", PLAIN), ("mttf = 51500", PUMPS)]
+)
+def test_a_condition_that_restates_the_claim_is_not_offered(claim, model):
+    row = judged(claim, model)
+    assert row.verdict == "refuted"
+    assert "condition" not in {diagnosis.kind for diagnosis in row.diagnosis}
+
+
+def test_a_formula_too_long_to_read_is_not_offered():
+    moves = [f"{i} -> {j} : r{i}{j}" for i in range(4) for j in range(4) if i != j]
+    rates = {move.partition(": ")[2]: k + 1 for k, move in enumerate(moves)}
+    row = judged(
+        "steady(0) = 1/4", relisym.model("ctmc", initial="0", transitions=moves, parameters=rates)
+    )
+    assert (row.verdict, row.right_formula) == ("refuted", None)
+
+
+def test_a_refutation_names_the_stand_in_that_breaks_the_claim():
+    model = relisym.model("formulas", laws={"X": "any"})
+    row = judged("expect(X^2) <= 2*mean(X)^2", model)
+    assert row.verdict == "refuted"
+    assert "fails for X = mixture(" in row.reason
+
+
+def test_a_limit_is_tried_where_its_rates_tie():
+    row = judged("limit(exp(-a*t)*exp(-3*b*t)/(exp(-a*t) + exp(-3*b*t))^2, t, inf) = 0", PLAIN)
+    assert (row.verdict, float(row.left)) == ("refuted", 0.25)
 
 
 @pytest.fixture

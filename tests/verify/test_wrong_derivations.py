@@ -1,0 +1,147 @@
+"""Each family's derivation is corrupted in turn. What it then says must not be proved."""
+
+from dataclasses import replace
+
+import pytest
+import sympy as sp
+
+import relisym
+from derivations.deriver import Deriver
+from relisym.kinds import KINDS
+from relisym.language import Scope, parse_formula
+from verify.claims import Claim, Verdict
+from verify.judge import Judge
+
+SHARE = {"value": 0.2, "range": "(0, 1)"}
+# For each kind: a model, a quantity, and two parameters, of which the first is well the smaller.
+CASES = {
+    "ctmc": ("examples/pumps.toml", "mttf", "lambda", "mu"),
+    "dtmc": (
+        {
+            "initial": "on",
+            "transitions": [
+                "on -> off : p",
+                "on -> on : 1 - p",
+                "off -> on : q",
+                "off -> off : 1 - q",
+            ],
+            "parameters": {"p": SHARE, "q": SHARE | {"value": 0.9}},
+        },
+        "steady(on)",
+        "p",
+        "q",
+    ),
+    "discrimination": (
+        {
+            "features": [{"low": "normal(mean=0, sd=s)", "high": "normal(mean=m, sd=s)"}],
+            "parameters": {"s": 1, "m": 4},
+        },
+        "survival(1, high, 3)",
+        "s",
+        "m",
+    ),
+    "semi-markov": ("examples/duty-cycle.toml", "mttf", "d", "T"),
+    "inspection": ("examples/surge-wear.toml", "random.cost", "lambda", "a"),
+    "replacement": ("examples/pump-seal.toml", "minimal_repair.cost(2)", "cp", "cf"),
+    "protection": ("examples/firewall.toml", "time_to_catastrophe(inf)", "nu", "lambda"),
+    "catastrophe": (
+        {
+            "initial": "calm",
+            "actions": [
+                {"state": "calm", "next": "storm", "duration": "exponential(rate=a)"},
+                {"state": "storm", "next": "calm", "duration": "exponential(rate=b)"}
+                | {"catastrophe": "exponential(rate=1)"},
+            ],
+            "parameters": {"a": 1, "b": 5},
+        },
+        "time_to_catastrophe",
+        "a",
+        "b",
+    ),
+    "mdp": (
+        {
+            "actions": [
+                {"state": "on", "name": "run", "next": "off", "rewards": {"cost": "a"}},
+                {"state": "off", "name": "mend", "next": "on", "rewards": {"cost": "b"}},
+            ],
+            "policies": {"only": {"on": "run", "off": "mend"}},
+            "parameters": {"a": 1, "b": 5},
+        },
+        "mean(cost, only)",
+        "a",
+        "b",
+    ),
+}
+
+# All but the first leave the model's own values right to 50 digits. The third has no switch either,
+# so nothing in the formula leads the samples to where it is wrong.
+CORRUPTIONS = {
+    "in the 40th digit": lambda small, large: 1 + sp.Rational(1, 10**40),
+    "in one branch": lambda small, large: sp.Piecewise(
+        (1, 3 * small < large), (1, 5 * small > 3 * large), (2, True)
+    ),
+    "in the other order": lambda small, large: 1 + (small / large) ** 120,
+}
+
+
+def loaded(kind):
+    source, quantity, *names = CASES[kind]
+    model = relisym.load(source) if isinstance(source, str) else relisym.model(kind, **source)
+    scope = Scope.of(model)
+    return model, *(parse_formula(text, scope) for text in (quantity, *names))
+
+
+def corrupt(monkeypatch, model, factor):
+    family = type(model.family)
+    derive = family.derive
+
+    def wrong(self, quantity, context):
+        found = derive(self, quantity, context)
+        return replace(found, formula=found.formula * factor)
+
+    monkeypatch.setattr(family, "derive", wrong)
+
+
+def verdict(model, left, right):
+    """With no time for the reference beyond the points that it must try."""
+    return Judge(model, explains=False, sweep_seconds=0).decide(Claim(left, "=", right)).verdict
+
+
+def test_every_kind_with_derivations_is_covered():
+    assert CASES.keys() == KINDS.keys() - {"formulas"}
+
+
+@pytest.mark.parametrize("kind", CASES)
+@pytest.mark.parametrize(
+    "corruption",
+    [
+        name if "order" in name else pytest.param(name, marks=pytest.mark.sweep)
+        for name in CORRUPTIONS
+    ],
+)
+def test_a_corrupted_formula_is_not_proved(monkeypatch, kind, corruption):
+    model, quantity, small, large = loaded(kind)
+    right = Deriver(model).compact(quantity).formula
+    if "order" not in corruption:
+        assert verdict(model, quantity, right) is Verdict.PROVED
+    factor = CORRUPTIONS[corruption](small, large)
+    corrupt(monkeypatch, model, factor)
+    assert Deriver(model).compact(quantity).formula == right * factor
+    assert verdict(model, quantity, right * factor) in (Verdict.REFUTED, Verdict.UNDECIDED)
+
+
+@pytest.mark.parametrize("wrong_at", [1, 2, 3])
+def test_a_formula_that_is_wrong_for_one_small_number_is_not_proved(monkeypatch, wrong_at):
+    model, quantity, *_ = loaded("inspection")
+    level = model.parameters["N"].symbol
+    factor = 1 + sp.exp(-200 * (level - wrong_at) ** 2)
+    corrupt(monkeypatch, model, factor)
+    wrong = Deriver(model).compact(quantity).formula
+    assert verdict(model, quantity, wrong) in (Verdict.REFUTED, Verdict.UNDECIDED)
+
+
+def test_derive_does_not_show_a_formula_that_is_wrong_in_the_other_order(monkeypatch):
+    model, _, small, large = loaded("ctmc")
+    corrupt(monkeypatch, model, CORRUPTIONS["in the other order"](small, large))
+    with pytest.raises(relisym.NotEstablishedError, match="failed its independent check"):
+        relisym.derive(model, "mttf")
