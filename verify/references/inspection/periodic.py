@@ -1,4 +1,11 @@
-"""The cost of a period, interval by interval, and its minimum from a scan."""
+"""The cost of a period, interval by interval, and its minimum from a scan.
+
+A sum runs until the survival is below rounding; a heavy tail is finished by Gregory's formula. The
+scan takes steps of a quarter of the life's relative width, between periods that are too dear by
+their inspections or their first delay alone. Each dip that could be lowest is refined by parabolic
+steps, and compared with the periods that put an inspection on a kink or an atom. Nothing bounds
+what lies between the steps.
+"""
 
 import math
 from dataclasses import dataclass

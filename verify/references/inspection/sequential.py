@@ -1,4 +1,10 @@
-"""The best schedule: a coarse dynamic programme, then Newton's method on the cost's gradient."""
+"""The best schedule: a coarse dynamic programme, then Newton's method on the cost's gradient.
+
+The grid has eight points to each expected interval. Newton's method works in the times themselves,
+with the density's slope from differences, and stops when its steps are below the precision. An
+endless schedule is followed until the chance of getting there is as small. The cost is then added
+up over the interval in which the life ends, which is not how it is derived.
+"""
 
 from functools import lru_cache
 from itertools import pairwise

@@ -1,4 +1,10 @@
-"""What every reference law provides, with defaults that need only its survival function."""
+"""What every reference law provides, with defaults that need only its survival function.
+
+Means come from the checker's own quadrature, through points that the law's centre and width supply.
+The density is a difference at three times the precision, and a quantile comes from bisection. These
+methods are slow and plain on purpose, and share nothing with `numeric`. The checker judges their
+error by running them again at a higher precision.
+"""
 
 import random
 from abc import ABC, abstractmethod

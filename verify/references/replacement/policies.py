@@ -1,4 +1,10 @@
-"""The policies' cost rates, and their optima from the sign of the derivative."""
+"""The policies' cost rates, and their optima from the sign of the derivative.
+
+An average rises when the marginal rate is above it, so the scan compares those two, where the
+derivation has its function g. It runs at 50 bits, in steps of 1.4 and of half the life's width, and
+takes a relative difference below 2^-24 for no sign. Each upward crossing is refined by bisection
+and then the secant method. Nothing bounds what lies between the steps.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
