@@ -8,6 +8,7 @@ from functools import lru_cache
 
 import sympy as sp
 
+from derivations.errors import InputError
 from derivations.laws import Law
 from derivations.laws.composed import Shifted
 from derivations.laws.passage import Shocks
@@ -25,6 +26,8 @@ def life_of(law: Law, discount: sp.Expr = sp.S.Zero) -> Life:
 
 @lru_cache(maxsize=64)
 def _life(law: Law, discount: sp.Expr) -> Life:
+    if not law.is_specified:
+        raise InputError("the law is unspecified, so it has no numbers; use derive or check")
     if isinstance(law, Shifted):
         return ShiftedLife(law, discount, _life(law.law, discount))
     if isinstance(law, Gamma):

@@ -88,6 +88,8 @@ class Inspection(Family):
         names += ["renewal.cost"] * (self.intervals is not None)
         main = [*map(Quantity, names), Quantity("periodic.period"), Quantity("sequential.cost")]
         main += [Quantity("adaptive.cost")] * self.costs.law.shows_stages
+        if not self.costs.law.is_specified:
+            main.insert(3, Quantity("periodic.cost", POSITIVE.symbol("h")))
         return main + [Quantity("discounted.period", r) for r in self._readings()]
 
     def _readings(self) -> tuple[str, ...]:
@@ -95,8 +97,14 @@ class Inspection(Family):
 
     def tables(self, defaults: Point) -> list[Table]:
         law, zero, one = self.costs.law, sp.S.Zero, sp.S.One
+        if not law.is_specified:
+            return []
         first = {"random": 1 / Quantity("random.rate")}
-        if self.intervals and renewal.has_numbers(law, self.intervals):
+        if (
+            self.intervals
+            and self.intervals.is_specified
+            and renewal.has_numbers(law, self.intervals)
+        ):
             first["renewal"] = self.intervals.mean()
         first["periodic"] = Quantity("periodic.period")
         first["sequential"] = Quantity("sequential.time", one)

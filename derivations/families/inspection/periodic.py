@@ -22,6 +22,8 @@ def inspections(costs: Costs, h: sp.Expr, weight: sp.Expr = sp.S.One) -> sp.Expr
         return closed
     if not law.is_continuous:
         return law.expectation(lambda life: _powers(weight, sp.ceiling(life / h)))
+    if not (law.is_specified or law.kinks):
+        return sp.Sum(weight**k * law.survival(k * h), (k, 0, sp.oo))
     first, last = law.multiples_inside(h)
     certain = first if 1 in (weight, first) else sp.Sum(weight**k, (k, 0, first - 1))
     return certain + sp.Sum(weight**k * law.survival(k * h), (k, first, last))
@@ -36,6 +38,9 @@ def cost(costs: Costs, h: sp.Expr, weights: Weights = UNDISCOUNTED) -> Derivatio
     count = inspections(costs, h, weights[0])
     if weights == UNDISCOUNTED:
         formula = costs.of_renewals(count, h, costs.law.mean())
+        if not costs.law.is_specified:
+            each = realised(costs.inspection, costs.downtime, sp.S.One, h)
+            formula = each * count - costs.downtime * costs.law.mean()
         text = "The last of them finds the failure, so the cost is"
         return Derivation(formula, steps=(Step(_COUNT, count), Step(text, formula)))
     law, k, weight = costs.law, costs.index("k", h, weights), weights[1]

@@ -74,6 +74,11 @@ class Protection(Family):
         return main
 
     def tables(self, defaults: Point) -> list[Table]:
+        life = guarantee.governing_law(self.lifetime)
+        if not all(
+            law.is_specified for law in (life, self.preventive_repair, self.emergency_repair)
+        ):
+            return []
         rows = [
             ("best", Quantity("optimum.age"), Quantity("optimum.value")),
             ("none", "inf", Quantity("time_to_catastrophe", sp.oo)),

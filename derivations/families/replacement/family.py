@@ -85,6 +85,8 @@ class Replacement(Family):
         return main + ([Quantity("age.bound", _TIME)] if envelope_of(self.lifetime) else [])
 
     def tables(self, defaults: Point) -> list[Table]:
+        if not governing_law(self.lifetime).is_specified:
+            return []
         columns = ("time", "cost", "saving")
         rows = [(p, *(Quantity(f"{p}.{c}") for c in columns)) for p in self._offered()]
         rows.append(("run_to_failure", "inf", Quantity("run_to_failure.cost"), "0"))
