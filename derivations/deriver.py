@@ -20,7 +20,7 @@ from derivations.algebra.nodes import (
 )
 from derivations.algebra.rational import is_finite_formula, tidy
 from derivations.algebra.region import Region
-from derivations.calculus.accumulation import accumulated
+from derivations.calculus.accumulation import accumulated, within
 from derivations.calculus.asymptotics import leading_term, limit
 from derivations.calculus.laplace import expand_residue_sums, merge_residue_sums
 from derivations.errors import InputError, NoClosedFormError, UndefinedError
@@ -42,6 +42,7 @@ class Deriver:
 
     def __init__(self, model: Model) -> None:
         self.model = model
+        self._region = model.region  # with the ranges of the sums and integrals around the work
         self._known: dict[object, Derivation] = {}
         self.origins: dict[sp.Expr, sp.Expr] = {}  # optima that the family can find itself
         self._optima: dict[object, Optimum] = {}
@@ -99,12 +100,7 @@ class Deriver:
         if isinstance(expr, Diff | Lim | Leading):
             return self._operator(expr, fixed, parts)
         if isinstance(expr, sp.Integral | sp.Sum):
-            inner = {s: value for s, value in fixed.items() if s not in expr.variables}
-            limits = [
-                (x, *(self._resolve(end, fixed, parts) for end in ends)) for x, *ends in expr.limits
-            ]
-            body = self._resolve(expr.function, inner, parts)
-            return accumulated(expr.func, body, limits, self.model.region)
+            return self._accumulation(expr, fixed, parts)
         if isinstance(expr, Extremum):
             return self._extremum(expr, fixed, parts)
         if isinstance(expr, Held):
@@ -114,6 +110,21 @@ class Deriver:
             return expr.func(*arguments)
         except (TypeError, ValueError):  # SymPy refuses to compare what is not real
             raise UndefinedError("it compares something that has no real value") from None
+
+    def _accumulation(
+        self, node: sp.Integral | sp.Sum, fixed: Point, parts: list[Derivation]
+    ) -> sp.Expr:
+        *inner, (x, *ends) = node.limits
+        low, high = (self._resolve(end, fixed, parts) for end in ends)
+        outside, body = self._region, node.func(node.function, *inner) if inner else node.function
+        own = self._own_variable(x, fixed)
+        self._region = within(node.func, [(own, low, high)], outside)
+        try:
+            others = {symbol: value for symbol, value in fixed.items() if symbol != x}
+            body = self._resolve(body, others if own == x else {**others, x: own}, parts)
+        finally:
+            self._region = outside
+        return accumulated(node.func, body, [(own, low, high)], outside)
 
     def _quantity(self, quantity: Quantity, fixed: Point, parts: list[Derivation]) -> Derivation:
         relevant = self.model.symbols_of(quantity)
@@ -179,12 +190,15 @@ class Deriver:
         self, body: sp.Expr, x: sp.Symbol, fixed: Point, parts: list[Derivation]
     ) -> tuple[sp.Expr, sp.Symbol, Region]:
         """An operator's body with its variable free, renamed if a fixed value mentions it."""
-        clashes = any(value.has(x) for symbol, value in fixed.items() if symbol != x)
-        free = sp.Dummy(x.name, **x.assumptions0) if clashes else x
-        region = self.model.region
-        if clashes:
+        free, region = self._own_variable(x, fixed), self._region
+        if free != x:
             region = region.with_range(free, region.range_of(x))
         return self._resolve(body, {**fixed, x: free}, parts), free, region
+
+    @staticmethod
+    def _own_variable(x: sp.Symbol, fixed: Point) -> sp.Symbol:
+        clashes = any(value.has(x) for symbol, value in fixed.items() if symbol != x)
+        return sp.Dummy(x.name, **x.assumptions0) if clashes else x
 
     def _operator(
         self, node: Diff | Lim | Leading, fixed: Point, parts: list[Derivation]

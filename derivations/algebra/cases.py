@@ -1,15 +1,17 @@
-"""Work that depends on the sign of a formula in the parameters, done once for each sign."""
+"""Work that depends on the sign of a formula in the parameters, done once for each sign.
+
+The work simply asks for a sign. If the region leaves it open, the question travels up to
+`by_cases`, which starts the work again in each part of the region and joins the answers.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 
 import sympy as sp
 
 from derivations.algebra.nodes import Held, substitute
 from derivations.algebra.rational import factored, is_finite_formula
 from derivations.algebra.region import Region, comparison, gap, linear_solutions
-from derivations.budget import attempt
 from derivations.errors import NoClosedFormError
 from derivations.model.family import Point
 
@@ -17,10 +19,13 @@ Work = Callable[[sp.Expr, Region], sp.Expr]
 Branches = list[tuple[sp.Expr, sp.Basic]]
 
 _MAX_DEPTH = 5
+_UNSETTLED = "it depends on signs that could not be settled"
 BRANCHED = (sp.Piecewise, sp.Max, sp.Min, sp.Abs, sp.sign, sp.Heaviside)
 
 
-class _OpenQuestionError(Exception):
+class OpenQuestionError(Exception):
+    """Work needs to know which of the `relations` holds between `formula` and zero."""
+
     def __init__(self, formula: sp.Expr, relations: tuple[type[sp.Rel], ...]) -> None:
         self.formula, self.relations = formula, relations
 
@@ -31,62 +36,121 @@ def known_sign(formula: sp.Expr, region: Region) -> int:
     if sign is not None:
         return sign
     signs = 1
-    for base, power in _factors(formula):
+    for base, power in _factors(formula, region):
         if (sign := region.sign(base)) is None:
-            raise _OpenQuestionError(base, (sp.Gt, sp.Lt))
-        signs *= sign ** abs(int(power)) if power.is_Integer else sign
+            raise OpenQuestionError(base, (sp.Gt, sp.Lt))
+        is_plain = sign > 0 or power.is_odd or power.is_even or (not sign and power.is_positive)
+        if not is_plain:
+            raise NoClosedFormError(_UNSETTLED)
+        signs *= abs(sign) if power.is_even else sign
     return signs
 
 
 def require_nonzero(formula: sp.Expr, region: Region) -> None:
     """If `formula` can vanish, `by_cases` starts again where it does and where it does not."""
-    for base, _ in _factors(formula):
-        if base.free_symbols and 0 in region.signs(base):
-            raise _OpenQuestionError(base, (sp.Ne,))
+    for base, _ in _factors(formula, region):
+        if (signs := region.signs(base)) == {0}:
+            raise NoClosedFormError(_UNSETTLED)
+        if 0 in signs:
+            raise OpenQuestionError(base, (sp.Ne,))
 
 
-def _factors(formula: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
+def _factors(formula: sp.Expr, region: Region) -> list[tuple[sp.Expr, sp.Expr]]:
     if formula.has(Held):
         raise NoClosedFormError("it depends on the sign of something that has no closed form")
     powers = (factor.as_base_exp() for factor in sp.Mul.make_args(factored(formula)))
-    return [(base.args[0] - 1 if isinstance(base, sp.log) else base, k) for base, k in powers]
+    return [(_without_logarithms(base, region), power) for base, power in powers]
+
+
+def _without_logarithms(formula: sp.Expr, region: Region) -> sp.Expr:
+    """A formula with the same sign: a - b for ln a - ln b, and x for exp(x) - 1."""
+    terms = [term.as_coeff_Mul() for term in sp.Add.make_args(formula)]
+    if all(k.is_Integer and isinstance(log, sp.log) for k, log in terms):
+        if len(terms) == 1 or all(region.sign(log.args[0]) == 1 for _, log in terms):
+            above, below = (
+                sp.Mul(*(log.args[0] ** abs(k) for k, log in terms if k * side > 0))
+                for side in (1, -1)
+            )
+            return above - below
+    elif formula.has(sp.exp) and (ratio := region.log_ratio(formula)) is not None:
+        return formula if ratio.has(sp.log) else region.essential(ratio)
+    return formula
 
 
 def by_cases(work: Work, expr: sp.Expr, region: Region, depth: int = _MAX_DEPTH) -> sp.Expr:
-    """The result of `work`, piecewise. A case that cannot be solved is left without a value."""
+    """The result of `work`, piecewise. A tie that cannot be solved is left without a value."""
     try:
         return work(expr, region)
-    except _OpenQuestionError as question:
+    except OpenQuestionError as question:
         formula, relations = question.formula, question.relations
     if not depth or not formula.free_symbols:
-        raise NoClosedFormError("it depends on signs that could not be settled")
+        raise NoClosedFormError(_UNSETTLED)
     conditions = (region.decide(comparison(formula, relation)) for relation in relations)
     branches = [
         (by_cases(work, expr, region.assuming(condition), depth - 1), condition)
         for condition in conditions
         if condition is not sp.false
     ]
-    root = next(({x: r} for x, slope, r in linear_solutions(formula) if region.sign(slope)), None)
-    is_complete = 0 not in region.signs(formula) or root is not None
-    if root and 0 in region.signs(formula):
-        there = attempt(lambda: substitute(expr, root))
-        if there is not None and not there.has(sp.nan, sp.zoo):
-            with suppress(ZeroDivisionError):  # the formula has no value there
-                branches = _with_case(branches, root, by_cases(work, there, region, depth - 1))
     if not branches:
-        raise NoClosedFormError("it depends on signs that could not be settled")
-    return sp.Piecewise(*branches[:-1], (branches[-1][0], is_complete or branches[-1][1]))
+        raise NoClosedFormError(_UNSETTLED)
+    branches = _fewest(branches, formula)
+    if 0 in region.signs(formula):
+        try:
+            branches = _with_tie(branches, formula, work, expr, region, depth - 1)
+        except (NoClosedFormError, TypeError):  # TypeError: a condition has no value there
+            return sp.Piecewise(*branches)
+    return sp.Piecewise(*branches[:-1], (branches[-1][0], True))
+
+
+def _fewest(branches: Branches, formula: sp.Expr) -> Branches:
+    """Two signs with one value make one branch, and a later split by sign is not nested."""
+    (value, condition), *others = branches
+    if others and value == others[0][0]:
+        return [(value, comparison(formula, sp.Ne))]
+    if isinstance(condition, sp.Ne) and isinstance(value, sp.Piecewise) and len(value.args) == 2:
+        (first, inner), (second, otherwise) = value.args
+        is_same_question = isinstance(inner, sp.Gt | sp.Lt) and sp.Ne(*inner.args) in (
+            condition,
+            condition.reversed,
+        )
+        if is_same_question and otherwise is sp.true:
+            return [(first, inner), (second, inner.func(inner.rhs, inner.lhs))]
+    return branches
+
+
+def _with_tie(
+    branches: Branches, formula: sp.Expr, work: Work, expr: sp.Expr, region: Region, depth: int
+) -> Branches:
+    """The branches with the case in which `formula` is zero, if there is such a case."""
+    solutions = [(x, root) for x, slope, root in linear_solutions(formula) if region.sign(slope)]
+    if not solutions:
+        tied = region.assuming(sp.Eq(formula, 0, evaluate=False))
+        return [*branches, (by_cases(work, expr, tied, depth), sp.true)]
+    x, root = min(solutions, key=lambda pair: bool(pair[0].is_integer and not pair[1].is_integer))
+    bounds = [region.decide(bound) for bound in region.range_of(x).bounds_on(root)]
+    there = substitute(expr, {x: root})
+    is_impossible = sp.false in bounds or (x.is_integer and root.is_integer is False)
+    if not is_impossible and not there.has(sp.nan, sp.zoo):
+        with suppress(ZeroDivisionError):  # the formula has no value there
+            special = by_cases(work, there, region.assuming(*bounds), depth)
+            return _with_case(branches, {x: root}, special)
+    return branches
 
 
 def _with_case(branches: Branches, root: Point, special: sp.Expr) -> Branches:
     """The value at a root joins a branch that already gives it, or else gets one of its own."""
     for index, (value, condition) in enumerate(branches):
-        if (there := attempt(partial(substitute, value, root))) is not None and _is_same(
-            there, special
-        ):
-            wider = sp.true if isinstance(condition, sp.Ne) else condition.weak
-            return [*branches[:index], (value, wider), *branches[index + 1 :]]
+        with suppress(TypeError):
+            if _is_same(substitute(value, root), special) and _has_value(value, root):
+                wider = sp.true if isinstance(condition, sp.Ne) else condition.weak
+                return [*branches[:index], (value, wider), *branches[index + 1 :]]
     return [*branches, (special, sp.true)]
+
+
+def _has_value(formula: sp.Expr, root: Point) -> bool:
+    """SymPy takes 1/ln(0) to be 0, but no number can be computed that way."""
+    parts = formula.atoms(sp.Pow, sp.log, sp.gamma, sp.factorial)
+    return not any(substitute(part, root).has(sp.zoo) for part in parts)
 
 
 def on_one_branch(expr: sp.Expr, sign: Callable[[sp.Expr], int]) -> sp.Expr:

@@ -1,7 +1,10 @@
 """Proofs that an expression is zero.
 
-Exponentials, logarithms and square roots are brought to a normal form and then treated as unknowns,
-which leaves a rational function that FLINT decides exactly. False means "not shown", not "nonzero".
+Exponentials, powers, logarithms, roots and gamma functions are brought to a normal form and then
+treated as unknowns, which leaves a rational function that FLINT decides exactly. Each rewriting is
+an identity between continuous functions, so it also holds at the points where only its steps, and
+not the expression, divide by zero. False means "not shown", not "nonzero". SymPy's `simplify` is
+not asked, because nothing would check its answer.
 """
 
 import math
@@ -9,49 +12,66 @@ from collections import defaultdict
 
 import sympy as sp
 
+from derivations.algebra.gammas import reflected, with_plain_gammas
 from derivations.algebra.rational import Field, Ratio, factored, is_finite_formula
 from derivations.algebra.region import Region
 from derivations.algebra.signs import PLUS
-from derivations.budget import attempt
 from derivations.calculus.laplace import merge_residue_sums
 from derivations.errors import LimitError
 
+_TURN = sp.Dummy("turn")  # the imaginary unit, inside an exponent
+
 
 def is_zero(expr: sp.Expr, region: Region, thorough: bool = True) -> bool:
-    """Whether `expr` is zero wherever it is defined. `thorough` adds SymPy's slow `simplify`."""
+    """Whether `expr` is zero wherever it is defined. `thorough` adds trigonometry."""
     if expr == 0:
         return True
-    if not is_finite_formula(expr) and not expr.has(sp.Integral, sp.Sum):
+    expr = _without_accumulations(expr, region)
+    if not is_finite_formula(expr):
         return False
     try:
-        if _vanishes(expr) or _vanishes(normal_form(merge_residue_sums(expr), region)):
+        if _vanishes(expr):
             return True
+        return _vanishes(normal_form(merge_residue_sums(expr), region, thorough))
     except (ZeroDivisionError, LimitError):
         return False
-    # Left to itself, `simplify` would integrate through poles, and take 0^x to be 0.
-    is_safe = not any(power.base == 0 for power in expr.atoms(sp.Pow))
-    return thorough and is_safe and attempt(lambda: sp.simplify(expr, doit=False)) == 0
 
 
-def normal_form(expr: sp.Expr, region: Region) -> sp.Expr:
+def _without_accumulations(expr: sp.Expr, region: Region) -> sp.Expr:
+    """Sums and integrals as unknowns: the region does not know the ranges of their variables."""
+    unknowns: dict[sp.Expr, sp.Symbol] = {}
+    marks = {}
+    for node in expr.atoms(sp.Integral, sp.Sum):
+        mark = sp.Dummy(real=True, positive=region.sign(node) == 1 or None)
+        marks[node] = unknowns.setdefault(node.as_dummy(), mark)
+    return expr.xreplace(marks)
+
+
+def _factors(product: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
+    """Bases and exponents, with a number in primes, and 2a + 2b as 2 (a + b)."""
+    number, rest = factored(product).as_content_primitive(clear=False)
+    sign, rest = rest.as_coeff_Mul()
+    if not (number * sign).is_Rational or number * sign == 0:
+        return [(product, sp.S.One)]
+    primes = sp.factorrat(number * sign, limit=1000).items()
+    others = (factor.as_base_exp() for factor in sp.Mul.make_args(rest) if factor != 1)
+    return [*((sp.Integer(prime), sp.S(power)) for prime, power in primes), *others]
+
+
+def normal_form(expr: sp.Expr, region: Region, trigonometry: bool = False) -> sp.Expr:
     """`expr` with factored arguments, and powers and logarithms split over positive factors."""
 
     def positive_parts(product: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
         parts, rest = [], sp.S.One
-        for factor in sp.Mul.make_args(factored(product)):
-            base, exponent = factor.as_base_exp()
+        for base, exponent in _factors(product):
             sign = region.sign(base)
-            if base.is_Rational and base != 0:
-                rest *= sp.sign(base) ** exponent
-                primes = sp.factorrat(abs(base), limit=1000).items()
-                parts += [(sp.Integer(prime), power * exponent) for prime, power in primes]
-            elif sign == 1 and region.is_real(exponent):
+            if sign == 1 and region.is_real(exponent):
                 parts.append((base, exponent))
             elif sign == -1 and exponent.is_Integer:
                 parts.append((-base, exponent))
                 rest *= (-1) ** exponent
             else:
-                rest *= factor
+                rest *= base**exponent
         return [*parts, (rest, sp.S.One)]
 
     def rewrite(node: sp.Expr) -> sp.Expr:
@@ -60,8 +80,6 @@ def normal_form(expr: sp.Expr, region: Region) -> sp.Expr:
         if node.is_Pow:
             exponent = factored(node.exp)
             return sp.Mul(*(power(b, k * exponent) for b, k in positive_parts(node.base)))
-        if isinstance(node, sp.gamma | sp.uppergamma | sp.lowergamma):
-            return sp.expand_func(node.func(*(sp.expand(factored(arg)) for arg in node.args)))
         return node.func(*(factored(arg) for arg in node.args))
 
     def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
@@ -74,32 +92,97 @@ def normal_form(expr: sp.Expr, region: Region) -> sp.Expr:
             return not node.exp.is_Integer
         return bool(node.is_Function) and all(isinstance(arg, sp.Expr) for arg in node.args)
 
-    expr = expr.rewrite([sp.sinh, sp.cosh, sp.tanh], sp.exp).rewrite([sp.erfc], sp.erf)
-    expr = expr.replace(sp.lowergamma, lambda a, x: sp.gamma(a) - sp.uppergamma(a, x))
-    return _split_exponentials(expr.replace(needs_rewriting, rewrite))
+    expr = with_plain_gammas(expr, region)
+    if expr.has(sp.sinh, sp.cosh, sp.tanh, sp.erfc):
+        expr = expr.rewrite([sp.sinh, sp.cosh, sp.tanh], sp.exp).rewrite([sp.erfc], sp.erf)
+    expr = (reflected(expr) if trigonometry else expr).replace(needs_rewriting, rewrite)
+    return _split_exponentials(_without_waves(expr) if trigonometry else expr, region)
 
 
-def _split_exponentials(expr: sp.Expr) -> sp.Expr:
+def _without_waves(expr: sp.Expr) -> sp.Expr:
+    """Euler's formulas, in the outermost functions only: no sign is asked of the result."""
+    waves = {}
+    for node in Field([expr]).generators if expr.has(sp.sin, sp.cos, sp.tan, sp.cot) else ():
+        if isinstance(node, sp.sin | sp.cos | sp.tan | sp.cot):
+            forth, back = sp.exp(_TURN * node.args[0]), sp.exp(-_TURN * node.args[0])
+            sine, cosine = (forth - back) / (2 * sp.I), (forth + back) / 2
+            values = {sp.sin: sine, sp.cos: cosine, sp.tan: sine / cosine, sp.cot: cosine / sine}
+            waves[node] = values[node.func]
+    return _outermost_replaced(expr, waves)
+
+
+def _outermost_replaced(expr: sp.Expr, values: dict[sp.Expr, sp.Expr]) -> sp.Expr:
+    """Replace some of the field's generators, but not inside the others."""
+    if not values:
+        return expr
+    return expr.xreplace({node: values.get(node, node) for node in Field([expr]).generators})
+
+
+def _split_exponentials(expr: sp.Expr, region: Region) -> sp.Expr:
     """Write each exp(a/2 + b) as a product of whole powers of unknowns for exp(a/2), exp(b)."""
-    exponentials = [node for node in Field([expr]).generators if isinstance(node, sp.exp)]
-    terms = {
-        node: [term.as_coeff_Mul() for term in _terms_over_one_denominator(node.exp)]
-        for node in exponentials
-    }
+    terms: dict[sp.Expr, list[tuple[sp.Rational, sp.Expr]]] = {}
+    signs, pending = {}, list(Field([expr]).generators)
+    while pending:
+        if (node := pending.pop()) in terms:
+            continue
+        if node == sp.E or isinstance(node, sp.exp):
+            exponent = node.as_base_exp()[1]
+        elif node.is_Pow and not node.exp.is_Rational and (parts := _power_parts(node, region)):
+            exponent = node.exp * sp.Add(*(k * _Logarithm(b) for b, k in parts if b != -1))
+            signs[node] = _alternation(node.exp * sum(k for b, k in parts if b == -1))
+        else:
+            continue
+        terms[node] = [term.as_coeff_Mul() for term in _terms_over_one_denominator(exponent)]
+        bases = [rest.args[0] for _, rest in terms[node] if isinstance(rest, sp.log | _Logarithm)]
+        pending += Field(bases).generators if bases else ()
     units: dict[sp.Expr, int] = defaultdict(lambda: 1)
-    for coefficient, rest in (term for node in exponentials for term in terms[node]):
+    for coefficient, rest in (term for parts in terms.values() for term in parts):
         units[rest] = math.lcm(units[rest], coefficient.q)
     unknowns = {rest: sp.Dummy(positive=True) for rest in units}
 
     def part(coefficient: sp.Rational, rest: sp.Expr) -> sp.Expr:
-        if isinstance(rest, sp.log):
-            return rest.args[0] ** coefficient
+        if isinstance(rest, sp.log | _Logarithm):
+            return split(rest.args[0]) ** coefficient
         if isinstance(rest, sp.LambertW) and coefficient.is_Integer:
             return (rest.args[0] / rest) ** coefficient
         return unknowns[rest] ** (coefficient * units[rest])
 
-    products = {node: sp.Mul(*(part(*term) for term in terms[node])) for node in exponentials}
-    return expr.xreplace(products)
+    def split(formula: sp.Expr) -> sp.Expr:
+        nodes = (node for node in Field([formula]).generators if node in terms)
+        products = {n: sp.Mul(signs.get(n, 1), *(part(*term) for term in terms[n])) for n in nodes}
+        return _outermost_replaced(formula, products)
+
+    return split(expr)
+
+
+class _Logarithm(sp.Function):
+    """Of a base that may be zero or negative. It stands only in exponents, for base^exponent."""
+
+
+def _power_parts(power: sp.Pow, region: Region) -> list[tuple[sp.Expr, sp.Expr]]:
+    """The factors of a base that is not positive, if the power may be split over them."""
+    parts = _factors(power.base)
+    if power.base == 0 or not all(k.is_Integer for _, k in parts):
+        return []
+    if not power.exp.is_integer:
+        if any(-1 in region.signs(base) for base, _ in parts):
+            return [] if -1 in region.signs(power.base) else [(power.base, sp.S.One)]
+        return parts
+    turned = [(b, k) for b, k in parts if b.is_Add and b.could_extract_minus_sign()]
+    kept = [part for part in parts if part not in turned]
+    return [*kept, *((-b, k) for b, k in turned), *((sp.S.NegativeOne, k) for _, k in turned)]
+
+
+def _alternation(exponent: sp.Expr) -> sp.Expr:
+    """(-1)^exponent, as a product of unknowns whose squares are 1."""
+    terms = [term.as_coeff_Mul() for term in sp.Add.make_args(sp.expand(exponent))]
+    if not all(k.is_Integer and rest.is_integer for k, rest in terms):
+        return (-1) ** exponent
+    return sp.Mul(*(-1 if rest == 1 else _Parity(rest) for k, rest in terms if k.is_odd))
+
+
+class _Parity(sp.Function):
+    """(-1)^n for a whole number n, which SymPy will not merge with its neighbours."""
 
 
 def _terms_over_one_denominator(expr: sp.Expr) -> list[sp.Expr]:
@@ -107,6 +190,8 @@ def _terms_over_one_denominator(expr: sp.Expr) -> list[sp.Expr]:
     field = Field([expr])
     ratio = field.ratio(expr)
     whole, rest = divmod(ratio.numerator, ratio.denominator)
+    if ratio.denominator.is_constant():  # FLINT divides the coefficients too, with a remainder
+        whole, rest = whole * 0, ratio.numerator
     return [
         field.expression(Ratio(field.context.from_dict({powers: coefficient}), below))
         for part, below in ((whole, None), (rest, ratio.denominator))
@@ -116,23 +201,31 @@ def _terms_over_one_denominator(expr: sp.Expr) -> list[sp.Expr]:
 
 def _vanishes(expr: sp.Expr) -> bool:
     """Whether the numerator is zero once each root r of D has been reduced by r^q = D."""
-    roots: dict[sp.Expr, list[sp.Pow]] = defaultdict(list)
-    for node in Field([expr]).generators:
-        if node.is_Pow and node.exp.is_Rational and not node.exp.is_Integer:
-            roots[node.base].append(node)
-    orders = {base: math.lcm(*(node.exp.q for node in nodes)) for base, nodes in roots.items()}
-    unknowns = {base: sp.Dummy() for base in roots}
+    generators = Field([expr]).generators
+    roots = {
+        node: _factors(node.base) if node.base.is_Integer and node.base > 0 else [(node.base, 1)]
+        for node in generators
+        if node.is_Pow and node.exp.is_Rational and not node.exp.is_Integer
+    }
+    orders: dict[sp.Expr, int] = defaultdict(lambda: 1)
+    for node, parts in roots.items():
+        orders.update({base: math.lcm(orders[base], node.exp.q) for base, _ in parts})
+    unknowns = {base: sp.Dummy() for base in orders}
     expr = expr.xreplace(
-        {n: unknowns[base] ** (n.exp * orders[base]) for base in roots for n in roots[base]}
+        {
+            node: sp.Mul(*(unknowns[b] ** (k * node.exp * orders[b]) for b, k in parts))
+            for node, parts in roots.items()
+        }
     )
-    field = Field([expr, *roots, *unknowns.values()])
+    relations = [(unknowns[base], order, base) for base, order in orders.items()]
+    relations += [(node, 2, sp.S.One) for node in generators if isinstance(node, _Parity)]
+    relations += [(sp.I, 2, sp.S.NegativeOne)] * (sp.I in generators)
+    field = Field([expr, *(part for root, _, base in relations for part in (root, base))])
     ratio = field.ratio(expr)
-    for base, unknown in unknowns.items():
+    for root, order, base in relations:
         reduced = field.ratio(sp.S.Zero)
-        for power, coefficient in enumerate(field.coefficients(ratio.numerator, unknown)):
-            whole, rest = divmod(power, orders[base])
-            reduced += (
-                Ratio(coefficient) * field.ratio(base) ** whole * field.ratio(unknown) ** rest
-            )
+        for power, coefficient in enumerate(field.coefficients(ratio.numerator, root)):
+            whole, rest = divmod(power, order)
+            reduced += Ratio(coefficient) * field.ratio(base) ** whole * field.ratio(root) ** rest
         ratio = reduced
     return not ratio

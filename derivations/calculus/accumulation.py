@@ -1,33 +1,72 @@
-"""Integrals and sums in a formula: from a transform, by SymPy, or left as they stand."""
-
-from functools import partial
+"""Integrals and sums in a formula: by a transform, in a certified closed form, or left as is."""
 
 import sympy as sp
 
-from derivations.algebra.nodes import Held, ResidueSum
+from derivations.algebra.nodes import Held, ResidueSum, nodes_in_order
+from derivations.algebra.parameters import REAL, Range
 from derivations.algebra.rational import factored
 from derivations.algebra.region import Region
-from derivations.budget import attempt
 from derivations.calculus.closed_forms import closed_form
+from derivations.calculus.endless_sums import sum_rule
+from derivations.calculus.integrals import integral_rule
 from derivations.calculus.laplace import expand_residue_sums, lasting_part, merge_residue_sums
+
+_KINDS = (sp.Sum, sp.Integral)
 
 
 def accumulated(
     kind: type, body: sp.Expr, limits: list[tuple[sp.Expr, ...]], region: Region
 ) -> sp.Expr:
-    """`kind` is Integral or Sum. It is left as it stands if no closed form is found."""
-    if kind is sp.Integral and (found := over_time(body, limits, region)) is not None:
+    """`kind` is Integral or Sum, and the first limits are the innermost.
+
+    The result holds for all values in the region, and is piecewise where they matter. What has no
+    certified closed form is left as it stands.
+    """
+    for place, own in enumerate(limits):
+        inside = within(kind, limits[place + 1 :], region)
+        found = over_time(body, [own], inside) if kind is sp.Integral else None
+        if found is None:
+            found = _closed(kind, expand_residue_sums(body, inside), own, inside)
+        body = kind(body, own) if found is None else found
+    return body
+
+
+def _closed(kind: type, body: sp.Expr, own: tuple[sp.Expr, ...], region: Region) -> sp.Expr | None:
+    if body.has(Held) or any(end.has(Held) for end in own):
+        return None
+    found = closed_form(sum_rule if kind is sp.Sum else integral_rule, kind, body, own, region)
+    if (
+        found is None
+        or kind is not sp.Sum
+        or not (own[2] - own[1]).is_Integer
+        or found.has(sp.Piecewise)
+    ):
         return found
-    held = kind(expand_residue_sums(body, region), *limits)
-    found = None if held.has(Held) else attempt(partial(closed_form, held, region))
-    return kind(body, *limits) if found is None else found
+    # Once a short sum is written out, those inside it have numbers for its index.
+    inner = (n for n in nodes_in_order(found, *_KINDS) if isinstance(n, _KINDS))
+    solved = {n: accumulated(n.func, n.function, list(n.limits), region) for n in inner}
+    return found.xreplace(solved)
+
+
+def within(kind: type, limits: list[tuple[sp.Expr, ...]], region: Region) -> Region:
+    """The region inside a sum or an integral, whose variables leave their usual ranges."""
+    for x, low, high in reversed(limits):
+        span = Range(low, high, not low.is_infinite, not high.is_infinite)
+        if kind is sp.Integral:
+            is_forward = high == sp.oo or low == -sp.oo or -1 not in region.signs(high - low)
+            span = span.interior() if is_forward else REAL
+        if x in span.free_symbols or low.has(Held) or high.has(Held):
+            is_plain = x not in span.low.free_symbols and not low.has(Held)
+            span = Range(span.low, low_closed=span.low_closed) if is_plain else REAL
+        region = region.with_range(x, span)
+    return region
 
 
 def integral(
     body: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, region: Region
 ) -> sp.Expr | None:
     """The integral in closed form, right for all values in the region; None if none is found."""
-    found = accumulated(sp.Integral, body, [(x, low, high)], region)
+    found = accumulated(sp.Integral, body, [(x, sp.S(low), sp.S(high))], region)
     return None if found.has(sp.Integral) else found
 
 
@@ -35,7 +74,7 @@ def summation(
     body: sp.Expr, k: sp.Symbol, low: sp.Expr, high: sp.Expr, region: Region
 ) -> sp.Expr | None:
     """The sum in closed form, right for all values in the region; None if none is found."""
-    found = accumulated(sp.Sum, body, [(k, low, high)], region)
+    found = accumulated(sp.Sum, body, [(k, sp.S(low), sp.S(high))], region)
     return None if found.has(sp.Sum) else found
 
 

@@ -1,37 +1,77 @@
-"""Limits and leading terms, with a case for each value of a parameter that changes them."""
+"""Limits and leading terms, with a case for each value of a parameter that changes them.
+
+Every approach is turned into one in which a variable tends to infinity. A ratio of polynomials is
+settled by its highest powers, and anything else by a series with a remainder (see series.py).
+SymPy's own limits are not used: they order competing rates and exponents without asking.
+"""
+
+from collections.abc import Callable
+from functools import partial
 
 import sympy as sp
 
-from derivations.algebra.cases import Work, by_cases, known_sign, on_one_branch, require_nonzero
-from derivations.algebra.nodes import Held, ResidueSum, StepResidueSum
+from derivations.algebra.cases import by_cases, known_sign, require_nonzero
+from derivations.algebra.nodes import Held, ResidueSum, substitute
 from derivations.algebra.rational import Field, Ratio, factored, tidy
 from derivations.algebra.region import Region
-from derivations.budget import attempt
-from derivations.calculus.gruntz import at_zero
-from derivations.calculus.laplace import expand_residue_sums, lasting_part, merge_residue_sums
-from derivations.errors import NoClosedFormError, UndefinedError
+from derivations.budget import ATTEMPT_SECONDS, time_limit
+from derivations.calculus.expansion import read_off
+from derivations.calculus.laplace import merge_residue_sums
+from derivations.calculus.series import Series
+from derivations.calculus.vocabulary import is_readable
+from derivations.errors import LimitError, NoClosedFormError, UndefinedError
 
-_SMALL = sp.Symbol("<small>", positive=True)
+_Work = Callable[[sp.Symbol, sp.Expr, Region], sp.Expr]
 
 
 def limit(expr: sp.Expr, x: sp.Symbol, target: sp.Expr, region: Region) -> sp.Expr:
-    """The limit from inside the range of x; from both sides for a target in its interior."""
+    """The limit from inside the range of x; from both sides for a target in its interior.
+
+    It holds for all values in the region, and is piecewise where they matter: that of a^x at
+    infinity is 0, 1 or infinity. Raises NoClosedFormError if no series shows it.
+    """
     return _towards(_limit, expr, x, target, region)
 
 
 def leading_term(expr: sp.Expr, x: sp.Symbol, target: sp.Expr, region: Region) -> sp.Expr:
-    """A simpler formula whose ratio to `expr` tends to 1."""
+    """A simpler formula whose ratio to `expr` tends to 1, such as x^2/2 for 1 - cos(x) at 0."""
     return _towards(_leading, expr, x, target, region)
 
 
-def _towards(work: Work, expr: sp.Expr, x: sp.Symbol, target: sp.Expr, region: Region) -> sp.Expr:
+def one_sided_limit(
+    expr: sp.Expr, x: sp.Symbol, target: sp.Expr, side: int, region: Region
+) -> sp.Expr:
+    """The limit in one case, from above if `side` is 1; use it inside `by_cases`."""
+    large, path = _approach(x, target, side)
+    return _limit(large, substitute(expr, {x: path}), region)
+
+
+def _approach(x: sp.Symbol, target: sp.Expr, side: int) -> tuple[sp.Symbol, sp.Expr]:
+    """A variable that tends to infinity, and x in terms of it."""
+    is_whole = bool(x.is_integer and target.is_infinite)
+    large = sp.Dummy("large", positive=True, integer=is_whole or None)
+    return large, sp.sign(target) * large if target.is_infinite else target + side / large
+
+
+def _towards(work: _Work, expr: sp.Expr, x: sp.Symbol, target: sp.Expr, region: Region) -> sp.Expr:
+    def from_side(side: int) -> sp.Expr:
+        large, path = _approach(x, target, side)
+        found = by_cases(partial(work, large), substitute(expr, {x: path}), region)
+        if not is_readable(found, expr):
+            raise NoClosedFormError("the limit has no formula in the functions that relisym knows")
+        if target.is_infinite:
+            return substitute(found, {large: side * x})
+        small = sp.Dummy(positive=True)  # so that (1/small)^-k becomes small^k
+        return substitute(substitute(found, {large: 1 / small}), {small: side * (x - target)})
+
+    sides = [sp.sign(target)] if target.is_infinite else region.range_of(x).sides_of(target)
     try:
-        first, *others = (
-            by_cases(work, expr.subs(x, path), region).xreplace({_SMALL: distance})
-            for path, distance in _approaches(x, target, region)
-        )
+        with time_limit(2 * ATTEMPT_SECONDS, "the series"):
+            first, *others = map(from_side, sides)
     except ZeroDivisionError:
         raise UndefinedError("division by zero") from None
+    except LimitError as problem:
+        raise NoClosedFormError(f"the limit could not be found: {problem}") from None
     if any(other != first and factored(other - first) != 0 for other in others):
         if first.has(sp.Piecewise) or others[0].has(sp.Piecewise):
             raise NoClosedFormError(f"the limit in {x.name} may differ between the two sides")
@@ -39,176 +79,77 @@ def _towards(work: Work, expr: sp.Expr, x: sp.Symbol, target: sp.Expr, region: R
     return tidy(first)
 
 
-def _approaches(x: sp.Symbol, target: sp.Expr, region: Region) -> list[tuple[sp.Expr, sp.Expr]]:
-    """For each side: x in terms of a small positive number, and that number in terms of x."""
-    if target.is_infinite:
-        return [(sp.sign(target) / _SMALL, sp.sign(target) / x)]
-    sides = region.range_of(x).sides_of(target)
-    return [(target + side * _SMALL, side * (x - target)) for side in sides]
+def _is_ratio(expr: sp.Expr, x: sp.Symbol) -> bool:
+    """Whether it is a ratio of polynomials in x, whose coefficients have no branches."""
+    if expr.has(Held, sp.Piecewise, sp.oo, -sp.oo):
+        return False
+    return all(part == x or not part.has(x) for part in Field([expr]).generators)
 
 
-def _limit(expr: sp.Expr, region: Region) -> sp.Expr:
-    if not expr.has(_SMALL):
+def _limit(x: sp.Symbol, expr: sp.Expr, region: Region) -> sp.Expr:
+    if not expr.has(x):
         return expr
-    if not expr.has(Held) and expr.is_rational_function(_SMALL):
+    if _is_ratio(expr, x):
         # A finite limit stays right where its numerator vanishes, and needs no case for that.
-        term, _, divisor = _lowest_terms(expr)
+        weight, order, _, divisor = _highest_terms(expr, x)
         require_nonzero(divisor, region)
-        if _weight_and_order(term)[1] >= 0:
-            return term.xreplace({_SMALL: sp.S.Zero})
-    if expr.has(ResidueSum) or _is_sum_of_powers(expr):
-        weight, order = _weight_and_order(_leading(expr, region))
-        if not weight.has(_SMALL):
-            direction = known_sign(order, region)
-            if direction < 0:
+        if order <= 0:
+            return sp.S.Zero if order else weight
+    if any(node.body.has(x) for node in expr.atoms(ResidueSum)):
+        term = _leading(x, expr, region)
+        weight, order = term.as_coeff_exponent(x)
+        if order.is_Rational and not weight.has(x):
+            if order > 0:
                 return known_sign(weight, region) * sp.oo
-            return sp.S.Zero if direction else weight
-    near = _near_zero(expr, region)
-    if near != expr and _is_sum_of_powers(near):
-        return _limit(near, region)
-    result = _by_sympy(near, region)
-    if result is not None and not result.has(sp.AccumBounds):
-        signs = sorted(result.atoms(sp.sign), key=sp.default_sort_key)
-        result = result.xreplace({s: sp.Integer(known_sign(s.args[0], region)) for s in signs})
-    if result is None or result.has(sp.Limit, sp.AccumBounds, sp.nan, sp.zoo, _SMALL):
-        raise NoClosedFormError("the limit could not be found")
-    return region.simplify(result)
+            return sp.S.Zero if order else weight
+        expr = term
+    return read_off(Series.limit, expr, x, region)
 
 
-def _by_sympy(expr: sp.Expr, region: Region) -> sp.Expr | None:
-    """SymPy takes no coefficient to be zero, so those that it divides by are settled first."""
-    for node in sorted(expr.atoms(sp.Pow, sp.log), key=sp.default_sort_key):
-        base = node.args[0]
-        is_product = node.is_Pow and node.exp.is_Integer and node.exp > 0
-        if node.is_Pow and node.exp.has(_SMALL) and not base.has(_SMALL):
-            require_nonzero(base, region)
-        elif base.has(_SMALL) and base.free_symbols != {_SMALL} and not is_product:
-            signs = {region.sign(term) for term in sp.Add.make_args(base)}
-            if signs not in ({1}, {-1}):
-                _leading(base, region)
-    return at_zero(expr, _SMALL, region)
+def _leading(x: sp.Symbol, expr: sp.Expr, region: Region) -> sp.Expr:
+    if not expr.has(x):
+        return expr
+    if expr.is_Mul:
+        return sp.Mul(*(_leading(x, factor, region) for factor in expr.args))
+    if expr.is_Pow and expr.exp.is_Integer:
+        return _leading(x, expr.base, region) ** expr.exp
+    if _is_ratio(expr, x):
+        weight, order = _of_ratio(expr, x, region)
+        return weight * x**order
+    merged = merge_residue_sums(expr)
+    if isinstance(merged, ResidueSum) and _is_regular(merged, x, region):
+        weight, order = _of_ratio(merged.body, x, region, merged.variable)
+        return merged.func(weight, merged.variable, merged.time) * x**order
+    scale, weight = read_off(Series.leading, expr, x, region)
+    return weight * scale.formula(x)
 
 
-def _weight_and_order(term: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    weight, order = sp.S.One, sp.S.Zero
-    for factor in sp.Mul.make_args(term):
-        base, power = factor.as_base_exp()
-        if base == _SMALL and not power.has(_SMALL):
-            order += power
-        else:
-            weight *= factor
+def _of_ratio(
+    expr: sp.Expr, x: sp.Symbol, region: Region, *bound: sp.Symbol
+) -> tuple[sp.Expr, int]:
+    weight, order, *coefficients = _highest_terms(expr, x)
+    for part in coefficients:
+        require_nonzero(part.as_independent(*bound, as_Add=False)[0] if bound else part, region)
     return weight, order
 
 
-def _is_sum_of_powers(expr: sp.Expr) -> bool:
-    """Whether the small number enters only through arithmetic and fixed exponents."""
-    if expr.is_Pow and not expr.exp.has(_SMALL):
-        return _is_sum_of_powers(expr.base)
-    if expr.is_Add or expr.is_Mul:
-        return all(map(_is_sum_of_powers, expr.args))
-    return bool(expr == _SMALL or not expr.has(_SMALL))
-
-
-def _leading_of_powers(expr: sp.Expr, region: Region) -> sp.Expr | None:
-    """None if the largest terms cancel."""
-    if expr.is_Pow:
-        weight, order = _weight_and_order(_leading(expr.base, region))
-        is_real = not weight.has(_SMALL) and known_sign(weight, region) == 1
-        return weight**expr.exp * _SMALL ** (order * expr.exp) if is_real else None
-    (total, least), *others = (_weight_and_order(_leading(term, region)) for term in expr.args)
-    for weight, order in others:
-        direction = known_sign(order - least, region)
-        if direction <= 0:
-            total, least = weight + (0 if direction else total), order
-    if total.has(_SMALL) or factored(total) == 0:
-        return None
-    require_nonzero(total, region)
-    return total * _SMALL**least
-
-
-def _leading(expr: sp.Expr, region: Region) -> sp.Expr:
-    if not expr.has(_SMALL):
-        return expr
-    if expr.is_Mul:
-        return sp.Mul(*(_leading(factor, region) for factor in expr.args))
-    if expr.is_Pow and expr.exp.is_Integer:
-        return _leading(expr.base, region) ** expr.exp
-    if not expr.has(Held) and expr.is_rational_function(_SMALL):
-        return _leading_of_ratio(expr, region)
-    if _is_sum_of_powers(expr) and (term := _leading_of_powers(expr, region)) is not None:
-        return term
-    merged = merge_residue_sums(expr)
-    if isinstance(merged, ResidueSum) and _is_regular(merged, region):
-        body = _leading_of_ratio(merged.body, region, merged.variable)
-        weight, order = body.as_coeff_exponent(_SMALL)
-        return merged.func(weight, merged.variable, merged.time) * _SMALL**order
-    if isinstance(merged, ResidueSum) and (term := _leading_in_time(merged, region)) is not None:
-        return term
-    near = _near_zero(expr, region)
-    if near != expr and _is_sum_of_powers(near):
-        return _leading(near, region)
-    result = attempt(lambda: near.as_leading_term(_SMALL, cdir=1))
-    if not result:
-        raise NoClosedFormError("the leading term could not be found")
-    require_nonzero(result.as_independent(_SMALL, as_Add=False)[0], region)
-    if result != near and _by_sympy(near / result, region) != 1:
-        raise NoClosedFormError("the leading term could not be found")
-    return result
-
-
-def _leading_in_time(node: ResidueSum, region: Region) -> sp.Expr | None:
-    """For short times from the transform at infinity, and for long ones from its pole at zero."""
-    if node.body.has(_SMALL) or isinstance(node, StepResidueSum):
-        return None
-    time = _leading(node.time, region)
-    if time.as_coeff_exponent(_SMALL)[1].is_positive:
-        at_infinity = _leading_of_ratio(node.body.xreplace({node.variable: 1 / _SMALL}), region)
-        weight, order = at_infinity.as_coeff_exponent(_SMALL)
-        return weight * time ** (order - 1) / sp.factorial(order - 1) if order > 0 else None
-    lasting = lasting_part(node, region) if time.as_coeff_exponent(_SMALL)[1].is_negative else None
-    return _leading(lasting, region) if lasting else None
-
-
-def _leading_of_ratio(expr: sp.Expr, region: Region, *bound: sp.Symbol) -> sp.Expr:
-    term, *coefficients = _lowest_terms(expr)
-    for part in coefficients:
-        require_nonzero(part.as_independent(*bound, as_Add=False)[0] if bound else part, region)
-    return term
-
-
-def _lowest_terms(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
-    """A ratio's leading term in general, and the two coefficients that it takes to be nonzero."""
+def _highest_terms(expr: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, int, sp.Expr, sp.Expr]:
+    """A ratio's leading weight and power, and the two coefficients that they take to be nonzero."""
     field = Field([expr])
     ratio = field.ratio(expr)
     if not ratio:
-        return sp.S.Zero, sp.S.One, sp.S.One
-    (top_order, top), (bottom_order, bottom) = (
-        next((k, c) for k, c in enumerate(field.coefficients(part, _SMALL)) if not c.is_zero())
-        for part in (ratio.numerator, ratio.denominator)
+        return sp.S.Zero, 0, sp.S.One, sp.S.One
+    top, bottom = (field.coefficients(part, x) for part in (ratio.numerator, ratio.denominator))
+    weight, above, below = (
+        field.expression(Ratio(*parts)) for parts in ((top[-1], bottom[-1]), top[-1:], bottom[-1:])
     )
-    term = field.expression(Ratio(top, bottom)) * _SMALL ** (top_order - bottom_order)
-    return term, field.expression(Ratio(top)), field.expression(Ratio(bottom))
+    return weight, len(top) - len(bottom), above, below
 
 
-def _is_regular(node: ResidueSum, region: Region) -> bool:
+def _is_regular(node: ResidueSum, x: sp.Symbol, region: Region) -> bool:
     """Whether the roots stay finite, so that the transform may be expanded before inverting."""
-    if node.time.has(_SMALL) or not node.body.is_rational_function(_SMALL):
+    if node.time.has(x) or not _is_ratio(node.body, x):
         return False
     top, bottom = (sp.Poly(part, node.variable) for part in sp.fraction(factored(node.body)))
-    orders = [_weight_and_order(_leading_of_ratio(c, region))[1] for c in bottom.coeffs()]
-    return bool(top.degree() < bottom.degree() and orders[0] == min(orders))
-
-
-def _near_zero(expr: sp.Expr, region: Region) -> sp.Expr:
-    """`expr` in elementary functions, on the branches that hold close to the limit."""
-
-    def sign(formula: sp.Expr) -> int:
-        weight, rest = _leading(formula, region).as_independent(_SMALL, as_Add=False)
-        if (lasting := region.sign(rest)) is None:
-            raise NoClosedFormError("the limit depends on which branch of the formula holds")
-        return lasting * known_sign(weight, region)
-
-    expr = on_one_branch(expand_residue_sums(expr, region), sign)
-    if any(node.has(_SMALL) for node in expr.atoms(Held)):
-        raise NoClosedFormError("the limit of a formula with no closed form could not be found")
-    return expr
+    orders = [_of_ratio(c, x, region)[1] for c in bottom.coeffs()]
+    return bool(top.degree() < bottom.degree() and orders[0] == max(orders))

@@ -1,93 +1,180 @@
-"""SymPy's integrals and sums, kept away from the formulas that they get wrong."""
+"""What integrals and sums share: their cases, their pieces between kinks, and their terms."""
+
+from collections import defaultdict
+from collections.abc import Callable
 
 import sympy as sp
-from sympy.core.function import Application, AppliedUndef
 
-from derivations.algebra.cases import BRANCHED
-from derivations.algebra.identity import is_zero
+from derivations.algebra.cases import BRANCHED, by_cases, known_sign, on_one_branch
+from derivations.algebra.nodes import nodes_in_order, substitute
 from derivations.algebra.parameters import Range
-from derivations.algebra.region import Region, linear_solutions
+from derivations.algebra.rational import factored
+from derivations.algebra.region import Region
+from derivations.budget import attempt
+from derivations.calculus.vocabulary import is_readable, shortened
+from derivations.errors import NoClosedFormError
 
-_KNOWN_FUNCTIONS = (
-    *(sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.cot, sp.asin, sp.acos, sp.atan),
-    *(sp.sinh, sp.cosh, sp.tanh, sp.erf, sp.erfc, sp.Ei, sp.expint, sp.LambertW),
-    *(sp.gamma, sp.lowergamma, sp.uppergamma, sp.polygamma, sp.factorial, sp.binomial),
-    *(sp.Abs, sp.sign, sp.Heaviside, sp.floor, sp.ceiling, sp.Max, sp.Min, sp.Piecewise),
-    *(sp.And, sp.Or, sp.Not, AppliedUndef),
-)
-_SHORT_SUM = 4
-_UNFINISHED = (sp.Integral, sp.Sum, sp.Limit, sp.RootSum, sp.AccumBounds, sp.nan, sp.zoo, sp.I)
+Rule = Callable[[sp.Expr, sp.Symbol, sp.Expr, sp.Expr, Region], sp.Expr]
+"""From a body, its variable and the ends to a formula. It may ask for signs, and may give up."""
+
+_MOST_TERMS = 400
+_MOST_KINKS = 8
 
 
-def closed_form(held: sp.Integral | sp.Sum, region: Region) -> sp.Expr | None:
-    """A formula that relisym can print and evaluate, right for all allowed values; or None."""
-    is_integral = isinstance(held, sp.Integral)
-    if _may_pass_a_pole(held, region) or (is_integral and _is_delicate(held, region)):
-        return None
-    # SymPy takes exp(-697 k/10^9) for a power of degree 697, and then 10^9.
-    rates = (c for node in held.atoms(sp.exp) for c in node.atoms(sp.Rational))
-    hidden = {c: sp.sign(c) * sp.Dummy(positive=True) for c in rates if max(abs(c.p), c.q) > 100}
-    shown = {sp.Abs(symbol): abs(c) for c, symbol in hidden.items()}
-    body = held.function.replace(sp.exp, lambda power: sp.exp(power.xreplace(hidden)))
-    found = held.func(body, *held.limits).doit().xreplace(shown)
-    for power in (power for power in found.atoms(sp.Pow) if power.base == 0):
-        if region.sign(power.exp) != 1:  # it diverges for some values
+def not_found() -> NoClosedFormError:
+    return NoClosedFormError("no closed form was found")
+
+
+def closed_form(
+    rule: Rule, kind: type, whole: sp.Expr, limits: tuple[sp.Expr, ...], region: Region
+) -> sp.Expr | None:
+    """The rule's formula, with a case for each value of a parameter that changes it.
+
+    In a case that the rule cannot settle, the integral or sum stays as it is.
+    """
+    old, low, high = limits
+    # The variable may be one of the model's symbols, whose range does not bind it here.
+    x = sp.Dummy(old.name, integer=True) if kind is sp.Sum else sp.Dummy(old.name, real=True)
+
+    def standing(body: sp.Expr, *ends: sp.Expr) -> sp.Expr:
+        name = x if old in body.free_symbols else old
+        return kind(substitute(body, {x: name}), (name, *ends))
+
+    def work(parts: sp.Tuple, region: Region) -> sp.Expr:
+        body, *ends = parts
+        if (choice := _choice_without(body, x)) is not None:
+            branches = []
+            for value, condition in choice.args:
+                chosen = sp.Tuple(body.xreplace({choice: value}), *ends)
+                branches.append((by_cases(work, chosen, region.assuming(condition)), condition))
+                region = region.assuming(sp.to_nnf(~condition, simplify=False))
+            return sp.Piecewise(*branches)
+        try:
+            found = rule(body, x, ends[0], ends[1], region)
+        except NoClosedFormError:
+            return standing(*parts)
+        return shortened(found, region) if is_readable(found, body) else standing(*parts)
+
+    def settled() -> sp.Expr | None:
+        try:
+            return by_cases(work, sp.Tuple(substitute(whole, {old: x}), low, high), region)
+        except NoClosedFormError:
             return None
-        found = found.xreplace({power: sp.S.Zero})
-    if not is_integral and not found.has(sp.Sum):
-        found = _with_short_cases(found, held, region)
-    # The ranges may settle SymPy's conditions for convergence.
-    found = region.simplify(found).rewrite([sp.harmonic], sp.polygamma)
-    found = found.rewrite([sp.asinh, sp.acosh, sp.atanh], sp.log)
-    is_known = all(isinstance(call, _KNOWN_FUNCTIONS) for call in found.atoms(Application))
-    shapes = [node.args[0] for node in found.atoms(sp.lowergamma)]
-    shapes += [node.args[0] for node in found.atoms(sp.uppergamma) if node.args[1] == 0]
-    is_defined = all(region.sign(shape) == 1 for shape in shapes)
-    return found if is_known and is_defined and not found.has(*_UNFINISHED) else None
+
+    found = attempt(settled)
+    return found if found is not None and _closes(found, kind) else None
 
 
-def _is_delicate(held: sp.Integral, region: Region) -> bool:
-    """Whether it may diverge at an end, have 0^x in it, or run backwards over a kink."""
-    for x, low, high in held.limits:
-        if held.function.has(*BRANCHED) and -1 in region.signs(high - low):
-            return True
-        for power in held.function.atoms(sp.Pow):
-            if power.exp.has(x) and region.sign(power.base) != 1:
-                return True
-            if power.base.has(x) and power.exp.free_symbols and region.sign(power.exp + 1) != 1:
-                ends = (power.base.subs(x, end) for end in (low, high) if end.is_finite)
-                if any(0 in region.signs(end) for end in ends):
-                    return True
-    return False
+def _choice_without(body: sp.Expr, x: sp.Symbol) -> sp.Piecewise | None:
+    """A piecewise part that varies with x, but whose conditions do not."""
+    for node in nodes_in_order(body, sp.Integral, sp.Sum):
+        is_choice = isinstance(node, sp.Piecewise) and node.has(x)
+        if is_choice and not any(condition.has(x) for _, condition in node.args):
+            return node
+    return None
 
 
-def _may_pass_a_pole(held: sp.Integral | sp.Sum, region: Region) -> bool:
-    is_sum = isinstance(held, sp.Sum)
-    for x, low, high in held.limits:
-        region = region.with_range(x, Range(low, high, is_sum, is_sum and high != sp.oo))
-    powers = (p for p in held.function.atoms(sp.Pow) if -1 in region.signs(p.exp))
-    divisors = [p.base for p in powers if not isinstance(p.base, sp.factorial | sp.gamma)]
-    divisors += [sp.cos(node.args[0]) for node in held.function.atoms(sp.tan)]
-    divisors += [sp.sin(node.args[0]) for node in held.function.atoms(sp.cot)]
-    return any(d.has(*held.variables) and 0 in region.signs(d) for d in divisors)
+def _closes(found: sp.Expr, kind: type) -> bool:
+    """Whether there is a formula for more than a tie between parameters or an empty range."""
+    if not isinstance(found, sp.Piecewise):
+        return not isinstance(found, kind)
+    values = [value for value, _ in found.args]
+    if any(isinstance(value, kind) for value in values):
+        values = [v for v, c in found.args if v != 0 and isinstance(c, sp.Rel | sp.And)]
+    return any(_closes(value, kind) for value in values)
 
 
-def _with_short_cases(found: sp.Expr, held: sp.Sum, region: Region) -> sp.Expr:
-    """An empty sum is 0 here, and SymPy's formula may fail for the first few counts."""
-    *inner, (k, low, high) = held.limits
-    if inner:
-        return held
-    count = high - low + 1
-    if count.is_infinite or count.is_number:
-        return sp.S.Zero if count.is_extended_negative else found
-    cases = [(sp.S.Zero, count < 0)]
-    general = found.replace(sp.Piecewise, lambda *branches: branches[-1].expr)
-    for symbol, _, empty in linear_solutions(count):
-        for terms in range(_SHORT_SUM):
-            here = {symbol: empty + terms / count.diff(symbol)}
-            if region.decide(sp.Eq(count, terms)) is not sp.false:
-                written = sp.Add(*(held.function.subs(k, low + j) for j in range(terms))).subs(here)
-                if not is_zero(general.subs(here) - written, region, thorough=False):
-                    cases.append((written, sp.Eq(count, terms)))
-        return sp.Piecewise(*cases, (found, True))
-    return held
+class _KinkError(Exception):
+    def __init__(self, switch: sp.Expr) -> None:
+        self.switch = switch
+
+
+def pieces(
+    body: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, region: Region
+) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:
+    """Each branch of the body with its ends, for a range that does not run backwards."""
+    is_sum = bool(x.is_integer)
+
+    def between(
+        low: sp.Expr, high: sp.Expr, known: dict[sp.Expr, int]
+    ) -> list[tuple[sp.Expr, ...]]:
+        ends_count = (is_sum and not low.is_infinite, is_sum and not high.is_infinite)
+        inside = region.with_range(x, Range(low, high, *ends_count))
+
+        def sign(switch: sp.Expr) -> int:
+            if not switch.has(x):
+                return known_sign(switch, region)
+            if (shown := known.get(switch, inside.sign(switch))) is None:
+                raise _KinkError(switch)
+            return shown
+
+        try:
+            return [(on_one_branch(body, sign), low, high)]
+        except _KinkError as kink:
+            switch = kink.switch
+        direction, root = _crossing(switch, x, inside, region)
+        if len(known) > _MOST_KINKS or (is_sum and not root.is_integer):
+            raise not_found()
+        before, after = ({**known, switch: side * direction} for side in (-1, 1))
+        if _is_past(low, root, region):
+            return between(low, high, after)
+        if _is_past(root, high, region):
+            return between(low, high, before)
+        middle = between(root, root, {**known, switch: 0}) if is_sum else []
+        gap = int(is_sum)
+        return [*between(low, root - gap, before), *middle, *between(root + gap, high, after)]
+
+    return between(low, high, {}) if body.has(*BRANCHED) else [(body, low, high)]
+
+
+def _is_past(place: sp.Expr, other: sp.Expr, region: Region) -> bool:
+    if place.is_infinite or other.is_infinite:
+        return bool(place == sp.oo or other == -sp.oo)
+    return 1 in region.signs(place - other) and known_sign(place - other, region) > 0
+
+
+def _crossing(switch: sp.Expr, x: sp.Symbol, inside: Region, region: Region) -> tuple[int, sp.Expr]:
+    """Which way a switch passes through zero, and where. It must come down to a straight line."""
+    line = inside.essential(switch)
+    if line.has(sp.exp) and (ratio := inside.log_ratio(line)) is not None:
+        line = ratio
+    slope = factored(line.diff(x))
+    if slope.has(x) or not line.is_polynomial(x) or not (direction := known_sign(slope, region)):
+        raise not_found()
+    return direction, factored(-line.xreplace({x: sp.S.Zero}) / slope)
+
+
+def terms_of(body: sp.Expr, x: sp.Symbol) -> dict[sp.Expr, sp.Expr]:
+    """The body multiplied out, as each product in x with its weight. Ratios of polynomials in x
+    are kept whole, because their parts may diverge where they do not."""
+    weight, rest = body.as_independent(x, as_Add=False)
+    is_power = rest.is_Pow and rest.exp.is_Integer and rest.exp > 0
+    if rest.is_rational_function(x) or not (rest.is_Add or rest.is_Mul or is_power):
+        return {rest: weight}
+    if rest.is_Add:
+        products = [pair for term in rest.args for pair in terms_of(term, x).items()]
+        return _collected([(part, weight * factor) for part, factor in products], x)
+    if is_power and len(base := terms_of(rest.base, x)) == 1:
+        return {rest: weight}
+    if is_power and rest.exp > _MOST_TERMS:
+        raise not_found()
+    found = {sp.S.One: weight}
+    for terms in [base] * int(rest.exp) if is_power else [terms_of(f, x) for f in rest.args]:
+        found = _collected([(a * b, u * v) for a, u in found.items() for b, v in terms.items()], x)
+    return found
+
+
+def _collected(products: list[tuple[sp.Expr, sp.Expr]], x: sp.Symbol) -> dict[sp.Expr, sp.Expr]:
+    weights = defaultdict(list)
+    for part, weight in products:
+        factor, rest = part.as_independent(x, as_Add=False)
+        weights[rest].append(factor * weight)
+    if len(weights) > _MOST_TERMS:
+        raise not_found()
+    return {part: total for part in weights if (total := sp.Add(*weights[part])) != 0}
+
+
+def polynomial_and_rest(term: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
+    """A product's factors that are polynomials in x, and the others."""
+    polynomials, others = sp.sift(sp.Mul.make_args(term), lambda f: bool(f.is_polynomial(x)), True)
+    return sp.Mul(*polynomials), sp.Mul(*others)

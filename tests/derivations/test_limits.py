@@ -31,7 +31,7 @@ PLAIN = relisym.model(
         ("limit((a - b)*x + 1, x, inf)", [({}, -math.inf), ({"a": 3}, 1), ({"a": 4}, math.inf)]),
         ("limit(a^x, x, inf)", [({"a": 0.5}, 0), ({"a": 1}, 1), ({}, math.inf)]),
         ("limit((q*sin(x) + x^2)/(q*sin(x) + 2*x^2), x, 0)", [({}, 1), ({"q": 0}, 0.5)]),
-        ("limit(erfc(x - a), x, inf)", [({}, 0)]),
+        ("limit(tanh(x) + x^(a - 1) - a*x, x, inf)", [({"a": 3}, math.inf), ({}, -math.inf)]),
         ("limit(max(a, q) - tanh(x), x, inf)", [({}, 1), ({"a": 0.25}, -0.5)]),
         ("limit(abs(x^a - x), x, inf)", [({}, math.inf), ({"a": 1}, 0)]),
         ("leading(q*x + x^2, x, 0)", [({"x": 3}, 1.5), ({"x": 3, "q": 0}, 9)]),
@@ -54,23 +54,10 @@ def test_an_asymptotic_proof_says_where_its_right_side_vanishes():
     assert (row.verdict, row.conditions) == ("proved", ("q != 0",))
 
 
-def test_a_wrong_formula_for_a_limit_is_not_evaluated(monkeypatch):
-    monkeypatch.setattr("derivations.deriver.limit", lambda expr, x, target, region: target + 2)
-    with pytest.raises(relisym.NotEstablishedError, match="disagree"):
-        relisym.evaluate(PLAIN, "limit(sin(x)/x, x, 0)")
-
-
 def test_only_a_free_variable_may_be_infinite():
     assert float(relisym.evaluate(PLAIN, "exp(-t)", values={"t": "inf"})[0]) == 0
     with pytest.raises(relisym.InputError, match="the value for a: a value must be finite"):
         relisym.evaluate(PLAIN, "a", values={"a": "inf"})
-
-
-def test_powers_that_sympy_would_misorder_get_a_number_and_no_formula():
-    formula = "limit(tanh(x) + x^(a - 1) - a*x, x, inf)"
-    assert float(relisym.evaluate(PLAIN, formula, values={"a": 3})[0]) == math.inf
-    with pytest.raises(relisym.NotEstablishedError):
-        relisym.derive(PLAIN, formula)
 
 
 def random_formula(rng, depth):
