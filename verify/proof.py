@@ -13,11 +13,12 @@ from sympy.core.function import AppliedUndef
 
 from derivations import limits
 from derivations.algebra.identity import is_zero
-from derivations.algebra.nodes import Held, ResidueSum, nodes_in_order, substitute
+from derivations.algebra.nodes import Held, nodes_in_order, substitute
 from derivations.algebra.parameters import Range
 from derivations.algebra.rational import factored, is_finite_formula
 from derivations.algebra.region import TRUE_SIGNS, Region, gap, linear_solutions
 from derivations.budget import Patience, time_limit
+from derivations.calculus.induction import is_identity
 from derivations.calculus.laplace import expand_residue_sums
 from derivations.deriver import Deriver
 from derivations.errors import InputError, LimitError, NoClosedFormError, RelisymError
@@ -240,7 +241,7 @@ class Prover:
             return False
         difference = left - right
         if relation == "=":
-            return is_zero(difference, region, thorough and not difference.has(ResidueSum))
+            return (is_identity if thorough else is_zero)(difference, region)
         allowed = TRUE_SIGNS[relation]
         if region.signs(difference) <= allowed:
             return True

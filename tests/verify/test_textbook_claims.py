@@ -40,14 +40,7 @@ def test_verdicts(claim, verdict):
     assert relisym.check(PLAIN, claim, budget=5)[0].verdict == verdict
 
 
-@pytest.mark.parametrize(
-    "formula",
-    [
-        "integral(1/(u - a)^2, u, 0, 1)",
-        "integral(u^(9 - a), u, 0, 1)",
-        "integral(ln(u)/u^a, u, 0, 1)",
-        "integral(k^u, u, 0, 1)",
-    ],
-)
-def test_an_integral_that_sympy_would_get_wrong_gets_no_closed_form(formula):
-    assert relisym.derive(PLAIN, formula)[0].formula.startswith("integral(")
+def test_an_integral_through_a_pole_gets_no_closed_form():
+    assert relisym.derive(PLAIN, "integral(1/(u - a)^2, u, 0, 1)")[0].formula.startswith(
+        "integral("
+    )

@@ -63,8 +63,8 @@ def test_a_product_that_overflows_on_the_way(exported):
 
 @pytest.fixture
 def left_undone(monkeypatch):
-    """SymPy would spend seconds on looking for a closed form."""
-    monkeypatch.setattr("derivations.calculus.accumulation.attempt", lambda *_: None)
+    """These tests are about the quadrature and the loops, so no closed form is sought."""
+    monkeypatch.setattr("derivations.calculus.closed_forms.attempt", lambda *_: None)
 
 
 def test_an_integral_at_any_scale(exported, left_undone):
