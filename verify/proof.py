@@ -63,7 +63,7 @@ class Prover:
         # Most proofs are quick. A slow one is not worth its time until a search has found nothing.
         if quick := self._try(fixed, _QUICK_SECONDS, 2 * _QUICK_SECONDS):
             return Settlement(proved=True)
-        found = self._search()
+        found = self.search()
         if (
             quick is None
             and not found.candidates
@@ -80,7 +80,8 @@ class Prover:
                 return holds
         return None
 
-    def _search(self) -> Settlement:
+    def search(self) -> Settlement:
+        """For an inequality: only the search for a counterexample."""
         claim, model = self.claim, self.model
         parts = (claim.left, claim.right, claim.condition)
         left, right, condition = (self._quickest(part) for part in parts)

@@ -124,7 +124,7 @@ def test_the_search_finds_an_exact_counterexample(claim, fails):
 
 def test_a_vain_search_says_what_it_did():
     with raised_budget(3):
-        found = prover("sin(x)*cos(x*y) - cos(x)*sin(x*y) <= 1.001")._search()
+        found = prover("sin(x)*cos(x*y) - cos(x)*sin(x*y) <= 1.001").search()
     assert not found.candidates and found.finished
     assert found.searched.startswith("a joint search over x and y tried")
 
