@@ -25,7 +25,8 @@ from verify.inequalities.search import worst_value
 from verify.proof import Prover
 from verify.reference import QUICK_DIGITS
 from verify.relative_error import RelativeError, error_of, error_text
-from verify.trials import EXPECTED, FEWEST_POINTS, Tester, Trial
+from verify.tester import Tester
+from verify.trials import EXPECTED, FEWEST_POINTS, Trial
 
 _DERIVE_SECONDS = 3.0
 _PART_SECONDS = 2.0

@@ -19,6 +19,7 @@ from numeric.balls.numbers import Imprecise, bits_for, precision, to_mpf
 from numeric.evaluator import Evaluator
 from numeric.lambdified import mpmath_value
 from verify.examples import with_example_functions
+from verify.methods import DerivationFailedError
 from verify.methods.joint_search import Place
 from verify.reference import DIGITS, QUICK_DIGITS, Reference, agree, working_digits
 from verify.sampling import Sampler
@@ -28,10 +29,6 @@ _POINTS = 3
 _STAND_INS = 2
 _BRANCH_POINTS = 4
 _PATIENCE_SECONDS, _QUICK_SECONDS = 3.0, 0.1
-
-
-class DerivationFailedError(NotEstablishedError):
-    """A derived formula disagrees with the reference computation."""
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,8 @@ from verify.examples import with_example_functions
 from verify.proof import Prover
 from verify.relative_error import RelativeError, error_text
 from verify.sampling import Sampler
-from verify.trials import FEWEST_POINTS, Tester, Trial, deeper_trials, trials_at
+from verify.tester import Tester
+from verify.trials import FEWEST_POINTS, Trial, deeper_trials, trials_at
 
 DERIVE_SECONDS = 1.0
 """For a formula that the verdict did without. One that takes longer is too long to read."""

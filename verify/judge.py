@@ -23,14 +23,16 @@ from verify.approximations import Approximation
 from verify.claims import DEFAULT_TOLERANCE, Accuracy, Claim, Finding, Verdict, percent
 from verify.comparison import Outcome, compare_at
 from verify.confirmation import confirm, reference_for
+from verify.cross_check import DISAGREEMENT
 from verify.diagnosis import DERIVE_SECONDS, Diagnostician
 from verify.evidence import SHOWN_DIGITS, evidence, shown_point
 from verify.examples import needs_stand_ins
 from verify.figures import how_printed, misprints, printed_digits, within_digits
 from verify.reference import QUICK_DIGITS
 from verify.relative_error import error_of, error_text
-from verify.statements import DISAGREEMENT, Statement
-from verify.trials import EXPECTED, Tester, Trial, trials_at
+from verify.statements import Statement
+from verify.tester import Tester
+from verify.trials import EXPECTED, Trial, trials_at
 
 _FIGURE_DIGITS = 20  # beyond the printed ones
 _LONGEST_CORRECTION = 2_000  # symbols and operations, which is about a page of a report

@@ -12,7 +12,8 @@ from numeric.balls.numbers import ball, decimal_text, precision
 from verify.claims import Approach, Claim
 from verify.comparison import NOT_REAL, Outcome
 from verify.sampling import Sampler
-from verify.trials import EXPECTED, Tester
+from verify.tester import Tester
+from verify.trials import EXPECTED
 
 ERROR_DIGITS = 6
 _DIGITS = 20

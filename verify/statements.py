@@ -2,13 +2,10 @@
 
 Refuted needs a point where the sides certainly differ, and the reference's agreement on both.
 Proved needs a symbolic proof, no counterexample among the samples, and the reference's agreement.
-The samples evaluate derived formulas, so they cannot notice a wrong derivation. The reference can:
-it evaluates the claim as it was written, at the same points.
 """
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from itertools import chain
 
 import sympy as sp
@@ -21,32 +18,16 @@ from derivations.errors import NotEstablishedError
 from derivations.model.family import Point
 from numeric.evaluator import Evaluator
 from verify.claims import Claim, Finding, Verdict
-from verify.confirmation import DerivationFailedError, reference_for
+from verify.cross_check import DISAGREEMENT, CrossCheck, is_borne_out
 from verify.evidence import at_point, evidence, look_alike
 from verify.examples import stand_ins_of
 from verify.proof import Prover
-from verify.reference import DIGITS, QUICK_DIGITS
-from verify.relative_error import error_of
-from verify.trials import (
-    EXPECTED,
-    FEWEST_POINTS,
-    Miss,
-    Tester,
-    Trial,
-    deeper_trials,
-    far_points,
-    trials_at,
-)
-
-DISAGREEMENT = "relisym's value and its independent reference disagree"
+from verify.tester import Tester
+from verify.trials import EXPECTED, FEWEST_POINTS, Miss, Trial, deeper_trials, far_points, trials_at
 
 # Slow samples wait for the proof after this long, since a proof makes the rest of them needless.
 _SECONDS_BEFORE_PROOF = 0.5
-_TELLING_SECONDS = 0.4  # and five times the sweep's
-_ATTEMPTS_TO_CONFIRM = 4
 _MOST_DOUBTS = 3
-_MODERATE_RATIO = 30
-_SHORT_FRACTION = 10**9
 
 
 class Statement:
@@ -68,9 +49,6 @@ class Statement:
         self.is_derivation_wrong = False
         self._samples = tester.trials(self.claim, self.fixed)
         self._is_sampled = False
-        self._digits = DIGITS
-        self._confirmed: set[Evaluator] = set()
-        self._compared: set[int] = set()
 
     def finding(self, suspects: Callable[[], Sequence[Point]] = tuple) -> Finding:
         """`suspects` gives further points to try. Raises NotEstablishedError if it is undecided."""
@@ -88,13 +66,18 @@ class Statement:
         if not settlement.proved and self._closer_look_refutes():
             return self._refutation()
         self._require_values()
-        if self._reference_refutes():
+        check = CrossCheck(tester, claim, self.held)
+        if failure := check.counterexample(self.sweep_seconds):
+            self.counterexample, self.is_derivation_wrong = failure, True
             return self._refutation()
-        return self._proof() if settlement.proved else self._agreement(settlement.searched)
+        if settlement.proved:
+            return self._proof(check.digits)
+        return self._agreement(settlement.searched)
 
     def _sampling_refutes(self, seconds: float) -> bool:
         def samples() -> Iterable[Trial | Miss]:
-            patience, seen = None, Counter(t.evaluator for t in (*self.held, *self.misses))
+            patience, seen = None, Counter(trial.evaluator for trial in self.held)
+            seen.update(miss.evaluator for miss in self.misses)
             for trial in self._samples:
                 # The derivation has a limit of its own. The telling points, which come early, are
                 # worth more time than the rest.
@@ -164,73 +147,6 @@ class Statement:
         if not self.held:
             raise NotEstablishedError("no allowed values were found that meet the condition")
 
-    def _reference_refutes(self) -> bool:
-        """The reference must concur to all digits at one point, and differ at none it tries."""
-        if self._first_point_refutes():
-            return True
-        firsts = {trial.evaluator: trial for trial in reversed(self.held)}
-        telling = [t for t in reversed(firsts.values()) if t.evaluator not in self._confirmed]
-        telling += [trial for trial in self.held if trial.is_telling]
-        others = sorted(self.held, key=lambda trial: not _is_tied(trial))
-        sweep = self.sweep_seconds
-        for trials, seconds in ((telling, _TELLING_SECONDS + 5 * sweep), (others, sweep)):
-            patience = Patience(seconds)
-            for trial in trials:
-                if patience.is_over():
-                    break
-                if id(trial) not in self._compared and self._differs(trial, seconds + 0.2):
-                    return True
-        return False
-
-    def _first_point_refutes(self) -> bool:
-        trouble = None
-        for trial in self.held[:_ATTEMPTS_TO_CONFIRM]:
-            self._compared.add(id(trial))
-            try:
-                is_rough = not trial.outcome.certain and trial.outcome.digits < DIGITS
-                precise = self._precisely(trial) if is_rough else trial
-                concurs = precise.is_confirmed(DIGITS)
-            except EXPECTED as problem:
-                trouble = problem
-                continue
-            if not concurs:
-                return self._settle_disagreement(trial)
-            self._digits = reference_for(trial.evaluator).fewer_digits(*trial.sides) or DIGITS
-            self._confirmed.add(trial.evaluator)
-            return False
-        raise NotEstablishedError(f"it holds at the samples, but was not confirmed: {trouble}")
-
-    def _precisely(self, trial: Trial) -> Trial:
-        benches = self.tester.benches(self.claim)
-        return next(b for b in benches if b.evaluator is trial.evaluator).trial(trial.point, DIGITS)
-
-    def _differs(self, trial: Trial, seconds: float) -> bool:
-        self._compared.add(id(trial))
-        try:
-            concurs = trial.is_confirmed(QUICK_DIGITS, seconds)
-        except EXPECTED:
-            return False
-        if concurs:
-            self._confirmed.add(trial.evaluator)
-        return not concurs and self._settle_disagreement(
-            trial, trial.is_telling or _is_moderate(trial)
-        )
-
-    def _settle_disagreement(self, trial: Trial, must_explain: bool = True) -> bool:
-        """If numbers from the model side with the reference, the claim falls with the derivation.
-
-        At extreme values a reference can be wrong with nothing to show for it, so there its word
-        alone does not count.
-        """
-        with suppress(*EXPECTED):
-            direct = trial.as_written()
-            if not direct.outcome.satisfies(self.claim.relation) and is_borne_out(direct):
-                self.counterexample, self.is_derivation_wrong = direct, True
-                return True
-        if must_explain:
-            raise DerivationFailedError(DISAGREEMENT + at_point(trial.point))
-        return False
-
     def _refutation(self) -> Finding:
         trial = self.counterexample
         assert trial is not None
@@ -254,8 +170,8 @@ class Statement:
         ]
         return f"; it could not be evaluated for {', '.join(names)}" if names else ""
 
-    def _proof(self) -> Finding:
-        reason = f"shown symbolically, and the independent check concurs to {self._digits} digits"
+    def _proof(self, digits: int) -> Finding:
+        reason = f"shown symbolically, and the independent check concurs to {digits} digits"
         if self.claim.at_values:
             shown = evidence(self.held[0].point, self.held[0].outcome)
             return Finding(Verdict.PROVED, f"at the model's values only: {reason}", **shown)
@@ -288,39 +204,3 @@ class Statement:
         risky = [base for base in varying if 0 in region.signs(base)]
         found = (comparison(region.essential(base), sp.Ne) for base in risky)
         return tuple(sorted({c for c in found if c is not sp.true}, key=sp.default_sort_key))
-
-
-def is_borne_out(trial: Trial) -> bool:
-    """Whether the reference finds the same two values, closely enough to see how they differ."""
-    needed = trial.outcome.digits if trial.outcome.order else DIGITS
-    fewer = reference_for(trial.evaluator).fewer_digits(*trial.sides)
-    error = error_of(trial.outcome)
-    if fewer and error is not None and abs(error) < 10.0 ** (2 - fewer):
-        raise NotEstablishedError(f"the reference has only {fewer} digits here")
-    return trial.is_confirmed(needed)
-
-
-def _is_moderate(trial: Trial) -> bool:
-    """Whether each value is near 1 or near the model's own, and not a hair from a round number."""
-    defaults = trial.evaluator.model.defaults
-
-    def is_near(value: sp.Expr, usual: sp.Expr) -> bool:
-        return (
-            bool(usual)
-            and 1 / _MODERATE_RATIO <= abs(float(value) / float(usual)) <= _MODERATE_RATIO
-        )
-
-    return all(
-        not value
-        or (
-            (is_near(value, sp.S.One) or is_near(value, defaults.get(symbol, sp.S.One)))
-            and (not value.is_Rational or min(abs(value.p), value.q) < _SHORT_FRACTION)
-        )
-        for symbol, value in trial.point.items()
-    )
-
-
-def _is_tied(trial: Trial) -> bool:
-    """Sums and limits go wrong at edges and at equal parameters, if anywhere."""
-    values = list(trial.point.values())
-    return 0 in values or 1 in values or len(set(values)) < len(values)

@@ -9,4 +9,10 @@ from collections.abc import Callable
 
 import mpmath as mp
 
+from derivations.errors import NotEstablishedError
+
 Function = Callable[[mp.mpf], mp.mpf]
+
+
+class DerivationFailedError(NotEstablishedError):
+    """The reference contradicts a derived result. Other errors only say that it has no value."""

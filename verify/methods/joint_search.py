@@ -2,9 +2,8 @@
 
 A seeded scan gives starting points. From the best of them, SciPy's sequential quadratic programming
 moves the real variables in double precision, and a pattern search moves the whole ones. Newton's
-method on the conditions of Karush, Kuhn and Tucker, with derivatives from central differences, then
-brings the best results to the working precision. This is a search, and not a proof: it can miss a
-basin that no starting point lies in.
+method then brings the best results to the working precision. This is a search, and not a proof: it
+can miss a basin that no starting point lies in.
 """
 
 import math
@@ -18,6 +17,7 @@ from typing import NamedTuple
 import mpmath as mp
 
 from derivations.errors import InputError, NotEstablishedError
+from verify.methods.newton import stationary_point
 
 Place = tuple[mp.mpf, ...]
 Field = Callable[[Place], mp.mpf]
@@ -29,9 +29,6 @@ _MOST_POLISHED = 4
 _REACH = 30.0  # of a coordinate, which is the logarithm of the distance from an end
 # What the search in double precision cannot tell from zero, as a share of the value.
 _BLUR = 1e-6
-_NEWTON_STEPS = 12
-# With 8 digits in a value, this step balances their noise against the error of the differences.
-_NOISY_STEP = 3e-3
 
 
 @dataclass(frozen=True)
@@ -243,70 +240,8 @@ class _Search:
             def fields(us: Sequence[mp.mpf]) -> mp.matrix:
                 return mp.matrix([field(shifted(us)) for field in (problem.objective, *active)])
 
-            place = shifted(_stationary_point(fields, len(free), problem.is_noisy))
+            place = shifted(stationary_point(fields, len(free), problem.is_noisy))
         violation, value, _ = self.rated(place)
         if violation or self._free(place) != free or value > found.value + abs(value) * 10 * _BLUR:
             raise NotEstablishedError("the reference's search found no clear optimum")
         return place, value
-
-
-def _stationary_point(
-    fields: Callable[[Sequence[mp.mpf]], mp.matrix], size: int, is_noisy: bool
-) -> list[mp.mpf]:
-    """Near the origin, where the first field is stationary among the zeros of the others."""
-    bits = mp.mp.prec
-    # Central differences keep two thirds of the bits.
-    with mp.workprec(bits if is_noisy else 3 * bits // 2 + 30):
-        h = mp.mpf(_NOISY_STEP) if is_noisy else mp.ldexp(1, -mp.mp.prec // 3)
-        us = mp.zeros(size, 1)
-        for _ in range(_NEWTON_STEPS):
-            try:
-                step = _newton_step(lambda shift, us=us: fields(list(us + shift)), size, h)  # type: ignore[misc]
-            except ZeroDivisionError:
-                break
-            us += step
-            if mp.norm(step) <= (h / 4 if is_noisy else mp.ldexp(1, -bits // 2 - 8)):
-                return list(us)
-            if mp.norm(us) > 1:
-                break
-    raise NotEstablishedError("the reference's search found no clear optimum")
-
-
-def _newton_step(fields: Callable[[mp.matrix], mp.matrix], size: int, h: mp.mpf) -> mp.matrix:
-    units = [mp.unitvector(size, k + 1) for k in range(size)]
-    shifts = [h * mp.matrix(unit) for unit in units]
-    middle = fields(mp.zeros(size, 1))
-    sides = [(fields(shift), fields(-shift)) for shift in shifts]
-    slopes = mp.matrix([list((above - below) / (2 * h)) for above, below in sides])
-    bends = {(k, k): (a + b - 2 * middle) / h**2 for k, (a, b) in enumerate(sides)}
-    for j, k in combinations(range(size), 2):
-        both = fields(shifts[j] + shifts[k]) + fields(-shifts[j] - shifts[k]) - 2 * middle
-        bends[j, k] = bends[k, j] = (both / h**2 - bends[j, j] - bends[k, k]) / 2
-    kept = _independent_columns(slopes)
-    weights = {0: mp.mpf(1)}
-    if kept:
-        normals = mp.matrix([list(slopes.column(c)) for c in kept])
-        multipliers = mp.lu_solve(normals * normals.T, -normals * slopes.column(0))
-        weights |= dict(zip(kept, multipliers, strict=True))
-    system, right = mp.zeros(size + len(kept)), mp.zeros(size + len(kept), 1)
-    scale = max(abs(x) for x in (middle[0], *slopes.column(0), *(b[0] for b in bends.values())))
-    for (j, k), bend in bends.items():
-        system[j, k] = mp.fsum(weight * bend[c] for c, weight in weights.items()) / scale
-        right[j] = -slopes[j, 0] / scale
-    for row, c in enumerate(kept, size):
-        right[row] = -middle[c]
-        for j in range(size):
-            system[row, j] = system[j, row] = slopes[j, c]
-    return mp.lu_solve(system, right)[:size, 0]
-
-
-def _independent_columns(slopes: mp.matrix) -> list[int]:
-    """The constraints whose normals are independent, by the method of Gram and Schmidt."""
-    basis: dict[int, mp.matrix] = {}
-    for c in range(1, slopes.cols):
-        normal = slopes.column(c)
-        for unit in basis.values():
-            normal -= mp.fdot(unit, normal) * unit
-        if mp.norm(normal) > _BLUR * mp.norm(slopes.column(c)):
-            basis[c] = normal / mp.norm(normal)
-    return list(basis)

@@ -1,0 +1,179 @@
+"""Running a claim over the sample points."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from copy import copy
+from dataclasses import replace
+from itertools import islice, tee
+
+import sympy as sp
+
+from derivations.algebra.nodes import At, Quantity
+from derivations.algebra.region import boundaries_of
+from derivations.budget import time_limit
+from derivations.errors import (
+    LimitError,
+    NoClosedFormError,
+    UndefinedError,
+)
+from derivations.model.family import Derivation, Point
+from numeric.evaluator import Evaluator
+from numeric.formula import needed_values
+from verify.claims import Claim
+from verify.comparison import (
+    NameComparedError,
+    digits_needed,
+)
+from verify.examples import with_example_functions
+from verify.methods.rounding import OPAQUE, is_opaque
+from verify.sampling import Sampler
+from verify.suspects import competing_rates, delicate_places
+from verify.trials import EXPECTED, Bench, Miss, Trial
+
+_DERIVE_SECONDS = 10.0
+_FIRST_POINT_SECONDS = 2.0
+# Where each value takes a quadrature or a search, only the first point gets all the digits.
+_LATER_DIGITS = 20
+_MOST_FIRST_MISSES = 8
+_MOST_TELLING_SWITCHES = 3
+
+
+class Tester:
+    """Remembers derivations and points, so that the claims about one model can share them."""
+
+    def __init__(self, evaluator: Evaluator) -> None:
+        self.evaluator = evaluator
+        self._samples: dict[object, Iterator[Point]] = {}
+        self._derivations: dict[sp.Basic, Derivation | None] = {}
+        self._too_slow: dict[sp.Basic, float] = {}
+        self._derived_nodes: set[sp.Basic] = set()
+
+    def derived(self, expr: sp.Basic, seconds: float = _DERIVE_SECONDS) -> Derivation | None:
+        if not is_opaque(expr):
+            return Derivation(expr)
+        if expr not in self._derivations and seconds > self._too_slow.get(expr, 0):
+            try:
+                with time_limit(seconds, "the derivation"):
+                    self._derivations[expr] = self.evaluator.deriver.compact(expr)
+                self._derived_nodes |= expr.atoms(*OPAQUE)
+            except (NoClosedFormError, UndefinedError):
+                self._derivations[expr] = None
+            except LimitError:
+                self._too_slow[expr] = seconds
+        return self._derivations.get(expr)
+
+    def benches(self, claim: Claim, seconds: float = _DERIVE_SECONDS) -> list[Bench]:
+        """One for each stand-in. `seconds` are allowed for deriving each side."""
+        sides = (claim.left, claim.right)
+        derived = [self.derived(side, seconds) or Derivation(side) for side in sides]
+        applies = sp.And(*(c for found in derived for c in found.conditions))
+        condition = self.derived(claim.condition)
+        given = condition.formula if condition and not condition.conditions else claim.condition
+        parts = (*sides, *(found.formula for found in derived), applies, given)
+        return [
+            Bench(evaluator, (left, right), (quick_left, quick_right), *conditions)
+            for evaluator, (left, right, quick_left, quick_right, *conditions) in (
+                with_example_functions(self.evaluator, *parts)
+            )
+        ]
+
+    def trials(self, claim: Claim, fixed: Point) -> Iterator[Trial | Miss]:
+        """Outcomes at sample points, or at the `fixed` one for a claim about the model's values."""
+        digits = digits_needed(claim.left, claim.right)
+        if claim.at_values:
+            for bench in self.benches(claim, seconds=0):
+                point = needed_values(set(bench.symbols), fixed)
+                if bench.evaluator.holds(bench.condition, fixed):
+                    yield replace(bench, quick=bench.sides).trial(point, digits)
+            return
+        if failure := self._first_failure(claim, digits):
+            yield failure
+        benches = self.benches(claim)
+        yield from _in_turn([self.sampled(bench, digits, len(benches) > 1) for bench in benches])
+
+    def _first_failure(self, claim: Claim, digits: int) -> Trial | None:
+        """Most false claims fail at the model's own values, where numbers need no derivation."""
+        nodes = sp.Tuple(claim.left, claim.right).atoms(*OPAQUE)
+        # A chain's operators go through its transforms. Any other's would take a quadrature or the
+        # like, which costs more than the derivation.
+        is_direct = all(isinstance(node, Quantity | At) for node in nodes)
+        if nodes <= self._derived_nodes or not (
+            is_direct or self.evaluator.model.family.has_transforms
+        ):
+            return None
+        bench = self.benches(claim, seconds=0)[0]
+        with suppress(*EXPECTED):
+            for point in islice(self.group(bench, Sampler.ordinary), 1):
+                trial = bench.trial(point, digits, _FIRST_POINT_SECONDS)
+                if not trial.outcome.satisfies(claim.relation):
+                    return trial
+        return None
+
+    def sampled(self, bench: Bench, digits: int, may_fail: bool = True) -> Iterator[Trial | Miss]:
+        """Unless it `may_fail`, a claim with no symbols that has no value raises the reason."""
+        successes = 0
+        for count, (point, is_telling) in enumerate(self._points(bench)):
+            wanted = min(digits, _LATER_DIGITS) if successes and bench.is_costly else digits
+            try:
+                trial = bench.trial(point, wanted)
+            except EXPECTED as problem:
+                if isinstance(problem, NameComparedError) or not (bench.symbols or may_fail):
+                    raise
+                yield Miss(bench.evaluator, point, problem)
+                if not successes and bench.is_costly and count >= _MOST_FIRST_MISSES:
+                    return
+            else:
+                successes += 1
+                yield replace(trial, is_telling=True) if is_telling else trial
+
+    def _points(self, bench: Bench) -> Iterator[tuple[Point, bool]]:
+        def branches() -> Iterator[Point]:
+            pairs = zip(bench.quick, bench.sides, strict=True)
+            derived = boundaries_of(*(quick for quick, side in pairs if quick != side))
+            yield from self.group(bench, Sampler.sides, tuple(derived[:_MOST_TELLING_SWITCHES]))
+
+        def around() -> Iterator[Point]:
+            switches = boundaries_of(*bench.quick, bench.applies, bench.condition)
+            switches += delicate_places(sp.Add(*bench.sides, evaluate=False))
+            yield from self.group(bench, Sampler.around, tuple(switches))
+
+        ordinary, seen = self.group(bench, Sampler.ordinary), set()
+        groups = (
+            (islice(ordinary, 2), False),
+            (self.group(bench, Sampler.telling), True),
+            (self.group(bench, Sampler.ties, tuple(competing_rates(*bench.sides))), True),
+            (branches(), True),
+            (ordinary, False),
+            (self.group(bench, Sampler.special), False),
+            (around(), False),
+            (self.group(bench, Sampler.wide), False),
+        )
+        for points, is_telling in groups:
+            for point in points:
+                if (key := frozenset(point.items())) not in seen:
+                    seen.add(key)
+                    yield point, is_telling
+
+    def group(
+        self, bench: Bench, kind: Callable[..., Iterator[Point]], *arguments: object
+    ) -> Iterator[Point]:
+        """Claims about the same symbols share their points, and so the reference's work on them."""
+        key = (bench.evaluator, bench.symbols, bench.condition, kind, arguments)
+        if key not in self._samples:
+            sampler = Sampler(bench.evaluator, bench.symbols, bench.condition, kind.__name__)
+            (self._samples[key],) = tee(kind(sampler, *arguments), 1)
+        try:
+            yield from copy(self._samples[key])
+        except GeneratorExit:
+            raise
+        except BaseException:  # a time limit ends the shared generator, which would then seem empty
+            self._samples.pop(key, None)
+            raise
+
+
+def _in_turn(streams: list[Iterator[Trial | Miss]]) -> Iterator[Trial | Miss]:
+    while streams:
+        stream = streams.pop(0)
+        for item in islice(stream, 1):
+            streams.append(stream)
+            yield item
