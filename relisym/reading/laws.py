@@ -17,7 +17,7 @@ from derivations.laws.law import map_laws
 from derivations.laws.own import AGE, Survival
 from derivations.model.family import expressions_in
 from derivations.random_variables.expectations import derived
-from derivations.random_variables.nodes import RandomVariable, random_variable, refuse_random
+from derivations.random_variables.nodes import RandomVariable, refuse_random
 from derivations.random_variables.unspecified import Unspecified
 from relisym.language import Scope, parse_call
 from relisym.language.parser import Call
@@ -101,8 +101,6 @@ def read_law(
             raise InputError('give the law a name under [laws], such as X = "any", and use it here')
         if scope.laws and name.isidentifier() and name not in laws:
             raise InputError(f"unknown law '{name}'{suggestion(name, [*scope.laws, *laws])}")
-        for word in set(re.findall(r"\w+", text)).intersection(scope.laws):
-            scope = scope.binding(word, random_variable(word, scope.laws[word]))
         if re.search(r"\bsurvival\s*\(", text):
             scope = scope.binding("t", AGE)
         law = reader.law(parse_call(text, scope, (*laws, *classes), "law"))

@@ -1,5 +1,7 @@
 """Results for an unspecified life, against the textbook and against concrete laws."""
 
+import math
+
 import pytest
 import sympy as sp
 
@@ -69,6 +71,16 @@ def test_a_name_stands_inside_another_law():
     named = replacement("mixture(0.25, X, Y)", laws=laws)
     written = replacement(f"mixture(0.25, {laws['X']}, {laws['Y']})")
     assert named.family.lifetime == written.family.lifetime
+
+
+def test_a_survival_formula_may_use_named_laws():
+    laws = {"X": "uniform(low=0, high=2)", "Y": "exponential(mean=3)"}
+    model = replacement("survival(sf(X, t)*sf(Y, t))", laws=laws)
+    assert model.family.lifetime.support.high == 2
+    (cost,) = relisym.evaluate(model, "run_to_failure.cost")
+    assert float(cost.value) == pytest.approx(5 / (3 - 4.5 * (1 - math.exp(-2 / 3))))
+    scaled = replacement("rayleigh(scale=mean(Y))", laws=laws)
+    assert scaled.family.lifetime.scale == 3
 
 
 @pytest.mark.sweep
