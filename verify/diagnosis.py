@@ -23,7 +23,7 @@ from numeric.balls.numbers import Imprecise, ball, precision, to_sympy
 from verify.claims import Claim, Fault
 from verify.edits import Edit, fitting_edits, is_close
 from verify.evidence import at_point, too_far
-from verify.examples import with_example_functions
+from verify.examples import needs_stand_ins, with_example_functions
 from verify.proof import Prover
 from verify.relative_error import RelativeError, error_text
 from verify.sampling import Sampler
@@ -34,7 +34,8 @@ DERIVE_SECONDS = 1.0
 """For a formula that the verdict did without. One that takes longer is too long to read."""
 
 _EDIT_SECONDS = 3.0
-_SAMPLING_SECONDS = 1.5
+_SAMPLING_SECONDS = 1.0
+_CONDITION_SECONDS = 2.0
 _SCREEN_BITS = 128
 _MOST_CONDITIONS = 12
 _MOST_SHOWN = 2
@@ -97,6 +98,8 @@ class Diagnostician:
     def _holds(self, written: Claim) -> bool:
         claim, held, patience = written.as_comparison(), [], Patience(_SAMPLING_SECONDS)
         try:
+            if self._includes_counterexample(claim):
+                return False
             for trial in self.tester.trials(claim, {}):
                 if isinstance(trial, Trial):
                     if not trial.outcome.satisfies(claim.relation):
@@ -108,11 +111,18 @@ class Diagnostician:
                 return False
             harder = deeper_trials(held)
             if claim.relation != "=":
-                suspects = Prover(self.tester.evaluator.deriver, claim).settle({}).candidates
+                suspects = Prover(self.tester.evaluator.deriver, claim).search().candidates
                 harder = chain(harder, trials_at(self.tester.benches(claim)[0], suspects))
             return all(trial.outcome.satisfies(claim.relation) for trial in harder)
         except RelisymError:
             return False
+
+    def _includes_counterexample(self, claim: Claim) -> bool:
+        """Whether a narrower claim is still made at the point where this one failed."""
+        if claim.condition == self.claim.condition or needs_stand_ins(self.model):
+            return False
+        known = self.model.symbols_of(claim.condition) <= self.trial.point.keys()
+        return known and self.trial.evaluator.holds(claim.condition, self.trial.point)
 
     def _edit(self) -> Fault | None:
         claim, other = self.claim, self.other
@@ -184,9 +194,12 @@ class Diagnostician:
 
     def _conditions(self) -> Iterator[Fault]:
         shown: list[sp.Basic] = []
+        patience = Patience(_CONDITION_SECONDS)
         for condition in islice(dict.fromkeys(self._candidate_conditions()), _MOST_CONDITIONS):
             if not isinstance(condition, sp.Rel | sp.And) or self._restates_claim(condition):
                 continue
+            if patience.is_over():
+                return
             if shown:
                 region = self.model.region.assuming(condition)
                 change = {condition.lhs: condition.rhs} if isinstance(condition, sp.Eq) else {}
@@ -199,6 +212,9 @@ class Diagnostician:
                 return
 
     def _restates_claim(self, condition: sp.Basic) -> bool:
+        parts = condition.atoms(sp.Rel)
+        if self.claim.relation in _RELATIONS and not all(_is_simple(gap(part)) for part in parts):
+            return True  # it is no easier to see that it holds than that the claim does
         difference = self.claim.left - self.claim.right
         if not isinstance(condition, sp.Rel) or not is_finite_formula(difference):
             return False
@@ -222,10 +238,11 @@ class Diagnostician:
         is_plain = not difference.has(Held, sp.Piecewise) and is_finite_formula(difference)
         if (left, right) != sides and is_plain:
             yield from self._solved_conditions(region.essential(difference))
+        if self.claim.relation in _RELATIONS:  # an inequality holds on many a line by chance
+            return
         for symbol in self.symbols:
             yield from (sp.Eq(symbol, end) for end in region.range_of(symbol).closed_ends)
-        if self.claim.relation not in _RELATIONS:  # an inequality holds on many a line by chance
-            yield from (sp.Eq(first, second) for first, second in combinations(self.symbols, 2))
+        yield from (sp.Eq(first, second) for first, second in combinations(self.symbols, 2))
 
     def _solved_conditions(self, difference: sp.Expr) -> Iterator[sp.Basic]:
         """Where the sides meet, if that is simple. Otherwise it is only the claim over again."""

@@ -115,7 +115,9 @@ class Checker:
             ruling = self._rulings[index]
             finding = ruling.explained() if is_explained else ruling.finding
             if index not in self._rows or finding is not ruling.finding:
-                self._rows[index] = Check(**check_fields(self.judge.model, text, claim, finding))
+                latex = self._rows[index].claim_latex if index in self._rows else None
+                fields = check_fields(self.judge.model, text, claim, finding, latex)
+                self._rows[index] = Check(**fields)
             return self._rows[index]
 
 
@@ -134,7 +136,10 @@ def _as_written(model: Model, text: str) -> str:
     return typeset_claim(named, scope.declared_names(), legend)
 
 
-def check_fields(model: Model, text: str, claim: Claim, finding: Finding) -> dict[str, Any]:
+def check_fields(
+    model: Model, text: str, claim: Claim, finding: Finding, latex: str | None = None
+) -> dict[str, Any]:
+    """The fields of a `Check`. `latex` spares typesetting the claim again."""
     declared = Scope.of(model).declared_names()
     show = partial(_shown, declared)
     right_formula = right_latex = None
@@ -161,7 +166,7 @@ def check_fields(model: Model, text: str, claim: Claim, finding: Finding) -> dic
         "right": finding.right,
         "right_formula": right_formula,
         "right_latex": right_latex,
-        "claim_latex": _as_written(model, model.properties.get(text, text)),
+        "claim_latex": latex or _as_written(model, model.properties.get(text, text)),
         "diagnosis": tuple(
             Diagnosis(fault.kind, fault.text.format(*map(show, fault.formulas)))
             for fault in finding.faults

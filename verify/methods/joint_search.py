@@ -27,6 +27,7 @@ _SEARCH_BITS = 96
 _STARTS = 3
 _MOST_POLISHED = 4
 _REACH = 30.0  # of a coordinate, which is the logarithm of the distance from an end
+_SPREADS, _NOISY_SPREADS = (2, 6, 14), (1, 2, 4)  # of the coordinates in the scan
 # What the search in double precision cannot tell from zero, as a share of the value.
 _BLUR = 1e-6
 
@@ -83,11 +84,14 @@ def minimise_jointly(problem: Problem, hints: Sequence[Place]) -> list[tuple[Pla
     """The best local minima found, with their values; none if no feasible point was found."""
     search = _Search(problem)
     with mp.workprec(min(_SEARCH_BITS, mp.mp.prec)):
-        scanned = sorted(map(search.rated, search.starting_points()))
-        starts = [tuple(map(Axis.nearest, problem.axes, hint)) for hint in hints]
-        starts += [found.place for found in scanned[:_STARTS]]
-        for start in starts:
-            search.descend(start)
+        scanned = sorted(map(search.rated, search.starting_points(hints)))
+        for hint in hints:
+            # Newton's method will test a hint, and takes fewer of the slow noisy values.
+            search.descend(tuple(map(Axis.nearest, problem.axes, hint)), not problem.is_noisy)
+        for found in scanned[:_STARTS]:
+            # A noisy value is slow too, so only a point that already looks best is followed.
+            if not (problem.is_noisy and any(other[:2] <= found[:2] for other in search.visited)):
+                search.descend(found.place)
         feasible = sorted(found for found in search.visited if not found.violation)
         best: list[_Rated] = []
         for found in feasible:
@@ -113,12 +117,17 @@ class _Search:
         pairs = enumerate(zip(self.axes, place, strict=True))
         return [k for k, (axis, x) in pairs if not axis.is_whole and axis.low < x < axis.high]
 
-    def starting_points(self) -> set[Place]:
+    def starting_points(self, hints: Sequence[Place]) -> set[Place]:
         draw, count = random.Random(_SEED), self.problem.scanned
+        spreads, centres = _SPREADS, [0.0] * len(self.axes)
+        if self.problem.is_noisy:  # far out, a quadrature in doubles is at its slowest
+            spreads = _NOISY_SPREADS
+            for hint in hints:
+                centres = [min(max(z, -9), 14) for z in map(Axis.coordinate, self.axes, hint)]
         points = set()
         for k in range(count):
-            spread = (2, 6, 14)[k % 3]
-            points.add(tuple(a.nearest(a.place(draw.uniform(-spread, spread))) for a in self.axes))
+            zs = (centre + draw.uniform(-1, 1) * spreads[k % 3] for centre in centres)
+            points.add(tuple(a.nearest(a.place(z)) for a, z in zip(self.axes, zs, strict=True)))
         if len(self.whole) == len(self.axes):  # the corner of small numbers is tried in full
             side = range(round((4 * count) ** (1 / len(self.axes))))
             rows = ({a.nearest(max(a.low, -len(side) // 2) + k) for k in side} for a in self.axes)
@@ -176,9 +185,9 @@ class _Search:
                 for steps in product((1, -1), repeat=count):
                     yield dict(zip(chosen, steps, strict=True))
 
-    def descend(self, start: Place) -> None:
+    def descend(self, start: Place, settles: bool = True) -> None:
         """A pattern search over the whole variables, with a stride that doubles while it helps."""
-        best, is_moving = self._settled(start), True
+        best, is_moving = (self._settled if settles else self.rated)(start), True
         tried = {tuple(start[k] for k in self.whole)}
         self.visited.append(best)
         while is_moving:
@@ -209,7 +218,10 @@ class _Search:
             for end, side in ((axis.low, -1), (axis.high, 1)):
                 if found.place[k] in (axis.low, axis.high) or (axis.is_whole and mp.isfinite(end)):
                     continue
-                nearer = axis.nearest(axis.place(axis.coordinate(found.place[k]) + 2 * side))
+                z = axis.coordinate(found.place[k])
+                if self.problem.is_noisy and z * side < _NOISY_SPREADS[-1]:
+                    continue
+                nearer = axis.nearest(axis.place(z + 2 * side))
                 if not is_no_worse(self.rated(_replaced(found.place, {k: nearer}))):
                     continue
                 if is_no_worse(self.rated(at_end := _replaced(found.place, {k: end}))):

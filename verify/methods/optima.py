@@ -65,7 +65,7 @@ class Optimiser:
         farthest = _FARTHEST
         if self._curve(self.objective, x, self.point).has_growing_sums:
             farthest = _LONGEST_SUM if self.goal.is_plain else _LONGEST_SUM_JOINTLY
-        return Axis(low, high, bool(x.is_integer), farthest)
+        return Axis(low, high, bool(x.is_integer), mp.mpf(farthest))
 
     def _value(self, expr: sp.Expr, point: Values) -> mp.mpf:
         """Far out on a scan a formula may cancel, and the noise would pass for a minimum."""
@@ -140,7 +140,7 @@ class Optimiser:
         fields = [(c.relation, self._scaled(c, axes)) for c in conditions]
         scanned = 300
         if is_opaque(objective):
-            scanned = 12 * len(axes) if is_noisy else 60
+            scanned = 6 * len(axes) if is_noisy else 60
         return Problem(
             partial(self._at_place, objective, axes),
             axes,
