@@ -1,7 +1,7 @@
 """The sparse chain that a program describes, with its labels and rewards."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import compress, count
 
 import sympy as sp
@@ -20,6 +20,8 @@ from relisym.prism.variables import StateNames, lay_out
 from relisym.prism.weights import Weights
 
 _MAX_NAMED_STATES = 12
+_Earning = tuple[list[bool], Callable[[int], int]]
+"""Whether each state earns, and from a state to the term that it earns, or -1 for nothing."""
 
 
 def build(
@@ -36,12 +38,12 @@ def build(
     compiler, terms = Compiler(program.text, meaning), Terms(layout)
     weights = Weights(program.text, terms, discrete, constants.note_weight)
     explorer = Explorer(program, compiler, names, weights)
+    # A mistake in a label or a reward should show before a long exploration.
     for body in program.labels.values():
-        compiler.code(body, BOOL)  # so that a mistake shows before a long exploration
-    rewards = {
-        name: [(item.action, _earning(item, compiler, names, terms)) for item in items]
-        for name, items in program.rewards.items()
-    }
+        compiler.code(body, BOOL)
+    for item in (item for items in program.rewards.values() for item in items):
+        compiler.code(item.guard, BOOL)
+        compiler.code(item.amount, DOUBLE)
     try:
         explorer.explore(layout, discrete)
     except LimitError as problem:
@@ -56,17 +58,16 @@ def build(
     if not program.labels and len(names) <= _MAX_NAMED_STATES:
         layout.labels = {name[1:-1]: frozenset([state]) for state, name in enumerate(names)}
     layout.labels |= {"init": frozenset([0]), "deadlock": frozenset(explorer.deadlocks)}
-    for name, items in rewards.items():
+    for name, items in program.rewards.items():
+        earnings = [(item.action, _earnings(item, compiler, names, terms)) for item in items]
+        in_states = (earning for action, earning in earnings if action is None)
         layout.state_rewards[name] = Entries(
             (state, term)
-            for action, code in items
-            if action is None
-            for state, term in enumerate(names.values(code))
-            if term >= 0
+            for holds, term_in in in_states
+            for state in compress(count(), holds)
+            if (term := term_in(names.states[state])) >= 0
         )
-        on_moves = [
-            (explorer.actions[action], code) for action, code in items if action is not None
-        ]
+        on_moves = [(explorer.actions[a], earning) for a, earning in earnings if a is not None]
         layout.move_rewards[name] = Entries(_move_rewards(layout, explorer, names, terms, on_moves))
     rules = tuple(weights.rules.values())
     return SparseChain(discrete, layout, terms.formulas, rules, weights.remarks()), weights.sums
@@ -76,16 +77,13 @@ def _members(truths: list[bool]) -> States:
     return frozenset(compress(count(), truths))
 
 
-def _earning(item: Reward, compiler: Compiler, names: StateNames, terms: Terms) -> Code:
-    """Code for the term that is earned, or -1 for nothing."""
-    guard = compiler.function(item.guard, BOOL, names.describe)
+def _earnings(item: Reward, compiler: Compiler, names: StateNames, terms: Terms) -> _Earning:
     amount = compiler.function(item.amount, DOUBLE, names.describe)
 
     def term(state: int) -> int:
-        value = amount.run(state) if guard.run(state) else 0
-        return terms.number(*parts(value)) if value else -1
+        return terms.number(*parts(value)) if (value := amount.run(state)) else -1
 
-    return Code(term, "term", guard.reads | amount.reads)
+    return names.truths(item.guard, compiler), remembering(term, amount.reads)
 
 
 def _move_rewards(
@@ -93,13 +91,13 @@ def _move_rewards(
     explorer: Explorer,
     names: StateNames,
     terms: Terms,
-    items: list[tuple[int, Code]],
+    items: list[tuple[int, _Earning]],
 ) -> Iterator[tuple[int, int]]:
     by_action = defaultdict(list)
-    for action, code in items:
-        by_action[action].append(remembering(code.run, code.reads))
+    for action, earning in items:
+        by_action[action].append(earning)
     moves = zip(layout.sources, layout.weights, explorer.taken, strict=True)
     for source, weight, action in moves if items else ():
-        for earning in by_action.get(action, ()):
-            if (term := earning(names.states[source])) >= 0:
+        for holds, term_in in by_action.get(action, ()):
+            if holds[source] and (term := term_in(names.states[source])) >= 0:
                 yield source, terms.product(weight, term)

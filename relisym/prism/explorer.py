@@ -13,7 +13,8 @@ from derivations.errors import InputError
 from derivations.families.sparse.layout import ONE, Layout, check_size
 from relisym.prism.compiler import BOOL, DOUBLE, Code, Compiler, fixed, remembering
 from relisym.prism.program import Program
-from relisym.prism.syntax import Command, Module, Name, Node
+from relisym.prism.rules import NO_ACTION, Rule
+from relisym.prism.syntax import Command, Name, Node
 from relisym.prism.values import Scaled, Value
 from relisym.prism.variables import StateNames
 from relisym.prism.weights import Weights
@@ -21,8 +22,9 @@ from relisym.prism.weights import Weights
 Move = tuple[int, int]
 """A term, and what to add to the state."""
 
-NO_ACTION = -1
-"""Marks the loop of a discrete chain's deadlock, which earns no action reward."""
+# Measured: arrays pay from this many states in a frontier, and one more for each command.
+_WIDE_FRONTIER = 16
+_MAX_FRONTIER = 20_000  # states at a time, so that the limits are met in good time
 
 
 class Offer(NamedTuple):
@@ -48,20 +50,44 @@ class Explorer:
                     self.actions[action] = len(self._partners)
                     self._partners.append([])
                 self._partners[self.actions[action]].append(number)
-        self._modules = [self._module(module) for module in program.modules]
+        self._rules = [[self._rule(command) for command in m.commands] for m in program.modules]
+        self._modules = [self._module(rules) for rules in self._rules]
         self.taken = array("i")  # each transition's action
         self.deadlocks: list[int] = []
 
     def explore(self, layout: Layout, discrete: bool) -> None:
-        states, terms = self._names.states, self._weights.terms
+        """Breadth first. A wide frontier is taken in arrays, unless something goes wrong in it."""
+        states, done, frontiers = self._names.states, 0, None
         numbers = {states[0]: 0}
-        sources, targets, weights, taken = (
-            layout.sources,
-            layout.targets,
-            layout.weights,
-            self.taken,
-        )
-        for source, state in enumerate(states):  # which grows meanwhile
+        wide = _WIDE_FRONTIER + sum(len(rules) for rules in self._rules)
+        while done < len(states):
+            end = min(len(states), done + _MAX_FRONTIER)
+            if end - done >= wide and frontiers is None:
+                from relisym.prism.frontiers import Frontiers  # NumPy is slow to load
+
+                frontiers = Frontiers(self._rules, self._compiler, self._names, self._weights.terms)
+            found = (
+                frontiers.moves(done, end, numbers, discrete)
+                if frontiers and end - done >= wide
+                else None
+            )
+            if found is None:
+                self._one_by_one(layout, range(done, end), numbers, discrete)
+            else:
+                arrays = (layout.sources, layout.targets, layout.weights, self.taken)
+                for known, more in zip(arrays, found.columns, strict=True):
+                    known.frombytes(more)
+                self.deadlocks += found.deadlocks
+                check_size(len(states), len(layout.sources))
+            done = end
+
+    def _one_by_one(
+        self, layout: Layout, frontier: range, numbers: dict[int, int], discrete: bool
+    ) -> None:
+        states, terms, taken = self._names.states, self._weights.terms, self.taken
+        sources, targets, weights = layout.sources, layout.targets, layout.weights
+        for source in frontier:
+            state = states[source]
             choices, enabled = self._enabled(state)
             first = len(sources)
             for action, moves in enabled:
@@ -115,13 +141,13 @@ class Explorer:
         blocked = any(not (offer.moves or offer.fault) for offer in (a, b))
         return Offer(a.commands * b.commands, moves, None if blocked else a.fault or b.fault)
 
-    def _module(self, module: Module) -> Callable[[int], dict[int, Offer]]:
+    def _module(self, rules: list[Rule]) -> Callable[[int], dict[int, Offer]]:
         commands, reads = [], 0
-        for command in module.commands:
-            guard = self._compiler.function(command.guard, BOOL, self._names.describe)
-            effect = self._command(command)
+        for rule in rules:
+            guard = self._compiler.function(rule.command.guard, BOOL, self._names.describe)
+            effect = self._effect(rule)
             holds, offer_in = (remembering(code.run, code.reads) for code in (guard, effect))
-            commands.append((self.actions[command.action], holds, offer_in))
+            commands.append((rule.action, holds, offer_in))
             reads |= guard.reads | effect.reads
 
         def offers(state: int) -> dict[int, Offer]:
@@ -134,28 +160,39 @@ class Explorer:
 
         return remembering(offers, reads)
 
-    def _command(self, command: Command) -> Code:
+    def _rule(self, command: Command) -> Rule:
         describe, at = self._names.describe, command.guard.at
-        rates, changes, reads = [], [], 0
-        for weight, assignments in command.branches:
-            rate = self._compiler.function(weight, DOUBLE, describe) if weight else fixed(1, DOUBLE)
-            update = self._update([self._assignment(*assignment) for assignment in assignments])
-            rates.append(rate.run)
-            changes.append(remembering(update.run, update.reads))
-            reads |= rate.reads | update.reads
+        codes = [
+            self._compiler.function(weight, DOUBLE, describe) if weight else fixed(1, DOUBLE)
+            for weight, _ in command.branches
+        ]
+        rates, reads = [code.run for code in codes], reduce(or_, (code.reads for code in codes))
         places = [weight.at if weight else at for weight, _ in command.branches]
         # Keyed by identity, since equal rates are mostly one object; kept so that no id is reused.
         known: dict[tuple[int, ...], tuple[list[Value], list[tuple[int, int]]]] = {}
 
+        def terms(state: int) -> list[tuple[int, int]]:
+            weights = [rate(state) for rate in rates]
+            if (key := tuple(map(id, weights))) not in known:
+                if len(known) > 2_000:
+                    known.clear()
+                numbered = self._weights.numbered(weights, places, at, partial(describe, state))
+                known[key] = weights, numbered
+            return known[key][1]
+
+        branches = Code(remembering(terms, reads), "branches", reads)
+        return Rule(command, self.actions[command.action], branches)
+
+    def _effect(self, rule: Rule) -> Code:
+        changes, reads, branches = [], rule.branches.reads, rule.branches.run
+        for _, assignments in rule.command.branches:
+            update = self._update([self._assignment(*assignment) for assignment in assignments])
+            changes.append(remembering(update.run, update.reads))
+            reads |= update.reads
+
         def offer(state: int) -> Offer:
             try:
-                weights = [rate(state) for rate in rates]
-                if (key := tuple(map(id, weights))) not in known:
-                    if len(known) > 2_000:
-                        known.clear()
-                    terms = self._weights.numbered(weights, places, at, partial(describe, state))
-                    known[key] = weights, terms
-                return Offer(1, [(term, changes[k](state)) for k, term in known[key][1]], None)
+                return Offer(1, [(term, changes[k](state)) for k, term in branches(state)], None)
             except InputError as fault:
                 return Offer(1, [], fault)
 

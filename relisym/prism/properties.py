@@ -18,6 +18,7 @@ from relisym.prism.syntax import Node, Text
 from relisym.prism.values import from_expr, to_expr
 from relisym.prism.variables import StateNames
 
+_DIGITS = bytes.maketrans(bytes([0, 1]), b"01")
 _DEADLOCK = '"deadlock"'
 
 
@@ -87,7 +88,7 @@ class Property:
             return "".join(
                 map(queries.MARKS.__getitem__, zip(truths(False), truths(True), strict=True))
             )
-        return "".join(map("01".__getitem__, truths(False)))
+        return bytes(truths(False)).translate(_DIGITS).decode()
 
     def _own(self, node: Node, at: int | None = None) -> Node:
         """With formulas and labels written out, as if they stood where they are named."""

@@ -1,6 +1,7 @@
 """The variables of a program, packed into the bits of one integer."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from relisym.prism.compiler import BOOL, INT, Code, Compiler, remembering
@@ -9,6 +10,7 @@ from relisym.prism.syntax import Node
 from relisym.prism.values import Scaled
 
 _MAX_BITS = 4_096
+_MANY_STATES = 1_000
 
 
 class Slot(NamedTuple):
@@ -55,6 +57,7 @@ class StateNames(Sequence[str]):
 
     def __init__(self, slots: dict[str, Slot], initial: int) -> None:
         self.slots, self.states = slots, [initial]
+        self.bits = max((slot.mask.bit_length() for slot in slots.values()), default=0)
 
     def describe(self, state: int) -> str:
         values = (
@@ -70,8 +73,10 @@ class StateNames(Sequence[str]):
 
     def truths(self, node: Node, compiler: Compiler) -> list[bool]:
         """Whether a condition holds in each state."""
-        return self.values(compiler.function(node, BOOL, self.describe))
+        code = compiler.function(node, BOOL, self.describe)
+        if len(self.states) > _MANY_STATES:
+            from relisym.prism.columns import UNFIT, Columns, as_array  # NumPy is slow to load
 
-    def values(self, code: Code) -> list[Any]:
-        """The code's value in each state."""
+            with suppress(*UNFIT):
+                return (Columns(compiler).of(node)(as_array(self.states, self.bits)) != 0).tolist()
         return list(map(remembering(code.run, code.reads), self.states))

@@ -1,0 +1,142 @@
+"""The transitions out of many states at once. They are those that explorer.py finds one by one."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import partial, reduce
+from itertools import islice
+from operator import or_
+from typing import NamedTuple
+
+import numpy as np
+from flint import fmpq
+
+from derivations.families.sparse.layout import ONE, Terms, check_size
+from relisym.prism.columns import UNFIT, Array, Column, Columns, as_array, table
+from relisym.prism.compiler import Code, Compiler
+from relisym.prism.rules import NO_ACTION, Rule
+from relisym.prism.syntax import Branch
+from relisym.prism.variables import Slot, StateNames
+
+_NEVER = -1  # in place of the term of a branch whose weight is zero
+
+
+class Found(NamedTuple):
+    columns: list[bytes]  # the sources, targets, terms and actions, as C integers
+    deadlocks: list[int]
+
+
+class _Moves(NamedTuple):
+    rows: Array  # positions in the frontier
+    terms: Array
+    reached: Array  # the states, after the updates of the modules so far
+
+
+class _Command(NamedTuple):
+    guard: Column
+    branches: list[tuple[Column, list[tuple[Slot, Column]]]]  # the term, and the new values
+
+
+class Frontiers:
+    def __init__(
+        self, modules: Sequence[Sequence[Rule]], compiler: Compiler, names: StateNames, terms: Terms
+    ) -> None:
+        self._names, self._terms, self._columns = names, terms, Columns(compiler)
+        # For each action, the commands of each module that takes part. Plain ones count as one.
+        self._actions: dict[int, dict[int, list[_Command]]] = defaultdict(lambda: defaultdict(list))
+        for number, rules in enumerate(modules):
+            for rule in rules:
+                self._actions[rule.action][number if rule.action else 0].append(self._command(rule))
+
+    def _command(self, rule: Rule) -> _Command:
+        def assignments(branch: Branch) -> list[tuple[Slot, Column]]:
+            slots, column = self._names.slots, self._columns.of
+            return [(slots[name.text], column(value)) for name, value in branch.assignments]
+
+        branches = [
+            (table(partial(_term, rule.branches, k), rule.branches.reads), assignments(branch))
+            for k, branch in enumerate(rule.command.branches)
+        ]
+        return _Command(self._columns.of(rule.command.guard), branches)
+
+    def moves(self, first: int, end: int, numbers: dict[int, int], discrete: bool) -> Found | None:
+        """Numbers the new states. None, with nothing changed, if a state needs a closer look."""
+        known = self._names.states
+        states = as_array(known[first:end], self._names.bits)
+        choices, parts = np.zeros(len(states), np.int64), []
+        try:
+            for action, partners in self._actions.items():
+                found = self._together(states, list(partners.values()), choices)
+                parts += [(*moves, np.full(len(moves.rows), action)) for moves in found]
+        except UNFIT:
+            return None
+        is_stuck = np.ones(len(states), dtype=bool)
+        for rows, *_ in parts:
+            is_stuck[rows] = False
+        stuck = np.flatnonzero(is_stuck)
+        loops = stuck if discrete else stuck[:0]
+        parts.append((loops, loops * 0 + ONE, states[loops], loops * 0 + NO_ACTION))
+        rows, terms, reached, actions = map(np.concatenate, zip(*parts, strict=True))
+        if discrete and choices.max() > 1:  # each enabled choice is equally likely
+            counts, position = np.unique(np.maximum(choices, 1), return_inverse=True)
+            shares = np.array([self._terms.number(fmpq(1, count)) for count in counts.tolist()])
+            terms = self._product(terms, shares[position][rows])
+        order, before = np.argsort(rows, kind="stable"), len(numbers)
+        targets = [numbers.setdefault(state, len(numbers)) for state in reached[order].tolist()]
+        known += reversed(list(islice(reversed(numbers), len(numbers) - before)))
+        columns = (rows[order] + first, np.array(targets), terms[order], actions[order])
+        return Found([c.astype(np.intc).tobytes() for c in columns], (stuck + first).tolist())
+
+    def _together(
+        self, states: Array, partners: list[list[_Command]], choices: Array
+    ) -> list[_Moves]:
+        """The moves under one action. The number of ways to choose its commands joins `choices`."""
+        guards, ways = [], np.ones(len(states), np.int64)
+        for commands in partners:
+            guards.append([command.guard(states) for command in commands])
+            ways = ways * sum(guards[-1])
+            if not ways.any():
+                return []
+        choices += ways
+        rows = np.flatnonzero(ways)
+        found = [_Moves(rows, rows * 0 + ONE, states[rows])]
+        for commands, holds in zip(partners, guards, strict=True):
+            if not found:
+                break
+            moves = _Moves(*map(np.concatenate, zip(*found, strict=True)))
+            check_size(0, len(moves.rows))
+            pairs = zip(commands, holds, strict=True)
+            found = [more for pair in pairs for more in self._taking(states, moves, *pair)]
+        return found
+
+    def _taking(
+        self, states: Array, moves: _Moves, command: _Command, holds: Array
+    ) -> Iterator[_Moves]:
+        """The moves so far, each continued by each branch of a command that is enabled."""
+        chosen = np.flatnonzero(holds[moves.rows])
+        if not len(chosen):
+            return
+        enabled = _Moves(*(column[chosen] for column in moves))
+        for term_in, assignments in command.branches:
+            (rows, terms, reached), before = enabled, states[enabled.rows]
+            own = term_in(before)
+            if own.min() == _NEVER:
+                kept = own != _NEVER
+                rows, terms, reached, before, own = (x[kept] for x in (*enabled, before, own))
+            reached = reached & ~reduce(or_, (slot.mask for slot, _ in assignments), 0)
+            for slot, value_in in assignments if len(rows) else ():
+                value = value_in(before)
+                if value.min() < slot.low or value.max() > slot.high:
+                    raise ValueError  # which the explorer then reports with its state
+                reached |= (value - slot.low).astype(states.dtype, copy=False) << slot.shift
+            yield _Moves(rows, self._product(terms, own), reached)
+
+    def _product(self, left: Array, right: Array) -> Array:
+        if not (left.any() and right.any()):  # the term 1 has the number 0
+            return left + right
+        pairs, position = np.unique(left << 32 | right, return_inverse=True)
+        products = [self._terms.product(*divmod(pair, 1 << 32)) for pair in pairs.tolist()]
+        return np.array(products)[position]
+
+
+def _term(branches: Code, position: int, state: int) -> int:
+    return dict(branches.run(state)).get(position, _NEVER)
