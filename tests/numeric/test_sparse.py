@@ -17,7 +17,15 @@ from derivations.families.sparse import queries
 from derivations.families.sparse.packing import packed
 from numeric.balls.numbers import ball, precision
 from numeric.families import chains
-from numeric.families.sparse import approximate, long_run, steps, tasks
+from numeric.families.sparse import (
+    approximate,
+    long_run,
+    lumping,
+    squaring,
+    steps,
+    tasks,
+    transient,
+)
 from numeric.families.sparse import quantities as family
 
 
@@ -54,11 +62,15 @@ def assert_encloses(found, exact):
 
 
 @pytest.mark.parametrize("discrete", [False, True])
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize(
+    "seed", [0, 3, 6, *(pytest.param(seed, marks=pytest.mark.sweep) for seed in (1, 2, 4, 5, 7))]
+)
 def test_every_measure_encloses_the_plain_chains_value(seed, discrete, monkeypatch):
     monkeypatch.setattr(long_run, "_FEW_STATES", 2 if seed < 6 else 40)
     monkeypatch.setattr(approximate, "_NARROW", -1 if seed % 4 in (1, 2) else 1000)
     monkeypatch.setattr(steps, "_MAX_BLOCK_LIMBS", 0 if seed > 5 else 16)
+    monkeypatch.setattr(transient._Expectation, "_prefers", lambda *_: seed % 4 < 2)
+    monkeypatch.setattr(transient, "_MAX_BALL_STATES", 0)
     plain = random_chain(seed, discrete)
     chain = packed(plain)
     asked = [("steady", "s9"), ("absorption", "s12"), ("availability",), ("mttf",), ("mean", "r")]
@@ -77,7 +89,10 @@ def test_every_measure_encloses_the_plain_chains_value(seed, discrete, monkeypat
 
 @pytest.mark.parametrize("discrete", [False, True])
 @pytest.mark.parametrize("length", [0, 3, sp.oo])
-def test_a_delay_agrees_with_the_sum_over_states(discrete, length):
+@pytest.mark.parametrize("most_squared", [0, 100])
+def test_a_delay_agrees_with_the_sum_over_states(discrete, length, most_squared, monkeypatch):
+    monkeypatch.setattr(squaring, "_MAX_STATES", most_squared)
+    monkeypatch.setattr(squaring, "_CALL_COST", 0)
     chain = packed(random_chain(2, discrete, size=9))
     goal, allowed = "010000010", "111011101"
     query = queries.Query("", queries.UNTIL, "", goal, allowed, delay=sp.S(2), time=sp.S(length))
@@ -88,6 +103,63 @@ def test_a_delay_agrees_with_the_sum_over_states(discrete, length):
         exact = family.solve(chain, quantity)
     assert exact > 0
     assert_encloses(found, exact)
+
+
+@pytest.mark.parametrize("discrete", [False, True])
+@pytest.mark.parametrize("bits", [50, 84, 140])
+def test_squaring_encloses_the_value_at_a_very_late_time(discrete, bits, monkeypatch):
+    monkeypatch.setattr(transient, "_MAX_BALL_STATES", 0)
+    monkeypatch.setattr(steps.Doubles, "run", None)
+    plain = random_chain(0, discrete)
+    for quantity in (Quantity("reliability", 10**5 + 1), Quantity("total", "r", 10**11 + 3)):
+        with precision(bits):
+            found = ball(tasks.answer(packed(plain), plain.task(quantity)))
+        with precision(600):
+            assert found.overlaps(ball(chains.solve(plain, quantity)))
+            assert found.rel_accuracy_bits() > bits - 36
+
+
+def two_machines(second_rate):
+    """Each wears through five levels, and the reward does not tell them apart."""
+    names = {(a, b): f"{a}{b}" for a in range(6) for b in range(6)}
+    rates = {(1, 0): 1, (0, 1): second_rate, (-1, 0): 7, (0, -1): 7}
+    transitions = tuple(
+        Transition(name, names[a + da, b + db], sp.S(rate))
+        for (a, b), name in names.items()
+        for (da, db), rate in rates.items()
+        if (a + da, b + db) in names
+    )
+    reward = Reward({name: sp.Integer(a * b) for (a, b), name in names.items()})
+    return Chain(False, tuple(names.values()), transitions, {"10": sp.S.One}, None, {"r": reward})
+
+
+@pytest.mark.parametrize(("second_rate", "groups"), [(1, 21), (2, 36)])
+def test_states_are_merged_only_if_they_are_alike(second_rate, groups, monkeypatch):
+    sizes, expected = [], transient.Run.expected
+
+    def noting_size(run, *arguments):
+        sizes.append(run.network.size)
+        return expected(run, *arguments)
+
+    monkeypatch.setattr(transient.Run, "expected", noting_size)
+    plain, quantity = two_machines(second_rate), Quantity("total", "r", 50)
+    with precision(120):
+        assert_encloses(
+            tasks.answer(packed(plain), plain.task(quantity)), chains.solve(plain, quantity)
+        )
+    assert sizes[0] == groups
+
+
+def test_a_collision_of_hashes_merges_nothing(monkeypatch):
+    symmetric = np.unique(
+        [min(a, b) * 6 + max(a, b) for a, b in np.ndindex(6, 6)], return_inverse=True
+    )
+    monkeypatch.setattr(lumping, "_proposed", lambda *_: symmetric[1])
+    plain, quantity = two_machines(2), Quantity("mean", "r", 50)
+    with precision(120):
+        assert_encloses(
+            tasks.answer(packed(plain), plain.task(quantity)), chains.solve(plain, quantity)
+        )
 
 
 def birth_death(size, birth, death, **keys):
@@ -135,19 +207,25 @@ def test_a_state_that_is_not_the_first_has_chance_zero_at_time_zero():
     chain = birth_death(260, 3, 1).family
     with precision(120):
         assert family.solve(chain, Quantity("P", "7", 0)) == fmpq(0)
-        assert family.solve(chain, Quantity("P", "0", 0)).contains(1)
+        assert family.solve(chain, Quantity("P", "0", 0)).overlaps(ball(1))
 
 
-def test_other_times_reuse_the_steps_and_other_states_do_not(monkeypatch):
+@pytest.fixture
+def no_squaring(monkeypatch):
+    monkeypatch.setattr(squaring, "_MAX_STATES", 0)
+    monkeypatch.setattr(transient, "_MAX_BALL_STATES", 0)
+
+
+def test_other_times_reuse_the_steps_and_other_states_do_not(monkeypatch, no_squaring):
     model = birth_death(500, 3, 0)
     for state, time in ((31, 10), (30, 10), (30, 11)):
         exact = sp.exp(-3 * time) * (3 * time) ** state / sp.factorial(state)
         assert_close(digits(model, f"P({state}, {time})", 20), exact, 20)
-    monkeypatch.setattr(steps.Doubles, "step", None)
+    monkeypatch.setattr(steps.Doubles, "run", None)
     assert_close(digits(model, "P(30, 9)", 20), sp.exp(-27) * 27**30 / sp.factorial(30), 20)
 
 
-def test_a_long_horizon_stops_when_the_chain_has_settled():
+def test_a_long_horizon_stops_when_the_chain_has_settled(no_squaring):
     size = 420
     resets = sparse.coo_matrix(
         (np.ones(size - 1), (np.arange(1, size), np.zeros(size - 1, int))), (size, size)
@@ -158,7 +236,7 @@ def test_a_long_horizon_stops_when_the_chain_has_settled():
     assert_close(digits(model, "total(r, 1e12)"), sp.S(10**12) / 2 + sp.S(1) / 4)
 
 
-def test_past_the_limit_a_double_precision_ball_is_returned(monkeypatch):
+def test_past_the_limit_a_double_precision_ball_is_returned(monkeypatch, no_squaring):
     monkeypatch.setattr("derivations.limits.TRANSIENT_OPERATIONS", 4e6)
     chain = birth_death(500, 3, 0).family
     with precision(120):
@@ -187,7 +265,7 @@ def test_a_tiny_starting_chance_keeps_its_digits():
     assert_close(digits(model, "P(1, 2)", 20), 6 * sp.exp(-6) / 10**70, 20)
 
 
-def test_digits_that_cannot_be_had_are_refused_with_those_that_can(monkeypatch):
+def test_digits_that_cannot_be_had_are_refused_with_those_that_can(monkeypatch, no_squaring):
     monkeypatch.setattr("derivations.limits.TRANSIENT_OPERATIONS", 4e6)
     model = birth_death(500, 3, 0)
     with pytest.raises(relisym.NotEstablishedError, match="--digits 1"):

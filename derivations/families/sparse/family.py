@@ -190,13 +190,13 @@ class SparseChain(MarkovChain):
 
     def _until(self, query: Query, goal: States) -> Task:
         """The opposite of an until counts the other states, so that nothing is subtracted."""
-        everything, delay, time = self.layout.everything, query.delay, query.time
+        delay, time = query.delay, query.time
         if delay == sp.oo:
             raise InputError("the earliest time must be finite")
-        barred = everything - self._selected(query, query.allowed)
+        barred = self._selected(query, queries.opposite(query.allowed))
         is_opposite = query.operator == queries.NOT_UNTIL
         is_subtracted = bool(is_opposite and barred and delay != 0)
-        counted = everything - goal if is_opposite and not is_subtracted else goal
+        counted = self.layout.everything - goal if is_opposite and not is_subtracted else goal
         if time == 0 and not barred:
             return Task(counted, time=delay)
         task = Task(counted, time=time, stopped=goal | barred, complemented=is_subtracted)

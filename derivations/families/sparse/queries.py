@@ -4,6 +4,7 @@ Whether a state is a deadlock depends on the values, since a rate may be zero. S
 there are marks for a state that is a member just if it is a deadlock, or just if it is not.
 """
 
+from itertools import compress, count
 from typing import NamedTuple
 
 import sympy as sp
@@ -20,6 +21,9 @@ PROBABILITIES = (SHARE, NEXT, UNTIL, NOT_UNTIL)
 
 MARKS = {(False, False): "0", (True, True): "1", (False, True): "d", (True, False): "n"}
 """By whether the state is a member if it is not a deadlock, and whether if it is one."""
+
+_IS_MEMBER = bytes.maketrans(b"01dn", bytes([0, 1, 0, 1]))
+_OPPOSITE = str.maketrans("01dn", "10nd")
 
 
 class Query(NamedTuple):
@@ -49,7 +53,7 @@ class Query(NamedTuple):
     def negated(self) -> "Query":
         """The query for 1 minus this probability."""
         if self.operator in (SHARE, NEXT):
-            return self._replace(goal=self.goal.translate(str.maketrans("01dn", "10nd")))
+            return self._replace(goal=opposite(self.goal))
         return self._replace(operator=NOT_UNTIL if self.operator == UNTIL else UNTIL)
 
     def require_pinned_values(self) -> None:
@@ -69,9 +73,14 @@ def signature(discrete: bool) -> Signature:
     return (*labels, *times, Argument("departure", REAL), Argument("threshold", REAL))
 
 
+def opposite(marks: str) -> str:
+    return marks.translate(_OPPOSITE)
+
+
 def states_of(marks: str, deadlocks: States = frozenset()) -> States:
-    members = frozenset(state for state, mark in enumerate(marks) if mark in "1n")
-    return members.symmetric_difference(state for state in deadlocks if marks[state] in "dn")
+    members = frozenset(compress(count(), marks.encode().translate(_IS_MEMBER)))
+    changed = [state for state in deadlocks if marks[state] in "dn"]
+    return members.symmetric_difference(changed) if changed else members
 
 
 def as_comparison(expr: sp.Expr) -> tuple[sp.Expr, str, sp.Expr] | None:

@@ -9,6 +9,7 @@ from scipy.sparse import csgraph, linalg
 from numeric.families.sparse.network import Array
 
 _NARROW = 750
+_SMALL_COMPONENT = 16
 _MAX_FACTORED_BAND = 100_000_000  # width times size
 _TOLERANCE, _USABLE = 1e-11, 1e-6
 _RESTARTS, _MAX_RESTARTS = 10, 40
@@ -25,8 +26,10 @@ class Solver:
 
     def __init__(self, moves: sparse.spmatrix) -> None:
         self._matrix = (sparse.identity(moves.shape[0]) - moves).tocsc()
-        self._width = _width(self._matrix)
-        self._factors = _factored(self._matrix) if self._width <= _NARROW else None
+        self._factors: Any = _Triangular.of(self._matrix)
+        if not self._factors:
+            self._width = _width(self._matrix)
+            self._factors = _factored(self._matrix) if self._width <= _NARROW else None
         if not self._factors:
             self._order = _downstream(moves)
             ordered = self._matrix[self._order][:, self._order]
@@ -76,6 +79,26 @@ class Solver:
         return result
 
 
+class _Triangular:
+    """Factors for a graph with only small cycles. In the order of the flow, little fills in."""
+
+    def __init__(self, matrix: sparse.spmatrix, order: Array) -> None:
+        self._order, self._factors = order, _factored(matrix[order][:, order], "NATURAL")
+
+    @classmethod
+    def of(cls, matrix: sparse.spmatrix) -> "_Triangular | None":
+        # SciPy's search numbers the strong components in topological order, or in its reverse.
+        labels = csgraph.connected_components(matrix, connection="strong")[1]
+        if np.bincount(labels).max(initial=0) > _SMALL_COMPONENT:
+            return None
+        return cls(matrix, np.argsort(labels, kind="stable"))
+
+    def solve(self, right: Array) -> Array:
+        result = np.empty_like(right)
+        result[self._order] = self._factors.solve(right[self._order])
+        return result
+
+
 def _downstream(moves: sparse.spmatrix) -> Array:
     """The states from the farthest to the nearest to a likely exit, so sweeps go with the flow."""
     leaks = 1 - np.asarray(moves.sum(axis=0)).ravel()
@@ -90,10 +113,10 @@ def _triangular(matrix: sparse.spmatrix) -> Any:
     return linalg.spilu(matrix, 0.0, 2.0, "basic", "NATURAL", **_DIAGONAL_PIVOTS)
 
 
-def _factored(matrix: sparse.spmatrix) -> Any:
+def _factored(matrix: sparse.spmatrix, ordering: str = "MMD_AT_PLUS_A") -> Any:
     try:
         # Padding the blocks with zeros, as SuperLU does by default, can triple the factors.
-        return linalg.splu(matrix, "MMD_AT_PLUS_A", relax=1, **_DIAGONAL_PIVOTS)
+        return linalg.splu(matrix, ordering, relax=1, **_DIAGONAL_PIVOTS)
     except (RuntimeError, MemoryError):  # singular after rounding, or too full
         raise NoSolution from None
 

@@ -87,7 +87,7 @@ def _reduced(network: Network, start: Fixed | None, reward: Fixed) -> Row:
 def _excursions(
     network: Network, inside: Array, start: Fixed | None, reward: Fixed
 ) -> dict[Hashable, Row]:
-    watched = [busiest(network, inside)]
+    watched = [busiest(network, inside)] if start is None else []
     while True:
         between = inside.copy()
         between[watched] = False

@@ -14,6 +14,9 @@ from numeric.balls.numbers import Number, midpoint
 
 Array = NDArray[Any]
 
+SPARE_BITS = 28
+"""Of the working precision. They are kept for roundings that whole numbers do not have."""
+
 
 @dataclass(frozen=True)
 class Fixed:
@@ -74,6 +77,12 @@ class Network:
     def keeping(self, transitions: Array) -> "Network":
         kept = self.sources[transitions], self.targets[transitions], self.rates[transitions]
         return Network(self.size, *kept)
+
+    def extended(self, sources: Array, targets: Array, values: Array) -> "Network":
+        """With more transitions, whose rates are in the units of the others."""
+        rates = replace(self.rates, values=np.append(self.rates.values, values))
+        ends = np.append(self.sources, sources), np.append(self.targets, targets)
+        return Network(self.size, *ends, rates)
 
     def within(self, states: Array) -> "Network":
         """The transitions among `states`, which are numbered afresh."""

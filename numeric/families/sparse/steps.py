@@ -1,6 +1,14 @@
-"""Multiplying a vector in [0, 1] by a stochastic matrix, again and again, with an error bound."""
+"""Multiplying a vector in [0, 1] by a stochastic matrix, again and again, with an error bound.
 
-from typing import Protocol
+A stochastic matrix does not enlarge errors, so those of the steps only add up. Each later entry is
+a mean of the present ones, so their spread bounds all that is to come, and a run can stop as soon
+as the chain has settled.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import count
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from flint import arb
@@ -9,52 +17,114 @@ from scipy.sparse import bmat, csr_matrix
 from numeric.families.sparse.network import Array, Network, scaled
 
 _TINY = 1e-150  # the product of two such numbers is still a normal double
-_CALL_COST = 8_000
+_CALL_COST = 8_000  # measured: one call into SciPy takes as long as this many multiplications
+# Up to these sizes, the products of all limbs are held as one matrix, of at most 50 MB.
 _MAX_BLOCK_ENTRIES = 4_000_000
 _MAX_BLOCK_LIMBS = 16
+_BATCH = 32  # steps between two looks at the spread, or 1/32 of the steps so far if that is more
+
+
+class Noise(NamedTuple):
+    """An entry x is right to within relative*x + absolute."""
+
+    relative: float
+    absolute: arb
 
 
 class Stepper(Protocol):
-    cost: int  # of one step, in multiplications
     bits: int  # values below 2^-bits are lost in rounding
+    shift: int  # the entries that `run` gives count units of 2^-shift
 
-    def step(self) -> None: ...
-
-    def last(self) -> arb:
-        """The vector's last entry."""
+    def run(self, steps: int) -> list[Any]:
+        """The vector's last entry after each of these steps."""
 
     def spread(self) -> arb:
         """A ball around all entries but the last, and so around all that later steps can give."""
 
-    def noise(self, value: arb) -> arb:
-        """A bound on the error so far of an entry of that size."""
+    def noise(self) -> Noise: ...
+
+
+class Batch(NamedTuple):
+    """The values from the start after `first`, `first` + 1, ... steps."""
+
+    first: int
+    values: list[Any]
+    noise: Noise
+    later: arb  # a ball around all later values
 
 
 class Record:
     """What a stepper has shown so far. That is the same for any time, so a curve steps once."""
 
     def __init__(self, stepper: Stepper, is_kept: bool) -> None:
-        self.cost, self.bits, self.is_kept = stepper.cost, stepper.bits, is_kept
-        self._stepper = stepper
-        self._values: dict[int, arb] = {}
-        self._outlooks: dict[int, tuple[arb, arb]] = {}
+        self.bits, self.shift = stepper.bits, stepper.shift
+        self._stepper, self._is_kept, self._done = stepper, is_kept, 0
+        self._kept: list[Batch] = []
 
-    def value(self, done: int) -> arb:
-        """From the start, after `done` steps. Each is first asked for in its turn."""
-        if done not in self._values:
-            if not self.is_kept:
-                self._values.clear()
-                self._outlooks.clear()
-            self._stepper.step()
-            self._values[done] = self._stepper.last()
-        return self._values[done]
+    def batches(self) -> Iterator[Batch]:
+        yield from self._kept
+        while True:
+            first, stepper = self._done, self._stepper
+            values = stepper.run(max(min(first + 1, _BATCH), min(first // _BATCH, _BATCH**3)))
+            batch = Batch(first, values, stepper.noise(), stepper.spread())
+            self._done += len(values)
+            if self._is_kept:
+                self._kept.append(batch)
+            yield batch
 
-    def outlook(self, done: int) -> tuple[arb, arb]:
-        """A ball around that value and all later ones, and how much of it is rounding."""
-        if done not in self._outlooks:
-            later = self._stepper.spread()
-            self._outlooks[done] = later, self._stepper.noise(later.abs_upper())
-        return self._outlooks[done]
+
+def poisson_mixture(
+    record: Record, steps: arb, discrete: bool, summed: bool, bits: int, most: float
+) -> tuple[arb, int] | None:
+    """The value after a Poisson number of steps, or after just that many, or its sum until then.
+
+    It stops once the steps to come are too unlikely to matter, or all give the same, and then says
+    how many it took. None if that is more than `most`.
+    """
+    mean, unit, tiny = float(steps.lower()), scaled(1, record.shift), scaled(1, record.bits)
+    # By Chernoff's bound, the chance of fewer steps than this is below `tiny`.
+    fewest = mean if discrete else mean - math.sqrt(2 * mean * record.bits * math.log(2)) - 1
+    fewest = min(fewest * (1 - 1e-12), 1e100)
+    result, left, weights = arb(0), steps if summed else arb(1), None
+    for first, values, noise, later in record.batches():
+        done = first + len(values)
+        if done > fewest:
+            weights = weights or _weights(steps, first, discrete, summed, tiny)
+            shares = [next(weights) for _ in values]
+            part, weight = sum(map(arb.__mul__, shares, values)) * unit, sum(shares)
+        elif summed:
+            whole = math.fsum(values) if isinstance(values[0], float) else sum(values)
+            part, weight = arb(whole) * unit, arb(len(values))
+        else:
+            part = weight = arb(0)
+        if not (discrete and record.shift == 0 and part == 0):  # doubles then keep zeros exact
+            result += part * arb(1, noise.relative) + arb(0, (noise.absolute * weight).upper())
+        left -= weight
+        skipped = 0 if discrete else arb(0, (2 * tiny * (done if summed else 1)).upper())
+        estimate = result + later * left + skipped
+        if discrete and left == 0:
+            return result, done
+        rounding = later.abs_upper() * noise.relative + noise.absolute
+        lost = tiny * (steps + 1 if summed else 1)
+        enough = estimate.abs_lower() * scaled(1, bits) + 4 * rounding * left.abs_upper() + lost
+        is_settled = later.rad() * left.abs_upper() <= enough.upper()
+        if is_settled and not (discrete and estimate.contains(0)):
+            return estimate, done
+        if done > most:
+            break
+    return None
+
+
+def _weights(steps: arb, first: int, discrete: bool, summed: bool, tiny: arb) -> Iterator[arb]:
+    """From k = `first` on, the chance of just k steps, or for a sum that of more than k."""
+    if discrete:
+        yield from (arb(int(k < steps if summed else k == steps)) for k in count(first))
+    chance = (first * steps.log() - steps - arb(first + 1).lgamma()).exp()
+    more = arb(1, tiny.upper()) if first else arb(1)
+    for k in count(first + 1):
+        more -= chance
+        yield more if summed else chance
+        chance *= steps / k
 
 
 def _longest_row(matrix: Network) -> int:
@@ -68,7 +138,7 @@ def _sparse(matrix: Network, values: Array) -> csr_matrix:
 class Doubles:
     """Nothing is subtracted, so errors are relative. `keep_zeros` makes a zero mean exactly 0."""
 
-    bits = 500
+    bits, shift = 500, 0
 
     def __init__(self, matrix: Network, whole: int, vector: Array, keep_zeros: bool) -> None:
         chances = (matrix.rates.values / whole).astype(float)
@@ -77,26 +147,33 @@ class Doubles:
         self._vector = np.maximum(self._vector, _TINY * vector.astype(bool))
         self._roundings, self._steps = _longest_row(matrix) + 2, 1
         self._keep_zeros = keep_zeros
-        self.cost = self._matrix.nnz + 2 * matrix.size + 2 * _CALL_COST
 
-    def step(self) -> None:
-        self._vector = self._matrix @ self._vector
-        self._steps += 1
-        if self._keep_zeros or self._steps % 16 == 0:  # subnormal numbers are very slow
-            self._vector = np.maximum(self._vector, _TINY * (self._vector > 0))
+    @staticmethod
+    def cost_of(matrix: Network) -> int:
+        """Of one step, in multiplications."""
+        return len(matrix.sources) + 2 * matrix.size + _CALL_COST
 
-    def noise(self, value: arb) -> arb:
-        return (value * 2.0**-52 + _TINY) * (self._steps * self._roundings)
+    def run(self, steps: int) -> list[float]:
+        matrix, vector, values = self._matrix, self._vector, []
+        for done in range(self._steps, self._steps + steps):
+            vector = matrix @ vector
+            if self._keep_zeros or done % 16 == 0:  # subnormal numbers are very slow
+                vector = np.maximum(vector, _TINY * (vector > 0))
+            values.append(vector.item(-1))
+        self._vector, self._steps = vector, self._steps + steps
+        return values
 
-    def _ball(self, entry: float) -> arb:
-        value = arb(float(entry))
-        return value if self._keep_zeros and not entry else value + arb(0, self.noise(value))
-
-    def last(self) -> arb:
-        return self._ball(self._vector[-1])
+    def noise(self) -> Noise:
+        """Twice the unit roundoff covers the terms of second order, and the sum of the values."""
+        roundings = self._steps * self._roundings
+        return Noise(roundings * 2.0**-52, arb(_TINY) * roundings)
 
     def spread(self) -> arb:
-        return self._ball(self._vector[:-1].min()).union(self._ball(self._vector[:-1].max()))
+        low, high, noise = self._vector[:-1].min(), self._vector[:-1].max(), self.noise()
+        if self._keep_zeros and not high:
+            return arb(0)
+        ends = arb(float(low)).union(arb(float(high)))
+        return ends + arb(0, (noise.absolute + float(high) * noise.relative).upper())
 
 
 class Limbs:
@@ -108,11 +185,11 @@ class Limbs:
 
     def __init__(self, matrix: Network, whole: int, vector: Array, top: int, bits: int) -> None:
         self._width, count = self.shape(matrix, bits)
-        self.bits, self.cost = self._width * count, self.cost_of(matrix, bits)
+        self.bits = self.shift = self._width * count
         self._matrices = [_sparse(matrix, v) for v in self._split(matrix.rates.values, whole)]
         self._limbs = np.array(self._split(vector, top))
         self._block = None  # all of a step's products in one call, where memory allows
-        if count <= _MAX_BLOCK_LIMBS and self.cost <= _MAX_BLOCK_ENTRIES:
+        if count <= _MAX_BLOCK_LIMBS and self.cost_of(matrix, bits) <= _MAX_BLOCK_ENTRIES:
             rows = ([*self._matrices[k::-1], *[None] * (count - k - 1)] for k in range(count))
             self._block = bmat(list(rows), format="csr")
         # Per entry of a row: the matrix's truncation, and the products too small to be formed.
@@ -129,7 +206,7 @@ class Limbs:
     def cost_of(cls, matrix: Network, bits: int) -> int:
         count = cls.shape(matrix, bits)[1]
         products = count * (count + 3) // 2
-        return products * (len(matrix.sources) + 2 * matrix.size + _CALL_COST)
+        return products * (len(matrix.sources) + matrix.size) + 2 * count * _CALL_COST
 
     def _split(self, values: Array, whole: int) -> list[Array]:
         rest, limbs = (values << self.bits) // whole, []
@@ -156,25 +233,25 @@ class Limbs:
         self._limbs[1:] = products[:-1] & (1 << self._width) - 1
         self._steps += 1
 
-    def noise(self, value: arb) -> arb:
-        return scaled(self._steps * self._roundings, self.bits)
+    def run(self, steps: int) -> list[int]:
+        columns = np.empty((steps, len(self._limbs)), dtype=np.int64)
+        for column in columns:
+            self.step()
+            column[:] = self._limbs[:, -1]
+        return list(self._joined(columns.T))
+
+    def noise(self) -> Noise:
+        return Noise(0, scaled(self._steps * self._roundings, self.bits))
 
     def wholes(self) -> Array:
         """The vector in units of 2^-bits."""
-        result = np.zeros(len(self._limbs[0]), dtype=object)
-        for limb in self._limbs:
+        return self._joined(self._limbs)
+
+    def _joined(self, limbs: Array) -> Array:
+        result = np.zeros(limbs.shape[1], dtype=object)
+        for limb in limbs:
             result = (result << self._width) + limb.astype(object)
         return result
-
-    def _entry(self, index: int) -> arb:
-        whole = 0
-        for limb in self._limbs[:, index].tolist():
-            whole = (whole << self._width) + limb
-        value = scaled(whole, self.bits)
-        return value + arb(0, self.noise(value))
-
-    def last(self) -> arb:
-        return self._entry(-1)
 
     def spread(self) -> arb:
         ends = []
@@ -182,5 +259,5 @@ class Limbs:
             tied = np.arange(len(self._limbs[0]) - 1)
             for limb in self._limbs:
                 tied = tied[limb[tied] == extreme(limb[tied])]
-            ends.append(self._entry(int(tied[0])))
-        return ends[0].union(ends[1])
+            ends.append(scaled(self._joined(self._limbs[:, tied[:1]])[0], self.bits))
+        return ends[0].union(ends[1]) + arb(0, self.noise().absolute)

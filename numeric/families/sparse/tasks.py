@@ -6,6 +6,7 @@ from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
+import sympy as sp
 from flint import arb, fmpq
 
 from derivations.budget import scaled
@@ -14,19 +15,20 @@ from derivations.families.sparse import Entries, Layout, SparseChain
 from derivations.markov.questions import Task
 from numeric.balls.numbers import Number, precision, sign, working_bits
 from numeric.families.sparse import long_run
+from numeric.families.sparse.lumping import lumped
 from numeric.families.sparse.network import Array, Fixed, Network, sums
-from numeric.families.sparse.steps import Record
-from numeric.families.sparse.transient import OnlyDoubles, Run
+from numeric.families.sparse.transient import Memory, OnlyDoubles, QuickerInBalls, Run
 from numeric.formula import value_of
 
-_SPARE_BITS = 48
-_MAX_DENSE_STATES = 400
-_STEPS_PER_DENSE_PRODUCT = 2e-2  # per cube of the number of states
+_INPUT_BITS = 48  # beyond the working precision, since each step adds the rates' rounding once
+# A round of lumping costs about as much as this many steps.
+_STEPS_PER_ROUND, _MAX_ROUNDS = 40, 64
+_LEAST_LUMPED_STATES = 24
 
 # A higher working precision cannot improve these, so they are not computed again.
 _BEST: WeakKeyDictionary[Layout, dict[object, Number]] = WeakKeyDictionary()
-_RECORDS: WeakKeyDictionary[Layout, dict[object, dict[object, Record]]] = WeakKeyDictionary()
-_MAX_RECORDS = 4
+_MEMORIES: WeakKeyDictionary[Layout, dict[object, Memory]] = WeakKeyDictionary()
+_MAX_MEMORIES = 4
 
 
 def answer(chain: SparseChain, task: Task) -> Number:
@@ -36,10 +38,10 @@ def answer(chain: SparseChain, task: Task) -> Number:
         return best[key]
     numbers = _Numbers(chain)
     start, _ = numbers.vector(chain.layout.initial)
-    if task.delay == 0:
-        value, is_rough = _from_start(numbers, task, start)
-    else:
-        value, is_rough = _delayed(numbers, task, start)
+    try:
+        value, is_rough = (_from_start if task.delay == 0 else _delayed)(numbers, task, start)
+    except QuickerInBalls:
+        return NotImplemented
     if is_rough:
         best[key] = value
     return value
@@ -52,35 +54,38 @@ def _from_start(numbers: "_Numbers", task: Task, start: Fixed) -> tuple[Number, 
     alive = network.reached(start.support)
     network, start = network.within(alive), start[alive]
     gains, losses = (part[alive] for part in numbers.reward(task))
+    lasting = gains.support if task.time.is_finite else gains.support[network.classes >= 0]
+    if lasting.all() and not (task.summed or isinstance(task.earning, str)):
+        return fmpq(1), False
     if not task.time.is_finite:
         if task.must_stop and not numbers.mask(task.stopped)[alive][network.classes >= 0].all():
             return math.inf, False
         return _long_run(network, start, gains, losses, task.summed), False
     earning = network.reached(gains.support | losses.support, backwards=True)
-    network, (start, gains, losses) = _merged(network, earning, start, gains, losses)
-    run = Run(network, discrete, value_of(task.time))
-    dense = _STEPS_PER_DENSE_PRODUCT * network.size**3 + 10_000
-    if network.size <= _MAX_DENSE_STATES and run.expected_steps > dense and task.delay == 0:
-        return NotImplemented, False
+    network, (start, *rewards) = _merged(network, earning, start, gains, losses)
+    run = Run(network, discrete, numbers.time(task.time))
+    rounds = int(min(run.expected_steps / _STEPS_PER_ROUND, _MAX_ROUNDS))
+    if network.size > _LEAST_LUMPED_STATES:
+        network, start, rewards = lumped(network, discrete, rounds, start, *rewards)
+        run = replace(run, network=network)
     value, is_rough = fmpq(0), False
-    for direction, part in ((1, gains), (-1, losses)):
-        if task.delay == 0 and part.support.any():
-            run = replace(run, records=_records(numbers.chain, task, direction))
+    for direction, part in zip((1, -1), rewards, strict=True):
+        is_whole = task.delay == 0 and part.support.any()
+        memory = _memory(numbers.chain, task, direction) if is_whole else None
         try:
-            value += direction * run.expected(start, part, task.summed)
+            value += direction * run.expected(start, part, task.summed, memory)
         except OnlyDoubles as rough:
             value, is_rough = value + direction * rough.value, True
     return value, is_rough
 
 
-def _records(chain: SparseChain, task: Task, direction: int) -> dict[object, Record]:
-    """The steps that were taken for the same question at other times."""
-    reward = (task.earning, task.with_moves, direction)
-    key = (chain.formulas, task.stopped, reward, working_bits())
-    recent = _RECORDS.setdefault(chain.layout, {})
-    if key not in recent and len(recent) >= _MAX_RECORDS:
+def _memory(chain: SparseChain, task: Task, direction: int) -> Memory:
+    """What was done for the same question at other times."""
+    key = (chain.formulas, task.stopped, task.earning, task.with_moves, direction, working_bits())
+    recent = _MEMORIES.setdefault(chain.layout, {})
+    if key not in recent and len(recent) >= _MAX_MEMORIES:
         recent.clear()
-    return recent.setdefault(key, {})
+    return recent.setdefault(key, Memory())
 
 
 def _long_run(network: Network, start: Fixed, gains: Fixed, losses: Fixed, summed: bool) -> Number:
@@ -113,10 +118,9 @@ def _delayed(numbers: "_Numbers", task: Task, start: Fixed) -> tuple[Number, boo
     if discrete:  # a barred state counts at the very step of arrival, and then leads out
         lost, rates = np.flatnonzero(barred), network.rates
         certain = np.full(len(lost), 1 << rates.shift, dtype=object)
-        ends = np.append(network.sources, lost), np.append(network.targets, lost * 0 + size)
-        network = Network(size + 1, *ends, replace(rates, values=np.append(rates.values, certain)))
+        network = replace(network, size=size + 1).extended(lost, lost * 0 + size, certain)
         start = replace(start, values=np.append(start.values, 0))
-    found, error = Run(network, discrete, value_of(task.delay)).distribution(start)
+    found, error = Run(network, discrete, numbers.time(task.delay)).distribution(start)
     # No possible state is rounded away, so a zero from here on is exact.
     chances = np.maximum(found.values[:size], 1) * possible
     mass = int(chances.sum())
@@ -134,12 +138,13 @@ class _Numbers:
 
     def __init__(self, chain: SparseChain) -> None:
         self.chain, layout = chain, chain.layout
-        self._size, self._bits = len(layout.names), working_bits() + _SPARE_BITS
+        self._size, self._bits = len(layout.names), working_bits() + _INPUT_BITS
         self._factors: dict[int, Number] = {}
 
     def _values(self, terms: Array) -> tuple[Fixed, Array]:
         """The sizes of the terms, and their signs."""
-        distinct, position = np.unique(terms, return_inverse=True)
+        is_used = np.bincount(terms).astype(bool)
+        distinct, position = np.flatnonzero(is_used), (is_used.cumsum() - 1)[terms]
         layout, values = self.chain.layout, []
         with precision(self._bits + 16):
             for term in distinct.tolist():
@@ -149,9 +154,13 @@ class _Numbers:
             signs = np.array([sign(value) for value in values], dtype=int)
             return Fixed.of([abs(value) for value in values], self._bits)[position], signs[position]
 
+    def time(self, time: sp.Expr) -> Number:
+        with precision(self._bits):
+            return value_of(time)
+
     def mask(self, states: Iterable[int]) -> Array:
         members = np.zeros(self._size, dtype=bool)
-        members[list(states)] = True
+        members[np.fromiter(states, int)] = True
         return members
 
     def vector(self, entries: Entries) -> tuple[Fixed, Fixed]:
@@ -165,12 +174,12 @@ class _Numbers:
         return positive, negative
 
     def reward(self, task: Task) -> tuple[Fixed, Fixed]:
-        if isinstance(task.earning, str):
-            entries = self.chain.reward_entries(task.earning, task.with_moves)
-        else:
-            entries = Entries.ones(task.earning)
         paid = ~self.mask(task.stopped if task.must_stop else ())
-        gains, losses = (replace(part, values=part.values * paid) for part in self.vector(entries))
+        if not isinstance(task.earning, str):
+            ones = (self.mask(task.earning) & paid).astype(int).astype(object)
+            return Fixed(ones, 0, self._bits), Fixed(np.zeros_like(ones), 0, self._bits)
+        parts = self.vector(self.chain.reward_entries(task.earning, task.with_moves))
+        gains, losses = (replace(part, values=part.values * paid) for part in parts)
         return gains, losses
 
     def network(self, stopped: Iterable[int], loops: bool) -> Network:

@@ -13,7 +13,7 @@ from scipy.sparse import csr_matrix
 
 from numeric.balls.numbers import Number, working_bits
 from numeric.families.sparse.approximate import NoSolution, Solver
-from numeric.families.sparse.network import Array, Network, scaled
+from numeric.families.sparse.network import SPARE_BITS, Array, Network, scaled
 
 _DIGIT_BITS = 60
 _LEAST_GAIN_BITS = 4
@@ -83,7 +83,7 @@ class Visits:
             residual, found = residual - self._balance(times), found + collected(times)
             largest = int(np.abs(residual).max())
             errors = -(-reach * largest // self._margin)
-            if ((errors << working_bits()) <= found).all():
+            if ((errors << working_bits() - SPARE_BITS + 4) <= found).all():
                 return [
                     scaled(value, shift) + arb(0, scaled(error, shift)) if value else fmpq(0)
                     for value, error in zip(found, errors, strict=True)
