@@ -97,7 +97,8 @@ def derive_expectation(body: sp.Expr, given: sp.Basic, region: Region) -> Deriva
         if chance == 0:
             raise InputError("the event after 'given' has probability 0")
         work.steps.append(Step("Divide by the probability of what is given,", chance))
-        formula = tidy(formula / chance)
+        ratio = formula / chance
+        formula = tidy(ratio if chance.has(sp.Piecewise) else sp.piecewise_fold(ratio))
     if formula in (sp.oo, -sp.oo, sp.zoo, sp.nan):
         raise no_expectation("it is infinite")
     parts = (work.conditions, work.steps, work.remarks)

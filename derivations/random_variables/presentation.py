@@ -9,6 +9,7 @@ from derivations.algebra.region import Region
 from derivations.errors import LimitError
 from derivations.model.family import Step
 from derivations.random_variables.pieces import Inequality, Piece, binding
+from derivations.random_variables.terms import multiplied_out
 from derivations.random_variables.unspecified import Cdf, LawValue, Sf
 from derivations.random_variables.variables import Period, Poisson, Renewals
 
@@ -109,8 +110,16 @@ def description(pieces: list[Piece], names: Mapping[sp.Symbol, sp.Expr]) -> list
         else:
             continue
         steps.append(Step(text, formula.xreplace(names)))
-    if any(piece.inequalities for piece in pieces):
-        cases = [(p.value, sp.And(*(i.condition for i in p.inequalities))) for p in pieces]
+    cases = [(piece.value, sp.And(*(i.condition for i in _choices(piece)))) for piece in pieces]
+    if any(case is not sp.true for _, case in cases):
         text = "Case by case, with 0 in any other, what is averaged is"
         steps.append(Step(text, sp.Piecewise(*cases, evaluate=False).xreplace(names)))
     return steps
+
+
+def _choices(piece: Piece) -> list[Inequality]:
+    """Its inequalities, less those that only say what the number of a period is."""
+    periods = (variable for variable in piece.variables if isinstance(variable, Period))
+    gaps = (gap for p in periods for gap in (p.argument - p.symbol, p.symbol + 1 - p.argument))
+    defining = {multiplied_out(piece.region.essential(gap)) for gap in gaps}
+    return [inequality for inequality in piece.inequalities if inequality.excess not in defining]

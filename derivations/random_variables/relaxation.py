@@ -125,7 +125,8 @@ class _Relaxation:
             if Sf(named, time) in self._positive:
                 facts.append(time * hazard + sp.log(survival))
             earlier = [hazard]
-        by_time = {stage.time: stage.survival for stage in stages}
+        chances = (node for node in self._nodes if isinstance(node, Sf) and node.named == named)
+        by_time = {node.time: self.symbols[node] for node in chances if self._in_order([node.time])}
         for a, b in combinations_with_replacement(by_time, 2):
             if a + b in by_time:
                 facts.append(by_time[a] * by_time[b] - by_time[a + b])
