@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import sympy as sp
 
@@ -51,8 +52,17 @@ class Shifted(Law):
         return self.law.density(x - self.location)
 
     def hazard(self, x: sp.Expr) -> sp.Expr:
-        age = self._variable(x)
-        return self.law.hazard(age).xreplace({age: x - self.location})
+        return self._at_positive(self.law.hazard, x - self.location)
+
+    def cumulative_hazard(self, x: sp.Expr) -> sp.Expr:
+        if x == sp.oo:
+            return sp.oo
+        return self._cases(x, sp.S.Zero, partial(self._at_positive, self.law.cumulative_hazard))
+
+    def _at_positive(self, function: Callable[[sp.Expr], sp.Expr], since: sp.Expr) -> sp.Expr:
+        """Formulas come out simpler for a time that is known to be positive."""
+        age = self._variable(since)
+        return function(age).xreplace({age: since})
 
     def quantile(self, p: sp.Expr) -> sp.Expr:
         return self.location + self.law.quantile(p)
