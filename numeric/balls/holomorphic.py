@@ -113,6 +113,16 @@ def _binomial(n: acb, k: acb) -> acb:
     return (n + 1).gamma() * (k + 1).rgamma() * (n - k + 1).rgamma()
 
 
+def _lower_gamma(z: acb, s: acb) -> acb:
+    """FLINT is loose on a wide ball. This is z^s/s times a mean of exp(-t z) over 0 < t < 1."""
+    if z.rel_accuracy_bits() >= _WIDE_BITS or not (s.imag == 0 and s.real > 0):
+        return z.gamma_lower(s)
+    if z.imag == 0 and z.real > 0 and s.rel_accuracy_bits() >= _WIDE_BITS:
+        return acb(z.real.lower().gamma_lower(s.real).union(z.real.upper().gamma_lower(s.real)))
+    size = (-z.real.lower()).max(0).exp() * z.abs_upper() ** s.real / s.real
+    return acb(arb(0, size.upper()), 0 if z.imag == 0 and z.real >= 0 else arb(0, size.upper()))
+
+
 def _exponential_integral(z: acb) -> acb:
     return -(-z).expint(1) if z.real < 0 else z.ei()
 
@@ -122,7 +132,11 @@ def _operations(analytic: bool) -> dict[object, Operation]:
         return lambda z, _: function(z) if not analytic or is_clear(z) else UNKNOWN
 
     def incomplete(method: Callable[[acb, acb], acb]) -> Operation:
-        return lambda order, z: method(z, order) if not analytic or z.real > 0 else UNKNOWN
+        def apply(order: acb, z: acb) -> acb:
+            is_clear = not analytic or z.real > 0 or z.imag != 0
+            return method(z, order) if is_clear else UNKNOWN
+
+        return apply
 
     def switching(method: Callable[..., acb]) -> Operation:
         return lambda z, _: method(z, analytic=analytic)
@@ -160,7 +174,7 @@ def _operations(analytic: bool) -> dict[object, Operation]:
         sp.expint: incomplete(acb.expint),
         sp.polygamma: incomplete(acb.polygamma),
         sp.uppergamma: incomplete(acb.gamma_upper),
-        sp.lowergamma: incomplete(acb.gamma_lower),
+        sp.lowergamma: incomplete(_lower_gamma),
         sp.Abs: switching(acb.real_abs),
         sp.sign: switching(acb.real_sgn),
         sp.Heaviside: switching(acb.real_heaviside),

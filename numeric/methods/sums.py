@@ -14,6 +14,7 @@ is marked as an estimate.
 import math
 from collections.abc import Hashable
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache, partial
 
 import sympy as sp
@@ -41,7 +42,7 @@ from numeric.balls.numbers import (
 )
 from numeric.balls.tape import Unsupported, symbols_in, tape_of, varies
 from numeric.methods.integrals import SPARE_BITS, bounded_integral, pointwise
-from numeric.methods.tails import LEAST_START, UPWARD, ZERO, Tail
+from numeric.methods.tails import LEAST_START, ONE, UPWARD, ZERO, Tail
 
 _COST_OF_A_TERM = 4
 _REMEMBERED_TERMS = 5_000
@@ -122,8 +123,10 @@ class _Series:
     def tail(self, n: fmpq) -> arb | None:
         """The sum of the terms from n on, if it can be enclosed."""
         with suppress(Unsupported):
-            tail = Tail(n)
-            return ball(tail.sum(UPWARD.expansion(self.body, self.j, tail, self.value)))
+            # An earlier start is rescaled, which only makes the bound larger.
+            tail = Tail(max(n, fmpq(LEAST_START)))
+            approach = replace(UPWARD, unit=min(n / LEAST_START, ONE))
+            return ball(tail.sum(approach.expansion(self.body, self.j, tail, self.value)))
         return None
 
     def vanishes(self) -> bool | None:
@@ -141,7 +144,8 @@ class _Series:
         if self.tail(max(_FAR, 2 * last)) is None:
             return None
         total: Number = ZERO
-        n, stop = self.first, max(self.first + LEAST_START, fmpq(LEAST_START))
+        at_once = 2 if self.body.has(sp.Integral, sp.Sum) else LEAST_START
+        n, stop = self.first, max(self.first, ZERO) + at_once
         while stop <= last:
             spend(int(stop - n) * _COST_OF_A_TERM)
             total = add([total, *(real(self.term(n + k)) for k in range(int(stop - n)))])

@@ -42,7 +42,7 @@ _ROUGH_BITS = 32
 class RealSearch(Search):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.scan_bits = (64, 192, 512) if problem.is_costly else (128, 512)
+        self.scan_bits = (56, 160, 512) if problem.is_costly else (128, 512)
         self._breaks: dict[fmpq, Break] = {}
 
     def _scan(self, low: Number, high: Number) -> list[Candidate]:

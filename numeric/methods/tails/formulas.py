@@ -41,14 +41,17 @@ class Approach:
 
     end: Number
     side: int
+    unit: fmpq = ONE  # towards infinity, the variable is y times this
 
     def point(self, y: fmpq) -> fmpq:
-        return -self.side * y if isinstance(self.end, float) else self.end + self.side / y
+        if isinstance(self.end, float):
+            return -self.side * self.unit * y
+        return self.end + self.side / y
 
     def expansion(self, formula: sp.Expr, x: sp.Symbol, tail: Tail, value: Valuer) -> Expansion:
         """The formula as a function of y."""
         if isinstance(self.end, float):
-            variable = [monomial(fmpq(-self.side), ONE)]
+            variable = [monomial(-self.side * self.unit, ONE)]
         else:
             variable = [*constant(self.end), monomial(fmpq(self.side), -ONE)]
         try:
