@@ -49,16 +49,14 @@ from numeric.balls.numbers import (
     working_bits,
 )
 from numeric.formula import Values, exact_values, needed_values, truth_of, value_of, valuer
+from numeric.goals import SYMBOLIC_SECONDS, Optima
 from numeric.methods.derivatives import derivative, derivative_of
 from numeric.methods.limits import limit_of
-from numeric.methods.search import Search
-from numeric.optima import search_for
 from numeric.random_variables import value_about_laws
 
 _GUARD_DIGITS = 10
 _SPARE_BITS = 34  # methods may aim this far below the working precision, less a few for rounding
 _EXTRA_BITS = 8_192
-_SYMBOLIC_SECONDS = 5.0
 _MAX_REMEMBERED = 5_000
 
 
@@ -88,7 +86,7 @@ class Evaluator:
         self._known: dict[object, Traced[Number]] = {}
         self._too_hard: set[sp.Expr] = set()
         self._delegated: set[sp.Expr] = set()
-        self._searches: dict[object, Search] = {}
+        self._optima = Optima(self.deriver, self.resolve)
 
     def number(self, expr: sp.Expr, point: Point, digits: int) -> Number:
         """The value to at least `digits` digits, or the name that a quantity stands for.
@@ -185,7 +183,7 @@ class Evaluator:
                 self._delegated.discard(node)
         if isinstance(node, Extremum):
             goal = Goal(node.body, node.variable, node.range, node.sense)
-            return self._optimum(goal, node.gives_location, values)
+            return self._optima.of(goal, goal.quantities[not node.gives_location], values)
         x = node.variable
         if isinstance(node, Diff):
             if x.is_integer:
@@ -268,9 +266,9 @@ class Evaluator:
         """A formula that is quick to derive and that holds without further conditions."""
         key = (expr, frozenset(fixed.items()))
         if key not in self._formulas and expr not in self._too_hard:
-            patience = Patience(_SYMBOLIC_SECONDS / 2)
+            patience = Patience(SYMBOLIC_SECONDS / 2)
             try:
-                with time_limit(_SYMBOLIC_SECONDS, "the derivation"):
+                with time_limit(SYMBOLIC_SECONDS, "the derivation"):
                     found = self.deriver.compact(expr, fixed)
                 self._formulas[key] = None if found.conditions else found.formula
             except (NoClosedFormError, LimitError):
@@ -285,9 +283,7 @@ class Evaluator:
 
     def _quantity(self, quantity: Quantity, values: Values) -> Number:
         if goal := self.model.goal_of(quantity):
-            if not goal.is_plain:
-                raise NotEstablishedError("there is no search for this optimum")
-            return self._optimum(goal, quantity == goal.location, values)
+            return self._optima.of(goal, quantity, values)
         inputs = needed_values(self.model.family.symbols(quantity), values)
         arguments = []
         for argument in quantity.arguments:
@@ -335,30 +331,3 @@ class Evaluator:
         if formula is None:
             formula = self.deriver.compact(quantity, fixed).formula
         return self.value(formula, fixed)
-
-    def _optimum(self, goal: Goal, location: bool, values: Values) -> Number:
-        relevant = (self.model.symbols_of(goal.objective) | goal.range.free_symbols) - {
-            goal.variable
-        }
-        values = needed_values(relevant, values)
-        fixed = exact_values(values)
-        key = (goal, frozenset(fixed.items())) if len(fixed) == len(values) else None
-        search = self._searches.get(key)
-        if search is None:
-            search = search_for(goal, self._objective(goal, fixed), values, self.resolve)
-            if key:
-                self._searches[key] = search
-        return search.location() if location else goal.sense * search.value()
-
-    def _objective(self, goal: Goal, fixed: Point) -> sp.Expr | None:
-        """The objective as a formula in the goal's variable, valid over the whole open range."""
-        if not goal.objective.has(Held):
-            return None
-        try:
-            with time_limit(_SYMBOLIC_SECONDS, "the derivation"):
-                found, inner = self.deriver.objective(goal, fixed)
-        except (NoClosedFormError, LimitError):
-            return None
-        return (
-            None if found.conditions else substitute(found.formula, {inner.variable: goal.variable})
-        )

@@ -194,6 +194,8 @@ class _Walk:
             return bool(condition)
         if isinstance(condition, sp.Rel):
             return self._order(condition) in TRUE_SIGNS[condition.rel_op]
+        if isinstance(condition, sp.Not):
+            return not self.truth(condition.args[0])
         if not isinstance(condition, sp.And | sp.Or):
             return self.truth(condition.to_nnf(simplify=False))
         # One decisive part settles it, even if another has no value here.

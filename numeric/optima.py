@@ -28,6 +28,7 @@ from numeric.balls.numbers import (
     midpoint,
     real,
     sign,
+    simplest_near,
     working_bits,
 )
 from numeric.balls.tape import Unsupported, tape_of, varies
@@ -42,12 +43,12 @@ from numeric.methods.tails import Approach, Tail
 _CHEAP_WORK = 200  # a formula whose sums have more terms in all is searched as a costly one
 
 
-def search_for(goal: Goal, formula: sp.Expr | None, values: Values, resolve: Resolver) -> Search:
+def search_for(goal: Goal, formula: sp.Expr, values: Values, resolve: Resolver) -> Search:
     """A search that minimises `sense` times the objective.
 
-    `formula` is the objective written out in the goal's variable, if that could be done.
+    `formula` is the objective written out in the goal's variable, as far as that could be done.
     """
-    problem = _Objective(goal, goal.objective if formula is None else formula, values, resolve)
+    problem = _Objective(goal, formula, values, resolve)
     return WholeSearch(problem) if goal.variable.is_integer else RealSearch(problem)
 
 
@@ -93,7 +94,7 @@ class _Objective(Problem):
     def _branch(self, x: fmpq) -> Branch:
         if not self.has_cases:
             return Branch(self.body, {}, ())
-        return branch_at(self.body, self.x, lambda gap, steps: self._at(gap, x, steps))
+        return branch_at(self.body, (self.x,), lambda gap, steps: self._at(gap, x, steps))
 
     def _tape(
         self, expr: sp.Expr, steps: Steps, analytic: bool = False
@@ -188,7 +189,7 @@ class _Objective(Problem):
         if not (before and after):
             return (b, b) if before else (a, a)
         low, high = enclose_upcrossing(lambda x: after * self._at(gap, x, steps), a, b)
-        simple = _simplest_near(high)
+        simple = simplest_near(high)
         is_root = low <= simple <= high and self._at(gap, simple, steps) == 0
         return (simple, simple) if is_root else (low, high)
 
@@ -252,9 +253,3 @@ class _Objective(Problem):
                 is_monotone = sign_of(slope) is not None
                 return Enclosure(least, is_monotone, is_monotone)
         return Enclosure(least)
-
-
-def _simplest_near(x: fmpq) -> fmpq:
-    """A root that a user wrote, such as 3 in x^2 < 9, is a fraction with a short denominator."""
-    fraction = sp.Rational(int(x.p), int(x.q)).limit_denominator(10**9)
-    return fmpq(fraction.p, fraction.q)

@@ -8,6 +8,7 @@ precision, which `precision` sets for a block, together with mpmath's.
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from fractions import Fraction
 from typing import Any, Protocol
 
 import mpmath
@@ -110,6 +111,12 @@ def midpoint(value: Number) -> fmpq:
     if not centre.is_finite() or abs(centre.man_exp()[1]) > _MAX_EXPONENT:
         raise LimitError(f"a number, or its reciprocal, passes the limit of 2^{_MAX_EXPONENT:,}")
     return centre.fmpq()
+
+
+def simplest_near(x: fmpq) -> fmpq:
+    """The nearest fraction with a short denominator, which a root may turn out to be exactly."""
+    fraction = Fraction(int(x.p), int(x.q)).limit_denominator(10**9)
+    return fmpq(fraction.numerator, fraction.denominator)
 
 
 def to_sympy(value: Number) -> sp.Expr:

@@ -44,11 +44,13 @@ class Piece:
     high: fmpq
 
 
-def branch_at(formula: sp.Expr, x: sp.Symbol, value: Callable[[sp.Expr, Steps], Number]) -> Branch:
+def branch_at(
+    formula: sp.Basic, variables: tuple[sp.Symbol, ...], value: Callable[[sp.Expr, Steps], Number]
+) -> Branch:
     """`value` evaluates at the point."""
     steps: dict[sp.Symbol, fmpq] = {}
     signs: list[tuple[sp.Expr, int]] = []
-    while switch := first_switch(formula, x):
+    while switch := first_switch(formula, *variables):
         gap = real(value(switch.gap, steps))
         if switch.step is None:
             signs.append((switch.gap, sign(gap)))

@@ -33,7 +33,7 @@ _SAMPLE_WORK, SPARE_WORK = 40_000, 40_000
 # A part of the range need not be searched for a gain of less than this many bits of the value.
 _NEGLIGIBLE_BITS = 100
 # Minima that still overlap at this precision are taken as tied, and the first is reported.
-_TIE_BITS = 512
+TIE_BITS = 512
 
 
 @dataclass
@@ -85,7 +85,7 @@ class Search(ABC):
             try:
                 best = index if arithmetic.compare(values[index], values[best]) < 0 else best
             except Imprecise:
-                if working_bits() < _TIE_BITS or not _is_tight(values[index], values[best]):
+                if working_bits() < TIE_BITS or not _is_tight(values[index], values[best]):
                     raise Imprecise("two optima are too close in value to tell apart") from None
         if values or not self.problem.is_costly:
             self.check_against_scan(values[best] if values else candidates[0].value())
@@ -234,4 +234,4 @@ def upper(value: arb) -> arb:
 
 
 def _is_tight(left: Number, right: Number) -> bool:
-    return bool(ball(left - right).rad() < (abs(ball(left)) + 1) / 2 ** (_TIE_BITS // 2))
+    return bool(ball(left - right).rad() < (abs(ball(left)) + 1) / 2 ** (TIE_BITS // 2))

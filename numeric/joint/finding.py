@@ -1,0 +1,184 @@
+"""Looking for the best point: seeded samples at every scale, then local descents from the best.
+
+Whole variables are moved by a pattern search, whose steps double while they gain; for each of their
+values the real variables descend. Where the objective switches, the best sample of each branch is a
+start too. The limit at each open or infinite end is searched as a problem of its own. None of this
+proves anything.
+"""
+
+import math
+import random
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice, permutations, product
+
+import sympy as sp
+from flint import fmpq
+
+from derivations.errors import RelisymError
+from derivations.stationary.switches import first_switch
+from numeric.balls.effort import allowance
+from numeric.balls.numbers import Imprecise, ball, midpoint
+from numeric.joint.descent import assessed, descend
+from numeric.joint.program import Axis, Point, Program, Solution, as_float, exact, fraction
+
+_SAMPLES_PER_VARIABLE = 120
+_SAMPLING_WORK, _DESCENT_WORK = 30_000, 400_000
+# A sample's distance from an end is 2 to a power between minus and plus one of these.
+_REAL_OCTAVES, _WHOLE_OCTAVES = (3, 7, 14, 7, 30), (2, 3, 4, 6, 10)
+_STARTS, _BRANCHES = 6, 10
+_FIRST_NUMBERS = 8  # of a lone whole variable, which are always tried
+_ALL_WHOLE_POINTS, _ALL_MIXED_POINTS = 3_000, 24  # a box with no more is searched in full
+_MAX_MOVES = 400
+_GAIN = 1e-12  # a smaller relative gain may be only the error of a descent
+
+
+class Finder:
+    def __init__(self, program: Program) -> None:
+        self.program, self.solutions = program, list[Solution]()
+        self.wholes = [axis for axis in program.axes if axis.is_whole]
+        self.reals = [axis.variable for axis in program.axes if not axis.is_whole]
+        self.is_exhaustive = False
+        self.samples: list[Solution] = []
+        self._best_for: dict[tuple[fmpq, ...], Solution | None] = {}
+
+    def explore(self) -> None:
+        count = math.prod(as_float(a.ends[1]) - as_float(a.ends[0]) + 1 for a in self.wholes)
+        is_small = count <= (_ALL_MIXED_POINTS if self.reals else _ALL_WHOLE_POINTS)
+        starts = self._starts() if self.reals or not is_small else []
+        with allowance(_DESCENT_WORK):
+            for start in starts:
+                self.improve(start, moves=not is_small)
+            if is_small:
+                ranges = (
+                    range(int(midpoint(a.ends[0])), int(midpoint(a.ends[1])) + 1)
+                    for a in self.wholes
+                )
+                tried = [
+                    self._at(tuple(map(fmpq, n)), self._warm(starts)) for n in product(*ranges)
+                ]
+                self.is_exhaustive = not self.reals and None not in tried
+            elif len(self.wholes) == 1 and self.wholes[0].closed[0]:
+                first = midpoint(self.wholes[0].ends[0])
+                for k in range(_FIRST_NUMBERS):
+                    self._at((first + k,), self._warm(starts))
+                self._move(self._warm(starts))
+        self._explore_faces()
+
+    @property
+    def best(self) -> Solution | None:
+        return min(self.solutions, key=lambda solution: solution.rank, default=None)
+
+    def _warm(self, starts: list[Point]) -> Point:
+        return self.best.place if self.best else next(iter(starts), {})
+
+    def improve(self, start: Point, moves: bool = True) -> None:
+        self._at(self._key(start), start, again=True)
+        if moves and self.wholes:
+            self._move(start)
+
+    def _key(self, point: Point) -> tuple[fmpq, ...]:
+        return tuple(midpoint(point[axis.variable]) for axis in self.wholes)
+
+    def _at(self, key: tuple[fmpq, ...], start: Point, again: bool = False) -> Solution | None:
+        """The best solution for these values of the whole variables."""
+        pairs = list(zip(self.wholes, key, strict=True))
+        is_inside = all(ball(a.ends[0]) <= ball(n) <= ball(a.ends[1]) for a, n in pairs)
+        if not (is_inside and all(x in start for x in self.reals)):
+            return None
+        if key not in self._best_for or (again and self.reals):
+            program = self.program.given({axis.variable: n for axis, n in pairs})
+            found = descend(program, {x: start[x] for x in self.reals})
+            self.solutions += [found] if found else []
+            rivals = [s for s in (found, self._best_for.get(key)) if s]
+            self._best_for[key] = min(rivals, key=lambda solution: solution.rank, default=None)
+        return self._best_for[key]
+
+    def _move(self, start: Point) -> None:
+        if not start or (here := self._at(self._key(start), start)) is None:
+            return
+        size = len(self.wholes)
+        directions = [{i: side} for i in range(size) for side in (-1, 1)]
+        directions += [{i: 1, j: -1} for i, j in permutations(range(size), 2)]
+        step = 1
+        for _ in range(_MAX_MOVES):
+            key = self._key(here.place)
+            keys = (tuple(n + step * d.get(i, 0) for i, n in enumerate(key)) for d in directions)
+            there = next(
+                (s for k in keys if (s := self._at(k, here.place)) and self._gains(s, here)), None
+            )
+            if there is None and step == 1:
+                return
+            here, step = (there, min(2 * step, 2**40)) if there else (here, max(step // 4, 1))
+
+    def _gains(self, new: Solution, old: Solution) -> bool:
+        if new.violation or old.violation or isinstance(old.value, float):
+            return new.rank < old.rank
+        return bool(new.value < old.value - abs(old.value) * fraction(_GAIN * bool(self.reals)))
+
+    def _starts(self) -> list[Point]:
+        program, rng = self.program, random.Random(0)
+        at, count = program.quick(), _SAMPLES_PER_VARIABLE * len(program.axes)
+        with allowance(_SAMPLING_WORK) as granted:
+            for k in range(count):
+                point = {axis.variable: _drawn(axis, rng, k) for axis in program.axes}
+                self.samples += filter(None, [assessed(program, at, point)])
+                if granted.left < _SAMPLING_WORK / 20:
+                    break
+        ranked = sorted(self.samples, key=lambda sample: sample.rank)
+        starts: list[Point] = []
+        for sample in ranked:
+            if len(starts) < _STARTS and not any(_is_near(sample.point, p) for p in starts):
+                starts.append(sample.point)
+        if first_switch(sp.Tuple(*program.formulas), *program.variables):
+            starts += [
+                p for p in islice(self._of_each_branch(ranked), _BRANCHES) if p not in starts
+            ]
+        return starts
+
+    def _of_each_branch(self, ranked: list[Solution]) -> Iterator[Point]:
+        seen = []
+        for sample in ranked:
+            with suppress(RelisymError, Imprecise):
+                branch = self.program.branch(sample.point)
+                if (label := (branch.formulas, branch.fixed)) not in seen:
+                    seen.append(label)
+                    yield sample.point
+
+    def _explore_faces(self) -> None:
+        if (best := self.best) is None:
+            return
+        for axis, index in product(self.program.axes, (0, 1)):
+            if not axis.closed[index]:
+                face = self.program.on_face(axis, index)
+                start = {x: exact(best.place[x]) for x in face.variables}
+                there = assessed(face, face.quick(), start)
+                if there and there.value != math.inf and there.violation < math.inf:
+                    finder = Finder(face)
+                    with allowance(_SAMPLING_WORK):
+                        finder.improve(start)
+                    self.solutions += finder.solutions
+
+
+def _drawn(axis: Axis, rng: random.Random, k: int) -> fmpq:
+    low, high = map(as_float, axis.ends)
+    if axis.is_whole:
+        distance = 2 ** rng.uniform(0, _WHOLE_OCTAVES[k % len(_WHOLE_OCTAVES)]) - 1
+    else:
+        distance = 2 ** (rng.uniform(-1, 1) * _REAL_OCTAVES[k % len(_REAL_OCTAVES)])
+    index = rng.randrange(2) if math.isinf(low) == math.isinf(high) else int(math.isinf(low))
+    if math.isfinite(high - low):
+        is_even = rng.random() < 0.5 and (not axis.is_whole or high - low < 100)
+        if is_even or distance >= high - low:
+            distance = (high - low + axis.is_whole) * rng.random()
+        elif high - low > 100:
+            index = 0
+    if axis.closed[index] and rng.random() < 0.1:
+        distance = 0
+    anchor = (low, high)[index]
+    distance = math.floor(distance) if axis.is_whole else distance
+    return fraction(anchor if math.isfinite(anchor) else 0) + (1 - 2 * index) * fraction(distance)
+
+
+def _is_near(a: Point, b: Point) -> bool:
+    return all(abs(a[x] - b[x]) <= max(abs(a[x]), abs(b[x])) / 3 for x in a)

@@ -1,0 +1,154 @@
+"""A goal at given values of the parameters: a formula to minimise over a box, under constraints."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import sympy as sp
+from flint import acb, fmpq
+
+from derivations.model.goal import Constraint, Goal
+from numeric.balls.holomorphic import ENCLOSING
+from numeric.balls.numbers import Number, Valuer, midpoint, real, working_bits
+from numeric.balls.tape import Unsupported, tape_of, varies
+from numeric.methods.branches import branch_at
+from numeric.methods.limits import bounded_limit
+from numeric.methods.tails import Approach
+from numeric.optima import whole_ends
+
+Point = Mapping[sp.Symbol, Number]
+
+
+@dataclass(frozen=True)
+class Axis:
+    variable: sp.Symbol
+    ends: tuple[Number, Number]
+    closed: tuple[bool, bool]
+    written: tuple[sp.Expr, sp.Expr]  # the ends as formulas
+
+    @property
+    def is_whole(self) -> bool:
+        return bool(self.variable.is_integer)
+
+
+@dataclass(frozen=True)
+class Program:
+    """`fixed` holds values that are no longer searched; with `face`, one variable is at a limit."""
+
+    objective: sp.Expr
+    constraints: tuple[Constraint, ...]
+    axes: tuple[Axis, ...]
+    valuer: Valuer
+    fixed: Point = field(default_factory=dict)
+    face: tuple[sp.Symbol, Approach] | None = None
+
+    @classmethod
+    def of(cls, goal: Goal, valuer: Valuer) -> "Program":
+        axes = []
+        for decision in goal.decisions:
+            allowed = decision.range
+            low, high = (real(valuer(end, {})) for end in (allowed.low, allowed.high))
+            closed = allowed.low_closed, allowed.high_closed
+            if decision.variable.is_integer:
+                low, high = whole_ends(low, high, closed)
+                closed = low != -math.inf, high != math.inf
+            axes.append(Axis(decision.variable, (low, high), closed, (allowed.low, allowed.high)))
+        return cls(goal.sense * goal.objective, goal.constraints, tuple(axes), valuer)
+
+    @property
+    def variables(self) -> tuple[sp.Symbol, ...]:
+        return tuple(axis.variable for axis in self.axes)
+
+    @property
+    def formulas(self) -> tuple[sp.Expr, ...]:
+        return (self.objective, *(constraint.excess for constraint in self.constraints))
+
+    def given(self, values: Point) -> "Program":
+        axes = tuple(axis for axis in self.axes if axis.variable not in values)
+        return replace(self, axes=axes, fixed={**self.fixed, **values})
+
+    def on_face(self, axis: Axis, index: int) -> "Program":
+        """With that variable at the limit of its low (0) or high (1) end."""
+        axes = tuple(other for other in self.axes if other is not axis)
+        return replace(
+            self, axes=axes, face=(axis.variable, Approach(axis.ends[index], 1 - 2 * index))
+        )
+
+    def value(self, expr: sp.Expr, point: Point) -> Number:
+        at = {**self.fixed, **point}
+        if self.face is None or not varies(expr, self.face[0]):
+            return real(self.valuer(expr, at))
+        return bounded_limit(expr, *self.face, lambda e, more: self.valuer(e, {**at, **more}))
+
+    def quick(self) -> Callable[[Point], Sequence[Number]]:
+        """The objective and the constraints' excesses as one function, from a tape if possible."""
+        symbols, run = (*self.variables, *self.fixed), None
+        if self.face is None:
+            with suppress(Unsupported):
+                run = tape_of(self.formulas, *symbols).bound(ENCLOSING, self.valuer)
+        fixed, least = [acb(x) for x in self.fixed.values()], working_bits() * 2 // 3
+
+        def at(point: Point) -> Sequence[Number]:
+            if run is None:
+                return [self.value(formula, point) for formula in self.formulas]
+            found = run(*(acb(point[x]) for x in self.variables), *fixed)
+            return [
+                z.real if z.imag == 0 and z.rel_accuracy_bits() > least else self.value(f, point)
+                for z, f in zip(found, self.formulas, strict=True)
+            ]
+
+        return at
+
+    def branch(self, point: Point) -> "Program":
+        """The smooth program around a point. The signs of its gaps become constraints."""
+        if self.face is not None or not self.axes:
+            return self
+        whole = sp.Tuple(*self.formulas)
+        found = branch_at(
+            whole, self.variables, lambda gap, steps: self.value(gap, {**point, **steps})
+        )
+        objective, *excesses = found.formula
+        constraints = [
+            replace(c, excess=e) for c, e in zip(self.constraints, excesses, strict=True)
+        ]
+        for gap, side in found.signs:
+            if varies(gap, *self.variables):
+                constraints.append(
+                    Constraint(-side * gap, "<=", "") if side else Constraint(gap, "==", "")
+                )
+        fixed = {**self.fixed, **found.steps}
+        return replace(self, objective=objective, constraints=tuple(constraints), fixed=fixed)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A point of a program with no whole variable left. It is feasible if `violation` is 0."""
+
+    program: Program
+    point: Point
+    value: Number
+    violation: float
+    scales: Mapping[sp.Symbol, float] = field(default_factory=dict)
+
+    @property
+    def rank(self) -> tuple[float, Number]:
+        return self.violation, self.value
+
+    @property
+    def place(self) -> dict[sp.Symbol, Number]:
+        """The values of all the variables."""
+        face = self.program.face
+        return {**self.program.fixed, **self.point, **({face[0]: face[1].end} if face else {})}
+
+
+def fraction(x: float) -> fmpq:
+    return fmpq(*float(x).as_integer_ratio())
+
+
+def as_float(x: Number) -> float:
+    return x if isinstance(x, float) else float(acb(x).real.mid())
+
+
+def exact(x: Number) -> Number:
+    return x if isinstance(x, float) else midpoint(x)

@@ -1,0 +1,186 @@
+"""The optimum of a goal with several variables or with constraints."""
+
+from contextlib import suppress
+from functools import cached_property
+
+import sympy as sp
+
+from derivations.errors import InputError, NotEstablishedError
+from derivations.model.goal import Goal
+from numeric.balls import arithmetic
+from numeric.balls.estimates import Traced, estimates, mark_estimated
+from numeric.balls.numbers import (
+    Imprecise,
+    Number,
+    Valuer,
+    ball,
+    decimal_text,
+    precision,
+    working_bits,
+)
+from numeric.joint.bounding import Bounds
+from numeric.joint.descent import values_at, violation_of
+from numeric.joint.finding import Finder
+from numeric.joint.program import Program, Solution, as_float
+from numeric.joint.refining import LocalMinimum, refined
+from numeric.methods.search.scan import BEST_FOUND, TIE_BITS
+
+_FINDING_BITS = 96
+_RIVALRY = 1e-6  # a descent may be so far, relatively, from the value of its minimum
+_MOST_RIVALS, _MOST_RESTARTS = 12, 8
+
+
+class JointSearch:
+    """Explores once, and then answers at any precision."""
+
+    def __init__(self, goal: Goal, valuer: Valuer) -> None:
+        self.goal, self._valuer, self._is_proved = goal, valuer, False
+        self._minima: dict[int, Traced[list[LocalMinimum]]] = {}
+
+    def value(self) -> Number:
+        return self.goal.sense * arithmetic.smallest(*(m.value for m in self._contenders()))
+
+    def location(self, x: sp.Symbol) -> Number:
+        minima = self._contenders()
+        if not all(minimum.is_isolated for minimum in minima):
+            if working_bits() < TIE_BITS // 2:
+                raise Imprecise("the optimum is very flat")
+            raise NotEstablishedError("the best value is taken along a curve, and not at one point")
+        exactly_known = all(minimum.value == minima[0].value for minimum in minima)
+        if len(minima) > 1 and not exactly_known and working_bits() < TIE_BITS:
+            raise Imprecise("two optima are too close in value to tell apart")
+        # Far out, values merge with their limit without being tied with it.
+        first = min(minima, key=lambda m: (not (m.program.face or exactly_known), self._order(m)))
+        if x not in first.place:
+            raise NotEstablishedError(f"the objective is unbounded, whatever the value of {x.name}")
+        return first.place[x]
+
+    def _order(self, minimum: LocalMinimum) -> list[float]:
+        return [as_float(minimum.place.get(x, 0.0)) for x in self.goal.variables]
+
+    def _contenders(self) -> list[LocalMinimum]:
+        rivals = self._rivals
+        if (bits := working_bits()) not in self._minima:
+            self._minima[bits] = Traced.of(lambda: _least([m for s in rivals if (m := refined(s))]))
+        if not (minima := self._minima[bits].use()):
+            raise Imprecise("the optimum could not be refined")
+        if not self._is_proved:
+            mark_estimated(BEST_FOUND)
+        return minima
+
+    @cached_property
+    def _rivals(self) -> list[Solution]:
+        with precision(_FINDING_BITS), estimates() as reasons:
+            program = Program.of(self.goal, self._valuer)
+            for axis in program.axes:
+                if arithmetic.compare(*axis.ends) > 0:
+                    raise InputError(f"the range of {axis.variable.name} is empty")
+            finder = Finder(program)
+            finder.explore()
+            pairs, self._is_proved = _refined_rivals(finder), finder.is_exhaustive
+            for _ in range(0 if finder.is_exhaustive else _MOST_RESTARTS):
+                if not pairs and _feasible(finder):
+                    break
+                outcome = Bounds(program, _least([minimum for _, minimum in pairs])).search()
+                for lead in outcome.leads:
+                    finder.improve(lead, moves=not outcome.is_proved)
+                pairs = _refined_rivals(finder) if outcome.leads else pairs
+                self._is_proved = outcome.is_proved
+                if outcome.is_proved or len(outcome.leads) != 1:
+                    break
+            if not _feasible(finder):
+                raise self._infeasible(finder)
+            if not pairs:
+                raise self._irregular(_feasible(finder)[0])
+        self._is_proved &= not reasons
+        least = _least([minimum for _, minimum in pairs])
+        return [solution for solution, minimum in pairs if any(minimum is m for m in least)]
+
+    def _infeasible(self, finder: Finder) -> Exception:
+        program = finder.program
+        at, signs = program.quick(), [set[bool]() for _ in program.constraints]
+        met: set[int] = set()
+        for place in (s.place for s in (*finder.samples, *finder.solutions) if not s.program.face):
+            excesses = (values_at(at, place) or [0])[1:]
+            for k, (constraint, excess) in enumerate(
+                zip(program.constraints, excesses, strict=False)
+            ):
+                signs[k].add(bool(excess > 0))
+                met |= {k} if len(signs[k]) == 2 or not violation_of(constraint, excess) else set()
+        if not any(signs):
+            return NotEstablishedError("the objective could not be evaluated anywhere in its range")
+        alone = [c for k, c in enumerate(program.constraints) if k not in met]
+        texts = list(dict.fromkeys(f"'{c.text}'" for c in alone[:1] or program.constraints))
+        if len(texts) == 1:
+            subject, ending = f"the constraint {texts[0]} is", "it"
+        else:
+            subject, ending = (
+                f"the constraints {', '.join(texts[:-1])} and {texts[-1]} are",
+                "them all",
+            )
+        names = ", ".join(x.name for x in program.variables)
+        evidence = (
+            "no allowed value of {} meets {}"
+            if self._is_proved
+            else "a search over {} found no point that meets {}"
+        )
+        return InputError(f"{subject} infeasible: {evidence.format(names, ending)}")
+
+    def _irregular(self, best: Solution) -> NotEstablishedError:
+        place = ", ".join(
+            f"{x.name} = {decimal_text(best.place[x], 6)}" for x in self.goal.variables
+        )
+        return NotEstablishedError(
+            f"the best point found is near {place}, with the value "
+            f"{decimal_text(self.goal.sense * best.value, 8)}, but it is not an isolated optimum: "
+            "the objective is flat there, or keeps improving as several variables move together"
+        )
+
+
+def _feasible(finder: Finder) -> list[Solution]:
+    return sorted((s for s in finder.solutions if not s.violation), key=lambda s: s.rank)
+
+
+def _refined_rivals(finder: Finder) -> list[tuple[Solution, LocalMinimum]]:
+    """The distinct minima that may be best; none if a point that could not be refined is better."""
+    feasible, pairs, tried = (
+        _feasible(finder),
+        list[tuple[Solution, LocalMinimum]](),
+        list[Solution](),
+    )
+    for solution in feasible:
+        best = feasible[0].value
+        margin = 0 if isinstance(best, float) else abs(ball(best)) * _RIVALRY + 1e-300
+        if (ball(solution.value) > ball(best) + margin and pairs) or len(tried) == _MOST_RIVALS:
+            break
+        if not any(_is_same(solution, other) for other in tried):
+            tried.append(solution)
+            with suppress(Imprecise):
+                minimum = refined(solution)
+                if minimum and not any(_coincide(minimum, other) for _, other in pairs):
+                    pairs.append((solution, minimum))
+    if pairs and not isinstance(best := feasible[0].value, float):
+        least = ball(arithmetic.smallest(*(minimum.value for _, minimum in pairs)))
+        if least > best + abs(ball(best)) * _RIVALRY and not least.contains(0):
+            return []
+    return pairs
+
+
+def _is_same(a: Solution, b: Solution) -> bool:
+    if (a.program.formulas, a.program.fixed, a.program.face) != (
+        b.program.formulas,
+        b.program.fixed,
+        b.program.face,
+    ):
+        return False
+    return all(abs(as_float(a.point[x] - b.point[x])) <= 1e-3 * a.scales.get(x, 0) for x in a.point)
+
+
+def _coincide(a: LocalMinimum, b: LocalMinimum) -> bool:
+    shared = a.place.keys() & b.place.keys()
+    places = [(a.place[x], b.place[x]) for x in shared if not x.is_Dummy]
+    return all(ball(p).overlaps(ball(q)) for p, q in [(a.value, b.value), *places])
+
+
+def _least(minima: list[LocalMinimum]) -> list[LocalMinimum]:
+    return [m for m in minima if not any(ball(other.value) < ball(m.value) for other in minima)]
