@@ -8,6 +8,7 @@ from derivations.errors import InputError, suggestion
 from relisym.writing import write_atomically
 
 _COMMENT = re.compile(r"\s*(?:#|//|<!--)\s*(.*?)\s*(?:-->)?")
+_TITLE = re.compile(r'title = "(.*)"')
 _OTHER_FILE = re.compile(r"""\bfile\s*=\s*["']([^"'/\\]+)["']""")
 _WITHOUT_COMMENTS = {".csv": "A chain as a table of transitions.", ".ipynb": "A Jupyter notebook."}
 
@@ -26,6 +27,8 @@ def summary(path: Path) -> str:
     """The first sentence of the comment that opens the file."""
     lines = []
     for line in path.read_text("utf-8").splitlines():
+        if not lines and (title := _TITLE.fullmatch(line)):
+            return f"{title[1]}."
         if comment := _COMMENT.fullmatch(line):
             lines.append(comment[1])
         elif not line.startswith("<?xml"):

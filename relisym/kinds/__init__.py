@@ -26,6 +26,7 @@ class Kind:
 KINDS = {
     "ctmc": "chains.CTMC",
     "dtmc": "chains.DTMC",
+    "birth-death": "birth_death.BIRTH_DEATH",
     "discrimination": "discrimination.DISCRIMINATION",
     "semi-markov": "semi_markov.SEMI_MARKOV",
     "inspection": "inspection.INSPECTION",

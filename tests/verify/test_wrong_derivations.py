@@ -40,6 +40,7 @@ CASES = {
         "s",
         "m",
     ),
+    "birth-death": ("examples/erasure-code.toml", "at(mttf, n=3, m=1)", "lambda", "mu"),
     "semi-markov": ("examples/duty-cycle.toml", "mttf", "d", "T"),
     "inspection": ("examples/surge-wear.toml", "random.cost", "lambda", "a"),
     "replacement": ("examples/pump-seal.toml", "minimal_repair.cost(2)", "cp", "cf"),

@@ -1,0 +1,156 @@
+"""Numbers for a birth-death chain.
+
+A small one is solved exactly, as an ordinary chain. In a large one, long-run shares come from the
+running product of birth over death rates, and the time to failure from the recursion
+tau(j) = (1 + d(j) tau(j - 1)) / b(j) for the time to get from j to j + 1. Neither subtracts, so the
+balls widen only by one rounding for each state.
+"""
+
+import operator
+from collections.abc import Callable, Iterable
+from functools import reduce
+from itertools import accumulate, compress, repeat
+from typing import Any
+
+import sympy as sp
+from flint import arb, fmpq
+
+from derivations import limits
+from derivations.algebra.nodes import Quantity
+from derivations.errors import InputError, LimitError, NotEstablishedError
+from derivations.families.birth_death.family import BirthDeath, is_long_run
+from numeric.balls.numbers import Number, ball, sign
+from numeric.families.sparse.quantities import solve_written
+from numeric.formula import truth_of, value_of
+
+_MOST_EXACT_STATES = 40  # exact fractions grow with each state
+_ON_EXACT_COLUMNS: dict[type, Callable[[Any, Any], Any]] = {
+    sp.Add: operator.add,
+    sp.Mul: operator.mul,
+    sp.Min: min,
+    sp.Max: max,
+    sp.Le: operator.le,
+    sp.Lt: operator.lt,
+    sp.Ge: operator.ge,
+    sp.Gt: operator.gt,
+    sp.Eq: operator.eq,
+    sp.And: operator.and_,
+    sp.Or: operator.or_,
+}
+
+
+def solve(whole: BirthDeath, quantity: Quantity) -> Number:
+    whole.require_up_states(quantity)
+    chain, value = whole.cut_for(quantity), NotImplemented
+    if chain.last == sp.oo and not is_long_run(quantity):
+        raise NotEstablishedError(
+            "an infinite chain has only its long-run quantities, mttf and reliability; "
+            "give 'last' a large finite value"
+        )
+    if chain.last == sp.oo:
+        return NotImplemented  # the derived sum is closed, or has a bound for its tail
+    if chain.last >= limits.BIRTH_DEATH_STATES:
+        raise LimitError(f"the chain passes the limit of {limits.BIRTH_DEATH_STATES:,} states")
+    if chain.last >= _MOST_EXACT_STATES and is_long_run(quantity):
+        value = (_time_to_failure if quantity.name == "mttf" else _long_run)(chain, quantity)
+    if value is NotImplemented:
+        ordinary, asked = chain.ordinary(quantity)
+        return solve_written(ordinary, asked) if asked else fmpq(0)
+    return value
+
+
+def _column(expr: sp.Basic, j: sp.Symbol, states: range) -> Iterable[Any]:
+    """The value in each state. Python's own whole numbers keep a million of them quick."""
+    if expr == j:
+        return states
+    if expr.is_Rational:
+        return repeat(expr.p if expr.is_Integer else fmpq(expr.p, expr.q), len(states))
+    if _is_exact(expr, j):
+        if expr.is_Pow:
+            return (fmpq(base) ** int(expr.exp) for base in _column(expr.base, j, states))
+        columns = (_column(part, j, states) for part in expr.args)
+        return reduce(lambda a, b: map(_ON_EXACT_COLUMNS[expr.func], a, b), columns)
+    at = value_of if isinstance(expr, sp.Expr) else truth_of
+    if not expr.has(j):
+        return repeat(at(expr, {}), len(states))
+    return (at(expr, {j: fmpq(state)}) for state in states)
+
+
+def _is_exact(expr: sp.Basic, j: sp.Symbol) -> bool:
+    if expr.is_Pow:
+        return bool(expr.exp.is_Integer and expr.exp > 0 and _is_exact(expr.base, j))
+    is_listed = expr.func in _ON_EXACT_COLUMNS and all(_is_exact(part, j) for part in expr.args)
+    return bool(is_listed or expr == j or expr.is_Rational)
+
+
+def _scaled(formula: sp.Lambda, states: range) -> tuple[Number, list[Any]]:
+    """A factor that is the same in all states, and the rest of the value in each."""
+    (j,) = formula.variables
+    scale, rest = sp.factor_terms(formula.expr).as_independent(j, as_Add=False)
+    return value_of(scale), list(_column(rest, j, states))
+
+
+def _rates(formula: sp.Lambda, states: range, noun: str) -> tuple[arb, list[Any]] | None:
+    """None if one of them is zero, so that the chain falls into several classes."""
+    scale, rest = _scaled(formula, states)
+    is_whole = all(type(value) is int for value in rest)
+    extremes = (min(rest), max(rest)) if rest and is_whole else rest
+    signs = {sign(scale) * sign(fmpq(v) if type(v) is int else v) for v in extremes}
+    if -1 in signs:
+        raise InputError(f"the {noun} rate is negative in some state")
+    return None if 0 in signs else (ball(scale), rest)
+
+
+def _long_run(chain: BirthDeath, quantity: Quantity) -> Number:
+    states = range(int(chain.last) + 1)
+    births, deaths = (
+        _rates(chain.birth, states[:-1], "birth"),
+        _rates(chain.death, states[1:], "death"),
+    )
+    if births is None or deaths is None:
+        return NotImplemented
+    ratios = _times(births[0] / deaths[0], births[1])
+    if not _is_all_ones(deaths[1]):
+        ratios = map(operator.truediv, ratios, deaths[1])
+    weights = list(accumulate(ratios, operator.mul, initial=arb(1)))
+    if quantity.name == "steady":
+        state = int(quantity.arguments[0])
+        return weights[state] / sum(weights) if state in states else fmpq(0)
+    if quantity.name == "mean":
+        scale, rewards = _scaled(chain.rewards[quantity.arguments[0]], states)
+        return scale * sum(map(operator.mul, weights, rewards)) / sum(weights)
+    condition = chain.working(quantity)
+    is_up = list(_column(condition.expr, condition.variables[0], states))
+    up, down = (sum(compress(weights, kept), arb(0)) for kept in (is_up, map(operator.not_, is_up)))
+    return (up if quantity.name == "availability" else down) / (up + down)
+
+
+def _is_all_ones(column: list[Any]) -> bool:
+    return column.count(1) == len(column)
+
+
+def _times(scale: arb, column: list[Any]) -> Iterable[arb]:
+    return repeat(scale, len(column)) if _is_all_ones(column) else map(scale.__mul__, column)
+
+
+def _time_to_failure(chain: BirthDeath, quantity: Quantity) -> Number:
+    edge, last, initial = chain.threshold, int(chain.last), int(chain.initial)
+    if edge is None:
+        return NotImplemented
+    bound = int(edge.state)
+    up = range(min(bound, last) + 1) if edge.is_upper else range(last, max(bound, 0) - 1, -1)
+    if initial not in up or len(up) > last:
+        return float("inf") if initial in up else fmpq(0)
+    onward, back = (chain.birth, chain.death) if edge.is_upper else (chain.death, chain.birth)
+    nouns = ("birth", "death") if edge.is_upper else ("death", "birth")
+    if (failures := _rates(onward, up, nouns[0])) is None:
+        return NotImplemented
+    _rates(back, up[1:], nouns[1])  # these may be zero, but not negative
+    scale, repairs = _scaled(back, up[1:])
+    total, step, first = arb(0), arb(0), up.index(initial)
+    rates = zip(_times(*failures), _times(ball(scale), [1, *repairs]), strict=True)
+    for place, (failure, repair) in enumerate(rates):
+        step = (1 + repair * step) / failure
+        if place >= first:
+            total += step
+    return total
