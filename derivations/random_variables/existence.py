@@ -66,7 +66,7 @@ def _converges(
 ) -> sp.Basic:
     """With the integrand like d^p in the distance d, 1 + p must be on the right side of 0."""
     distance, side = (x, -1) if end.is_infinite else (x - end, 1)
-    slope = tidy(value.diff(x) / value) + tidy(density.diff(x) / density)
+    slope = _logarithmic_slope(value, x) + _logarithmic_slope(density, x)
     margin = _limit(side * (1 + distance * slope), x, end, region)
     if margin is None or margin.has(sp.nan, sp.zoo, sp.AccumBounds):
         return sp.true
@@ -82,6 +82,13 @@ def _converges(
         cases.append(region.decide(sp.And(earlier, case, comparison(size, sp.Gt))))
         earlier = sp.And(earlier, sp.Not(case))
     return sp.Or(*cases)
+
+
+def _logarithmic_slope(product: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    total = sp.S.Zero
+    for base, power in (factor.as_base_exp() for factor in sp.Mul.make_args(product)):
+        total += tidy(power * base.diff(x) / base) + power.diff(x) * sp.log(base)
+    return total
 
 
 def _poles(value: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:

@@ -80,7 +80,7 @@ def _outermost(formula: sp.Basic) -> list[sp.Expr]:
 
 def _shortest(formula: sp.Expr, marks: list[sp.Dummy]) -> sp.Expr:
     try:
-        forms = [formula, factored(formula)]
+        forms = [_with_positive_powers(formula), formula, factored(formula)]
         groups: dict[sp.Expr, sp.Expr] = {}
         for term in sp.Add.make_args(sp.expand_mul(formula, deep=False)):
             coefficient, marked = term.as_independent(*marks, as_Add=False) if marks else (term, 1)
@@ -93,6 +93,18 @@ def _shortest(formula: sp.Expr, marks: list[sp.Dummy]) -> sp.Expr:
     except LimitError:
         return formula
     return min(forms, key=sp.count_ops)
+
+
+def _with_positive_powers(formula: sp.Expr) -> sp.Expr:
+    """Powers of one base joined, and b^(-k) taken as 1/b^k."""
+    if formula.has(sp.gamma):
+        formula = formula.replace(sp.factorial, lambda n: sp.gamma(n + 1))
+    joined = sp.powsimp(formula, combine="exp")
+    powers = (p for p in joined.atoms(sp.Pow) if (-p.exp).is_Symbol)
+    marks = {power: sp.Dummy() for power in powers}
+    inverted = factored(joined.xreplace({power: 1 / mark for power, mark in marks.items()}))
+    candidate = inverted.xreplace({mark: 1 / power for power, mark in marks.items()})
+    return min(candidate, joined, key=sp.count_ops)
 
 
 def description(pieces: list[Piece], names: Mapping[sp.Symbol, sp.Expr]) -> list[Step]:
