@@ -1,12 +1,14 @@
 """Turn a formula over a model's quantities into a formula over its parameters."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 
 import sympy as sp
 from sympy.core.symbol import Str
 
+from derivations.algebra.cases import poles_of
 from derivations.algebra.nodes import (
     At,
     Diff,
@@ -55,12 +57,16 @@ class Deriver:
         if formula != expr and not isinstance(expr, Quantity):
             formula = tidy(formula if _mixes_time(formula) else merge_residue_sums(formula))
         region = self.model.region.assuming(*found.conditions)
-        return replace(found, formula=expand_residue_sums(formula, region))
+        formula = expand_residue_sums(formula, region)
+        poles = poles_of(formula, region) if formula != expr else []
+        remarks = [Step("This formula divides by zero where", pole) for pole in poles]
+        return replace(found, formula=formula, remarks=(*found.remarks, *remarks))
 
     def compact(self, expr: sp.Basic, fixed: Point | None = None) -> Derivation:
         """The formula with functions of time left as residue sums, which have no special cases."""
         parts: list[Derivation] = []
-        formula = self._resolve(expr, dict(fixed or {}), parts)
+        with self._inside(self.model.region):
+            formula = self._resolve(expr, dict(fixed or {}), parts)
         conditions = (self.model.region.decide(c) for part in parts for c in part.conditions)
         return Derivation(
             formula,
@@ -111,6 +117,14 @@ class Deriver:
         except (TypeError, ValueError):  # SymPy refuses to compare what is not real
             raise UndefinedError("it compares something that has no real value") from None
 
+    @contextmanager
+    def _inside(self, region: Region) -> Iterator[None]:
+        outside, self._region = self._region, region
+        try:
+            yield
+        finally:
+            self._region = outside
+
     def _accumulation(
         self, node: sp.Integral | sp.Sum, fixed: Point, parts: list[Derivation]
     ) -> sp.Expr:
@@ -118,12 +132,9 @@ class Deriver:
         low, high = (self._resolve(end, fixed, parts) for end in ends)
         outside, body = self._region, node.func(node.function, *inner) if inner else node.function
         own = self._own_variable(x, fixed)
-        self._region = within(node.func, [(own, low, high)], outside)
-        try:
+        with self._inside(within(node.func, [(own, low, high)], outside)):
             others = {symbol: value for symbol, value in fixed.items() if symbol != x}
             body = self._resolve(body, others if own == x else {**others, x: own}, parts)
-        finally:
-            self._region = outside
         return accumulated(node.func, body, [(own, low, high)], outside)
 
     def _quantity(self, quantity: Quantity, fixed: Point, parts: list[Derivation]) -> Derivation:

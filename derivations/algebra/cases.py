@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import sympy as sp
 
-from derivations.algebra.nodes import Held, substitute
+from derivations.algebra.nodes import Held, nodes_in_order, substitute
 from derivations.algebra.rational import factored, is_finite_formula
 from derivations.algebra.region import Region, comparison, gap, linear_solutions
 from derivations.errors import NoClosedFormError
@@ -19,6 +19,7 @@ Work = Callable[[sp.Expr, Region], sp.Expr]
 Branches = list[tuple[sp.Expr, sp.Basic]]
 
 _MAX_DEPTH = 5
+_LONGEST_POLE = 12  # operations in a divisor whose zeros a reader can take in
 _UNSETTLED = "it depends on signs that could not be settled"
 BRANCHED = (sp.Piecewise, sp.Max, sp.Min, sp.Abs, sp.sign, sp.Heaviside)
 
@@ -148,9 +149,27 @@ def _with_case(branches: Branches, root: Point, special: sp.Expr) -> Branches:
 
 
 def _has_value(formula: sp.Expr, root: Point) -> bool:
-    """SymPy takes 1/ln(0) to be 0, but no number can be computed that way."""
-    parts = formula.atoms(sp.Pow, sp.log, sp.gamma, sp.factorial)
-    return not any(substitute(part, root).has(sp.zoo) for part in parts)
+    """SymPy takes 1/ln(0) and 0 times 0^-n to be 0, but no number can be computed that way."""
+    parts = (substitute(p, root) for p in formula.atoms(sp.Pow, sp.log, sp.gamma, sp.factorial))
+    return not any(
+        part.has(sp.zoo) or (part.is_Pow and part.base == 0 and not part.exp.is_nonnegative)
+        for part in parts
+    )
+
+
+def poles_of(formula: sp.Expr, region: Region) -> list[sp.Basic]:
+    """Short equations that may hold in the region, at which the formula divides by zero."""
+    powers = nodes_in_order(formula, Held, sp.Piecewise, sp.Sum, sp.Integral)
+    divisors = dict.fromkeys(p.base for p in powers if p.is_Pow and p.exp.is_negative)
+    poles = []
+    for divisor in divisors:
+        if divisor.has(Held, sp.Piecewise) or sp.count_ops(divisor) > _LONGEST_POLE:
+            continue
+        for base, power in _factors(divisor, region):
+            solutions = linear_solutions(base) if power.is_positive else ()
+            if next(iter(solutions), None) and 0 in region.signs(base):
+                poles.append(comparison(base, sp.Eq))
+    return [pole for pole in dict.fromkeys(poles) if isinstance(pole, sp.Eq)]
 
 
 def on_one_branch(expr: sp.Expr, sign: Callable[[sp.Expr], int]) -> sp.Expr:

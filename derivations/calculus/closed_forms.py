@@ -40,6 +40,9 @@ def closed_form(
         name = x if old in body.free_symbols else old
         return kind(substitute(body, {x: name}), (name, *ends))
 
+    def stands(value: sp.Expr) -> bool:
+        return value.func is kind and value.limits[-1][0] in (old, x)
+
     def work(parts: sp.Tuple, region: Region) -> sp.Expr:
         body, *ends = parts
         if (choice := _choice_without(body, x)) is not None:
@@ -62,7 +65,7 @@ def closed_form(
             return None
 
     found = attempt(settled)
-    return found if found is not None and _closes(found, kind) else None
+    return found if found is not None and _closes(found, stands) else None
 
 
 def _choice_without(body: sp.Expr, x: sp.Symbol) -> sp.Piecewise | None:
@@ -74,14 +77,14 @@ def _choice_without(body: sp.Expr, x: sp.Symbol) -> sp.Piecewise | None:
     return None
 
 
-def _closes(found: sp.Expr, kind: type) -> bool:
+def _closes(found: sp.Expr, stands: Callable[[sp.Expr], bool]) -> bool:
     """Whether there is a formula for more than a tie between parameters or an empty range."""
     if not isinstance(found, sp.Piecewise):
-        return not isinstance(found, kind)
+        return not stands(found)
     values = [value for value, _ in found.args]
-    if any(isinstance(value, kind) for value in values):
+    if any(map(stands, values)):
         values = [v for v, c in found.args if v != 0 and isinstance(c, sp.Rel | sp.And)]
-    return any(_closes(value, kind) for value in values)
+    return any(_closes(value, stands) for value in values)
 
 
 class _KinkError(Exception):

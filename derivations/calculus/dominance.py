@@ -26,6 +26,8 @@ from derivations.errors import NoClosedFormError
 
 Expand = Callable[[sp.Expr, Region], Series]
 
+_PERIODIC = (sp.sin, sp.cos, sp.tan, sp.cot, sp.floor, sp.ceiling)
+
 
 def _unknown() -> NoClosedFormError:
     return NoClosedFormError("the limit of a sum or integral with no closed form was not found")
@@ -121,6 +123,8 @@ class _Moving:
             raise _unknown()
         if self.is_sum and high != sp.oo and self._series(high - low + 1).sign() < 0:
             return self.zero
+        if self.x.is_integer and not self.is_sum and body.has(*_PERIODIC):
+            raise _unknown()  # its values at whole numbers say nothing of those between
         shape = self._series(substitute(body, {k: self.x}))
         sizes = [*shape.terms, *shape.remainders]
         converges = all(self._series(self._primitive(s, self.x)[0]).limit() == 0 for s in sizes)

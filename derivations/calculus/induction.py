@@ -98,7 +98,10 @@ def _linear_parts(expr: sp.Expr, nodes: list[sp.Expr]) -> tuple[list[sp.Expr], s
 
 def _term_by_term(expr: sp.Expr, region: Region, depth: int) -> bool:
     nodes = _outermost(expr)
-    if len({node.func for node in nodes}) != 1 or not (parts := _linear_parts(expr, nodes)):
+    depths = {node.count(sp.Tuple) for node in nodes}
+    if len(depths) != 1 or len({node.func for node in nodes}) != 1:
+        return False
+    if not (parts := _linear_parts(expr, nodes)):
         return False
     (weights, rest), k = parts, _variable(nodes[0])
     opened = [_opened(node, k) for node in nodes]

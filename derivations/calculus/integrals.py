@@ -157,7 +157,11 @@ def _step_by_step(
     cell = cell.replace(
         lambda node: node.is_Add and node.has(j) and node.is_polynomial(j, v), sp.expand
     )
-    cells = region.with_range(j, Range(first, low_closed=True))
+    lowest = first
+    if first.has(sp.floor):
+        lowest = sp.S.Zero if -1 not in region.signs(start) else -sp.oo
+    span = Range(lowest, low_closed=lowest != -sp.oo)
+    cells = region.with_range(j, span)
 
     def up_to(top: sp.Expr, where: Region) -> sp.Expr:
         try:
@@ -170,7 +174,21 @@ def _step_by_step(
     whole = up_to(sp.S.One, cells)
     if whole.is_infinite:
         raise not_found()
-    total = sum_rule(whole, j, first, last - 1, region)
+    # The rules for sums count in symbols, so a floor gets a name.
+    begin = sp.Dummy(integer=True) if first.has(sp.floor) else first
+    count = sp.Dummy(integer=True, nonnegative=True) if last.has(sp.floor) else last - begin
+    if begin != first and last != sp.oo:
+        count = sp.Dummy(integer=True, nonnegative=True)
+    named = region if begin == first else region.with_range(begin, span)
+    try:
+        total = sum_rule(whole, j, begin, begin + count - 1, named)
+    except OpenQuestionError as question:
+        if question.formula.atoms(sp.Dummy) & (begin + count).atoms(sp.Dummy):
+            raise not_found() from None
+        raise
+    total = total.xreplace(
+        {name: v for name, v in ((begin, first), (count, last - first)) if name.is_Dummy}
+    )
     for end, place, side in ((stop, last, 1), (start, first, -1)):
         if end != place:
             w = sp.Dummy("w", nonnegative=True)

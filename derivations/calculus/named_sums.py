@@ -126,7 +126,7 @@ class PowerSeries:
             self._from(end, a * _Z**-a * sp.exp(_Z) * sp.uppergamma(a, _Z))
             for end, a in shapes.items()
         )
-        return self._checked(upper - lower)
+        return self._checked(sp.powsimp(sp.expand_mul(upper - lower), combine="exp"))
 
     def endless(self, low: sp.Expr) -> sp.Expr | None:
         """The sum from `low` to infinity, or None if it is not a stated series that converges."""
