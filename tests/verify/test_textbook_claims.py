@@ -3,6 +3,8 @@
 import pytest
 
 import relisym
+from benchmarks.textbook import pairs, verdict_on
+from derivations.budget import raised_budget
 
 PLAIN = relisym.model(
     kind="formulas",
@@ -44,3 +46,18 @@ def test_an_integral_through_a_pole_gets_no_closed_form():
     assert relisym.derive(PLAIN, "integral(1/(u - a)^2, u, 0, 1)")[0].formula.startswith(
         "integral("
     )
+
+
+def textbook_sample():
+    """A few pairs by default, and more of them in the sweep."""
+    for index, pair in enumerate(pairs()):
+        if index % 9 == 2:
+            marks = () if index % 27 == 2 else pytest.mark.sweep
+            yield pytest.param(pair, marks=marks, id=pair.true)
+
+
+@pytest.mark.parametrize("pair", list(textbook_sample()))
+def test_a_textbook_claim_is_proved_and_its_false_twin_refuted(pair):
+    with raised_budget(3):
+        assert verdict_on(pair.model, pair.true) == "proved"
+        assert verdict_on(pair.model, pair.twin) == "refuted"

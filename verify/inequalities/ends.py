@@ -92,6 +92,9 @@ class NearZero:
     def limit(self, form: Form) -> Limit:
         finite, infinite = [], []
         for singular, rest in self._rescaled(form).grouped(self._is_singular).items():
+            if not singular and all(dict(m).get(self.s, 0) >= 0 for m in rest.terms):
+                finite.append(self._at_zero(rest))
+                continue
             order, value = self._leading(rest)
             logs = int(dict(singular).get(self._log, 0))
             exponent = log_of_product(tuple(item for item in singular if item[0].kind == "exp"))
@@ -191,7 +194,7 @@ class NearZero:
         if not form or not tries:
             raise GiveUpError
         scaled = self._over_largest(form)
-        if isinstance(end := self.limit(scaled), Form) and not cleared(end)[1]:
+        if self._vanishes(scaled):
             return self.sign(derivative(scaled, self.s), reach, tries - 1)
         enclosures = []
         for singular, rest in scaled.grouped(self._is_steep).items():
@@ -205,6 +208,12 @@ class NearZero:
             if total.low > 0 or total.high < 0:
                 return (1 if total.low > 0 else -1), distance
         raise GiveUpError
+
+    def _vanishes(self, form: Form) -> bool:
+        try:
+            return isinstance(end := self.limit(form), Form) and not cleared(end)[1]
+        except GiveUpError:  # it may still be bounded, as sin(1/s) is
+            return False
 
     def _is_steep(self, atom: Atom, exponent: Exponent) -> bool:
         return atom == self.s or self._is_singular(atom, exponent)

@@ -48,6 +48,8 @@ def proves(text, model=PLAIN):
         "sum(1/j^j, j, 1, n) >= 1",
         "n! > sqrt(2*pi*n)*(n/e)^n",
         "floor(x) > x - 1",
+        "sin(x) < x",
+        "lowergamma(y, x) <= x^y/y",
         "n - m >= 1 when n > m",
         "max(x, y) <= sqrt(x^2 + y^2)",
         "piecewise(x if x > 1, 1/x otherwise) >= 1",
@@ -80,7 +82,7 @@ def test_true_inequalities_are_proved(claim):
         "(n - 2)*(n - 4) >= 0",
         "floor(x) < x",
         "sum(x^j/j^j, j, n, m) > 0",
-        "integral(exp(-s^3*ln(1 + s)), s, x, y) >= 0",
+        "integral(1/(s + exp(s)), s, x, y) >= 0",
     ],
 )
 def test_an_inequality_that_fails_only_in_a_narrow_place_is_not_proved(claim):

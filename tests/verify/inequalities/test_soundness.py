@@ -104,7 +104,7 @@ def conclusions(monkeypatch):
 )
 def test_nothing_false_is_proved(seed, conclusions):
     rng, proved = random.Random(seed), 0
-    for _ in range(16):
+    for _ in range(24 if seed else 10):
         symbols = rng.choice([(x,), (x,), (x, y), (x, y), (x, n)])
         ranges = {s: rng.choice(RANGES) for s in symbols if s != n}
         condition = rng.choice([c for c in CONDITIONS if c.free_symbols <= set(symbols)])
