@@ -52,7 +52,7 @@ def textbook_sample():
     """A few pairs by default, and more of them in the sweep."""
     for index, pair in enumerate(pairs()):
         if index % 9 == 2:
-            marks = () if index % 27 == 2 else pytest.mark.sweep
+            marks = () if index % 36 == 2 else pytest.mark.sweep
             yield pytest.param(pair, marks=marks, id=pair.true)
 
 

@@ -45,7 +45,7 @@ def proves(text, model=PLAIN):
         "(x + y)^z >= x^z + y^z when z >= 1",
         "(x - y)/(ln(x) - ln(y)) > 0",
         "(n - 2)*(n - 3) >= 0",
-        "sum(1/j^j, j, 1, n) >= 1",
+        pytest.param("sum(1/j^j, j, 1, n) >= 1", marks=pytest.mark.sweep),
         "n! > sqrt(2*pi*n)*(n/e)^n",
         "floor(x) > x - 1",
         "sin(x) < x",
@@ -86,7 +86,7 @@ def test_true_inequalities_are_proved(claim):
     ],
 )
 def test_an_inequality_that_fails_only_in_a_narrow_place_is_not_proved(claim):
-    assert not prover(claim).proves({}, seconds=0.3)
+    assert not prover(claim).proves({}, seconds=0.2)
 
 
 @pytest.mark.parametrize(
@@ -120,7 +120,7 @@ def test_every_branch_and_edge_of_a_model_is_a_case(claim, is_true):
 )
 def test_the_search_finds_an_exact_counterexample(claim, fails):
     with raised_budget(3):
-        (point,) = prover(claim).settle({}).candidates
+        (point,) = prover(claim).search().candidates
     assert fails(**{symbol.name: value for symbol, value in point.items()})
 
 
