@@ -27,7 +27,7 @@ _SEARCH_BITS = 96
 _STARTS = 3
 _MOST_POLISHED = 4
 _REACH = 30.0  # of a coordinate, which is the logarithm of the distance from an end
-_SPREADS, _NOISY_SPREADS = (2, 6, 14), (1, 2, 4)  # of the coordinates in the scan
+_SPREADS, _NOISY_SPREADS = (2, 6, 14), (1, 2, 3)  # of the coordinates in the scan
 # What the search in double precision cannot tell from zero, as a share of the value.
 _BLUR = 1e-6
 

@@ -140,7 +140,7 @@ class Optimiser:
         fields = [(c.relation, self._scaled(c, axes)) for c in conditions]
         scanned = 300
         if is_opaque(objective):
-            scanned = 6 * len(axes) if is_noisy else 60
+            scanned = 4 * len(axes) if is_noisy else 60
         return Problem(
             partial(self._at_place, objective, axes),
             axes,
