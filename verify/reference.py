@@ -25,7 +25,6 @@ from derivations.model.goal import Goal
 from derivations.model.model import Model
 from derivations.random_variables.nodes import AboutLaws
 from numeric.lambdified import exact, mpmath_value
-from verify.methods.calculus import differentiate
 from verify.methods.curves import Curve, real_part
 from verify.methods.joint_search import Place
 from verify.methods.limits import OutOfReachError
@@ -82,6 +81,8 @@ class Reference:
         """At mpmath's working precision. It is complex, or a name, where the formula is."""
         try:
             return mpmath_value(expr, point, lambda node: self._node(node, point))
+        except MemoryError:  # mpmath's answer to an exponent with billions of digits
+            raise OutOfReachError("a number is too large for the reference") from None
         except (ValueError, OverflowError) as problem:
             if isinstance(problem, InputError):
                 raise
@@ -156,7 +157,7 @@ class Reference:
             return mp.mpf(substitute(node, known).evalf(mp.mp.dps)._mpf_)
         if isinstance(node, Diff):
             curve = self._curve(node.body, node.variable, point)
-            return differentiate(curve.at, self._real(node.variable, point), may_kink=True)
+            return curve.derivative(self._real(node.variable, point))
         if isinstance(node, Lim | Leading):
             return self._approach(node, point)
         if isinstance(node, AboutLaws):

@@ -89,6 +89,12 @@ def test_limits(formula, expected):
     assert_same(formula, expected)
 
 
+def test_derivatives_of_a_nearly_flat_function_and_at_a_stationary_point():
+    assert_same("diff(exp(-(T/eta)^400), T)", "-400/T*(T/eta)^400*exp(-(T/eta)^400)")
+    assert_same("diff(ln(1/(1 + (T/eta)^400)), T)", "-400/T/(1 + (eta/T)^400)")
+    assert value("diff((x - 1)^2, x)") == value("diff(y, x)") == 0
+
+
 @pytest.mark.parametrize(
     "formula",
     [

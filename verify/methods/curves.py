@@ -18,6 +18,7 @@ from derivations.errors import NotEstablishedError, UndefinedError
 from derivations.model.model import Model
 from numeric.lambdified import exact, mpmath_value
 from verify.methods import Function, breaks, limits
+from verify.methods.calculus import derivative_of_any
 from verify.methods.quadrature import integrate
 from verify.methods.rounding import Evaluate, Values, careful_value, is_opaque, lost_bits
 from verify.methods.series import WORTH_ACCELERATING, Outline, Peak, add_up_anywhere
@@ -141,6 +142,17 @@ class Curve:
         if is_opaque(self.body):
             return []
         return breaks.peaks_of(self.body, self.x, at_whole_numbers, first, last)
+
+    def derivative(self, x: mp.mpf) -> mp.mpf:
+        if is_opaque(self.body):
+            return derivative_of_any(self.at, x, 3 * mp.mp.prec)
+        return derivative_of_any(self._at_any_precision, x, _MOST_EXACT_BITS // 4)
+
+    def _at_any_precision(self, x: mp.mpf) -> mp.mpf:
+        try:
+            return self.carefully_at(x)
+        except limits.OutOfReachError:  # an exact zero cancels at every precision
+            return self.at(x)
 
     def limit(self, target: sp.Expr, side: int) -> mp.mpf:
         """From above if `side` is 1. The target is an exact constant."""
