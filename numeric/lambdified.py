@@ -17,6 +17,7 @@ NodeValue = Callable[[sp.Expr], Any]
 """Gives the value of a node that lambdify cannot write as code."""
 
 _LONGEST_SUM = 200
+_LARGEST_EXPONENT_BITS = 2**12
 _HUGE = 1e100
 
 
@@ -120,6 +121,15 @@ def _erfc(x: Any) -> Any:
     return tail if x > 0 else 2 - tail
 
 
+def _exp(x: Any) -> Any:
+    """mpmath would reduce an astronomical argument with as many digits as it has."""
+    if mpmath.im(x) or not mpmath.isfinite(x) or mpmath.mag(x) < _LARGEST_EXPONENT_BITS:
+        return mpmath.exp(x)
+    if mpmath.re(x) > 0:
+        raise UndefinedError("an exponential is too large to compute")
+    return mpmath.mpf(0)
+
+
 def _snapped(x: Any) -> Any:
     """A value that only rounding keeps from a whole number is that number, as 53/52 - 1/52 is."""
     whole = mpmath.nint(x)
@@ -154,6 +164,6 @@ def _compiled(expr: sp.Basic) -> tuple[Callable[..., Any], list[sp.Symbol], list
     code |= {symbol: f"x{i}" for i, symbol in enumerate(symbols)}
     printer = _Printer(code)
     arguments = [sp.Symbol("held"), *(sp.Symbol(code[symbol]) for symbol in symbols)]
-    modules = [{"compare": _compare, "erfc": _erfc, "snapped": _snapped}, "mpmath"]
+    modules = [{"compare": _compare, "erfc": _erfc, "snapped": _snapped, "exp": _exp}, "mpmath"]
     function = sp.lambdify(arguments, expr, modules, printer=printer, docstring_limit=0)
     return function, symbols, held

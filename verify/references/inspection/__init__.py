@@ -9,6 +9,7 @@ from derivations.algebra.nodes import Quantity
 from derivations.errors import InputError, NotEstablishedError
 from derivations.families.inspection import Inspection
 from numeric.lambdified import mpmath_value
+from verify.methods import DerivationFailedError
 from verify.methods.calculus import Function, add_up
 from verify.methods.search import refine_minimum
 from verify.references.inspection import levels, periodic, sequential
@@ -98,7 +99,7 @@ def _confirm_bound(problem: Problem, h: mp.mpf, bound: mp.mpf, is_upper: bool) -
         excess = periodic.cost(problem, h) - bound
     slack = (bound + problem.b * problem.mean) * 10.0 ** (5 - _BOUND_DIGITS)
     if (excess if is_upper else -excess) > slack:
-        raise NotEstablishedError("the reference finds that the bound does not hold")
+        raise DerivationFailedError("the reference finds that the bound does not hold")
 
 
 def _only_minimum(f: Function) -> tuple[mp.mpf, mp.mpf]:
