@@ -1,4 +1,4 @@
-"""Global optima in one variable: differentiate, solve, classify, compare with the boundary."""
+"""Global optima: differentiate, solve, classify, compare with the boundary."""
 
 from derivations.stationary.optimum import Optimum, optimise
 

@@ -7,9 +7,14 @@ import sympy as sp
 
 from derivations.algebra.nodes import Quantity, substitute
 from derivations.algebra.region import Region
-from derivations.errors import NoClosedFormError
-from derivations.model.family import Derivation, Point, map_expressions
+from derivations.budget import attempt
+from derivations.errors import InputError, NoClosedFormError
+from derivations.model.family import Derivation, Point, Step, map_expressions
 from derivations.model.goal import Decision, Goal
+from derivations.stationary.elimination import eliminated
+from derivations.stationary.system import System
+
+_ELIMINATION_SECONDS = 10.0
 
 
 class JointOptima:
@@ -17,6 +22,7 @@ class JointOptima:
 
     def __init__(self, resolve: Callable[[sp.Basic, Point], Derivation], region: Region) -> None:
         self._resolve, self._region = resolve, region
+        self._known: dict[object, list[Derivation] | tuple[Step, ...]] = {}
 
     def explicit(self, goal: Goal, fixed: Point) -> tuple[Goal, list[Derivation]]:
         """The goal in formulas that hold all over its open ranges, and how they were derived."""
@@ -42,4 +48,38 @@ class JointOptima:
         return explicit, parts
 
     def derive(self, goal: Goal, quantity: Quantity, fixed: Point) -> Derivation:
-        raise NoClosedFormError("no closed form was found for this optimum")
+        """Without a closed form, the error explains the conditions that the optimum meets."""
+        key = (goal, frozenset(fixed.items()))
+        if key not in self._known:
+            self._known[key] = self._derived(goal, fixed)
+        found = self._known[key]
+        if isinstance(found, tuple):
+            raise NoClosedFormError("no closed form was found for this optimum", found)
+        return found[goal.quantities.index(quantity)]
+
+    def _derived(self, goal: Goal, fixed: Point) -> list[Derivation] | tuple[Step, ...]:
+        explicit, parts = self.explicit(goal, fixed)
+        conditions = tuple(condition for part in parts for condition in part.conditions)
+        region = self._region.assuming(*conditions)
+        for decision in explicit.decisions:
+            region = region.with_range(decision.variable, decision.range)
+        for constraint in explicit.constraints:
+            if region.decide(constraint.condition) is sp.false:
+                cause = "is infeasible: no allowed value meets it"
+                raise InputError(f"the constraint '{constraint.text}' {cause}")
+        system = System(explicit, region)
+        found = attempt(lambda: eliminated(explicit, region), _ELIMINATION_SECONDS)
+        if found is None:
+            opening = Step("No closed form was found; numbers come from a search of the ranges.")
+            return (opening, *system.steps(), *system.solutions())
+        steps = (
+            *(step for part in parts for step in part.steps),
+            Step("The objective is", explicit.objective),
+            *system.steps(),
+            *found.steps,
+            *system.at(found.locations),
+        )
+        formulas = [*(found.locations[x] for x in explicit.variables), found.value]
+        return [
+            Derivation(f, conditions + found.conditions, steps, found.remarks) for f in formulas
+        ]

@@ -11,13 +11,15 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from derivations.algebra.nodes import ArgMax, ArgMin, Held, Maximum, Minimum
-from derivations.algebra.rational import factored, is_finite_formula, tidy
+from derivations.algebra.rational import factored, tidy
 from derivations.algebra.region import Region, comparison
 from derivations.budget import attempt
 from derivations.calculus.laplace import expand_residue_sums
 from derivations.errors import NoClosedFormError, UndefinedError
 from derivations.model.family import Derivation, Step
 from derivations.model.goal import Goal
+from derivations.stationary.breaks import across_breaks, unattained
+from derivations.stationary.candidates import Candidate, candidate_at, no_worse, reachable
 from derivations.stationary.roots import (
     NOT_SMOOTH,
     is_smooth,
@@ -25,8 +27,8 @@ from derivations.stationary.roots import (
     root_of,
     sign_changes,
     single_crossing,
-    value_at,
 )
+from derivations.stationary.switches import first_switch
 
 _SEARCH_SECONDS = 15.0
 
@@ -35,13 +37,6 @@ _SEARCH_SECONDS = 15.0
 class Optimum:
     location: Derivation
     value: Derivation
-
-
-@dataclass(frozen=True)
-class _Candidate:
-    location: sp.Expr
-    value: sp.Expr
-    condition: sp.Basic = sp.true
 
 
 def optimise(goal: Goal, region: Region) -> Optimum:
@@ -55,20 +50,24 @@ def optimise(goal: Goal, region: Region) -> Optimum:
         lambda: _by_cases(replace(goal, objective=f), region, steps), _SEARCH_SECONDS
     )
     if not branches:
-        return _implicit(goal, steps[:1], _defining_equation(goal, region))
+        return _implicit(
+            goal, [] if f.has(*NOT_SMOOTH) else steps[:1], _defining_equation(goal, region)
+        )
     location = sp.Piecewise(*((b.location, b.condition) for b in branches))
     value = sp.Piecewise(*((b.value, b.condition) for b in branches))
-    remarks = tuple(_remarks(location, goal))
+    remarks = (*_remarks(location, goal), *unattained(goal, branches, region))
     return Optimum(*(Derivation(part, (), tuple(steps), remarks) for part in (location, value)))
 
 
-def _by_cases(goal: Goal, region: Region, steps: list[Step]) -> list[_Candidate] | None:
+def _by_cases(goal: Goal, region: Region, steps: list[Step]) -> list[Candidate] | None:
     """Solve separately on each side of any condition that only the parameters enter."""
     f, x = goal.objective, goal.variable
     switches = sorted((r for r in f.atoms(sp.Rel) if not r.has(x)), key=sp.default_sort_key)
     if not switches:
-        if f.has(Held, *NOT_SMOOTH):
+        if f.has(Held):
             return None
+        if f.has(*NOT_SMOOTH):
+            return across_breaks(goal, region, steps, _by_cases)
         derivative = f.diff(x)
         steps.append(Step(f"Its derivative with respect to {x.name} is", tidy(derivative)))
         return _closed_form(goal, region.essential(goal.sense * derivative), region, steps)
@@ -89,7 +88,7 @@ def _by_cases(goal: Goal, region: Region, steps: list[Step]) -> list[_Candidate]
 
 def _closed_form(
     goal: Goal, slope: sp.Expr, region: Region, steps: list[Step]
-) -> list[_Candidate] | None:
+) -> list[Candidate] | None:
     """The branches of the optimum. `slope` has the sign of the derivative of what is minimised."""
     if goal.objective.has(AppliedUndef) or not is_smooth(goal.objective, goal.variable, region):
         return None
@@ -106,40 +105,15 @@ def _closed_form(
         return None
 
 
-def _at(goal: Goal, point: sp.Expr, region: Region, condition: sp.Basic = sp.true) -> _Candidate:
-    region = region.assuming(condition)
-
-    def is_undone(node: sp.Basic) -> bool:
-        return bool(node.is_Pow and node.base.is_Pow and region.sign(node.base.base) == 1)
-
-    value = value_at(goal.objective, goal.variable, point, region)
-    plain = value.replace(is_undone, lambda node: node.base.base ** (node.base.exp * node.exp))
-    return _Candidate(point, value if plain == value else tidy(plain), condition)
-
-
-def _reachable(
-    goal: Goal, region: Region, cases: list[tuple[sp.Expr, sp.Basic]]
-) -> list[_Candidate]:
-    branches = []
-    for point, condition in cases:
-        if condition is not sp.false:
-            branches.append(_at(goal, point, region, condition))
-        if condition is sp.true:
-            break
-        region = region.assuming(sp.Not(condition))
-    last = branches.pop()
-    return [*branches, _Candidate(last.location, last.value)]
-
-
-def _monotone(goal: Goal, slope: sp.Expr, region: Region, steps: list[Step]) -> list[_Candidate]:
+def _monotone(goal: Goal, slope: sp.Expr, region: Region, steps: list[Step]) -> list[Candidate]:
     steps.append(Step("The derivative keeps one sign, so the optimum is at an end of the range."))
     falling = positive(-slope, region)
-    return _reachable(goal, region, [(goal.range.high, falling), (goal.range.low, sp.true)])
+    return reachable(goal, region, [(goal.range.high, falling), (goal.range.low, sp.true)])
 
 
 def _unimodal(
     goal: Goal, slope: sp.Expr, region: Region, steps: list[Step]
-) -> list[_Candidate] | None:
+) -> list[Candidate] | None:
     x, allowed = goal.variable, goal.range
     crossing = single_crossing(slope, x, allowed, region)
     if crossing is None or crossing.direction < 0:
@@ -152,47 +126,35 @@ def _unimodal(
     steps.append(Step(f"It changes sign at most once, so a root is the global {kind}:", root))
     if exists is not sp.true:
         steps.append(Step("An end of the range is best, unless", exists))
-    return _reachable(
+    return reachable(
         goal, region, [(root, exists), (allowed.high, crossing.past_low), (allowed.low, sp.true)]
     )
 
 
 def _compared(
     goal: Goal, slope: sp.Expr, region: Region, steps: list[Step]
-) -> list[_Candidate] | None:
+) -> list[Candidate] | None:
     roots = sign_changes(slope, goal.variable, goal.range, region)
     if roots is None:
         return None
-    candidates = [_at(goal, goal.range.low, region)]
+    candidates = [candidate_at(goal, goal.range.low, region)]
     for root, exists in roots:
         bend = region.assuming(exists).sign(slope.diff(goal.variable).subs(goal.variable, root))
         if bend == -1:
             steps.append(Step("This root is an extremum of the wrong kind:", root))
         else:
             steps.append(Step("This root is a candidate:", root))
-            candidates.append(_at(goal, root, region, exists))
-    candidates.append(_at(goal, goal.range.high, region))
+            candidates.append(candidate_at(goal, root, region, exists))
+    candidates.append(candidate_at(goal, goal.range.high, region))
     steps.append(Step("Compare the objective at the candidates and at the ends of the range."))
     cases = []
     for index, mine in enumerate(candidates):
         wins = [
-            sp.Or(sp.Not(other.condition), _no_worse(mine, other, goal.sense, region))
+            sp.Or(sp.Not(other.condition), no_worse(mine, other, goal.sense, region))
             for other in candidates[index + 1 :]
         ]
         cases.append((mine.location, sp.And(mine.condition, *wins)))
-    return _reachable(goal, region, cases)
-
-
-def _no_worse(mine: _Candidate, other: _Candidate, sense: int, region: Region) -> sp.Basic:
-    if mine.value == other.value:
-        return sp.true
-    region = region.assuming(mine.condition, other.condition)
-    margin = sense * (other.value - mine.value)
-    if margin in (sp.oo, -sp.oo):
-        return sp.Gt(margin, 0)
-    if not is_finite_formula(margin):
-        raise NoClosedFormError("the ends of the range cannot be compared")
-    return region.decide(comparison(region.essential(margin), sp.Ge))
+    return reachable(goal, region, cases)
 
 
 def _stationarity(slope: sp.Expr, x: sp.Symbol) -> sp.Basic | None:
@@ -221,6 +183,8 @@ def _defining_equation(goal: Goal, region: Region) -> sp.Basic | None:
 
 def _implicit(goal: Goal, steps: list[Step], equation: sp.Basic | None) -> Optimum:
     remark = Step("No closed form was found; numbers come from a search of the whole range.")
+    if first_switch(goal.objective, goal.variable):
+        remark = Step(f"{remark.text} Each kink or jump of the objective is a candidate.")
     if equation is not None:
         remark = Step("No closed form was found. An optimum inside the range satisfies", equation)
     arguments = (goal.objective, goal.variable, goal.range.low, goal.range.high)
