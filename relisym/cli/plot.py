@@ -20,18 +20,23 @@ def plot(
     ],
     quantities: Annotated[list[str] | None, typer.Argument(metavar="[QUANTITY]...")] = None,
     over: Annotated[
-        str | None, typer.Option(metavar="NAME=LOW:HIGH", help="The horizontal axis.")
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=LOW:HIGH", help="The horizontal axis. Give two for a contour map."
+        ),
     ] = None,
     diagram: Annotated[bool, typer.Option("--diagram", help="Draw the states.")] = False,
     pareto: Annotated[
         str | None, typer.Option(metavar="REWARD", help="Draw the mean-variance Pareto front.")
     ] = None,
-    points: Annotated[int, typer.Option(help="How many points each curve has.")] = 201,
+    points: Annotated[
+        int | None, typer.Option(help="Points along each axis: 201 for curves, 41 for a map.")
+    ] = None,
     log_x: Annotated[bool, typer.Option("--log-x", help="A logarithmic horizontal axis.")] = False,
     log_y: Annotated[bool, typer.Option("--log-y", help="A logarithmic vertical axis.")] = False,
     values: Settings = None,
 ) -> None:
-    """Draw quantities over a parameter, with their optima marked."""
+    """Draw quantities over one or two parameters, with their optima marked."""
     with running():
         result = relisym.plot(
             model,

@@ -15,32 +15,51 @@ from numeric.evaluator import Evaluator
 from relisym.commands.asking import read_quantities
 from relisym.figures import drawing
 from relisym.figures.charts import ChartSpec, pareto_chart, sweep_chart
-from relisym.figures.data import Chart, Picture
+from relisym.figures.contours import contour_map
+from relisym.figures.data import Chart, ContourMap, Picture
 from relisym.figures.diagram import state_diagram
 from relisym.figures.sweep import read_axis
 from relisym.reading.models import ModelLike, Values, prepared
 from relisym.results import NumberTable, Plot
 from relisym.writing import output_format, refuse_own_input, write_atomically
 
+_CURVE_POINTS, _MAP_POINTS = 201, 41
+
 
 @guarded_sympy()
 def plot(
     model: ModelLike,
     *quantities: str | sp.Expr,
-    over: str | None = None,
+    over: str | Sequence[str] | None = None,
     diagram: bool = False,
     pareto: str | None = None,
     output: str | os.PathLike[str] | None = None,
     values: Values | None = None,
-    points: int = 201,
+    points: int | None = None,
     log_x: bool = False,
     log_y: bool = False,
 ) -> Plot:
-    """Quantities `over` a range like "t=0:16", the state `diagram`, or a `pareto` front.
+    """Draw curves, a contour map, the state diagram or a Pareto front.
 
-    `output` may end in .png, .svg or .pdf, or in .csv for the table behind the figure.
+    Args:
+        model: a model, or the path of a model file.
+        quantities: what to draw, with `over`. A contour map takes one.
+        over: a range such as "t=0:16" for curves, or two ranges for a contour map.
+        diagram: draw the states and their transitions.
+        pareto: the reward whose front of means and variances to draw.
+        output: a file ending in .png, .svg or .pdf, or in .csv for the table behind the figure.
+        values: values of parameters, in place of the model's own.
+        points: how many along each axis; by default 201 for curves and 41 for a map.
+        log_x, log_y: logarithmic axes.
+
+    >>> import relisym
+    >>> cost = relisym.model("formulas", parameters=["x"])
+    >>> relisym.plot(cost, "x + 4/x", over="x=1:5").optima
+    ('x + 4/x: min 4 at x = 2',)
     """
-    if (over is not None) + diagram + (pareto is not None) != 1 or bool(quantities) != bool(over):
+    spans = [over] if isinstance(over, str) else list(over or ())
+    spans = [span for text in spans for span in re.split(r",(?=\s*\w+\s*=)", text)]
+    if bool(spans) + diagram + (pareto is not None) != 1 or bool(quantities) != bool(over):
         raise InputError(
             "give quantities with --over NAME=LOW:HIGH, or --diagram, or --pareto REWARD"
         )
@@ -49,9 +68,19 @@ def plot(
     loaded = prepared(model, values)
     if path:
         refuse_own_input(path, loaded.name)
-    picture: Picture
-    if over is not None:
-        axis = read_axis(over, loaded, points, log_x)
+    picture: Picture | ContourMap
+    if len(spans) > 1:
+        if len(spans) > 2 or len(quantities) > 1:
+            raise InputError("a contour map shows one quantity over two variables")
+        count = _MAP_POINTS if points is None else points
+        x, y = (
+            read_axis(s, loaded, count, log) for s, log in zip(spans, (log_x, log_y), strict=True)
+        )
+        picture, rows = contour_map(
+            Evaluator(loaded), *read_quantities(loaded, quantities)[0], x, y
+        )
+    elif spans:
+        axis = read_axis(spans[0], loaded, _CURVE_POINTS if points is None else points, log_x)
         curves = dict(read_quantities(loaded, quantities))
         spec = ChartSpec(axis, curves, log_y=log_y)
         picture, sweeps = sweep_chart(Evaluator(loaded), spec, loaded.defaults)
@@ -72,11 +101,17 @@ def plot(
     return Plot(
         svg=svg.decode(),
         table=NumberTable("", tuple(rows[0]), tuple(map(tuple, rows[1:]))),
-        optima=tuple(f"{picture.curves[mark.colour].label}: {mark.label}" for mark in picture.marks)
-        if isinstance(picture, Chart)
-        else (),
+        optima=_optima(picture),
         path=path,
     )
+
+
+def _optima(picture: Picture | ContourMap) -> tuple[str, ...]:
+    if isinstance(picture, Chart):
+        return tuple(f"{picture.curves[mark.colour].label}: {mark.label}" for mark in picture.marks)
+    if isinstance(picture, ContourMap):
+        return tuple(f"{picture.label}: {mark.label}" for mark in picture.marks)
+    return ()
 
 
 def _csv(rows: Sequence[Sequence[str]]) -> bytes:

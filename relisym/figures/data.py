@@ -38,6 +38,37 @@ class Chart:
     y_limits: XY | None = None
 
 
+Grid = tuple[tuple[float, ...], ...]
+"""One row for each y. NaN leaves a gap."""
+
+
+@dataclass(frozen=True)
+class Scale:
+    label: str
+    places: tuple[float, ...]
+    is_log: bool
+    is_whole: bool
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """A constraint, which holds where its excess is zero, or also below that."""
+
+    label: str
+    excess: Grid
+    is_equation: bool
+
+
+@dataclass(frozen=True)
+class ContourMap:
+    label: str
+    x: Scale
+    y: Scale
+    heights: Grid
+    marks: tuple[Mark, ...] = ()
+    boundaries: tuple[Boundary, ...] = ()
+
+
 @dataclass(frozen=True)
 class State:
     name: str

@@ -4,11 +4,17 @@ import io
 import warnings
 from typing import Any
 
+import numpy as np
 from matplotlib import rc_context
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
+from matplotlib.ticker import MaxNLocator
 
-from relisym.figures.data import COLOURS, Chart, Diagram, Picture
+from relisym.figures.data import COLOURS, Chart, ContourMap, Diagram, Picture
 from relisym.figures.diagram import label_place
 
 FORMATS = ("png", "svg", "pdf")
@@ -24,12 +30,16 @@ _STYLE: Any = {
 _NO_DATE = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}, "png": {}}
 _LINES = {"line": {}, "dashed": {"linestyle": "--"}, "points": {"marker": "o", "linestyle": ""}}
 _INCH = 2.54
+_QUANTILES = (0, 0.01, 0.04, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.96, 0.99, 1)
 
 
-def render(picture: Picture, file_format: str) -> bytes:
+def render(picture: Picture | ContourMap, file_format: str) -> bytes:
     with rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Data has no positive values")
-        figure = _chart(picture) if isinstance(picture, Chart) else _diagram(picture)
+        if isinstance(picture, ContourMap):
+            figure = _contour_map(picture)
+        else:
+            figure = _chart(picture) if isinstance(picture, Chart) else _diagram(picture)
         output = io.BytesIO()
         options: Any = {"dpi": 150, "bbox_inches": "tight", "metadata": _NO_DATE[file_format]}
         figure.savefig(output, format=file_format, **options)
@@ -59,12 +69,7 @@ def _chart(chart: Chart) -> Figure:
             *mark.point, marker, color=_colour(mark.colour), markeredgecolor="black"
         )
         labels.append(mark.label)
-    for axis, is_log in ((axes.xaxis, chart.log_x), (axes.yaxis, chart.log_y)):
-        if is_log:
-            (axes.set_xscale if axis is axes.xaxis else axes.set_yscale)("log")
-            # The usual labels of a log scale are math.
-            axis.set_major_formatter(lambda value, _: f"{value:g}")
-            axis.set_minor_formatter(lambda value, _: "")
+    _set_scales(axes, chart.log_x, chart.log_y)
     if chart.y_limits:
         axes.set_ylim(*chart.y_limits)
     axes.set(xlabel=chart.x_label, ylabel=chart.y_label)
@@ -72,6 +77,68 @@ def _chart(chart: Chart) -> Figure:
     if len(handles) > 1:
         axes.legend(handles, labels, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     return figure
+
+
+def _set_scales(axes: Axes, log_x: bool, log_y: bool) -> None:
+    for axis, is_log in ((axes.xaxis, log_x), (axes.yaxis, log_y)):
+        if is_log:
+            (axes.set_xscale if axis is axes.xaxis else axes.set_yscale)("log")
+            # The usual labels of a log scale are math.
+            axis.set_major_formatter(lambda value, _: f"{value:g}")
+            axis.set_minor_formatter(lambda value, _: "")
+
+
+def _contour_map(picture: ContourMap) -> Figure:
+    figure = Figure(figsize=(6.6, 4.6))
+    axes = figure.add_subplot()
+    x, y = picture.x, picture.y
+    _set_scales(axes, x.is_log, y.is_log)
+    heights = np.ma.masked_invalid(picture.heights)
+    levels = _levels(heights.compressed())
+    colours: Any = {"cmap": "viridis", "norm": BoundaryNorm(levels, 256)}
+    filled = axes.contourf(x.places, y.places, heights, levels, **colours)
+    limits = axes.get_xlim(), axes.get_ylim()
+    axes.contour(x.places, y.places, heights, levels, colors="white", linewidths=0.4)
+    bar = figure.colorbar(filled, ax=axes, label=picture.label, format=lambda v, _: f"{v:.10g}")
+    bar.set_ticks(list(levels))
+    bar.minorticks_off()
+    handles: list[Artist] = []
+    for index, boundary in enumerate(picture.boundaries):
+        excess, colour = np.ma.masked_invalid(boundary.excess), _colour(index + 1)
+        if excess.count() and excess.max() > 0 and not boundary.is_equation:
+            axes.contourf(x.places, y.places, excess, [0, excess.max()], colors="white", alpha=0.6)
+        if excess.count() and excess.min() < 0 < excess.max():
+            axes.contour(x.places, y.places, excess, [0], colors=colour, linewidths=2)
+        label = boundary.label + " (pale where it fails)" * (not boundary.is_equation)
+        handles.append(Line2D([], [], color=colour, linewidth=2, label=label))
+    for mark in picture.marks:
+        look: Any = {"color": "white", "markeredgecolor": "black", "markersize": 9, "linestyle": ""}
+        handles += axes.plot(
+            *mark.point, marker="v" if mark.is_minimum else "^", label=mark.label, **look
+        )
+    for axis, scale in ((axes.xaxis, x), (axes.yaxis, y)):
+        if scale.is_whole and not scale.is_log:
+            axis.set_major_locator(MaxNLocator(nbins=15, integer=True))
+            axis.grid(color="black", alpha=0.3, linestyle=":")  # only these lines have values
+    axes.set(xlabel=x.label, ylabel=y.label, xlim=limits[0], ylim=limits[1])
+    if handles:
+        labels = [str(handle.get_label()) for handle in handles]
+        axes.legend(handles, labels, loc="upper center", bbox_to_anchor=(0.5, -0.13), frameon=False)
+    return figure
+
+
+def _levels(heights: np.ndarray) -> np.ndarray:
+    """Round numbers at the quantiles, closer at both extremes, so that a pole hides no detail."""
+    if not heights.size or heights.min() == heights.max():
+        return np.array([-1.0, 1.0]) + (heights[0] if heights.size else 0)
+    marks = np.unique(np.quantile(heights, _QUANTILES))
+    gaps = np.diff(marks)
+    units = 10 ** np.floor(
+        np.log10(np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps)) / 2)
+    )
+    steps = marks / units
+    whole = np.concatenate([np.floor(steps[:1]), np.round(steps[1:-1]), np.ceil(steps[-1:])])
+    return np.unique(whole * units)
 
 
 def _diagram(diagram: Diagram) -> Figure:

@@ -71,7 +71,7 @@ class Sweep:
         allowed = self.evaluator.model.region.range_of(self.axis.variable)
         try:
             self.evaluator.check(point)
-            number = self.evaluator.number(self.formula, point, DIGITS)
+            number = self.evaluator.rounded(self.formula, point, DIGITS)
         except MissingValueError:
             raise
         except (InputError, NotEstablishedError) as problem:
@@ -89,7 +89,7 @@ class Sweep:
         return ["" if n is None else decimal_text(n, DIGITS) for n in self.numbers]
 
     def curve(self, label: str, colour: int, style: str = "line") -> Curve:
-        heights = map(_height, self.numbers)
+        heights = map(height_of, self.numbers)
         points = tuple(zip(map(float, self.axis.places), heights, strict=True))
         is_sparse = self.axis.variable.is_integer and len(points) <= 60
         return Curve(label, points, colour, "points" if is_sparse else style)
@@ -103,7 +103,7 @@ class Sweep:
             sense = 1 if kind == "minimum" else -1
 
             def depth(x: float, sense: int = sense) -> float:
-                return sense * _height(self._at(_rational(x)))
+                return sense * height_of(self._at(_rational(x)))
 
             best = self._lowest([(x, sense * y) for x, y in points], depth)
             if best:
@@ -127,6 +127,6 @@ class Sweep:
         return lowest if lowest and lowest[1] < at_ends - abs(at_ends) * 1e-9 else None
 
 
-def _height(number: Number | None) -> float:
+def height_of(number: Number | None) -> float:
     value = math.nan if number is None else float(decimal_text(number, DIGITS + 2))
     return value if math.isfinite(value) else math.nan

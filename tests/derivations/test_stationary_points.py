@@ -2,6 +2,7 @@
 
 import math
 import random
+from functools import cache
 
 import numpy as np
 import pytest
@@ -51,12 +52,36 @@ def test_closed_forms(objective, over, sense, location, value):
     assert optimum(model, best.formula, "optimum.value") == pytest.approx([value, value])
 
 
+@pytest.mark.parametrize("price", [0.1, 2, 9])
+@pytest.mark.parametrize("threshold", [0.5, 3])
+def test_a_price_break_is_a_case_of_the_formula(price, threshold):
+    cost = "a/x + x - piecewise(c if x >= b, 0 otherwise)"
+    xs = np.append(np.linspace(0.01, 9, 90_000), threshold)
+    costs = 2 / xs + xs - price * (xs >= threshold)
+    found = optimum(problem(cost, c=1), derived_location(cost), "optimum.x", b=threshold, c=price)
+    assert found == pytest.approx([xs[costs.argmin()]] * 2, abs=1e-4)
+
+
+@cache
+def derived_location(objective):
+    (row,) = relisym.derive(problem(objective, c=1), "optimum.x")
+    assert "argmin" not in row.formula
+    return row.formula
+
+
+def test_a_best_value_beside_a_jump_is_said_not_to_be_attained():
+    (row,) = relisym.derive(problem("4/x + x - piecewise(3 if x > 3, 0 otherwise)"), "optimum.x")
+    assert row.formula == "3" and "not attained" in row.remarks[0].text
+
+
 def test_no_finite_optimum_is_said_in_words():
     (row,) = relisym.derive(problem("a/x"), "optimum.x")
     assert "no finite optimum" in row.remarks[0].text
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(k, marks=pytest.mark.sweep) for k in range(1, 6))]
+)
 def test_a_piecewise_optimum_matches_a_scan_in_every_branch(seed):
     rng = random.Random(seed)
     a, b = round(rng.uniform(0.2, 9), 2), round(rng.uniform(0.2, 3), 2)
@@ -95,6 +120,7 @@ def test_a_pole_inside_the_range_is_refused():
         optimum(problem("1/(x - 1)"))
 
 
+@pytest.mark.sweep
 def test_spending_on_prevention_comes_out_of_the_chain_and_its_rewards():
     def model(chance, **keys):
         return relisym.model(

@@ -1,0 +1,126 @@
+"""A formula over two parameters, with its optimum and the model's constraints."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import sympy as sp
+
+from derivations import limits
+from derivations.algebra.nodes import Quantity
+from derivations.algebra.parameters import Range
+from derivations.errors import InputError, LimitError, NotEstablishedError, UndefinedError
+from derivations.model.goal import Decision, Goal
+from numeric.balls.estimates import estimates
+from numeric.balls.numbers import Number, decimal_text
+from numeric.evaluator import Evaluator
+from numeric.formula import MissingValueError
+from relisym.figures.data import Boundary, ContourMap, Grid, Mark, Scale
+from relisym.figures.sweep import DIGITS, Axis, Sweep, height_of
+from relisym.printing.text import to_unicode
+
+_MARK_DIGITS = 6
+
+
+def contour_map(
+    evaluator: Evaluator, label: str, formula: sp.Expr, x: Axis, y: Axis
+) -> tuple[ContourMap, list[list[str]]]:
+    """The map, and its table with one row for each point."""
+    if x.variable == y.variable:
+        raise InputError(f"a contour map needs two variables, and {x.variable.name} is given twice")
+    if min(len(x.places), len(y.places)) < 2:
+        raise InputError("a contour map needs at least two values of each variable")
+    if len(x.places) * len(y.places) > limits.PLOT_POINTS:
+        raise LimitError(f"the map passes the limit of {limits.PLOT_POINTS:,} points")
+    numbers = _numbers(evaluator, formula, x, y)
+    heights, goal = _grid(numbers), evaluator.model.goal
+    goal = goal if goal and goal.objective == formula else None
+    boundaries = tuple(
+        Boundary(c.text, _grid(_numbers(evaluator, c.excess, x, y)), c.relation == "==")
+        for c in (goal.constraints if goal else ())
+    )
+    marks = (
+        m
+        for g in _goals(evaluator, formula, goal, (x, y), heights)
+        for m in _mark(evaluator, g, x, y)
+    )
+    picture = ContourMap(label, _scale(x), _scale(y), heights, tuple(marks), boundaries)
+    rows = [
+        [f"{float(u):.12g}", f"{float(v):.12g}", "" if n is None else decimal_text(n, DIGITS)]
+        for v, row in zip(y.places, numbers, strict=True)
+        for u, n in zip(x.places, row, strict=True)
+    ]
+    return picture, [[x.variable.name, y.variable.name, label], *rows]
+
+
+def _numbers(evaluator: Evaluator, formula: sp.Expr, x: Axis, y: Axis) -> list[list[Number | None]]:
+    allowed = evaluator.model.region.range_of(y.variable)
+    rows, trouble = [], None
+    for place in y.places:
+        try:
+            values = {**evaluator.model.defaults, y.variable: place}
+            rows.append(Sweep(evaluator, formula, x, values).numbers)
+        except (InputError, NotEstablishedError) as problem:
+            is_gap = isinstance(problem, UndefinedError | NotEstablishedError)
+            is_end = place in (allowed.low, allowed.high)
+            if isinstance(problem, MissingValueError) or not (is_gap or is_end):
+                raise
+            rows.append([None] * len(x.places))
+            trouble = problem
+    if trouble and all(number is None for row in rows for number in row):
+        raise trouble
+    return rows
+
+
+def _grid(numbers: list[list[Number | None]]) -> Grid:
+    return tuple(tuple(map(height_of, row)) for row in numbers)
+
+
+def _scale(axis: Axis) -> Scale:
+    places, is_whole = tuple(map(float, axis.places)), bool(axis.variable.is_integer)
+    return Scale(to_unicode(axis.variable.name), places, axis.is_log, is_whole)
+
+
+def _goals(
+    evaluator: Evaluator, formula: sp.Expr, own: Goal | None, axes: tuple[Axis, Axis], heights: Grid
+) -> Iterator[Goal]:
+    """The model's own goal if this is its map; otherwise the optima inside the window."""
+    if own and set(own.variables) == {axis.variable for axis in axes}:
+        yield own
+        return
+    if any(evaluator.model.goal_of(quantity) for quantity in formula.atoms(Quantity)):
+        return
+    first, second = (_window(evaluator, axis) for axis in axes)
+    inside = [h for row in heights[1:-1] for h in row[1:-1] if not math.isnan(h)]
+    edge = (*heights[0], *heights[-1], *(row[k] for row in heights for k in (0, -1)))
+    for sense in (own.sense,) if own else (1, -1):
+        lowest = min((sense * h for h in inside), default=math.inf)
+        if own or all(lowest < sense * h for h in edge if not math.isnan(h)):
+            constraints = own.constraints if own else ()
+            yield Goal(formula, first.variable, first.range, sense, (second,), constraints)
+
+
+def _window(evaluator: Evaluator, axis: Axis) -> Decision:
+    allowed = evaluator.model.region.range_of(axis.variable)
+    low, high = axis.places[0], axis.places[-1]
+    closed = low != allowed.low or allowed.low_closed, high != allowed.high or allowed.high_closed
+    return Decision(axis.variable, Range(low, high, *closed))
+
+
+def _mark(evaluator: Evaluator, goal: Goal, x: Axis, y: Axis) -> Iterator[Mark]:
+    model = evaluator.model
+    if goal is not model.goal:
+        evaluator = Evaluator(replace(model, goal=goal))
+    asked = [*(Decision(axis.variable, goal.range).location for axis in (x, y)), goal.value]
+    with suppress(NotEstablishedError), estimates() as reasons:
+        u, v, value = (
+            float(decimal_text(evaluator.number(q, model.defaults, _MARK_DIGITS), DIGITS))
+            for q in asked
+        )
+        label = f"{'min' if goal.sense > 0 else 'max'} {value:.5g} at {x.variable.name} = {u:.5g}"
+        label += f", {y.variable.name} = {v:.5g}"
+        is_inside = x.places[0] <= u <= x.places[-1] and y.places[0] <= v <= y.places[-1]
+        notes = ["best found"] * bool(reasons) + ["outside the map"] * (not is_inside)
+        label += f" ({', '.join(notes)})" if notes else ""
+        yield Mark(label, (u, v) if is_inside else (math.nan, math.nan), 0, goal.sense > 0)
