@@ -10,12 +10,16 @@ import sympy as sp
 from flint import arb, fmpq
 
 from derivations.algebra.nodes import Extremum, substitute
+from derivations.budget import time_limit
 from derivations.deriver import Deriver
-from derivations.errors import InputError, NoClosedFormError
+from derivations.errors import InputError, LimitError, NoClosedFormError
 from derivations.model.family import Derivation
 from derivations.random_variables.nodes import AboutLaws, NamedLaw, OfLaw, refuse_random
 from numeric.balls.numbers import Number, ball, sign, to_sympy
 from numeric.formula import Resolver, Values, exact_values, needed_values, truth_of, value_of
+
+# A formula with many cases is slow to derive for all values, and quick once they are known.
+_GENERAL_SECONDS = 2.0
 
 
 def value_about_laws(
@@ -42,8 +46,9 @@ def _general(node: AboutLaws, deriver: Deriver) -> Derivation | None:
                 f"the law of {named.name} is unspecified, so there is no number for it"
             )
     try:
-        return deriver.compact(node)
-    except NoClosedFormError:
+        with time_limit(_GENERAL_SECONDS, "the derivation"):
+            return deriver.compact(node)
+    except (NoClosedFormError, LimitError):
         return None
 
 

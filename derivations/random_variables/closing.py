@@ -59,9 +59,12 @@ def _is_open(expr: sp.Expr) -> bool:
 
 def _integral(body: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, region: Region) -> sp.Expr:
     low, high = closed(low, region), closed(high, region)
-    if (lived := _time_lived(body, x, low, high)) is not None:
-        return region.simplify(lived)
     inside = within(region, x, low, high, is_sum=False)
+    if (lived := _time_lived(body, x, low, high)) is not None:
+        lived = region.simplify(lived)
+        # Between the ends of a life, one formula does what the law's own does by cases.
+        if not (lived.has(sp.Piecewise) and _is_inside(x, body.named.law, inside)):
+            return lived
     body = closed(body, inside)
     terms = terms_in(body, x)
     is_finite = not (low.is_infinite or high.is_infinite)
@@ -135,7 +138,7 @@ def written_out(expr: sp.Basic, region: Region) -> sp.Basic:
 
 def _time_lived(body: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr | None:
     """The integral of a survival function, if the law has it in closed form."""
-    if not (isinstance(body, Sf) and body.time == x) or body.named.law.kinks:
+    if not (isinstance(body, Sf) and body.time == x):
         return None
     before, whole = (body.named.law.uptime(end) for end in (low, high))
     return None if (whole - before).has(sp.Integral) else whole - before

@@ -9,7 +9,7 @@ from derivations.algebra.region import Region
 from derivations.errors import LimitError
 from derivations.model.family import Step
 from derivations.random_variables.pieces import Inequality, Piece, binding
-from derivations.random_variables.terms import multiplied_out
+from derivations.random_variables.terms import each_term, multiplied_out
 from derivations.random_variables.unspecified import Cdf, LawValue, Sf
 from derivations.random_variables.variables import Period, Poisson, Renewals
 
@@ -66,7 +66,8 @@ def as_printed(formula: sp.Expr) -> sp.Expr:
             others = (
                 _shortest(f, list(marks.values())) for f in (mixed, best.subs(mark, 1 - failed))
             )
-            best = min((best, *others), key=sp.count_ops)
+            plain = (form for form in others if not form.has(1 - failed))
+            best = min((best, *plain), key=sp.count_ops)
     return best.xreplace({mark: node for node, mark in marks.items()})
 
 
@@ -82,7 +83,7 @@ def _shortest(formula: sp.Expr, marks: list[sp.Dummy]) -> sp.Expr:
     try:
         forms = [_with_positive_powers(formula), formula, factored(formula)]
         groups: dict[sp.Expr, sp.Expr] = {}
-        for term in sp.Add.make_args(sp.expand_mul(formula, deep=False)):
+        for term in sp.Add.make_args(_spread(formula, marks)):
             coefficient, marked = term.as_independent(*marks, as_Add=False) if marks else (term, 1)
             groups[marked] = groups.get(marked, 0) + coefficient
         forms.append(
@@ -93,6 +94,15 @@ def _shortest(formula: sp.Expr, marks: list[sp.Dummy]) -> sp.Expr:
     except LimitError:
         return formula
     return min(forms, key=sp.count_ops)
+
+
+def _spread(formula: sp.Expr, marks: list[sp.Dummy]) -> sp.Expr:
+    """With the products multiplied out that hold a mark."""
+    for mark in marks:
+        formula = sp.Add(
+            *(kernel * coefficient for kernel, coefficient in each_term(formula, mark))
+        )
+    return formula
 
 
 def _with_positive_powers(formula: sp.Expr) -> sp.Expr:

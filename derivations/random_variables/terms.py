@@ -22,16 +22,16 @@ def multiplied_out(expr: sp.Expr) -> sp.Expr:
 def terms_in(expr: sp.Expr, x: sp.Symbol) -> Terms:
     """Products of sums are multiplied out, but the arguments of functions are left as they are."""
     found: Terms = defaultdict(lambda: sp.S.Zero)
-    for kernel, coefficient in _terms(expr, x):
+    for kernel, coefficient in each_term(expr, x):
         found[kernel] += coefficient
     return {kernel: c for kernel, c in found.items() if multiplied_out(c) != 0}
 
 
-def _terms(expr: sp.Expr, x: sp.Symbol) -> list[tuple[sp.Expr, sp.Expr]]:
+def each_term(expr: sp.Expr, x: sp.Symbol) -> list[tuple[sp.Expr, sp.Expr]]:
     if x not in expr.free_symbols:
         return [(sp.S.One, expr)]
     if expr.is_Add:
-        return [term for part in expr.args for term in _terms(part, x)]
+        return [term for part in expr.args for term in each_term(part, x)]
     base, exponent = expr.as_base_exp()
     if x not in base.free_symbols and base.is_positive:
         constant, varying = _apart(exponent, x)
@@ -44,7 +44,7 @@ def _terms(expr: sp.Expr, x: sp.Symbol) -> list[tuple[sp.Expr, sp.Expr]]:
         return [(expr, sp.S.One)]
     product = [(sp.S.One, sp.S.One)]
     for factor in factors:
-        product = [(k * j, c * d) for k, c in product for j, d in _terms(factor, x)]
+        product = [(k * j, c * d) for k, c in product for j, d in each_term(factor, x)]
     return product
 
 

@@ -23,10 +23,13 @@ from verify.references.random_variables.counts import OverCounts
 from verify.references.random_variables.laws import Evaluate, Values, life_at
 from verify.references.random_variables.outcome import Outcome
 
-_MOST_VALUES = 30_000_000
-_MOST_PANELS = 400_000
-_ROWS_AT_ONCE = 2_000
-_NARROWEST = 1e-13
+Rows = NDArray[np.intp]
+
+_MOST_VALUES = 20_000_000
+_MOST_PANELS = 200_000
+_VALUES_PER_LEVEL = 200  # about the fewest that an inner integral takes
+_ROWS_AT_ONCE = 1_000
+_NARROWEST = 1e-12
 _PROBES = np.linspace(0, 1, 5)
 
 
@@ -38,17 +41,17 @@ class _Effort:
     uncut: float  # a panel with less probability is not cut at each step of a floor
 
 
-_FINE, _COARSE = _Effort(16, 1e-9, 1e-40, 1e-14), _Effort(12, 1e-6, 1e-16, 1e-10)
+_FINE, _COARSE = _Effort(16, 1e-9, 1e-40, 1e-12), _Effort(12, 1e-6, 1e-16, 1e-10)
 
 
 class _Panels(NamedTuple):
     """`rows` says which values of the outer variables each panel belongs to."""
 
-    rows: NDArray[np.intp]
+    rows: Rows
     low: Array
     high: Array
 
-    def chosen(self, mask: NDArray[np.bool_]) -> "_Panels":
+    def chosen(self, mask: NDArray[np.bool_] | Rows) -> "_Panels":
         return _Panels(self.rows[mask], self.low[mask], self.high[mask])
 
     def parted(self, left_end: Array, right_start: Array) -> "_Panels":
@@ -108,7 +111,7 @@ class _Integrator:
             self._largest, self._values = max(self._largest, abs(values).max()), self._values + size
             if self._values > _MOST_VALUES or not np.isfinite(values).all():
                 raise NotEstablishedError("the reference's nested quadrature did not converge")
-            return np.array([values, abs(values), np.zeros(size)])
+            return np.array([values, abs(values)])
         if size > _ROWS_AT_ONCE:
             chunks = np.array_split(np.arange(size), size // _ROWS_AT_ONCE + 1)
             parts = (self._level(depth, _rows(outer, rows), len(rows)) for rows in chunks)
@@ -130,20 +133,29 @@ class _Integrator:
         return totals
 
     def _integrals(self, depth: int, outer: Arrays, panels: _Panels) -> tuple[Array, Array]:
-        s, widths = panels.at(self._shares), panels.high - panels.low
-        inner = self._level(depth + 1, self._with(depth, outer, panels.rows, s), s.size)
-        weighted = inner.reshape(3, *s.shape) * self._axes[depth].density(s)
-        return weighted @ self._weights * widths, abs(weighted[0] @ self._null_rules).sum(
-            1
-        ) * widths
+        # Most rows share most of their panels, and so the values of the density.
+        _, first, same = np.unique(
+            panels.low + 1j * panels.high, return_index=True, return_inverse=True
+        )
+        s, axis = panels.chosen(first).at(self._shares), self._axes[depth]
+        places, densities = axis.place(s)[same], axis.density(s)[same]
+        inner = self._level(depth + 1, self._with(depth, outer, panels.rows, places), places.size)
+        weighted, widths = inner.reshape(-1, *places.shape) * densities, panels.high - panels.low
+        found = np.zeros((3, len(widths)))
+        found[: len(weighted)] = weighted @ self._weights * widths
+        return found, abs(weighted[0] @ self._null_rules).sum(axis=1) * widths
 
-    def _with(self, depth: int, outer: Arrays, rows: NDArray[np.intp], s: Array) -> Arrays:
-        known = _rows(outer, np.repeat(rows, s.shape[1]))
-        return {**known, self._symbols[depth]: self._axes[depth].place(s).ravel()}
+    def _with(self, depth: int, outer: Arrays, rows: Rows, places: Array) -> Arrays:
+        known = {x: np.repeat(array[rows], places.shape[1]) for x, array in outer.items()}
+        return {**known, self._symbols[depth]: places.ravel()}
 
-    def _states(self, depth: int, outer: Arrays, rows: NDArray[np.intp], s: Array) -> Array:
+    def _states(self, depth: int, outer: Arrays, rows: Rows, s: Array) -> Array:
         """Each floor, then each comparison, with the inner variables at the ends of their laws."""
-        known = {**self._with(depth, outer, rows, s), **dict.fromkeys(self._counts, np.zeros(1))}
+        places = self._axes[depth].place(s)
+        known = {
+            **self._with(depth, outer, rows, places),
+            **dict.fromkeys(self._counts, np.zeros(1)),
+        }
         floors, orders = [], []
         for ends in product(*(axis.ends for axis in self._axes[depth + 1 :])):
             arrays = {
@@ -162,8 +174,10 @@ class _Integrator:
         smooth, uncut = [], [panels.chosen(np.zeros(len(panels.rows), dtype=bool))]
         if not (self._pairs or self._rounded):
             return panels, uncut[0]
+        each = self._effort.order * _VALUES_PER_LEVEL ** (len(self._axes) - depth - 1)
+        most = min(_MOST_PANELS, _MOST_VALUES // each)
         while len(panels.rows):
-            if len(panels.rows) + sum(len(part.rows) for part in smooth) > _MOST_PANELS:
+            if len(panels.rows) + sum(len(part.rows) for part in smooth) > most:
                 raise NotEstablishedError("a floor has too many steps for the reference")
             probes = panels.at(_PROBES)
             jumps = abs(np.diff(self._states(depth, outer, panels.rows, probes), axis=2))
@@ -183,7 +197,7 @@ class _Integrator:
         return _joined(smooth), _joined(uncut)
 
     def _bisected(
-        self, depth: int, outer: Arrays, rows: NDArray[np.intp], bracket: Array
+        self, depth: int, outer: Arrays, rows: Rows, bracket: Array
     ) -> tuple[Array, Array]:
         low, high = bracket[:, :1], bracket[:, 1:]
         if not len(rows):
@@ -196,7 +210,7 @@ class _Integrator:
         return low[:, 0], high[:, 0]
 
 
-def _rows(arrays: Arrays, rows: NDArray[np.intp]) -> Arrays:
+def _rows(arrays: Arrays, rows: Rows) -> Arrays:
     return {symbol: array[rows] for symbol, array in arrays.items()}
 
 
