@@ -86,7 +86,13 @@ def test_a_uniform_life_has_intervals_that_shrink_by_the_cost_ratio(length, a):
     assert (last, beyond) == (length, mp.inf)
 
 
-@pytest.mark.parametrize("failure", ["lognormal(mu=1, sigma=0.75)", "survival((1 + t/20)^-10)"])
+@pytest.mark.parametrize(
+    "failure",
+    [
+        "lognormal(mu=1, sigma=0.75)",
+        pytest.param("survival((1 + t/20)^-10)", marks=pytest.mark.sweep),
+    ],
+)
 def test_a_tail_as_a_curve_matches_the_same_tail_listed(failure, monkeypatch):
     found, tails = [], []
     make = sequential.Tail

@@ -150,6 +150,7 @@ def test_optima_agree_with_the_reference(lifetime, policy, discount):
         )
 
 
+@pytest.mark.sweep
 def test_no_other_time_is_cheaper_when_there_are_two_dips():
     two_modes = "survival(w*exp(-t^6) + (1 - w)*exp(-(t/5)^6))"
     life = model(two_modes, 1, 10, parameters={"w": {"range": "(0, 1)"}})
@@ -193,6 +194,7 @@ def test_block_optimum_at_a_huge_cost_ratio():
         assert close(*numbers(life, "block.time"), expected.real)
 
 
+@pytest.mark.sweep
 def test_a_kink_gives_a_stated_error_and_no_false_digits():
     life = model("survival(piecewise(exp(-t/10) if t < 2, exp(-1/5 - 3*(t - 2)) otherwise))")
     with pytest.raises(NotEstablishedError, match=r"it is 0\.(2000|1999)\d* with an error"):

@@ -24,6 +24,10 @@ def numbers(built, *quantities):
         "drift(slope=2, rate=0.5, level=4)",
         "weibull(shape=0.8, scale=3)",
         "uniform(low=1, high=6)",
+        pytest.param(
+            "mixture(0.2, lomax(shape=6, scale=5), weibull(shape=2, scale=3, location=1))",
+            marks=pytest.mark.sweep,
+        ),
     ],
 )
 def test_periodic_and_sequential_costs(failure):
