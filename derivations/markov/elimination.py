@@ -2,7 +2,8 @@
 
 Each row stands for the equation (sum of its weights) x_i = carried_i + sum_j weight_ij x_j.
 Removing a state redirects the flow into it to its successors. Nothing is ever subtracted, so the
-same code is exact on polynomials and loses no accuracy on balls.
+same code is exact on polynomials and loses no accuracy on balls. This is the elimination of
+Grassmann, Taksar and Heyman, with the states taken in the order of Markowitz's rule.
 """
 
 import heapq

@@ -59,15 +59,16 @@ def solved(
     if question.measure is Measure.MEAN:
         formula = algebra.expression(flow.mean(reward))
         text = (
-            "Eliminate all states of a closed class but one, and divide the reward of a cycle by "
-            "its length. Weighted by the chance of ending in each class, that is"
+            "In each closed class, eliminate all states but one. The mean is the reward of one "
+            "cycle from that state back to itself, divided by the length of the cycle. Weight each "
+            "class by the chance of ending in it, which gives"
         )
         return Derivation(formula, (), (Step(text, formula),))
     if question.measure is Measure.TOTAL:
         formula, needs = _total(question, flow, reward, algebra, region)
         text = "Eliminating the other states from the first-step equations leaves"
         if formula.is_infinite:
-            text = "The sum never stops growing in a closed class, so it is"
+            text = "The chain can end in a closed class where it earns for ever, so the total is"
         return Derivation(formula, needs, (Step(text, formula),))
 
     shift = algebra.value(s - int(discrete))

@@ -1,4 +1,10 @@
-"""Numbers for a chain: elimination on fractions or balls, and the matrix exponential."""
+"""Numbers for a small chain.
+
+Long-run values come from state elimination, which is exact on fractions and never subtracts. A
+value at a time comes from FLINT's matrix exponential, which squares, or from uniformisation, which
+steps and suits a long thin chain. Both run on balls, and the tail of the Poisson weights is bounded
+by a geometric series, so the radius bounds the whole error.
+"""
 
 import math
 
@@ -16,6 +22,8 @@ from numeric.formula import value_of
 from numeric.methods.residues import evolve
 
 _MAX_OPERATIONS = 2e9
+_SERIES_PRODUCTS = 30  # of matrices, in the exponential's series, before it squares
+_FLINT_SPEED = 25  # its multiplications of balls, in the time of one operation in Python
 
 
 def solve(chain: Chain, quantity: Quantity) -> Number:
@@ -55,7 +63,7 @@ def _transient(flow: Flow, reward: Vector, time: Number, summed: bool, discrete:
     outflow = {i: total([fmpq(0), *flow.rates.get(i, {}).values()]) for i in states}
     pace = fmpq(1) if discrete else max(ball(rate).upper() for rate in outflow.values()).fmpq()
     jumps = float(min(to_mpf(ball(pace * time)), 1e100))
-    dense_work = len(states) ** 3 * (math.log2(jumps + 2) + 30) / 25
+    dense_work = len(states) ** 3 * (math.log2(jumps + 2) + _SERIES_PRODUCTS) / _FLINT_SPEED
     sparse_work = (jumps + working_bits()) * sum(len(sources.get(i, ())) + 1 for i in states) * 2
     if min(dense_work, sparse_work) > _MAX_OPERATIONS:
         raise LimitError(f"the chain passes the limit of {_MAX_OPERATIONS:.0e} operations in time")

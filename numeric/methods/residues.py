@@ -1,7 +1,8 @@
 """The value of a residue sum, with no root ever computed.
 
 For R = N/D and the companion matrix C of D, the residues of R(s) f(s) add up to the last entry of
-f(C) applied to N's coefficients. That holds whether or not roots coincide.
+f(C) applied to N's coefficients. That holds whether or not roots coincide. f(C) is FLINT's
+matrix exponential or a power by repeated squaring, on balls, so the radius bounds the error.
 """
 
 from collections.abc import Callable
@@ -16,7 +17,7 @@ from derivations.algebra.staging import Staged
 from derivations.errors import InputError, UndefinedError
 from numeric.balls.numbers import Number, ball, real, to_sympy
 
-_MAX_EXACT_STEPS = 2_000
+_MAX_EXACT_STEPS = 2_000  # steps times states; the digits of exact powers grow with both
 
 
 @lru_cache(maxsize=256)

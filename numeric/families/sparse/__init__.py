@@ -3,4 +3,8 @@
 All inputs are positive. By the Markov chain tree theorem, a long-run answer is then a ratio of two
 polynomials in them with positive coefficients, so rounding each input by a relative e moves the
 answer by about 2 n e at most, however ill-conditioned the chain is.
+
+tasks.py turns a task into a `Network` of whole numbers. The long run is solved in long_run.py, by
+visits.py and approximate.py. A value at a time is found in transient.py, by steps.py or
+squaring.py, after lumping.py has merged the states that are alike.
 """

@@ -1,4 +1,11 @@
-"""Double-precision solutions of (I - P) x = b. Nothing here is trusted without an exact check."""
+"""Double-precision solutions of (I - P) x = b. Nothing here is trusted without an exact check.
+
+SuperLU factors the matrix where little fills in: if the graph has only small cycles, or a narrow
+band. The matrix is diagonally dominant, so the pivots can stay on the diagonal. Otherwise GCROT(m,
+k) iterates, with symmetric Gauss-Seidel sweeps as its preconditioner, and keeps its subspace for
+the next right-hand side. The constants only choose between these, and so cannot make a result
+wrong.
+"""
 
 from typing import Any
 
@@ -8,11 +15,11 @@ from scipy.sparse import csgraph, linalg
 
 from numeric.families.sparse.network import Array
 
-_NARROW = 750
-_SMALL_COMPONENT = 16
-_MAX_FACTORED_BAND = 100_000_000  # width times size
-_TOLERANCE, _USABLE = 1e-11, 1e-6
-_RESTARTS, _MAX_RESTARTS = 10, 40
+_NARROW = 750  # the widest band that is factored without trying iteration
+_SMALL_COMPONENT = 16  # states in a strong component
+_MAX_FACTORED_BAND = 100_000_000  # width times size: 800 MB of doubles if all of it fills in
+_TOLERANCE, _USABLE = 1e-11, 1e-6  # the residual that is aimed at, and one that still gains digits
+_RESTARTS, _MAX_RESTARTS = 10, 40  # the second if there is no factoring to fall back on
 _MAX_SWEEPS = 600
 _DIAGONAL_PIVOTS = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
 
@@ -49,7 +56,7 @@ class Solver:
         mode = np.ones(self._matrix.shape[0])
         if self._factors:
             return np.abs(self.solve(mode))
-        for _ in range(_MAX_SWEEPS):
+        for _ in range(_MAX_SWEEPS):  # damped to 0.9, so that a periodic chain settles too
             before, mode = mode, np.abs(mode - 0.9 * self._gauss_seidel(self._matrix @ mode))
             mode /= mode.max()
             if np.abs(mode - before).sum() < 1e-3 * mode.sum():

@@ -3,6 +3,10 @@
 A reliable system makes astronomically many jumps before it fails, and double precision loses the
 way out. So the chain is watched only at its busiest states: the excursions between them are short
 and can be solved for, and the small chain that remains is solved without any subtraction.
+
+The excursions come with proven bounds from visits.py. If doubles cannot solve even those, all
+states are eliminated in rounded arithmetic, as by Grassmann, Taksar and Heyman, and the roundings
+are counted.
 """
 
 from collections.abc import Hashable
@@ -20,10 +24,10 @@ from numeric.families.sparse.network import Array, Fixed, Network, sums, widened
 from numeric.families.sparse.visits import Visits, busiest
 
 _START = "start"
-_FEW_STATES = 40
-_MAX_WATCHED = 5
-_MAX_OPERATIONS = 10_000_000
-_SPARE_BITS = 40
+_FEW_STATES = 40  # up to here, eliminating them all is quicker than setting up a solver
+_MAX_WATCHED = 5  # one for each group of states that is rarely left
+_MAX_OPERATIONS = 10_000_000  # of an elimination, which makes them one by one in Python
+_SPARE_BITS = 40  # more than that many roundings can use up
 
 
 def mean(network: Network, start: Fixed, reward: Fixed) -> Number:

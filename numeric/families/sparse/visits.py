@@ -2,7 +2,8 @@
 
 The times y solve y A = inflow, where A holds each state's outflow on its diagonal and minus the
 rates off it. The inverse of A has no negative entry. So if u A >= 1 for some u, an estimate with
-residual r is within max|r| u of y. Residuals are exact, and each round gains about ten digits.
+residual r is within max|r| u of y. This is iterative refinement: doubles give each
+correction, residuals are exact whole numbers, and each round gains about ten digits.
 """
 
 from collections.abc import Sequence
@@ -15,11 +16,11 @@ from numeric.balls.numbers import Number, working_bits
 from numeric.families.sparse.approximate import NoSolution, Solver
 from numeric.families.sparse.network import SPARE_BITS, Array, Network, scaled
 
-_DIGIT_BITS = 60
-_LEAST_GAIN_BITS = 4
-_SMALLEST_ANSWER_BITS = 2_000
+_DIGIT_BITS = 60  # a correction keeps all 53 bits of a double
+_LEAST_GAIN_BITS = 4  # a round that gains less shows that doubles cannot solve the system
+_SMALLEST_ANSWER_BITS = 2_000  # for an answer below 1e-600, elimination is left to do better
 _BATCH = 100_000  # transitions at a time, since their products take much memory
-_DAMPING = 1 - 1e-8
+_DAMPING = 1 - 1e-8  # makes the matrix regular, while doubles still see the slowest mode
 _whole = np.frompyfunc(int, 1, 1)
 
 
@@ -45,6 +46,7 @@ class Visits:
         self._per_visit = (1 << (self._top - _DIGIT_BITS)) // self._outflow
         self._bound = self._correction(np.ones(self._inner.size))
         self._margin = int(self._balance(self._bound).min())
+        # The bound u was solved for u A = 1, and is used if that came out right to three digits.
         if self._margin < (1 << self._top) * 999 // 1000:
             raise NoSolution
 
