@@ -15,7 +15,7 @@ import mpmath as mp
 Sparse = list[dict[int, mp.mpf]]
 Dense = list[list[mp.mpf]]
 
-_SMALL = 6
+_SMALL, _LARGE = 6, 24
 
 
 def solve(rows: Sparse, right: list[mp.mpf]) -> list[mp.mpf]:
@@ -54,6 +54,8 @@ def matrix_exponential(start: list[mp.mpf], rows: Sparse, time: mp.mpf) -> list[
     if len(rows) > _SMALL and shift * time <= 2 * len(rows) ** 2:
         with mp.extraprec(20):
             return _advanced(start, rows, shift, time)
+    if len(rows) > _LARGE and (found := _in_whole_numbers(start, rows, shift, time)):
+        return found
     step = mp.ldexp(1, -mp.mag(shift) - 8)
     count = int(time / step)
     with mp.extraprec(64 * (1 + (count.bit_length() + 16) // 64)):
@@ -63,6 +65,17 @@ def matrix_exponential(start: list[mp.mpf], rows: Sparse, time: mp.mpf) -> list[
             accumulate([share] * len(series[0]), mul, initial=mp.exp(-shift * step * share))
         )
         return _times_power([mp.fdot(terms, powers) for terms in series], _squares(*key), count)
+
+
+def _in_whole_numbers(
+    start: list[mp.mpf], rows: Sparse, shift: mp.mpf, time: mp.mpf
+) -> list[mp.mpf] | None:
+    from verify.methods.fixed_point import exponential  # NumPy is slow to load
+
+    squarings = mp.mag(shift * time) + 10
+    with mp.extraprec(squarings + 20):
+        step = mp.ldexp(time, -squarings)
+        return exponential(start, _shifted(rows, shift, step), mp.exp(-shift * step), squarings)
 
 
 @lru_cache(maxsize=8)

@@ -101,5 +101,12 @@ class _Numbers:
                 return mp.mpf(0), lost
             if self._discrete:
                 start = self.process((), start).distribution(mp.mpf(1))
-        end = self.process(goal | barred, start).distribution(length)
-        return dot(end, ones(goal)), lost + dot(end, ones(self._layout.everything - goal))
+        # All the states that decide a path alike are one, which keeps the matrices small.
+        fate: dict[State, State] = dict.fromkeys(barred, "broken") | dict.fromkeys(goal, "met")
+        moves = (
+            (i, fate.get(j, j), self._term(k)) for i, j, k in self._layout.moves() if i not in fate
+        )
+        start = self._vector(self._layout.initial) if start is None else start
+        start = summed((fate.get(state, state), chance) for state, chance in start.items())
+        end = Process(moves, start, self._discrete).distribution(length)
+        return end.pop("met", mp.mpf(0)), lost + mp.fsum(end.values())
