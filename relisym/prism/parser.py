@@ -179,7 +179,8 @@ class _Parts(Transformer[Token, Any]):
         return syntax.Query(queries.REWARD_TO_REACH, goal=goal)
 
     def reward_until(self, time: Node | None) -> syntax.Query:
-        return syntax.Query(queries.REWARD_UNTIL, bound=time and syntax.Bound("<=", (time,)))
+        bound = syntax.Bound("<=", (time,)) if time else None
+        return syntax.Query(queries.REWARD_UNTIL, bound=bound)
 
     def reward_at(self, time: Node) -> syntax.Query:
         return syntax.Query(queries.REWARD_AT, bound=syntax.Bound("<=", (time,)))

@@ -115,7 +115,7 @@ class Network:
         count, labels = csgraph.connected_components(graph, connection="strong")
         is_open = np.zeros(count, dtype=bool)
         is_open[labels[self.sources][labels[self.sources] != labels[self.targets]]] = True
-        return np.where(is_open[labels], -1, labels)
+        return np.where(is_open, -1, (~is_open).cumsum() - 1)[labels]
 
 
 def _pattern(tails: Array, heads: Array, size: int) -> csr_matrix:

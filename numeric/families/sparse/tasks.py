@@ -1,4 +1,8 @@
-"""From a sparse chain's task to its number."""
+"""From a sparse chain's task to its number.
+
+The rates become whole numbers, and only the states that can be reached and can still earn are kept.
+Gains and losses are computed apart, since every bound here rests on nothing being negative.
+"""
 
 import math
 from collections.abc import Iterable
@@ -13,7 +17,7 @@ from derivations.budget import scaled
 from derivations.errors import NotEstablishedError
 from derivations.families.sparse import Entries, Layout, SparseChain
 from derivations.markov.questions import Task
-from numeric.balls.numbers import Number, precision, sign, working_bits
+from numeric.balls.numbers import Number, ball, precision, sign, working_bits
 from numeric.families.sparse import long_run
 from numeric.families.sparse.lumping import lumped
 from numeric.families.sparse.network import Array, Fixed, Network, sums
@@ -24,6 +28,9 @@ _INPUT_BITS = 48  # beyond the working precision, since each step adds the rates
 # A round of lumping costs about as much as this many steps.
 _STEPS_PER_ROUND, _MAX_ROUNDS = 40, 64
 _LEAST_LUMPED_STATES = 24
+# After a delay the error is absolute. A value that is still lost in it at this precision is left to
+# balls, which take two matrix exponentials for each state, or else is given up two doublings later.
+_TINY_BITS, _MAX_DELAYED_BALL_STATES = 200, 60
 
 # A higher working precision cannot improve these, so they are not computed again.
 _BEST: WeakKeyDictionary[Layout, dict[object, Number]] = WeakKeyDictionary()
@@ -130,7 +137,11 @@ def _delayed(numbers: "_Numbers", task: Task, start: Fixed) -> tuple[Number, boo
     )
     if isinstance(value, fmpq) and value == 0:
         return value, False
-    return value * found.ball(mass) + arb(0, error + found.ball(size)), is_rough
+    value = value * found.ball(mass) + arb(0, error + found.ball(size))
+    is_lost = ball(value).contains(0) and working_bits() > _TINY_BITS
+    if is_lost and size <= _MAX_DELAYED_BALL_STATES:
+        raise QuickerInBalls
+    return value, is_rough or (is_lost and working_bits() > 4 * _TINY_BITS)
 
 
 class _Numbers:

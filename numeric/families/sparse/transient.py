@@ -170,7 +170,7 @@ class _Expectation:
         self, run: Run, start: Fixed, reward: Fixed, summed: bool, memory: Memory | None
     ) -> None:
         self._run, self._start, self._reward, self._summed = run, start, reward, summed
-        self._memory, self._may_decline = memory or Memory(), memory is not None
+        self._memory, self._is_whole = memory or Memory(), memory is not None
         self._top, self._wanted = int(reward.values.max()), working_bits() - SPARE_BITS
         self._taken = run.expected_steps  # fewer, once a run has been seen to settle
         self._is_kept = run.expected_steps <= _MAX_KEPT_STEPS
@@ -183,8 +183,11 @@ class _Expectation:
             return self._in_units(rough)
         size = float((rough / (self._run.steps if self._summed else 1)).mid())
         smallness = -math.log2(size) if size > _SMALLEST_ROUGH else 4 * working_bits() + 500
+        bits = self._wanted + int(max(smallness, 0)) + 1
+        if not self._is_whole:  # the error of the delay before it is absolute, and of this size
+            bits = min(bits, working_bits())
         try:
-            return self._in_units(self._fine(self._wanted + int(max(smallness, 0)) + 1))
+            return self._in_units(self._fine(bits))
         except LimitError:
             raise OnlyDoubles(self._in_units(rough)) from None
 
@@ -222,7 +225,7 @@ class _Expectation:
         each = Limbs.cost_of(chances, limb_bits)
         in_balls = _BALL_COST * chances.size**3 * (math.log2(run.expected_steps) + 30)
         is_quicker = in_balls * max(1, working_bits() / 128) < min(method.cost, each * self._taken)
-        if is_quicker and self._may_decline and chances.size <= _MAX_BALL_STATES:
+        if is_quicker and self._is_whole and chances.size <= _MAX_BALL_STATES:
             raise QuickerInBalls
         if self._prefers(method, each * self._taken, int):
             return self._squared(method, bits)

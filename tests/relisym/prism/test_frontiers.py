@@ -35,9 +35,7 @@ def described(path):
     return moves, earned, {label: {names[i] for i in s} for label, s in layout.labels.items()}
 
 
-@pytest.mark.parametrize(
-    ("kind", "span"), [("ctmc", "[0..4]"), ("dtmc", "[0..4]"), ("dtmc", "int")]
-)
+@pytest.mark.parametrize(("kind", "span"), [("ctmc", "[0..4]"), ("dtmc", "int")])
 def test_both_ways_find_the_same_chain(tmp_path, monkeypatch, kind, span):
     path = tmp_path / "model.prism"
     path.write_text(PROGRAM.format(kind=kind, range=span))

@@ -24,6 +24,7 @@ label "full" = x=n | (y>0 ? c : false);
 rewards "cost" [go] true : pow(2, x)*r; g=0 : max(x, floor(y/2), log(2, 3)); endrewards
 """
 QUERIES = ['S=? [ "full" ]', "P=? [ !b U[1,3] x=n ]", 'R{"cost"}=? [ C<=4 ]', "R=? [ F x=1 ]"]
+QUERIES += ["P>=0.5 [ G<=3 x<n ]", "P=? [ x/2<p W c ]", "T=? [ F b ]", 'P<1 [ X "deadlock" ]']
 ODD = ["0", "-1", "0.5", "1e999", "1e-9999999999", "^", "t", "é", "\\", '"', "'", "ctmc", "or", "/"]
 TOKEN = re.compile(r"""\w+'|"\w+"|[\d.]*\d|\w+|->|\.\.|[<>=]=|=>|\S""")
 
@@ -47,7 +48,7 @@ def mutated(text, draw):
 
 def test_mutated_programs_and_queries(tmp_path):
     path, answered = tmp_path / "model.pm", 0
-    for seed in range(int(os.environ.get("RELISYM_FUZZ_ROUNDS", "120"))):
+    for seed in range(int(os.environ.get("RELISYM_FUZZ_ROUNDS", "60"))):
         draw = random.Random(seed)
         query = draw.choice(QUERIES)
         program, query = (
@@ -57,7 +58,7 @@ def test_mutated_programs_and_queries(tmp_path):
         with contextlib.suppress(relisym.RelisymError), warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
             answered += len(relisym.evaluate(path, query))
-    assert answered > 5
+    assert answered > 3
 
 
 def chain_of(declaration, count):

@@ -42,7 +42,7 @@ def number(model, quantity, **values):
     return pytest.approx(float(value(model, quantity, **values)), rel=1e-13, abs=0)
 
 
-@pytest.mark.parametrize("top", [3, 300])
+@pytest.mark.parametrize("top", [3, pytest.param(300, marks=pytest.mark.sweep)])
 @pytest.mark.parametrize(
     ("query", "truth"),
     [
