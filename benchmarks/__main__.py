@@ -17,6 +17,7 @@ TABLES = {
     "inspection": ["inspection.run"],
     "decisions": ["decisions.run"],
     "prism": ["prism.run"],
+    "storm": ["storm.run"],
     "checks": ["checks.run", "checks.audit"],
     "mutants": ["mutants.run"],
     "textbook": ["textbook.run"],
