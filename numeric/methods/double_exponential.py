@@ -17,7 +17,7 @@ from numeric.balls.numbers import Function, Number, ball, finite, sign, widened,
 from numeric.balls.tape import Unsupported
 from numeric.methods.quadrature import ESTIMATED
 
-_HALVINGS = 8
+_HALVINGS = 7
 _SPARE_BITS = 24
 _FARTHEST = 8  # the weights are below 2^-3000 there
 _FARTHEST_FOR_QUICK_DECAY = 10

@@ -1,7 +1,7 @@
 """Choosing the method for the integral of a formula: one with a bound, or else an estimate."""
 
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import lru_cache, partial
 from itertools import pairwise
@@ -22,8 +22,17 @@ from numeric.methods.integrals import bounded_integral, pointwise
 from numeric.methods.quadrature import integral
 from numeric.methods.roots import pieces
 
-# Inside an estimated integral a bound would be wasted, and time counts many times over.
-_is_inner = ContextVar("is_inner", default=False)
+_is_rough = ContextVar("is_rough", default=False)
+
+
+@contextmanager
+def roughly() -> Iterator[None]:
+    """Prefer a quick estimate to a slow bound, as inside an estimated integral or in a scan."""
+    token = _is_rough.set(True)
+    try:
+        yield
+    finally:
+        _is_rough.reset(token)
 
 
 @lru_cache(maxsize=64)
@@ -35,23 +44,20 @@ def integral_of(node: sp.Integral, value: Valuer) -> Number:
     body, x, *ends = outermost(node)
     low, high = (real(value(end, {})) for end in ends)
     with suppress(Unsupported):
-        return bounded_integral(body, x, low, high, value, quick=_is_inner.get())
+        return bounded_integral(body, x, low, high, value, quick=_is_rough.get())
     if not (is_exact(low) and is_exact(high)) and (moved := _with_exact_ends(node)):
         return integral_of(moved, value)
     plainer = body.xreplace({node: closed(node) for node in body.atoms(sp.Integral)})
     if plainer != body and not plainer.has(sp.Integral):
         with suppress(Unsupported):
-            return bounded_integral(plainer, x, low, high, value, quick=_is_inner.get())
-    is_nested = _is_inner.get() or plainer.has(sp.Integral, sp.Sum)
-    token = _is_inner.set(True)
-    try:
+            return bounded_integral(plainer, x, low, high, value, quick=_is_rough.get())
+    is_hurried = _is_rough.get() or plainer.has(sp.Integral, sp.Sum)
+    with roughly():
         if not (isinstance(low, fmpq) and isinstance(high, fmpq)):
-            return _estimated(plainer, x, (low, high), value, is_nested)
+            return _estimated(plainer, x, (low, high), value, is_hurried)
         parts = cut_at_linear_switches(Piece(plainer, {}, *sorted((low, high))), x, value)
-        total = arithmetic.add([fmpq(0), *(_of_piece(p, x, value, is_nested) for p in parts)])
+        total = arithmetic.add([fmpq(0), *(_of_piece(p, x, value, is_hurried) for p in parts)])
         return total if low <= high else -total
-    finally:
-        _is_inner.reset(token)
 
 
 @lru_cache(maxsize=64)
@@ -68,15 +74,15 @@ def _with_exact_ends(node: sp.Integral) -> sp.Integral | None:
     return found if isinstance(found, sp.Integral) else None
 
 
-def _of_piece(piece: Piece, x: sp.Symbol, value: Valuer, is_nested: bool) -> Number:
+def _of_piece(piece: Piece, x: sp.Symbol, value: Valuer, is_hurried: bool) -> Number:
     def with_steps(expr: sp.Expr, more: Mapping[sp.Symbol, Number]) -> Number:
         return value(expr, {**piece.steps, **more})
 
-    return _estimated(piece.formula, x, (piece.low, piece.high), with_steps, is_nested)
+    return _estimated(piece.formula, x, (piece.low, piece.high), with_steps, is_hurried)
 
 
 def _estimated(
-    body: sp.Expr, x: sp.Symbol, ends: tuple[Number, Number], value: Valuer, is_nested: bool
+    body: sp.Expr, x: sp.Symbol, ends: tuple[Number, Number], value: Valuer, is_hurried: bool
 ) -> Number:
     if any(node.has(x) for node in body.atoms(sp.floor, sp.ceiling)):
         raise NotEstablishedError(
@@ -89,9 +95,11 @@ def _estimated(
         return real(at(point))
 
     def over(low: Number, high: Number) -> Number:
-        if is_nested:
+        if is_hurried:
             with suppress(Unsupported):
                 return double_exponential(f, low, high)
+            with suppress(Unsupported):
+                return bounded_integral(body, x, low, high, value)
         return integral(f, low, high)
 
     lines: list[Number] = []

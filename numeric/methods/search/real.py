@@ -204,6 +204,7 @@ class _Minimum:
     def __init__(self, search: RealSearch, start: fmpq, stop: fmpq) -> None:
         self.search, self.problem = search, search.problem
         self.size = abs(search.samples[start].value) + abs(search.samples[stop].value)
+        self.width = stop - start
         self._brackets = {0: Traced((start, stop), frozenset())}
 
     def _bracket(self) -> tuple[fmpq, fmpq]:
@@ -227,7 +228,9 @@ class _Minimum:
         (a, b), problem = self._bracket(), self.problem
         if a == b:
             return problem.value(a)
-        dip = abs(ball(problem.slope(a))) * (b - a)
+        # A costly slope is replaced by a generous one, as that search proves nothing anyway.
+        slope = self.size / self.width if problem.is_costly else problem.slope(a)
+        dip = abs(ball(slope)) * (b - a)
         enclosure = widened(ball(problem.value(a)).union(ball(problem.value(b))), dip)
         if not enclosure.rad() <= self.size / 2**20:
             raise Imprecise(self.search.irregular(a))

@@ -22,6 +22,7 @@ from numeric.balls import arithmetic
 from numeric.balls.effort import allowance
 from numeric.balls.estimates import estimates, mark_estimated
 from numeric.balls.numbers import Imprecise, Number, ball, decimal_text, precision, working_bits
+from numeric.methods.integration import roughly
 from numeric.methods.search.problem import Enclosure, Problem
 
 BEST_FOUND = "this is the best point found; relisym could not prove that there is no better one"
@@ -104,7 +105,7 @@ class Search(ABC):
 
     @cached_property
     def _candidates(self) -> list[Candidate]:
-        with precision(self.scan_bits[0]), estimates() as reasons:
+        with precision(self.scan_bits[0]), roughly(), estimates() as reasons:
             low, high = self.problem.ends()
             if arithmetic.compare(low, high) > 0:
                 raise InputError(f"the range of {self.problem.name} is empty")
