@@ -101,6 +101,14 @@ def test_an_imperfect_test_with_repair():
     assert number(model, "unavailability") == number(model, row.formula) == near(exact)
 
 
+def test_a_formula_stays_usable_where_failure_is_almost_certain():
+    valve, values = relisym.load("examples/tested-valve.toml"), {"lambda": 0.7}
+    row = derived(valve, "steady(ok)")
+    symbols = sorted(row.expression.free_symbols, key=str)
+    in_doubles = sp.lambdify(symbols, row.expression, "math")(8760, 0.6, 0.7)
+    assert in_doubles == near(number(valve, "steady(ok)", **values))
+
+
 def random_case(seed):
     """A model with two tests, and its generator, its tests' matrices and their times."""
     draw, size = random.Random(seed), 4

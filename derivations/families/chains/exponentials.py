@@ -16,10 +16,14 @@ _HIGHEST_POWER = 24
 def shortest(formula: sp.Expr, bases: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
     """In the exponentials, or in their complements, which are the chances of an event."""
     top, bottom = sp.fraction(formula)
+    # What vanishes with the exponentials would be lost among their complements, which tend to 1.
+    may_flip = all(part.xreplace(dict.fromkeys(bases, sp.S.Zero)) != 0 for part in (top, bottom))
     if spare := [part for part in sp.Mul.make_args(bottom) if part.as_base_exp()[0] in bases]:
         # An exponential that divides would be shown as one that grows.
         top, bottom = sp.expand_mul(top / sp.Mul(*spare)), bottom / sp.Mul(*spare)
     forms = [_merged(top.xreplace(bases)) / _merged(bottom.xreplace(bases))]
+    if not may_flip:
+        return forms[0]
     with suppress(LimitError):
         flipped = factored(formula.xreplace({unknown: 1 - unknown for unknown in bases}))
         forms.append(flipped.xreplace({unknown: 1 - base for unknown, base in bases.items()}))

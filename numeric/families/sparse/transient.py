@@ -173,6 +173,9 @@ class _Expectation:
         self._memory, self._is_whole = memory or Memory(), memory is not None
         self._top, self._wanted = int(reward.values.max()), working_bits() - SPARE_BITS
         self._taken = run.expected_steps  # fewer, once a run has been seen to settle
+        # When squaring, a sum is kept in units of 2^scale, this many bits above the time.
+        self._scale = int(run.squaring.steps + 1).bit_length() + 1
+        self._meter_bits = int(self._scale - math.log2(run.squaring.steps)) if summed else 0
         self._is_kept = run.expected_steps <= _MAX_KEPT_STEPS
 
     def value(self) -> Number:
@@ -203,7 +206,7 @@ class _Expectation:
             return Doubles(*self._backward(), self._run.discrete)
 
         bits, each = self._wanted + _USUAL_SMALLNESS, Doubles.cost_of(self._run.chances)
-        method = self._run.squaring.reaching(_ROUGH_BITS, _ROUGH_BITS + _USUAL_SMALLNESS)
+        method = self._run.squaring.reaching(_ROUGH_BITS, _USUAL_SMALLNESS + self._meter_bits)
         if self._prefers(method, each * self._taken, float):
             patience = _PATIENCE * method.cost / each if method.cost > _LONG_WORK else 0
             if patience and (found := self._stepped(float, doubles, 53, patience)) is not None:
@@ -220,7 +223,7 @@ class _Expectation:
     def _fine(self, bits: int) -> arb:
         """To within 2^-bits."""
         run, chances = self._run, self._run.chances
-        method = run.squaring.reaching(self._wanted, bits)
+        method = run.squaring.reaching(self._wanted, bits + self._meter_bits)
         limb_bits = bits + int(math.log2(self._taken + 1)) + 8
         each = Limbs.cost_of(chances, limb_bits)
         in_balls = _BALL_COST * chances.size**3 * (math.log2(run.expected_steps) + 30)
@@ -280,7 +283,7 @@ class _Expectation:
     def _squared(self, method: Squaring, bits: int) -> arb:
         """A sum is kept by one more state, which gets a share of each reward that is below 1/2."""
         run, chances, reward = self._run, self._run.chances, self._reward.values
-        meter, scale = chances.size, int(method.steps + 1).bit_length() + 1
+        meter, scale = chances.size, self._scale
         parts = [(chances.sources, chances.targets, chances.rates.values, run.pace)]
         if self._summed:
             earning = np.flatnonzero(self._reward.support)
@@ -288,8 +291,7 @@ class _Expectation:
             parts.append((np.array([meter]), np.array([meter]), np.ones(1, dtype=object), 1))
         columns = ((*part[:3], np.full(len(part[0]), part[3], dtype=object)) for part in parts)
         step = Step(meter + self._summed, *map(np.concatenate, zip(*columns, strict=True)))
-        shortfall = max(0, int(scale - math.log2(method.steps))) if self._summed else 0
-        found, relative, absolute = run.squared(method, step, self._start, bits + shortfall)
+        found, relative, absolute = run.squared(method, step, self._start, bits + self._meter_bits)
         if self._summed:
             value, unit = found.ball(found.values[meter]), scaled(1, -scale)
         else:
