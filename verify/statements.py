@@ -6,6 +6,7 @@ Proved needs a symbolic proof, no counterexample among the samples, and the refe
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from itertools import chain
 
 import sympy as sp
@@ -16,6 +17,7 @@ from derivations.algebra.region import comparison
 from derivations.budget import Patience
 from derivations.errors import NotEstablishedError
 from derivations.model.family import Point
+from numeric.balls.estimates import estimates
 from numeric.evaluator import Evaluator
 from verify.claims import Claim, Finding, Verdict
 from verify.cross_check import DISAGREEMENT, CrossCheck, is_borne_out
@@ -60,6 +62,8 @@ class Statement:
             return self._refutation()
         if self._is_sampled or not self.held:
             self._require_values()
+        if finding := self._between_numbers():
+            return finding
         settlement = Prover(tester.evaluator.deriver, claim).settle(self.fixed)
         if self._refuted_at([*settlement.candidates, *suspects()]):
             return self._refutation()
@@ -73,6 +77,22 @@ class Statement:
         if settlement.proved:
             return self._proof(check.digits)
         return self._agreement(settlement.searched)
+
+    def _between_numbers(self) -> Finding | None:
+        """Two balls that lie apart prove an inequality, unless a radius is only an estimate."""
+        trial = self.held[0]
+        is_one_point = self.claim.at_values or not trial.point
+        if not is_one_point or stand_ins_of(trial.evaluator) or not trial.outcome.order:
+            return None
+        with suppress(*EXPECTED), estimates() as reasons:
+            direct = trial.as_written()
+            if direct.outcome.order == trial.outcome.order and not reasons and is_borne_out(direct):
+                reason = "shown by ball arithmetic, and confirmed independently"
+                scope = "at the model's values only: " * bool(trial.point)
+                return Finding(
+                    Verdict.PROVED, scope + reason, **evidence(trial.point, trial.outcome)
+                )
+        return None
 
     def _sampling_refutes(self, seconds: float) -> bool:
         def samples() -> Iterable[Trial | Miss]:

@@ -6,6 +6,7 @@ import pytest
 
 import relisym
 from derivations.families.chains import Chain
+from numeric.balls.estimates import mark_estimated
 
 PUMPS = relisym.load("examples/pumps.toml")
 MTTF = "(3*lambda + mu)/(2*lambda^2)"
@@ -146,6 +147,18 @@ def test_a_refutation_names_the_stand_in_that_breaks_the_claim():
     row = judged("expect(X^2) <= 2*mean(X)^2", model)
     assert row.verdict == "refuted"
     assert "fails for X = mixture(" in row.reason
+
+
+def test_an_inequality_between_numbers_is_proved_only_from_bounds():
+    row = judged("at(at(reliability(1000), lambda=1/1000), mu=1/10) > 0.98")
+    assert (row.verdict, "ball arithmetic" in row.reason) == ("proved", True)
+
+    def estimated(*asked):
+        mark_estimated("it comes from a stopping rule")
+        return PUMPS.methods.solve(*asked)
+
+    model = replace(PUMPS, methods=replace(PUMPS.methods, solve=estimated))
+    assert "ball arithmetic" not in judged(row.claim, model).reason
 
 
 def test_a_limit_is_tried_where_its_rates_tie():
