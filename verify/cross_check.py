@@ -9,6 +9,7 @@ from contextlib import suppress
 
 import sympy as sp
 
+from derivations import limits
 from derivations.budget import Patience
 from derivations.errors import NotEstablishedError
 from verify.claims import Claim
@@ -18,7 +19,7 @@ from verify.methods import DerivationFailedError
 from verify.reference import DIGITS, QUICK_DIGITS
 from verify.relative_error import error_of
 from verify.tester import Tester
-from verify.trials import EXPECTED, Trial
+from verify.trials import EXPECTED, Miss, Trial
 
 DISAGREEMENT = "relisym's value and its independent reference disagree"
 
@@ -59,8 +60,10 @@ class CrossCheck:
         return None
 
     def _at_first_point(self) -> Trial | None:
-        trouble = None
+        trouble, patience = None, Patience(limits.CONFIRMATION_SECONDS)
         for sample in self.held[:_ATTEMPTS_TO_CONFIRM]:
+            if patience.is_over():
+                break
             self._compared.add(id(sample))
             try:
                 trial = self._precise(sample)
@@ -98,7 +101,7 @@ class CrossCheck:
             raise
         except EXPECTED:
             return None
-        return self._after_disagreement(trial, trial.is_telling or _is_moderate(trial))
+        return self._after_disagreement(trial, trial.is_telling or is_moderate(trial))
 
     def _after_disagreement(self, trial: Trial, is_decisive: bool) -> Trial | None:
         """If numbers from the model side with the reference, the claim falls with the derivation.
@@ -125,7 +128,7 @@ def is_borne_out(trial: Trial) -> bool:
     return trial.is_confirmed(needed)
 
 
-def _is_moderate(trial: Trial) -> bool:
+def is_moderate(trial: Trial | Miss) -> bool:
     """Whether each value is near 1 or near the model's own, and not a hair from a round number."""
     defaults = trial.evaluator.model.defaults
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 
 import mpmath as mp
@@ -13,6 +14,7 @@ from derivations.algebra.nodes import (
     At,
     Diff,
     Extremum,
+    Held,
     Leading,
     Lim,
     Quantity,
@@ -61,6 +63,10 @@ def _exactly(value: sp.Expr | mp.mpf) -> sp.Expr:
     if value and mp.isfinite(value) and abs(mp.mag(value)) > _LARGEST_EXACT_EXPONENT:
         raise OutOfReachError("an argument is too large or too small for the reference")
     return exact(value)
+
+
+class _Total(Held):
+    """`_Total(quantity)`: its integral from time 0 to its argument."""
 
 
 class Reference:
@@ -135,6 +141,8 @@ class Reference:
     def _node(self, node: sp.Expr, point: Values) -> mp.mpf:
         if isinstance(node, Quantity):
             return self._quantity(node, point)
+        if isinstance(node, _Total):
+            return self._quantity(node.args[0], point, is_total=True)
         return self._node_value(node, frozenset(self._relevant(node, point).items()), mp.mp.prec)
 
     def _operate(self, node: sp.Expr, values: _Values, bits: int) -> mp.mpf:
@@ -144,6 +152,10 @@ class Reference:
             curve = self._curve(
                 node.func(node.function, *inner) if inner else node.function, x, point
             )
+            if isinstance(node, sp.Integral) and (
+                found := self._over_time(curve, low, high, point)
+            ):
+                return found
             accumulate = curve.total if isinstance(node, sp.Sum) else curve.integral
             return accumulate(self._real(low, point), self._real(high, point))
         if isinstance(node, At):
@@ -166,6 +178,34 @@ class Reference:
             return random_variables.value(node, point, self.value)
         raise NotEstablishedError(f"there is no reference computation for {node.func.__name__}")
 
+    def _over_time(self, curve: Curve, low: sp.Expr, high: sp.Expr, point: Values) -> mp.mpf | None:
+        """An integral that is linear in the model's functions of time, if the family has a way.
+
+        A quadrature over a chain takes a thousand matrix exponentials, and this takes one.
+        """
+        x, terms = curve.x, []
+        if not self.model.methods.reference_integral or not curve.body.has(Quantity):
+            return None
+        common, rest = curve.body.as_independent(x, as_Add=False)
+        for term in sp.Add.make_args(rest):
+            weight, varying = (common * term).as_independent(x, as_Add=False)
+            if x in self._symbols(weight) or not (varying == 1 or self._is_in_time(varying, x)):
+                return None
+            for sign, end in ((1, high), (-1, low)):
+                total = end if varying == 1 else _Total(varying.xreplace({x: end}))
+                terms += [sign * weight * total] * (end != 0)
+        if any(term.has(sp.oo, -sp.oo) and not term.has(_Total) for term in terms):
+            return None
+        with suppress(InputError, OutOfReachError):  # as for inf - inf, or a total that is zero
+            return real_part(careful_value(sp.Add(*terms), point, self.value, precisions=8))
+        return None
+
+    def _is_in_time(self, part: sp.Expr, x: sp.Symbol) -> bool:
+        if not isinstance(part, Quantity) or self.model.goal_of(part):
+            return False
+        *others, time = part.args
+        return time == x and not sp.Tuple(*others).has(x) and x not in self._family_symbols(part)
+
     def _approach(self, node: Lim | Leading, point: Values) -> mp.mpf:
         x, end = node.variable, node.args[2]
         side = -1 if end == self.model.region.range_of(x).high else 1
@@ -179,7 +219,7 @@ class Reference:
             return curve.limit(target, side)
         return curve.leading(target, side, self._real(x, point))
 
-    def _quantity(self, quantity: Quantity, point: Values) -> mp.mpf:
+    def _quantity(self, quantity: Quantity, point: Values, is_total: bool = False) -> mp.mpf:
         if goal := self.model.goal_of(quantity):
             place, value = self._optimum(
                 goal, self._relevant(quantity, point), quantity != goal.value
@@ -188,14 +228,19 @@ class Reference:
         arguments = [a if isinstance(a, str) else self._exact(a, point) for a in quantity.arguments]
         relevant = self._family_symbols(quantity)
         values = frozenset((s, _exactly(value)) for s, value in point.items() if s in relevant)
-        return self._value(Quantity(quantity.name, *arguments), values, mp.mp.prec)
+        return self._value(Quantity(quantity.name, *arguments), values, is_total, mp.mp.prec)
 
-    def _compute(self, quantity: Quantity, values: _Values, bits: int) -> mp.mpf:
+    def _compute(self, quantity: Quantity, values: _Values, is_total: bool, bits: int) -> mp.mpf:
         for requirement in self.model.argument_requirements(quantity):
             if not requirement.condition.doit():
                 raise InputError(requirement.complaint)
         family = self._family(values)
-        return self.model.methods.reference(family, quantity)
+        methods = self.model.methods
+        if not (is_total and methods.reference_integral):
+            return methods.reference(family, quantity)
+        if (total := methods.reference_integral(family, quantity)) is NotImplemented:
+            raise OutOfReachError("the family has no way to this integral")
+        return total
 
     def _specialise(self, values: _Values) -> Family:
         point = dict(values)

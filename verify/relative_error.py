@@ -80,13 +80,16 @@ class RelativeError:
         return moved
 
     def exact_limits(self, every_end: bool) -> list[Approach]:
-        """With `every_end`, closed ends and whole numbers count, and pairs if nothing else does."""
+        """With `every_end`, closed ends and whole numbers count, and more if none of those do."""
         found = [approach for approach in self._ends(every_end) if self._vanishes(approach)]
         if found or not every_end:
             return found
         small = [a.symbols[0] for a in self._ends(every_end) if a.target == 0]
         pairs = (Approach(pair, sp.S.Zero) for pair in combinations(small, 2))
-        return [approach for approach in islice(pairs, _MOST_PAIRS) if self._vanishes(approach)]
+        # A ratio or a shape, as in ln x ≈ x - 1, is often taken to be near 1.
+        inside = (s for s in small if self.model.region.range_of(s).high.is_infinite)
+        others = [*islice(pairs, _MOST_PAIRS), *(Approach((s,), sp.S.One) for s in inside)]
+        return [approach for approach in others if self._vanishes(approach)]
 
     def _ends(self, every_end: bool) -> Iterator[Approach]:
         for symbol in self.symbols:

@@ -15,12 +15,12 @@ from derivations import limits
 from derivations.algebra.nodes import Held
 from derivations.algebra.region import comparison
 from derivations.budget import Patience
-from derivations.errors import NotEstablishedError
+from derivations.errors import InputError, NotEstablishedError
 from derivations.model.family import Point
 from numeric.balls.estimates import estimates
 from numeric.evaluator import Evaluator
 from verify.claims import Claim, Finding, Verdict
-from verify.cross_check import DISAGREEMENT, CrossCheck, is_borne_out
+from verify.cross_check import DISAGREEMENT, CrossCheck, is_borne_out, is_moderate
 from verify.evidence import at_point, evidence, look_alike
 from verify.examples import stand_ins_of
 from verify.proof import Prover
@@ -155,7 +155,13 @@ class Statement:
     def _skipped_stand_ins(self) -> list[Evaluator]:
         """Those at which the claim mostly has no value, as a high moment of a heavy tail has."""
         held = Counter(trial.evaluator for trial in self.held)
-        missed = Counter(miss.evaluator for miss in self.misses)
+        # That a method gives up at extreme values says nothing against the claim.
+        telling = (
+            m
+            for m in self.misses
+            if isinstance(m.problem, InputError) or is_moderate(m) or not held[m.evaluator]
+        )
+        missed = Counter(miss.evaluator for miss in telling)
         return [evaluator for evaluator, count in missed.items() if count > held[evaluator] / 4]
 
     def _require_values(self) -> None:

@@ -48,7 +48,7 @@ def _in_words(accuracy: Accuracy, limits: tuple[str, ...], leading: str | None) 
     if limits:
         yield f"it becomes exact as {', or as '.join(limits)}"
     elif accuracy.exact_limits is not None:
-        yield "no limit of one or two parameters was found in which it becomes exact"
+        yield "no simple limit was found in which it becomes exact"
     if leading:
         others = " with the other parameters at their values" if accuracy.leading_factor else ""
         yield f"as {limits[0]}{others}, the leading term of its relative error is {leading}"

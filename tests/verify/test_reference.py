@@ -1,5 +1,7 @@
 """The reference's own sums, integrals, limits and searches, against values known in closed form."""
 
+from dataclasses import replace
+
 import mpmath as mp
 import pytest
 
@@ -87,6 +89,17 @@ def test_integrals(formula, expected):
 )
 def test_limits(formula, expected):
     assert_same(formula, expected)
+
+
+@pytest.mark.parametrize(
+    "body", ["reliability(s)", "mu*(1 - availability(s))", "P(one, s) - 2*unavailability(s)"]
+)
+def test_a_chain_gives_its_integrals_as_a_quadrature_does(body):
+    pumps = relisym.load("examples/pumps.toml")
+    plain = replace(pumps, methods=replace(pumps.methods, reference_integral=None))
+    with mp.workdps(20):
+        direct, by_quadrature = (value(f"integral({body}, s, 2, 9)", m) for m in (pumps, plain))
+        assert mp.almosteq(direct, by_quadrature, 1e-14, 0)
 
 
 def test_derivatives_of_a_nearly_flat_function_and_at_a_stationary_point():

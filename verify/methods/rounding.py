@@ -144,6 +144,8 @@ class _Walk:
 
     def _difference(self, expr: sp.Expr, value: mp.mpf, error: int | None) -> tuple[mp.mpf, int]:
         """A result whose absolute error is 2^error roundings, however small the result is."""
+        if mp.isnan(value):
+            raise UndefinedError("the formula has no value here")
         if error is None or not mp.isfinite(value):
             return value, 0
         lost = error - _size(value) if value else mp.mp.prec
