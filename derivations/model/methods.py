@@ -35,3 +35,5 @@ class Methods:
     tables: Callable[[Any, Point, Mapping[sp.Symbol, Range]], list[Table]] | None = None
     # The mean, variance and actions of each policy on the front of the named reward.
     pareto_front: Callable[[Any, str], list[tuple[Any, Any, dict[str, str]]]] | None = None
+    # The reference's integral of a quantity from time 0 to its argument, or NotImplemented.
+    reference_integral: Method | None = None

@@ -246,7 +246,11 @@ def _warn_of_misspellings(
 
 
 CHAINS = Methods(
-    Chain, dense_reference.value, sparse_numeric.solve_written, takes_any_precision=True
+    Chain,
+    dense_reference.value,
+    sparse_numeric.solve_written,
+    takes_any_precision=True,
+    reference_integral=dense_reference.integral,
 )
 SPARSE_CHAINS = Methods(
     SparseChain, sparse_reference.value, sparse_numeric.solve, takes_any_precision=True

@@ -29,10 +29,20 @@ class Measurable(Protocol):
 
 
 def value(chain: Chain, quantity: Quantity) -> mp.mpf:
+    return _value(chain, quantity, Process)
+
+
+def integral(chain: Chain, quantity: Quantity) -> mp.mpf:
+    """A rate's integral over time is the total of the same reward, which takes no quadrature."""
+    is_rate = quantity.name in ("P", "mean", "reliability", "availability", "unavailability")
+    return _value(chain, quantity, _Totalled) if is_rate and not chain.discrete else NotImplemented
+
+
+def _value(chain: Chain, quantity: Quantity, kind: type["Process"]) -> mp.mpf:
     def process(stopped: Collection[State]) -> Process:
         leaving = (t for t in chain.transitions if t.source not in stopped)
         moves = ((t.source, t.target, mpmath_value(t.weight)) for t in leaving)
-        return Process(moves, start_of(chain), chain.discrete)
+        return kind(moves, start_of(chain), chain.discrete)
 
     return named_value(quantity, process, *sets_of(chain), lambda name: reward_of(chain, name))
 
@@ -177,7 +187,7 @@ class Process:
             return dot(dict(zip(metered, evolved[size:], strict=True)), reward)
         if not any(state in reward for members in self.classes for state in members):
             return dot(self._balance(self.transient, self.start), reward)
-        if gain := self.rate(reward, time):
+        if gain := dot(self._long_run(), reward):
             return mp.sign(gain) * mp.inf
         raise UndefinedError("the total never settles")
 
@@ -188,6 +198,11 @@ class Process:
             return matrix_exponential(start, rows, time)
         steps = [{**row, i: 1 + row.get(i, 0)} for i, row in enumerate(rows)]
         return matrix_power(start, steps, int(time))
+
+
+class _Totalled(Process):
+    def rate(self, reward: Vector, time: mp.mpf) -> mp.mpf:
+        return self.total(reward, time)
 
 
 def _reach(graph: Mapping[State, Collection[State]], starts: Iterable[State]) -> dict[State, None]:
