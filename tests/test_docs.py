@@ -1,5 +1,7 @@
 """The examples in the README and the manual run, and print what the pages say."""
 
+import doctest
+import json
 import re
 import shlex
 import shutil
@@ -8,10 +10,11 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
+import relisym
 from relisym.cli.commands import app
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page):
@@ -57,3 +60,20 @@ def test_links_lead_somewhere(page):
     prose = re.sub(r"```.*?```|`[^`]*`", "", page.read_text(), flags=re.DOTALL)
     targets = re.findall(r"(?<!\\)\]\(([^)#]+)", prose)
     assert [t for t in targets if "://" not in t and not (page.parent / t).exists()] == []
+
+
+def test_the_notebook_runs():
+    cells = json.loads((ROOT / "examples/tour.ipynb").read_text(encoding="utf-8"))["cells"]
+    *earlier, last = ("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+    preparation, _, shown = last.rpartition("\n")
+    namespace = {}
+    exec("\n".join([*earlier, preparation]), namespace)  # noqa: S102
+    assert eval(shown, namespace)[0] == pytest.approx(2e-6 / 0.010202)  # noqa: S307
+
+
+@pytest.mark.parametrize("name", [name for name in relisym.__all__ if name.islower()])
+def test_a_public_function_has_an_example_that_runs(name):
+    (example,) = doctest.DocTestFinder().find(getattr(relisym, name), name, globs={})
+    outcome = doctest.DocTestRunner().run(example)
+    assert outcome.attempted
+    assert not outcome.failed

@@ -68,6 +68,11 @@ def load(
     (`kind` "ctmc" or "dtmc"), is `transposed`, or has a `decimal` "point" or "comma"; a workbook's
     `sheet`; and the `initial` state and the `up` states, which for PRISM are labels. `properties`
     is a PRISM model's file of properties, which then become its main quantities.
+
+    >>> import relisym
+    >>> pumps = relisym.load("examples/pumps.toml", values={"mu": 0.5})
+    >>> print(relisym.evaluate(pumps, "mttf"))
+    mttf = 251500
     """
     file = Path(path)
     options = Options(encoding, kind, transposed, decimal, sheet, initial, up, properties)
@@ -91,6 +96,17 @@ def model(kind: str, **keys: Any) -> Model:
 
     Wherever the file takes a formula, this takes text, a number or a SymPy expression. A chain
     can be given as a NumPy, SciPy or SymPy `matrix`, and a law as a frozen SciPy distribution.
+
+    Args:
+        kind: what a model file gives as its `kind`, such as "ctmc" or "replacement".
+        keys: the file's other keys, with dictionaries for its tables.
+
+    >>> import relisym
+    >>> unit = relisym.model(
+    ...     "ctmc", initial="up", transitions=["up -> down : rate"], parameters={"rate": 0.25}
+    ... )
+    >>> print(relisym.evaluate(unit, "mttf"))
+    mttf = 4
     """
     if isinstance(keys.get("matrix"), sp.MatrixBase) and "parameters" not in keys:
         names = {symbol.name for symbol in keys["matrix"].free_symbols}
