@@ -18,6 +18,8 @@ from relisym.language.foreign import to_formula
 from relisym.language.names import plain_name
 from relisym.language.notation import KEYWORDS
 from relisym.language.parser import parse_call
+from relisym.language.source import UnknownNameError
+from relisym.reading import units
 from relisym.reading.entries import Entry
 from relisym.reading.repairs import with_decimal_point
 
@@ -35,7 +37,7 @@ def check_name(name: str, entry: Entry) -> str:
     return name
 
 
-def read_parameters(entry: Entry | None) -> dict[str, Parameter]:
+def read_parameters(entry: Entry | None, time_unit: str = "") -> dict[str, Parameter]:
     if entry is None:
         return {}
     if isinstance(entry.value, Mapping):
@@ -47,24 +49,27 @@ def read_parameters(entry: Entry | None) -> dict[str, Parameter]:
         name = plain_name(written)
         if name in parameters:
             raise item.error(f"'{name}' is already declared")
-        earlier = Scope({known: parameter.symbol for known, parameter in parameters.items()})
-        parameters[check_name(name, item)] = _parameter(name, item, earlier)
+        earlier = {known: parameter.symbol for known, parameter in parameters.items()}
+        parameters[check_name(name, item)] = _parameter(name, item, earlier, time_unit)
     return parameters
 
 
-def _parameter(name: str, entry: Entry, earlier: Scope) -> Parameter:
+def _parameter(
+    name: str, entry: Entry, earlier: Mapping[str, sp.Expr], time_unit: str
+) -> Parameter:
     if isinstance(entry.value, Mapping):
         keys = entry.table(("value", "range", "integer"))
     else:
         keys = {} if entry.value is None else {"value": entry}
     integer = "integer" in keys and keys["integer"].flag()
-    allowed = read_range(keys["range"], earlier) if "range" in keys else POSITIVE
+    scope = Scope({**units.in_formulas(time_unit, earlier), **earlier})
+    allowed = read_range(keys["range"], scope) if "range" in keys else POSITIVE
     if integer:
         allowed = whole_range(allowed)
     value = None
     if "value" in keys:
         with keys["value"].blamed():
-            value = _finite(constant(keys["value"].value, earlier))
+            value = _finite(measured(keys["value"].value, time_unit, earlier))
     return Parameter(allowed.symbol(name, integer), allowed, value)
 
 
@@ -107,6 +112,22 @@ def constant(given: Any, scope: Scope | None = None) -> sp.Expr:
     return value
 
 
+def measured(given: Any, time_unit: str, earlier: Mapping[str, sp.Expr] | None = None) -> sp.Expr:
+    """A number that may carry units. It can hold no parameter, so a unit's name is the unit."""
+    if isinstance(given, str) and time_unit:
+        given = re.sub(r"\bmin\b(?!\s*\()", "minutes", re.sub(r"\bper\b", "/", given))
+    sizes = {name: size for name, size in units.in_values(time_unit).items() if name != "min"}
+    try:
+        return constant(given, Scope({**(earlier or {}), **sizes}))
+    except UnknownNameError:
+        words = re.findall(r"[^\W\d_]+", str(given))
+        if time_unit or not (used := [word for word in words if word in units.NAMES]):
+            raise
+        raise InputError(
+            f"'{used[0]}' is a unit, which needs the model to have one, such as time_unit = \"h\""
+        ) from None
+
+
 def _finite(value: sp.Expr) -> sp.Expr:
     if value.is_infinite:
         raise InputError("a value must be finite; limit(...) gives where a quantity tends")
@@ -124,7 +145,8 @@ def read_values(model: Model, given: Mapping[Any, Any]) -> dict[sp.Symbol, sp.Ex
                 f"cannot set '{key}': no such parameter{suggestion(name, model.parameters)}"
             )
         try:
-            value = constant(raw) if model.parameters[name].free else _finite(constant(raw))
+            value = measured(raw, model.time_unit)
+            value = value if model.parameters[name].free else _finite(value)
         except InputError as problem:
             raise InputError(f"the value for {name}: {problem}") from None
         values[model.parameters[name].symbol] = value

@@ -1,0 +1,76 @@
+"""The stretches of time between the tests of all of a system's parts."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import sympy as sp
+
+from derivations.algebra.rational import factored
+from derivations.errors import NoClosedFormError
+from derivations.families.chains.schedule import Phase, Timing
+from derivations.families.system.parts import Plant, Schedule
+from derivations.model.family import Point
+
+
+class Stretch(NamedTuple):
+    """No test falls inside it. Those at its start have been made."""
+
+    start: sp.Expr
+    length: sp.Expr
+    last: Mapping[Schedule, sp.Expr]  # the time of each one's latest test, the most recent last
+    made: Mapping[Schedule, int]
+
+    def since(self, schedules: Sequence[Schedule]) -> sp.Expr | None:
+        """The time from the latest of these tests to the start, if there has been one."""
+        times = [time for schedule, time in self.last.items() if schedule in schedules]
+        return self.start - times[-1] if times else None
+
+
+def timings(schedules: Iterable[Schedule]) -> list[Timing]:
+    return [Timing(schedule.every, schedule.first) for schedule in schedules]
+
+
+def stretches(schedules: Sequence[Schedule], phases: Iterable[Phase]) -> Iterator[Stretch]:
+    """One for each phase, even if it has no length."""
+    stretch = Stretch(sp.S.Zero, sp.S.Zero, {}, dict.fromkeys(schedules, 0))
+    for length, test in phases:
+        yield stretch._replace(length=length)
+        now, last, made = stretch.start + length, dict(stretch.last), dict(stretch.made)
+        if test is not None:
+            last.pop(schedules[test], None)
+            last[schedules[test]] = now
+            made[schedules[test]] += 1
+        stretch = Stretch(now, length, last, made)
+
+
+def in_step(plant: Plant, defaults: Point) -> tuple[Plant, list[sp.Basic]]:
+    """The plant with every test interval a fixed multiple of one, and the conditions for that.
+
+    No one formula holds for all ratios of two intervals, so the ratio is that of their values.
+    """
+    intervals = dict.fromkeys(s.every for part in plant.components for s in part.schedules)
+    base = max(intervals, key=lambda every: (every.is_Symbol, bool(every.free_symbols)), default=1)
+    multiples = {}
+    for every in intervals:
+        if not (ratio := factored(every / base)).is_Rational:
+            if not (ratio := ratio.xreplace(defaults)).is_Rational:
+                raise NoClosedFormError(
+                    f"the test intervals {base} and {every} have no fixed ratio; give them values, "
+                    "or write one as a multiple of the other"
+                )
+            multiples[every] = ratio * base
+
+    def moved(schedule: Schedule) -> Schedule:
+        every = multiples.get(schedule.every, schedule.every)
+        share = factored(schedule.first / schedule.every)
+        return Schedule(every, share * every if share.is_Rational else schedule.first)
+
+    parts = (
+        replace(
+            p, tests=tuple(map(moved, p.tests)), partial_tests=tuple(map(moved, p.partial_tests))
+        )
+        for p in plant.components
+    )
+    conditions = [sp.Eq(every, multiple) for every, multiple in multiples.items()]
+    return replace(plant, components=tuple(parts)), conditions

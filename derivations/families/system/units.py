@@ -1,0 +1,115 @@
+"""The independent units of a system, and the fault tree over them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from derivations.errors import NotEstablishedError
+from derivations.families.system.chain import PartsChain
+from derivations.families.system.diagram import Chances, Diagram, Group, Pattern, diagram_of
+from derivations.families.system.parts import Schedule
+from derivations.families.system.structure import Node
+from derivations.laws import Law
+
+
+class Mode(NamedTuple):
+    """A way to fail, with a share of a life's hazard, whose age any of the schedules resets."""
+
+    life: Law
+    share: sp.Expr
+    schedules: tuple[Schedule, ...]
+
+
+@dataclass(frozen=True)
+class Ageing:
+    """A part without repair. It works if it did at the start, and no mode has struck."""
+
+    variables: Group
+    probability: sp.Expr
+    modes: tuple[Mode, ...]
+    coverage: sp.Expr = sp.S.Zero
+
+    @property
+    def schedules(self) -> tuple[Schedule, ...]:
+        return tuple(schedule for mode in self.modes for schedule in mode.schedules)
+
+    def require_density(self) -> None:
+        if any(mode.schedules and not mode.life.is_continuous for mode in self.modes):
+            raise NotEstablishedError(
+                f"the frequency of failures needs a life with a density for {self.variables[0]}"
+            )
+
+
+@dataclass(frozen=True)
+class Alternating:
+    """A part whose repair starts as soon as it fails."""
+
+    variables: Group
+    probability: sp.Expr
+    life: Law
+    repair: Law
+    schedules: tuple[Schedule, ...] = ()
+
+    def rates(self) -> tuple[sp.Expr, sp.Expr]:
+        if self.life.constant_hazard is None or self.repair.constant_hazard is None:
+            raise NotEstablishedError(
+                f"{self.variables[0]} has a repair and non-exponential times, for which relisym "
+                "has exact answers only in the long run"
+            )
+        return self.life.constant_hazard, self.repair.constant_hazard
+
+    def means(self) -> tuple[sp.Expr, sp.Expr]:
+        return self.life.mean(), self.repair.mean()
+
+
+Unit = Ageing | Alternating | PartsChain
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    top: Node
+    units: tuple[Unit, ...]
+    is_read_before_tests: bool = False
+
+    @cached_property
+    def diagram(self) -> Diagram:
+        groups = frozenset(unit.variables for unit in self.units if len(unit.variables) > 1)
+        return diagram_of(self.top, groups) if groups else diagram_of(self.top)
+
+    @property
+    def schedules(self) -> list[Schedule]:
+        return list(dict.fromkeys(schedule for unit in self.units for schedule in unit.schedules))
+
+    def weights(self, chain: PartsChain, of_failures: bool) -> dict[Pattern, dict[int, sp.Expr]]:
+        alike = self.diagram.representatives(chain.variables, dict.fromkeys(chain.patterns))
+        return chain.weights(alike, of_failures)
+
+    def frequency(self, chances: Chances, inflows: Chances, zero: Any, one: Any) -> Any:
+        """The rate of the system's failures: that at which the parts' failures raise its chance."""
+        moving = {
+            group: {p: _Moving(outcomes[p], inflows[group].get(p, zero)) for p in outcomes}
+            for group, outcomes in chances.items()
+        }
+        return self.diagram.probability(moving, _Moving(zero, zero), _Moving(one, zero)).rate
+
+
+class _Moving:
+    """A chance with its rate of change."""
+
+    __slots__ = ("chance", "rate")
+
+    def __init__(self, chance: Any, rate: Any) -> None:
+        self.chance, self.rate = chance, rate
+
+    def __add__(self, other: "_Moving") -> "_Moving":
+        return _Moving(self.chance + other.chance, self.rate + other.rate)
+
+    def __mul__(self, other: "_Moving") -> "_Moving":
+        rate = self.chance * other.rate + self.rate * other.chance
+        return _Moving(self.chance * other.chance, rate)
+
+
+def two_outcomes(unit: Unit, works: Any, fails: Any) -> dict[Pattern, Any]:
+    return {frozenset(): works, frozenset(unit.variables): fails}

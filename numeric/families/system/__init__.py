@@ -1,0 +1,110 @@
+"""Numbers for a system: its units' chances as balls, put through the decision diagram.
+
+Between two tests, the chance of being down is an entire function of time if all rates are constant.
+It is integrated by FLINT's adaptive Gauss-Legendre rule, which bounds its error by the size of the
+integrand on ellipses in the complex plane. That costs the same however many unlike rates there are,
+where the closed form doubles with each. For other laws the derived formula is evaluated.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import sympy as sp
+from flint import acb, arb, fmpq
+
+from derivations.algebra.nodes import Quantity
+from derivations.errors import UndefinedError
+from derivations.families.chains import schedule as phases
+from derivations.families.system import System, cut_sets
+from derivations.families.system.tasks import Task, combined
+from derivations.families.system.timeline import Stretch, stretches, timings
+from derivations.markov.questions import Measure
+from numeric.balls.numbers import Imprecise, Number, ball, real, working_bits
+from numeric.families.system.units import NeedsFormulaError, UnitNumbers, chain_number
+from numeric.formula import value_of
+
+# In a larger diagram, exact fractions grow longer than is worth their cost.
+_LARGEST_EXACT = 400
+
+
+def solve(system: System, quantity: Quantity) -> Number:
+    if quantity.name == "cut_sets":
+        return fmpq(cut_sets.count(system.events[1]))
+    try:
+        return combined(system.plant, system.failure, quantity, number_for, _quotient)
+    except NeedsFormulaError:
+        return NotImplemented
+
+
+def _quotient(top: Number, bottom: Number | sp.Expr) -> Number:
+    divisor = value_of(bottom) if isinstance(bottom, sp.Basic) else bottom
+    if divisor == 0 and top == 0:
+        raise UndefinedError("the system cannot be down, so this is 0/0")
+    return math.inf if divisor == 0 else top / divisor
+
+
+def number_for(task: Task) -> Number:
+    if question := task.as_one_question():
+        return chain_number(question)
+    layout, units = task.layout, UnitNumbers(task.layout)
+    if task.measure is Measure.RATE_AT:
+        return _through_diagram(task, [[units.at(unit, task.time) for unit in layout.units]])
+    if task.measure is Measure.TOTAL:
+        raise NeedsFormulaError
+    schedules = layout.schedules
+    if task.measure is Measure.MEAN and not schedules:
+        kinds = (False, True) if task.counts_failures else (False,)
+        return _through_diagram(task, [[units.long_run(u, k) for u in layout.units] for k in kinds])
+    if not all(time.is_Rational for timing in timings(schedules) for time in timing):
+        raise NeedsFormulaError
+    schedule = phases.Schedule(timings(schedules))
+    if task.time is not None:
+        mission = [phases.Phase(task.time, None)]
+        if schedules:
+            mission = list(schedule.until(schedule.phases(), task.time))
+        return _area(task, units, list(stretches(schedules, mission)))
+    lead_in, cycle = schedule.lead_in_and_cycle()
+    regime = list(stretches(schedules, [*lead_in, *cycle, *cycle]))[-len(cycle) :]
+    return _area(task, units, regime) / value_of(phases.duration(cycle))
+
+
+def _through_diagram(task: Task, tables: list[list[dict[Any, Any]]]) -> Any:
+    layout = task.layout
+    zero, one = fmpq(0), fmpq(1)
+    if layout.diagram.size > _LARGEST_EXACT:
+        zero, one = arb(0), arb(1)
+        tables = [[{p: ball(v) for p, v in row.items()} for row in table] for table in tables]
+    groups = [unit.variables for unit in layout.units]
+    chances, *inflows = (dict(zip(groups, table, strict=True)) for table in tables)
+    if inflows:
+        return layout.frequency(chances, inflows[0], zero, one)
+    return layout.diagram.probability(chances, zero, one, task.failed)
+
+
+def _area(task: Task, units: UnitNumbers, pieces: list[Stretch]) -> Number:
+    kinds = (False, True) if task.counts_failures else (False,)
+    total: Number = fmpq(0)
+    for stretch in (piece for piece in pieces if piece.length != 0):
+        curves = [
+            [units.during(unit, stretch, task.time is None, kind) for unit in task.layout.units]
+            for kind in kinds
+        ]
+
+        def integrand(u: acb, curves: list[list[Any]] = curves) -> Any:
+            return _through_diagram(task, [[curve(u) for curve in row] for row in curves])
+
+        total += _integral(integrand, value_of(stretch.length))
+    return total
+
+
+def _integral(f: Callable[[acb], Any], length: Number) -> Number:
+    middle = f(acb(length / 2))
+    if isinstance(middle, fmpq):  # nothing depends on time
+        return middle * length
+    # The tolerance follows the size of the result, so that a tiny one keeps its digits.
+    tolerance = ball(middle * length).abs_upper() / 2 ** working_bits()
+    found = acb.integral(lambda u, _: acb(f(u)), 0, ball(length), abs_tol=tolerance)
+    if not found.is_finite():
+        raise Imprecise("the integral between two tests could not be bounded")
+    return real(found)

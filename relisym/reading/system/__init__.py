@@ -1,0 +1,1 @@
+"""Reading systems: the keys of a `system` model, its logic, and Open-PSA files."""

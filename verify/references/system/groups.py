@@ -1,0 +1,293 @@
+"""For each group of parts that depend on each other, the law of which of them are down."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from itertools import combinations
+from typing import NamedTuple, Protocol
+
+import mpmath as mp
+import sympy as sp
+
+from derivations.errors import NotEstablishedError
+from derivations.families.system.parts import Component, Plant, Schedule
+from numeric.lambdified import mpmath_value
+from verify.methods.calculus import integrate
+from verify.references.chains import Process, start_of
+from verify.references.chains_with_tests import Calendar
+from verify.references.laws import Life, life_of
+from verify.references.system.factoring import Down
+from verify.references.system.processes import Parts, is_exponential, rate_of
+
+_MOST_ENUMERATED = 5
+
+Law = dict[Down, mp.mpf]
+Flow = tuple[Down, Down, mp.mpf]
+
+
+class Group(Protocol):
+    names: Down
+    pace: mp.mpf  # no chance changes faster than this rate; NaN if they may not be smooth
+
+    def after(self, start: sp.Expr, is_long_run: bool) -> Callable[[mp.mpf], Law]:
+        """The law as a function of the time since `start`, until the next test."""
+
+    def flows_after(self, start: sp.Expr) -> Callable[[mp.mpf], list[Flow]]:
+        """In the long run, how often the parts pass from one condition to another."""
+
+
+def tied_sets(plant: Plant) -> list[Plant]:
+    sets = [{part.name} for part in plant.components]
+    repaired = [part.name for part in plant.components if part.repair]
+    ties = [*(s.members for s in plant.standbys), *(cause.members for cause in plant.causes)]
+    for tie in [*ties, *([repaired] if plant.crews < len(repaired) else [])]:
+        touched = [names for names in sets if names.intersection(tie)]
+        sets = [names for names in sets if names not in touched] + [set().union(*touched)]
+    return [plant.only(names) for names in sets]
+
+
+def group_of(plant: Plant, singled_out: str, wants_flows: bool) -> Group:
+    parts = plant.components
+    is_markov = all(is_exponential(law) for p in parts for law in (p.life, p.dormant))
+    if len(parts) == 1 and parts[0].repair and not parts[0].schedules:
+        return _Renewed(parts[0])
+    is_one_standby = len(plant.standbys) == 1 and not plant.causes
+    if is_one_standby and not is_markov and not any(part.is_restored for part in parts):
+        return Spares(plant)
+    is_small = (
+        len(parts) == 1 or not is_markov or (len(parts) <= _MOST_ENUMERATED and not wants_flows)
+    )
+    if is_small and not plant.standbys and not any(part.repair for part in parts):
+        return _Unrepaired(plant, is_markov)
+    return _Markov(plant, singled_out)
+
+
+def _subsets(items: Sequence[Component]) -> Iterator[tuple[Component, ...]]:
+    return (subset for size in range(len(items) + 1) for subset in combinations(items, size))
+
+
+class _Exposure(NamedTuple):
+    """What stands between some parts and their all working."""
+
+    now: mp.mpf  # the chance that no fixed probability or constant hazard has struck yet
+    rate: mp.mpf  # the sum of the constant hazards
+    others: list[tuple[Life, mp.mpf, mp.mpf]]  # each other hazard's life, share and age
+
+
+class _Unrepaired:
+    """Some parts all work if no cause has struck one of them since its own latest test."""
+
+    def __init__(self, plant: Plant, is_smooth: bool) -> None:
+        self._parts = plant.components
+        if len(self._parts) > 2 * _MOST_ENUMERATED:
+            raise NotEstablishedError("the common cause has too many members for the reference")
+        self.names = frozenset(part.name for part in self._parts)
+        self.pace = mp.fsum(rate_of(p.life) for p in self._parts) if is_smooth else mp.nan
+        common = [(set(cause.members), cause.beta) for cause in plant.causes]
+        own = [({n}, 1 - sum(beta for members, beta in common if n in members)) for n in self.names]
+        self._causes = [(members, sp.S(share)) for members, share in (*own, *common)]
+
+    def _age(self, tests: Sequence[Schedule], start: sp.Expr, is_long_run: bool) -> mp.mpf:
+        ages = [sp.oo if is_long_run else start]
+        for test in tests:
+            age = (start - test.first) % test.every
+            ages += [age] if is_long_run or start >= test.first else []
+        return mpmath_value(min(ages))
+
+    def _exposure(
+        self, working: Sequence[Component], start: sp.Expr, is_long_run: bool
+    ) -> _Exposure:
+        now, rate, others = mp.mpf(1), mp.mpf(0), []
+        for members, share in self._causes:
+            if not (struck := [part for part in working if part.name in members]):
+                continue
+            now *= mpmath_value(1 - share * struck[0].probability)
+            coverage = max(part.coverage for part in self._parts if part.name in members)
+            for fraction, is_covered in ((coverage, True), (1 - coverage, False)):
+                tests = (part.schedules if is_covered else part.tests for part in struck)
+                if (life := struck[0].life) is None or share * fraction == 0:
+                    continue
+                age = max(self._age(own, start, is_long_run) for own in tests)
+                if is_exponential(life):
+                    hazard = mpmath_value(share * fraction) * rate_of(life)
+                    now, rate = now * mp.exp(-hazard * age), rate + hazard
+                else:
+                    others.append((life_of(life), mpmath_value(share * fraction), age))
+        return _Exposure(now, rate, others)
+
+    def after(self, start: sp.Expr, is_long_run: bool) -> Callable[[mp.mpf], Law]:
+        bits = mp.mp.prec
+        exposures: dict[int, dict[Down, _Exposure]] = {}
+
+        def law(elapsed: mp.mpf) -> Law:
+            # Inclusion and exclusion subtracts, and each member may cost the bits of its chance.
+            small = self.pace * elapsed
+            lost = max(0, -mp.mag(small)) if small > 0 else bits
+            extra = 64 * (1 + len(self._parts) * (1 + lost // 64))
+            with mp.workprec(bits + extra):
+                if extra not in exposures:
+                    exposures[extra] = {
+                        frozenset(part.name for part in some): self._exposure(
+                            some, start, is_long_run
+                        )
+                        for some in _subsets(self._parts)
+                    }
+                fading = cache(lambda rate: mp.exp(-rate * elapsed))
+                exactly = {
+                    working: now
+                    * fading(rate)
+                    * mp.fprod(_lasts(*other, elapsed) for other in others)
+                    for working, (now, rate, others) in exposures[extra].items()
+                }
+                for name in self.names:
+                    for working in exactly:
+                        if name not in working:
+                            exactly[working] -= exactly[working | {name}]
+            return {self.names - working: chance for working, chance in exactly.items()}
+
+        return law
+
+    def flows_after(self, start: sp.Expr) -> Callable[[mp.mpf], list[Flow]]:
+        if len(self._parts) > 1 and any(part.schedules for part in self._parts):
+            raise NotEstablishedError("the reference has no frequency for this common cause")
+        law, (_, constant, others) = (
+            self.after(start, True),
+            self._exposure(self._parts, start, True),
+        )
+
+        def flows(elapsed: mp.mpf) -> list[Flow]:
+            if not (works := law(elapsed)[frozenset()]):
+                return []
+            rate = mp.fsum(share * life.hazard(age + elapsed) for life, share, age in others)
+            return [(frozenset(), self.names, works * (constant + rate))]
+
+        return flows
+
+
+def _lasts(life: Life, share: mp.mpf, age: mp.mpf, elapsed: mp.mpf) -> mp.mpf:
+    if age == mp.inf:
+        return mp.mpf(0)
+    return life.survival(age + elapsed) ** share if age + elapsed or not life.is_continuous else 1
+
+
+class _Renewed:
+    """One part that is repaired at once."""
+
+    def __init__(self, part: Component) -> None:
+        self._part, self.names = part, frozenset([part.name])
+        self._up, self._down = (life_of(law).mean() for law in (part.life, part.repair) if law)
+        self.pace = 1 / self._up + (1 / self._down if self._down else 0)
+
+    def after(self, start: sp.Expr, is_long_run: bool) -> Callable[[mp.mpf], Law]:
+        if is_long_run:
+            cycle = self._up + self._down
+            return lambda _: {frozenset(): self._up / cycle, self.names: self._down / cycle}
+        return _Markov(Plant((self._part,)), "").after(start, False)
+
+    def flows_after(self, start: sp.Expr) -> Callable[[mp.mpf], list[Flow]]:
+        rate = 1 / (self._up + self._down)
+        return lambda _: [(frozenset(), self.names, rate), (self.names, frozenset(), rate)]
+
+
+class Spares:
+    """One standby group without repair, by quadrature over the times of its change-overs."""
+
+    pace = mp.nan
+
+    def __init__(self, plant: Plant) -> None:
+        (standby,) = plant.standbys
+        self.names, self._switch = frozenset([standby.name]), mpmath_value(standby.switch)
+        members = [plant.named[name] for name in standby.members]
+        self.lives = [life_of(part.life) for part in members if part.life]
+        self._dormant = [part.dormant and life_of(part.dormant) for part in members]
+
+    def _fails_by(self, member: int, now: mp.mpf, end: mp.mpf) -> mp.mpf:
+        """The chance that the group is down at `end`, if this member takes over now."""
+        life, left = self.lives[member], end - now
+        if member + 1 == len(self.lives):
+            return 1 - life.survival(left) if left > 0 else mp.mpf(0)
+
+        def then(lasted: mp.mpf) -> mp.mpf:
+            return self._needed(member + 1, now + lasted, end)
+
+        if not life.is_continuous:
+            return mp.fsum(chance * then(at) for at, chance in life.atoms(left) if at <= left)
+        later = (k for other in self.lives[member + 1 :] for k in (*other.kinks, other.start))
+        marks = {*life.breaks, *(left - kink for kink in later)}
+        marks |= {kink - now for law in self._dormant if law for kink in law.kinks}
+        points = [0, *sorted(x for x in marks if 0 < x < left), left]
+        return integrate(lambda x: life.density(x) * then(x), points) if left > 0 else mp.mpf(0)
+
+    def _needed(self, member: int, now: mp.mpf, end: mp.mpf) -> mp.mpf:
+        if member == len(self.lives):
+            return mp.mpf(1)
+        down = 1 - self._switch + self._switch * self._fails_by(member, now, end)
+        if not (dormant := self._dormant[member]):
+            return down
+        ready = dormant.survival(now)
+        return ready * down + (1 - ready) * self._needed(member + 1, now, end)
+
+    def mean_life(self) -> mp.mpf | None:
+        """If the spares cannot fail while they wait, their mean lives add up."""
+        if any(self._dormant[1:]):
+            return None
+        return mp.fsum(
+            self._switch**k * life.integrated_mean() for k, life in enumerate(self.lives)
+        )
+
+    def after(self, start: sp.Expr, is_long_run: bool) -> Callable[[mp.mpf], Law]:
+        def law(elapsed: mp.mpf) -> Law:
+            end = mpmath_value(start) + elapsed
+            down = mp.mpf(1) if is_long_run else self._fails_by(0, mp.mpf(0), end)
+            return {frozenset(): 1 - down, self.names: down}
+
+        return law
+
+    def flows_after(self, start: sp.Expr) -> Callable[[mp.mpf], list[Flow]]:
+        return lambda _: []
+
+
+class _Markov:
+    def __init__(self, plant: Plant, singled_out: str) -> None:
+        parts = Parts(plant, singled_out)
+        self._tested = parts.chain()
+        chain = self._tested.chain
+        self._down = {state: parts.down(state) for state in chain.states}
+        self._moves = [(t.source, t.target, mpmath_value(t.weight)) for t in chain.transitions]
+        self.names = frozenset(plant.named).union(standby.name for standby in plant.standbys)
+        outflows = (mp.fsum(q for s, _, q in self._moves if s == state) for state in chain.states)
+        self.pace = max(outflows)
+        self._calendar = Calendar(self._tested, ()) if self._tested.tests else None
+
+    def _states_after(
+        self, start: sp.Expr, is_long_run: bool
+    ) -> Callable[[mp.mpf], dict[str, mp.mpf]]:
+        if self._calendar:
+            vector = self._calendar.distribution(start, is_long_run)
+        else:
+            time = mp.inf if is_long_run else mpmath_value(start)
+            vector = Process(self._moves, start_of(self._tested.chain), False).distribution(time)
+            if is_long_run:
+                return lambda _: vector  # type: ignore[return-value]
+        return Process(self._moves, vector, False).distribution  # type: ignore[return-value]
+
+    def after(self, start: sp.Expr, is_long_run: bool) -> Callable[[mp.mpf], Law]:
+        states = self._states_after(start, is_long_run)
+
+        def law(elapsed: mp.mpf) -> Law:
+            found: Law = defaultdict(mp.mpf)
+            for state, chance in states(elapsed).items():
+                found[self._down[state]] += chance
+            return found
+
+        return law
+
+    def flows_after(self, start: sp.Expr) -> Callable[[mp.mpf], list[Flow]]:
+        states = self._states_after(start, True)
+
+        def flows(elapsed: mp.mpf) -> list[Flow]:
+            chances = states(elapsed)
+            moves = ((a, b, rate) for a, b, rate in self._moves if a in chances)
+            return [(self._down[a], self._down[b], chances[a] * rate) for a, b, rate in moves]
+
+        return flows
