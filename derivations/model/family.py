@@ -127,6 +127,10 @@ class Family(ABC):
         """
         return node
 
+    def jump_times(self, defaults: Point, low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
+        """Where a plot over this span of time needs a point on each side."""
+        return []
+
     def graph(self) -> StateGraph | None:
         return None
 

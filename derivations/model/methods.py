@@ -37,3 +37,5 @@ class Methods:
     pareto_front: Callable[[Any, str], list[tuple[Any, Any, dict[str, str]]]] | None = None
     # The reference's integral of a quantity from time 0 to its argument, or NotImplemented.
     reference_integral: Method | None = None
+    # In place of a state diagram: a drawing of the family, as a `relisym.figures.sketch.Sketch`.
+    sketch: Callable[[Any], Any] | None = None

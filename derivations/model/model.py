@@ -39,6 +39,8 @@ class Model:
     laws: Mapping[str, Law] = field(default_factory=dict)  # independent random variables
     # From a file of properties: the text of each, by its name or else by that text.
     properties: Mapping[str, str] = field(default_factory=dict)
+    time_unit: str = ""
+    units: Mapping[str, sp.Expr] = field(default_factory=dict)  # those that formulas may use
 
     def __repr__(self) -> str:
         declared = [name for name, parameter in self.parameters.items() if not parameter.free]

@@ -7,7 +7,7 @@ exponentials subtract, so a small probability costs a few more bits and loses no
 """
 
 from collections.abc import Mapping
-from functools import cache, reduce
+from functools import cache, cached_property, reduce
 from operator import mul
 
 import sympy as sp
@@ -20,7 +20,7 @@ from derivations.families.chains import ProofTestedChain
 from derivations.families.chains.cycles import QuestionWithTests
 from derivations.families.chains.schedule import Phases, Schedule, duration
 from derivations.markov.elimination import NumberArithmetic, total
-from derivations.markov.measures import Flow
+from derivations.markov.measures import Flow, Vector
 from derivations.markov.questions import Measure, Weights
 from numeric.balls.numbers import Number
 from numeric.families import chains
@@ -29,7 +29,10 @@ from numeric.methods.residues import power
 
 
 def solve(chain: ProofTestedChain, quantity: Quantity) -> Number:
-    question = chain.question(quantity)
+    return answer(chain.question(quantity))
+
+
+def answer(question: QuestionWithTests) -> Number:
     if not question.jumps:
         return chains.answer(question.between, discrete=False)
     if len(question.states) > limits.TESTED_STATES:
@@ -39,11 +42,11 @@ def solve(chain: ProofTestedChain, quantity: Quantity) -> Number:
         )
     if not question.rewards():
         return fmpq(0)
-    matrices, time = _Matrices(question), question.between.time
+    matrices, time = Matrices(question), question.between.time
     return matrices.long_run() if time is None else matrices.at(time)
 
 
-class _Matrices:
+class Matrices:
     def __init__(self, question: QuestionWithTests) -> None:
         self._question, self._between = question, question.between
         self._schedule = Schedule(question.timings)
@@ -81,7 +84,8 @@ class _Matrices:
     def _after(self, vector: arb_mat, phases: Phases) -> arb_mat:
         return reduce(mul, self._factors(phases), vector)
 
-    def at(self, time: sp.Expr) -> Number:
+    def distribution(self, time: sp.Expr) -> arb_mat:
+        """A row with the chance of each state, and last the reward so far."""
         schedule, count = self._schedule, self._schedule.tests_in_cycle()
         passed = sum(max(0, (time - first) / every) for every, first in self._question.timings)
         has_begun = all(first <= time for _, first in self._question.timings)
@@ -95,12 +99,30 @@ class _Matrices:
             if cycles:
                 vector *= power(reduce(mul, self._factors(cycle)), int(cycles))
             vector = self._after(vector, rest)
+        return vector
+
+    def in_regime(self, time: sp.Expr) -> arb_mat:
+        """The chances at the same phase of the cycle as `time`, in the periodic regime."""
+        lead_in, cycle = self._schedule.lead_in_and_cycle()
+        phase = (time - duration(lead_in)) % duration(cycle)
+        return self._after(self._settled, self._schedule.until(iter(cycle), phase))
+
+    @cached_property
+    def _settled(self) -> arb_mat:
+        flow, row = self._embedded()[0], arb_mat(1, self._meter + 1)
+        for state in set().union(*flow.classes):
+            row[0, self._position[state]] = flow.mean({state: fmpq(1)})
+        return row
+
+    def at(self, time: sp.Expr) -> Number:
+        vector = self.distribution(time)
         if self._between.measure is Measure.TOTAL_UNTIL:
             return vector[0, self._meter]
         rewards = self._between.reward.items()
         return total(vector[0, self._position[i]] * self._value(reward) for i, reward in rewards)
 
-    def long_run(self) -> Number:
+    def _embedded(self) -> tuple[Flow, Vector, Number]:
+        """The chain of the cycles, the reward of a cycle, and that of the lead-in."""
         question, at = self._question, self._position
         lead_in, cycle = self._schedule.lead_in_and_cycle()
         begun, matrix = self._after(self._start, lead_in), reduce(mul, self._factors(cycle))
@@ -109,8 +131,11 @@ class _Matrices:
         rates = {i: {j: matrix[at[i], at[j]] for j in row - {i}} for i, row in graph.items()}
         start = {i: begun[0, at[i]] for i in question.reach(self._between.start, lead_in)[0]}
         earned = {i: matrix[at[i], self._meter] for i in graph if question.reach([i], cycle)[1]}
-        flow = Flow(rates, start, NumberArithmetic(), fmpq(1))
+        return Flow(rates, start, NumberArithmetic(), fmpq(1)), earned, begun[0, self._meter]
+
+    def long_run(self) -> Number:
+        flow, earned, before = self._embedded()
         found = chains.long_run(flow, earned, self._between.measure)
         if self._between.measure is Measure.MEAN:
-            return found / value_of(duration(cycle))
-        return found if isinstance(found, float) else found + begun[0, self._meter]
+            return found / value_of(duration(self._schedule.lead_in_and_cycle()[1]))
+        return found if isinstance(found, float) else found + before

@@ -25,7 +25,7 @@ def plot(
             metavar="NAME=LOW:HIGH", help="The horizontal axis. Give two for a contour map."
         ),
     ] = None,
-    diagram: Annotated[bool, typer.Option("--diagram", help="Draw the states.")] = False,
+    diagram: Annotated[bool, typer.Option("--diagram", help="Draw the states or blocks.")] = False,
     pareto: Annotated[
         str | None, typer.Option(metavar="REWARD", help="Draw the mean-variance Pareto front.")
     ] = None,

@@ -45,7 +45,7 @@ def plot(
         model: a model, or the path of a model file.
         quantities: what to draw, with `over`. A contour map takes one.
         over: a range such as "t=0:16" for curves, or two ranges for a contour map.
-        diagram: draw the states and their transitions.
+        diagram: draw the states and their transitions, or a system's blocks or tree.
         pareto: the reward whose front of means and variances to draw.
         output: a file ending in .png, .svg or .pdf, or in .csv for the table behind the figure.
         values: values of parameters, in place of the model's own.
@@ -89,6 +89,9 @@ def plot(
         rows = [[axis.variable.name, *curves], *map(list, columns)]
     elif pareto is not None:
         picture, rows = pareto_chart(loaded, pareto, loaded.defaults)
+    elif loaded.methods.sketch:
+        picture = sketch = loaded.methods.sketch(loaded.family)
+        rows = sketch.rows
     else:
         picture = state_diagram(loaded)
         names = [state.name for state in picture.states]

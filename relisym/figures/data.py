@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from relisym.figures.sketch import Sketch
+
 XY = tuple[float, float]
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -97,4 +99,4 @@ class Diagram:
     arrows: tuple[Arrow, ...]
 
 
-Picture = Chart | Diagram
+Picture = Chart | Diagram | Sketch

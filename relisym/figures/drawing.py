@@ -16,6 +16,7 @@ from matplotlib.ticker import MaxNLocator
 
 from relisym.figures.data import COLOURS, Chart, ContourMap, Diagram, Picture
 from relisym.figures.diagram import label_place
+from relisym.figures.sketch import Sketch, sketch_figure
 
 FORMATS = ("png", "svg", "pdf")
 
@@ -38,6 +39,8 @@ def render(picture: Picture | ContourMap, file_format: str) -> bytes:
         warnings.filterwarnings("ignore", "Glyph .* missing|Data has no positive values")
         if isinstance(picture, ContourMap):
             figure = _contour_map(picture)
+        elif isinstance(picture, Sketch):
+            figure = sketch_figure(picture)
         else:
             figure = _chart(picture) if isinstance(picture, Chart) else _diagram(picture)
         output = io.BytesIO()

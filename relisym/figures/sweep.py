@@ -14,11 +14,12 @@ from numeric.balls.numbers import Number, decimal_text
 from numeric.evaluator import Evaluator
 from numeric.formula import MissingValueError
 from relisym.figures.data import XY, Curve, Mark
-from relisym.reading.parameters import constant
+from relisym.reading.parameters import measured
 
 DIGITS = 10
 _REFINED_DIPS = 3
 _REFINEMENTS = 28
+_BESIDE = sp.Rational(1, 10**10)  # how close to a jump its two points lie
 _GOLDEN = 0.381966
 
 
@@ -36,7 +37,7 @@ def read_axis(text: str, model: Model, count: int, is_log: bool) -> Axis:
         raise InputError(f"'{text}': expected a range such as t=0:16")
     if name not in model.parameters:
         raise InputError(f"'{text}': no parameter '{name}'{suggestion(name, model.parameters)}")
-    low, high = (constant(end) for end in span.split(":"))
+    low, high = (measured(end, model.time_unit) for end in span.split(":"))
     if not (-1e300 < low < high < 1e300) or (is_log and low <= 0):
         wanted = "positive " * is_log + "finite numbers, the lower first"
         raise InputError(f"'{text}': the ends must be {wanted}")
@@ -49,6 +50,11 @@ def read_axis(text: str, model: Model, count: int, is_log: bool) -> Axis:
     if variable.is_integer:
         whole = (sp.floor(place + sp.S.Half) for place in places)
         places = [place for place in whole if low <= place <= high]
+    elif model.parameters[name].free and (
+        jumps := model.family.jump_times(model.defaults, low, high)
+    ):
+        sides = (time * (1 + side * _BESIDE) for time in jumps for side in (-1, 1))
+        places = sorted({*places, *(place for place in sides if low <= place <= high)})
     return Axis(variable, tuple(dict.fromkeys(places)), is_log)
 
 

@@ -4,6 +4,7 @@ import math
 
 from relisym.figures.data import COLOURS, XY, Chart, Diagram, Picture
 from relisym.figures.diagram import label_place
+from relisym.figures.sketch import Sketch
 from relisym.printing.latex_names import escaped
 
 _LINES = {"line": "thick", "dashed": "thick, dashed", "points": "only marks, mark=*"}
@@ -11,7 +12,10 @@ _WIDEST_DIAGRAM = 13.0
 
 
 def tikz(picture: Picture) -> str:
-    lines = _chart(picture) if isinstance(picture, Chart) else _diagram(picture)
+    if isinstance(picture, Sketch):
+        lines = _sketch(picture)
+    else:
+        lines = _chart(picture) if isinstance(picture, Chart) else _diagram(picture)
     return "\n".join([*lines, r"\end{tikzpicture}"])
 
 
@@ -59,6 +63,21 @@ def _chart(chart: Chart) -> list[str]:
 
 def _colour(index: int) -> str:
     return f"curve{index % len(COLOURS)}"
+
+
+def _sketch(sketch: Sketch) -> list[str]:
+    left, right, _, _ = sketch.extent()
+    scale = min(1.0, _WIDEST_DIAGRAM / (right - left))
+    lines = [rf"\begin{{tikzpicture}}[scale={scale:.3f}, transform shape, font=\small]"]
+
+    def path(points: list[XY]) -> str:
+        return " -- ".join(f"({x:.3f},{y:.3f})" for x, y in points)
+
+    lines += [rf"\draw {path(line)};" for line in sketch.lines]
+    for outline, colour in sketch.shapes:
+        lines.append(rf"\definecolor{{inside}}{{HTML}}{{{colour}}}")
+        lines.append(rf"\draw[fill=inside] {path(outline)} -- cycle;")
+    return lines + [rf"\node at {path([at])} {{{escaped(text)}}};" for at, text in sketch.words]
 
 
 def _diagram(diagram: Diagram) -> list[str]:

@@ -29,6 +29,7 @@ KINDS = {
     "birth-death": "birth_death.BIRTH_DEATH",
     "discrimination": "discrimination.DISCRIMINATION",
     "semi-markov": "semi_markov.SEMI_MARKOV",
+    "system": "system.SYSTEM",
     "inspection": "inspection.INSPECTION",
     "replacement": "replacement.REPLACEMENT",
     "protection": "protection.PROTECTION",

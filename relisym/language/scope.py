@@ -40,7 +40,7 @@ class Scope:
         callables = (name for name, d in model.definitions.items() if isinstance(d, sp.Lambda))
         query = partial(model.read_query, model) if model.read_query else None
         return cls(
-            symbols,
+            {**model.units, **symbols},
             model.definitions,
             frozenset(callables),
             model.functions,

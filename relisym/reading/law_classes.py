@@ -1,5 +1,7 @@
 """A lifetime as it is written in a model: a law, or what is known of one."""
 
+from collections.abc import Mapping
+
 import sympy as sp
 
 from derivations.errors import InputError
@@ -14,8 +16,7 @@ _CLASSES = ("known_points", "ageing")
 
 
 def read_lifetime(entry: Entry, scope: Scope) -> Law | LawClass:
-    name = entry.string().partition("(")[0].strip()
-    if name not in _CLASSES:
+    if isinstance(entry.value, Mapping) or entry.string().partition("(")[0].strip() not in _CLASSES:
         return read_law(entry, scope, LIFE_LAWS, _CLASSES)
     with entry.blamed():
         call = parse_call(entry.string(), scope, (*LIFE_LAWS, *_CLASSES), "law")

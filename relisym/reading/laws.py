@@ -22,6 +22,7 @@ from derivations.random_variables.unspecified import Unspecified
 from relisym.language import Scope, parse_call
 from relisym.language.parser import Call
 from relisym.reading.entries import Entry
+from relisym.reading.model_laws import read_model_law
 
 Forms = Mapping[tuple[str, ...], Callable[..., Law]]
 """The sets of named arguments that a law accepts, each with its constructor."""
@@ -92,6 +93,8 @@ def read_law(
     entry: Entry, scope: Scope, laws: Mapping[str, Forms], classes: Iterable[str] = ()
 ) -> Law:
     """`laws` may stand in this place. So may `classes` of laws, which the caller reads itself."""
+    if isinstance(entry.value, Mapping) and "survival" in laws:
+        return read_model_law(entry, scope)
     with entry.blamed():
         text = _HYPHENATED.sub(r"\1_\2", entry.string())
         reader, name = _Reader(laws), text.strip()

@@ -28,6 +28,7 @@ from relisym.reading.parameters import (
     read_parameters,
     read_values,
 )
+from relisym.reading.units import read_time_unit
 
 ModelLike = Model | str | os.PathLike[str]
 Values = Mapping[Any, Any]
@@ -36,6 +37,7 @@ _COMMON_KEYS = (
     "kind",
     "format",
     "title",
+    "time_unit",
     "parameters",
     "functions",
     "laws",
@@ -86,6 +88,11 @@ def load(
         if properties is not None:
             raise InputError("--properties does not apply to a table")
         return prepared(read_model(read_table(file, options)), values)
+    if file.suffix.lower() == ".xml":
+        from relisym.kinds.system import open_psa_model
+
+        options.allow_only(("encoding",), "an Open-PSA file")
+        return _with_values(open_psa_model(file, encoding), values or {})
     options.allow_only(("encoding",), "a TOML model, which has keys for that")
     return prepared(read_model(read_toml(file, encoding)), values)
 
@@ -154,13 +161,14 @@ def read_model(entry: Entry) -> Model:
         raise entry.error(f"the key 'kind' is missing{suggestion('', KINDS)}")
     kind = kind_named(entry.need("kind").keyword(KINDS, "kind"))
     keys = entry.table((*kind.keys, *_COMMON_KEYS))
-    parameters = read_parameters(keys.get("parameters"))
+    time_unit = read_time_unit(keys.get("time_unit"))
+    parameters = read_parameters(keys.get("parameters"), time_unit)
     functions = _read_functions(keys.get("functions"), parameters)
     optimize = None if "optimize" in kind.keys else keys.get("optimize")
     if optimize:
         parameters |= free_variables(optimize, parameters, functions)
 
-    named = NamedLaws(entry, parameters, functions)
+    named = NamedLaws(entry, parameters, functions, time_unit)
     inner = named.definitions
     family, laws = named.completed(kind.read(entry, inner.scope))
     functions = tuple(name for name in functions if name not in laws)
@@ -173,6 +181,7 @@ def read_model(entry: Entry) -> Model:
             parameters[name] = variable
     methods = kind.methods_of(family)
     built = Model(entry.origin, family, methods, parameters, functions=functions, laws=laws)
+    built = replace(built, time_unit=time_unit, units=named.units)
     goal = goal_outline(optimize, built) if optimize else None
     outer = Definitions(entry.subtable("define"), Scope.of(replace(built, goal=goal)))
     if optimize and goal:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import fields, is_dataclass, replace
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -16,28 +16,46 @@ from derivations.random_variables.expectations import derived
 from derivations.random_variables.unspecified import LawValue, Unspecified
 from relisym.language import Scope
 from relisym.language.names import plain_name
-from relisym.reading.definitions import Definitions
+from relisym.reading.definitions import Definitions, split_head
 from relisym.reading.entries import Entry
 from relisym.reading.laws import FEATURE_LAWS, LIFE_LAWS, read_law
 from relisym.reading.parameters import check_name
+from relisym.reading.units import in_formulas
 
 # A strength or a load can be normal on the whole line.
 _LAWS = {**LIFE_LAWS, "normal": FEATURE_LAWS["normal"]}
 _ANY = re.compile(r"any\b\s*(?:\(\s*(?:hazard\s*=\s*[\"']?(?P<trend>\w+)[\"']?\s*)?\))?")
 
 
+def _text(entry: Entry) -> str:
+    """A law that is a table, such as a system, has none."""
+    return "" if isinstance(entry.value, Mapping) else entry.string()
+
+
+def _unnamed(data: object) -> Iterator[Unspecified]:
+    if isinstance(data, Unspecified):
+        yield from () if data.is_function else (data,)
+    elif is_dataclass(data):
+        yield from _unnamed(tuple(getattr(data, member.name) for member in fields(data)))
+    elif isinstance(data, tuple | Mapping):
+        for item in data.values() if isinstance(data, Mapping) else data:
+            yield from _unnamed(item)
+
+
 class NamedLaws(Mapping[str, Law]):
     """Reads each law when it is first used, since laws and definitions may use one another."""
 
     def __init__(
-        self, model: Entry, parameters: Mapping[str, Parameter], functions: tuple[str, ...]
+        self,
+        model: Entry,
+        parameters: Mapping[str, Parameter],
+        functions: tuple[str, ...],
+        time_unit: str = "",
     ) -> None:
         self._entries: dict[str, Entry] = {}
         for written, entry in model.subtable("laws").items():
             name = check_name(plain_name(written), entry)
-            is_survival = re.fullmatch(
-                rf"survival\({name}\(t\)\)", re.sub(r"\s", "", entry.string())
-            )
+            is_survival = re.fullmatch(rf"survival\({name}\(t\)\)", re.sub(r"\s", "", _text(entry)))
             if name in (*parameters, *self._entries) or (name in functions and not is_survival):
                 raise entry.error(f"'{name}' is already declared")
             if name not in functions or not is_survival:
@@ -48,7 +66,9 @@ class NamedLaws(Mapping[str, Law]):
         self._region = Region({p.symbol: p.range for p in parameters.values()})
         # The family's own formulas cannot use its quantities, nor time.
         constants = {n: p.symbol for n, p in parameters.items() if n != "t" or not p.free}
-        scope = Scope(constants, unspecified=functions, laws=self)
+        defined = (plain_name(split_head(head)[0]) for head in model.subtable("define"))
+        self.units = in_formulas(time_unit, {*parameters, *functions, *self._entries, *defined})
+        scope = Scope({**self.units, **constants}, unspecified=functions, laws=self)
         self.definitions = Definitions(model.subtable("define"), scope)
 
     def __getitem__(self, name: str) -> Law:
@@ -63,7 +83,7 @@ class NamedLaws(Mapping[str, Law]):
         return self._known[name]
 
     def _read(self, name: str, entry: Entry) -> Law:
-        text = entry.string().strip()
+        text = _text(entry).strip()
         with entry.blamed():
             if re.match(r"any\b", text) and "any" not in self:
                 match = _ANY.fullmatch(text)
@@ -92,6 +112,8 @@ class NamedLaws(Mapping[str, Law]):
         wherever its name is used.
         """
         laws = dict(self)
+        # A component's life = "any" is a law of its own, called after the component.
+        laws |= {law.name: law for law in _unnamed((family, laws)) if law.name not in laws}
         if not laws and not self.definitions.scope.unspecified:
             return family, laws
         used: set[Law] = set()

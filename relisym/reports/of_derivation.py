@@ -8,7 +8,7 @@ from pathlib import Path
 import sympy as sp
 
 from derivations import limits
-from derivations.errors import RelisymError
+from derivations.errors import LimitError, RelisymError
 from derivations.model.model import Model
 from numeric.balls.numbers import decimal_text, to_sympy
 from numeric.evaluator import Evaluator
@@ -85,6 +85,10 @@ def _model(evaluator: Evaluator) -> Iterator[Block]:
     )
     if rows:
         yield plain_table(("parameter", "value", "range"), rows, "")
+    if model.methods.sketch:
+        with suppress(LimitError):
+            sketch = model.methods.sketch(model.family)
+            yield Figure(lambda: sketch, "The system.")
     graph = model.family.graph()
     if graph and len(graph.states) <= limits.DIAGRAM_STATES:
         caption = "The states. The model starts in a bold one" + "; orange ones are down." * bool(

@@ -5,6 +5,7 @@ The times are listed and sorted, and a cycle is taken to begin at the latest fir
 
 import math
 from collections.abc import Collection
+from functools import cached_property
 
 import mpmath as mp
 import sympy as sp
@@ -22,8 +23,8 @@ _BEFORE_START = sp.Integer(-1)
 
 
 def value(chain: ProofTestedChain, quantity: Quantity) -> mp.mpf:
-    def process(stopped: Collection[State]) -> _Calendar:
-        return _Calendar(chain, stopped)
+    def process(stopped: Collection[State]) -> Calendar:
+        return Calendar(chain, stopped)
 
     def reward(name: str) -> Vector:
         """What a test pays is listed under the pair of its number and the state."""
@@ -46,7 +47,7 @@ def value(chain: ProofTestedChain, quantity: Quantity) -> mp.mpf:
     return process(stopped).total(ones(counted), mpmath_value(arguments[0]))
 
 
-class _Calendar:
+class Calendar:
     def __init__(self, chain: ProofTestedChain, stopped: Collection[State]) -> None:
         self._start, self._rates = chains.start_of(chain.chain), []
         for t in chain.chain.transitions:
@@ -75,6 +76,17 @@ class _Calendar:
             return self._until(time, reward)[1]
         cycles, earned, before = self._cycles(reward)
         return before + cycles.total(earned, time)
+
+    def distribution(self, time: sp.Expr, in_regime: bool) -> Vector:
+        """At an exact time, or at the same phase of the periodic regime."""
+        if not in_regime:
+            return self._advance(self._start, _BEFORE_START, time, {})[0]
+        end = self._begin + (time - self._begin) % self._period()
+        return self._advance(self._settled, self._begin, end, {})[0]
+
+    @cached_property
+    def _settled(self) -> Vector:
+        return self._cycles({})[0].distribution(mp.inf)
 
     def _period(self) -> sp.Expr:
         first, *others = [self._tests[k].every for k in self._active] or [sp.S.One]

@@ -31,9 +31,7 @@ from derivations.markov.questions import Measure, Weights
 from derivations.model.family import Context, Derivation, Step
 
 
-def derive_with_tests(question: QuestionWithTests, context: Context) -> Derivation:
-    schedule = Schedule(question.timings, context)
-    lead_in, cycle = schedule.lead_in_and_cycle()
+def check_size(question: QuestionWithTests, lead_in: Phases, cycle: Phases) -> None:
     for count, most, noun in (
         (len(question.states), limits.TESTED_FORMULA_STATES, "states"),
         (len(lead_in) + len(cycle), limits.TESTED_FORMULA_TIMES, "tests before they repeat"),
@@ -43,8 +41,14 @@ def derive_with_tests(question: QuestionWithTests, context: Context) -> Derivati
                 f"a formula for a chain with tests takes at most {most} {noun}, and this one has "
                 f"{count:,}; numbers are still available from eval"
             )
+
+
+def derive_with_tests(question: QuestionWithTests, context: Context) -> Derivation:
+    schedule = Schedule(question.timings, context)
+    lead_in, cycle = schedule.lead_in_and_cycle()
+    check_size(question, lead_in, cycle)
     region = context.region.assuming(*schedule.conditions)
-    cycles = _Cycles(question, lead_in, cycle, region)
+    cycles = Cycles(question, lead_in, cycle, region)
     time = question.between.time
     formula = cycles.long_run() if time is None else cycles.at(time)
     conditions = [*schedule.conditions, *cycles.coincidences]
@@ -67,7 +71,7 @@ _LAST_STEP = {
 }
 
 
-class _Cycles:
+class Cycles:
     def __init__(
         self, question: QuestionWithTests, lead_in: Phases, cycle: Phases, region: Region
     ) -> None:
@@ -108,8 +112,7 @@ class _Cycles:
         rest = time - begin - count * period
         cases = []
         for earlier, condition, elapsed in self._cases(self._lead_in, time):
-            (value,) = self._formulas([partial(self._in_lead_in, earlier)])
-            cases.append((value.xreplace({self._tau: elapsed}), condition))
+            cases.append((self.from_start(earlier, elapsed), condition))
             if condition is sp.true:
                 return sp.Piecewise(*cases)
         for earlier, condition, elapsed in self._cases(self._cycle, rest):
@@ -120,6 +123,27 @@ class _Cycles:
             cycles = StepResidueSum(transform, self._z, count) if transform != 0 else 0
             cases.append((before + cycles, condition))
         return sp.Piecewise(*cases[:-1], (cases[-1][0], True))
+
+    def after(self, count: sp.Expr, earlier: Phases, wait: sp.Expr) -> sp.Expr:
+        """The measure after the lead-in, `count` cycles, some more phases and a wait.
+
+        `count` may be infinite, for the periodic regime.
+        """
+        if count == sp.oo:
+            (value,) = self._formulas([partial(self._in_regime, earlier)])
+        else:
+            (transform,) = self._formulas([partial(self._in_cycles, earlier)])
+            value = StepResidueSum(transform, self._z, count) if transform != 0 else transform
+        return value.xreplace({self._tau: wait})
+
+    def from_start(self, phases: Phases, wait: sp.Expr) -> sp.Expr:
+        (value,) = self._formulas([partial(self._in_lead_in, phases)])
+        return value.xreplace({self._tau: wait})
+
+    def _in_regime(self, earlier: Phases, walk: "_Walk") -> Any:
+        flow, _, _ = self._embedded(walk)
+        last = {i: self._at_the_end(walk, {i: flow.one}, earlier) for i in self._graph}
+        return flow.mean({i: value for i, value in last.items() if value})
 
     def _cases(self, phases: Phases, time: sp.Expr) -> Iterator[tuple[Phases, sp.Basic, sp.Expr]]:
         """The phases before each one, the condition that it is not over, and the time in it."""
