@@ -16,6 +16,10 @@ PLAIN = relisym.model("formulas", parameters=PARAMETERS)
 DIGITS = 30
 
 
+def slow(*case):
+    return pytest.param(*case, marks=pytest.mark.sweep)
+
+
 def value(text, model=PLAIN):
     """With no hints from the evaluator."""
     return Reference(model).value(parse_formula(text, Scope.of(model)), model.defaults)
@@ -31,7 +35,7 @@ def assert_same(text, expected, model=PLAIN):
     ("formula", "expected"),
     [
         ("sum(1/j^2, j, 1, inf)", "pi^2/6"),
-        ("sum(1/(j*(j + 1)), j, 1, 10^9)", "10^9/(10^9 + 1)"),
+        slow("sum(1/(j*(j + 1)), j, 1, 10^9)", "10^9/(10^9 + 1)"),
         ("sum(1/sqrt(j) - 1/sqrt(j + 1), j, 1, inf)", "1"),
         ("sum(exp(-j/10^6), j, 0, inf)", "1/(1 - exp(-1/10^6))"),
         ("sum((-1)^j/(j + 1), j, 0, inf)", "ln(2)"),
@@ -41,7 +45,7 @@ def assert_same(text, expected, model=PLAIN):
             "2/3 + 1/5001",
         ),
         ("sum(2^(-j) + exp(-(j - 5000)^2/18)/sqrt(18*pi), j, 1, inf)", "2"),
-        ("sum(2^(-j) + exp(-10^5)*10^(5*j)/j!, j, 1, inf)", "2"),
+        slow("sum(2^(-j) + exp(-10^5)*10^(5*j)/j!, j, 1, inf)", "2"),
         ("sum(binomial(j, 100)*p^j, j, 0, inf)", "p^100/(1 - p)^101"),
     ],
 )
@@ -60,7 +64,7 @@ def test_sums(formula, expected):
         ("integral(1 + u*exp(-10^6*u), u, 0, 1)", "1 + 10^-12"),
         ("integral(exp(-u) + exp(-(u - 10^4)^2), u, 0, inf)", "1 + sqrt(pi)"),
         ("integral(exp(-u^2), u, -inf, inf)", "sqrt(pi)"),
-        ("integral(ceil(u/y)*exp(-u), u, 0, inf)", "1/(1 - exp(-y))"),
+        slow("integral(ceil(u/y)*exp(-u), u, 0, inf)", "1/(1 - exp(-y))"),
         ("integral(abs(u^2 - 2), u, 0, 2)", "(8*sqrt(2) - 4)/3"),
         ("integral((1 - exp(-u/10^40))^2, u, 0, 1)", "1/(3*10^80)"),
     ],
@@ -81,6 +85,8 @@ def test_integrals(formula, expected):
         ("limit(x^a/ln(x), x, inf)", "inf"),
         ("limit(ln(ln(x)), x, inf)", "inf"),
         ("limit(1/ln(x) + exp(-x), x, inf)", "0"),
+        ("limit(erfc(x - a), x, inf)", "0"),
+        ("limit((1 - erf(x))*x*exp(x^2), x, inf)", "1/sqrt(pi)"),
         ("limit(10^-80 + 1/x, x, inf)", "10^-80"),
         ("limit((x^3 - p^3)/(x - p), x, p)", "3*p^2"),
         ("limit(sum(1/j, j, n + 1, 2*n), n, inf)", "ln(2)"),
@@ -92,7 +98,8 @@ def test_limits(formula, expected):
 
 
 @pytest.mark.parametrize(
-    "body", ["reliability(s)", "mu*(1 - availability(s))", "P(one, s) - 2*unavailability(s)"]
+    "body",
+    [slow("reliability(s)"), "mu*(1 - availability(s))", slow("P(one, s) - 2*unavailability(s)")],
 )
 def test_a_chain_gives_its_integrals_as_a_quadrature_does(body):
     pumps = relisym.load("examples/pumps.toml")
@@ -136,13 +143,13 @@ NESTED = "(9 + sum(sum(2^-j, j, 1, i), i, 1, N))/N"
         ("ceil(100/u)*3 + u", {"u": REAL}, [], ["50/3"]),
         ("5000/N + N/2 - piecewise(2 if N >= 120, 0 otherwise)", {"N": WHOLE}, [], ["120"]),
         (NESTED, {"N": WHOLE}, [], ["inf", "1"]),
-        ("1/u + u*v + 4/v", {"u": REAL, "v": REAL}, [], ["4^(-1/3)", "4^(2/3)"]),
-        ("1/u + 4/v", {"u": REAL, "v": REAL}, ["u + v <= 6"], ["2", "4", "3/2"]),
-        ("max(1/u, 4/v) + u + v", {"u": REAL, "v": REAL}, [], ["1/sqrt(5)", "4/sqrt(5)"]),
-        ("(N + 30)/(N*u) + u*(N + 1)", {"N": WHOLE, "u": REAL}, [], ["5", "sqrt(7/6)"]),
-        ("1/N + u + 1/u", {"N": WHOLE, "u": REAL}, [], ["inf", "1", "2"]),
-        ("2^-N + 3^-M", {"N": WHOLE, "M": WHOLE}, ["2*N + 3*M < 20"], ["5", "3"]),
-        (
+        slow("1/u + u*v + 4/v", {"u": REAL, "v": REAL}, [], ["4^(-1/3)", "4^(2/3)"]),
+        slow("1/u + 4/v", {"u": REAL, "v": REAL}, ["u + v <= 6"], ["2", "4", "3/2"]),
+        slow("max(1/u, 4/v) + u + v", {"u": REAL, "v": REAL}, [], ["1/sqrt(5)", "4/sqrt(5)"]),
+        slow("(N + 30)/(N*u) + u*(N + 1)", {"N": WHOLE, "u": REAL}, [], ["5", "sqrt(7/6)"]),
+        slow("1/N + u + 1/u", {"N": WHOLE, "u": REAL}, [], ["inf", "1", "2"]),
+        slow("2^-N + 3^-M", {"N": WHOLE, "M": WHOLE}, ["2*N + 3*M < 20"], ["5", "3"]),
+        slow(
             "1/u + 1/v + 1/w + 1/z",
             dict.fromkeys("uvwz", REAL),
             ["u + 4*v + 9*w + 16*z = 10"],

@@ -133,6 +133,7 @@ def test_a_condition_that_restates_the_claim_is_not_offered(claim, model):
     assert "condition" not in {diagnosis.kind for diagnosis in row.diagnosis}
 
 
+@pytest.mark.sweep
 def test_a_formula_too_long_to_read_is_not_offered():
     moves = [f"{i} -> {j} : r{i}{j}" for i in range(4) for j in range(4) if i != j]
     rates = {move.partition(": ")[2]: k + 1 for k, move in enumerate(moves)}
@@ -142,6 +143,7 @@ def test_a_formula_too_long_to_read_is_not_offered():
     assert (row.verdict, row.right_formula) == ("refuted", None)
 
 
+@pytest.mark.sweep
 def test_a_refutation_names_the_stand_in_that_breaks_the_claim():
     model = relisym.model("formulas", laws={"X": "any"})
     row = judged("expect(X^2) <= 2*mean(X)^2", model)

@@ -1,6 +1,7 @@
 """Each family's derivation is corrupted in turn. What it then says must not be proved."""
 
 from dataclasses import replace
+from itertools import product
 
 import pytest
 import sympy as sp
@@ -112,14 +113,13 @@ def test_every_kind_with_derivations_is_covered():
     assert CASES.keys() == KINDS.keys() - {"formulas"}
 
 
-@pytest.mark.parametrize("kind", CASES)
-@pytest.mark.parametrize(
-    "corruption",
-    [
-        name if "order" in name else pytest.param(name, marks=pytest.mark.sweep)
-        for name in CORRUPTIONS
-    ],
-)
+def cases():
+    for kind, corruption in product(CASES, CORRUPTIONS):
+        is_quick = kind in ("ctmc", "mdp", "semi-markov", "replacement") and "order" in corruption
+        yield pytest.param(kind, corruption, marks=() if is_quick else pytest.mark.sweep)
+
+
+@pytest.mark.parametrize(("kind", "corruption"), list(cases()))
 def test_a_corrupted_formula_is_not_proved(monkeypatch, kind, corruption):
     model, quantity, small, large = loaded(kind)
     right = Deriver(model).compact(quantity).formula
@@ -131,6 +131,7 @@ def test_a_corrupted_formula_is_not_proved(monkeypatch, kind, corruption):
     assert verdict(model, quantity, right * factor) in (Verdict.REFUTED, Verdict.UNDECIDED)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("wrong_at", [1, 2, 3])
 def test_a_formula_that_is_wrong_for_one_small_number_is_not_proved(monkeypatch, wrong_at):
     model, quantity, *_ = loaded("inspection")

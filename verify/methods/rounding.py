@@ -86,6 +86,18 @@ def _template(call: sp.Expr) -> tuple[sp.Expr, dict[sp.Symbol, sp.Expr]]:
     return call.func(*slots, evaluate=False), {slot: arg for slot, arg in pairs if slot.is_Symbol}
 
 
+@lru_cache(maxsize=1_024)
+def _normal_tail(total: sp.Add) -> tuple[sp.Expr, sp.Expr] | None:
+    """2 - erfc(z) or 1 - erf(z) as a multiple of one erfc. No precision would hold such a tail."""
+    constant, rest = total.as_coeff_Add()
+    weight, call = rest.as_coeff_Mul()
+    if isinstance(call, sp.erfc) and constant == -2 * weight:
+        return -weight, sp.erfc(-call.args[0], evaluate=False)
+    if isinstance(call, sp.erf) and abs(constant) == abs(weight):
+        return constant, sp.erfc(-weight / constant * call.args[0], evaluate=False)
+    return None
+
+
 def _size(value: mp.mpf) -> int:
     """The bits before the point, which are negative for a small value."""
     return int(mp.mag(value)) if value and mp.isfinite(value) else 0
@@ -110,6 +122,9 @@ class _Walk:
     def _compute(self, expr: sp.Expr) -> tuple[mp.mpf, int]:
         if expr.is_Atom:
             return mpmath_value(self.point.get(expr, expr)), 0
+        if expr.is_Add and (tail := _normal_tail(expr)):
+            value, lost = self.value(tail[1])
+            return mpmath_value(tail[0]) * value, lost
         if isinstance(expr, sp.Piecewise):
             for branch, condition in expr.args:
                 if condition is sp.true or self.evaluate(condition, self.point):
