@@ -23,7 +23,7 @@ from derivations.algebra.nodes import (
 from derivations.algebra.rational import is_finite_formula, tidy
 from derivations.algebra.region import Region
 from derivations.calculus.accumulation import accumulated, within
-from derivations.calculus.asymptotics import leading_term, limit
+from derivations.calculus.asymptotics import close_to, leading_term, limit
 from derivations.calculus.laplace import expand_residue_sums, merge_residue_sums
 from derivations.errors import InputError, NoClosedFormError, UndefinedError
 from derivations.model.family import Context, Derivation, Point, Step, map_expressions
@@ -48,6 +48,7 @@ class Deriver:
         self._known: dict[object, Derivation] = {}
         self.origins: dict[sp.Expr, sp.Expr] = {}  # optima that the family can find itself
         self._optima: dict[object, Optimum] = {}
+        self._totals: dict[object, sp.Expr] = {}
         self.joint = JointOptima(self.compact, model.region)
 
     def derive(self, expr: sp.Expr, fixed: Point | None = None) -> Derivation:
@@ -135,7 +136,10 @@ class Deriver:
         with self._inside(within(node.func, [(own, low, high)], outside)):
             others = {symbol: value for symbol, value in fixed.items() if symbol != x}
             body = self._resolve(body, others if own == x else {**others, x: own}, parts)
-        return accumulated(node.func, body, [(own, low, high)], outside)
+        key = (node.func, body, own, low, high, tuple(outside.ranges.items()))
+        if key not in self._totals:
+            self._totals[key] = accumulated(node.func, body, [(own, low, high)], outside)
+        return self._totals[key]
 
     def _quantity(self, quantity: Quantity, fixed: Point, parts: list[Derivation]) -> Derivation:
         relevant = self.model.symbols_of(quantity)
@@ -231,7 +235,9 @@ class Deriver:
             step = Step(f"Keep the leading term as {x.name} tends to", target)
         here = {x: fixed.get(node.variable, node.variable)}
         for part in inner:
-            conditions = (c for c in part.conditions if not (isinstance(node, Lim) and c.has(x)))
+            conditions = part.conditions
+            if not isinstance(node, Diff):
+                conditions = tuple(close_to(c, x, target, region) for c in conditions)
             parts.append(replace(part, conditions=tuple(substitute(c, here) for c in conditions)))
         parts.append(Derivation(result, steps=(step,)))
         return substitute(result, here)

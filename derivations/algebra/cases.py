@@ -60,7 +60,20 @@ def _factors(formula: sp.Expr, region: Region) -> list[tuple[sp.Expr, sp.Expr]]:
     if formula.has(Held):
         raise NoClosedFormError("it depends on the sign of something that has no closed form")
     powers = (factor.as_base_exp() for factor in sp.Mul.make_args(factored(formula)))
-    return [(_without_logarithms(base, region), power) for base, power in powers]
+    return [(_without_logarithms(_without_root(b, region), region), k) for b, k in powers]
+
+
+def _without_root(formula: sp.Expr, region: Region) -> sp.Expr:
+    """A formula with the same sign: a^2 - D for a - sqrt(D), as in the rates of a small chain."""
+    roots = [power for power in formula.atoms(sp.Pow) if power.exp == sp.S.Half]
+    if len(roots) != 1 or not formula.is_Add or not formula.free_symbols:
+        return formula
+    rest, rooted = formula.as_independent(roots[0], as_Add=True)
+    if (weight := factored(rooted / roots[0])).has(roots[0]) or region.sign(roots[0].base) != 1:
+        return formula
+    if (sign := region.sign(rest)) and region.sign(weight) == -sign:
+        return factored(sign * (rest**2 - weight**2 * roots[0].base))
+    return formula
 
 
 def _without_logarithms(formula: sp.Expr, region: Region) -> sp.Expr:

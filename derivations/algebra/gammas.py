@@ -14,6 +14,13 @@ _RELATIVES = (
     *(sp.lowergamma, sp.uppergamma, sp.expint),
 )
 _LONGEST_SHIFT = 40
+_LARGEST_MULTIPLIED_OUT = 1_400
+
+
+def gamma_of(shape: sp.Expr) -> sp.Expr:
+    """SymPy would multiply out Gamma(10^6), and cannot be interrupted while it does."""
+    is_huge = shape.is_Rational and abs(shape) > _LARGEST_MULTIPLIED_OUT
+    return sp.gamma(shape, evaluate=not is_huge)
 
 
 def with_plain_gammas(expr: sp.Expr, region: Region) -> sp.Expr:
@@ -48,12 +55,12 @@ def _whole_part(shape: sp.Expr) -> tuple[int, sp.Expr]:
 def _gamma(shape: sp.Expr) -> sp.Expr:
     whole, z = _whole_part(shape)
     if z.is_Integer:
-        return sp.gamma(z, evaluate=bool(z <= _LONGEST_SHIFT))
+        return gamma_of(z)
     content = z.as_coeff_Add()[1].as_content_primitive()[0]
     if content.is_Integer and content.is_even and not z.is_number:
         plain = 2 ** (z - 1) * _gamma(z / 2) * _gamma(z / 2 + sp.S.Half) / sp.sqrt(sp.pi)
     else:
-        plain = sp.gamma(z)
+        plain = gamma_of(z)
     above = sp.Mul(*(z + j for j in range(whole)))
     return plain * above / sp.Mul(*(z + j for j in range(whole, 0)))
 

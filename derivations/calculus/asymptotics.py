@@ -38,6 +38,30 @@ def leading_term(expr: sp.Expr, x: sp.Symbol, target: sp.Expr, region: Region) -
     return _towards(_leading, expr, x, target, region)
 
 
+def close_to(condition: sp.Basic, x: sp.Symbol, target: sp.Expr, region: Region) -> sp.Basic:
+    """What the other symbols must satisfy for a condition to hold as x nears the target."""
+    if not (condition := region.decide(condition)).has(x):
+        return condition
+    try:
+        holds = limit(sp.Piecewise((1, condition), (0, True)), x, target, region)
+    except UndefinedError:  # it holds on one side only
+        holds = sp.S.Zero
+    if holds == 0:
+        raise NoClosedFormError(
+            f"the formula that was derived does not hold near the limit in {x.name}"
+        )
+    return _where_one(holds)
+
+
+def _where_one(value: sp.Expr) -> sp.Basic:
+    if not isinstance(value, sp.Piecewise):
+        return sp.S(value == 1)
+    found = sp.false
+    for branch, case in reversed(value.args):
+        found = (case & _where_one(branch)) | (~case & found)
+    return found
+
+
 def one_sided_limit(
     expr: sp.Expr, x: sp.Symbol, target: sp.Expr, side: int, region: Region
 ) -> sp.Expr:

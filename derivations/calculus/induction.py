@@ -155,11 +155,23 @@ def _by_induction(expr: sp.Expr, region: Region, depth: int) -> bool:
     expr = _in_simplest_sums(expr, region)
     if is_zero(expr, region):
         return True
-    lengths = (n.limits[-1][2] - n.limits[-1][1] + 1 for n in _outermost(expr) if n.func is sp.Sum)
+    lengths = (_length(n) for n in _outermost(expr) if n.func is sp.Sum)
     for length in dict.fromkeys(length for length in lengths if not length.is_infinite):
         count = Count.of(length, region)
-        if count is None or -1 in region.signs(count.meaning - count.first):
+        if count is None:
             continue
+        # The induction covers the counts from the first on. Below it, the sums must be empty.
+        below = sp.Le(count.meaning, count.first - 1)
+        if region.decide(below) is not sp.false:
+            there = region.assuming(below)
+            empty = {
+                node: sp.S.Zero
+                for node in _outermost(expr)
+                if (_length(node) - count.meaning + count.first - 1).is_nonpositive
+                or 1 not in there.signs(_length(node))
+            }
+            if not empty or not is_identity(expr.xreplace(empty), there, depth):
+                continue
         claim = count.forth(expr)
         for least in (count.first, count.first + 2):
             if (rest := _left_by_step(claim, count, least)) is not None:
@@ -172,6 +184,12 @@ def _by_induction(expr: sp.Expr, region: Region, depth: int) -> bool:
                     return True
                 break
     return False
+
+
+def _length(node: sp.Expr) -> sp.Expr:
+    """The number of terms of a sum. An integral is never empty."""
+    _, low, high = node.limits[-1]
+    return high - low + 1 if isinstance(node, sp.Sum) else sp.oo
 
 
 def _solved(expr: sp.Expr, region: Region) -> sp.Expr:

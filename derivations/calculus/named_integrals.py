@@ -14,12 +14,13 @@ derivatives in p. A condition that the region leaves open is split into cases.
 import sympy as sp
 
 from derivations.algebra.cases import known_sign
+from derivations.algebra.gammas import gamma_of
 from derivations.algebra.rational import factored
 from derivations.algebra.region import Region
 from derivations.calculus.antiderivatives import Integrand, degree_of
 from derivations.calculus.scales import exponential
 
-_LARGEST_SHAPE = 1_400  # SymPy multiplies out the gamma function of a whole number
+_LARGEST_POWER = 10_000  # SymPy multiplies out a power of a number
 
 
 def named_integral(term: sp.Expr, x: sp.Symbol, region: Region) -> sp.Expr | None:
@@ -39,8 +40,6 @@ def named_integral(term: sp.Expr, x: sp.Symbol, region: Region) -> sp.Expr | Non
 
 
 def _are_positive(region: Region, *formulas: sp.Expr) -> bool:
-    if any(formula.is_Rational and formula > _LARGEST_SHAPE for formula in formulas[-2:]):
-        return False
     return all(known_sign(formula, region) == 1 for formula in formulas)
 
 
@@ -49,7 +48,7 @@ def _shown(formula: sp.Expr) -> sp.Expr:
 
 
 def _beta_function(a: sp.Expr, b: sp.Expr) -> sp.Expr:
-    return sp.gamma(_shown(a)) * sp.gamma(_shown(b)) / sp.gamma(_shown(a + b))
+    return gamma_of(_shown(a)) * gamma_of(_shown(b)) / gamma_of(_shown(a + b))
 
 
 def _gamma(rest: sp.Expr, parts: Integrand, x: sp.Symbol, region: Region) -> sp.Expr | None:
@@ -59,10 +58,13 @@ def _gamma(rest: sp.Expr, parts: Integrand, x: sp.Symbol, region: Region) -> sp.
         return None
     constant, w, k = decay
     shape, rate = _shown((p + 1) / k), factored(w.xreplace({x: sp.S.One}))
+    if shape.is_Rational and shape > _LARGEST_POWER and (logs or rate != 1):
+        return None
     if not _are_positive(region, rate, k**2, shape):
         return None
     s = sp.Dummy(positive=True)
-    value = (sp.gamma(s) * rate**-s).diff(s, logs).xreplace({s: shape}) / k**logs
+    value = (sp.gamma(s) * rate**-s).diff(s, logs) / k**logs
+    value = value.xreplace({sp.gamma(s): gamma_of(shape), s: shape})
     weight = exponential(constant) * power.xreplace({x: sp.S.One}) * known_sign(k, region) / k
     return sp.expand_power_base(weight * value)
 

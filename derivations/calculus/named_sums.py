@@ -80,10 +80,18 @@ class PowerSeries:
         """What is added by starting at `low` and not at `start`, if all terms have values."""
         gap = sp.expand(start - low)
         if not (gap.is_Integer and abs(gap) <= _MOST_ADJUSTED):
-            return None
+            return sp.S.Zero if high == sp.oo and self._is_zero_before(start, low) else None
         if not self._is_continuous(self.rest, start if gap < 0 else low, high):
             return None
         return written(self.polynomial * self.rest, self.k, low, start - 1)
+
+    def _is_zero_before(self, start: sp.Expr, low: sp.Expr) -> bool:
+        """As with C(k, r) before k = r: the ratio has a pole there, and no zero to undo it."""
+        has_pole = start.is_integer and 1 - start in self.below
+        if not has_pole or -1 in self.region.signs(start - low) or 0 in self.region.signs(self.z):
+            return False
+        has_no_zero = all(self.region.sign(low + a) == 1 for a in self.above)
+        return has_no_zero and self._is_continuous(self.rest, low, sp.oo)
 
     def _checked(self, total: sp.Expr) -> sp.Expr | None:
         return total if self._is_continuous(self.z) and self._is_continuous(total) else None

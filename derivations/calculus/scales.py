@@ -14,7 +14,7 @@ from functools import cached_property, lru_cache
 
 import sympy as sp
 
-from derivations.algebra.cases import known_sign, require_nonzero
+from derivations.algebra.cases import OpenQuestionError, known_sign, require_nonzero
 from derivations.algebra.identity import is_zero
 from derivations.algebra.rational import factored
 from derivations.algebra.region import Region
@@ -126,9 +126,10 @@ class Ordering:
         if formula.is_Rational:
             return (formula.p > 0) - (formula.p < 0)
         if formula not in self._signs:
-            sign = self.region.sign(formula)
-            is_hidden_zero = sign is None and is_zero(formula, self.region)
-            self._signs[formula] = 0 if is_hidden_zero else sign
+            try:
+                self._signs[formula] = known_sign(formula, self.region)
+            except (OpenQuestionError, NoClosedFormError):
+                self._signs[formula] = 0 if is_zero(formula, self.region) else None
         return self._signs[formula]
 
     def sign(self, formula: sp.Expr) -> int:

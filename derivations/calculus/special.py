@@ -12,6 +12,7 @@ from functools import partial
 
 import sympy as sp
 
+from derivations.algebra.gammas import gamma_of
 from derivations.calculus.scales import CONSTANT
 from derivations.calculus.series import Series, falling
 from derivations.errors import NoClosedFormError
@@ -68,7 +69,7 @@ def _gamma(z: Series) -> Series:
     slopes = z.fading_part().taylor(
         lambda k: sp.polygamma(k - 1, centre) / sp.factorial(k) if k else sp.S.Zero
     )
-    return slopes.exp() * sp.gamma(centre)
+    return slopes.exp() * gamma_of(centre)
 
 
 def _polygamma(order: sp.Expr, z: Series) -> Series:
@@ -99,7 +100,7 @@ def _lowergamma(shape: sp.Expr, z: Series) -> Series:
         raise no_series("lowergamma")
     if (centre := z.limit()).is_infinite or z.ordering.sign(centre):
         if centre.is_infinite or z.ordering.sign(centre) < 0:
-            return -_uppergamma(shape, z) + sp.gamma(shape)
+            return -_uppergamma(shape, z) + gamma_of(shape)
         return _analytic(partial(sp.lowergamma, shape), z)
     return z**shape * z.fading_part().taylor(lambda k: (-1) ** k / (sp.factorial(k) * (shape + k)))
 
@@ -112,7 +113,7 @@ def _uppergamma(shape: sp.Expr, z: Series, shifts: int = _MOST_SHIFTS) -> Series
     if z.ordering.sign(centre):
         return _analytic(partial(sp.uppergamma, shape), z)
     if z.ordering.sign(shape) > 0:
-        return -_lowergamma(shape, z) + sp.gamma(shape)
+        return -_lowergamma(shape, z) + gamma_of(shape)
     if not z.ordering.sign(shape):
         return -_ei(-z)
     if not (shape.is_number and shifts):

@@ -9,6 +9,7 @@ import pytest
 import sympy as sp
 
 import relisym
+from derivations.calculus.asymptotics import close_to
 from derivations.deriver import Deriver
 from derivations.errors import UndefinedError
 from numeric.lambdified import mpmath_value
@@ -87,3 +88,17 @@ def test_random_limits_match_values_close_to_the_target():
                 assert abs(mp.atan(limit) - mp.atan(expected)) < 1e-9, body
                 compared += 1
     assert compared > 80
+
+
+def test_a_formula_is_not_used_for_a_limit_outside_its_conditions():
+    x, a = (Scope.of(PLAIN).values[name] for name in "xa")
+    assert close_to(sp.Ne(x, a), x, sp.S.Zero, PLAIN.region) is sp.true
+    assert close_to(a * x > x + 1, x, sp.oo, PLAIN.region) == (a > 1)
+    with pytest.raises(relisym.NotEstablishedError, match="does not hold near"):
+        close_to(x < a, x, sp.oo, PLAIN.region)
+
+
+def test_a_derived_formula_says_where_it_divides_by_zero():
+    (row,) = relisym.derive(PLAIN, "diff(x/(a - b), x)")
+    assert "divides by zero where a = b" in str(row)
+    assert not relisym.derive(PLAIN, "diff(x/(a + b), x)")[0].remarks
