@@ -1,6 +1,7 @@
 """Symbols, and values by plain mpmath, for the tests of limits, sums and integrals."""
 
 import mpmath as mp
+import pytest
 import sympy as sp
 
 from derivations.algebra.parameters import Range
@@ -58,3 +59,12 @@ def function_of(variable, formula):
 
 def number(formula):
     return mp.mpmathify(function_of([], formula)())
+
+
+def sampled(cases, every):
+    """One case in `every` runs by default, and all of them in the sweeps."""
+    rows = (case if isinstance(case, tuple) else (case,) for case in cases)
+    return [
+        pytest.param(*row, marks=[pytest.mark.sweep] if place % every else [])
+        for place, row in enumerate(rows)
+    ]

@@ -31,10 +31,11 @@ def product(factor, last):
             Sum(binomial(j, m) * p**m * (1 - p) ** (j - m), (j, m, n)),
             marks=pytest.mark.sweep,
         ),
-        (
+        pytest.param(
             product(1 + j**2, n + 1),
             (n**2 + 2 * n + 2) * product(1 + j**2, n),
             2 * product(1 + j**2, n),
+            marks=pytest.mark.sweep,
         ),
         (
             Integral(f(u), (u, 0, t)),

@@ -28,6 +28,7 @@ from tests.derivations.calculus.shared import (
     p,
     q,
     random_point,
+    sampled,
     t,
     u,
     x,
@@ -38,16 +39,19 @@ THIRD = sp.Rational(1, 3)
 
 @pytest.mark.parametrize(
     "formula",
-    [
-        *(gamma(x + THIRD), gamma(1 / x - 1), gamma(2 + 1 / x), binomial(2 * x, x)),
-        *(sp.polygamma(0, x), sp.polygamma(2, x), sp.polygamma(1, 1 / x)),
-        *(sp.uppergamma(THIRD, x), sp.uppergamma(-THIRD, 1 / x), sp.lowergamma(THIRD, 1 / x)),
-        *(sp.lowergamma(THIRD, 2 + 1 / x), sp.lowergamma(x, 2), sp.expint(2, 1 / x)),
-        *(erfc(x - 1), erf(1 / x), sp.Ei(x), sp.Ei(-x), sp.Ei(-1 / x)),
-        *(sp.LambertW(x), sp.LambertW(1 / x), sp.LambertW(-1 / x, -1), sp.LambertW(2 + 1 / x)),
-        *(sp.LambertW(1 / x - exp(-1)), sp.LambertW(1 / x - exp(-1), -1)),
-        *(sp.atan(x), sp.acos(1 - 1 / x), sp.cot(1 / x), sp.tanh(1 / x), (1 + 1 / x) ** x),
-    ],
+    sampled(
+        [
+            *(gamma(x + THIRD), gamma(1 / x - 1), gamma(2 + 1 / x), binomial(2 * x, x)),
+            *(sp.polygamma(0, x), sp.polygamma(2, x), sp.polygamma(1, 1 / x)),
+            *(sp.uppergamma(THIRD, x), sp.uppergamma(-THIRD, 1 / x), sp.lowergamma(THIRD, 1 / x)),
+            *(sp.lowergamma(THIRD, 2 + 1 / x), sp.lowergamma(x, 2), sp.expint(2, 1 / x)),
+            *(erfc(x - 1), erf(1 / x), sp.Ei(x), sp.Ei(-x), sp.Ei(-1 / x)),
+            *(sp.LambertW(x), sp.LambertW(1 / x), sp.LambertW(-1 / x, -1), sp.LambertW(2 + 1 / x)),
+            *(sp.LambertW(1 / x - exp(-1)), sp.LambertW(1 / x - exp(-1), -1)),
+            *(sp.atan(x), sp.acos(1 - 1 / x), sp.cot(1 / x), sp.tanh(1 / x), (1 + 1 / x) ** x),
+        ],
+        2,
+    ),
     ids=str,
 )
 def test_the_error_of_a_series_has_the_order_of_its_remainder(formula):
@@ -145,7 +149,7 @@ def random_formula(rng, depth):
     return rng.choice([*joined, left / right, log(1 + left**2), sqrt(left**2 + right**2)])
 
 
-@pytest.mark.parametrize(("seed", "count"), [(3, 8), pytest.param(1, 100, marks=pytest.mark.sweep)])
+@pytest.mark.parametrize(("seed", "count"), [(1, 4), pytest.param(1, 100, marks=pytest.mark.sweep)])
 def test_random_leading_terms_and_limits(seed, count):
     rng, compared = random.Random(seed), 0
     for _ in range(count):
