@@ -22,6 +22,7 @@ from numeric.formula import value_of
 from numeric.methods.residues import evolve
 
 _MAX_OPERATIONS = 2e9
+_MAX_EXACT_STEPS = 1_000  # the fractions grow by some digits with each step
 _SERIES_PRODUCTS = 30  # of matrices, in the exponential's series, before it squares
 _FLINT_SPEED = 25  # its multiplications of balls, in the time of one operation in Python
 
@@ -30,7 +31,8 @@ def solve(chain: Chain, quantity: Quantity) -> Number:
     return answer(chain.question(quantity), chain.discrete)
 
 
-def answer(question: Question, discrete: bool) -> Number:
+def answer(question: Question, discrete: bool, exactly: bool = False) -> Number:
+    """`exactly` takes a discrete chain's steps in fractions, which is slow but can show a tie."""
     flow = question.flow(value_of, NumberArithmetic())
     reward = {i: value_of(question.reward[i]) for i in flow.states if i in question.reward}
     if question.measure is Measure.RATE_AT and all(reward.get(i) == 1 for i in flow.states):
@@ -38,7 +40,22 @@ def answer(question: Question, discrete: bool) -> Number:
     if question.time is None or not reward:
         return long_run(flow, reward, question.measure)
     summed = question.measure is Measure.TOTAL_UNTIL
-    return _transient(flow, reward, value_of(question.time), summed, discrete)
+    time = value_of(question.time)
+    if exactly and discrete and time <= _MAX_EXACT_STEPS:
+        return _in_fractions(flow, reward, int(question.time), summed)
+    return _transient(flow, reward, time, summed, discrete)
+
+
+def _in_fractions(flow: Flow, reward: Vector, steps: int, summed: bool) -> Number:
+    chances, earned = dict(flow.start), fmpq(0)
+    for _ in range(steps):
+        earned += sum(chance * reward.get(i, 0) for i, chance in chances.items())
+        for i, chance in list(chances.items()):
+            for j, rate in flow.rates.get(i, {}).items():
+                chances[i] -= chance * rate
+                chances[j] = chances.get(j, 0) + chance * rate
+    now = sum(chance * reward.get(i, 0) for i, chance in chances.items())
+    return earned if summed else now
 
 
 def long_run(flow: Flow, reward: Vector, measure: Measure) -> Number:

@@ -77,9 +77,13 @@ class ProofTestedChain(Family):
         return self.diagram.main_quantities()
 
     def graph(self) -> StateGraph:
-        plain, at_test = self.chain.graph(), sp.Function("test")
-        moves = (move for test in self.tests for move in test.moves)
-        arrows = ((move.source, move.target, at_test(move.weight)) for move in moves)
+        """A move is labelled with its chance times the name of its test."""
+        plain = self.chain.graph()
+        arrows = (
+            (move.source, move.target, move.weight * sp.Symbol(f"test_{number}"))
+            for number, test in enumerate(self.tests, start=1)
+            for move in test.moves
+        )
         return replace(plain, arrows=(*plain.arrows, *arrows))
 
     def requirements(self) -> list[Requirement]:

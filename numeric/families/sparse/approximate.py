@@ -31,13 +31,15 @@ class NoSolution(Exception):  # noqa: N818 - a signal to try another method
 class Solver:
     """Factors a narrow matrix. A wide one would fill in, so iteration is tried first."""
 
-    def __init__(self, moves: sparse.spmatrix) -> None:
+    def __init__(self, moves: sparse.spmatrix, may_iterate: bool = True) -> None:
         self._matrix = (sparse.identity(moves.shape[0]) - moves).tocsc()
         self._factors: Any = _Triangular.of(self._matrix)
         if not self._factors:
             self._width = _width(self._matrix)
             self._factors = _factored(self._matrix) if self._width <= _NARROW else None
         if not self._factors:
+            if not may_iterate:
+                raise NoSolution
             self._order = _downstream(moves)
             ordered = self._matrix[self._order][:, self._order]
             halves = (part(ordered, format="csc") for part in (sparse.tril, sparse.triu))

@@ -96,7 +96,8 @@ def _excursions(
         between = inside.copy()
         between[watched] = False
         try:
-            visits = Visits(network, between)
+            # With no state watched, iteration would take long to fail on a reliable system.
+            visits = Visits(network, between, may_iterate=bool(watched))
             break
         except NoSolution:
             if len(watched) == _MAX_WATCHED:

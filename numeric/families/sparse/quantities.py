@@ -27,6 +27,7 @@ _MAX_EXACT_STATES = 200
 _MAX_TIMED_STATES = 40
 # A value that matches a threshold at the first of these precisions may equal it.
 _TIE_BITS, _MOST_THRESHOLD_BITS = 200, 600
+_MAX_DELAYED_TIE_STATES = 400  # after a delay, each state is solved for by itself
 _RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
@@ -62,11 +63,12 @@ def _value(chain: SparseChain, task: Task, exactly: bool = False) -> Number:
 
         value = answer(chain, task)
     if value is NotImplemented and task.delay == 0:
-        value = chains.answer(chain.posed(task, chain.start()), chain.discrete)
+        value = chains.answer(chain.posed(task, chain.start()), chain.discrete, exactly)
     elif value is NotImplemented:
         pairs = after_delay(chain, task)
         value = sum(
-            (math.prod(chains.answer(q, chain.discrete) for q in p) for p in pairs), fmpq(0)
+            (math.prod(chains.answer(q, chain.discrete, exactly) for q in p) for p in pairs),
+            fmpq(0),
         )
     return 1 - value if task.complemented else value
 
@@ -78,9 +80,10 @@ def _side(chain: SparseChain, query: Query) -> int:
     task = None if query.operator == queries.NEXT else chain.task_of(query)
     if task and query.bound == 0 and (is_possible := _is_possible(chain, task)) is not None:
         return int(is_possible)
-    can_be_exact = task and task.delay == 0 and (chain.discrete or not task.time.is_finite)
-    is_tied = working_bits() > _TIE_BITS and len(chain.names) <= limits.FORMULA_STATES
-    value = _measured(chain, query, exactly=bool(can_be_exact and is_tied))
+    is_rational = chain.discrete or (task and task.delay == 0 and not task.time.is_finite)
+    most = limits.FORMULA_STATES if task and task.delay == 0 else _MAX_DELAYED_TIE_STATES
+    may_be_tie = working_bits() > _TIE_BITS and len(chain.names) <= most
+    value = _measured(chain, query, exactly=bool(is_rational and may_be_tie))
     try:
         return sign(value if isinstance(value, float) else value - value_of(query.bound))
     except Imprecise:

@@ -38,9 +38,9 @@ def busiest(network: Network, states: Array) -> int:
 class Visits:
     """Raises NoSolution if leaving `states` takes too many jumps for double precision."""
 
-    def __init__(self, network: Network, states: Array) -> None:
+    def __init__(self, network: Network, states: Array, may_iterate: bool = True) -> None:
         self._inner, self._outflow = network.within(states), network.outflow[states]
-        self._solver = Solver(_jumps(self._inner, self._outflow))
+        self._solver = Solver(_jumps(self._inner, self._outflow), may_iterate)
         # Residuals are kept at this many bits, which leaves room for whole-number corrections.
         self._top = int(self._outflow.max()).bit_length() + 2 * _DIGIT_BITS
         self._per_visit = (1 << (self._top - _DIGIT_BITS)) // self._outflow

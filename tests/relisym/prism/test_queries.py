@@ -63,6 +63,16 @@ def test_a_threshold_is_certain_even_at_a_tie(saved, query, truth, top):
     assert value(saved(COUNTER), query, top=top) == truth
 
 
+def test_a_tie_after_some_steps_is_settled_in_fractions(saved):
+    path = saved("dtmc module M x : int; [] x<50 -> 0.1:(x'=x+1) + 0.9:(x'=x+2); endmodule")
+    asked = (
+        f"P{relation}0.91 [ {until} x=2 ]"
+        for until in ("F<=2", "F[1,2]")
+        for relation in (">=", ">")
+    )
+    assert [row.value for row in relisym.evaluate(path, *asked)] == ["true", "false"] * 2
+
+
 def test_a_threshold_is_a_claim_about_the_models_values(saved):
     claims = ("P>=0.86 [ F<=1 n=1 ]", "P>=0.87 [ F<=1 n=1 ]", "P>0.9 [ F<=t n=1 ] where t=2")
     verdicts = [row.verdict for row in relisym.check(saved(COUNTER), *claims)]
