@@ -157,4 +157,4 @@ def _one_round(program: Program, at: Values, x: np.ndarray, scales: np.ndarray) 
         return Solution(program, point(v), value, violation, sizes)
 
     reached = (s for s in map(solution, (u, np.array(origin))) if s is not None)
-    return min(reached, key=lambda s: s.rank)
+    return min(reached, key=lambda s: s.rank, default=None)

@@ -10,6 +10,7 @@ import math
 import random
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice, permutations, product
 
 import sympy as sp
@@ -19,7 +20,7 @@ from derivations.errors import RelisymError
 from derivations.stationary.switches import first_switch
 from numeric.balls.effort import allowance
 from numeric.balls.numbers import Imprecise, ball, midpoint
-from numeric.joint.descent import assessed, descend
+from numeric.joint.descent import assessed, descend, values_at, violation_of
 from numeric.joint.program import Axis, Point, Program, Solution, as_float, exact, fraction
 
 _SAMPLES_PER_VARIABLE = 120
@@ -111,6 +112,26 @@ class Finder:
                 return
             here, step = (there, min(2 * step, 2**40)) if there else (here, max(step // 4, 1))
 
+    def has_better_neighbour(self, solution: Solution) -> bool:
+        """As a whole variable has when its gains only became too small to follow."""
+        program = replace(self.program, face=solution.program.face)
+        at_ends = {axis.variable for axis, _ in program.face}
+        here = {x: solution.place[x] for x in program.variables if x not in at_ends}
+        movable = [axis for axis in self.wholes if axis.variable in here]
+        if not (movable and self.reals) or isinstance(solution.value, float):
+            return False
+        at = replace(program, axes=tuple(a for a in program.axes if a.variable in here)).quick()
+        if (own := values_at(at, here)) is None:
+            return False
+        for axis, side in product(movable, (-1, 1)):
+            n = here[axis.variable] + side
+            if ball(axis.ends[0]) <= ball(n) <= ball(axis.ends[1]):
+                there = values_at(at, {**here, axis.variable: n})
+                is_feasible = there and not any(map(violation_of, program.constraints, there[1:]))
+                if there and is_feasible and ball(there[0]) < ball(own[0]):
+                    return True
+        return False
+
     def _gains(self, new: Solution, old: Solution) -> bool:
         if new.violation or old.violation or isinstance(old.value, float):
             return new.rank < old.rank
@@ -148,16 +169,22 @@ class Finder:
     def _explore_faces(self) -> None:
         if (best := self.best) is None:
             return
+        taken = [axis.variable.name for axis, _ in self.program.face]
         for axis, index in product(self.program.axes, (0, 1)):
-            if not axis.closed[index]:
+            is_new = all(name < axis.variable.name for name in taken)  # each set of ends once
+            if is_new and not axis.closed[index]:
                 face = self.program.on_face(axis, index)
                 start = {x: exact(best.place[x]) for x in face.variables}
-                there = assessed(face, face.quick(), start)
-                if there and there.value != math.inf and there.violation < math.inf:
-                    finder = Finder(face)
-                    with allowance(_SAMPLING_WORK):
-                        finder.improve(start)
-                    self.solutions += finder.solutions
+                # The limit often forgets a whole variable, whose first value then wins the tie.
+                first = {a.variable: a.ends[0] for a in face.axes if a.is_whole and a.closed[0]}
+                finder = Finder(face)
+                for point in ({**start, **first}, start):
+                    there = assessed(face, face.quick(), point)
+                    if there and there.value != math.inf and there.violation < math.inf:
+                        with allowance(_SAMPLING_WORK):
+                            finder.improve(point)
+                finder._explore_faces()
+                self.solutions += finder.solutions
 
 
 def _drawn(axis: Axis, rng: random.Random, k: int) -> fmpq:

@@ -4,20 +4,24 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import sympy as sp
 from flint import acb, fmpq
 
+from derivations.algebra.nodes import substitute
 from derivations.model.goal import Constraint, Goal
 from numeric.balls.holomorphic import ENCLOSING
 from numeric.balls.numbers import Number, Valuer, midpoint, real, working_bits
 from numeric.balls.tape import Unsupported, tape_of, varies
 from numeric.methods.branches import branch_at
 from numeric.methods.limits import bounded_limit
-from numeric.methods.tails import Approach
+from numeric.methods.tails import UPWARD
 from numeric.optima import whole_ends
 
 Point = Mapping[sp.Symbol, Number]
+
+_FAR = sp.Dummy("far", positive=True, integer=True)
 
 
 @dataclass(frozen=True)
@@ -34,14 +38,17 @@ class Axis:
 
 @dataclass(frozen=True)
 class Program:
-    """`fixed` holds values that are no longer searched; with `face`, one variable is at a limit."""
+    """`fixed` holds values that are no longer searched; `face` those that tend to an end.
+
+    Several such variables tend to their ends at the same pace, which is only one way of many.
+    """
 
     objective: sp.Expr
     constraints: tuple[Constraint, ...]
     axes: tuple[Axis, ...]
     valuer: Valuer
     fixed: Point = field(default_factory=dict)
-    face: tuple[sp.Symbol, Approach] | None = None
+    face: tuple[tuple[Axis, int], ...] = ()
 
     @classmethod
     def of(cls, goal: Goal, valuer: Valuer) -> "Program":
@@ -54,7 +61,10 @@ class Program:
                 low, high = whole_ends(low, high, closed)
                 closed = low != -math.inf, high != math.inf
             axes.append(Axis(decision.variable, (low, high), closed, (allowed.low, allowed.high)))
-        return cls(goal.sense * goal.objective, goal.constraints, tuple(axes), valuer)
+        program = cls(goal.sense * goal.objective, goal.constraints, tuple(axes), valuer)
+        # All the values of a variable that nothing depends on are tied, and the first is reported.
+        idle = (a for a in axes if not any(varies(f, a.variable) for f in program.formulas))
+        return program.given({a.variable: a.ends[0] for a in idle if a.ends[0] != -math.inf})
 
     @property
     def variables(self) -> tuple[sp.Symbol, ...]:
@@ -71,20 +81,19 @@ class Program:
     def on_face(self, axis: Axis, index: int) -> "Program":
         """With that variable at the limit of its low (0) or high (1) end."""
         axes = tuple(other for other in self.axes if other is not axis)
-        return replace(
-            self, axes=axes, face=(axis.variable, Approach(axis.ends[index], 1 - 2 * index))
-        )
+        return replace(self, axes=axes, face=(*self.face, (axis, index)))
 
     def value(self, expr: sp.Expr, point: Point) -> Number:
         at = {**self.fixed, **point}
-        if self.face is None or not varies(expr, self.face[0]):
+        if not (self.face and varies(expr, *(axis.variable for axis, _ in self.face))):
             return real(self.valuer(expr, at))
-        return bounded_limit(expr, *self.face, lambda e, more: self.valuer(e, {**at, **more}))
+        path = _towards(expr, *((a.variable, a.written[k], 1 - 2 * k) for a, k in self.face))
+        return bounded_limit(path, _FAR, UPWARD, lambda e, more: self.valuer(e, {**at, **more}))
 
     def quick(self) -> Callable[[Point], Sequence[Number]]:
         """The objective and the constraints' excesses as one function, from a tape if possible."""
         symbols, run = (*self.variables, *self.fixed), None
-        if self.face is None:
+        if not self.face:
             with suppress(Unsupported):
                 run = tape_of(self.formulas, *symbols).bound(ENCLOSING, self.valuer)
         fixed, least = [acb(x) for x in self.fixed.values()], working_bits() * 2 // 3
@@ -102,7 +111,7 @@ class Program:
 
     def branch(self, point: Point) -> "Program":
         """The smooth program around a point. The signs of its gaps become constraints."""
-        if self.face is not None or not self.axes:
+        if self.face or not self.axes:
             return self
         whole = sp.Tuple(*self.formulas)
         found = branch_at(
@@ -138,8 +147,14 @@ class Solution:
     @property
     def place(self) -> dict[sp.Symbol, Number]:
         """The values of all the variables."""
-        face = self.program.face
-        return {**self.program.fixed, **self.point, **({face[0]: face[1].end} if face else {})}
+        ends = {axis.variable: axis.ends[index] for axis, index in self.program.face}
+        return {**self.program.fixed, **self.point, **ends}
+
+
+@lru_cache(maxsize=128)
+def _towards(expr: sp.Expr, *ends: tuple[sp.Symbol, sp.Expr, int]) -> sp.Expr:
+    moved = {x: -side * _FAR if end.is_infinite else end + side / _FAR for x, end, side in ends}
+    return substitute(expr, moved)
 
 
 def fraction(x: float) -> fmpq:

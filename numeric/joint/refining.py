@@ -112,7 +112,7 @@ def _is_minimum(found: LocalMinimum, inequalities: Sequence[Constraint]) -> bool
 
 def slope(program: Program, formula: sp.Expr, x: sp.Symbol, point: Point, scale: Number) -> Number:
     """The partial derivative; a central difference needs half as many bits again."""
-    if program.face is None and (exact := derivative_of(formula, x)) is not None:
+    if not program.face and (exact := derivative_of(formula, x)) is not None:
         return program.value(exact, point)
     step = scale / 2 ** (working_bits() // 2)
     with precision(working_bits() * 3 // 2):

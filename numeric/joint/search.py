@@ -50,7 +50,9 @@ class JointSearch:
         if len(minima) > 1 and not exactly_known and working_bits() < TIE_BITS:
             raise Imprecise("two optima are too close in value to tell apart")
         # Far out, values merge with their limit without being tied with it.
-        first = min(minima, key=lambda m: (not (m.program.face or exactly_known), self._order(m)))
+        first = min(
+            minima, key=lambda m: (0 if exactly_known else -len(m.program.face), self._order(m))
+        )
         if x not in first.place:
             raise NotEstablishedError(f"the objective is unbounded, whatever the value of {x.name}")
         return first.place[x]
@@ -138,16 +140,15 @@ class JointSearch:
 
 
 def _feasible(finder: Finder) -> list[Solution]:
-    return sorted((s for s in finder.solutions if not s.violation), key=lambda s: s.rank)
+    found = (solution for solution in finder.solutions if not solution.violation)
+    return sorted(found, key=lambda solution: (solution.value, -len(solution.program.face)))
 
 
 def _refined_rivals(finder: Finder) -> list[tuple[Solution, LocalMinimum]]:
     """The distinct minima that may be best; none if a point that could not be refined is better."""
-    feasible, pairs, tried = (
-        _feasible(finder),
-        list[tuple[Solution, LocalMinimum]](),
-        list[Solution](),
-    )
+    feasible = _feasible(finder)
+    pairs: list[tuple[Solution, LocalMinimum]] = []
+    tried: list[Solution] = []
     for solution in feasible:
         best = feasible[0].value
         margin = 0 if isinstance(best, float) else abs(ball(best)) * _RIVALRY + 1e-300
@@ -156,7 +157,7 @@ def _refined_rivals(finder: Finder) -> list[tuple[Solution, LocalMinimum]]:
         if not any(_is_same(solution, other) for other in tried):
             tried.append(solution)
             with suppress(Imprecise):
-                minimum = refined(solution)
+                minimum = None if finder.has_better_neighbour(solution) else refined(solution)
                 if minimum and not any(_coincide(minimum, other) for _, other in pairs):
                     pairs.append((solution, minimum))
     if pairs and not isinstance(best := feasible[0].value, float):
@@ -167,11 +168,7 @@ def _refined_rivals(finder: Finder) -> list[tuple[Solution, LocalMinimum]]:
 
 
 def _is_same(a: Solution, b: Solution) -> bool:
-    if (a.program.formulas, a.program.fixed, a.program.face) != (
-        b.program.formulas,
-        b.program.fixed,
-        b.program.face,
-    ):
+    if a.program != b.program:
         return False
     return all(abs(as_float(a.point[x] - b.point[x])) <= 1e-3 * a.scales.get(x, 0) for x in a.point)
 

@@ -67,6 +67,7 @@ def test_the_example_of_imperfect_maintenance_matches_a_scan_over_its_whole_vari
     ("objective", "expected"),
     [
         ("1/x + (y - 2)^2 + 1", (math.inf, 2, 1)),
+        ("1/x + y + 3", (math.inf, 0, 3)),
         ("1e6/x + x/2 - piecewise(10 if x >= 1500, 0 otherwise) + y + 1/y", (1500, 1, 4226 / 3)),
         ("1e-9/x + 1e9*x + (ln(y) - 30)^2", (1e-9, math.exp(30), 2)),
     ],
@@ -75,6 +76,13 @@ def test_limits_breaks_and_odd_units(objective, expected):
     assert [float(row) for row in optimum(problem(objective, "xy"), "xy")] == pytest.approx(
         expected
     )
+
+
+@pytest.mark.sweep
+def test_never_maintaining_is_best_when_maintenance_gains_too_little():
+    cost = "1 + (6*N - sum(5*exp(-T*sum(2^(-j), j, 1, n - 1)), n, 1, N))/(N*T)"
+    rows = optimum(problem(cost, "NT", {"N": WHOLE}), "NT")
+    assert [row.value for row in rows] == ["1", "inf", "1"]
 
 
 def test_a_curve_of_optima_has_a_value_but_no_location():

@@ -22,6 +22,7 @@ from numeric.balls.tape import Unsupported, outermost, varies
 from numeric.methods.tails.functions import Functions, W, Z
 from numeric.methods.tails.terms import (
     ONE,
+    ZERO,
     Expansion,
     Tail,
     Term,
@@ -220,6 +221,8 @@ class _Accumulation:
             except Unsupported:
                 pass
         low, count = outer.of(self.low), outer.of(self.high - self.before)
+        if not count:
+            return []
         size = count[0].factor if len(count) == 1 and not count[0].exponent else None
         if self.kind is sp.Sum and isinstance(size, fmpq) and 0 < size <= _TERMWISE:
             places = (self.tail.add(low, constant(fmpq(k))) for k in range(int(size)))
@@ -231,8 +234,13 @@ class _Accumulation:
         return self.tail.multiply(count, self._body_at(anywhere))
 
     def _body_at(self, place: Expansion) -> Expansion:
-        variables = {**self.outer.variables, self.x: place}
-        return _Expander(self.tail, self.outer.value, variables).of(self.body)
+        variables, value = {**self.outer.variables, self.x: place}, self.outer.value
+        number = sum((term.factor for term in place), ZERO)
+        if any(term.exponent for term in place) or not isinstance(number, fmpq):
+            return _Expander(self.tail, value, variables).of(self.body)
+        del variables[self.x]  # as a plain value it keeps the sums inside the body exact
+        inner = _Expander(self.tail, lambda e, more: value(e, {self.x: number, **more}), variables)
+        return inner.of(self.body)
 
     def _running(self) -> Expansion:
         """For a body that is the same for every value of the variable."""
