@@ -15,6 +15,7 @@ TABLES = {
     "commands": ["commands.run"],
     "growth": ["formulas.growth", "exports.growth"],
     "inspection": ["inspection.run"],
+    "optima": ["optima.run"],
     "decisions": ["decisions.run"],
     "prism": ["prism.run"],
     "storm": ["storm.run"],
