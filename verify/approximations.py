@@ -1,8 +1,8 @@
 """What an engineer wants to know about an approximation, beyond whether it is close enough.
 
 That is its error at the model's values, its worst error, the limits in which it is exact, the
-leading term of the error there, and whether it errs on one side only. Each part has its own limit
-on time, and is left out if it cannot be had.
+leading term of the error there, and whether it errs on one side only. A part that cannot be had
+in time is left out.
 """
 
 import math
@@ -14,6 +14,7 @@ from itertools import pairwise
 import sympy as sp
 from flint import arb
 
+from derivations import limits
 from derivations.algebra.nodes import Held, Leading, substitute
 from derivations.algebra.rational import factored
 from derivations.budget import Patience, time_limit
@@ -26,9 +27,9 @@ from verify.proof import Prover
 from verify.reference import QUICK_DIGITS
 from verify.relative_error import RelativeError, error_of, error_text
 from verify.tester import Tester
-from verify.trials import EXPECTED, FEWEST_POINTS, Trial
+from verify.trials import EXPECTED, Trial
 
-_DERIVE_SECONDS = 3.0
+_DERIVE_SECONDS = 1.5
 _PART_SECONDS = 2.0
 _LONGEST_TERM = 40  # operations; a longer leading term says less than the error itself
 _CURVE_DECADES, _CURVE_POINTS = 2, 25
@@ -52,7 +53,7 @@ class Approximation:
         for count, trial in enumerate(self.tester.sampled(self.error.bench, QUICK_DIGITS)):
             if isinstance(trial, Trial) and (error := error_of(trial.outcome)) is not None:
                 found.append((error, trial))
-            if count >= FEWEST_POINTS and patience.is_over():
+            if count >= 2 and patience.is_over():
                 break
         return found
 
@@ -88,37 +89,43 @@ class Approximation:
         return *min(tied, key=lambda entry: len(at_point(entry[1]))), at_edge
 
     def accuracy(self, known: Accuracy) -> Accuracy:
-        """`known` with the rest filled in."""
+        """`known` with as much of the rest filled in as time allows, the most useful first."""
+        parts = (self._with_errors, self._with_limits, self._with_side, self._with_curve)
+        with suppress(*EXPECTED), time_limit(limits.DIAGNOSIS_SECONDS, "the account of the error"):
+            for part in parts:
+                with suppress(*EXPECTED):
+                    known = part(known)
+                if not self.error.symbols or all(size == 0 for size, _ in self._samples):
+                    break
+        return known
+
+    def _with_errors(self, known: Accuracy) -> Accuracy:
         error = self.error
         if known.error is None and error.has_values:
             own = error.at(error.point, anywhere=True)
             known = replace(known, error=None if own is None else error_text(own))
-        if self.claim.tolerance is not None and self._largest:
-            size, point, at_edge = self._worst()
-            known = replace(
-                known,
-                worst_error=error_text(size),
-                worst_point=shown_point(point),
-                is_worst_at_edge=at_edge,
-            )
-        if not error.symbols or all(size == 0 for size, _ in self._samples):
+        if self.claim.tolerance is None or not self._largest:
             return known
+        size, point, at_edge = self._worst()
+        worst, where = error_text(size), shown_point(point)
+        return replace(known, worst_error=worst, worst_point=where, is_worst_at_edge=at_edge)
+
+    def _with_limits(self, known: Accuracy) -> Accuracy:
+        found = sorted(self.error.exact_limits(every_end=True), key=self._importance, reverse=True)
+        term, factor = self._leading_error(found[0]) if found else None, None
+        if found and term is None:
+            term, factor = self._leading_power(found[0])
+        return replace(known, exact_limits=tuple(found), leading_error=term, leading_factor=factor)
+
+    def _with_side(self, known: Accuracy) -> Accuracy:
         side, is_proved = self._side()
-        known = replace(known, side=side, is_side_proved=is_proved)
-        with suppress(*EXPECTED), time_limit(2 * _PART_SECONDS, "the limits"):
-            limits = sorted(error.exact_limits(every_end=True), key=self._importance, reverse=True)
-            known = replace(known, exact_limits=tuple(limits))
-        if known.exact_limits:
-            first = known.exact_limits[0]
-            term = self._leading_error(first)
-            term, factor = self._leading_power(first) if term is None else (term, None)
-            known = replace(known, leading_error=term, leading_factor=factor)
-        with suppress(*EXPECTED), time_limit(2 * _PART_SECONDS, "the curve"):
-            candidates = known.exact_limits[0].symbols if known.exact_limits else error.symbols
-            parameter = max(candidates, key=self._sensitivity)
-            place = float(error.point[parameter])
-            known = replace(known, parameter=parameter, place=place, curve=self._curve(parameter))
-        return known
+        return replace(known, side=side, is_side_proved=is_proved)
+
+    def _with_curve(self, known: Accuracy) -> Accuracy:
+        candidates = known.exact_limits[0].symbols if known.exact_limits else self.error.symbols
+        parameter = max(candidates, key=self._sensitivity)
+        place = float(self.error.point[parameter])
+        return replace(known, parameter=parameter, place=place, curve=self._curve(parameter))
 
     def _side(self) -> tuple[str | None, bool]:
         above, below = (
@@ -133,7 +140,7 @@ class Approximation:
             self.claim.left, "<=" if above else ">=", self.claim.right, self.claim.condition
         )
         is_proved = False
-        with suppress(*EXPECTED), time_limit(_PART_SECONDS, "the proof"):
+        with suppress(*EXPECTED), time_limit(_PART_SECONDS / 2, "the proof"):
             settlement = Prover(self.tester.evaluator.deriver, claim).settle({})
             is_proved = settlement.proved
             errors = (self.error.at(point) for point in settlement.candidates)

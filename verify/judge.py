@@ -195,10 +195,8 @@ class Judge:
         return Ruling(finding, partial(self._assessed, approximation) if is_general else None)
 
     def _assessed(self, approximation: Approximation, finding: Finding) -> Finding:
-        with suppress(*EXPECTED):  # the verdict stands without the rest
-            finding = replace(
-                finding, accuracy=finding.accuracy and approximation.accuracy(finding.accuracy)
-            )
+        if finding.accuracy:
+            finding = replace(finding, accuracy=approximation.accuracy(finding.accuracy))
         if finding.verdict is not Verdict.REFUTED:
             return finding
         return self._corrected(approximation.claim, finding)

@@ -143,7 +143,8 @@ def check_fields(
     declared = Scope.of(model).declared_names()
     show = partial(_shown, declared)
     right_formula = right_latex = None
-    if finding.correction:
+    # For an unspecified law, a formula can differ from the side in nothing that is printed.
+    if finding.correction and len(set(map(show, finding.correction))) > 1:
         side, formula = finding.correction
         right_formula = f"{show(side)} = {to_text(formula, declared)}"
         right_formula = right_formula if len(right_formula) <= _LONGEST_FORMULA else None

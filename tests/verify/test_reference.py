@@ -87,6 +87,7 @@ def test_integrals(formula, expected):
         ("limit(1/ln(x) + exp(-x), x, inf)", "0"),
         ("limit(erfc(x - a), x, inf)", "0"),
         ("limit((1 - erf(x))*x*exp(x^2), x, inf)", "1/sqrt(pi)"),
+        ("limit(x/(x + exp(5000)) + 1/ln(x), x, inf)", "1"),
         ("limit(10^-80 + 1/x, x, inf)", "10^-80"),
         ("limit((x^3 - p^3)/(x - p), x, p)", "3*p^2"),
         ("limit(sum(1/j, j, n + 1, 2*n), n, inf)", "ln(2)"),

@@ -6,14 +6,14 @@ to be told: where it breaks, where its parts peak, and how many bits it loses.
 
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import count
 
 import mpmath as mp
 import sympy as sp
 from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
-from derivations.algebra.nodes import Quantity
+from derivations.algebra.nodes import Quantity, nodes_in_order
 from derivations.errors import NotEstablishedError, UndefinedError
 from derivations.model.model import Model
 from numeric.lambdified import exact, mpmath_value
@@ -176,11 +176,19 @@ class Curve:
         distance = 1 / abs(x) if target.is_infinite else side * (x - end)
         return limits.power_law(self._near(target, side), self._first_closeness(), end, distance)
 
+    @cached_property
+    def _spread(self) -> int:
+        """The bits in the largest constant or reciprocal. Nearer than that, nothing has settled."""
+        parts = nodes_in_order(self.body, Quantity)
+        numbers = [
+            *self.point.values(),
+            *(n for n in parts if isinstance(n, sp.Expr) and n.is_number and not is_opaque(n)),
+        ]
+        sizes = (abs(mp.mag(c)) for c in map(mpmath_value, numbers) if c and mp.isfinite(c))
+        return int(max(sizes, default=0))
+
     def _first_closeness(self) -> int:
-        """Beyond the working precision, by more than the spread of the constants' sizes."""
-        constants = map(mpmath_value, (*self.point.values(), *self.body.atoms(sp.Rational)))
-        spread = max((abs(mp.mag(c)) for c in constants if c and mp.isfinite(c)), default=0)
-        return int(mp.mp.prec + 16 + 3 * min(spread, 400))
+        return int(mp.mp.prec + 16 + 3 * self._spread)
 
     def _place(self, target: sp.Expr, side: int, closeness: int) -> sp.Expr | mp.mpf:
         offset = limits.offset(mpmath_value(target), side, closeness)
@@ -192,12 +200,12 @@ class Curve:
         is_in_model = any(self.x in self.model.family.symbols(q) for q in quantities)
         most = _MOST_EXACT_BITS if is_shifted or self.x.is_integer else mp.inf
         if is_opaque(self.body):
-            most = 4 * self._first_closeness()
+            most = min(4 * self._first_closeness(), _MOST_EXACT_BITS)
         parities = count()  # so that a sequence that alternates does not seem to settle
 
         def near(closeness: int) -> mp.mpf:
-            if closeness > most:
-                raise limits.OutOfReachError("the reference cannot go nearer to the limit")
+            if not self._spread <= closeness <= most:
+                raise limits.OutOfReachError("the reference cannot get near enough to the limit")
             x = self._place(target, side, closeness)
             if self.x.is_integer and target.is_infinite:
                 x = mp.fadd(mp.ceil(x), next(parities) % 2, exact=True)
