@@ -30,7 +30,7 @@ def rows(*words):
 
 
 def test_a_bug_does_not_look_like_a_refutation(monkeypatch):
-    monkeypatch.setattr(relisym, "check", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("verify.judge.Judge.rule", lambda *_, **__: 1 / 0)
     result = CliRunner().invoke(app, ["check", PUMPS, "mttf > 0"])
     assert result.exit_code == 2
     assert "a bug of its own (ZeroDivisionError" in result.stderr
