@@ -7,6 +7,7 @@ by a geometric series, so the radius bounds the whole error.
 """
 
 import math
+from dataclasses import replace
 
 from flint import arb, fmpq
 
@@ -33,7 +34,31 @@ def solve(chain: Chain, quantity: Quantity) -> Number:
 
 def answer(question: Question, discrete: bool, exactly: bool = False) -> Number:
     """`exactly` takes a discrete chain's steps in fractions, which is slow but can show a tie."""
-    flow = question.flow(value_of, NumberArithmetic())
+    return _answer(question, question.flow(value_of, NumberArithmetic()), discrete, exactly)
+
+
+def after_wait(waiting: Question, then: Question) -> Number:
+    """In continuous time, `then` from where `waiting` ends, and 0 outside its starting states."""
+    first = waiting.flow(value_of, NumberArithmetic())
+    position = {state: index for index, state in enumerate(first.states)}
+    generator = [[fmpq(0)] * len(position) for _ in position]
+    for state, i in position.items():
+        for target, rate in first.rates.get(state, {}).items():
+            generator[i][position[target]] = rate
+            generator[i][i] -= rate
+    evolved = evolve(generator, value_of(waiting.time), discrete=False)
+    there = {
+        end: total(p * evolved[position[i], position[end]] for i, p in first.start.items())
+        for end in then.start
+    }
+    mass = total(there.values())
+    start = {state: chance / mass for state, chance in there.items()}
+    return mass * _answer(
+        then, replace(then.flow(value_of, NumberArithmetic()), start=start), False
+    )
+
+
+def _answer(question: Question, flow: Flow, discrete: bool, exactly: bool = False) -> Number:
     reward = {i: value_of(question.reward[i]) for i in flow.states if i in question.reward}
     if question.measure is Measure.RATE_AT and all(reward.get(i) == 1 for i in flow.states):
         return fmpq(1)

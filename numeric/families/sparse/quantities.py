@@ -6,6 +6,7 @@ A threshold is decided only when the ball lies on one side of the bound, or the 
 import math
 import operator
 
+import sympy as sp
 from flint import fmpq
 
 from derivations import limits
@@ -64,6 +65,12 @@ def _value(chain: SparseChain, task: Task, exactly: bool = False) -> Number:
         value = answer(chain, task)
     if value is NotImplemented and task.delay == 0:
         value = chains.answer(chain.posed(task, chain.start()), chain.discrete, exactly)
+    elif value is NotImplemented and not chain.discrete:
+        waiting = chain.posed(
+            Task(frozenset(), time=task.delay, stopped=task.barred), chain.start()
+        )
+        there = dict.fromkeys(reachable(waiting.rates, waiting.start) - task.barred, sp.S.One)
+        value = chains.after_wait(waiting, chain.posed(task, there)) if there else fmpq(0)
     elif value is NotImplemented:
         pairs = after_delay(chain, task)
         value = sum(

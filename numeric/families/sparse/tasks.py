@@ -29,8 +29,9 @@ _INPUT_BITS = 48  # beyond the working precision, since each step adds the rates
 _STEPS_PER_ROUND, _MAX_ROUNDS = 40, 64
 _LEAST_LUMPED_STATES = 24
 # After a delay the error is absolute. A value that is still lost in it at this precision is left to
-# balls, which take two matrix exponentials for each state, or else is given up two doublings later.
-_TINY_BITS, _MAX_DELAYED_BALL_STATES = 200, 60
+# floating-point balls if the chain is small enough, and is otherwise given up two doublings later.
+_TINY_BITS = 200
+_MAX_BALL_STATES, _MAX_DISCRETE_BALL_STATES = 400, 60  # the second takes a solve for each state
 
 # A higher working precision cannot improve these, so they are not computed again.
 _BEST: WeakKeyDictionary[Layout, dict[object, Number]] = WeakKeyDictionary()
@@ -139,7 +140,7 @@ def _delayed(numbers: "_Numbers", task: Task, start: Fixed) -> tuple[Number, boo
         return value, False
     value = value * found.ball(mass) + arb(0, error + found.ball(size))
     is_lost = ball(value).contains(0) and working_bits() > _TINY_BITS
-    if is_lost and size <= _MAX_DELAYED_BALL_STATES:
+    if is_lost and size <= (_MAX_DISCRETE_BALL_STATES if discrete else _MAX_BALL_STATES):
         raise QuickerInBalls
     return value, is_rough or (is_lost and working_bits() > 4 * _TINY_BITS)
 

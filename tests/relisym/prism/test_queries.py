@@ -81,6 +81,12 @@ def test_a_threshold_is_a_claim_about_the_models_values(saved):
         relisym.derive(saved(COUNTER), "P>0 [ F n=1 ]")
 
 
+def test_a_tiny_chance_after_a_delay_keeps_its_digits(saved):
+    # No jump for 500 units of time, and then at least one in the next.
+    found = value(saved(COUNTER), "P=? [ n=0 U[500,501] n=1 ]", top=50)
+    assert found == "4.38900256245220e-435"  # exp(-1000) (1 - exp(-2))
+
+
 def test_a_double_selects_states_by_its_value_and_the_formula_says_so(saved):
     path, query = saved(COUNTER), "T=? [ F n/2>=limit ]"
     assert (number(path, query), number(path, query, limit=1.2)) == (0.5, 1.5)
