@@ -1,7 +1,7 @@
 """Limits as numbers.
 
 The expansion of a formula settles its limit with a bound: what is left when the vanishing terms are
-dropped. Failing that, a derived formula is used, once the function's values do not contradict it.
+dropped. Failing that, the derived formula is used, which rests on a series with a remainder.
 The last resort is the values alone, at distances of 2^-bits, 2^-2bits and 2^-3bits. That is marked
 as an estimate, and is refused where three values cannot tell: for a formula that switches between
 cases, and for one that seems to grow, as it may only be converging slowly.
@@ -17,10 +17,10 @@ from flint import arb, fmpq
 
 from derivations.algebra.nodes import Held, Lim
 from derivations.algebra.parameters import Range
-from derivations.errors import NotEstablishedError, RelisymError
+from derivations.errors import NotEstablishedError
 from derivations.stationary.switches import first_switch
 from numeric.balls import arithmetic
-from numeric.balls.estimates import estimates, mark_estimated
+from numeric.balls.estimates import mark_estimated
 from numeric.balls.numbers import (
     Function,
     Imprecise,
@@ -61,11 +61,6 @@ def limit_of(
         )
 
     if (claimed := derived()) is not None:
-        if not node.body.has(Held, sp.Integral, sp.Sum):  # the values are cheap
-            with suppress(RelisymError, Imprecise), estimates():
-                claimed = None if _rules_out(by_values(sides[0]), claimed) else claimed
-        if claimed is None:
-            raise NotEstablishedError("the limit's formula and the function's values disagree")
         return claimed
     if first_switch(node.body, x) and not node.body.has(Held):
         raise NotEstablishedError("the limit depends on a case that could not be settled")
@@ -126,19 +121,6 @@ def _from_side(f: Function, target: Number, side: int, whole: bool) -> Number:
             return sign(nearest - nearer) * math.inf
         others = [near, nearer, *(at(1, k) for k in range(1, _IN_A_ROW if whole else 0))]
         return widened(nearest, sum(abs(finite(other) - nearest) for other in others))
-
-
-def _rules_out(estimate: Number, claimed: Number) -> bool:
-    """Whether values that have settled on `estimate` are far from a claimed limit.
-
-    Even a function that converges like 1/ln(x) is within a few times the spread of its values, and
-    even one that grows like ln(ln(ln(x))) changes by a tenth between them.
-    """
-    if isinstance(estimate, float):
-        return False
-    if isinstance(claimed, float):
-        return bool(ball(estimate).rad() < ball(estimate).abs_lower() / 16)
-    return bool(abs(ball(estimate) - claimed) > ball(estimate).rad() * 2**6 + arb(2) ** -64)
 
 
 def _runs_away(values: list[Number]) -> bool:

@@ -86,9 +86,13 @@ def _finite_sum(body: sp.Expr, j: sp.Symbol, first: fmpq, count: int, value: Val
             known = _partial_sums(body, j, first, inputs, working_bits())
     done = min(max(count, 0), len(known) - 1)
     spend((count - done) * _COST_OF_A_TERM)
-    total = known[done]
+    total, quick = known[done], pointwise(body, j, value)
     for k in range(done, count):
-        term = Traced.of(partial(value, body, {j: first + k}))
+        # Exact terms are of no use to a sum that is already a ball.
+        is_long = k > LEAST_START and isinstance(total.result, arb)
+        term = Traced.of(
+            partial(quick, first + k) if is_long else partial(value, body, {j: first + k})
+        )
         reached = add([total.result, term.result])
         if (
             isinstance(reached, fmpq)

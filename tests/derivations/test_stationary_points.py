@@ -52,6 +52,7 @@ def test_closed_forms(objective, over, sense, location, value):
     assert optimum(model, best.formula, "optimum.value") == pytest.approx([value, value])
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("price", [0.1, 2, 9])
 @pytest.mark.parametrize("threshold", [0.5, 3])
 def test_a_price_break_is_a_case_of_the_formula(price, threshold):

@@ -172,6 +172,7 @@ class RealSearch(Search):
         least = min((upper(value) for _, value in rough), default=self.best)
         if len(kept := [pair for pair in rough if not pair[1] > least]) == 1:
             self.check_against_scan(kept[0][1])
+            self.is_checked = bool(kept[0][1].is_finite())
         return [candidate for candidate, _ in kept]
 
     def _at_break(self, found: Break) -> Candidate:

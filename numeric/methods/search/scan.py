@@ -64,6 +64,7 @@ class Search(ABC):
         self.excluded: set[tuple[fmpq, fmpq]] = set()  # cells that are certainly worse
         self.reach: list[Number] = [-math.inf, math.inf]  # what lies beyond these is settled
         self.limits: list[Number | None] = [None, None]
+        self.is_checked = False  # the scan has compared a lone candidate with the samples
         self._failed: set[fmpq] = set()
 
     @abstractmethod
@@ -80,7 +81,9 @@ class Search(ABC):
 
     def location(self) -> Number:
         candidates = self._contenders()
-        values = [candidate.value() for candidate in candidates] if len(candidates) > 1 else []
+        if len(candidates) == 1 and self.is_checked:
+            return candidates[0].location()
+        values = [candidate.value() for candidate in candidates]
         best = 0
         for index in range(1, len(values)):
             try:
@@ -88,8 +91,7 @@ class Search(ABC):
             except Imprecise:
                 if working_bits() < TIE_BITS or not _is_tight(values[index], values[best]):
                     raise Imprecise("two optima are too close in value to tell apart") from None
-        if values or not self.problem.is_costly:
-            self.check_against_scan(values[best] if values else candidates[0].value())
+        self.check_against_scan(values[best])
         return candidates[best].location()
 
     def value(self) -> Number:
@@ -118,7 +120,19 @@ class Search(ABC):
         return found
 
     def end(self, index: int) -> Candidate:
-        return Candidate(lambda: self.problem.ends()[index], lambda: self.problem.at_end(index))
+        def value() -> Number:
+            try:
+                return self.problem.at_end(index)
+            except (LimitError, NotEstablishedError) as cause:
+                if not self.samples:
+                    raise
+                last = decimal_text((min, max)[index](self.samples), 6)
+                raise NotEstablishedError(
+                    f"the objective is still improving at {self.problem.name} = {last}, the last "
+                    f"point searched, and its limit could not be found: {cause}"
+                ) from None
+
+        return Candidate(lambda: self.problem.ends()[index], value)
 
     def lowest(self) -> fmpq:
         if not self.samples:

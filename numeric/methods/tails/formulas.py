@@ -17,10 +17,11 @@ from derivations.algebra.nodes import Held
 from derivations.errors import RelisymError
 from derivations.stationary.switches import first_switch
 from numeric.balls import arithmetic
-from numeric.balls.numbers import Imprecise, Number, Valuer, ball, midpoint
+from numeric.balls.numbers import Imprecise, Number, Valuer, ball, midpoint, working_bits
 from numeric.balls.tape import Unsupported, outermost, varies
 from numeric.methods.tails.functions import Functions, W, Z
 from numeric.methods.tails.terms import (
+    LOG_LOG,
     ONE,
     ZERO,
     Expansion,
@@ -285,7 +286,12 @@ class _Accumulation:
     def _growth(self, end: Expansion, inner: Tail, term: Term) -> Expansion:
         """One term's share from the start of the inner tail to the end."""
         outer, p, start = self.outer, term.power, midpoint(inner.start)
-        if not isinstance(p, fmpq) or p <= -1:
+        if p is None and term.grows and self.kind is sp.Sum:
+            return self._steep_growth(end, inner, term)
+        if isinstance(p, fmpq) and p == -1:  # a sum is within 1/start of the integral
+            level = -arb(start).log() - (up_to(1 / start) if self.kind is sp.Sum else 0)
+            return outer.scaled(term.factor, self.tail.add(outer.log(end), constant(level)))
+        if not isinstance(p, fmpq) or p < -1:
             return constant((inner.sum if self.kind is sp.Sum else inner.integral)([term]))
 
         def rise(power: fmpq) -> Expansion:
@@ -295,6 +301,23 @@ class _Accumulation:
         if self.kind is sp.Sum:  # a monotone term's sum is within one term of its integral
             total = self.tail.add(total, outer.scaled(up_to(ONE), rise(p)))
         return outer.scaled(term.factor, total)
+
+    def _steep_growth(self, end: Expansion, inner: Tail, term: Term) -> Expansion:
+        """Rising terms add up to between 1 and `end` times the last; the first is in the head."""
+        outer, log = self.outer, self.outer.log(end)
+        inner.decay(term.inverse())  # it raises unless the terms rise
+        if any(
+            m == LOG_LOG or ball(c).rel_accuracy_bits() < working_bits() // 2
+            for m, c in term.exponent
+        ):
+            raise Unsupported
+        parts = (
+            outer.scaled(c, self.tail.multiply(outer.power(end, p), outer.power(log, q)))
+            for (p, q), c in term.exponent
+        )
+        total = outer.exp(self.tail.add(*parts, outer.scaled(up_to(ONE), log)))
+        first = constant(-inner.at_start(term.exponent))
+        return outer.scaled(term.factor, self.tail.add(total, first))
 
 
 @lru_cache(maxsize=64)

@@ -80,8 +80,9 @@ class Functions:
         """The first term, and the whole as a multiple of it."""
         if not terms or ball(terms[0].factor).contains(0):
             raise Unsupported
-        inverse = terms[0].inverse()
-        return terms[0], self.tail.add([Term(ONE)], [term * inverse for term in terms[1:]])
+        first, *rest = terms
+        ratios = self.scaled(1 / first.factor, [term.over_scale_of(first) for term in rest])
+        return first, self.tail.add([Term(ONE)], ratios)
 
     def power(self, terms: Expansion, p: Number) -> Expansion:
         is_whole = isinstance(p, fmpq) and p.q == 1

@@ -45,6 +45,12 @@ class Term:
     def inverse(self) -> "Term":
         return Term(1 / self.factor, tuple((m, -c) for m, c in self.exponent))
 
+    def over_scale_of(self, other: "Term") -> "Term":
+        """Divided by exp(E) of the other. A ball cancels only against its very self."""
+        shared = [m for m, c in self.exponent for n, d in other.exponent if m == n and c is d]
+        parts = (*self.exponent, *((m, -c) for m, c in other.exponent))
+        return Term(self.factor, exponent_of(part for part in parts if part[0] not in shared))
+
     @property
     def power(self) -> Number | None:
         """p, if the term is a multiple of x^p."""
@@ -90,7 +96,7 @@ def up_to(size: Number) -> arb:
 
 
 def _faster(a: Term, b: Term) -> int:
-    gap = exponent_of((*a.exponent, *((m, -c) for m, c in b.exponent)))
+    gap = a.over_scale_of(b).exponent
     leading = (ball(c).real.mid() for _, c in gap)
     return next((-1 if c > 0 else 1 for c in leading if c != 0), 0)
 
@@ -127,8 +133,8 @@ class Tail:
     def merged(self, terms: Expansion) -> Term:
         """The terms as a multiple of the first one's scale."""
         first, *rest = terms
-        scale = Term(ONE, first.exponent).inverse()
-        return Term(first.factor + self.values([term * scale for term in rest]), first.exponent)
+        ratios = [term.over_scale_of(first) for term in rest]
+        return Term(first.factor + self.values(ratios), first.exponent)
 
     def values(self, terms: Expansion) -> Number:
         """A ball for all the values, if they are bounded."""
@@ -192,11 +198,18 @@ class Tail:
         for (p, q), c in parts:
             slopes += [((p, q), c * p), ((p, q - 1), c * q)]
         rate = -self._negative_bound(exponent_of(slopes))
-        heights = (c * (self._log.log() if m == LOG_LOG else self._at_start(m)) for m, c in parts)
-        size = sum(heights, arb(0)).upper().exp().upper()
+        size = self.at_start(tuple(parts)).upper()
         if not size.is_finite() or (faster_than is not None and not rate > faster_than):
             raise Unsupported
         return size, rate
+
+    def at_start(self, exponent: Exponent) -> arb:
+        """exp(E(start))."""
+        heights = (
+            c * (self._log.log() if m == LOG_LOG else self._monomial_at_start(m))
+            for m, c in exponent
+        )
+        return sum(heights, arb(0)).exp()
 
     def _negative_bound(self, parts: Exponent) -> arb:
         """An upper bound, at most 0, for a sum of multiples of x^p (ln x)^q; (0, 0) is 1 here."""
@@ -207,16 +220,16 @@ class Tail:
             if not c <= 0:
                 if smaller_q > q and not smaller_q - q <= (p - smaller_p) * self._log:
                     raise Unsupported  # the ratio to the first monomial is still rising
-                bracket += ball(c).upper() * self._at_start((smaller_p - p, smaller_q - q))
+                bracket += ball(c).upper() * self._monomial_at_start((smaller_p - p, smaller_q - q))
         if not bracket <= 0:
             raise Unsupported
         is_rising = p * self._log + q >= 0
-        bound = bracket * self._at_start((p, q)) if is_rising else arb(0)
+        bound = bracket * self._monomial_at_start((p, q)) if is_rising else arb(0)
         # A power's own decay counts too, as in x^-2 exp(-x/1e9).
         own = sum((c for m, c in rest if m == (ZERO, ZERO) and c < 0), arb(0))
         return (bound + own).upper()
 
-    def _at_start(self, m: Monomial) -> arb:
+    def _monomial_at_start(self, m: Monomial) -> arb:
         return (m[0] * self._log).exp() * self._log ** arb(m[1])
 
     def _phase(self, m: Monomial) -> Number:

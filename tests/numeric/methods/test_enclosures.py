@@ -81,6 +81,18 @@ def test_an_expansion_holds_the_values_all_along_its_tail(seed):
     assert checked > 50
 
 
+@pytest.mark.parametrize("kind", [sp.Sum, sp.Integral])
+@pytest.mark.parametrize("body", [1 / x, 3 / x**2, sp.sqrt(x) - 2, sp.exp(-x / 9), x * 2**x])
+def test_an_expansion_holds_a_running_total(kind, body):
+    n = sp.Symbol("n", positive=True, integer=True)
+    total = kind(body, (x, 1, n))
+    with precision(100):
+        terms = UPWARD.expansion(total, n, Tail(fmpq(32)), valuer({}))
+        for y in (32, 33, 200):
+            enclosure = sum((term_at(term, y) for term in terms), arb(0))
+            assert enclosure.overlaps(ball(value_of(total, {n: fmpq(y)})))
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_intervals_and_wide_balls_hold_the_values_inside(seed):
     checked = 0
