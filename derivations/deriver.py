@@ -1,4 +1,9 @@
-"""Turn a formula over a model's quantities into a formula over its parameters."""
+"""Turn a formula over a model's quantities into a formula over its parameters.
+
+The work goes from the inside out. The family derives each quantity, and the certified rules of
+`derivations.calculus` then take the limits, sums and integrals around it. The conditions of all
+parts are gathered for the whole.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -24,6 +29,7 @@ from derivations.algebra.rational import is_finite_formula, tidy
 from derivations.algebra.region import Region
 from derivations.calculus.accumulation import accumulated, within
 from derivations.calculus.asymptotics import close_to, leading_term, limit
+from derivations.calculus.derivatives import derivative
 from derivations.calculus.laplace import expand_residue_sums, merge_residue_sums
 from derivations.errors import InputError, NoClosedFormError, UndefinedError
 from derivations.model.family import Context, Derivation, Point, Step, map_expressions
@@ -225,7 +231,7 @@ class Deriver:
         if isinstance(node, Diff):
             if x.is_integer:
                 raise InputError(f"cannot differentiate with respect to the whole number {x.name}")
-            result = tidy(body.diff(x))
+            result = derivative(body, x, region)
             step = Step(f"Differentiate with respect to {x.name}.")
         else:
             if node.variable in self.model.symbols_of(node.args[2]):

@@ -1,4 +1,9 @@
-"""Rational functions on FLINT, and their way back to readable SymPy."""
+"""Rational functions on FLINT, and their way back to readable SymPy.
+
+Whatever in a formula is not arithmetic, such as a symbol or exp(-a*x), becomes an unknown of a ring
+of integer polynomials. A ratio is kept in lowest terms by exact greatest common divisors, so it is
+zero only if its numerator has no terms. FLINT does this hundreds of times faster than SymPy.
+"""
 
 import math
 from collections.abc import Iterable

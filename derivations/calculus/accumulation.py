@@ -2,9 +2,9 @@
 
 import sympy as sp
 
-from derivations.algebra.nodes import Held, ResidueSum, nodes_in_order
+from derivations.algebra.nodes import Held, ResidueSum, nodes_in_order, substitute
 from derivations.algebra.parameters import REAL, Range
-from derivations.algebra.rational import factored
+from derivations.algebra.rational import factored, is_finite_formula
 from derivations.algebra.region import Region
 from derivations.calculus.closed_forms import closed_form
 from derivations.calculus.endless_sums import sum_rule
@@ -27,6 +27,8 @@ def accumulated(
         found = over_time(body, [own], inside) if kind is sp.Integral else None
         if found is None:
             found = _closed(kind, expand_residue_sums(body, inside), own, inside)
+        if found is None and kind is sp.Integral:
+            found = _under_the_sum(body, own, inside)
         body = kind(body, own) if found is None else found
     return body
 
@@ -46,6 +48,24 @@ def _closed(kind: type, body: sp.Expr, own: tuple[sp.Expr, ...], region: Region)
     inner = (n for n in nodes_in_order(found, *_KINDS) if isinstance(n, _KINDS))
     solved = {n: accumulated(n.func, n.function, list(n.limits), region) for n in inner}
     return found.xreplace(solved)
+
+
+def _under_the_sum(body: sp.Expr, own: tuple[sp.Expr, ...], region: Region) -> sp.Expr | None:
+    """The integral of a finite sum, term by term, if every term has a finite one."""
+    x, *ends = own
+    sums = [factor for factor in sp.Mul.make_args(body) if isinstance(factor, sp.Sum)]
+    if len(sums) != 1 or len(sums[0].limits) != 1 or body.has(Held):
+        return None
+    ((old, low, high),) = sums[0].limits
+    if any(end.has(x) or end.is_infinite for end in (low, high)):
+        return None
+    k = sp.Dummy(old.name, integer=True)
+    term = body / sums[0] * substitute(sums[0].function, {old: k})
+    found = _closed(sp.Integral, term, own, within(sp.Sum, [(k, low, high)], region))
+    if found is None or found.has(sp.Integral, sp.Piecewise) or not is_finite_formula(found):
+        return None
+    index = k if any(old in part.free_symbols for part in (found, *ends)) else old
+    return accumulated(sp.Sum, substitute(found, {k: index}), [(index, low, high)], region)
 
 
 def within(kind: type, limits: list[tuple[sp.Expr, ...]], region: Region) -> Region:

@@ -18,7 +18,7 @@ from derivations.budget import ATTEMPT_SECONDS, time_limit
 from derivations.calculus.expansion import read_off
 from derivations.calculus.laplace import merge_residue_sums
 from derivations.calculus.series import Series
-from derivations.calculus.vocabulary import is_readable
+from derivations.calculus.vocabulary import is_readable, shortened
 from derivations.errors import LimitError, NoClosedFormError, UndefinedError
 
 _Work = Callable[[sp.Symbol, sp.Expr, Region], sp.Expr]
@@ -94,13 +94,15 @@ def _towards(work: _Work, expr: sp.Expr, x: sp.Symbol, target: sp.Expr, region: 
             first, *others = map(from_side, sides)
     except ZeroDivisionError:
         raise UndefinedError("division by zero") from None
+    except TypeError:  # SymPy refuses to compare what is not real
+        raise NoClosedFormError("it has no real value close to the limit") from None
     except LimitError as problem:
         raise NoClosedFormError(f"the limit could not be found: {problem}") from None
     if any(other != first and factored(other - first) != 0 for other in others):
         if first.has(sp.Piecewise) or others[0].has(sp.Piecewise):
             raise NoClosedFormError(f"the limit in {x.name} may differ between the two sides")
         raise UndefinedError(f"the limit in {x.name} differs between the two sides")
-    return tidy(first)
+    return shortened(tidy(first), region)
 
 
 def _is_ratio(expr: sp.Expr, x: sp.Symbol) -> bool:

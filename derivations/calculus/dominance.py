@@ -42,6 +42,13 @@ def of_accumulation(
     k = sp.Dummy(old.name, integer=True) if is_sum else sp.Dummy(old.name, real=True)
     body = substitute(node.func(node.function, *inner) if inner else node.function, {old: k})
     weight, varying = body.as_independent(k, as_Add=False)
+    for stretch in (x, 1 / x) if varying.has(x) and not is_sum else ():
+        # Where x only scales the variable, as in F(lambda t), it moves into the ends.
+        factor, scaled = substitute(varying, {k: k * stretch}).as_independent(k, as_Add=False)
+        if not scaled.has(x):
+            weight, varying = weight * factor * stretch, scaled
+            low, high = (end if end.is_infinite else end / stretch for end in (low, high))
+            break
     if low.has(x) or high.has(x):
         if varying.has(x):
             raise _unknown()

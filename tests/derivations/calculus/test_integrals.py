@@ -8,12 +8,15 @@ import sympy as sp
 from sympy import erf, erfc, exp, floor, log, oo, sqrt
 
 from derivations.calculus.accumulation import integral
+from derivations.calculus.derivatives import derivative
 from tests.derivations.calculus.shared import (
     REGION,
     a,
     at,
     b,
     function_of,
+    j,
+    k,
     m,
     n,
     number,
@@ -128,3 +131,15 @@ def test_random_integrals(seed, count=40):
         if (found := integral(body, u, low, high, REGION)) is not None:
             total += compared(body, low, high, found, rng, 3)
     assert total > count
+
+
+def test_the_derivative_at_a_tie_is_that_of_the_whole_function():
+    slope = derivative(integral(exp(-a * u - b * (1 - u)), u, 0, 1, REGION), a, REGION)
+    assert at(slope, {a: 2, b: 2}) == -exp(-2) / 2
+
+
+def test_the_mean_life_of_k_out_of_m_is_integrated_term_by_term():
+    alive = exp(-a * u)
+    survival = sp.Sum(sp.binomial(m, j) * alive**j * (1 - alive) ** (m - j), (j, k, m))
+    found = integral(survival, u, 0, oo, REGION)
+    assert at(found, {m: 4, k: 2, a: 1}).doit() == sp.Rational(13, 12)

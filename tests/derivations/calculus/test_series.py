@@ -90,6 +90,7 @@ def test_competing_rates_are_split_into_cases():
         (sp.Sum(2**j / j, (j, 1, m)) * m / 2**m, m, oo, 2),
         (sp.Sum(p**j * sqrt(j), (j, m, oo)) / (p**m * sqrt(m)), m, oo, 1 / (1 - p)),
         (sp.Integral(exp(u**2), (u, 0, x)) * x * exp(-(x**2)), x, oo, HALF),
+        (sp.Integral((1 - exp(-x * u)) ** m, (u, 0, 1)) / x**m, x, 0, 1 / (m + 1)),
         ((x - sp.Integral(exp(-u - u**3), (u, 0, x))) / x**2, x, 0, HALF),
     ],
     ids=str,
