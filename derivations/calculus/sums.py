@@ -84,15 +84,18 @@ def _with_first_cases(
     for size in range(count.first, least):
         body, low, high = whole.subs(count.size, size)
         value = written(body, k, low, high)
-        if not _is_same(general.subs(count.size, size), value, count, size):
+        if not _is_same(general, value, count, size):
             cases.append((tidy(value), region.decide(comparison(count.meaning - size, sp.Eq))))
     return sp.Piecewise(*cases, (count.back(general), True))
 
 
 def _is_same(general: sp.Expr, value: sp.Expr, count: Count, size: int) -> bool:
     region = count.region(size)
-    with suppress(OpenQuestionError):
-        return is_continuous(general, (), region) and is_zero(general - value, region)
+    # Each part is looked at alone, since SymPy lets a factor of zero hide a pole.
+    parts = (general, *general.atoms(sp.Pow, sp.Function))
+    with suppress(OpenQuestionError, NoClosedFormError):
+        has_value = all(is_continuous(part.subs(count.size, size), (), region) for part in parts)
+        return has_value and is_zero(general.subs(count.size, size) - value, region)
     return False
 
 

@@ -159,6 +159,8 @@ def test_random_leading_terms_and_limits(seed, count):
             term, end = (work(formula, x, oo, REGION) for work in (leading_term, limit))
         except (NoClosedFormError, UndefinedError):
             continue
+        if any(call.args[0].has(log) for call in term.atoms(log)):  # too slow to show in values
+            continue
         for point in (random_point(rng) for _ in range(4)):
             if (there := formula.subs(point)).has(sp.nan, sp.zoo) or at(term, point) is None:
                 continue
@@ -167,6 +169,6 @@ def test_random_leading_terms_and_limits(seed, count):
                 value, leading = (function_of(x, f)(far) for f in (there, at(term, point)))
                 if value and abs(mp.log(abs(value))) < 900:  # else it may be lost in rounding
                     assert abs(leading / value - 1) < 0.05, (formula, point)
-                    assert abs(mp.atan(number(at(end, point))) - mp.atan(value)) < 0.25, formula
+                    assert abs(mp.atan(number(at(end, point))) - mp.atan(value)) < 0.05, formula
                     compared += 1
     assert compared > count

@@ -90,6 +90,8 @@ def test_each_rule_holds_at_ties_and_for_few_terms(term, low, high):
 
 
 def test_the_first_cases_are_exact():
+    empty = summation((-1) ** j * j * (j - 1) * binomial(n, j), j, m, n, REGION)
+    assert at(empty, {n: 2, m: 3}) == 0  # the general formula divides by n - 2
     found = summation((-1) ** j * binomial(n, j) * j**3, j, 0, n, REGION)
     assert [found.subs(n, size) for size in range(6)] == [0, -1, 6, -6, 0, 0]
 
