@@ -1,10 +1,13 @@
 """Numbers for what a formula says about named laws.
 
-They come from the derived formula, whose integrals and sums the shared methods bound. A renewal
-function or a quantile that has no closed form comes from the law's own numeric methods.
+They come from the derived formula, whose integrals and sums the shared methods bound. What has no
+closed form comes from the law's own numeric methods: a quantile by root finding, and the renewal
+function and the chance of at least n renewals by Laplace inversion, whose error is an estimate.
 """
 
-from functools import lru_cache
+import math
+from collections.abc import Callable
+from functools import lru_cache, partial
 
 import sympy as sp
 from flint import arb, fmpq
@@ -13,18 +16,33 @@ from derivations.algebra.nodes import Extremum, substitute
 from derivations.budget import time_limit
 from derivations.deriver import Deriver
 from derivations.errors import InputError, LimitError, NoClosedFormError
+from derivations.laws import Law
 from derivations.model.family import Derivation
-from derivations.random_variables.nodes import AboutLaws, NamedLaw, OfLaw, refuse_random
-from numeric.balls.numbers import Number, ball, sign, to_sympy
+from derivations.random_variables.functions import has_known_sums
+from derivations.random_variables.nodes import (
+    AboutLaws,
+    Count,
+    NamedLaw,
+    OfLaw,
+    Probability,
+    is_random,
+    refuse_random,
+)
+from numeric.balls.numbers import Number, ball, precision, sign, to_sympy, working_bits
 from numeric.formula import Resolver, Values, exact_values, needed_values, truth_of, value_of
 
 # A formula with many cases is slow to derive for all values, and quick once they are known.
 _GENERAL_SECONDS = 2.0
+_BITS_STEP = 16  # an inversion is kept for each precision, so they should be few
 
 
 def value_about_laws(
     node: AboutLaws, values: Values, deriver: Deriver, resolve: Resolver
 ) -> Number:
+    if (event := _renewals_reach(node)) is not None:
+        count, least = event.args
+        n, x = (value_of(part, values, resolve) for part in (sp.ceiling(least), count.time))
+        return _with_law(count.named, values, partial(_at_least_renewals, n, x))
     found = _general(node, deriver)
     if found is None or not all(truth_of(c, values, resolve) for c in found.conditions):
         # At the values themselves, the derivation either goes through or says what is wrong.
@@ -33,7 +51,9 @@ def value_about_laws(
         if not all(truth_of(condition, values, resolve) for condition in found.conditions):
             raise InputError("the expectation or the quantile does not exist at these values")
     if isinstance(node, OfLaw) and _has_own_method(node, found.formula):
-        return _of_law(node, values, resolve)
+        method = _quantile if node.function == "quantile" else _renewal_function
+        x = value_of(node.arguments[0], values, resolve)
+        return _with_law(node.named, values, partial(method, x))
     return value_of(found.formula, values, resolve)
 
 
@@ -59,27 +79,75 @@ def _has_own_method(node: OfLaw, formula: sp.Expr) -> bool:
     return node.function == "renewal_function" and formula.has(OfLaw)
 
 
-def _of_law(node: OfLaw, values: Values, resolve: Resolver) -> Number:
+@lru_cache(maxsize=256)
+def _renewals_reach(node: AboutLaws) -> sp.Ge | None:
+    """The event renewals(X, t) >= n, if the node is its probability and that has no formula."""
+    event = node.written if isinstance(node, Probability) and node.given is sp.true else None
+    if not (isinstance(event, sp.Ge) and isinstance(count := event.lhs, Count)):
+        return None
+    law = count.named.law
+    if count.kind != "renewals" or is_random(count.time) or is_random(event.rhs):
+        return None
+    if not (law.is_specified and law.is_continuous):
+        return None
+    return None if has_known_sums(law) else event
+
+
+def _with_law(named: NamedLaw, values: Values, method: Callable[[Law], Number]) -> Number:
     """The methods take exact parameters, so the effect of each one's radius is measured apart."""
-    from numeric.laws import life_of
-    from numeric.laws.renewal import renewal_function
-
-    x, inputs = (
-        value_of(node.arguments[0], values, resolve),
-        needed_values(node.named.free_symbols, values),
-    )
-
-    def at(point: dict[sp.Symbol, sp.Expr]) -> Number:
-        law = substitute(node.named, point).law
-        if node.function == "quantile":
-            return life_of(law).quantile(x)
-        return renewal_function(law, x) if sign(x) > 0 else fmpq(0)
-
+    inputs = needed_values(named.free_symbols, values)
     point = exact_values(inputs)
     inexact = {symbol: value for symbol, value in inputs.items() if symbol not in point}
     point |= {symbol: to_sympy(value) for symbol, value in inexact.items()}
-    result = at(point)
+    result = method(substitute(named, point).law)
     for symbol, value in inexact.items():
-        moved = at({**point, symbol: to_sympy(ball(value).upper())})
+        moved = method(substitute(named, {**point, symbol: to_sympy(ball(value).upper())}).law)
         result = ball(result) + arb(0, 2 * ball(moved - result).abs_upper())
     return result
+
+
+def _quantile(share: Number, law: Law) -> Number:
+    from numeric.laws import life_of
+
+    return life_of(law).quantile(share)
+
+
+def _renewal_function(x: Number, law: Law) -> Number:
+    """To an error of 2^-bits, and not a share of a tiny value, which an integral does not need.
+
+    Where more is needed, the evaluator comes back with more bits.
+    """
+    from numeric.laws import life_of
+    from numeric.laws.renewal import renewal_function
+
+    if sign(x) <= 0 or x == math.inf:
+        return x if x == math.inf else fmpq(0)
+    failed, bits = ball(life_of(law).failures(x)), working_bits()
+    smallness = max(0, -float((failed.abs_upper() + arb(2) ** -bits).log_base(2)))
+    if 2 * smallness > bits:  # n failures are less likely than F^n
+        return failed + arb(0, 2 * failed.abs_upper() ** 2)
+    with precision(bits - _BITS_STEP * int(smallness // _BITS_STEP)):
+        return renewal_function(law, x)
+
+
+def _at_least_renewals(count: Number, x: Number, law: Law) -> Number:
+    from numeric.laws import life_of
+    from numeric.laws.inversion import later_renewals
+    from numeric.laws.renewal import SPARE_BITS
+
+    n, life = int(ball(count).unique_fmpz()), life_of(law)
+    if n <= 0 or x == math.inf:
+        return fmpq(1)
+    if sign(x - n * life.low) <= 0:
+        return fmpq(0)
+    if n == 1:
+        return life.failures(x)
+    # Both halves of the sum must be at most x. Far in the tail, that says more than inversion.
+    most = ball(_at_least_renewals(fmpq(n // 2), x, law)).abs_upper() ** 2
+    if most < arb(2) ** (-2 * working_bits()):
+        return arb(most / 2, most / 2)
+    if unshifted := getattr(life, "unshifted", None):
+        life, x = unshifted, x - n * life.location
+    bits = working_bits()
+    with precision(bits + SPARE_BITS):
+        return later_renewals(life, x, bits, density=False, only=n)

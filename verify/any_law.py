@@ -2,11 +2,15 @@
 
 import sympy as sp
 
+from derivations.algebra.nodes import Operator
 from derivations.algebra.region import TRUE_SIGNS, Region
 from derivations.budget import Patience
 from derivations.errors import NoClosedFormError
+from derivations.model.family import expressions_in, map_expressions
+from derivations.random_variables.nodes import NamedLaw
 from derivations.random_variables.relaxation import in_plain_symbols
-from derivations.random_variables.unspecified import LawValue
+from derivations.random_variables.unspecified import LawValue, Unspecified
+from verify.claims import Claim
 from verify.inequalities.proving import is_proved
 from verify.inequalities.reals import Statement
 
@@ -36,3 +40,27 @@ def _facts_of(region: Region) -> list[sp.Basic]:
     orders = {signs: name for name, signs in TRUE_SIGNS.items() if name != "="}
     plain = ((expr, signs) for expr, signs in region.facts if not expr.has(LawValue))
     return [sp.Rel(expr, 0, orders[signs]) for expr, signs in plain if signs in orders]
+
+
+def for_any_law(claim: Claim) -> Claim | None:
+    """The stronger claim that is about any lives in place of its known ones, if it has any.
+
+    Its proof needs no closed form, where that of the claim itself may.
+    """
+    formulas = list(expressions_in(claim))
+    moving = {node.variable for f in formulas for node in f.atoms(Operator)}
+    moving |= {x for f in formulas for node in f.atoms(sp.Integral, sp.Sum) for x in node.variables}
+    general = {
+        named: Unspecified(named.name).named
+        for formula in formulas
+        for named in formula.atoms(NamedLaw)
+        if named.law.is_specified and named.law.is_continuous and named.law.support.low != -sp.oo
+    }
+    # A law whose parameters move, as under diff or at, is not one law.
+    is_steady = len(general) == len(set(general.values())) and not any(
+        named.free_symbols & moving for named in general
+    )
+    if not (general and is_steady):
+        return None
+    stronger: Claim = map_expressions(claim, lambda formula: formula.xreplace(general))
+    return stronger

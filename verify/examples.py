@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 
 import sympy as sp
 
+from derivations.algebra.nodes import Quantity
 from derivations.algebra.region import Region
 from derivations.laws import Law
 from derivations.laws.composed import Mixture
@@ -15,7 +16,7 @@ from derivations.laws.heavy_tailed import Lomax
 from derivations.laws.law import map_laws
 from derivations.laws.own import AGE, Survival
 from derivations.laws.standard import Erlang, Exponential, Gamma, Gompertz, Weibull
-from derivations.model.family import map_expressions
+from derivations.model.family import expressions_in, map_expressions
 from derivations.model.model import Model, apply_functions
 from derivations.random_variables.closing import written_out
 from derivations.random_variables.nodes import NamedLaw
@@ -83,12 +84,19 @@ def with_example_functions(
         yield concrete, [_concrete(expr, concrete) for expr in expressions]
 
 
-def stand_ins_of(evaluator: Evaluator) -> dict[str, str | sp.Lambda]:
-    """What stands in for each name, in an evaluator from `with_example_functions`."""
+def stand_ins_of(evaluator: Evaluator, *about: sp.Basic) -> dict[str, str | sp.Lambda]:
+    """What stands in for each name, in an evaluator from `with_example_functions`.
+
+    With formulas that it is `about`, the laws that those plainly do not use are left out.
+    """
     found = _STAND_INS.get(evaluator)
     if found is None:
         return {}
-    return {**{name: life.text for name, life in found.lives.items()}, **found.functions}
+    used = {named.name for expr in about for named in expr.atoms(NamedLaw)}
+    if not about or not used <= found.lives.keys() or any(expr.has(Quantity) for expr in about):
+        used = set(found.lives)
+    lives = {name: life.text for name, life in found.lives.items() if name in used}
+    return {**lives, **found.functions}
 
 
 def _unspecified(model: Model) -> list[Unspecified]:
@@ -126,11 +134,23 @@ def _concrete_evaluator(evaluator: Evaluator, variant: int) -> Evaluator:
     for place, law in enumerate(_unspecified(model)):
         choices = _LIVES[law.trend]
         lives[law.name] = choices[(variant + place * (-1) ** variant) % len(choices)]
-    stand_ins = _StandIns(example_functions(model.functions, variant), lives, Region(model.ranges))
+    functions = example_functions(model.functions, variant) | _cumulative_hazards(model, variant)
+    stand_ins = _StandIns(functions, lives, Region(model.ranges))
     concrete = map_expressions(map_laws(model, stand_ins.law), stand_ins.formula)
     found = Evaluator(replace(concrete, functions=()))
     _STAND_INS[found] = stand_ins
     return found
+
+
+def _cumulative_hazards(model: Model, variant: int) -> dict[str, sp.Lambda]:
+    """The H of a law survival(exp(-H(t))) must start at 0 and grow without bound."""
+    shapes = (_X**2 / 9, _X + sp.log(1 + _X), _X**2 / 8 + sp.log(1 + _X))
+    formulas = [*expressions_in(model.family), *expressions_in(model.laws)]
+    return {
+        name: sp.Lambda(_X, shapes[variant % len(shapes)])
+        for name in model.functions
+        if sp.Lambda(AGE, sp.exp(-sp.Function(name, real=True)(AGE))) in formulas
+    }
 
 
 @lru_cache(maxsize=1024)

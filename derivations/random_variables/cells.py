@@ -71,7 +71,7 @@ def _ready(piece: Piece) -> list[Variable]:
 
 
 def _awkwardness(piece: Piece, variable: Variable) -> tuple[object, ...]:
-    """The variable that goes innermost should give few cases, and an integral that is known."""
+    """What keeps a variable from going innermost. Among equals, the first in the piece does."""
     x, region = variable.symbol, piece.region
     own = [i for i in piece.inequalities if i.excess.has(x)]
     is_tied = any(i.excess.free_symbols & piece.symbols - {x} for i in own)
@@ -83,9 +83,6 @@ def _awkwardness(piece: Piece, variable: Variable) -> tuple[object, ...]:
         sum(_solved(i, x, region) is None for i in own),
         is_tied and not isinstance(variable, Continuous),
         any(period.argument.has(x) for period in periods),
-        not piece.value.is_polynomial(x),
-        len(own),
-        order or 0,
     )
 
 

@@ -9,7 +9,6 @@ from derivations.algebra.nodes import Held
 from derivations.algebra.region import Region
 from derivations.budget import attempt
 from derivations.calculus.accumulation import integral, summation
-from derivations.errors import NoClosedFormError
 from derivations.laws import Law
 from derivations.random_variables.functions import at_least_renewals, function_formula
 from derivations.random_variables.terms import (
@@ -41,7 +40,7 @@ def closed(expr: sp.Basic, region: Region) -> sp.Basic:
 def _of_law(node: LawValue, arguments: tuple[sp.Expr, ...], region: Region) -> sp.Expr:
     law = node.named.law
     if isinstance(node, AtLeastRenewals):
-        return at_least_renewals(node.named, *arguments, region)
+        return at_least_renewals(node.named, arguments[0], arguments[1], region)
     if isinstance(node, Sf | Pdf) and _is_inside(arguments[0], law, region):
         return (law.survival if isinstance(node, Sf) else law.density)(*arguments)
     return function_formula(node.function, node.named, arguments, region)
@@ -130,10 +129,7 @@ def written_out(expr: sp.Basic, region: Region) -> sp.Basic:
     arguments = tuple(written_out(argument, region) for argument in expr.arguments)
     if not isinstance(expr, AtLeastRenewals):
         return function_formula(expr.function, expr.named, arguments, region)
-    try:
-        return at_least_renewals(expr.named, *arguments, region)
-    except NoClosedFormError:
-        return expr.as_written()
+    return at_least_renewals(expr.named, arguments[0], arguments[1], region)
 
 
 def _time_lived(body: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr | None:

@@ -72,7 +72,7 @@ def _converges(
         return sp.true
     if margin == 0:  # on the border, a logarithm could still make it converge
         rest = _limit(distance * value * density, x, end, region)
-        return sp.true if rest is None or region.sign(rest) in (0, None) else sp.false
+        return sp.true if rest is None or rest == 0 or rest.has(sp.Piecewise) else sp.false
     margin, cases, earlier = sp.piecewise_fold(margin), [], sp.true
     for branch, case in margin.args if margin.is_Piecewise else [(margin, sp.true)]:
         if branch.is_Add and branch.has(sp.oo, -sp.oo):

@@ -5,14 +5,15 @@ inside out. That gives a general formula in F_X, f_X and so on; the known laws a
 """
 
 from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from itertools import permutations
+from typing import NamedTuple
 
 import sympy as sp
 
 from derivations.algebra.parameters import POSITIVE, Range
-from derivations.algebra.rational import tidy
 from derivations.algebra.region import Region
 from derivations.errors import InputError, NoClosedFormError
 from derivations.model.family import Derivation, Step
@@ -39,10 +40,10 @@ from derivations.random_variables.nodes import (
     random_parts,
 )
 from derivations.random_variables.pieces import CHOICES, Inequality, Piece
-from derivations.random_variables.presentation import as_printed, by_cases, description
+from derivations.random_variables.presentation import Parts, as_printed, by_cases, description
 from derivations.random_variables.terms import peeled, within
 from derivations.random_variables.unspecified import Sf
-from derivations.random_variables.variables import Continuous
+from derivations.random_variables.variables import Continuous, Variable
 
 _MOST_SHOWN_CASES = 8
 _LETTERS = "xyzuvw"
@@ -97,8 +98,7 @@ def derive_expectation(body: sp.Expr, given: sp.Basic, region: Region) -> Deriva
         if chance == 0:
             raise InputError("the event after 'given' has probability 0")
         work.steps.append(Step("Divide by the probability of what is given,", chance))
-        ratio = formula / chance
-        formula = tidy(ratio if chance.has(sp.Piecewise) else sp.piecewise_fold(ratio))
+        formula = formula / chance if chance.has(sp.Piecewise) else as_printed(formula / chance)
     if formula in (sp.oo, -sp.oo, sp.zoo, sp.nan):
         raise no_expectation("it is infinite")
     parts = (work.conditions, work.steps, work.remarks)
@@ -178,14 +178,16 @@ class _Work:
 
     def _over_densities(self, body: sp.Expr, region: Region) -> sp.Expr:
         start, names = _with_symbols(body, region)
-        pieces = [(piece, list(cells(combined(piece)))) for piece in counted(start)]
-        pieces = [(piece, found) for piece, found in pieces if found]
-        if any(piece.value.has(sp.nan, sp.zoo) for piece, _ in pieces):
-            raise no_expectation("with a positive probability, what it averages has no value")
-        if len(pieces) <= _MOST_SHOWN_CASES:
-            self.steps += description([piece for piece, _ in pieces], names)
-        parts = self._integrated([cell for _, found in pieces for cell in found], region)
-        region = region.assuming(*self.conditions)
+        pieces = list(counted(start))
+        orders = (
+            permutations(start.variables) if len(pieces) <= _MOST_SHOWN_CASES else [start.variables]
+        )
+        best = min((_in_order(pieces, order) for order in orders), key=_Attempt.length)
+        if len(best.pieces) <= _MOST_SHOWN_CASES:
+            self.steps += description(best.pieces, names)
+        self.conditions += best.work.conditions
+        self.remarks += best.work.remarks
+        region, parts = region.assuming(*self.conditions), best.parts
         general = by_cases(parts, region, lambda value, _: as_printed(value))
         formula = by_cases(parts, region, lambda value, case: as_printed(closed(value, case)))
         if all(named.name != UNNAMED for named in general.atoms(NamedLaw)):
@@ -194,9 +196,7 @@ class _Work:
             self.steps.append(Step("With the laws put in, that is", formula))
         return formula
 
-    def _integrated(
-        self, found: list[Cell], region: Region
-    ) -> dict[frozenset[Inequality], sp.Expr]:
+    def integrated(self, found: list[Cell], region: Region) -> dict[frozenset[Inequality], sp.Expr]:
         """Cells with the same outer levels are added first, since their terms often cancel."""
         pending: dict[tuple[tuple[Level, ...], frozenset[Inequality]], sp.Expr]
         pending = defaultdict(lambda: sp.S.Zero)
@@ -237,6 +237,39 @@ class _Work:
             self.remarks.append(_PROVISO)
             return []
         return conditions_to_exist(closed(value, region), variable, span, region)
+
+
+class _Attempt(NamedTuple):
+    """The outcome of one order of integration. `pieces` are those that can occur."""
+
+    pieces: list[Piece]
+    parts: Parts
+    work: _Work
+
+    def length(self) -> tuple[int, int, int]:
+        total = sp.Add(*self.parts.values())
+        signs = total.atoms(sp.Integral, sp.Sum)
+        # The integral of S is known for most laws, so it costs no quadrature.
+        open_signs = [node for node in signs if not isinstance(node.function, Sf)]
+        return (
+            len(total.atoms(sp.Piecewise)),
+            len(self.parts) + len(open_signs),
+            sp.count_ops(total),
+        )
+
+
+def _in_order(pieces: list[Piece], order: Sequence[Variable]) -> _Attempt:
+    """With the first variable innermost, as far as the counts and the periods allow."""
+    places = {variable.symbol: place for place, variable in enumerate(order)}
+    possible, found, work = [], [], _Work()
+    for piece in pieces:
+        variables = sorted(piece.variables, key=lambda v: places.get(v.symbol, -1))
+        own = list(cells(combined(replace(piece, variables=tuple(variables)))))
+        if own and piece.value.has(sp.nan, sp.zoo):
+            raise no_expectation("with a positive probability, what it averages has no value")
+        possible += [piece] * bool(own)
+        found += own
+    return _Attempt(possible, work.integrated(found, pieces[0].parameters) if found else {}, work)
 
 
 def _goes_outside(node: sp.Integral | sp.Sum) -> bool:

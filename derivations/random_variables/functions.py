@@ -8,11 +8,8 @@ from derivations.errors import InputError, NoClosedFormError
 from derivations.laws import Law
 from derivations.laws.law import fresh_symbol
 from derivations.model.family import Derivation, Step
-from derivations.random_variables.nodes import NamedLaw, OfLaw
+from derivations.random_variables.nodes import Count, NamedLaw, OfLaw, probability
 from derivations.random_variables.unspecified import AtLeastRenewals, Unspecified
-
-# Each further copy would add a level of integration.
-_MOST_CONVOLVED_COPIES = 3
 
 _BELOW_ZERO = {"sf": sp.S.One}
 _DEFINITIONS = {
@@ -112,23 +109,20 @@ def _quantile(law: Law, share: sp.Expr) -> sp.Expr:
 
 
 def at_least_renewals(named: NamedLaw, count: sp.Expr, x: sp.Expr, region: Region) -> sp.Expr:
-    """The chance that `count` copies of a life with a density add up to at most x >= 0."""
+    """The chance that `count` copies of a life with a density add up to at most x >= 0.
+
+    If it has no closed form it stays a node, which has numbers.
+    """
     law = named.law
     if isinstance(law, Unspecified):
         return AtLeastRenewals(law.named, count, x)
-    formula = law.sum_below(count, x)
-    if formula is None and count.is_Integer and count <= _MOST_CONVOLVED_COPIES:
-        formula = _convolved(law, int(count), x)
-    if formula is None:
-        raise NoClosedFormError(
-            f"sums of copies of {named.name} have no known law, so relisym has only the mean of "
-            f"its renewals, and the chances of fewer than {_MOST_CONVOLVED_COPIES}"
-        )
+    if count == 1:
+        return law.failed_before(x)
+    if (formula := law.sum_below(count, x)) is None:
+        return probability(Count("renewals", named, x) >= count)
     return formula if region.sign(count) == 1 else sp.Piecewise((1, count <= 0), (formula, True))
 
 
-def _convolved(law: Law, count: int, x: sp.Expr) -> sp.Expr:
-    if count == 1:
-        return law.failed_before(x)
-    v = fresh_symbol("v" * (count - 1), law, x, positive=True)
-    return sp.Integral(_convolved(law, count - 1, x - v) * law.density_everywhere(v), (v, 0, x))
+def has_known_sums(law: Law) -> bool:
+    count, time = sp.Dummy(integer=True, positive=True), sp.Dummy(positive=True)
+    return law.sum_below(count, time) is not None

@@ -11,17 +11,29 @@ ensures it; for a higher power, the convergence of the integral that was written
 """
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
 from derivations.algebra.region import Region
 from derivations.calculus.accumulation import integral, summation
 from derivations.errors import RelisymError
 from derivations.random_variables.expectations import derive_expectation
+from derivations.random_variables.kernels import (
+    antiderivative,
+    bound_variable,
+    fades,
+    falls_off,
+    final_value,
+    has_poles,
+    is_plain_weight,
+    leading_function,
+    moving_argument,
+    primitive_in_survival,
+    renamed,
+    tends_to_zero,
+)
 from derivations.random_variables.nodes import RandomVariable, indicator
 from derivations.random_variables.pieces import CHOICES
 from derivations.random_variables.sums import steps_ahead
 from derivations.random_variables.terms import (
-    growth,
     line,
     multiplied_out,
     peeled,
@@ -60,7 +72,7 @@ def normal_form(expr: sp.Basic, region: Region) -> sp.Basic:
 
 def _function(node: sp.Expr, region: Region) -> sp.Expr:
     if isinstance(node, Mean):
-        return _antiderivative(Sf(node.named, _variable(0)), _variable(0), sp.oo)
+        return antiderivative(Sf(node.named, bound_variable(0)), bound_variable(0), sp.oo)
     if isinstance(node, Cdf):
         return 1 - _function(Sf(*node.args), region)
     if isinstance(node, CumulativeHazard):
@@ -70,50 +82,6 @@ def _function(node: sp.Expr, region: Region) -> sp.Expr:
     if isinstance(node, Sf) and isinstance(node.time, Quantile) and node.time.named == node.named:
         return 1 - node.time.time
     return node
-
-
-def _variable(height: int, is_whole: bool = False) -> sp.Symbol:
-    """One name for each depth of nesting, so that equal integrals look alike."""
-    return sp.Symbol(f"<bound {height}>", **{"integer" if is_whole else "real": True})
-
-
-def _renamed(body: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Symbol]:
-    inner = {v.name for node in body.atoms(sp.Integral, sp.Sum) for v in node.variables}
-    height = next(h for h in range(len(inner) + 1) if _variable(h).name not in inner)
-    v = _variable(height, bool(x.is_integer))
-    return body.subs(x, v), v
-
-
-def _antiderivative(kernel: sp.Expr, x: sp.Symbol, end: sp.Expr) -> sp.Expr:
-    """Only differences of its values are used, so it does not matter if it diverges at 0."""
-    body, v = _renamed(kernel, x)
-    return sp.S.Zero if end == 0 else sp.Integral(body, (v, 0, multiplied_out(end)))
-
-
-def _leading(kernel: sp.Expr, x: sp.Symbol) -> LawValue | None:
-    """The function of a law whose argument becomes the variable."""
-    found = [f for f in _outside_signs(kernel) if f.arguments and line(f.arguments[0], x)]
-    return min(found, key=lambda f: (f.name, not isinstance(f, Pdf), f.sort_key()), default=None)
-
-
-def _outside_signs(expr: sp.Basic) -> list[LawValue]:
-    if isinstance(expr, LawValue | sp.Integral | sp.Sum):
-        return [expr] if isinstance(expr, LawValue) else []
-    return [node for arg in expr.args for node in _outside_signs(arg)]
-
-
-def _falls_off(kernel: sp.Expr, x: sp.Symbol, region: Region) -> bool:
-    """Whether the finite mean alone makes its integral or its sum converge at infinity."""
-    for factor in sp.Mul.make_args(kernel):
-        base, power = factor.as_base_exp()
-        slope = line(base.arguments[0], x) if isinstance(base, Sf | Pdf | AtLeastRenewals) else None
-        if slope and region.sign(slope[0]) == 1 and power.is_Integer and power > 0:
-            order = growth(kernel / base, x, region)
-            if order is not None and (
-                isinstance(base, AtLeastRenewals) or order <= (base.func is Pdf)
-            ):
-                return True
-    return False
 
 
 # Integrals
@@ -136,12 +104,12 @@ def _integral(
         if not kernel.has(LawValue):
             plain = integral(kernel, x, low, high, region)
             found = None if plain is None or plain.has(sp.oo, -sp.oo, sp.nan, sp.zoo) else plain
-        elif may_move or (low != -sp.oo and high == sp.oo and _falls_off(kernel, x, inside)):
+        elif may_move or (low != -sp.oo and high == sp.oo and falls_off(kernel, x, inside)):
             found = _reduced(kernel, x, low, high, region)
         else:
             found = None
         if found is None:
-            found = _antiderivative(kernel, x, high) - _antiderivative(kernel, x, low)
+            found = antiderivative(kernel, x, high) - antiderivative(kernel, x, low)
         total += coefficient * found
     return total
 
@@ -198,12 +166,12 @@ def _by_parts(
     density, s = densities[0], sp.Dummy(positive=True)
     survival, slope = Sf(*density.args), argument[0]
     weight, own = (kernel / density).subs(survival, s).as_independent(s, as_Add=False)
-    primitive = _primitive(own, s)
-    if primitive is None or not region.sign(slope) or not _is_plain(weight, x, density.name):
+    primitive = primitive_in_survival(own, s)
+    if primitive is None or not region.sign(slope) or not is_plain_weight(weight, x, density.name):
         return None
     ends = []
     for end in (low, high):
-        if end == sp.oo and region.sign(slope) == 1 and _fades(primitive, s, weight):
+        if end == sp.oo and region.sign(slope) == 1 and fades(primitive, s, weight):
             ends.append(sp.S.Zero)
         elif end.is_infinite:
             return None
@@ -218,47 +186,11 @@ def _by_parts(
     return (ends[0] - ends[1] + rest) / slope
 
 
-def _primitive(own: sp.Expr, s: sp.Symbol) -> sp.Expr | None:
-    """Of s^m ln(s)^j, for a whole j >= 0 and a rational m."""
-    powers = own.as_powers_dict()
-    m, j = sp.S(powers.pop(s, 0)), sp.S(powers.pop(sp.log(s), 0))
-    if set(powers) - {1} or not (m.is_Rational and j.is_Integer and j >= 0):
-        return None
-    if m == -1:
-        return sp.log(s) ** (j + 1) / (j + 1)
-    terms = (
-        (-1) ** i * sp.ff(j, i) * sp.log(s) ** (j - i) / (m + 1) ** (i + 1) for i in range(j + 1)
-    )
-    return s ** (m + 1) * sp.Add(*terms)
-
-
-def _is_plain(weight: sp.Expr, x: sp.Symbol, name: str) -> bool:
-    """Whether the weight is continuous, and its slope brings in only earlier laws' densities."""
-    if any(node.has(x) for node in weight.atoms(sp.Sum, sp.Derivative, sp.Subs, *CHOICES)):
-        return False
-    if any(node.function.has(x) or node.function.has(Pdf) for node in weight.atoms(sp.Integral)):
-        return False
-    if any(not isinstance(node, Sf) and node.has(x) for node in weight.atoms(AppliedUndef)):
-        return False
-    return all(node.name < name for node in _outside_signs(weight) if node.has(x))
-
-
-def _fades(primitive: sp.Expr, s: sp.Symbol, weight: sp.Expr) -> bool:
-    """If the integral converges, the part outside it tends to 0 along some sequence of cut-offs.
-
-    That needs a weight of one sign, and a primitive with a positive power of S as a factor.
-    """
-    power = sp.S(primitive.as_powers_dict().get(s, 0))
-    factors = (factor.as_base_exp()[0] for factor in sp.Mul.make_args(weight))
-    simple = (sp.Symbol, sp.Number, sp.NumberSymbol, Sf, sp.Integral)
-    return bool(power > 0) and all(isinstance(base, simple) for base in factors)
-
-
 def _shifted(
     kernel: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, region: Region
 ) -> sp.Expr | None:
     """With the argument of the leading function as the variable."""
-    leading = _leading(kernel, x)
+    leading = leading_function(kernel, x)
     slope, start = (line(leading.arguments[0], x) if leading is not None else None) or (1, 0)
     if (slope, start) == (1, 0) or not (direction := region.sign(sp.S(slope))):
         return None
@@ -266,7 +198,7 @@ def _shifted(
     moved = normal_form(kernel.subs(x, (v - start) / slope), region) / slope
     a, b = (direction * end if end.is_infinite else slope * end + start for end in (low, high))
     parts = terms_in(moved, v).items()
-    return sp.Add(*(c * (_antiderivative(k, v, b) - _antiderivative(k, v, a)) for k, c in parts))
+    return sp.Add(*(c * (antiderivative(k, v, b) - antiderivative(k, v, a)) for k, c in parts))
 
 
 # Sums
@@ -277,7 +209,7 @@ def _sum(term: sp.Expr, old: sp.Symbol, low: sp.Expr, high: sp.Expr, region: Reg
     term = term.subs(old, k + low)
     is_whole = low.is_integer and (high == sp.oo or high.is_integer)
     if not is_whole or (high != sp.oo and -1 in region.signs(last + 1)):
-        body, v = _renamed(normal_form(term.subs(k, old - low), region), old)
+        body, v = renamed(normal_form(term.subs(k, old - low), region), old)
         return sp.Sum(body, (v, low, high))
     inside = within(region, k, sp.S.Zero, last, is_sum=True)
     terms, total = terms_in(normal_form(term, inside), k), sp.S.Zero
@@ -293,11 +225,11 @@ def _sum_from_zero(
         plain = summation(kernel, k, sp.S.Zero, last, region)
         if plain is not None and not plain.has(sp.oo, -sp.oo, sp.nan, sp.zoo):
             return plain
-    argument, final = _moving_argument(kernel, k), sp.S.Zero
+    argument, final = moving_argument(kernel, k), sp.S.Zero
     ahead = 0 if argument is None else steps_ahead(argument, k) or 0
-    if last == sp.oo and not (is_alone or _tends_to_zero(kernel, k, region)):
-        final = _final_value(kernel, k, region)
-    if final is None or abs(ahead) > _MOST_WRITTEN_TERMS or _has_poles(kernel, k):
+    if last == sp.oo and not (is_alone or tends_to_zero(kernel, k, region)):
+        final = final_value(kernel, k, region)
+    if final is None or abs(ahead) > _MOST_WRITTEN_TERMS or has_poles(kernel, k):
         ahead, final = 0, sp.S.Zero
     is_chance = isinstance(kernel, AtLeastRenewals) and kernel.arguments[0] == k + ahead
     if is_chance and last == sp.oo and ahead >= 0 and not kernel.time.has(k):
@@ -311,47 +243,16 @@ def _sum_from_zero(
     return total
 
 
-def _moving_argument(kernel: sp.Expr, k: sp.Symbol) -> sp.Expr | None:
-    """What says which period or count the term is about."""
-    if (leading := _leading(kernel, k)) is not None:
-        return leading.arguments[0]
-    ends = [node.limits[-1][2] for node in kernel.atoms(sp.Integral) if not node.function.has(k)]
-    ends += [node.args[0] for node in kernel.atoms(sp.factorial)]
-    return min((end for end in ends if line(end, k)), key=sp.default_sort_key, default=None)
-
-
-def _tends_to_zero(kernel: sp.Expr, k: sp.Symbol, region: Region) -> bool:
-    inside = within(region, k, sp.S.Zero, sp.oo, is_sum=True)
-    return not kernel.has(Pdf) and any(_falls_off(kernel / k**j, k, inside) for j in (0, 1))
-
-
-def _final_value(kernel: sp.Expr, k: sp.Symbol, region: Region) -> sp.Expr | None:
-    """The limit of the integral of S up to period k is the mean."""
-    if not isinstance(kernel, sp.Integral):
-        return None
-    body, v, _, end = peeled(kernel)
-    slope = line(end, k)
-    if isinstance(body, Sf) and body.time == v and slope and region.sign(slope[0]) == 1:
-        return _antiderivative(body, v, sp.oo)
-    return None
-
-
-def _has_poles(kernel: sp.Expr, k: sp.Symbol) -> bool:
-    """Whether a term outside the range, which a shift brings in, may have no value."""
-    divisors = (power.base for power in kernel.atoms(sp.Pow) if not power.exp.is_nonnegative)
-    return any(base.has(k) and not isinstance(base, sp.factorial) for base in divisors)
-
-
 def _partial_sum(kernel: sp.Expr, k: sp.Symbol, end: sp.Expr, region: Region) -> sp.Expr:
     """P(end), where P(n) - P(n - 1) is term n, and P(0) = 0."""
     steps, base = (0, end) if end == sp.oo else multiplied_out(end).as_coeff_Add()
     if (
         not sp.S(steps).is_Integer
         or abs(steps) > _MOST_WRITTEN_TERMS
-        or (steps and base != 0 and _has_poles(kernel, k))
+        or (steps and base != 0 and has_poles(kernel, k))
     ):
         steps, base = 0, end
     places = range(1, steps + 1) if steps > 0 else range(steps + 1, 1)
     written = sp.Add(*(normal_form(kernel.subs(k, base + j), region) for j in places))
-    body, v = _renamed(kernel, k)
+    body, v = renamed(kernel, k)
     return sp.sign(steps) * written + (sp.Sum(body, (v, 1, base)) if base != 0 else 0)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 import sympy as sp
 
+from derivations.algebra.nodes import Held
 from derivations.algebra.rational import factored
 from derivations.algebra.region import Region
 from derivations.errors import LimitError
@@ -12,6 +13,8 @@ from derivations.random_variables.pieces import Inequality, Piece, binding
 from derivations.random_variables.terms import each_term, multiplied_out
 from derivations.random_variables.unspecified import Cdf, LawValue, Sf
 from derivations.random_variables.variables import Period, Poisson, Renewals
+
+_MOST_FOLDED_CONDITIONS = 2
 
 Parts = Mapping[frozenset[Inequality], sp.Expr]
 """Terms, each of which counts where some inequalities between the parameters hold."""
@@ -55,8 +58,10 @@ def _settled(value: sp.Expr, region: Region) -> sp.Expr:
 
 def as_printed(formula: sp.Expr) -> sp.Expr:
     """The shortest of a few arrangements, with 1 - S written as F where that is shorter."""
-    if formula.has(sp.Piecewise, sp.zoo, sp.nan) or formula.is_infinite:
+    if formula.has(sp.zoo, sp.nan) or formula.is_infinite:
         return formula
+    if formula.has(sp.Piecewise):
+        return _with_cases_outermost(formula)
     marks = {node: sp.Dummy() for node in _outermost(formula)}
     best = _shortest(formula.xreplace(marks), list(marks.values()))
     for node, mark in list(marks.items()):
@@ -67,8 +72,20 @@ def as_printed(formula: sp.Expr) -> sp.Expr:
                 _shortest(f, list(marks.values())) for f in (mixed, best.subs(mark, 1 - failed))
             )
             plain = (form for form in others if not form.has(1 - failed))
-            best = min((best, *plain), key=sp.count_ops)
+            best = min((mixed, best, *plain), key=sp.count_ops)
     return best.xreplace({mark: node for node, mark in marks.items()})
+
+
+def _with_cases_outermost(formula: sp.Expr) -> sp.Expr:
+    """If they are few. Cases under a sign must stay there, but SymPy would move them too."""
+    marks = {node: sp.Dummy() for node in formula.atoms(sp.Integral, sp.Sum, Held)}
+    marked = formula.xreplace(marks)
+    if not 0 < len(marked.atoms(sp.Rel)) <= _MOST_FOLDED_CONDITIONS:
+        return formula
+    folded = sp.piecewise_fold(marked).xreplace({mark: node for node, mark in marks.items()})
+    if not folded.is_Piecewise or any(case.expr.has(sp.Piecewise) for case in folded.args):
+        return folded
+    return sp.Piecewise(*((as_printed(value), case) for value, case in folded.args))
 
 
 def _outermost(formula: sp.Basic) -> list[sp.Expr]:
@@ -93,7 +110,7 @@ def _shortest(formula: sp.Expr, marks: list[sp.Dummy]) -> sp.Expr:
         )
     except LimitError:
         return formula
-    return min(forms, key=sp.count_ops)
+    return min(forms[-1], *forms, key=sp.count_ops)
 
 
 def _spread(formula: sp.Expr, marks: list[sp.Dummy]) -> sp.Expr:

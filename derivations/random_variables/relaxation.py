@@ -91,16 +91,16 @@ class _Relaxation:
                 allowed = Range(sp.S.Zero, previous, node not in self._positive, True)
                 self.symbols[node] = survival = self._new(allowed)
             if time != 0 and needs_integrals:
-                ends = (total + (time - before) * level for level in (survival, previous))
-                before, total = time, self._new(Range(*ends, True, True))
+                low, high = (total + (time - before) * level for level in (survival, previous))
+                before, total = time, self._new(Range(low, high, True, True))
                 self.symbols[lived.get(time, total)] = total
             stages.append(_Stage(time, survival, total))
         mean = self._new(Range(total, low_closed=True) if total != 0 else POSITIVE)
         for node in own:
             if node == lived.get(sp.oo):
                 self.symbols[node] = mean
-            elif node not in self.symbols and (allowed := self._bounds(node, named, mean, trend)):
-                self.symbols[node] = self._new(allowed)
+            elif node not in self.symbols and (bounds := self._bounds(node, named, mean, trend)):
+                self.symbols[node] = self._new(bounds)
         if trend:
             facts = self._of_monotone_hazard(named, stages, trend)
             if sp.oo in lived:  # what is left of a life that ages is less than a new one
@@ -111,7 +111,8 @@ class _Relaxation:
         self, named: NamedLaw, stages: list[_Stage], trend: int
     ) -> list[sp.Expr]:
         """Formulas that have the sign of the trend. Each compares h with its earlier values."""
-        facts, earlier = [], []
+        facts: list[sp.Expr] = []
+        earlier: list[sp.Expr] = []
         for time, survival, lived in stages:
             density = Pdf(named, time)
             if density not in self._nodes:

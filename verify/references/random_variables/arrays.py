@@ -19,6 +19,8 @@ from derivations.random_variables.nodes import OfLaw
 from verify.references.random_variables.laws import Evaluate, Values
 
 Array = NDArray[np.float64]
+Rows = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 Arrays = Mapping[sp.Symbol, Array]
 Compiled = Callable[[Arrays], Array]
 
@@ -88,13 +90,13 @@ def tabulated(f: Callable[[mp.mpf], mp.mpf]) -> Callable[[Array], Array]:
     return at
 
 
-def exceeds(a: Array, b: Array) -> NDArray[np.bool_]:
+def exceeds(a: Array, b: Array) -> Mask:
     return a - b > TIE * np.minimum(abs(a), abs(b))
 
 
 _FOLDED = {sp.Add: np.add, sp.Mul: np.multiply, sp.Min: np.minimum, sp.Max: np.maximum}
 _FOLDED |= {sp.And: np.logical_and, sp.Or: np.logical_or}
-_APPLIED: dict[type, Callable[..., Array]] = {
+_APPLIED: dict[type, Callable[..., Array | Mask]] = {
     sp.Pow: np.power,
     sp.exp: np.exp,
     sp.log: np.log,
@@ -145,7 +147,7 @@ class Compiler:
         parts = [self(arg) for arg in expr.args]
         if expr.func in _FOLDED:
             return lambda arrays: reduce(_FOLDED[expr.func], (part(arrays) for part in parts))
-        return lambda arrays: _APPLIED[expr.func](*(part(arrays) for part in parts))
+        return lambda arrays: np.asarray(_APPLIED[expr.func](*(f(arrays) for f in parts)), float)
 
     def _by_cases(self, cases: list[tuple[Compiled, Compiled]]) -> Compiled:
         def chosen(arrays: Arrays) -> Array:

@@ -41,6 +41,7 @@ class Average:
         outcome = self._outcome
         symbols, counts = list(outcome.densities), outcome.counts
         is_hard = len(symbols) > 1 or (len(counts) > 1 and not outcome.is_affine)
+        is_hard |= outcome.needs_inversion
         if symbols:
             parts = outcome.body.atoms(sp.floor, sp.ceiling, sp.Integral, sp.Sum)
             parts |= {part for part in outcome.body.atoms(OfLaw) if part.function in _SLOW}

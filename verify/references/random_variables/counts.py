@@ -8,7 +8,7 @@ import sympy as sp
 
 from derivations.errors import NotEstablishedError
 from derivations.random_variables.nodes import Count
-from verify.references.random_variables.arrays import Array, Arrays, Compiler, tabulated
+from verify.references.random_variables.arrays import Array, Arrays, Compiler, Rows, tabulated
 from verify.references.random_variables.laws import (
     Values,
     at_least_renewals,
@@ -27,6 +27,7 @@ class OverCounts:
     def __init__(self, outcome: Outcome, point: Values, compiler: Compiler) -> None:
         self._outcome, self._point, self._compiler = outcome, point, compiler
         self._body = compiler(outcome.body)
+        self.largest = 0.0  # of the values that have been averaged
         self._means = {
             n: tabulated(partial(count_mean, node.kind, life_at(node.named, point)))
             for n, node in outcome.counts.items()
@@ -37,10 +38,10 @@ class OverCounts:
         counts = self._outcome.counts
         if self._outcome.is_affine:
             means = {n: self._mean(n, arrays, size) for n in counts}
-            return np.broadcast_to(self._body({**arrays, **means}), size).astype(float)
+            return self._values({**arrays, **means}, size)
         left = [n for n in counts if n not in arrays]
         if not left:
-            return np.broadcast_to(self._body(arrays), size).astype(float)
+            return self._values(arrays, size)
         n, node = left[0], counts[left[0]]
         earlier = [m for m in counts if m in arrays and counts[m].args[:2] == node.args[:2]]
         is_poisson = node.kind != "renewals" or life_at(node.named, self._point).has_constant_hazard
@@ -58,6 +59,11 @@ class OverCounts:
         first = np.floor(np.maximum(0, mean - _DEVIATIONS * np.sqrt(mean)))
         return self._summed(n, arrays, first, lambda j, rows: _poisson(j, mean[rows]))
 
+    def _values(self, arrays: Arrays, size: int) -> Array:
+        values = np.broadcast_to(self._body(arrays), size).astype(float)
+        self.largest = max(self.largest, abs(values).max())
+        return values
+
     def _time(self, node: Count, arrays: Arrays, size: int) -> Array:
         return np.broadcast_to(self._compiler(node.time)(arrays), size)
 
@@ -67,7 +73,7 @@ class OverCounts:
     def _tabulate(self, node: Count, count: int) -> Callable[[Array], Array]:
         return tabulated(partial(at_least_renewals, life_at(node.named, self._point), count))
 
-    def _renewals(self, node: Count, arrays: Arrays, size: int, j: Array, rows: Array) -> Array:
+    def _renewals(self, node: Count, arrays: Arrays, size: int, j: Array, rows: Rows) -> Array:
         times, count = self._time(node, arrays, size)[rows], int(j[0])
         return self._at_least(node, count)(times) - self._at_least(node, count + 1)(times)
 
@@ -77,7 +83,7 @@ class OverCounts:
         """A later count adds a Poisson number to the other; an earlier one is a binomial share."""
         from scipy.special import binom
 
-        def chance(j: Array, rows: Array) -> Array:
+        def chance(j: Array, rows: Rows) -> Array:
             known, extra = other[rows], (mean - its_mean)[rows]
             share = np.minimum(1, mean / its_mean)[rows]
             earlier = binom(known, j) * share**j * (1 - share) ** np.maximum(known - j, 0)
@@ -86,7 +92,7 @@ class OverCounts:
         return self._summed(n, arrays, np.where(mean >= its_mean, other, 0), chance)
 
     def _summed(
-        self, n: sp.Symbol, arrays: Arrays, first: Array, chance: Callable[[Array, Array], Array]
+        self, n: sp.Symbol, arrays: Arrays, first: Array, chance: Callable[[Array, Rows], Array]
     ) -> Array:
         totals, masses, rows = np.zeros(len(first)), np.zeros(len(first)), np.arange(len(first))
         for step in range(_MOST_TERMS):

@@ -12,10 +12,13 @@ from derivations.random_variables.nodes import NamedLaw
 from numeric.lambdified import exact
 from verify.methods.calculus import integrate
 from verify.references.laws import Life, life_of
-from verify.references.laws.renewals import renewal_count
+from verify.references.laws.renewals import renewal_count, sum_below_by_inversion
 
 Values = Mapping[sp.Symbol, sp.Expr | mp.mpf]
 Evaluate = Callable[[sp.Basic, Values], mp.mpf]
+
+INVERSION_NOISE = 1e-16
+"""The error of an inverted chance, with the bits that a double needs."""
 
 
 def life_at(named: NamedLaw, point: Values) -> Life:
@@ -106,4 +109,8 @@ def at_least_renewals(life: Life, count: int, time: mp.mpf) -> mp.mpf:
         return mp.mpf(count * life.start <= time * (1 + 2**10 * mp.eps))
     if not life.is_continuous:
         raise NotEstablishedError("the reference knows no sums of this law")
-    return life.sum_below(count, time)
+    try:
+        return life.sum_below(count, time)
+    except NotEstablishedError:
+        chance = sum_below_by_inversion(life, count, time)
+        return chance if chance > INVERSION_NOISE else mp.mpf(0)

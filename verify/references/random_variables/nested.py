@@ -13,17 +13,14 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 from numpy.polynomial import legendre
-from numpy.typing import NDArray
 
 from derivations.algebra.nodes import Held, nodes_in_order
 from derivations.errors import NotEstablishedError
-from verify.references.random_variables.arrays import Array, Arrays, Compiler, exceeds
+from verify.references.random_variables.arrays import Array, Arrays, Compiler, Mask, Rows, exceeds
 from verify.references.random_variables.axes import Axis
 from verify.references.random_variables.counts import OverCounts
-from verify.references.random_variables.laws import Evaluate, Values, life_at
+from verify.references.random_variables.laws import INVERSION_NOISE, Evaluate, Values, life_at
 from verify.references.random_variables.outcome import Outcome
-
-Rows = NDArray[np.intp]
 
 _MOST_VALUES = 20_000_000
 _MOST_PANELS = 200_000
@@ -51,7 +48,7 @@ class _Panels(NamedTuple):
     low: Array
     high: Array
 
-    def chosen(self, mask: NDArray[np.bool_] | Rows) -> "_Panels":
+    def chosen(self, mask: Mask | Rows) -> "_Panels":
         return _Panels(self.rows[mask], self.low[mask], self.high[mask])
 
     def parted(self, left_end: Array, right_start: Array) -> "_Panels":
@@ -91,13 +88,18 @@ class _Integrator:
         self._shares, self._weights = (nodes + 1) / 2, weights / 2
         last = legendre.legvander(nodes, effort.order - 1)[:, -2:]
         self._null_rules = last * (weights * effort.order)[:, None]
-        self._largest, self._values = 0.0, 0
+        self._unseen = max(effort.tail, INVERSION_NOISE * outcome.needs_inversion)
+        self._values = 0
 
     def mean(self) -> float:
-        (value,), (size,), (doubt,) = self._level(0, {}, 1)
+        value, size, *hidden = self._level(0, {}, 1)[:, 0]
         if not np.isfinite(size):
             raise NotEstablishedError("what is averaged has no finite value in doubles")
-        doubt += self._largest * self._effort.tail + size * self._effort.tolerance / 100
+        doubt = (
+            sum(hidden)
+            + self._integrand.largest * self._unseen
+            + size * self._effort.tolerance / 100
+        )
         if not doubt < abs(value) * self._effort.tolerance:
             raise NotEstablishedError(
                 "the expectation is too small, or lies too far in a tail, for the reference"
@@ -108,7 +110,7 @@ class _Integrator:
         """For each row: the mean, that of the absolute value, and what the uncut steps may hide."""
         if depth == len(self._axes):
             values = self._integrand(outer, size)
-            self._largest, self._values = max(self._largest, abs(values).max()), self._values + size
+            self._values += size
             if self._values > _MOST_VALUES or not np.isfinite(values).all():
                 raise NotEstablishedError("the reference's nested quadrature did not converge")
             return np.array([values, abs(values)])
@@ -171,7 +173,8 @@ class _Integrator:
 
     def _cut(self, depth: int, outer: Arrays, panels: _Panels) -> tuple[_Panels, _Panels]:
         """Panels in which nothing switches, and those too unlikely to be cut at every step."""
-        smooth, uncut = [], [panels.chosen(np.zeros(len(panels.rows), dtype=bool))]
+        smooth: list[_Panels] = []
+        uncut = [panels.chosen(np.zeros(len(panels.rows), dtype=bool))]
         if not (self._pairs or self._rounded):
             return panels, uncut[0]
         each = self._effort.order * _VALUES_PER_LEVEL ** (len(self._axes) - depth - 1)
@@ -181,7 +184,7 @@ class _Integrator:
                 raise NotEstablishedError("a floor has too many steps for the reference")
             probes = panels.at(_PROBES)
             jumps = abs(np.diff(self._states(depth, outer, panels.rows, probes), axis=2))
-            changes, has_many = jumps.any(axis=0), jumps.sum(axis=2).max(axis=0) > 2
+            changes, has_many = jumps.max(axis=0) > 0, jumps.sum(axis=2).max(axis=0) > 2
             stepped = panels.chosen(has_many)
             densities = self._axes[depth].density(probes[has_many]).max(axis=1, initial=0)
             is_unlikely = densities * (stepped.high - stepped.low) < self._effort.uncut
@@ -216,7 +219,8 @@ def _rows(arrays: Arrays, rows: Rows) -> Arrays:
 
 def _switches(outcome: Outcome) -> tuple[list[tuple[sp.Expr, sp.Expr]], list[sp.Expr]]:
     """The pairs of formulas that are compared, and the formulas that are rounded."""
-    pairs, rounded = [], []
+    pairs: list[tuple[sp.Expr, sp.Expr]] = []
+    rounded = []
     formulas = (outcome.body, *(count.time for count in outcome.counts.values()))
     for node in (n for f in formulas for n in nodes_in_order(f, sp.Integral, sp.Sum, Held)):
         if not node.free_symbols & outcome.densities.keys():

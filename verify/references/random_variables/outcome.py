@@ -49,11 +49,17 @@ class Outcome:
         times = (node.time for node in self.counts.values())
         return not any(time.has(*self.counts) for time in times) and self._degree(self.body) <= 1
 
+    @cached_property
+    def needs_inversion(self) -> bool:
+        """Whether it takes the whole law of some renewals, and that may have no formula."""
+        laws = (node.named.law for node in self.counts.values() if node.kind == "renewals")
+        return not self.is_affine and not all(law.gamma_form for law in laws)
+
     def _degree(self, expr: sp.Basic) -> int:
         if expr in self.counts or not expr.has(*self.counts):
             return int(expr in self.counts)
         if expr.is_Add or expr.is_Mul:
-            return (max if expr.is_Add else sum)(map(self._degree, expr.args))  # type: ignore[operator]
+            return (max if expr.is_Add else sum)(map(self._degree, expr.args))
         if expr.is_Piecewise and not any(case.cond.has(*self.counts) for case in expr.args):
             return max(self._degree(case.expr) for case in expr.args)
         return 2

@@ -53,7 +53,8 @@ class _Run:
         self._source = np.random.default_rng(_SEED)
 
     def values(self) -> Array:
-        outcome, seeds = self._outcome, {}
+        outcome = self._outcome
+        seeds: dict[object, int] = {}
         drawn = {x: self._lives(named) for x, named in (outcome.densities | outcome.atoms).items()}
         for n, node in outcome.counts.items():
             # Counts of the same failures at different times must see the same history.
