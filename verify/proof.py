@@ -24,7 +24,7 @@ from derivations.deriver import Deriver
 from derivations.errors import InputError, LimitError, NoClosedFormError, RelisymError
 from derivations.model.family import Point
 from numeric.evaluator import Evaluator
-from verify.any_law import holds_for_any_law
+from verify.any_law import for_any_law, holds_for_any_law
 from verify.claims import Claim
 from verify.examples import needs_stand_ins
 from verify.inequalities.proving import is_proved
@@ -116,6 +116,9 @@ class Prover:
     def proves(self, fixed: Point, seconds: float = _INEQUALITY_SECONDS) -> bool:
         """`seconds` are for an inequality, and are counted once its sides have been derived."""
         self._cases, self._seconds, self._patience = 0, seconds, None
+        stronger = for_any_law(self.claim)
+        if stronger and Prover(self.deriver, stronger).proves(fixed, seconds):
+            return True
         try:
             condition = self.deriver.compact(self.claim.condition, fixed)
             # A condition that is only derived under provisos is dropped: that proves more.

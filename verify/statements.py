@@ -185,7 +185,9 @@ class Statement:
         shown = evidence(trial.point, trial.outcome)
         if look_alike(shown["left"], shown["right"]) and trial.outcome.order:
             reason += "; the difference lies beyond the digits shown"
-        return Finding(Verdict.REFUTED, reason, **shown, stand_ins=stand_ins_of(trial.evaluator))
+        return Finding(
+            Verdict.REFUTED, reason, **shown, stand_ins=stand_ins_of(trial.evaluator, *trial.sides)
+        )
 
     def _left_out(self) -> str:
         names = [

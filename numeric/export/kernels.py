@@ -10,6 +10,7 @@ from sympy.core.function import AppliedUndef
 from derivations.algebra.nodes import Binder, ResidueSum, nodes_in_order
 from derivations.algebra.staging import Staged
 from derivations.errors import NotEstablishedError
+from derivations.random_variables.nodes import AboutLaws
 from numeric.export import nodes
 
 _LONGEST_TEXT = 60
@@ -257,6 +258,8 @@ def _refuse(expr: sp.Basic) -> Code:
     subject = what.get(expr.func) or what.get(expr) or expr.func.__name__
     if isinstance(expr, ResidueSum):
         subject = "a sum over the roots of a polynomial"
+    if isinstance(expr, AboutLaws):
+        subject = "renewals of a law whose sums have no closed form"
     raise NotEstablishedError(f"the formula holds {subject}, which cannot be exported")
 
 

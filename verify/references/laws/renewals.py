@@ -123,6 +123,13 @@ def _rule(steps: int, damping: mp.mpf, bits: int) -> list[tuple[mp.mpf, mp.mpf, 
     return rule
 
 
+def sum_below_by_inversion(life: Life, copies: int, x: mp.mpf) -> mp.mpf:
+    """The chance that so many copies of a life with a density add up to less than x."""
+    if isinstance(life, ShiftedLife):
+        life, x = life.life, x - copies * life.location
+    return _inverted(life, x, mp.mpf(0), mp.mp.prec, copies)[0] if x > 0 else mp.mpf(0)
+
+
 def _by_inversion(life: Life, x: mp.mpf, discount: mp.mpf) -> tuple[mp.mpf, mp.mpf]:
     """The count and its slope. After a failure-free period, each failure is taken by itself."""
     if not isinstance(life, ShiftedLife):
