@@ -8,7 +8,7 @@ from contextvars import ContextVar
 from typing import TypeVar
 
 from derivations.errors import InputError, LimitError
-from derivations.watcher import WATCHER, deadline_after
+from derivations.watcher import WATCHER, Interruption, deadline_after
 
 T = TypeVar("T")
 
@@ -63,8 +63,8 @@ def time_limit(seconds: float, work: str) -> Iterator[None]:
     be interrupted; that takes a `backstop`, which the command line provides.
     """
 
-    # One class for each limit lets limits nest; BaseException gets past SymPy's handlers.
-    class Expired(BaseException):
+    # One class for each limit lets limits nest.
+    class Expired(Interruption):
         pass
 
     seconds = scaled(seconds)

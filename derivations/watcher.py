@@ -5,6 +5,7 @@ A thread is used because signals work only in the main thread, and not on Window
 
 import ctypes
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -16,18 +17,23 @@ _POLL_SECONDS = 0.05
 _REPEAT_SECONDS = 0.2
 
 
+class Interruption(BaseException):
+    """Not an Exception, so that it gets past SymPy's handlers."""
+
+
 @dataclass(eq=False)
 class Deadline:
     thread: int
     clock: Callable[[], float]
     due: float
-    signal: type[BaseException]
+    signal: type[Interruption]
     has_passed: bool = False
 
 
 class Watcher:
     def __init__(self) -> None:
         self._reset()
+        self._users_hook = sys.unraisablehook
         if hasattr(os, "register_at_fork"):
             os.register_at_fork(after_in_child=self._reset)
 
@@ -54,6 +60,9 @@ class Watcher:
                 self._deadlines[start:] = [d for d in later if d.thread != deadline.thread]
             if deadline.has_passed:
                 _raise_in(deadline.thread, None)
+                is_last = not any(other.has_passed for other in self._deadlines)
+                if is_last and sys.unraisablehook == self._pass_over_interruptions:
+                    sys.unraisablehook = self._users_hook
 
     def _watch(self) -> None:
         while self._wanted.wait():
@@ -64,7 +73,17 @@ class Watcher:
                 for deadline in reversed(self._deadlines):  # the outermost has the last word
                     if (now := deadline.clock()) >= deadline.due:
                         deadline.due, deadline.has_passed = now + _REPEAT_SECONDS, True
-                        _raise_in(deadline.thread, deadline.signal)
+                        self._interrupt(deadline)
+
+    def _interrupt(self, deadline: Deadline) -> None:
+        if (hook := sys.unraisablehook) != self._pass_over_interruptions:
+            self._users_hook, sys.unraisablehook = hook, self._pass_over_interruptions
+        _raise_in(deadline.thread, deadline.signal)
+
+    def _pass_over_interruptions(self, lost: "sys.UnraisableHookArgs") -> None:
+        """Python would print a traceback for one that lands in a destructor."""
+        if not issubclass(lost.exc_type, Interruption):
+            self._users_hook(lost)
 
 
 def _raise_in(thread: int, signal: type[BaseException] | None) -> None:
@@ -73,7 +92,7 @@ def _raise_in(thread: int, signal: type[BaseException] | None) -> None:
     ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), exception)
 
 
-def deadline_after(seconds: float, signal: type[BaseException]) -> Deadline:
+def deadline_after(seconds: float, signal: type[Interruption]) -> Deadline:
     """In this thread's processor time; on macOS and Windows, in that of the whole process."""
     thread = threading.get_ident()
     clock: Callable[[], float] = time.process_time

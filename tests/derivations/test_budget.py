@@ -1,6 +1,7 @@
 """Time limits fire, nest, and count only their own thread."""
 
 import hashlib
+import sys
 import threading
 import time
 
@@ -45,3 +46,15 @@ def test_another_thread_does_not_use_up_a_limit():
         other.start()
         other.join()
     assert not patience.is_over()
+
+
+def test_an_interruption_in_a_destructor_is_repeated_and_not_printed():
+    class Slow:
+        def __del__(self):
+            spin()
+
+    hook = sys.unraisablehook
+    with pytest.raises(LimitError), time_limit(0.01, "the loop"):
+        Slow()
+        spin()
+    assert sys.unraisablehook is hook
