@@ -17,6 +17,7 @@ _MODULES = (
     "driver",
     "markov",
     "quadrature",
+    "sums",
     "scanning",
     "optima",
 )

@@ -9,9 +9,9 @@ import mpmath
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from derivations.algebra.nodes import Held
 from derivations.errors import NotEstablishedError
 from numeric.export import nodes
+from numeric.export.forms import Picked, with_growths
 from numeric.export.kernels import (
     ATOM,
     PRODUCT,
@@ -23,6 +23,7 @@ from numeric.export.kernels import (
     one_limit,
     whole_steps,
 )
+from numeric.export.landmarks import guides
 from numeric.export.routine import distinct_names
 
 _LIBRARY = {name: f"{name}l" for name in ("sqrt", "exp", "expm1", "log", "log1p", "erf", "erfc")}
@@ -47,10 +48,6 @@ _RESERVED = {*_KEYWORDS.split(), *_LIBRARY.values()}
 _MACROS = r"(rs_|M_|FP_|FLT_|DBL_|LDBL_|HUGE_|MATH_|EXIT_|RAND_|DECIMAL_|[^A-Za-z]).*"
 
 
-class _Picked(Held):
-    """`(x, growth, y, growth)`: two forms, each with how much it magnifies rounding errors."""
-
-
 def c_identifier(name: str) -> str:
     """A C name for one of the user's: Greek letters are spelled out, and `int` becomes `int_`."""
 
@@ -73,45 +70,12 @@ def statement(text: str, margin: str = "    ") -> str:
 
 def function_text(module: Module, name: str, names: Mapping[sp.Symbol, str], expr: sp.Expr) -> str:
     kernel = _C(module, names)
-    (result,) = kernel.results(expr.replace(nodes.Best, _picked))
+    (result,) = kernel.results(with_growths(expr))
     words = set(re.findall(r"\w+", " ".join([*kernel.lines, result])))
     taken = [f"{n} = rs_v[{k}]" for k, n in enumerate(names.values()) if n in words]
     opening = statement(f"const real {', '.join(taken)};" if taken else "(void)rs_v;")
     body = "\n".join([opening, *kernel.lines, statement(f"return {result};")])
     return f"static real {name}(const real *rs_v)\n{{\n{body}\n}}"
-
-
-def _size(expr: sp.Expr) -> sp.Expr:
-    return abs(expr) if expr.is_Number else sp.Abs(expr, evaluate=False)
-
-
-def _growth(expr: sp.Expr) -> sp.Expr:
-    """Roughly the relative error of a formula, in units of one rounding."""
-    if expr.is_Atom:
-        return sp.S.Zero
-    if isinstance(expr, _Picked):
-        return sp.Min(expr.args[1], expr.args[3], evaluate=False)
-    x = expr.args[-1]
-    if expr.is_Add:
-        inexact = ((term, _growth(term)) for term in expr.args)
-        return 1 + sp.Add(*(_size(term) * g for term, g in inexact if g != 0)) / _size(expr)
-    if expr.is_Mul:
-        return int(len(expr.args) > 2 or expr.args[0] != -1) + sp.Add(*map(_growth, expr.args))
-    if expr.is_Pow:
-        return 1 + _size(x) * _growth(expr.base)
-    if isinstance(expr, sp.log):
-        return 1 + _growth(x) / _size(expr)
-    if isinstance(expr, sp.exp | nodes.Expm1 | sp.erfc):
-        return 1 + (1 + _size(x)) * _growth(x)
-    if isinstance(expr, nodes.UpperGamma | nodes.UpperShare):
-        return (1 + _size(x)) * (1 + _growth(x))
-    if isinstance(expr, nodes.Log1p):
-        return 1 + _growth(x) * (1 + 1 / _size(1 + x))
-    return 1 + _growth(x) if isinstance(x, sp.Expr) else sp.S.One
-
-
-def _picked(x: sp.Expr, y: sp.Expr) -> sp.Expr:
-    return _Picked(x, _growth(x), y, _growth(y))
 
 
 def _missing(name: str) -> NotEstablishedError:
@@ -161,7 +125,7 @@ class _C(Kernel):
             raise _missing(f"{expr.args[0].name}'s derivative in its shape")
         if isinstance(expr, nodes.LastQuotient):
             return " / ".join(self.text(part, ATOM) for part in expr.args), PRODUCT
-        if isinstance(expr, _Picked):
+        if isinstance(expr, Picked):
             return f"rs_best({self.listed(expr.args)})", ATOM
         if isinstance(expr, nodes.Tail):
             name, first, x = expr.args
@@ -225,6 +189,9 @@ class _C(Kernel):
         body, given, symbols = self.inner(*(whole_steps(body, x) if is_whole else (body, x)))
         parts = body[:2] if isinstance(body, sp.Tuple) else [body]
         functions = ", ".join(self._helper(symbols, part) for part in parts)
+        if isinstance(expr, sp.Integral | sp.Sum):
+            listed = [*(self._helper(symbols, guide) for guide in guides(body, x)), "NULL"]
+            functions += f", (rs_formula *[]){{{', '.join(listed)}}}"
         arguments = ", ".join(["0", *map(self.text, given)])
         inputs = [
             f"(real[]){{{self.listed([*end, sp.nan])}}}"

@@ -216,10 +216,14 @@ def _by_logarithms(product: sp.Expr, region: Region) -> Iterator[sp.Expr]:
     logarithms = {}
     for factor in sp.Mul.make_args(product):
         base, power = factor.as_base_exp()
-        if isinstance(base, sp.gamma) and region.sign(base.args[0]) == 1:
+        # At a whole number, a gamma function is positive or has a pole, as its logarithm has.
+        if isinstance(base, sp.gamma) and (base.args[0].is_integer or region.sign(*base.args) == 1):
             logarithms[factor] = power * LogGamma(base.args[0])
-        elif not power.is_Number and (base == sp.E or region.sign(base) == 1):
+        elif not power.is_Number and (base == sp.E or -1 not in region.signs(base)):
             logarithms[factor] = power * sp.log(base)
+            if base != sp.E and region.sign(base) != 1:  # 0^0 is 1
+                both_zero = sp.Eq(base, 0) & sp.Eq(power, 0)
+                logarithms[factor] = sp.Piecewise((0, both_zero), (logarithms[factor], True))
     if len(logarithms) > 1:
         rest = sp.Mul(*(factor for factor in sp.Mul.make_args(product) if factor not in logarithms))
         yield rest * sp.exp(sp.Add(*logarithms.values()), evaluate=False)

@@ -61,10 +61,24 @@ def _repeats_a_base(node: sp.Basic) -> bool:
     return len(set(bases)) < len(bases)
 
 
+def _has_a_count(node: sp.Basic) -> bool:
+    return bool(node.is_Mul) and any(isinstance(factor, sp.binomial) for factor in node.args)
+
+
+def _as_one_product(product: sp.Expr) -> sp.Expr:
+    """The other factors go inside a binomial's cases, so that all can be taken as logarithms."""
+    count = next(factor for factor in product.args if isinstance(factor, sp.binomial))
+    rest, written = product / count, _binomial(*count.args)
+    if not isinstance(written, sp.Piecewise):
+        return rest * written
+    return sp.Piecewise(*((value * rest, case) for value, case in written.args))
+
+
 def primitive(expr: sp.Expr, region: Region) -> sp.Expr:
     expr = expand_residue_sums(expr, region)
     expr = expr.replace(_repeats_a_base, lambda n: sp.powsimp(n, combine="exp"))
     expr = expr.replace(lambda node: isinstance(node, Extremum), lambda n: as_equation(n, region))
+    expr = expr.replace(_has_a_count, _as_one_product)
     return expr.replace(lambda node: node.func in _REWRITES, lambda n: _REWRITES[n.func](*n.args))
 
 

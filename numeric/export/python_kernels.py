@@ -21,6 +21,7 @@ from numeric.export.kernels import (
     one_limit,
     whole_steps,
 )
+from numeric.export.landmarks import guides
 from numeric.export.routine import distinct_names, identifier
 from numeric.methods.residues import coefficients
 
@@ -150,6 +151,8 @@ class _Python(Kernel):
             )
             function = self._helper(stem, symbols, body)
             inputs = self.listed([*ends, *given]) + ", jumps=True" * jumps(expr)
+            if found := [self._helper("_guide", symbols, guide) for guide in guides(body, x)]:
+                inputs += f", guides=[{', '.join(found)}]"
             return f"{routine}({self.m}, {function}, {inputs})"
         if isinstance(expr, nodes.Along):
             body, given, symbols = self.inner(expr.body, expr.variable)

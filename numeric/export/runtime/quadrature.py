@@ -1,7 +1,13 @@
-"""Integrals and long sums, at whatever scale their terms live."""
+"""Integrals, at whatever scale the integrand lives.
+
+The range is split at the integrand's landmarks, so that each peak or step lies at the end of a
+piece. A piece is mapped onto the logarithm of the distance from its ends, where a feature of any
+width is about one unit wide. A survey at unit steps finds what matters, and the Clenshaw-Curtis rule
+on 33 points integrates that, halving panels. Its 17-point rule uses the same values, and their
+difference is the estimate of the error. The survey ends at e^680, just inside the range of doubles.
+"""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +20,9 @@ from numeric.export.runtime.functions import Balls
 MOST_PANELS = 2_000
 MOST_DECIMALS = 20
 ROWS_AT_ONCE = 64
-DIRECT_TERMS = 1_024
-MOST_DECIMAL_TERMS = 20_000  # at 40 digits; a term's cost grows as the square of the digits
-GREGORY = (1 / 2, -1 / 12, 1 / 24, -19 / 720, 3 / 160, -863 / 60480, 275 / 24192)
+SECTIONS = 32  # each round narrows the bracket of a landmark by 5 bits
+MOST_ROUNDS = 24  # enough for a step of e^40, and then for the 53 bits of a double
+GUIDE_STEPS = np.r_[-680:-40:40, -40:40, 40:681:40].astype(float)
 
 
 def placed(y: Array, low: Array, high: Array) -> tuple[Array, Array]:
@@ -95,10 +101,10 @@ def integrated(
     while rows.size:
         y = np.exp(left)[:, None] * np.exp(width * nodes)
         x, slope = placed(y, low[rows, None], high[rows, None])
-        value, noise = (
-            f * slope * width for f in sampled(formula, x, [a[rows] for a in arguments])
-        )
-        area, noise = value @ fine, noise @ fine
+        height, noise = sampled(formula, x, [a[rows] for a in arguments])
+        jitter = 2.0**-53 * abs(np.diff(height) * x[:, 1:]).sum(1)  # the nodes are rounded too
+        value = height * slope * width
+        area, noise = value @ fine, (noise * slope * width) @ fine + jitter
         gap = abs(area - value[:, ::2] @ coarse)
         crowded = np.bincount(rows)[rows] > MOST_PANELS
         done = ~(gap > 1e-15 * scale[rows] + 4 * noise) | crowded | (width < 1e-15)
@@ -110,6 +116,70 @@ def integrated(
     return np.array([total, error + 1e-15 * scale])
 
 
+def sign_changes(
+    guide: Formula, low: Array, high: Array, arguments: list[Array]
+) -> tuple[Array, Array]:
+    """Each place inside a range where the guide changes sign, and the row of that range."""
+    x = placed(np.exp(GUIDE_STEPS), low[:, None], high[:, None])[0]
+    ball = bounded(guide, [x, *(a[:, None] for a in arguments)])
+    is_sure = (abs(ball.value) > ball.error) | np.isinf(ball.value)
+    sign = np.where(is_sure, np.sign(ball.value), 0)
+    latest = np.maximum.accumulate(np.where(sign != 0, np.arange(x.shape[1]), 0), axis=1)[:, :-1]
+    rows, step = np.nonzero(np.take_along_axis(sign, latest, 1) * sign[:, 1:] < 0)
+    left, right, ending = x[rows, latest[rows, step]], x[rows, step + 1], sign[rows, step + 1]
+    each = np.arange(rows.size)
+    for _ in range(MOST_ROUNDS):
+        if np.all(np.nextafter(left, right) == right):
+            break
+        x = np.linspace(left, right, SECTIONS + 1, axis=1)
+        value = bounded(guide, [x, *(a[rows, None] for a in arguments)]).value
+        passed = (value * ending[:, None] >= 0)[:, 1:].argmax(1)
+        left, right = x[each, passed], x[each, passed + 1]
+    inside = np.minimum(right - low[rows], high[rows] - right) > 2.0**-50 * abs(right)
+    return rows[inside], right[inside]
+
+
+def pieces(low: Array, high: Array, owners: Array, marks: Array) -> tuple[Array, Array, Array]:
+    """The rows and ends of the ranges between the marks, which are themselves left out."""
+    rows, gap = np.r_[np.arange(low.size), owners], 2.0**-52 * abs(marks)
+    starts, ends = np.r_[low, marks + gap], np.r_[high, marks - gap]
+    by_start, by_end = np.lexsort((starts, rows)), np.lexsort((ends, rows))
+    return rows[by_start], starts[by_start], ends[by_end]
+
+
+def landmarks(
+    guides: Sequence[Formula], low: Array, high: Array, arguments: list[Array]
+) -> tuple[Array, Array]:
+    """The zeros of all guides, and their rows. Each guide is searched between the earlier zeros."""
+    owners, marks = np.zeros(0, dtype=int), np.zeros(0)
+    for guide in guides:
+        rows, starts, ends = pieces(low, high, owners, marks)
+        found, places = sign_changes(guide, starts, ends, [a[rows] for a in arguments])
+        owners, marks = np.r_[owners, rows[found]], np.r_[marks, places]
+    return owners, marks
+
+
+def in_pieces(
+    formula: Formula,
+    low: Array,
+    high: Array,
+    arguments: list[Array],
+    owners: Array,
+    marks: Array,
+    finest: float = 0,
+) -> Array:
+    """The integral, split at the marks. The slivers left out there count as error."""
+    rows, starts, ends = pieces(low, high, owners, marks)
+    parts = integrated(formula, starts, ends, [a[rows] for a in arguments], finest)
+    total, error = (np.bincount(rows, part, low.size) for part in parts)
+    if marks.size:
+        x = marks[:, None] * (1 + 2.0**-52 * np.arange(-1, 2))
+        ball = bounded(formula, [x, *(a[owners, None] for a in arguments)])
+        height = np.fmax.reduce(np.where(ball.error < np.inf, abs(ball.value), np.nan), axis=1)
+        error += np.bincount(owners, np.where(marks == 0, 0, height * np.ptp(x, axis=1)), low.size)
+    return np.array([total, error])
+
+
 def in_rows(method: Any, formula: Formula, m: Balls, inputs: Sequence[Any]) -> Ball:
     columns = np.array(as_doubles(m, *inputs))
     batches = np.split(columns, range(ROWS_AT_ONCE, columns.shape[1], ROWS_AT_ONCE), axis=1)
@@ -118,75 +188,16 @@ def in_rows(method: Any, formula: Formula, m: Balls, inputs: Sequence[Any]) -> B
     return from_doubles(m, value, error, *inputs)
 
 
-def integral(m: Balls, formula: Formula, low: Any, high: Any, *arguments: Any) -> Ball:
+def integral(
+    m: Balls, formula: Formula, low: Any, high: Any, *arguments: Any, guides: Sequence[Formula] = ()
+) -> Ball:
     """The integral of formula(m, x, *arguments) over x."""
+
+    def guided(formula: Formula, low: Array, high: Array, others: list[Array]) -> Array:
+        return in_pieces(formula, low, high, others, *landmarks(guides, low, high, others))
+
     low, high = m.lift(low), m.lift(high)
     upward = low.value <= high.value
     ends = m.where(upward, low, high), m.where(upward, high, low)
-    ball = in_rows(integrated, formula, m, (*ends, *arguments))
+    ball = in_rows(guided, formula, m, (*ends, *arguments))
     return m.where(upward, ball, -ball)
-
-
-def added(
-    formula: Formula, low: Array, high: Array, arguments: list[Array], jumps: bool = False
-) -> Array:
-    """Add terms until they stop counting. Past a thousand, Gregory's rule gives the rest.
-
-    That rule needs smooth terms, so many more are added if they have `jumps`.
-    """
-    total, error = np.zeros((2, low.size))
-    error[~np.isfinite(low)] = np.inf
-    rows, start, count = np.flatnonzero(np.isfinite(low) & (low <= high)), 0, 32
-    while rows.size and start < DIRECT_TERMS * (64 if jumps else 1):
-        k = low[rows, None] + np.arange(start, start + count)
-        inside, ends = k <= high[rows, None], np.minimum(k, high[rows, None])
-        some = [a[rows] for a in arguments]
-        value, noise = (f * inside for f in sampled(formula, ends, some, ties=jumps))
-        total[rows] += value.sum(1)
-        error[rows] += noise.sum(1) + 4e-16 * abs(value).sum(1)
-        start = count = start + count
-        spent = abs(value[:, -8:]).max(1) * start < 1e-17 * abs(total[rows])
-        rows = rows[~spent & (k[:, -1] < high[rows]) & np.isfinite(error[rows])]
-    if rows.size:
-        low, high, others = low[rows] + start, high[rows], [a[rows] for a in arguments]
-        rest, slack = integrated(formula, low, high, others, finest=4)
-        last: Array = np.where(high < np.inf, high, low)
-        for end, side in ((low, 1), (last, -1)):
-            value = sampled(formula, end[:, None] + side * np.arange(len(GREGORY)), others)[0]
-            value *= ((side > 0) | (high < np.inf))[:, None]
-            terms = [weight * np.diff(value, n)[:, 0] for n, weight in enumerate(GREGORY)]
-            rest, slack = rest + sum(terms), slack + abs(terms[-1])
-        total[rows] += rest
-        error[rows] += slack
-    return np.array([total, error])
-
-
-def term_by_term(m: Balls, formula: Formula, low: Ball, high: Ball, *arguments: Ball) -> Ball:
-    """One sum in decimals, unless it is too long for that."""
-    first, last = float(low.value[0]), float(high.value[0])
-    most = MOST_DECIMAL_TERMS * (40 / m.raw.digits) ** 2
-    if not 0 <= last - first < most or not low.error[0] + high.error[0] < 0.1:
-        return in_rows(added, formula, m, (low, high, *arguments))
-    k = m.lift(np.arange(np.rint(first), last + 0.5))
-    terms = m.lift(formula(m, k, *arguments)) + k * 0
-    error = terms.error + abs(terms.value) * m.raw.eps * k.value.size
-    return Ball(m.raw, terms.value.sum(keepdims=True), error.sum(keepdims=True))
-
-
-def series(
-    m: Balls, formula: Formula, low: Any, high: Any, *arguments: Any, jumps: bool = False
-) -> Ball:
-    """The sum of formula(m, k, *arguments) over the whole numbers k from low to high."""
-    if m.raw.digits == 16 or np.all(m.lift(high).value == np.inf):
-        return in_rows(partial(added, jumps=jumps), formula, m, (low, high, *arguments))
-    balls = [m.lift(x) for x in (low, high, *arguments)]
-    columns = np.broadcast_arrays(
-        *(np.atleast_1d(part) for x in balls for part in (x.value, x.error))
-    )
-    value, error = np.empty((2, *columns[0].shape), dtype=object)
-    for row in np.ndindex(value.shape):
-        parts = [np.array([column[row]]) for column in columns]
-        inputs = [Ball(m.raw, *pair) for pair in zip(parts[::2], parts[1::2], strict=True)]
-        ball = term_by_term(m, formula, *inputs)
-        value[row], error[row] = ball.value[0], ball.error[0]
-    return Ball(m.raw, value, error)

@@ -345,12 +345,14 @@ static real rs_placed(real y, real low, real high, real *slope)
 /// rs_panel
 /* Romberg's rule on 33 points of a logarithmic scale, halving the panel until it settles. */
 static real rs_panel(rs_formula *f, real *v, const real *ends, real u, real width, real slack,
-                     int *budget)
+                     int *budget, real *error)
 {
-    real values[33], rules[6], before = 0, slope;
+    real values[33], rules[6], before = 0, slope, last = 0, jitter = 0;
     for (int k = 0; k <= 32; k++) {
-        values[k] = rs_at(f, v, rs_placed(expl(u + width * k / 32), ends[0], ends[1], &slope));
-        values[k] *= slope;
+        real x = rs_placed(expl(u + width * k / 32), ends[0], ends[1], &slope);
+        real height = rs_at(f, v, x);
+        jitter += k ? fabsl((height - last) * x) * LDBL_EPSILON : 0; /* the nodes are rounded */
+        values[k] = (last = height) * slope;
     }
     for (int level = 0; level < 6; level++) {
         rules[level] = (values[0] + values[32]) / 2;
@@ -361,24 +363,29 @@ static real rs_panel(rs_formula *f, real *v, const real *ends, real u, real widt
         for (int k = level; k > 0; k--)
             rules[k - 1] = rules[k] + (rules[k] - rules[k - 1]) / ((4 << 2 * (level - k)) - 1);
     }
-    if (!(fabsl(rules[0] - before) > slack) || width < 1e-17L)
+    real gap = fabsl(rules[0] - before);
+    if (!(gap > slack + 1e-16L * fabsl(rules[0]) + 4 * jitter) || width < 1e-17L) {
+        *error += gap + jitter;
         return rules[0];
+    }
     if (--*budget < 0)
         return NAN;
-    return rs_panel(f, v, ends, u, width / 2, slack, budget)
-         + rs_panel(f, v, ends, u + width / 2, width / 2, slack, budget);
+    return rs_panel(f, v, ends, u, width / 2, slack, budget, error)
+         + rs_panel(f, v, ends, u + width / 2, width / 2, slack, budget, error);
 }
 
 /// rs_area
 /* Finds where between exp(from) and exp(to) the integral comes from, and integrates there. */
-static real rs_area(rs_formula *f, real low, real high, real *v, int from, int to)
+static real rs_area(rs_formula *f, real low, real high, real *v, int from, int to, real *error,
+                    real *size)
 {
     real sizes[to - from + 1], scale = 0, total = 0, ends[] = {low, high}, slope;
     int first = from, last = to, budget = 20000;
     for (int k = from; k <= to; k++) {
-        real size = fabsl(rs_at(f, v, rs_placed(expl(k), low, high, &slope)));
-        scale += sizes[k - from] = isfinite(size) ? size * slope : 0;
+        real height = fabsl(rs_at(f, v, rs_placed(expl(k), low, high, &slope)));
+        scale += sizes[k - from] = isfinite(height) ? height * slope : 0;
     }
+    *size += scale;
     while (first < last && sizes[first - from] <= 1e-18L * scale)
         first++;
     while (first < last && sizes[last - from] <= 1e-18L * scale)
@@ -386,36 +393,93 @@ static real rs_area(rs_formula *f, real low, real high, real *v, int from, int t
     if (scale > 0 && (first == from || last == to))
         return NAN;
     for (int k = first - 2; scale > 0 && k < last + 2; k++)
-        total += rs_panel(f, v, ends, k, 1, 1e-16L * scale, &budget);
+        total += rs_panel(f, v, ends, k, 1, 1e-16L * scale, &budget, error);
     return total;
 }
 
+/// rs_landmarks
+/* Fills `marks` with low, the zeros of the guides in order, and high. Gives their number, or 0 if
+   there are over 256. Each guide is searched between the zeros of those before it. */
+static int rs_landmarks(rs_formula **guides, real low, real high, real *v, real *marks)
+{
+    int count = 2;
+    for (marks[0] = low, marks[1] = high; *guides; guides++)
+        for (int i = 1; i < count; i++) {
+            real from = marks[i - 1], to = marks[i], left = from, sign = 0, unused;
+            for (int u = -680; u <= 680; u += u < -40 || u >= 40 ? 40 : 1) {
+                real x = rs_placed(expl(u), from, to, &unused), right = x;
+                real value = rs_at(*guides, v, x);
+                for (int k = 0; value * sign < 0 && k < 130; k++) {
+                    real middle = (left + right) / 2;
+                    *(rs_at(*guides, v, middle) * sign > 0 ? &left : &right) = middle;
+                }
+                real room = fminl(right - marks[i - 1], to - right);
+                if (value * sign < 0 && room > 4 * LDBL_EPSILON * fabsl(right)) {
+                    if (count == 256)
+                        return 0;
+                    for (int k = count++; k > i; k--)
+                        marks[k] = marks[k - 1];
+                    marks[i++] = right;
+                }
+                if (value > 0 || value < 0)
+                    left = x, sign = value > 0 ? 1 : -1;
+            }
+        }
+    return count;
+}
+
 /// rs_integral
-static real rs_integral(rs_formula *f, real low, real high, real *v)
+/* Splits the range at the zeros of the guides, so that each peak or step ends a piece. The slivers
+   left out there count as error, and the result is NaN if the error passes 1e-11 of the size. */
+static real rs_integral(rs_formula *f, rs_formula **guides, real low, real high, real *v)
 {
     if (!(low < high))
-        return low == high ? 0 : low > high ? -rs_integral(f, high, low, v) : NAN;
-    return rs_area(f, low, high, v, -700, 700);
+        return low == high ? 0 : low > high ? -rs_integral(f, guides, high, low, v) : NAN;
+    real marks[256], total = 0, error = 0, size = 0;
+    int count = rs_landmarks(guides, low, high, v, marks);
+    for (int i = 1; i < count; i++) {
+        real x = marks[i], gap = i < count - 1 ? LDBL_EPSILON * fabsl(x) : 0;
+        real area = rs_area(f, low, x - gap, v, -700, 700, &error, &size);
+        total += area, size += fabsl(area), low = x + gap;
+        if (gap > 0)
+            error += 2 * gap * fmaxl(fabsl(rs_at(f, v, x)), fabsl(rs_at(f, v, low)));
+    }
+    return count && error <= 1e-11L * size + 1e-330L ? total : NAN;
 }
 
 /// rs_series
-/* Adds terms until they stop counting. Past `direct` of them, Gregory's rule gives the rest. */
-static real rs_series(rs_formula *f, real low, real high, real direct, real *v)
+/* Adds terms until they stop counting, but not before the last zero of a guide. Past `direct` of
+   them, Gregory's rule gives the rest, if the terms are smooth at its ends and at those zeros. */
+static real rs_series(rs_formula *f, rs_formula **guides, real low, real high, real direct, real *v)
 {
     const real gregory[] = {1.0L / 2, -1.0L / 12, 1.0L / 24, -19.0L / 720, 3.0L / 160};
-    real total = 0, k = low, terms[5];
+    real total = 0, k = low, terms[5], marks[256], unused = 0;
+    int count = rs_landmarks(guides, low, fmaxl(low, high), v, marks);
+    if (!count || isnan(low + high))
+        return NAN;
+    real furthest = marks[count - 2];
+    if (*guides)
+        direct = high - low < 65536 ? 65536 : fminl(fmaxl(direct, 2 * (furthest - low)), 65536);
     for (int spent = 0; k <= high && k < low + direct; k++) {
         real term = rs_at(f, v, k);
         total += term;
         spent = fabsl(term) * (k - low + 1) < 1e-18L * fabsl(total) ? spent + 1 : 0;
-        if (spent == 8)
+        if (spent >= 8 && k > furthest)
             return total;
     }
     if (k > high)
         return total;
     /* Most series have died out by exp(30), and looking further is slow if they are nested. */
-    real rest = isinf(high) ? rs_area(f, k, high, v, -50, 30) : NAN;
-    total += rest > 0 || rest < 0 ? rest : rs_integral(f, k, high, v);
+    real rest = isinf(high) && furthest < k ? rs_area(f, k, high, v, -50, 30, &unused, &unused)
+                                            : NAN;
+    total += rest > 0 || rest < 0 ? rest : rs_integral(f, guides, k, high, v);
+    for (int i = 1; i < count - 1; i++) {
+        real sixth = 0, weight = 1;
+        for (int j = 0; j <= 6 && marks[i] > k; weight *= (j - 6.0L) / (j + 1), j++)
+            sixth += weight * rs_at(f, v, fminl(marks[i] + j - 3, high));
+        if (fabsl(sixth) > 1e-12L * fabsl(total))
+            return NAN;
+    }
     for (int side = 1; side >= (isfinite(high) ? -1 : 1); side -= 2) {
         for (int j = 0; j < 5; j++)
             terms[j] = rs_at(f, v, (side > 0 ? k : high) + side * j);

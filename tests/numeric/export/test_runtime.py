@@ -37,4 +37,6 @@ def test_the_true_value_lies_within_the_bound(name, digits):
     with mp.workdps(80):
         for point, value, error in zip(columns.T, ball.value, ball.error, strict=True):
             truth = FUNCTIONS[name](*(mp.mpf(x) / 3 for x in point))
-            assert not abs(mp.mpf(str(Decimal(value))) - truth) > mp.mpf(str(Decimal(error)))
+            if Decimal(error).is_finite():  # otherwise nothing is claimed, and the share is tested
+                assert Decimal(value).is_finite()
+                assert abs(mp.mpf(str(Decimal(value))) - truth) <= mp.mpf(str(Decimal(error)))

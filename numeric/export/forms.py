@@ -1,0 +1,57 @@
+"""Choosing between two forms of a formula in code that carries no error bounds.
+
+Each form comes with a formula for its growth of rounding errors, to first order: the relative
+errors of a product add up, those of a sum are weighted by each term's share of it, and a function
+multiplies its argument's by its condition number.
+"""
+
+import sympy as sp
+
+from derivations.algebra.nodes import Held
+from numeric.export import nodes
+
+
+class Picked(Held):
+    """`(x, growth, y, growth)`: two forms, each with how much it magnifies rounding errors."""
+
+
+def with_growths(expr: sp.Expr) -> sp.Expr:
+    return expr.replace(nodes.Best, lambda x, y: Picked(x, _growth(x), y, _growth(y)))
+
+
+def whole_form(expr: sp.Expr) -> sp.Expr:
+    """The formula with one form of each part, and if possible none that is only a series."""
+
+    def first(*forms: sp.Expr) -> sp.Expr:
+        return min(forms, key=lambda form: form.has(nodes.Tail, nodes.Asymptotic))
+
+    return expr.replace(Picked, lambda *parts: first(*parts[::2])).replace(nodes.Best, first)
+
+
+def _size(expr: sp.Expr) -> sp.Expr:
+    return abs(expr) if expr.is_Number else sp.Abs(expr, evaluate=False)
+
+
+def _growth(expr: sp.Expr) -> sp.Expr:
+    """Roughly the relative error of a formula, in units of one rounding."""
+    if expr.is_Atom:
+        return sp.S.Zero
+    if isinstance(expr, Picked):
+        return sp.Min(expr.args[1], expr.args[3], evaluate=False)
+    x = expr.args[-1]
+    if expr.is_Add:
+        inexact = ((term, _growth(term)) for term in expr.args)
+        return 1 + sp.Add(*(_size(term) * g for term, g in inexact if g != 0)) / _size(expr)
+    if expr.is_Mul:
+        return int(len(expr.args) > 2 or expr.args[0] != -1) + sp.Add(*map(_growth, expr.args))
+    if expr.is_Pow:
+        return 1 + _size(x) * _growth(expr.base)
+    if isinstance(expr, sp.log):
+        return 1 + _growth(x) / _size(expr)
+    if isinstance(expr, sp.exp | nodes.Expm1 | sp.erfc):
+        return 1 + (1 + _size(x)) * _growth(x)
+    if isinstance(expr, nodes.UpperGamma | nodes.UpperShare):
+        return (1 + _size(x)) * (1 + _growth(x))
+    if isinstance(expr, nodes.Log1p):
+        return 1 + _growth(x) * (1 + 1 / _size(1 + x))
+    return 1 + _growth(x) if isinstance(x, sp.Expr) else sp.S.One
