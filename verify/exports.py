@@ -26,14 +26,13 @@ from numeric.evaluator import Evaluator, rising_precisions
 from numeric.export.languages import Caller
 from numeric.export.nodes import Run
 from numeric.export.resolver import chain_question
-from numeric.export.routine import Routine
+from numeric.export.routine import TARGET, Routine
 from numeric.families.chains import answer
 from numeric.formula import Values, exact_values, value_of
 from numeric.lambdified import mpmath_value
 from verify.confirmation import reference_for
 from verify.export_points import SEARCHES
 
-TARGET = 1e-12
 SMALLEST = 1e-290  # below this size the error is measured against it, since doubles run out
 _DIGITS = 20
 _DIGITS_FOR_ZERO = 340
@@ -187,7 +186,12 @@ def _settled(compute: Callable[[Point], Any]) -> Callable[[Point, int], Any]:
 
 
 def try_out(
-    call: Caller, routine: Routine, truth: Truth, points: Sequence[Point], gradient: bool
+    call: Caller,
+    routine: Routine,
+    truth: Truth,
+    points: Sequence[Point],
+    gradient: bool,
+    target: float,
 ) -> Trial:
     """Compare the function at every point, or at each point one of its partial derivatives.
 
@@ -208,13 +212,13 @@ def try_out(
         return Trial(obstacle=str(problem))
     rows = np.array([[_argument(p, point) for p in routine.arguments] for point, *_ in results])
     with time_limit(limits.SELF_TEST_SECONDS, "the self-test of the exported code"):
-        found = call(routine, rows, gradient) if results else []
+        found = call(rows, gradient) if results else []
     compared = []
     for (point, variable, expected), row in zip(results, found, strict=True):
         value = float(row[variables.index(variable)] if gradient else row)
         compared.append(Miss(point, value, float(expected), _error(value, expected), variable))
     worst = max((each.error for each in compared), default=0.0)
-    misses = sorted((m for m in compared if m.error > TARGET), key=lambda miss: -miss.error)
+    misses = sorted((m for m in compared if m.error > target), key=lambda miss: -miss.error)
     return Trial(len(compared), worst, tuple(misses), len(points) - len(results), truth.method)
 
 

@@ -33,15 +33,15 @@ def c_file(routines: Sequence[Routine], header: Sequence[str]) -> str:
     module = Module()
     declarations, definitions = [], []
     for routine in routines:
-        for comment, head, body in _functions(routine, module):
-            declarations.append(f"{comment}\n{head};")
+        for note, head, body in _functions(routine, module):
+            declarations.append(f"{note}\n{head};")
             definitions.append("\n".join([head, "{", *body, "}"]))
     own = "\n\n".join([*module.definitions, *definitions])
     runtime = _bundle(own)
     types = "typedef long double real;"
     if "rs_number" in own:
         types += f"\ntypedef {'long double _Complex' if 'rs_moved' in own else 'real'} rs_number;"
-    return "\n\n".join([_comment(header), _INCLUDES, *declarations, types, *runtime, own]) + "\n"
+    return "\n\n".join([comment(header), _INCLUDES, *declarations, types, *runtime, own]) + "\n"
 
 
 @cache
@@ -60,7 +60,7 @@ def _bundle(code: str) -> list[str]:
     return kept[::-1]
 
 
-def _comment(texts: Sequence[str]) -> str:
+def comment(texts: Sequence[str]) -> str:
     """Nothing in the text can end the comment: not */, a trigraph, or a backslash ending a line."""
     safe = (re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", text) for text in texts)
     lines = paragraphs((text.replace("\\", "\N{SET MINUS}") for text in safe), 96)
@@ -88,15 +88,15 @@ def _functions(routine: Routine, module: Module) -> list[tuple[str, str, list[st
     listed = [f"    {argument_text(p, names[p.symbol])}" for p in routine.arguments]
     texts = [*routine.description, "", _USAGE, *(["", "Arguments:", *listed] if listed else [])]
     head = statement(f"double {routine.name}({', '.join(signature) or 'void'})", "")
-    functions = [(_comment(texts), head, [*opening, f"    return {value(routine.formula)}"])]
+    functions = [(comment(texts), head, [*opening, f"    return {value(routine.formula)}"])]
     if routine.gradient is not None:
         order = ", ".join(names[p] for p, _ in routine.gradient) or "nothing"
-        comment = _comment([f"Fills `gradient` with the derivatives of {routine.name} in {order}."])
+        note = comment([f"Fills `gradient` with the derivatives of {routine.name} in {order}."])
         arguments = ", ".join([*signature, "double *gradient"])
         head = statement(f"void {routine.name}_gradient({arguments})", "")
         body = [f"    gradient[{k}] = {value(s)}" for k, (_, s) in enumerate(routine.gradient)]
         unused = "    (void)rs_v, (void)rs_whole, (void)rs_allowed, (void)gradient;"
-        functions.append((comment, head, [*opening, *(body or [unused])]))
+        functions.append((note, head, [*opening, *(body or [unused])]))
     return functions
 
 

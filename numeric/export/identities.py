@@ -39,6 +39,7 @@ def other_forms(expr: sp.Expr, region: Region) -> Iterator[sp.Expr]:
             yield sp.piecewise_fold(expr)
         for change in _splittings(expr, region):
             yield from _collected(expr, change)
+        yield from _from_its_start(expr)
     elif isinstance(expr, sp.log):
         yield Log1p(factored(expr.args[0] - 1))
         yield from _logarithms_of_largest(expr.args[0])
@@ -164,6 +165,38 @@ def _collected(expr: sp.Expr, change: Mapping[sp.Expr, sp.Expr]) -> Iterator[sp.
         groups[key][powers] = coefficient
     parts = (Ratio(field.context.from_dict(terms), ratio.denominator) for terms in groups.values())
     yield sp.Add(*map(field.expression, parts))
+
+
+def _from_its_start(total: sp.Expr) -> Iterator[sp.Expr]:
+    """c + a exp(u) + b exp(v) by its value and slope at the start, which are often exactly 0.
+
+    A chain of three states gives this, with a square root that hides how a and b cancel.
+    """
+    growths = sorted(total.atoms(sp.exp), key=sp.default_sort_key)
+    bases = {p.base for p in total.atoms(sp.Pow) if abs(p.exp) == sp.S.Half}
+    if len(growths) != 2 or len(bases) != 1:
+        return
+    (base,), root, marks = bases, sp.Dummy(positive=True), (sp.Dummy(), sp.Dummy())
+    named = {sp.sqrt(base): root, 1 / sp.sqrt(base): 1 / root}
+    marked = total.xreplace(dict(zip(growths, marks, strict=True))).xreplace(named)
+    (a, b), (u, v) = map(marked.diff, marks), (g.exp.xreplace(named) for g in growths)
+    if a.has(*marks) or b.has(*marks) or not (a * u + b * v).is_rational_function(root):
+        return
+
+    def reduced(expr: sp.Expr) -> sp.Expr:
+        top, bottom = sp.fraction(sp.together(expr))
+        return factored(sp.rem(sp.expand(top), root**2 - base, root) / bottom)
+
+    start, slope = reduced(marked.xreplace(dict.fromkeys(marks, 1))), reduced(a * u + b * v)
+    both, gap = reduced(a + b), reduced(u - v)
+    if gap == 0:
+        return
+    a, b = factored((slope - v * both) / gap), factored((u * both - slope) / gap)
+    for form in (
+        start + a * Expm1(u) + b * Expm1(v),
+        start + slope + a * Tail("exp", 2, u) + b * Tail("exp", 2, v),
+    ):
+        yield form.xreplace({root: sp.sqrt(base)})
 
 
 def _logarithms_of_largest(x: sp.Expr) -> Iterator[sp.Expr]:

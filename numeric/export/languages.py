@@ -3,29 +3,38 @@
 import ctypes
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import numpy as np
 
-from numeric.export import c, python
+from numeric.export import c, plain, python, sheets
 from numeric.export.compiling import compiled
 from numeric.export.loading import load_function
-from numeric.export.routine import Routine, distinct_names, identifier
+from numeric.export.recalculation import recalculated
+from numeric.export.routine import MARK, TARGET, Routine, distinct_names, identifier
+from numeric.export.runtime.doubles import Array
 
-Caller = Callable[[Routine, Any, bool], Any]
+Caller = Callable[[Array, bool], Array]
 """Takes rows of arguments. Gives the values, or else a row of partial derivatives for each."""
+Writer = Callable[[Sequence[Routine], Sequence[str]], str]
 
 
 @dataclass(frozen=True)
 class Language:
-    write: Callable[[Sequence[Routine], Sequence[str]], str]
+    write: Writer
     function_name: Callable[[str], str]
-    load: Callable[[str], Caller | None]
+    load: Callable[[Routine], Caller | None]
+    has_runtime: bool = True  # without one, only a closed form can be written
+    target: float = TARGET
+    # For a file that is not the text itself.
+    pack: Callable[[Sequence[Routine], Sequence[str]], bytes] | None = None
 
 
-def _load_python(code: str) -> Caller:
-    def call(routine: Routine, rows: Any, gradient: bool) -> Any:
-        names = distinct_names((p.symbol for p in routine.arguments), identifier).values()
+def _load_python(write: Writer, rename: Callable[[str], str], routine: Routine) -> Caller:
+    code = write([routine], [MARK])
+
+    def call(rows: Array, gradient: bool) -> Array:
+        names = distinct_names((p.symbol for p in routine.arguments), rename).values()
         function = load_function(code, routine.name + "_gradient" * gradient)
         result = function(**dict(zip(names, rows.T, strict=True)))
         return np.array([*result.values()]).T if gradient else np.broadcast_to(result, len(rows))
@@ -33,10 +42,10 @@ def _load_python(code: str) -> Caller:
     return call
 
 
-def _load_c(code: str) -> Caller | None:
-    library = compiled(code)
+def _load_c(write: Writer, routine: Routine) -> Caller | None:
+    library = compiled(write([routine], [MARK]))
 
-    def call(routine: Routine, rows: Any, gradient: bool) -> Any:
+    def call(rows: Array, gradient: bool) -> Array:
         function = getattr(library, routine.name + "_gradient" * gradient)
         function.restype = None if gradient else ctypes.c_double
         results = []
@@ -49,7 +58,43 @@ def _load_c(code: str) -> Caller | None:
     return call if library else None
 
 
+def _load_sheet(routine: Routine) -> Caller:
+    sheet = sheets.sheet_of([routine])
+
+    def call(rows: Array, _: bool) -> Array:
+        values = recalculated(sheet, dict(zip(sheet.inputs, rows.T, strict=True)))
+        return np.broadcast_to(values[next(iter(sheet.results))], len(rows))
+
+    return call
+
+
+def _listing(routines: Sequence[Routine], header: Sequence[str]) -> str:
+    notes = (f"# {line}".rstrip() for line in header)
+    return "\n".join([*notes, *sheets.sheet_of(routines).listing()]) + "\n"
+
+
+def _workbook(routines: Sequence[Routine], header: Sequence[str]) -> bytes:
+    from numeric.export.workbook import workbook_of  # openpyxl is slow to load
+
+    return workbook_of(routines, header)
+
+
+def _python(write: Writer, rename: Callable[[str], str]) -> Callable[[Routine], Caller]:
+    return partial(_load_python, write, rename)
+
+
+_EXCEL = Language(_listing, sheets.cell_name, _load_sheet, False, sheets.TARGET, _workbook)
 LANGUAGES = {
-    "python": Language(python.python_module, python.function_name, _load_python),
-    "c": Language(c.c_file, c.function_name, _load_c),
+    "python": Language(
+        python.python_module, python.function_name, _python(python.python_module, identifier)
+    ),
+    "c": Language(c.c_file, c.function_name, partial(_load_c, c.c_file)),
+    "excel": _EXCEL,
+}
+PLAIN_LANGUAGES = {
+    "python": Language(
+        plain.plain_python, plain.python_name, _python(plain.plain_python, plain.python_name), False
+    ),
+    "c": Language(plain.plain_c, c.function_name, partial(_load_c, plain.plain_c), False),
+    "excel": _EXCEL,
 }

@@ -40,6 +40,7 @@ def prepared_routine(
     arguments: Sequence[Parameter],
     description: Sequence[str],
     gradient: bool,
+    has_runtime: bool = True,
 ) -> Routine:
     region = model.region.assuming(*conditions)
     formula = primitive(direct_complements(formula), region)
@@ -54,7 +55,8 @@ def prepared_routine(
     varying = [p.symbol for p in arguments if gradient and not p.symbol.is_integer]
     slopes = tuple((p, finished(derivative(formula, p, region))) for p in varying)
     plain = not allowed and _sign(formula, region, {}) is not None
-    value = economical(formula) if plain else finished(formula)
+    value = formula if plain else finished(formula)
+    value = economical(value) if plain and has_runtime else value
     return Routine(
         name, value, tuple(arguments), tuple(description), plain, slopes if gradient else None
     )

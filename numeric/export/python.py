@@ -39,11 +39,11 @@ def python_module(routines: Sequence[Routine], header: Sequence[str]) -> str:
     own = "\n\n\n".join([*public, _FORMULAS, *module.definitions])
     imports, runtime = bundle(own)
     exported = wrapped("__all__ = [", ", ".join(f'"{name}"' for name in names), "]")
-    top = "\n\n".join([_docstring(header, ""), imports, exported])
+    top = "\n\n".join([docstring(header, ""), imports, exported])
     return "\n\n\n".join([top, own, _RUNTIME, runtime]) + "\n"
 
 
-def _docstring(texts: Sequence[str], margin: str) -> str:
+def docstring(texts: Sequence[str], margin: str) -> str:
     safe = (text.replace("\\", "\\\\").replace('"', '\\"') for text in texts)
     first, *others = paragraphs(safe, 96 - len(margin))
     lines = [f'"""{first}', *others, '"""']
@@ -63,7 +63,9 @@ def _functions(routine: Routine, module: Module) -> list[str]:
         return wrapped(f"{opening}_evaluate(", arguments, f"){closing}")
 
     def definition(name: str, result: str, texts: Sequence[str], *body: str) -> str:
-        each = [f"{names[p.symbol]}: ArrayLike{_default(p, routine)}" for p in routine.arguments]
+        each = [
+            f"{names[p.symbol]}: ArrayLike{default_text(p, routine)}" for p in routine.arguments
+        ]
         head = f"def {name}({', '.join(['*', *each] if each else [])}) -> {result}:"
         if len(head) > 100:
             head = "\n    ".join([f"def {name}(", *(f"{a}," for a in ["*"] * bool(each) + each)])
@@ -73,7 +75,7 @@ def _functions(routine: Routine, module: Module) -> list[str]:
             for p in routine.arguments
         ]
         texts = [*texts, "", _USAGE, *(["", "Arguments:", *listed] if listed else [])]
-        return "\n".join([head, _docstring(texts, "    "), *body])
+        return "\n".join([head, docstring(texts, "    "), *body])
 
     body = call(routine.formula, "    return ", "", routine.plain)
     functions = [definition(routine.name, _RESULT, routine.description, body)]
@@ -95,7 +97,7 @@ def _range_text(parameter: Parameter) -> str:
     return f"({low}, {high}, {bool(parameter.symbol.is_integer)})"
 
 
-def _default(parameter: Parameter, routine: Routine) -> str:
+def default_text(parameter: Parameter, routine: Routine) -> str:
     if parameter.value is not None:
         return f" = {_float(float(parameter.value))}"
     low, high = numeric_ends(parameter)

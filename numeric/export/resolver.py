@@ -34,10 +34,13 @@ def chain_question(family: Family, quantity: Quantity) -> _Asked | None:
     )
 
 
-def resolved(deriver: Deriver, expr: sp.Expr, gradient: bool, as_written: bool) -> Derivation:
+def resolved(
+    deriver: Deriver, expr: sp.Expr, gradient: bool, as_written: bool, has_runtime: bool = True
+) -> Derivation:
     """The formula to export. Where it fails at a closed end of a range, that end gets its own.
 
     With `as_written`, the user's own integrals and sums are not replaced by closed forms.
+    With no runtime to solve a chain, its derived formula is used.
     """
     solver, left = _Solving(deriver.model, deriver, gradient, as_written), _MOST_EDGE_CASES
 
@@ -45,6 +48,8 @@ def resolved(deriver: Deriver, expr: sp.Expr, gradient: bool, as_written: bool) 
         try:
             found = solver.compact(expr, fixed)
         except NoClosedFormError:
+            found = deriver.compact(expr, fixed)
+        if not has_runtime and found.formula.has(Share):
             found = deriver.compact(expr, fixed)
         if isinstance(expr, Quantity) or found.formula == expr or found.formula.has(Share, Staged):
             return found

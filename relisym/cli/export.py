@@ -16,17 +16,20 @@ from relisym.cli.running import running, settings
 def export(
     model: ModelFile,
     quantities: Annotated[list[str], typer.Argument(metavar="[NAME=]QUANTITY...")],
-    to: Annotated[str, typer.Option(metavar="LANGUAGE", help="python or c")] = "python",
+    to: Annotated[str, typer.Option(metavar="LANGUAGE", help="python, c or excel")] = "python",
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="By default, print it.")
     ] = None,
     gradient: Annotated[
         bool, typer.Option("--gradient", help="Add NAME_gradient, with the partial derivatives.")
     ] = False,
+    plain: Annotated[
+        bool, typer.Option("--plain", help="Write only the formula, with no runtime.")
+    ] = False,
     values: Settings = None,
     budget: Budget = 1,
 ) -> None:
-    """Write standalone numeric code, and test it."""
+    """Write standalone numeric code or a workbook, and test it."""
     with running() as progress:
         result = relisym.export(
             model,
@@ -37,6 +40,7 @@ def export(
             gradient=gradient,
             budget=budget,
             progress=progress,
+            plain=plain,
         )
     if output:
         print(f"Wrote {', '.join(result.names)} to {output}", file=sys.stderr)

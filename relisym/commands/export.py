@@ -15,17 +15,18 @@ from derivations.budget import raised_budget, time_limit
 from derivations.errors import InputError, RelisymError, UndefinedError, suggestion
 from derivations.model.family import Derivation, Point
 from numeric.evaluator import Evaluator
-from numeric.export.languages import LANGUAGES, Language
+from numeric.export.languages import LANGUAGES, PLAIN_LANGUAGES, Language
 from numeric.export.nodes import Run
 from numeric.export.preparation import conditions_of, prepared_routine
 from numeric.export.resolver import resolved
-from numeric.export.routine import MARK, Routine
+from numeric.export.routine import Routine
+from numeric.export.sheets import sheet_of
 from relisym.commands.asking import Progress, about, read_quantities
 from relisym.commands.derive import checked_derivation
 from relisym.commands.export_notes import description, header, warn, warn_of_misses
 from relisym.reading.models import ModelLike, Values, prepared
 from relisym.results import Export
-from relisym.writing import refuse_own_input, write_atomically
+from relisym.writing import output_format, refuse_own_input, write_atomically
 from verify.export_points import SEARCHES, trial_points
 from verify.exports import Trial, Truth, chain_size, truth_for, try_out
 
@@ -50,17 +51,34 @@ def export(
     gradient: bool = False,
     budget: float = 1,
     progress: Progress | None = None,
+    plain: bool = False,
 ) -> Export:
-    """Code for each `NAME=QUANTITY` or `QUANTITY`. The model's values become the defaults.
+    """Standalone code, or a workbook, for each `NAME=QUANTITY` or `QUANTITY`.
 
-    The code is tested at seeded points, and its header records the worst error. With `gradient`,
-    each function gets a companion `NAME_gradient`. `budget` multiplies the limits on the work.
+    The code is tested at seeded points, and its header records the worst error.
+
+    Args:
+        model: A model, or the path of its file. Its values become the defaults.
+        quantities: Formulas over the model's quantities, each with an optional name.
+        to: "python", "c" or "excel".
+        output: The file to write. A workbook needs one, ending in .xlsx.
+        values: Other default values for some parameters.
+        gradient: Whether each function gets a companion `NAME_gradient`.
+        budget: A factor on the limits of the work.
+        progress: Called before each quantity with the number done, the total and its text.
+        plain: Whether to write only the formula, in doubles and with no runtime.
+
+    Example:
+        >>> code = relisym.export("examples/pumps.toml", "risk=1 - reliability(t)")
+        >>> risk = code.function("risk")(t=[10, 100])
     """
     if to not in LANGUAGES:
         raise InputError(f"unknown language '{to}'{suggestion(to, LANGUAGES)}")
     if not quantities:
         raise InputError("name at least one quantity to export")
-    language, path = LANGUAGES[to], None if output is None else Path(output)
+    language = (PLAIN_LANGUAGES if plain else LANGUAGES)[to]
+    path = None if output is None else Path(output)
+    _check_options(language, path, gradient)
     evaluator = Evaluator(prepared(model, values))
     if path:
         refuse_own_input(path, evaluator.model.name)
@@ -80,13 +98,32 @@ def export(
                 routine, tried = _best(evaluator, names[done], text, expr, gradient, language)
             routines.append(routine)
             trials |= tried
-    code = language.write(routines, header(evaluator.model, trials))
+    if language.pack:  # a cell may have had to give way to another name, whatever its case
+        public = list(sheet_of(routines).results)
+        trials = dict(zip(public, trials.values(), strict=True))
+    notes = header(evaluator.model, trials, language.target)
+    code = language.write(routines, notes)
     if path:
-        write_atomically(path, code)
+        write_atomically(path, language.pack(routines, notes) if language.pack else code)
     warn_of_misses(trials)
     errors = [trial.worst if trial.points else None for trial in trials.values()]
     worst = None if None in errors else max(error or 0.0 for error in errors)
     return Export(code=code, language=to, names=tuple(public), path=path, worst_error=worst)
+
+
+def _check_options(language: Language, path: Path | None, gradient: bool) -> None:
+    if gradient and not language.has_runtime:
+        raise InputError(
+            "plain code and workbooks have no --gradient; export a derivative as a quantity of "
+            "its own, such as 'slope=diff(mttf, mu)'"
+        )
+    if not language.pack:
+        if path and path.suffix.lower() == ".xlsx":
+            raise InputError(f"{path}: a workbook is written with --to excel")
+    elif path is None:
+        raise InputError("a workbook cannot be printed; name its file with -o FILE.xlsx")
+    else:
+        output_format(path, ["xlsx"])
 
 
 def _named(request: str | sp.Expr, language: Language) -> tuple[str, str | sp.Expr]:
@@ -102,12 +139,12 @@ def _best(
     evaluator: Evaluator, name: str, text: str, expr: sp.Expr, gradient: bool, language: Language
 ) -> tuple[Routine, dict[str, Trial]]:
     """The closed form of an integral or a sum can cancel where the original does not."""
-    plan = _planned(evaluator, name, text, expr, gradient, as_written=False)
+    plan = _planned(evaluator, name, text, expr, gradient, language, as_written=False)
     trials = _tried(plan, language)
     is_closed = expr.has(sp.Integral, sp.Sum) and not plan.routine.formula.has(Run, *SEARCHES)
-    if is_closed and _misses(trials):
+    if is_closed and language.has_runtime and _misses(trials):
         with suppress(RelisymError):
-            other = _planned(evaluator, name, text, expr, gradient, as_written=True)
+            other = _planned(evaluator, name, text, expr, gradient, language, as_written=True)
             again = _tried(replace(plan, routine=other.routine), language)
             if _misses(again) < _misses(trials):
                 return other.routine, again
@@ -119,11 +156,17 @@ def _misses(trials: dict[str, Trial]) -> float:
 
 
 def _planned(
-    evaluator: Evaluator, name: str, text: str, expr: sp.Expr, gradient: bool, as_written: bool
+    evaluator: Evaluator,
+    name: str,
+    text: str,
+    expr: sp.Expr,
+    gradient: bool,
+    language: Language,
+    as_written: bool,
 ) -> _Planned:
     model = evaluator.model
     with time_limit(limits.DERIVATION_SECONDS, "the derivation"):
-        found = resolved(evaluator.deriver, expr, gradient, as_written)
+        found = resolved(evaluator.deriver, expr, gradient, as_written, language.has_runtime)
     if found.formula in (sp.nan, sp.zoo):
         raise UndefinedError("it has no value: it divides by zero, or subtracts inf from inf")
     shown = _shown(evaluator, expr, found)
@@ -135,7 +178,7 @@ def _planned(
     notes = description(model, text, shown, conditions, found.formula.has(Run))
     with time_limit(limits.DERIVATION_SECONDS, "the rewriting"):
         routine = prepared_routine(
-            model, name, found.formula, conditions, arguments, notes, gradient
+            model, name, found.formula, conditions, arguments, notes, gradient, language.has_runtime
         )
     truth = truth_for(evaluator, expr, found.formula)
     points = trial_points(evaluator, expr, found.formula, sp.And(*conditions), truth.points)
@@ -168,10 +211,12 @@ def _shown(evaluator: Evaluator, expr: sp.Expr, found: Derivation) -> Derivation
 def _tried(plan: _Planned, language: Language) -> dict[str, Trial]:
     """The self-test of a routine and of its gradient."""
     routine = plan.routine
-    call = language.load(language.write([routine], [MARK]))
+    call = language.load(routine)
     return {
         routine.name + "_gradient" * gradient: (
-            try_out(call, routine, plan.truth, plan.points, gradient) if call else _NO_COMPILER
+            try_out(call, routine, plan.truth, plan.points, gradient, language.target)
+            if call
+            else _NO_COMPILER
         )
         for gradient in (False, True)[: 1 + (routine.gradient is not None)]
     }

@@ -12,7 +12,7 @@ from derivations.model.model import Model
 from numeric.export.routine import MARK
 from relisym.language import Scope
 from relisym.printing.text import to_text
-from verify.exports import SMALLEST, TARGET, Miss, Trial
+from verify.exports import SMALLEST, Miss, Trial
 
 _LONGEST_FORMULA = 4_000
 _LISTED_MISSES = 5
@@ -49,11 +49,11 @@ def description(
     return [*lines, *([""] if remarks else []), *remarks]
 
 
-def header(model: Model, trials: Trials) -> list[str]:
+def header(model: Model, trials: Trials, target: float) -> list[str]:
     lines = [f"{MARK} {relisym.__version__} from {PurePath(model.name).name}.", ""]
     lines.append(
         "Self-test at seeded points across the ranges. The target is a relative error of "
-        f"{TARGET:g}, for results above {SMALLEST:g}."
+        f"{target:g}, for results above {SMALLEST:g}."
     )
     for name, trial in trials.items():
         lines.append(f"    {name}: {_summary(trial)}")

@@ -11,7 +11,7 @@ from numeric.export.loading import load_function
 
 @dataclass(frozen=True, kw_only=True)
 class Export:
-    """Exported source code, and where it was written.
+    """Exported source code, and where it was written. For a workbook, `code` lists the cells.
 
     `worst_error` is the largest relative error in its self-test; None if a test could not be run.
     """

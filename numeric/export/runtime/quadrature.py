@@ -2,8 +2,8 @@
 
 The range is split at the integrand's landmarks, so that each peak or step lies at the end of a
 piece. A piece is mapped onto the logarithm of the distance from its ends, where a feature of any
-width is about one unit wide. A survey at unit steps finds what matters, and the Clenshaw-Curtis rule
-on 33 points integrates that, halving panels. Its 17-point rule uses the same values, and their
+width is about one unit wide. A survey at unit steps finds what matters, and the Clenshaw-Curtis
+rule on 33 points integrates that, halving panels. Its 17-point rule uses the same values, and their
 difference is the estimate of the error. The survey ends at e^680, just inside the range of doubles.
 """
 

@@ -3,10 +3,14 @@
 import math
 
 import mpmath as mp
+import numpy as np
 import pytest
 from scipy import stats
 
 import relisym
+from numeric.export.languages import LANGUAGES
+from numeric.export.preparation import prepared_routine
+from relisym.commands.asking import read_quantities
 
 MODEL = relisym.model(
     kind="formulas",
@@ -18,13 +22,29 @@ MODEL = relisym.model(
         "k": {"value": 3, "integer": True},
     },
 )
-# It is 1 to 19 digits where the tests look, and keeps SymPy from finding a closed form.
-ONE = "(1 - exp(-u^3)/(2 + u))"
 BELL = "exp(-(u - m)^2/(2*s^2))/(s*sqrt(2*pi))"
 
 
-def test_a_narrow_peak_is_found(exported):
-    f = exported(MODEL, f"integral(({BELL} + exp(-u/m)*u^20/m^21/20!)*{ONE}, u, 0, inf)")
+@pytest.fixture(params=["python", "c"])
+def written(request):
+    """The code for an integral or a sum as it stands, with no search for a closed form."""
+
+    def build(text):
+        ((_, formula),) = read_quantities(MODEL, [text])
+        arguments = [p for p in MODEL.parameters.values() if not p.free]
+        routine = prepared_routine(MODEL, "f", formula, [], arguments, ["f"], gradient=False)
+        call = LANGUAGES[request.param].load(routine)
+        if call is None:
+            pytest.skip("no C compiler")
+        return lambda **given: call(
+            np.array([[given.get(p.symbol.name, p.value) for p in arguments]], float), False
+        )[0]
+
+    return build
+
+
+def test_a_narrow_peak_is_found(written):
+    f = written(f"integral(({BELL} + exp(-u/m)*u^20/m^21/20!), u, 0, inf)")
     assert f(m=300, s=1) == pytest.approx(2, rel=1e-12)
     assert f(m=7e4, s=0.1) == pytest.approx(2, rel=1e-9)
     assert math.isnan(f(m=300, s=1e-25))
@@ -42,22 +62,22 @@ def test_a_narrow_peak_is_found(exported):
         ("exp(-((u - m)^2 - 400)^2/s^2)*abs(u - m)", 0.5, 0.5 * math.sqrt(math.pi)),
     ],
 )
-def test_other_shapes_of_peak(exported, integrand, s, area):
-    f = exported(MODEL, f"integral({integrand}*{ONE}, u, 0, inf)")
+def test_other_shapes_of_peak(written, integrand, s, area):
+    f = written(f"integral({integrand}, u, 0, inf)")
     assert f(m=300, s=s) == pytest.approx(area, rel=1e-9)
 
 
 @pytest.mark.sweep
-def test_a_sum_does_not_stop_before_a_far_peak(exported):
-    f = exported(MODEL, "sum(exp(-j^2) + exp(-(j - m)^2/s^2), j, 0, inf)")
+def test_a_sum_does_not_stop_before_a_far_peak(written):
+    f = written("sum(exp(-j^2) + exp(-(j - m)^2/s^2), j, 0, inf)")
     near = float((1 + mp.jtheta(3, 0, mp.exp(-1))) / 2)
     for m, s in [(500, 3), (9000, 3), (3e6, 1000)]:
         assert f(m=m, s=s) == pytest.approx(near + s * math.sqrt(math.pi), rel=1e-11)
     assert math.isnan(f(m=3e6, s=0.3))
 
 
-@pytest.mark.parametrize("exported", ["c"], indirect=True)
-def test_k_out_of_n_holds_where_factorials_overflow(exported):
-    f = exported(MODEL, "sum(binomial(n, j)*p^j*(1 - p)^(n - j), j, k, n)")
+@pytest.mark.parametrize("written", ["c"], indirect=True)
+def test_k_out_of_n_holds_where_factorials_overflow(written):
+    f = written("sum(binomial(n, j)*p^j*(1 - p)^(n - j), j, k, n)")
     for n, k, p in [(1755, 900, 0.5), (30_000, 26_990, 0.9), (400_000, 100, 3e-4), (2000, 5, 1)]:
         assert f(n=n, k=k, p=p) == pytest.approx(stats.binom.sf(k - 1, n, p), rel=1e-11)
