@@ -30,6 +30,7 @@ from relisym.reading.models import ModelLike, Values, prepared
 from relisym.reports import check_report_path, write_report
 from relisym.reports.of_derivation import derivation_document
 from relisym.results import Formula, Line, NumberTable, Results
+from relisym.results.functions import Domain
 from verify.confirmation import confirm
 
 _DIGITS = 8
@@ -136,4 +137,5 @@ def _row(
         remarks=tuple(map(line, derivation.remarks)),
         steps=tuple(map(line, derivation.steps)),
         unverified=unverified,
+        _domain=Domain.of(model, derivation),
     )

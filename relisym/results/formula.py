@@ -1,9 +1,12 @@
 """What `derive` returns."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
 
 import sympy as sp
 
+from relisym.results.functions import Domain
 from relisym.results.rows import Typeset
 
 
@@ -32,6 +35,22 @@ class Formula(Typeset):
     remarks: tuple[Line, ...]
     steps: tuple[Line, ...]
     unverified: str | None
+    _domain: Domain = field(default=Domain(), repr=False, compare=False)
+
+    def function(self, library: str = "numpy") -> Callable[..., Any]:
+        """The formula as a Python function, made by `sympy.lambdify`.
+
+        It takes the parameters by keyword, with the model's values as defaults, and gives NaN
+        outside their ranges and the formula's conditions.
+
+        Args:
+            library: "numpy" for arrays of doubles, or "mpmath" for its working precision.
+
+        Example:
+            >>> (mttf,) = relisym.derive("examples/pumps.toml", "mttf")
+            >>> hours = mttf.function()(mu=[0.1, 0.5])
+        """
+        return self._domain.function(self.expression, library)
 
     def __str__(self) -> str:
         when = f" when {' and '.join(self.conditions)}" if self.conditions else ""

@@ -85,6 +85,8 @@ def json_row(result: Any) -> dict[str, Any]:
     """A result as plain data."""
     row: dict[str, Any] = {}
     for member in fields(result):
+        if member.name.startswith("_"):
+            continue
         value = getattr(result, member.name)
         if member.name == "point":
             row["point"] = dict(value)
