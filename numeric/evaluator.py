@@ -1,4 +1,9 @@
-"""Numbers for formulas over a model's quantities, with every digit right."""
+"""Numbers for formulas over a model's quantities.
+
+A formula is evaluated in ball arithmetic. If the ball is too wide for the digits asked for, as
+after cancellation, the working precision doubles and the work starts again, so all the attempts
+together cost little more than the last. `number` keeps ten digits to spare for its callers.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -6,7 +11,6 @@ from functools import cached_property, lru_cache
 
 import sympy as sp
 from flint import arb, fmpq
-from sympy.core.function import AppliedUndef
 
 from derivations.algebra.identity import is_zero
 from derivations.algebra.nodes import (
@@ -53,6 +57,7 @@ from numeric.goals import SYMBOLIC_SECONDS, Optima
 from numeric.methods.derivatives import derivative, derivative_of
 from numeric.methods.limits import limit_of
 from numeric.random_variables import value_about_laws
+from numeric.requirements import first_broken, require, rules_of
 
 _GUARD_DIGITS = 10
 _SPARE_BITS = 34  # methods may aim this far below the working precision, less a few for rounding
@@ -148,21 +153,14 @@ class Evaluator:
 
     def check(self, point: Point) -> None:
         """Refuse values that are out of range or that break the model. Missing ones pass."""
-        self._require(self._rules, point)
+        require(self._rules, point, self.holds)
 
     def allows(self, point: Point) -> bool:
-        return self._broken(self._rules, point) is None
+        return first_broken(self._rules, point, self.holds) is None
 
     @cached_property
     def _rules(self) -> list[Requirement]:
-        rules = []
-        for symbol, allowed in self.model.ranges.items():
-            outside = f"{symbol.name} is outside its range {allowed}"
-            rules += [Requirement(bound, outside) for bound in allowed.bounds_on(symbol)]
-            if symbol.is_integer:
-                whole = sp.Eq(sp.floor(symbol, evaluate=False), symbol, evaluate=False)
-                rules.append(Requirement(whole, f"{symbol.name} must be a whole number"))
-        return rules + self.model.requirements
+        return rules_of(self.model)
 
     def resolve(self, node: sp.Expr, values: Values) -> Number:
         if isinstance(node, AboutLaws):
@@ -238,30 +236,6 @@ class Evaluator:
                     return self.value(node.xreplace(slots), {**values, **constants})
         return NotImplemented
 
-    def _shown(self, value: sp.Expr) -> str:
-        with precision(64):
-            return decimal_text(value_of(value), 8)
-
-    def _broken(self, requirements: list[Requirement], point: Point) -> Requirement | None:
-        for requirement in requirements:
-            condition = requirement.condition
-            unspecified = condition.has(AppliedUndef)
-            if condition.free_symbols <= point.keys() and not unspecified:
-                try:
-                    if not self.holds(condition, point):
-                        return requirement
-                except UndefinedError:
-                    return Requirement(condition, f"{requirement.complaint}, or has no real value,")
-        return None
-
-    def _require(self, requirements: list[Requirement], point: Point) -> None:
-        if broken := self._broken(requirements, point):
-            symbols = sorted(broken.condition.free_symbols, key=str)
-            shown = ", ".join(f"{s.name} = {self._shown(point[s])}" for s in symbols)
-            raise InputError(
-                f"{broken.complaint} at {shown}" if shown else broken.complaint.rstrip(",")
-            )
-
     def formula(self, expr: sp.Expr, fixed: Point) -> sp.Expr | None:
         """A formula that is quick to derive and that holds without further conditions."""
         key = (expr, frozenset(fixed.items()))
@@ -321,7 +295,7 @@ class Evaluator:
 
     def _solved(self, quantity: Quantity, fixed: Point) -> Number:
         requirements = self.model.argument_requirements(quantity)
-        self._require([*requirements, *self.model.requirements], fixed)
+        require([*requirements, *self.model.requirements], fixed, self.holds)
         if self._solve:
             result = self._solve(self.model.family.with_values(fixed), quantity)
             if result is not NotImplemented:
