@@ -107,6 +107,9 @@ class System:
             return
         if self.constraints and len(self.reals) == 1:
             yield Step(f"{opening} if a constraint binds there with a positive multiplier.")
+            bend = _tidied(self.goal.sense * self.goal.objective.diff(self.reals[0], 2))
+            if bend != 0:
+                yield Step("Where no constraint binds, it is one if", _against_zero(bend, sp.Gt))
             return
         definite = "positive" if self.goal.sense > 0 else "negative"
         along = " along the constraints that bind" if self.constraints else ""

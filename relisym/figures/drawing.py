@@ -2,12 +2,14 @@
 
 import io
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -88,7 +90,13 @@ def _set_scales(axes: Axes, log_x: bool, log_y: bool) -> None:
             (axes.set_xscale if axis is axes.xaxis else axes.set_yscale)("log")
             # The usual labels of a log scale are math.
             axis.set_major_formatter(lambda value, _: f"{value:g}")
-            axis.set_minor_formatter(lambda value, _: "")
+            axis.set_minor_formatter(partial(_minor_label, axis))
+
+
+def _minor_label(axis: Axis, value: float, _: object) -> str:
+    """An axis of less than two decades would otherwise have one label, or none."""
+    low, high = axis.get_view_interval()
+    return f"{value:g}" if high < 100 * low and f"{value:e}"[0] in "235" else ""
 
 
 def _contour_map(picture: ContourMap) -> Figure:
@@ -117,7 +125,11 @@ def _contour_map(picture: ContourMap) -> Figure:
     for mark in picture.marks:
         look: Any = {"color": "white", "markeredgecolor": "black", "markersize": 9, "linestyle": ""}
         handles += axes.plot(
-            *mark.point, marker="v" if mark.is_minimum else "^", label=mark.label, **look
+            *mark.point,
+            marker="v" if mark.is_minimum else "^",
+            label=mark.label,
+            clip_on=False,
+            **look,
         )
     for axis, scale in ((axes.xaxis, x), (axes.yaxis, y)):
         if scale.is_whole and not scale.is_log:
