@@ -266,9 +266,14 @@ def at_given_values(body: sp.Expr, given: sp.Basic) -> tuple[sp.Expr, sp.Basic]:
     """Given X = x, the variable is that value. The others are independent of it, so stay as is."""
     for part in sp.And.make_args(given):
         for variable, value in (part.args, part.args[::-1]) if isinstance(part, sp.Eq) else ():
-            if isinstance(variable, RandomVariable) and not is_random(value):
+            if isinstance(variable, RandomVariable) and _has_density_at(variable.named.law, value):
                 return at_given_values(*(e.xreplace({variable: value}) for e in (body, given)))
     return body, given
+
+
+def _has_density_at(law: Law, value: sp.Expr) -> bool:
+    is_outside = (value - law.support.low).is_negative or (law.support.high - value).is_negative
+    return law.is_continuous and not (is_random(value) or is_outside)
 
 
 def random_variable(name: str, law: Law) -> sp.Expr:

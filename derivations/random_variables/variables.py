@@ -12,6 +12,7 @@ from sympy.functions.combinatorial.numbers import stirling
 
 from derivations.algebra.parameters import NON_NEGATIVE, POSITIVE, Range
 from derivations.algebra.region import Region
+from derivations.errors import InputError
 from derivations.random_variables.nodes import NamedLaw
 from derivations.random_variables.sums import summed
 from derivations.random_variables.terms import Terms, added_up, growth, terms_in
@@ -120,6 +121,8 @@ class _Failures(Variable):
 
     def mean_of(self, value: sp.Expr, low: sp.Expr, high: sp.Expr, region: Region) -> sp.Expr:
         n, total = self.symbol, sp.S.Zero
+        if low.is_Integer and high == sp.oo and value.subs(n, low).has(sp.zoo, sp.nan):
+            raise InputError(f"the expectation does not exist: it has no value at a count of {low}")
         rest: Terms = {}
         for kernel, coefficient in terms_in(value, n).items():
             known = self._of_power(kernel, low, high, region)

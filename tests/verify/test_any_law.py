@@ -133,6 +133,13 @@ def test_the_reference_confirms_those_policies(keys, claim):
 
 
 @pytest.mark.sweep
+def test_an_unspecified_cumulative_hazard():
+    keys = {**REPLACEMENT, "lifetime": "survival(exp(-H(t)))"}
+    policy = relisym.model(**keys, functions=["H"], parameters=["p", "c"])
+    assert relisym.check(policy, "minimal_repair.cost(T) = (p + c*H(T))/T")[0].verdict == "proved"
+
+
+@pytest.mark.sweep
 def test_an_unspecified_survival_function():
     keys = {**REPLACEMENT, "lifetime": "survival(R(t))"}
     policy = relisym.model(**keys, functions=["R"], parameters=["p", "c"])

@@ -34,6 +34,7 @@ def reference_value(text, laws=LAWS, **values):
     ("text", "answer", "digits"),
     [
         ("expect(min(X, 2))", 1.5 * math.sqrt(math.pi) * math.erf(2 / 3), None),
+        ("expect(minimal_repairs(Y, 2 - Z))", math.exp(-1), None),
         ("expect(ceil(Y/2))", 1 / (1 - math.exp(-1)), 8),
         ("prob(S > L)", math.erfc(-1 / math.sqrt(2)) / 2, 8),
         ("prob(2 < U and U < 2.001 and Y > U)", 2 / 3 * (math.exp(-1) - math.exp(-1.0005)), 8),

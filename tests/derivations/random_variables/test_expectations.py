@@ -96,6 +96,8 @@ def test_an_expectation_that_exists_for_some_values(model, text, condition, outs
         ("expect(1/S)", "diverges where S = 0"),
         ("expect(piecewise(1 if Y < T))", "has no value"),
         ("expect(Y given U > 5)", "probability 0"),
+        ("expect(Y given U = 5)", "probability 0"),
+        ("expect(1/minimal_repairs(Y, T))", "at a count of 0"),
         ("Y + 1", "only inside expect"),
         ("renewals(Y, T)", "only inside expect"),
         ("expect(X + Y + Z + U)", "limit of 3 random variables"),

@@ -102,7 +102,9 @@ class Average:
 
         marks = [life.centre + k * life.width for k in (-8, -2, 0, 2, 8)]
         marks = marks if life.start == -mp.inf else life.breaks
-        for part in (outcome.body, *(node.time for node in outcome.counts.values())):
+        times = [node.time for node in outcome.counts.values()]
+        times += [time for node in outcome.body.atoms(OfLaw) for time in node.arguments]
+        for part in (outcome.body, *(sp.Max(time, 0) for time in times if time.has(x))):
             marks += breaks_of(part, x, along, life.start, life.end)
         for node in outcome.body.atoms(OfLaw):
             marks += life_at(node.named, point).kinks if node.arguments == (x,) else ()
