@@ -1,6 +1,7 @@
 """The formulas that are one slip of the pen away from a given one."""
 
 import math
+import random
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -64,9 +65,14 @@ Place = tuple[Path, sp.Expr, sp.Basic | None]
 """A part of a formula, with the path to it and its parent."""
 
 
-def single_edits(expr: sp.Expr, symbols: Sequence[sp.Symbol]) -> Iterator[Edit]:
-    """Every edit once, the likeliest kinds first. `symbols` are those that may be brought in."""
-    return _edits(expr, _proposals(list(_places(expr, ())), _CHANGES, symbols))
+def random_edit(
+    expr: sp.Expr, symbols: Sequence[sp.Symbol], kind: str, source: random.Random
+) -> Edit | None:
+    """One edit of that kind, if there is any. `symbols` are those that may be brought in."""
+    proposals = _proposals(list(_places(expr, ())), _CHANGES, symbols)
+    chosen = [proposal for proposal in proposals if proposal[0] == kind]
+    source.shuffle(chosen)
+    return next(_edits(expr, chosen), None)
 
 
 def fitting_edits(

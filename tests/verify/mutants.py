@@ -9,7 +9,7 @@ import mpmath as mp
 from derivations.budget import time_limit
 from derivations.errors import RelisymError
 from verify.claims import Verdict
-from verify.edits import single_edits
+from verify.edits import random_edit
 from verify.examples import with_example_functions
 from verify.judge import Judge
 from verify.reference import Reference
@@ -31,10 +31,9 @@ def mutants(claim, model, rng):
         return
     side = "left" if claim.right.is_number else "right"
     symbols = sorted(model.symbols_of(claim.left) | model.symbols_of(claim.right), key=str)
-    edits = list(single_edits(getattr(claim, side), symbols))
     for kind in KINDS:
-        if options := [edit for edit in edits if edit.kind == kind]:
-            yield replace(claim, **{side: rng.choice(options).result})
+        if edit := random_edit(getattr(claim, side), symbols, kind, rng):
+            yield replace(claim, **{side: edit.result})
 
 
 def differs(judge, written, values):
