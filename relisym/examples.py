@@ -25,7 +25,7 @@ def example_files() -> dict[str, Path]:
 
 def summary(path: Path) -> str:
     """The first sentence of the comment that opens the file."""
-    lines = []
+    lines: list[str] = []
     for line in path.read_text("utf-8").splitlines():
         if not lines and (title := _TITLE.fullmatch(line)):
             return f"{title[1]}."

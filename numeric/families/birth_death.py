@@ -41,7 +41,8 @@ _ON_EXACT_COLUMNS: dict[type, Callable[[Any, Any], Any]] = {
 
 def solve(whole: BirthDeath, quantity: Quantity) -> Number:
     whole.require_up_states(quantity)
-    chain, value = whole.cut_for(quantity), NotImplemented
+    chain = whole.cut_for(quantity)
+    value: Number = NotImplemented
     if chain.last == sp.oo and not is_long_run(quantity):
         raise NotEstablishedError(
             "an infinite chain has only its long-run quantities, mttf and reliability; "

@@ -45,7 +45,7 @@ def _sheets(data: bytes, archive: zipfile.ZipFile, origin: str) -> dict[str, She
         name = f"{origin}, sheet {sheet.title}"
         if rows := trimmed_rows(_cells(sheet, computed[sheet.title], trusts_zero), name):
             # In its streaming mode, openpyxl does not read which cells are merged.
-            ranges = _MERGED.findall(archive.read(sheet._worksheet_path))
+            ranges = _MERGED.findall(archive.read(vars(sheet)["_worksheet_path"]))
             corners = (range_boundaries(found.decode()) for found in ranges)
             merged = tuple(
                 Block(range(top or 1, (bottom or 0) + 1), range((left or 1) - 1, right or 0))

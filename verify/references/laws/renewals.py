@@ -126,7 +126,7 @@ def _rule(steps: int, damping: mp.mpf, bits: int) -> list[tuple[mp.mpf, mp.mpf, 
 def sum_below_by_inversion(life: Life, copies: int, x: mp.mpf) -> mp.mpf:
     """The chance that so many copies of a life with a density add up to less than x."""
     if isinstance(life, ShiftedLife):
-        life, x = life.life, x - copies * life.location
+        x, life = x - copies * life.location, life.life
     return _inverted(life, x, mp.mpf(0), mp.mp.prec, copies)[0] if x > 0 else mp.mpf(0)
 
 
