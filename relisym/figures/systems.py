@@ -61,13 +61,6 @@ def _rule(gate: Gate) -> str:
     return f"{gate.least}/{len(gate.inputs)}"
 
 
-def _label(system: System, name: str) -> str:
-    part = system.plant.named.get(name)
-    if part is None or not part.copy_of:
-        return name
-    return f"{part.copy_of} {name.partition('#')[2] or 1}"
-
-
 class _Block(NamedTuple):
     """It runs from (0, 0) to (width, 0), and reaches as far up as down."""
 
@@ -93,7 +86,7 @@ class _Blocks:
             title = "standby" + f", switch {_shown(standby.switch)}" * (standby.switch != 1)
             return self._framed(self._parallel(list(map(self._block, standby.members)), "S"), title)
         if isinstance(node, str):
-            sketch, label = Sketch(), _label(self._system, node)
+            sketch, label = Sketch(), self._system.plant.label(node)
             width = LETTER * max(len(label), 3) + 0.45
             sketch.box(width / 2, 0, width, _HEIGHT, _PART)
             sketch.words.append(((width / 2, 0), label))
@@ -198,7 +191,7 @@ class _Tree:
 
     def _title(self, node: Node) -> str:
         if isinstance(node, str):
-            return _label(self._system, node)
+            return self._system.plant.label(node)
         if node is self._system.failure:
             return node.name or "system fails"
         shared = f"gate {len(self._names) + 1}" if self._uses[node] > 1 else ""

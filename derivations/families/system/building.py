@@ -145,5 +145,5 @@ def _listed(root: BDDFunction, stride: int) -> tuple[list[Branch], int]:
         else:
             path.pop()
             number[function] = len(number)
-            branches.append((function.node_var() // stride, low, high))
+            branches.append(((function.node_var() or 0) // stride, low, high))
     return branches, number[root]

@@ -46,6 +46,7 @@ class PartsChain:
     jumps: Mapping[Schedule, Sequence[int]]  # where each state goes
     plant: Plant
     stops: bool  # at the first failure of the system
+    is_negated: bool = False  # whether that system may work with all its parts failed
 
     @property
     def schedules(self) -> tuple[Schedule, ...]:
@@ -61,8 +62,12 @@ class PartsChain:
     def can_split(self) -> bool:
         """Whether a rate that is zero can change where the chain ends."""
         parts = self.plant.components
+        if any(part.life is None or part.probability != 0 for part in parts):
+            return True
+        if self.stops:
+            return self.is_negated
         is_renewed = all(p.tests or (p.repair and not p.partial_tests) for p in parts)
-        return self.stops or not is_renewed
+        return not is_renewed and any(part.is_restored for part in parts)
 
     def needed(self, conditions: Iterable[sp.Basic]) -> tuple[sp.Basic, ...]:
         """The conditions of a formula, less those on the signs of rates if they cannot matter."""
@@ -189,10 +194,10 @@ class _Rules:
         elif len(self.parts) == 1 and part.repair and part.schedules:
             setting = "for a part with both tests and a repair"
         else:
-            setting = "for the first failure of a system whose parts are restored, or are negated"
+            setting = "for the first failure of a system with repairs, tests or negated parts"
         raise NotEstablishedError(
-            f"the {noun} of {part.title} is not exponential, and relisym has no exact answer for "
-            f"non-exponential times {setting}"
+            f"the {noun} of {part.title} is not exponential, and then relisym has no exact "
+            f"answer {setting}"
         )
 
     def _fixed_repair(self, part: Component) -> sp.Expr | None:

@@ -105,6 +105,8 @@ class _Work:
         always = Stretch(sp.S.Zero, sp.oo, {}, {})
         if measure is Measure.MEAN:
             return self._written(self._inputs(Moment(always, self._u, sp.oo)))
+        if measure is Measure.TOTAL and (life := self._layout.only_life):
+            return life.mean()
         if measure is Measure.TOTAL:
             lasting = self._written(self._inputs(Moment(always, self._u, sp.oo)))
             if lasting != 0:
@@ -187,11 +189,11 @@ class _Work:
             if expanded and closed.add_integral(*expanded, self._u, length):
                 continue
             body, ends = self._written(inputs), (self._u, sp.S.Zero, length)
-            if body.has(Staged, sp.Integral) or sp.count_ops(body) > _LARGEST_SEARCHED:
+            if body.has(Staged, sp.Integral, sp.Dummy) or sp.count_ops(body) > _LARGEST_SEARCHED:
                 others.append(sp.Integral(body, ends))
             else:
                 others.append(accumulated(sp.Integral, body, [ends], self._context.region))
-        return sp.Add(closed.formula(), *others)
+        return self.units.closed(sp.Add(closed.formula(), *others))
 
     def _through_diagram(self, inputs: list[Chances], convert: Any) -> Any:
         chances, *inflows = (

@@ -132,8 +132,8 @@ def _alone(part: Component) -> Unit:
         return chain_of(Plant((part,)), {}, variables, lambda failed: failed)
     if part.partial_tests and part.life.constant_hazard is None:
         raise NotEstablishedError(
-            f"the life of {part.title} is not exponential, and relisym has no exact answer for "
-            "non-exponential times with partial tests"
+            f"the life of {part.title} is not exponential, and then relisym has no exact "
+            "answer with partial tests"
         )
     modes = (
         Mode(part.life, part.share * part.coverage, part.schedules),
@@ -177,7 +177,8 @@ def _one_chain(plant: Plant, top: Node, name: str, stops: bool) -> PartsChain:
     def observe(failed: Pattern) -> Pattern:
         return down if diagram.is_failed(failed) else frozenset()
 
-    return chain_of(plant, structure.roles(top), (name,), observe, stops)
+    chain = chain_of(plant, structure.roles(top), (name,), observe, stops)
+    return replace(chain, is_negated=bool(structure.negated_leaves(top)))
 
 
 @lru_cache(maxsize=32)
@@ -218,6 +219,18 @@ def until_failure(plant: Plant, top: Node, as_one_chain: bool = False) -> Layout
     never_restored = replace(whole, components=tuple(replace(p, coverage=sp.S.Zero) for p in parts))
     first = any_of([*plain, *(chain.variables[0] for chain in chains)])
     return Layout(first, (*_units(never_restored, any_of(plain)), *chains))
+
+
+def between_renewals(plant: Plant, top: Node) -> tuple[Layout, sp.Expr] | None:
+    """If each test makes the whole system new: its layout until the first, and their interval."""
+    parts = plant.components
+    tests = parts[0].tests if parts else ()
+    if len(tests) != 1 or tests[0].first not in (0, tests[0].every):
+        return None
+    if any(p.tests != tests or p.repair or p.partial_tests for p in parts):
+        return None
+    untested = replace(plant, components=tuple(replace(part, tests=()) for part in parts))
+    return (at_a_time(untested, top), tests[0].every) if is_coherent(plant, top) else None
 
 
 def _needs_no_history(group: Plant, blocks: Sequence[Node]) -> bool:

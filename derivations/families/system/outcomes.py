@@ -1,5 +1,6 @@
 """Formulas for the chances of one unit's outcomes: at a time, or in a stretch between tests."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,7 +9,8 @@ import sympy as sp
 
 from derivations.algebra.rational import factored
 from derivations.algebra.region import comparison
-from derivations.calculus.laplace import expand_residue_sums, exponential_sum
+from derivations.algebra.staging import Staged, staged
+from derivations.calculus.laplace import exponential_sum
 from derivations.families.chains import schedule as phases
 from derivations.families.chains.cycle_formulas import Cycles, check_size, derive_with_tests
 from derivations.families.chains.cycles import QuestionWithTests
@@ -22,6 +24,8 @@ from derivations.markov.questions import Measure, Weights
 from derivations.model.family import Context, Derivation
 
 Outcomes = dict[Pattern, sp.Expr]
+
+_TERMS = 150  # a longer formula of a tested chain is no easier to read than its stages
 
 
 class Moment(NamedTuple):
@@ -41,7 +45,7 @@ class Moment(NamedTuple):
 
 def chain_formula(question: QuestionWithTests, context: Context) -> Derivation:
     if question.jumps:
-        return derive_with_tests(question, context)
+        return derive_with_tests(question, context, _TERMS)
     found = answer(question.between, list(map(str, question.states)), False, context.region)
     return replace(found, steps=tuple(s for s in found.steps if not s.text.startswith("The chain")))
 
@@ -63,7 +67,9 @@ class UnitFormulas:
     def __init__(self, layout: Layout, context: Context) -> None:
         self._layout, self._context = layout, context
         self.conditions: list[sp.Basic] = []
-        self._cycles: dict[object, tuple[Cycles, phases.Phases, phases.Phases]] = {}
+        self._cycles: dict[PartsChain, tuple[Cycles, phases.Phases, phases.Phases]] = {}
+        self._starts: dict[object, Weights] = {}
+        self._names: dict[sp.Expr, sp.Symbol] = {}
 
     def at(self, unit: Unit, time: sp.Expr) -> Outcomes:
         if isinstance(unit, PartsChain):
@@ -142,37 +148,67 @@ class UnitFormulas:
             formula, coincidences = exponential_sum(found, region)
             self.conditions += [comparison(zero, sp.Ne) for zero in coincidences]
             return formula
-        cycles, lead_in, cycle = self._cycles_of(chain, reward)
+        cycles, lead_in, cycle = self._cycles_of(chain)
         made = sum(moment.stretch.made[schedule] for schedule in chain.jumps)
-        wait = moment.elapsed + moment.stretch.start
-        if (since := moment.stretch.since(chain.schedules)) is not None:
-            wait = moment.elapsed + since
+        since = moment.stretch.since(chain.schedules)
+        wait = moment.elapsed + (moment.stretch.start if since is None else since)
         count, rest = divmod(made - len(lead_in), len(cycle))
-        if count < 0 or (moment.laps == 0 and not (count and chain.is_forgetful)):
-            formula = cycles.from_start([*lead_in, *[*cycle] * (count + 1)][:made], wait)
-        elif moment.laps == sp.oo or (count and chain.is_forgetful):
-            formula = cycles.after(sp.oo, cycle[:rest], wait)
-            if chain.can_split:
-                self.conditions += cycles.graph_conditions(formula)
+        if moment.laps == sp.oo or (count > 0 and chain.is_forgetful):
+            start = self._distribution(chain, sp.oo, tuple(cycle[:rest]))
+        elif moment.laps == 0:
+            start = self._distribution(chain, None, (*lead_in, *[*cycle] * (count + 1))[:made])
         else:
             laps = count + moment.laps * factored(moment.period / phases.duration(cycle))
-            formula = expand_residue_sums(cycles.after(laps, cycle[:rest], wait), region)
+            start = self._distribution(chain, laps, tuple(cycle[:rest]))
+        weights = defaultdict(list)  # of each function of time
+        for i, chance in start.items():
+            for j, later in cycles.after_wait(i, moment.elapsed).items() if chance != 0 else ():
+                for term in sp.Add.make_args(later) if j in reward else ():
+                    weight, mode = term.as_independent(moment.elapsed, as_Add=False)
+                    weights[mode].append(chance * reward[j] * weight)
         self.conditions += cycles.coincidences
-        return formula
+        # Names keep the product of several chains short.
+        keep = sp.S if chain.is_forgetful else self._named
+        modes = (
+            keep(sp.Add(*terms)) * mode.xreplace({moment.elapsed: wait})
+            for mode, terms in weights.items()
+        )
+        return sp.Add(*modes)
 
-    def _cycles_of(
-        self, chain: PartsChain, reward: Weights
-    ) -> tuple[Cycles, phases.Phases, phases.Phases]:
-        key = chain, frozenset(reward.items())
-        if key not in self._cycles:
-            question = chain.question(Measure.RATE_AT, reward)
+    def _cycles_of(self, chain: PartsChain) -> tuple[Cycles, phases.Phases, phases.Phases]:
+        if chain not in self._cycles:
+            question = chain.question(Measure.RATE_AT, {})
             schedule = phases.Schedule(question.timings, self._context)
             lead_in, cycle = schedule.lead_in_and_cycle()
             check_size(question, lead_in, cycle)
             self.conditions += schedule.conditions
             region = self._context.region.assuming(*schedule.conditions)
-            self._cycles[key] = Cycles(question, lead_in, cycle, region), lead_in, cycle
-        return self._cycles[key]
+            self._cycles[chain] = Cycles(question, lead_in, cycle, region, _TERMS), lead_in, cycle
+        return self._cycles[chain]
+
+    def _distribution(
+        self, chain: PartsChain, count: sp.Expr | None, earlier: tuple[phases.Phase, ...]
+    ) -> Weights:
+        """Just after a test. Unless the tests renew everything, each chance gets a name."""
+        if (key := (chain, count, earlier)) not in self._starts:
+            cycles = self._cycles_of(chain)[0]
+            found = cycles.distribution(count, earlier)
+            if count == sp.oo and chain.can_split:
+                self.conditions += cycles.graph_conditions(sp.Tuple(*found.values()))
+            if not chain.is_forgetful:
+                found = {state: self._named(chance) for state, chance in found.items()}
+            self._starts[key] = found
+        return self._starts[key]
+
+    def _named(self, formula: sp.Expr) -> sp.Expr:
+        """Staged formulas are merged, since those of one chain have most stages in common."""
+        if isinstance(formula, Staged):
+            return formula.computed(lambda stage, known: self._named(stage.xreplace(known)))
+        return formula if formula.is_Atom else self._names.setdefault(formula, sp.Dummy(real=True))
+
+    def closed(self, formula: sp.Expr) -> sp.Expr:
+        """The formula with the stages that it needs."""
+        return staged(formula, ((name, value) for value, name in self._names.items()))
 
 
 def _alternating(unit: Alternating, time: sp.Expr) -> Outcomes:

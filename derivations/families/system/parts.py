@@ -96,6 +96,10 @@ class Plant:
     def named(self) -> dict[str, Component]:
         return {component.name: component for component in self.components}
 
+    def label(self, name: str) -> str:
+        """For a reader. The first copy of a component has the plain name in formulas."""
+        return f"{name}#1" if name in self.named and self.named[name].copy_of == name else name
+
     def own_share(self, name: str) -> sp.Expr:
         return 1 - sp.Add(*(cause.beta for cause in self.causes if name in cause.members))
 

@@ -79,6 +79,19 @@ def combined(
         return chance(top)
     if name == "availability":
         return value(Task(layout.at_a_time(plant, top), measure, time, failed=False))
+    if name in ("reliability", "mttf") and (renewed := layout.between_renewals(plant, top)):
+        # Each interval is a new trial.
+        once, interval = renewed
+        if name == "mttf":
+            uptime = value(Task(once, Measure.TOTAL_UNTIL, interval, failed=False))
+            return quotient(uptime, value(Task(once, Measure.RATE_AT, interval)))
+        if time is not None:
+            laps = sp.floor(time / interval)
+            whole, rest = (
+                value(Task(once, Measure.RATE_AT, length, failed=False))
+                for length in (interval, time - laps * interval)
+            )
+            return whole ** (int(laps) if laps.is_Integer else laps) * rest
     if name == "reliability":
         return value(Task(layout.until_failure(plant, top), measure, time, failed=False))
     if name == "mttf":

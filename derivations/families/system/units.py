@@ -82,6 +82,14 @@ class Layout:
     def schedules(self) -> list[Schedule]:
         return list(dict.fromkeys(schedule for unit in self.units for schedule in unit.schedules))
 
+    @property
+    def only_life(self) -> Law | None:
+        """The life of the whole, if it is one part or standby group with nothing more to it."""
+        unit = self.units[0] if isinstance(self.top, str) else None
+        if not isinstance(unit, Ageing) or unit.probability != 0 or len(unit.modes) != 1:
+            return None
+        return unit.modes[0].life if unit.modes[0][1:] == (1, ()) else None
+
     def weights(self, chain: PartsChain, of_failures: bool) -> dict[Pattern, dict[int, sp.Expr]]:
         alike = self.diagram.representatives(chain.variables, dict.fromkeys(chain.patterns))
         return chain.weights(alike, of_failures)

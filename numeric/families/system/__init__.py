@@ -14,23 +14,31 @@ import sympy as sp
 from flint import acb, arb, fmpq
 
 from derivations.algebra.nodes import Quantity
-from derivations.errors import UndefinedError
+from derivations.errors import InputError, UndefinedError
 from derivations.families.chains import schedule as phases
 from derivations.families.system import System, cut_sets
 from derivations.families.system.tasks import Task, combined
 from derivations.families.system.timeline import Stretch, stretches, timings
 from derivations.markov.questions import Measure
+from numeric.balls.holomorphic import gauss_legendre
 from numeric.balls.numbers import Imprecise, Number, ball, real, working_bits
+from numeric.balls.tape import Unsupported
 from numeric.families.system.units import NeedsFormulaError, UnitNumbers, chain_number
 from numeric.formula import value_of
 
 # In a larger diagram, exact fractions grow longer than is worth their cost.
 _LARGEST_EXACT = 400
+_MOST_EVALUATIONS = 50_000  # in one stretch; even a stiff one takes a few thousand
 
 
 def solve(system: System, quantity: Quantity) -> Number:
     if quantity.name == "cut_sets":
         return fmpq(cut_sets.count(system.events[1]))
+    for part in system.plant.components:
+        if not all(law.is_specified for law in (part.life, part.repair, part.dormant) if law):
+            raise InputError(
+                f"a law of {part.title} is unspecified, so there is no number for this"
+            )
     try:
         return combined(system.plant, system.failure, quantity, number_for, _quotient)
     except NeedsFormulaError:
@@ -100,11 +108,14 @@ def _area(task: Task, units: UnitNumbers, pieces: list[Stretch]) -> Number:
 
 def _integral(f: Callable[[acb], Any], length: Number) -> Number:
     middle = f(acb(length / 2))
-    if isinstance(middle, fmpq):  # nothing depends on time
+    if not isinstance(middle, acb):  # nothing depends on time
         return middle * length
     # The tolerance follows the size of the result, so that a tiny one keeps its digits.
-    tolerance = ball(middle * length).abs_upper() / 2 ** working_bits()
-    found = acb.integral(lambda u, _: acb(f(u)), 0, ball(length), abs_tol=tolerance)
+    size, ends = ball(middle * length).abs_upper(), (acb(0), acb(length))
+    try:
+        found = gauss_legendre((f, f), ends, working_bits(), size, _MOST_EVALUATIONS)
+    except Unsupported:
+        raise NeedsFormulaError from None
     if not found.is_finite():
         raise Imprecise("the integral between two tests could not be bounded")
     return real(found)

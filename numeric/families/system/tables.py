@@ -38,7 +38,7 @@ def tables(system: System, defaults: Point, _: Mapping[sp.Symbol, Range]) -> lis
         except NotEstablishedError:
             pass
     smallest = cut_sets.likeliest(top, dict.fromkeys(leaves(top), 0.5), _ROWS)
-    rows = tuple((_named(parts), sp.Integer(len(parts))) for _, parts in smallest)
+    rows = tuple((_named(plant, parts), sp.Integer(len(parts))) for _, parts in smallest)
     title = "The smallest minimal cut sets"
     if wears_out and time is None:
         title += " (--set t=TIME ranks them by their probabilities)"
@@ -61,7 +61,7 @@ def _likeliest(plant: Plant, top: Node, time: sp.Expr | None) -> Table:
     # Parts that are tested together are down together more often than their product says.
     candidates = [parts for _, parts in cut_sets.likeliest(top, weights, 3 * _ROWS)]
     ranked = sorted(((chance(all_of(c)), c) for c in candidates), key=lambda pair: -pair[0])
-    rows = tuple((_named(parts), sp.Integer(len(parts)), p) for p, parts in ranked[:_ROWS])
+    rows = tuple((_named(plant, parts), sp.Integer(len(parts)), p) for p, parts in ranked[:_ROWS])
     when = "in the long run" if time is None else f"at t = {float(time):g}"
     if not any(part.life for part in plant.components):
         when = ""
@@ -69,5 +69,5 @@ def _likeliest(plant: Plant, top: Node, time: sp.Expr | None) -> Table:
     return Table(title, ("cut set", "order", "probability"), rows)
 
 
-def _named(parts: tuple[str, ...]) -> str:
-    return ", ".join(sorted(parts)) or "(none needed)"
+def _named(plant: Plant, parts: tuple[str, ...]) -> str:
+    return ", ".join(sorted(map(plant.label, parts))) or "(none needed)"

@@ -33,10 +33,9 @@ from derivations.families.system.structure import (
 from relisym.reading.decoding import decode, read_bytes
 from relisym.reading.system.model import cycle_text
 from relisym.reading.system.psa_expressions import Expressions, content, not_read, only_child
+from relisym.reading.system.psa_names import REFERENCES, definitions_in
 
-_CONTAINERS = ("define-fault-tree", "define-component", "model-data")
 _EVENTS = ("define-gate", "define-basic-event", "define-house-event")
-_REFERENCES = ("gate", "basic-event", "house-event", "event")
 _LARGEST_GROUP = 10  # it has an event for each set of its members
 
 Loaded = tuple[System, dict[str, Parameter], dict[str, sp.Basic]]
@@ -63,13 +62,9 @@ class _File:
         self._events: dict[str, Element] = {}
         self._declared: dict[str, Element] = {}
         self._groups: dict[str, Element] = {}
-        pending = content(root)
-        for element in pending:
+        for element in definitions_in(root):
             with self._about(element):
-                if element.tag in _CONTAINERS:
-                    pending += content(element)
-                else:
-                    self._define(element)
+                self._define(element)
         self._expressions = Expressions(
             self._declared, {"t", *System(Plant(()), NEVER).signatures()}
         )
@@ -95,7 +90,7 @@ class _File:
         if not (name := element.get("name")):
             raise InputError(f"<{element.tag}> needs a name")
         if table.setdefault(name, element) is not element:
-            raise InputError("it is defined twice; relisym does not read private names")
+            raise InputError("it is defined twice")
 
     def loaded(self) -> Loaded:
         for element in self._groups.values():
@@ -126,7 +121,7 @@ class _File:
     def _gate_order(self) -> tuple[list[str], str]:
         """The events that the gates need, each before its users, and the top gate."""
         needs = {
-            name: [self._target(e) for e in gate.iter() if e.tag in _REFERENCES]
+            name: [e.get("name", "") for e in gate.iter() if e.tag in REFERENCES]
             for name, gate in self._events.items()
             if gate.tag == "define-gate"
         }
@@ -143,11 +138,6 @@ class _File:
             )
         return order, tops[0]
 
-    def _target(self, reference: Element) -> str:
-        """A name may have the path of its tree before it."""
-        name = reference.get("name", "")
-        return name if name in self._events else name.rpartition(".")[2]
-
     def _event(self, name: str, element: Element) -> Node:
         if element.tag == "define-house-event":
             return self._formula(only_child(element)) if content(element) else NEVER
@@ -163,8 +153,8 @@ class _File:
         return node
 
     def _formula(self, element: Element, depth: int = 0) -> Node:
-        if element.tag in _REFERENCES:
-            if (name := self._target(element)) not in self._nodes:
+        if element.tag in REFERENCES:
+            if (name := element.get("name", "")) not in self._nodes:
                 raise InputError(f"unknown event '{name}'{suggestion(name, self._events)}")
             return self._nodes[name]
         if element.tag in ("constant", "bool"):

@@ -17,12 +17,13 @@ from derivations.families.system import System
 from derivations.families.system.parts import Component, Plant, Schedule
 from derivations.laws.composed import Shifted
 from derivations.laws.standard import Exponential, Weibull
-from derivations.model.family import Context
+from derivations.model.family import Context, expressions_in
 from relisym.language.builder import exact_decimal
 from relisym.reading.parameters import constant, is_name
 
 _NOTES = ("label", "attributes")
 _TIMES = ("system-mission-time", "mission-time")
+_MISSION = sp.Symbol("<mission time>", positive=True)
 
 # For each operator: the fewest and the most arguments, and its value.
 _ARITHMETIC: Mapping[str, tuple[int, int | None, Callable[..., sp.Expr]]] = {
@@ -87,34 +88,42 @@ class Expressions:
             ):
                 break
             element = self._body(element)
-        if element.tag in _LAW_ARGUMENTS and self._is_mission_time(self._arguments(element)[-1]):
-            return self._timed(name, element, place)
-        return Component(name, probability=self.value(element), place=place)
+        time = (
+            self.value(self._arguments(element)[-1]) if element.tag in _LAW_ARGUMENTS else sp.S.Zero
+        )
+        if time.has(_MISSION):
+            part = self._timed(name, element, place, pace=time / _MISSION)
+        else:
+            part = Component(name, probability=self.value(element), place=place)
+        if any(expr.has(_MISSION) for expr in expressions_in(part)):
+            raise InputError(
+                "relisym reads <system-mission-time> only as the time of a built-in law that is a "
+                "whole basic event, where it may have a constant factor"
+            )
+        return part
 
     def _body(self, reference: Element) -> Element:
         if (name := reference.get("name", "")) not in self._declared:
             raise InputError(f"unknown parameter '{name}'{suggestion(name, self._declared)}")
         return only_child(self._declared[name])
 
-    def _is_mission_time(self, element: Element) -> bool:
-        for _ in self._declared:
-            element = self._body(element) if element.tag == "parameter" else element
-        return element.tag in _TIMES
-
     def _arguments(self, law: Element) -> list[Element]:
         if len(children := content(law)) not in _LAW_ARGUMENTS[law.tag]:
             raise not_read(law, f" with {len(children)} arguments")
         return children
 
-    def _timed(self, name: str, law: Element, place: str) -> Component:
+    def _timed(self, name: str, law: Element, place: str, pace: sp.Expr = sp.S.One) -> Component:
+        """The law's own time runs at `pace` times that of the mission."""
         values = [self.value(child) for child in self._arguments(law)[:-1]]
         if law.tag == "Weibull":
             scale, shape, delay = values
-            life = Weibull(shape, scale)
-            return Component(name, life if delay == 0 else Shifted(life, delay), place=place)
+            life = Weibull(shape, scale / pace)
+            return Component(name, life if delay == 0 else Shifted(life, delay / pace), place=place)
         at_start = values.pop(0) if law.tag == "GLM" else sp.S.Zero
-        tests = (Schedule(*values[-2:]),) if law.tag == "periodic-test" else ()
-        rate, *rest = values[:-2] if tests else values
+        tests = (
+            (Schedule(values[-2] / pace, values[-1] / pace),) if law.tag == "periodic-test" else ()
+        )
+        rate, *rest = (pace * value for value in (values[:-2] if tests else values))
         repair = Exponential(rest[0]) if rest and not self._is_zero(rest[0]) else None
         if self._is_zero(rate):
             if repair and at_start != 0:
@@ -155,7 +164,7 @@ class Expressions:
         if tag == "parameter":
             return self._parameter(element)
         if tag in _TIMES:
-            raise not_read(element, ", except as the time of a law that is a whole basic event")
+            return _MISSION
         if tag in _LAW_ARGUMENTS:
             part = self._timed("event", element, "")
             system = System(Plant((part,), is_read_before_tests=True), part.name)
@@ -195,6 +204,8 @@ class Expressions:
         return self._known[name]
 
     def _named(self, written: str, value: sp.Expr) -> sp.Expr:
+        if value.has(_MISSION):
+            return value
         stem = re.sub(r"\W", "_", written)
         name = unused_name(stem if is_name(stem) else f"p_{stem}", self._taken)
         self._taken.add(name)

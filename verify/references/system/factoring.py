@@ -5,7 +5,7 @@ factored by contracting a link that works and deleting one that has failed. Equa
 solved once.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -56,13 +56,15 @@ class Events:
         self._terms: dict[Vote | Apart, Term] = {}
         self._steps = 0
 
-    def _term(self, shape: Vote | Apart, inputs: list[Event]) -> Term:
+    def _term(self, shape: Vote | Apart, inputs: Sequence[Event]) -> Term:
         self._steps += 1 + len(inputs) // 10
         if self._steps > _MOST_STEPS:
             raise NotEstablishedError("the system is too large for the reference to factor")
-        if shape not in self._terms:
-            self._terms[shape] = Term(shape, frozenset().union(*map(parts_of, inputs)))
-        return self._terms[shape]
+        if (found := self._terms.get(shape)) is None:
+            names = frozenset([event for event in inputs if isinstance(event, str)])
+            below = [event.parts for event in inputs if isinstance(event, Term)]
+            found = self._terms[shape] = Term(shape, names.union(*below) if below else names)
+        return found
 
     def vote(self, least: int, inputs: list[Event]) -> Event:
         least -= sum(event is True for event in inputs)
@@ -91,11 +93,14 @@ class Events:
                 ends.sort(key=lambda junction: junction not in terminals)
                 merged[ends[1]] = ends[0]
         terminals = frozenset(map(leader, terminals))
-        kept = [(leader(a), leader(b), down) for a, b, down in links if not isinstance(down, bool)]
-        kept = [link for link in kept if link[0] != link[1]]
-        if len(terminals) == 1 or not terminals <= {end for link in kept for end in link[:2]}:
+        kept = [link for link in links if link[2] is not True and link[2] is not False]
+        for k in [k for k, (a, b, _) in enumerate(kept) if a in merged or b in merged][::-1]:
+            a, b, down = kept[k]
+            kept[k : k + 1] = [] if leader(a) == leader(b) else [(leader(a), leader(b), down)]
+        starts, finishes, downs = zip(*kept, strict=True) if kept else ((), (), ())
+        if len(terminals) == 1 or not terminals <= {*starts, *finishes}:
             return len(terminals) > 1
-        return self._term(Apart(terminals, tuple(kept)), [down for *_, down in kept])
+        return self._term(Apart(terminals, tuple(kept)), downs)
 
     def of(self, top: Node) -> Event:
         found: dict[Node, Event] = {}
@@ -122,7 +127,12 @@ class Events:
                 return event
             if event not in known:
                 if isinstance(shape := event.shape, Apart):
-                    links = [(a, b, fixed(down)) for a, b, down in shape.links]
+                    links = [
+                        (*link[:2], fixed(link[2]))
+                        if link[2] in states or isinstance(link[2], Term)
+                        else link
+                        for link in shape.links
+                    ]
                     known[event] = self.apart(shape.terminals, links)
                 else:
                     inputs = list(map(fixed, shape.inputs))
