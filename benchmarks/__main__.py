@@ -18,6 +18,7 @@ TABLES = {
     "optima": ["optima.run"],
     "decisions": ["decisions.run"],
     "prism": ["prism.run"],
+    "systems": ["systems.run"],
     "storm": ["storm.run"],
     "checks": ["checks.run", "checks.audit"],
     "mutants": ["mutants.run"],

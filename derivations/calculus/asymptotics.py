@@ -17,6 +17,7 @@ from derivations.algebra.region import Region
 from derivations.budget import ATTEMPT_SECONDS, time_limit
 from derivations.calculus.expansion import read_off
 from derivations.calculus.laplace import merge_residue_sums
+from derivations.calculus.laurent import lowest_term
 from derivations.calculus.series import Series
 from derivations.calculus.vocabulary import is_readable, shortened
 from derivations.errors import LimitError, NoClosedFormError, UndefinedError
@@ -146,6 +147,11 @@ def _leading(x: sp.Symbol, expr: sp.Expr, region: Region) -> sp.Expr:
     if isinstance(merged, ResidueSum) and _is_regular(merged, x, region):
         weight, order = _of_ratio(merged.body, x, region, merged.variable)
         return merged.func(weight, merged.variable, merged.time) * x**order
+    small = sp.Dummy(positive=True)
+    if term := lowest_term(expr.xreplace({x: 1 / small}), small):
+        for part in (*term.divisors, term.weight):
+            require_nonzero(part, region)
+        return term.weight / x**term.order
     scale, weight = read_off(Series.leading, expr, x, region)
     return weight * scale.formula(x)
 

@@ -36,8 +36,8 @@ def _read(entry: Entry, scope: Scope) -> Inspection:
 
 
 def _failure(entry: Entry, scope: Scope) -> tuple[Law, tuple[Requirement, ...]]:
-    """A law, or a table that describes a semi-Markov process whose failure is rare."""
-    if not isinstance(entry.value, Mapping):
+    """A law, or a table that describes a system, or a semi-Markov process that rarely fails."""
+    if not isinstance(entry.value, Mapping) or entry.get("kind"):
         return read_law(entry, scope, LIFE_LAWS), ()
     entry.table(semi_markov.KEYS)
     process = semi_markov.read_process(entry, scope)

@@ -7,12 +7,13 @@ they give one cycle, and the cycles form a discrete chain, which is solved by st
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import sympy as sp
 
 from derivations import limits
+from derivations.algebra.exponentials import as_powers, shortest
 from derivations.algebra.nodes import StepResidueSum
 from derivations.algebra.parameters import unused_name
 from derivations.algebra.region import Region, comparison
@@ -20,9 +21,8 @@ from derivations.algebra.staging import Staged
 from derivations.calculus.laplace import exponential_sum
 from derivations.errors import LimitError, NoClosedFormError
 from derivations.families.chains.cycles import QuestionWithTests
-from derivations.families.chains.exponentials import as_powers, shortest
 from derivations.families.chains.schedule import Phase, Phases, Schedule, duration
-from derivations.markov.algebras import Algebra, Expanded, InStages
+from derivations.markov.algebras import READABLE_TERMS, Algebra, Expanded, InStages
 from derivations.markov.elimination import total
 from derivations.markov.formulas import solved
 from derivations.markov.graph import closed_classes, reachable
@@ -43,12 +43,15 @@ def check_size(question: QuestionWithTests, lead_in: Phases, cycle: Phases) -> N
             )
 
 
-def derive_with_tests(question: QuestionWithTests, context: Context) -> Derivation:
+def derive_with_tests(
+    question: QuestionWithTests, context: Context, terms: int = READABLE_TERMS
+) -> Derivation:
+    """Past so many `terms`, the formula comes in stages."""
     schedule = Schedule(question.timings, context)
     lead_in, cycle = schedule.lead_in_and_cycle()
     check_size(question, lead_in, cycle)
     region = context.region.assuming(*schedule.conditions)
-    cycles = Cycles(question, lead_in, cycle, region)
+    cycles = Cycles(question, lead_in, cycle, region, terms)
     time = question.between.time
     formula = cycles.long_run() if time is None else cycles.at(time)
     conditions = [*schedule.conditions, *cycles.coincidences]
@@ -73,8 +76,14 @@ _LAST_STEP = {
 
 class Cycles:
     def __init__(
-        self, question: QuestionWithTests, lead_in: Phases, cycle: Phases, region: Region
+        self,
+        question: QuestionWithTests,
+        lead_in: Phases,
+        cycle: Phases,
+        region: Region,
+        terms: int,
     ) -> None:
+        self._terms = terms
         self._question, self._lead_in, self._cycle = question, lead_in, cycle
         self._region, self._between = region, question.between
         self._graph = question.cycle_graph(lead_in, cycle)
@@ -112,7 +121,8 @@ class Cycles:
         rest = time - begin - count * period
         cases = []
         for earlier, condition, elapsed in self._cases(self._lead_in, time):
-            cases.append((self.from_start(earlier, elapsed), condition))
+            (value,) = self._formulas([partial(self._in_lead_in, earlier)])
+            cases.append((value.xreplace({self._tau: elapsed}), condition))
             if condition is sp.true:
                 return sp.Piecewise(*cases)
         for earlier, condition, elapsed in self._cases(self._cycle, rest):
@@ -124,26 +134,33 @@ class Cycles:
             cases.append((before + cycles, condition))
         return sp.Piecewise(*cases[:-1], (cases[-1][0], True))
 
-    def after(self, count: sp.Expr, earlier: Phases, wait: sp.Expr) -> sp.Expr:
-        """The measure after the lead-in, `count` cycles, some more phases and a wait.
+    def distribution(self, count: sp.Expr | None, phases: Phases) -> dict[int, sp.Expr]:
+        """The chances after the lead-in, `count` cycles and some more phases.
 
-        `count` may be infinite, for the periodic regime.
+        `count` may be infinite, for the periodic regime. With None the phases begin at time 0.
         """
-        if count == sp.oo:
-            (value,) = self._formulas([partial(self._in_regime, earlier)])
-        else:
-            (transform,) = self._formulas([partial(self._in_cycles, earlier)])
-            value = StepResidueSum(transform, self._z, count) if transform != 0 else transform
-        return value.xreplace({self._tau: wait})
+        sources = self._between.start if count is None else self._graph
+        states = sorted(self._question.reach(sources, phases)[0])
 
-    def from_start(self, phases: Phases, wait: sp.Expr) -> sp.Expr:
-        (value,) = self._formulas([partial(self._in_lead_in, phases)])
-        return value.xreplace({self._tau: wait})
+        @cache
+        def runs(walk: _Walk) -> dict[int, Vector]:
+            one = walk.value(sp.S.One)
+            return {i: self._run(walk, {i: one}, phases)[0] for i in sources}
 
-    def _in_regime(self, earlier: Phases, walk: "_Walk") -> Any:
-        flow, _, _ = self._embedded(walk)
-        last = {i: self._at_the_end(walk, {i: flow.one}, earlier) for i in self._graph}
-        return flow.mean({i: value for i, value in last.items() if value})
+        flow = cache(lambda walk: self._embedded(walk)[0])
+
+        def chance(state: int, walk: _Walk) -> Any:
+            last = {i: row[state] for i, row in runs(walk).items() if row.get(state)}
+            if count is None:
+                return walk.weighted(last, self._between.start)
+            if count == sp.oo:
+                return flow(walk).mean(last)
+            return flow(walk).transform(last, walk.value(self._z - 1))
+
+        found = self._formulas([partial(chance, state) for state in states])
+        if count is not None and count != sp.oo:
+            found = [StepResidueSum(f, self._z, count) if f != 0 else f for f in found]
+        return dict(zip(states, found, strict=True))
 
     def _cases(self, phases: Phases, time: sp.Expr) -> Iterator[tuple[Phases, sp.Basic, sp.Expr]]:
         """The phases before each one, the condition that it is not over, and the time in it."""
@@ -190,13 +207,13 @@ class Cycles:
                 if self._is_accumulated:
                     gain = {i: self._inverse(Measure.TOTAL_UNTIL, i, None, length) for i in vector}
                     earned += walk.weighted(vector, gain)
-                vector = walk.moved(vector, {i: self._chances(i, length) for i in vector})
+                vector = walk.moved(vector, {i: self.after_wait(i, length) for i in vector})
             if test is not None:
                 earned += walk.weighted(vector, self._question.jumps[test].earned)
                 vector = walk.moved(vector, self._question.jumps[test].chances)
         return vector, earned
 
-    def _chances(self, state: int, length: sp.Expr) -> Weights:
+    def after_wait(self, state: int, length: sp.Expr) -> Weights:
         ends = sorted(reachable(self._between.rates, [state]))
         return {end: self._inverse(Measure.RATE_AT, state, end, length) for end in ends}
 
@@ -225,7 +242,9 @@ class Cycles:
         values = [compute(staged) for compute in computations]
         powers, bases = as_powers(staged.used)
         try:
-            written = _Walk(Expanded(expr.xreplace(powers) for expr in staged.used), powers)
+            written = _Walk(
+                Expanded((expr.xreplace(powers) for expr in staged.used), self._terms), powers
+            )
             found = [written.algebra.expression(compute(written)) for compute in computations]
             return [shortest(formula, bases) for formula in found]
         except LimitError:
