@@ -1,9 +1,20 @@
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 import relisym
 from derivations.algebra.guards import guarded_sympy
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    cases = Counter()
+    for item in items:
+        if marker := item.get_closest_marker("one_in"):
+            if cases[item.function] % marker.args[0]:
+                item.add_marker(pytest.mark.sweep)
+            cases[item.function] += 1
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -44,6 +44,7 @@ STRIPE = "examples/erasure-code.toml"
         (STRIPE, "mttf ~ mu^m (n - m)!/(n! lambda^(m + 1)) as lambda -> 0", "refuted"),
     ],
 )
+@pytest.mark.one_in(2)
 def test_claims_for_all_sizes(model, claim, verdict):
     assert relisym.check(model, claim, budget=4)[0].verdict == verdict
 

@@ -90,6 +90,7 @@ GOALS = [
 
 
 @pytest.mark.parametrize("goal", GOALS)
+@pytest.mark.one_in(3)
 def test_ranges_agree_with_the_solver_across_the_parameter(goal, seeds=(0, 2)):
     for seed in seeds:
         draw, actions = random.Random(seed), []

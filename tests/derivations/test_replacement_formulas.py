@@ -31,6 +31,7 @@ def model(lifetime):
         ("known_points([[1, 0], [2, 0.1], [2.1, 0.2], [6, 0.3], [9, 0.7]])", "age.time"),
     ],
 )
+@pytest.mark.one_in(4)
 def test_closed_forms_give_the_searched_numbers(lifetime, quantity):
     life = model(lifetime)
     (row,) = relisym.derive(life, quantity)

@@ -68,6 +68,7 @@ def assert_same(found, expected):
 
 @pytest.mark.parametrize("highs", [False, True])
 @pytest.mark.parametrize("goal", GOALS)
+@pytest.mark.one_in(2)
 def test_optima_agree_with_enumeration(goal, highs, monkeypatch, seeds=range(4)):
     monkeypatch.setattr(branching, "_FEW_STATES", 0 if highs else 100)
     solved = 0

@@ -69,6 +69,7 @@ def test_known_values(failure, a, quantity, expected):
         ("poisson(rate=2, level=8)", ["adaptive.interval(3)", "level_share(9, 2)", "renewal.cost"]),
     ],
 )
+@pytest.mark.one_in(3)
 def test_the_reference_concurs(failure, quantities):
     built = model(failure, discount="0.8", intervals="gamma(shape=1.5, rate=1)")
     for quantity, got in zip(quantities, numbers(built, *quantities, digits=20), strict=True):

@@ -140,6 +140,7 @@ LAWS = [
         ("drift(slope=4, rate=1, level=9)", "block", 0),
     ],
 )
+@pytest.mark.one_in(5)
 def test_optima_agree_with_the_reference(lifetime, policy, discount):
     life = model(lifetime, discount_rate=discount)
     names = [f"{policy}.time", f"{policy}.cost"]
@@ -180,6 +181,7 @@ def test_blocks_never_pay_for_a_drift_with_a_long_tail():
 
 
 @pytest.mark.parametrize("scale", ["1e-6", "1e9"])
+@pytest.mark.one_in(3)
 def test_inversion_matches_the_exact_renewal_function(scale):
     # Written as a formula, the two-stage law goes through numerical inversion.
     life = model(f"survival((1 + t/{scale})*exp(-t/{scale}))")

@@ -72,6 +72,7 @@ def test_changing_a_claim_or_a_model_changes_the_verdict(full_audit, tmp_path, o
 
 
 @pytest.mark.parametrize("name", built_in_papers())
+@pytest.mark.one_in(5)
 def test_no_sampled_mutant_of_a_true_claim_passes(full_audit, name):
     """benchmarks/mutants.py does the same for every true claim."""
     paper = load_paper(name)

@@ -158,6 +158,7 @@ NESTED = "(9 + sum(sum(2^-j, j, 1, i), i, 1, N))/N"
         ),
     ],
 )
+@pytest.mark.one_in(2)
 def test_optima(objective, variables, constraints, expected):
     goal = {"minimize": objective, "over": list(variables)}
     goal |= {"subject_to": constraints} if constraints else {}
