@@ -2,12 +2,14 @@
 
 import os
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import sympy as sp
 
 from derivations import limits
 from derivations.algebra.guards import guarded_sympy
+from derivations.algebra.nodes import Quantity
 from derivations.budget import raised_budget, time_limit
 from derivations.errors import (
     LimitError,
@@ -21,15 +23,18 @@ from numeric.balls.numbers import decimal_text
 from numeric.evaluator import Evaluator
 from numeric.formula import MissingValueError
 from relisym.commands.asking import Progress, about, main_quantities, read_quantities
-from relisym.language import Scope
 from relisym.printing.latex import to_latex
-from relisym.printing.latex_names import name_latex
+from relisym.printing.parts import Definition, needed_by
+from relisym.printing.readable import readable
 from relisym.printing.text import to_text
+from relisym.printing.textbook import Stationarity, at_the_optimum, stated
 from relisym.printing.typeset import typeset
+from relisym.printing.vocabulary import Vocabulary
 from relisym.reading.models import ModelLike, Values, prepared
 from relisym.reports import check_report_path, write_report
 from relisym.reports.of_derivation import derivation_document
 from relisym.results import Formula, Line, NumberTable, Results
+from relisym.results.formula import Root
 from relisym.results.functions import Domain
 from verify.confirmation import confirm
 
@@ -70,11 +75,23 @@ def derive(
                 derivation, unverified = Derivation(expr, remarks=remarks), None
             rows.append(_row(evaluator.model, text, expr, derivation, unverified))
     with raised_budget(budget):
-        results = Results(rows, () if quantities else _tables(evaluator))
+        results = Results(rows) if quantities else Results(_said_once(rows), _tables(evaluator))
         if report:
             formulas = [expr for _, expr in asked]
             write_report(derivation_document(evaluator, formulas, results, steps), Path(report))
     return results
+
+
+def _said_once(rows: list[Formula]) -> list[Formula]:
+    """The variables of a joint optimum share their equations, which the first of them shows."""
+    first: dict[tuple[Line, ...], str] = {}
+    shown = []
+    for row in rows:
+        is_shared = row.formula == row.quantity and len(row.remarks) > 1
+        owner = first.setdefault(row.remarks, row.quantity) if is_shared else row.quantity
+        pointer = (Line(f"What is said of {owner} holds for this too."),)
+        shown.append(row if owner == row.quantity else replace(row, remarks=pointer))
+    return shown
 
 
 def _tables(evaluator: Evaluator) -> list[NumberTable]:
@@ -115,27 +132,59 @@ def checked_derivation(evaluator: Evaluator, expr: sp.Expr) -> tuple[Derivation,
 def _row(
     model: Model, text: str, expr: sp.Expr, derivation: Derivation, unverified: str | None
 ) -> Formula:
-    declared = Scope.of(model).declared_names()
+    words = Vocabulary.of(model)
+    statement = stated(model, expr, derivation, words)
+    shown, region = statement.derivation, model.region.assuming(*derivation.conditions)
+    defined = [(name, readable(value, region)) for name, value in statement.definitions]
+    words = words.taking([name.name for name, _ in defined])
+    formula = shown.formula if shown.formula == expr else readable(shown.formula, region)
 
     def line(step: Step) -> Line:
         if step.formula is None:
             return Line(step.text)
-        return Line(
-            step.text, to_text(step.formula, declared), typeset(None, step.formula, declared)
-        )
+        return Line(step.text, to_text(step.formula, words), typeset(None, step.formula, words))
 
-    head = name_latex(text) if text in model.definitions else expr
-    if derivation.formula == expr and text not in model.definitions:
+    head = words.symbol(text) if text in model.definitions else expr
+    if formula == expr and text not in model.definitions:
         head = None
+    root, remarks = None, [step.formula for step in shown.remarks if step.formula is not None]
+    needed = needed_by(sp.Tuple(formula, *remarks), defined)
+    if stationarity := statement.stationarity:
+        equation = readable(stationarity.equation, region)
+        stationarity = replace(stationarity, equation=equation)
+        used = needed_by(sp.Tuple(equation, *remarks), defined)
+        root = _root(stationarity, words, used)
+        has_symbol = isinstance(expr, Quantity) and not expr.arguments
+        optimum = expr if has_symbol else stationarity.variable
+        equation, inside = at_the_optimum(stationarity, optimum)
+        conditions = [*inside, *shown.conditions]
+        equation_latex = typeset(None, equation, words, conditions, used)
+        needed = needed_by(formula, defined)
+    else:
+        equation_latex = typeset(head, formula, words, shown.conditions, needed)
     return Formula(
         quantity=text,
         expression=derivation.formula,
-        formula=to_text(derivation.formula, declared),
-        latex=to_latex(derivation.formula, declared),
-        equation_latex=typeset(head, derivation.formula, declared, derivation.conditions),
-        conditions=tuple(to_text(c, declared, abbreviate=False) for c in derivation.conditions),
-        remarks=tuple(map(line, derivation.remarks)),
-        steps=tuple(map(line, derivation.steps)),
+        formula=to_text(formula, words, definitions=needed),
+        latex=to_latex(formula, words, definitions=needed),
+        equation_latex=equation_latex,
+        conditions=tuple(to_text(c, words, abbreviate=False) for c in shown.conditions),
+        remarks=tuple(map(line, shown.remarks)),
+        steps=tuple(map(line, shown.steps)),
         unverified=unverified,
         _domain=Domain.of(model, derivation),
+        root=root,
+    )
+
+
+def _root(stationarity: Stationarity, words: Vocabulary, defined: list[Definition]) -> Root:
+    x, low, high = (
+        to_text(part, words, abbreviate=False)
+        for part in (stationarity.variable, stationarity.low, stationarity.high)
+    )
+    return Root(
+        variable=x,
+        equation=to_text(stationarity.equation, words, definitions=defined),
+        range=f"{low} < {x} < {high}",
+        is_optimum=stationarity.is_decisive,
     )

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from derivations.algebra.nodes import Operator
+from derivations.algebra.nodes import Operator, Quantity
 
 
 @dataclass(frozen=True)
@@ -47,9 +47,15 @@ def quotient(product: sp.Expr) -> Quotient:
         if factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
             whole = factor.exp == -1
             below.append(factor.base if whole else sp.Pow(factor.base, -factor.exp, evaluate=False))
+        elif len(factors) > 1 and factor.is_Pow and _is_subtracted(factor.exp):
+            below.append(sp.Pow(factor.base, -factor.exp, evaluate=False))
         else:
             above.append(factor)
     return Quotient(bool(coefficient < 0), above, below)
+
+
+def _is_subtracted(exponent: sp.Expr) -> bool:
+    return all(map(is_negated, sp.Add.make_args(exponent)))
 
 
 def _ordered_factors(product: sp.Expr) -> list[sp.Expr]:
@@ -60,6 +66,8 @@ def _ordered_factors(product: sp.Expr) -> list[sp.Expr]:
 
 def _rank(factor: sp.Expr) -> int:
     base = factor.base if factor.is_Pow and factor.exp.is_Integer else factor
+    if isinstance(base, Quantity) and not base.arguments:
+        return 4
     kinds = (sp.Number, sp.NumberSymbol, sp.Symbol, sp.Add, sp.Pow)
     last = (Operator, sp.Sum, sp.Integral, sp.Piecewise)
     return next((i for i, kind in enumerate(kinds) if isinstance(base, kind)), 5) + isinstance(

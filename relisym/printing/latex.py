@@ -1,7 +1,7 @@
 """A formula as one line of LaTeX math that reads back. typeset.py fits it to a page."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from decimal import Decimal
 
 import sympy as sp
@@ -13,8 +13,9 @@ from derivations.random_variables import nodes as chance
 from derivations.random_variables.unspecified import LawValue
 from relisym.printing.arrangement import Quotient, is_negated, ordered_terms, quotient
 from relisym.printing.latex_names import escaped, name_latex, word_latex
-from relisym.printing.parts import name_parts, named_stages
+from relisym.printing.parts import Definition, name_parts, named_stages
 from relisym.printing.text import FUNCTION_NAMES
+from relisym.printing.vocabulary import Vocabulary
 
 RELATIONS = {"==": "=", "!=": r"\neq", "<=": r"\leq", ">=": r"\geq", "~": r"\sim"}
 RELATIONS["≈"] = r"\approx"
@@ -33,15 +34,21 @@ _FENCES = {
 }
 _SIGNS = (nodes.Operator, sp.Sum, sp.Integral, sp.Derivative)
 _LONGEST_EXPONENT = 40
+_TALL = re.compile(r"\\(frac|sum|int|binom|begin|left)")
 _WORD = re.compile(r"\\(mathrm|text)\{[^{}]*\}")
 
 
-def to_latex(expr: sp.Basic, declared: Collection[str] = (), abbreviate: bool = True) -> str:
-    """`declared` are the model's own names, which hide built-ins and must not be reused."""
+def to_latex(
+    expr: sp.Basic,
+    declared: Collection[str] = (),
+    abbreviate: bool = True,
+    definitions: Sequence[Definition] = (),
+) -> str:
+    """`declared` are the model's own names. If they are a `Vocabulary`, its symbols are used."""
     body, parts = name_parts(expr, declared) if abbreviate else (expr, [])
     show = LatexPrinter(declared).show
-    named = r",\quad ".join(f"{show(symbol)} = {show(part)}" for symbol, part in parts)
-    return rf"{show(body)} \quad\text{{where }} {named}" if parts else show(body)
+    named = r",\quad ".join(" = ".join(map(show, pair)) for pair in (*definitions, *parts))
+    return rf"{show(body)} \quad\text{{where }} {named}" if named else show(body)
 
 
 def figure_latex(figure: Decimal) -> str:
@@ -50,17 +57,12 @@ def figure_latex(figure: Decimal) -> str:
 
 
 def bracketed(latex: str) -> str:
-    is_tall = re.search(r"\\(frac|sum|int|binom|begin|left)", latex)
-    return rf"\left({latex}\right)" if is_tall else f"({latex})"
-
-
-def _label(label: str) -> str:
-    return label if label.isascii() and label.isdigit() else rf"\text{{{escaped(label)}}}"
+    return rf"\left({latex}\right)" if _TALL.search(latex) else f"({latex})"
 
 
 class LatexPrinter:
     def __init__(self, declared: Collection[str] = ()) -> None:
-        self._declared = declared
+        self._declared = Vocabulary.over(declared)
         self._shown: dict[sp.Basic, str] = {}
 
     def show(self, expr: sp.Basic) -> str:
@@ -71,7 +73,7 @@ class LatexPrinter:
 
     def _new(self, expr: sp.Basic) -> str:
         if expr.is_Symbol:
-            return name_latex(expr.name)
+            return self._declared.symbol(expr.name)
         if expr.is_Integer:
             return str(expr)
         if expr.is_Add:
@@ -104,7 +106,8 @@ class LatexPrinter:
             # Without the dot, two numbers would run together and a name would seem to be called.
             before = factors[index - 1] if index else None
             is_bare_quantity = isinstance(before, nodes.Quantity) and not before.arguments
-            if index and (latex[0].isdigit() or is_bare_quantity):
+            is_call = is_bare_quantity and latex.startswith(("(", r"\left"))
+            if index and (latex[0].isdigit() or is_call):
                 latex = rf"\cdot {latex}"
             elif index and (_WORD.match(latex) or _WORD.fullmatch(shown[-1].removeprefix(r"\, "))):
                 latex = rf"\, {latex}"
@@ -131,7 +134,10 @@ class LatexPrinter:
             return [rf"\frac{{{self._side(parts.above)}}}{{{self._side(parts.below)}}}"]
         beside = [f for f in parts.above if isinstance(f, after)]
         above = [f for f in parts.above if not isinstance(f, after)]
-        if not above and len(beside) == 1 and isinstance(beside[0], sp.exp | sp.sin | sp.cos):
+        # An integral goes on top of a long denominator, where a lone 1 would look odd.
+        is_long = any(factor.is_Add for factor in parts.below)
+        fits_above = (sp.exp, sp.sin, sp.cos, *(sp.Integral,) * is_long)
+        if not above and len(beside) == 1 and isinstance(beside[0], fits_above):
             above, beside = beside, []
         return [
             rf"\frac{{{self._side(above)}}}{{{self._side(parts.below)}}}",
@@ -146,7 +152,12 @@ class LatexPrinter:
             or expr == sp.pi
             or isinstance(expr, nodes.Quantity | chance.AboutLaws | AppliedUndef)
         )
-        return self.show(expr) if is_tight else bracketed(self.show(expr))
+        latex = self.show(expr)
+        if expr.is_Mul and len(expr.args) == 2 and (slashed := self._slashed(expr)):
+            return f"({slashed})"
+        if is_tight and not latex.endswith(")") and re.match(r"(?!\{).*[\^']", latex):
+            return f"{{{latex}}}"  # LaTeX allows no second superscript
+        return latex if is_tight else bracketed(latex)
 
     def _show_Pow(self, expr: sp.Pow) -> str:
         base, exponent = expr.args
@@ -159,10 +170,16 @@ class LatexPrinter:
 
     def _exponent(self, expr: sp.Expr) -> str:
         """A simple fraction in an exponent is written with a slash."""
+        return self._slashed(expr) or self.show(expr)
+
+    def _slashed(self, expr: sp.Expr) -> str | None:
         parts = quotient(expr) if not expr.is_Add else None
-        if parts and len(parts.below) == 1 and all(f.is_Atom for f in (*parts.above, *parts.below)):
-            return f"{'-' * parts.negative}{self._side(parts.above)}/{self._side(parts.below)}"
-        return self.show(expr)
+        if not (parts and len(parts.below) == 1 and parts.below[0].is_Atom):
+            return None
+        above = " ".join(self.factors(parts.above)) or "1"
+        if _TALL.search(above) or "/" in above or expr.has(*_SIGNS):
+            return None
+        return f"{'-' * parts.negative}{above}/{self._side(parts.below)}"
 
     def _show_exp(self, expr: sp.exp) -> str:
         exponent = self._exponent(expr.exp)
@@ -191,28 +208,30 @@ class LatexPrinter:
         return self._applied(_MACROS.get(name) or rf"\operatorname{{{name}}}", expr.args)
 
     def _show_AppliedUndef(self, expr: AppliedUndef) -> str:
-        return self._applied(name_latex(expr.name), expr.args)
+        return self._applied(self._declared.symbol(expr.name), expr.args)
 
     def _show_LawValue(self, expr: LawValue) -> str:
         return self.show(expr.as_written())
 
     def _show_RandomVariable(self, expr: chance.RandomVariable) -> str:
-        return name_latex(expr.named.name)
+        return self._declared.symbol(expr.named.name)
 
     def _show_Count(self, expr: chance.Count) -> str:
         head = rf"\operatorname{{{escaped(expr.kind)}}}"
-        return self._applied(head, (name_latex(expr.named.name), expr.time))
+        return self._applied(head, (self._declared.symbol(expr.named.name), expr.time))
 
     def _show_OfLaw(self, expr: chance.OfLaw) -> str:
         if (spelled := expr.with_own_parameters()) != expr:
             return self.show(spelled)
         name, letter = expr.named.name, chance.TEXTBOOK_LETTERS.get(expr.function)
+        symbol = self._declared.symbol(name)
         if expr.is_own_function:
-            return self._applied(name_latex(name), expr.arguments)
-        if letter and name.isalnum() and f"{letter}_{name}" not in self._declared:
+            return self._applied(symbol, expr.arguments)
+        is_plain = name.isalnum() and name not in self._declared.notation
+        if letter and is_plain and f"{letter}_{name}" not in self._declared:
             return self._applied(f"{name_latex(letter)}_{{{word_latex(name)}}}", expr.arguments)
         head = rf"\operatorname{{{escaped(expr.function)}}}"
-        return self._applied(head, (name_latex(name), *expr.arguments))
+        return self._applied(head, (symbol, *expr.arguments))
 
     def _show_Expectation(self, expr: chance.Expectation) -> str:
         given = "" if expr.given is sp.true else rf" \mid {self.show(expr.given)}"
@@ -268,8 +287,10 @@ class LatexPrinter:
     def _show_Quantity(self, expr: nodes.Quantity) -> str:
         if expr.name == nodes.QUERY:
             return rf"\text{{{escaped(expr.arguments[0])}}}"
-        labelled = (_label(a) if isinstance(a, str) else a for a in expr.arguments)
-        return self._applied(word_latex(expr.name), labelled)
+        words = self._declared
+        labelled = (words.label(a) if isinstance(a, str) else a for a in expr.arguments)
+        head = words.head(expr.name, bool(expr.arguments))
+        return words.steady_state(expr) or self._applied(head, labelled)
 
     def _show_Sum(self, expr: sp.Sum) -> str:
         latex = self.operand(expr.function)
@@ -316,7 +337,8 @@ class LatexPrinter:
         x, low, high = (self.show(arg) for arg in expr.args[1:])
         word = "min" if expr.sense > 0 else "max"
         head = rf"\operatorname*{{arg\,{word}}}" if expr.gives_location else "\\" + word
-        return rf"{head}_{{{low} \leq {x} \leq {high}}} {self.operand(expr.body)}"
+        allowed = rf"{low} \leq {x} \leq {high}"
+        return rf"{head}_{{{x}}} \left\{{{self.show(expr.body)} : {allowed}\right\}}"
 
     def _show_ResidueSum(self, expr: nodes.ResidueSum) -> str:
         s, term = self.show(expr.variable), self.operand(expr.body * expr.kernel)

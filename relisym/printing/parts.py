@@ -1,7 +1,7 @@
 """Naming the parts that a long formula repeats."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from string import ascii_uppercase
 
 import sympy as sp
@@ -9,6 +9,9 @@ import sympy as sp
 from derivations.algebra.nodes import Operator, nodes_in_order
 from derivations.algebra.parameters import unused_name
 from derivations.algebra.staging import Stage, Staged
+
+Definition = tuple[sp.Expr, sp.Expr]
+"""A name, or a call such as R(t), and the formula that it stands for."""
 
 _SHORT_FORMULA = 30
 _SMALLEST_PART = 5
@@ -44,6 +47,16 @@ def name_parts(
     return expr, ordered
 
 
+def needed_by(expr: sp.Basic, definitions: Sequence[Definition]) -> list[Definition]:
+    """The definitions that `expr` uses, through one another too. Each uses only earlier ones."""
+    needed: list[Definition] = []
+    for name, value in reversed(definitions):
+        users = (expr, *(formula for _, formula in needed))
+        if any(user.has(name.func if name.args else name) for user in users):
+            needed.insert(0, (name, value))
+    return needed
+
+
 def named_stages(
     node: Staged, taken: Collection[str], first: int = 1
 ) -> tuple[sp.Expr, list[Stage]]:
@@ -72,11 +85,13 @@ def _hoisted(expr: sp.Basic, taken: Collection[str]) -> tuple[sp.Basic, list[Sta
 
 
 def _best_part(formulas: list[sp.Basic], bound: set[sp.Symbol]) -> sp.Expr | None:
-    """The repeated sum or root whose name saves the most."""
+    """The repeated sum, root or set of cases whose name saves the most."""
     counts: Counter[sp.Expr] = Counter()
     for formula in formulas:
         for node in nodes_in_order(formula):
-            if node.is_Add or (node.is_Pow and node.exp == sp.S.Half and not node.base.is_Add):
+            if isinstance(node, sp.Piecewise):
+                counts[node] += 1
+            elif node.is_Add or (node.is_Pow and node.exp == sp.S.Half and not node.base.is_Add):
                 counts[-node if -node in counts else node] += 1
     savings = {
         part: (count - 1) * size

@@ -1,7 +1,7 @@
 """Formulas in the formula language."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import sympy as sp
@@ -16,7 +16,7 @@ from derivations.random_variables.unspecified import LawValue
 from relisym.language.builtins import PREFIX
 from relisym.language.notation import GREEK_GLYPHS, KEYWORDS
 from relisym.printing.arrangement import is_negated, ordered_terms, quotient
-from relisym.printing.parts import name_parts, named_stages
+from relisym.printing.parts import Definition, name_parts, named_stages
 from verify.claims import Claim, percent
 
 FUNCTION_NAMES: dict[type, str] = {
@@ -38,12 +38,17 @@ FUNCTION_NAMES: dict[type, str] = {
 _CONSTANT_NAMES = {sp.pi: "pi", sp.oo: "inf", sp.EulerGamma: "euler_gamma"}
 
 
-def to_text(expr: sp.Basic, declared: Collection[str] = (), abbreviate: bool = True) -> str:
+def to_text(
+    expr: sp.Basic,
+    declared: Collection[str] = (),
+    abbreviate: bool = True,
+    definitions: Sequence[Definition] = (),
+) -> str:
     """`declared` are the model's own names, which hide built-ins and must not be reused."""
     body, parts = name_parts(expr, declared) if abbreviate else (expr, [])
     printer = _Printer(declared)
-    named = ", ".join(f"{symbol.name} = {printer.doprint(part)}" for symbol, part in parts)
-    return f"{printer.doprint(body)} where {named}" if parts else str(printer.doprint(body))
+    named = ", ".join(" = ".join(map(printer.doprint, pair)) for pair in (*definitions, *parts))
+    return f"{printer.doprint(body)} where {named}" if named else str(printer.doprint(body))
 
 
 def claim_text(claim: Claim, declared: Collection[str]) -> str:
@@ -95,6 +100,10 @@ class _Printer(StrPrinter):
 
     def _print_Function(self, expr: sp.Function) -> str:
         return self._call(expr.func.__name__, *expr.args)
+
+    def _print_factorial(self, expr: sp.factorial) -> str:
+        operand = self._print(expr.args[0])
+        return f"{operand}!" if expr.args[0].is_Symbol else f"({operand})!"
 
     def _print_Heaviside(self, expr: sp.Heaviside) -> str:
         return self._call("step", expr.args[0])

@@ -14,7 +14,9 @@ from derivations.algebra.nodes import nodes_in_order
 from derivations.algebra.parameters import unused_name
 from relisym.printing.arrangement import ordered_terms, quotient
 from relisym.printing.latex import RELATIONS, LatexPrinter, figure_latex
-from relisym.printing.parts import name_parts
+from relisym.printing.latex_names import escaped
+from relisym.printing.parts import Definition, name_parts
+from relisym.printing.vocabulary import Vocabulary
 from relisym.printing.width import width
 from verify.claims import Claim, percent
 
@@ -60,11 +62,18 @@ def typeset(
     right: sp.Basic,
     declared: Collection[str],
     conditions: Sequence[sp.Basic] = (),
+    definitions: Sequence[Definition] = (),
 ) -> str:
     """`left = right`, or `right` alone, as LaTeX math. A string on the left is LaTeX already."""
+    page = _Page(declared, definitions)
     if left is None and isinstance(right, sp.Rel):
-        return _joined(_Page(declared).equation(right.lhs, right.rel_op, right.rhs, conditions))
-    return _joined(_Page(declared).equation(left, "=", right, conditions))
+        return _joined(page.equation(right.lhs, right.rel_op, right.rhs, conditions))
+    return _joined(page.equation(left, "=", right, conditions))
+
+
+def typeset_key(notation: Mapping[str, str]) -> str:
+    """Each of the user's symbols beside the name that it stands for."""
+    return _joined([Row(s, rf"\quad\text{{{escaped(name)}}}") for name, s in notation.items()])
 
 
 def typeset_claim(
@@ -82,15 +91,16 @@ def typeset_claim(
     within = [rf"\text{{within }} {percent(tolerance)[:-1]}\%"] if tolerance else []
     rows, head = [], sides[0]
     for link, right in zip(earlier, sides[1:], strict=False):
-        rows += _Page({*declared, *(s.name for s in definitions)}).equation(
-            head, link.relation, right, []
-        )
+        words = Vocabulary.over(declared).taking([symbol.name for symbol in definitions])
+        rows += _Page(words).equation(head, link.relation, right, [])
         head = ""
     return _joined(rows + page.equation(head, last.relation, sides[-1], ordered, approach, within))
 
 
 class _Page:
-    def __init__(self, declared: Collection[str]) -> None:
+    def __init__(self, declared: Collection[str], functions: Sequence[Definition] = ()) -> None:
+        self._functions = functions
+        self._declared = declared
         self.printer = LatexPrinter(declared)
         self.taken = set(declared)
         self.parts: dict[sp.Symbol, sp.Expr] = {}
@@ -110,21 +120,22 @@ class _Page:
         for side in (left, right, *conditions):
             if isinstance(side, sp.Basic):
                 self.taken |= {symbol.name for symbol in side.atoms(sp.Symbol)}
-        if isinstance(right, sp.Basic):
-            right, parts = name_parts(right, self.taken)
-            self.parts.update(parts)
-            self.taken |= {symbol.name for symbol in self.parts}
+        # Of an equation such as "... = 0", it is the left side that repeats its parts.
+        if isinstance(left, sp.Basic) and isinstance(right, sp.Number):
+            left = self._with_parts(left)
+        elif isinstance(right, sp.Basic):
+            right = self._with_parts(right)
         head = left if isinstance(left, str) else "" if left is None else show(left)
         sign = f"{RELATIONS.get(relation, relation)} " * (left is not None)
         remarks = [rf"\text{{as }} {show(approach[0])} \to {show(approach[1])}"] if approach else []
         remarks += notes
         self.room = PAGE_WIDTH - 5
-        for index, condition in enumerate(conditions):
+        for index, condition in enumerate(self._chained(conditions)):
             word = "and" if index else "when"
-            remarks.append(rf"\text{{{word} }} {show(self._fit(condition, PAGE_WIDTH - 33))}")
+            remarks.append(rf"\text{{{word} }} {condition}")
         body = right if isinstance(right, str) else show(right)
         one_line = r" \quad".join([sign + body, *remarks])
-        if not self.parts and width(head + one_line) <= PAGE_WIDTH:
+        if not (self.parts or self._functions) and width(head + one_line) <= PAGE_WIDTH:
             return [Row(head, one_line)]
 
         is_long = width(head) > _WIDEST_HEAD
@@ -132,12 +143,36 @@ class _Page:
         first = Row("", f"{head} {one_line}") if is_long else Row(head, one_line)
         if width(first.right) <= self.room:
             return self._renumbered([first, *self._legend()])
-        rows = []
-        if is_long:
-            rows, head = self._broken("", "", left) if left is not None else [], ""
-        rows += self._broken(head, sign, right)
+        if not is_long:
+            rows = self._broken(head, sign, right)
+        elif width(f"{head} {sign}{body}") <= self.room:
+            rows = [Row("", f"{head} {sign}{body}")]
+        else:
+            rows = self._broken("", "", left) if left is not None else []
+            if rows and width(f"{rows[-1].right} {sign}{body}") <= self.room:
+                rows[-1] = Row("", f"{rows[-1].right} {sign}{body}")
+            else:
+                rows += self._broken("", sign, right)
         rows += [Row("", rf"\quad{remark}") for remark in remarks]
         return self._renumbered(rows + self._legend())
+
+    def _with_parts(self, expr: sp.Basic) -> sp.Basic:
+        expr, parts = name_parts(expr, self.taken)
+        self.parts.update(parts)
+        self.taken |= {symbol.name for symbol in self.parts}
+        return expr
+
+    def _chained(self, conditions: Sequence[sp.Basic]) -> list[str]:
+        """The conditions, with a < b and b < c written as a < b < c."""
+        fitted = [self._fit(condition, PAGE_WIDTH - 33) for condition in conditions]
+        shown: list[str] = []
+        for before, condition in zip([None, *fitted], fitted, strict=False):
+            is_link = isinstance(before, sp.Lt) and isinstance(condition, sp.Lt)
+            if is_link and before is not None and before.rhs == condition.lhs:
+                shown[-1] += f" < {self.printer.show(condition.rhs)}"
+            else:
+                shown.append(self.printer.show(condition))
+        return shown
 
     def _renumbered(self, rows: list[Row]) -> list[Row]:
         """The same rows with the parts that were named to fit numbered in reading order."""
@@ -160,11 +195,14 @@ class _Page:
             symbol = pending[0]
             self.parts[symbol] = self._breakable(self.parts[symbol])
             written[symbol] = self._broken(self.printer.show(symbol), "= ", self.parts[symbol])
-        rows: list[Row] = []
+        # A part that was named to fit could not depend on a function's argument.
+        entries = [self._lines(self.printer.show(f), "= ", value) for f, value in self._functions]
         uses = {symbol: part.atoms(sp.Symbol) for symbol, part in self.parts.items()}
         while written:
             ready = next(s for s in written if written.keys().isdisjoint(uses[s]))
-            first, *others = written.pop(ready)
+            entries.append(written.pop(ready))
+        rows: list[Row] = []
+        for first, *others in entries:
             if rows:
                 rows[-1] = Row(rows[-1].left, rows[-1].right + ",")
             rows += [first if rows else Row(rf"\text{{where }} {first.left}", first.right), *others]
@@ -173,7 +211,9 @@ class _Page:
     def _broken(self, head: str, sign: str, expr: sp.Basic | str) -> list[Row]:
         if isinstance(expr, str):
             return [Row(head, sign + expr)]
-        expr = self._breakable(expr)
+        return self._lines(head, sign, self._breakable(expr))
+
+    def _lines(self, head: str, sign: str, expr: sp.Basic) -> list[Row]:
         pieces, joiner = self._pieces(expr)
         lines, used = [""], 0.0
         for piece in pieces:
@@ -239,6 +279,9 @@ class _Page:
     def _new_symbol(self) -> sp.Symbol:
         self.taken.add("S")
         name = unused_name("S", self.taken)
+        while not Vocabulary.over(self._declared).is_free(name):
+            self.taken.add(name)
+            name = unused_name("S", self.taken)
         self.taken.add(name)
         self._fitted.append(sp.Symbol(name, real=True))
         return self._fitted[-1]

@@ -23,8 +23,30 @@ class Line:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Root:
+    """The equation that an optimum satisfies when it lies inside its `range`.
+
+    With `is_optimum`, a root is known to be the optimum. Otherwise there may be several roots,
+    and an end of the range may be better than all of them.
+    """
+
+    variable: str
+    equation: str
+    range: str
+    is_optimum: bool
+
+    def _role(self) -> str:
+        return "the root" if self.is_optimum else "an end of its range, or else the best root"
+
+
+@dataclass(frozen=True, kw_only=True)
 class Formula(Typeset):
-    """A derived formula. `unverified` says why, if its independent check could not be made."""
+    """A derived formula. `unverified` says why, if its independent check could not be made.
+
+    `expression` is the whole formula in SymPy. `formula` and `latex` have the same value, and are
+    written to be read, with functions and long parts defined under "where". An optimum that has
+    no closed form has its equation in `root`, and `equation_latex` is then that equation.
+    """
 
     quantity: str
     expression: sp.Expr
@@ -35,6 +57,7 @@ class Formula(Typeset):
     remarks: tuple[Line, ...]
     steps: tuple[Line, ...]
     unverified: str | None
+    root: Root | None = None
     _domain: Domain = field(default=Domain(), repr=False, compare=False)
 
     def function(self, library: str = "numpy") -> Callable[..., Any]:
@@ -54,15 +77,25 @@ class Formula(Typeset):
 
     def __str__(self) -> str:
         when = f" when {' and '.join(self.conditions)}" if self.conditions else ""
-        has_formula = self.formula != self.quantity or not self.remarks
-        head = f"{self.quantity} = {self.formula}{when}" if has_formula else self.quantity
+        head = "\n    ".join(self._statement()) + when
         unverified = [f"NOT VERIFIED: {self.unverified}"] * bool(self.unverified)
         return "\n    ".join([head, *map(str, self.remarks), *unverified])
+
+    def _statement(self) -> tuple[str, ...]:
+        """The result in plain text: one line, or for a root a sentence and then its equation."""
+        if root := self.root:
+            opening = f"{self.quantity} is {root._role()} {root.variable}, with {root.range}, of"
+            return opening, root.equation
+        has_formula = self.formula != self.quantity or not self.remarks
+        return (f"{self.quantity} = {self.formula}" if has_formula else self.quantity,)
 
     def _lines(self, steps: bool) -> tuple[Line, ...]:
         """The working if it is wanted, the equation, and the remarks."""
         working = self.steps if steps else ()
-        return (*working, Line("So" if working else "", latex=self.equation_latex), *self.remarks)
+        opening = "So" if working else ""
+        if self.root:
+            opening = f"{'So the' if working else 'The'} optimum is {self.root._role()} of"
+        return (*working, Line(opening, latex=self.equation_latex), *self.remarks)
 
     def _repr_latex_(self) -> str:
         return f"$$ {self.equation_latex} $$"

@@ -1,0 +1,139 @@
+"""The changes that any reader would make to a derived formula. None of them changes its value."""
+
+from itertools import combinations
+
+import sympy as sp
+
+from derivations.algebra.nodes import Extremum, Held
+from derivations.algebra.region import Region
+from derivations.algebra.staging import Staged
+from derivations.budget import attempt
+from relisym.printing.arrangement import is_negated
+
+# Finding a sign may factor a sum, so long ones are left as they are.
+_LONGEST_FORMULA = 400
+_LONGEST_FACTOR = 30
+_SECONDS = 3
+
+
+def readable(expr: sp.Basic, region: Region) -> sp.Basic:
+    """`expr` with its factors positive in the region, and the usual simplifications made."""
+    if expr.has(Staged) or sp.count_ops(expr) > _LONGEST_FORMULA:
+        return expr
+    found = attempt(lambda: _rewritten(_fewest_error_functions(expr), region), _SECONDS)
+    return expr if found is None else found
+
+
+def _rewritten(expr: sp.Basic, region: Region, keeps_minus: bool = False) -> sp.Basic:
+    if expr.is_Atom or (isinstance(expr, Held) and not isinstance(expr, Extremum)):
+        return expr
+    if isinstance(expr, sp.Piecewise):
+        return _in_cases(expr, region)
+    if isinstance(expr, sp.Rel):
+        sides = [_rewritten(side, region) for side in expr.args]
+        return expr.func(*sides, evaluate=False)
+    if isinstance(expr, sp.Integral | sp.Sum):
+        body = _rewritten(expr.function, region)
+        if is_negated(body):
+            return -expr.func(-body, *expr.limits)
+        return expr if body == expr.function else expr.func(body, *expr.limits)
+    if not (expr.is_Add or expr.is_Mul or expr.is_Pow or isinstance(expr, sp.Function | Extremum)):
+        return expr
+    # A term is subtracted, and a decay reads best as exp(-...).
+    inner_minus = expr.is_Add or expr.is_Mul or isinstance(expr, sp.exp)
+    parts = tuple(_rewritten(arg, region, inner_minus) for arg in expr.args)
+    expr = expr if parts == expr.args else expr.func(*parts)
+    if not (expr.is_Mul or expr.is_Pow):
+        return expr
+    product = _joined_powers(_positive_factors(expr, region), region)
+    return product if keeps_minus else _without_minus(product, region)
+
+
+def _in_cases(expr: sp.Piecewise, region: Region) -> sp.Expr:
+    cases = []
+    for value, case in expr.args:
+        has_sums = value.has(sp.Add)
+        cases.append((_rewritten(value, region.assuming(case)) if has_sums else value, case))
+        region = region.assuming(~case) if isinstance(case, sp.Rel) else region
+    is_same = all(new == tuple(old) for new, old in zip(cases, expr.args, strict=True))
+    return expr if is_same else sp.Piecewise(*cases, evaluate=False)
+
+
+def _difference(factor: sp.Expr) -> sp.Add | None:
+    """The sum in a factor that is a whole power of one, if some of its terms are subtracted."""
+    base, exponent = factor.as_base_exp()
+    return base if base.is_Add and exponent.is_Integer and any(map(is_negated, base.args)) else None
+
+
+def _signs(total: sp.Expr, region: Region) -> frozenset[int]:
+    is_cheap = sp.count_ops(total) <= _LONGEST_FACTOR and not total.has(sp.Integral, sp.Sum, Held)
+    return region.signs(total) if is_cheap else frozenset({-1, 0, 1})
+
+
+def _turned(product: sp.Expr, chosen: list[sp.Expr]) -> sp.Expr:
+    """The same product, with the sum in each of the chosen factors negated."""
+    factors = [factor for factor in sp.Mul.make_args(product) if factor not in chosen]
+    for base, exponent in (factor.as_base_exp() for factor in chosen):
+        factors += [sp.S.NegativeOne**exponent, (-base) ** exponent]
+    return sp.Mul(*factors)
+
+
+def _positive_factors(product: sp.Expr, region: Region) -> sp.Expr:
+    negative = [
+        factor
+        for factor in sp.Mul.make_args(product)
+        if (total := _difference(factor)) is not None and 1 not in _signs(total, region)
+    ]
+    return _turned(product, negative) if negative else product
+
+
+def _without_minus(product: sp.Expr, region: Region) -> sp.Expr:
+    """A leading minus goes into a difference whose sign is open: -(a - b)/c is (b - a)/c."""
+    if not (product.is_Mul and is_negated(product)):
+        return product
+    shares = {
+        factor: sum(map(is_negated, total.args)) / len(total.args)
+        for factor in product.args
+        if (total := _difference(factor)) is not None and factor.as_base_exp()[1].is_odd
+        if -1 in _signs(total, region)
+    }
+    return _turned(product, [max(shares, key=shares.__getitem__)]) if shares else product
+
+
+def _joined_powers(product: sp.Expr, region: Region) -> sp.Expr:
+    """a^n b^(-n) is (a/b)^n, where a is not negative and b is positive."""
+    factors = sp.Mul.make_args(product)
+    powers = [factor for factor in factors if factor.is_Pow and not factor.exp.is_number]
+    for pair in combinations(powers, 2):
+        above, below = sorted(pair, key=lambda power: power.exp.could_extract_minus_sign())
+        if above.exp + below.exp != 0 or _signs(below.base, region) != {1}:
+            continue
+        if -1 not in _signs(above.base, region):
+            joined = sp.Pow(above.base / below.base, above.exp)
+            others = sp.Mul(*(factor for factor in factors if factor not in pair))
+            return joined * _joined_powers(others, region)
+    return product
+
+
+def _fewest_error_functions(expr: sp.Basic) -> sp.Basic:
+    """Use erfc(-x) = 2 - erfc(x) and erfc(x) = 1 - erf(x) wherever that shortens a sum."""
+    if not expr.has(sp.erf, sp.erfc):
+        return expr
+    return expr.replace(lambda node: node.is_Add and node.has(sp.erf, sp.erfc), _shortest_sum)
+
+
+def _shortest_sum(total: sp.Expr) -> sp.Expr:
+    calls = sorted(total.atoms(sp.erf, sp.erfc), key=sp.default_sort_key)
+    changes = []
+    for call in calls:
+        is_complement = isinstance(call, sp.erfc)
+        changes.append({call: 1 - (sp.erf if is_complement else sp.erfc)(call.args[0])})
+        for other in calls:
+            if other.func == call.func and sp.expand(call.args[0] + other.args[0]) == 0:
+                changes.append({call: 2 * is_complement - other})
+
+    def length(candidate: sp.Expr) -> int:
+        return int(sp.count_ops(candidate))
+
+    shortest = min([total, *(total.xreplace(change) for change in changes)], key=length)
+    return total if shortest == total else _shortest_sum(shortest)
