@@ -22,8 +22,8 @@ def console() -> Console:
 
 def formulas(results: Results[Formula], steps: bool) -> None:
     for row in results:
-        has_formula = row.formula != row.quantity or not row.remarks
-        print(laid_out(f"{row.quantity} = {row.formula}") if has_formula else row.quantity)
+        for line, indent in zip(row._statement(), ("", " " * 4), strict=False):
+            print(laid_out(line, indent))
         if row.conditions:
             print(f"    when {' and '.join(row.conditions)}")
         for remark in row.remarks:

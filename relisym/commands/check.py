@@ -20,6 +20,7 @@ from relisym.commands.asking import Progress, about
 from relisym.language import Scope, parse_claim
 from relisym.printing.text import claim_text, to_text
 from relisym.printing.typeset import typeset, typeset_claim
+from relisym.printing.vocabulary import Vocabulary
 from relisym.reading.models import ModelLike, Values, prepared
 from relisym.reading.tolerance import read_tolerance
 from relisym.results import Check, Diagnosis, Results
@@ -133,14 +134,14 @@ def _as_written(model: Model, text: str) -> str:
     names = {stubs[name]: symbol for name, symbol in symbols.items()}
     named = map_expressions(claim, lambda part: part.xreplace(names))
     legend = {symbol: plain[name] for name, symbol in symbols.items()}
-    return typeset_claim(named, scope.declared_names(), legend)
+    return typeset_claim(named, Vocabulary.of(model), legend)
 
 
 def check_fields(
     model: Model, text: str, claim: Claim, finding: Finding, latex: str | None = None
 ) -> dict[str, Any]:
     """The fields of a `Check`. `latex` spares typesetting the claim again."""
-    declared = Scope.of(model).declared_names()
+    declared = Vocabulary.of(model)
     show = partial(_shown, declared)
     right_formula = right_latex = None
     # For an unspecified law, a formula can differ from the side in nothing that is printed.

@@ -10,6 +10,7 @@ from numeric.balls.numbers import decimal_text
 from numeric.formula import MissingValueError
 from relisym.commands.check import check_fields
 from relisym.printing.latex import to_latex
+from relisym.printing.vocabulary import Vocabulary
 from relisym.reading.paper import PRINTED, Blank, Paper, PaperClaim, PaperValue
 from relisym.results import AuditedClaim
 from relisym.results.audit import (
@@ -130,7 +131,7 @@ def _blank(judge: Judge, paper: Paper, item: Blank) -> AuditedClaim | Skipped:
             right_formula=None,
             conditions=(),
             diagnosis=(),
-            claim_latex=to_latex(item.quantity),
+            claim_latex=to_latex(item.quantity, Vocabulary.of(judge.model)),
             right_latex=None,
         )
     return Skipped(paper=paper.name, label=item.label, reason=reason)

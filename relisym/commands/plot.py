@@ -18,6 +18,7 @@ from relisym.figures.charts import ChartSpec, pareto_chart, sweep_chart
 from relisym.figures.contours import contour_map
 from relisym.figures.data import Chart, ContourMap, Picture
 from relisym.figures.diagram import state_diagram
+from relisym.figures.labels import with_notation
 from relisym.figures.sweep import read_axis
 from relisym.reading.models import ModelLike, Values, prepared
 from relisym.results import NumberTable, Plot
@@ -97,6 +98,8 @@ def plot(
         names = [state.name for state in picture.states]
         arrows = ([names[a.source], names[a.target], a.text] for a in picture.arrows)
         rows = [["from", "to", "weight"], *arrows]
+    if isinstance(picture, Chart | ContourMap):
+        picture = with_notation(picture, loaded)
     svg = drawing.render(picture, "svg")
     if path:
         content = {"csv": _csv(rows), "svg": svg}.get(file_format)

@@ -1,6 +1,7 @@
 """What a figure shows, apart from how it is drawn."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from relisym.figures.sketch import Sketch
 
@@ -38,6 +39,7 @@ class Chart:
     log_x: bool = False
     log_y: bool = False
     y_limits: XY | None = None
+    math: Mapping[str, str] = field(default_factory=dict)  # LaTeX for some of the labels
 
 
 Grid = tuple[tuple[float, ...], ...]
@@ -69,6 +71,7 @@ class ContourMap:
     heights: Grid
     marks: tuple[Mark, ...] = ()
     boundaries: tuple[Boundary, ...] = ()
+    math: Mapping[str, str] = field(default_factory=dict)  # LaTeX for some of the labels
 
 
 @dataclass(frozen=True)
@@ -97,6 +100,7 @@ class Diagram:
 
     states: tuple[State, ...]
     arrows: tuple[Arrow, ...]
+    math: Mapping[str, str] = field(default_factory=dict)  # LaTeX for some of the labels
 
 
 Picture = Chart | Diagram | Sketch

@@ -11,8 +11,10 @@ from derivations.errors import InputError, LimitError
 from derivations.model.family import StateGraph
 from derivations.model.model import Model
 from relisym.figures.data import XY, Arrow, Diagram, State
+from relisym.figures.labels import with_notation
 from relisym.printing.latex import to_latex
 from relisym.printing.text import to_text, to_unicode
+from relisym.printing.vocabulary import Vocabulary
 
 _SPACING = 3.2
 _LONGEST_ROW = 6
@@ -48,18 +50,19 @@ def state_diagram(model: Model) -> Diagram:
         )
         for name, k in index.items()
     )
+    words = Vocabulary.of(model)
     arrows = tuple(
         Arrow(
             i,
             j,
             _decimal(weight) or to_unicode(to_text(weight, abbreviate=False)),
-            _decimal(weight) or to_latex(weight, abbreviate=False),
+            _decimal(weight) or to_latex(weight, words, abbreviate=False),
             0.13 if (j, i) in weights else 0.0,
             outward[i],
         )
         for (i, j), weight in weights.items()
     )
-    return Diagram(states, arrows)
+    return with_notation(Diagram(states, arrows), model)
 
 
 def _untangled(graph: StateGraph) -> list[str]:

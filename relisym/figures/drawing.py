@@ -1,7 +1,8 @@
-"""Drawing with Matplotlib. No label is ever read as math, so users' text stays text."""
+"""Drawing with Matplotlib. Only LaTeX that relisym printed is read as math."""
 
 import io
 import warnings
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -13,11 +14,14 @@ from matplotlib.axis import Axis
 from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.mathtext import MathTextParser
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 from relisym.figures.data import COLOURS, Chart, ContourMap, Diagram, Picture
 from relisym.figures.diagram import label_place
+from relisym.figures.labels import set_label
 from relisym.figures.sketch import Sketch, sketch_figure
 
 FORMATS = ("png", "svg", "pdf")
@@ -45,10 +49,25 @@ def render(picture: Picture | ContourMap, file_format: str) -> bytes:
             figure = sketch_figure(picture)
         else:
             figure = _chart(picture) if isinstance(picture, Chart) else _diagram(picture)
+        if not isinstance(picture, Sketch):
+            _set_math(figure, picture.math)
         output = io.BytesIO()
         options: Any = {"dpi": 150, "bbox_inches": "tight", "metadata": _NO_DATE[file_format]}
         figure.savefig(output, format=file_format, **options)
     return output.getvalue()
+
+
+def _set_math(figure: Figure, math: Mapping[str, str]) -> None:
+    for text in figure.findobj(Text) if math else ():
+        plain = text.get_text()
+        label = set_label(plain, math, str)
+        if label == plain or "$" in plain:
+            continue
+        try:
+            MathTextParser("path").parse(label)
+        except ValueError:  # Matplotlib knows only part of LaTeX, so the plain label stays
+            continue
+        text.set(text=label, parse_math=True)
 
 
 def _colour(index: int) -> str:

@@ -1,9 +1,11 @@
 """Drawing with TikZ and pgfplots, so that a LaTeX report is one file."""
 
 import math
+from functools import partial
 
 from relisym.figures.data import COLOURS, XY, Chart, Diagram, Picture
 from relisym.figures.diagram import label_place
+from relisym.figures.labels import set_label
 from relisym.figures.sketch import Sketch
 from relisym.printing.latex_names import escaped
 
@@ -29,11 +31,12 @@ def _plot(options: str, points: list[XY], label: str) -> list[str]:
         rf"\addplot[{options}] coordinates {{",
         *rows,
         "};",
-        rf"\addlegendentry{{{{{escaped(label)}}}}}",
+        rf"\addlegendentry{{{{{label}}}}}",
     ]
 
 
 def _chart(chart: Chart) -> list[str]:
+    shown = partial(set_label, math=chart.math, as_text=escaped)
     heights = [y for curve in chart.curves for _, y in curve.points if not math.isnan(y)]
     low, high = chart.y_limits or (min(heights, default=0.0), max(heights, default=1.0))
     options = [
@@ -42,7 +45,7 @@ def _chart(chart: Chart) -> list[str]:
         "scaled ticks=false, legend cell align=left, legend columns=2",
         "ticklabel style={/pgf/number format/precision=4}",
         r"legend style={draw=none, at={(0.5,-0.25)}, anchor=north, font=\small, column sep=1ex}",
-        f"xlabel={{{escaped(chart.x_label)}}}, ylabel={{{escaped(chart.y_label)}}}",
+        f"xlabel={{{shown(chart.x_label)}}}, ylabel={{{shown(chart.y_label)}}}",
         *["xmode=log"] * chart.log_x,
         *["ymode=log"] * chart.log_y,
         *[f"ymin={low:.6g}, ymax={high:.6g}"] * bool(chart.y_limits),
@@ -51,13 +54,15 @@ def _chart(chart: Chart) -> list[str]:
     ceiling = high + 3 * (high - low)  # far outside the axes, TeX's lengths overflow
     for curve in chart.curves:
         points = [(x, min(y, ceiling)) for x, y in curve.points]
-        lines += _plot(f"{_LINES[curve.style]}, {_colour(curve.colour)}", points, curve.label)
+        lines += _plot(
+            f"{_LINES[curve.style]}, {_colour(curve.colour)}", points, shown(curve.label)
+        )
     for index, (label, x) in enumerate(chart.verticals):
         style = "densely dotted" if index % 2 else "solid"
-        lines += _plot(f"black!70, {style}", [(x, low), (x, high)], f"{label}: {x:.4g}")
+        lines += _plot(f"black!70, {style}", [(x, low), (x, high)], f"{shown(label)}: {x:.4g}")
     for mark in chart.marks:
         style = f"only marks, mark=triangle*, mark size=3pt, fill={_colour(mark.colour)}"
-        lines += _plot(style, [mark.point], mark.label)
+        lines += _plot(style, [mark.point], shown(mark.label))
     return [*lines, r"\end{axis}"]
 
 
@@ -90,7 +95,8 @@ def _diagram(diagram: Diagram) -> list[str]:
         style = (
             f"draw, rounded corners, inner sep=6pt, fill={fill}" + ", very thick" * state.is_initial
         )
-        lines.append(rf"\node[{style}] (s{index}) at ({x:.3f},{y:.3f}) {{{escaped(state.name)}}};")
+        name = set_label(state.name, diagram.math, escaped)
+        lines.append(rf"\node[{style}] (s{index}) at ({x:.3f},{y:.3f}) {{{name}}};")
     for arrow in diagram.arrows:
         route = f"bend left={arrow.bend * 170:.0f}"
         if arrow.source == arrow.target:

@@ -59,9 +59,12 @@ class Builder:
             return Builder(self.source, scope, [*self.stages, *stages])
         builder = self
         for binding in children(bindings) if bindings else ():
-            name, relation, value = children(binding)
+            name, *variables, relation, value = children(binding)
             if relation != "=":
                 raise self.source.error(relation, "expected '=' after the name")
+            if variables:
+                builder = builder._with_function(name, str(variables[0]), value)
+                continue
             try:
                 part = builder.formula(value)
             except PlacedError:
@@ -71,6 +74,14 @@ class Builder:
                 part = value
             builder = builder._with_part(name, part)
         return builder
+
+    def _with_function(self, name: Any, variable: str, body: Node) -> "Builder":
+        if name in self.scope.declared_names():
+            raise self.source.error(name, f"'{name}' is declared already: choose another name")
+        x = sp.Dummy(variable, real=True)
+        function = sp.Lambda(x, self.within(variable, x).formula(body))
+        functions = {**self.scope.bound_functions, str(name): function}
+        return Builder(self.source, replace(self.scope, bound_functions=functions), self.stages)
 
     def _with_part(self, name: Any, part: Any) -> "Builder":
         scope, symbol = self.scope.binding(str(name), part), self.scope.values.get(str(name))
@@ -265,6 +276,10 @@ class Builder:
     def _given(self, node: Node, *_: Node) -> sp.Expr:
         raise self.source.error(node, "'given' belongs in expect(...) or prob(...)")
 
+    def _ranged(self, node: Node, *_: Node) -> sp.Expr:
+        cause = r"this needs expect, prob, or a sign: \min_{x} \{... : 0 <= x <= 1\}"
+        raise self.source.error(node, cause)
+
     def _name(self, node: Node, token: str) -> sp.Expr:
         name, scope = str(token), self.scope
         if isinstance(scope.values.get(name), Tree):
@@ -290,6 +305,12 @@ class Builder:
         name, scope = str(token), self.scope
         if name in scope.values:
             raise self.source.error(node, f"'{name}' is a variable here: write {name}*(...)")
+        if name in scope.bound_functions:
+            self.source.expect_arguments(node, name, len(arguments), 1, 1)
+            (x,), body = scope.bound_functions[name].args
+            return operators.at_values(body, {x: self.formula(arguments[0])})
+        if not scope.is_callable(name) and name.removeprefix(builtins.PREFIX) == name:
+            raise self.source.error(node, f"define {name}(...) before it is used")
         if scope.laws and (built := chance.build(self, node, name, arguments)) is not None:
             return self._moved(built)
         if name in scope.unspecified:

@@ -23,6 +23,7 @@ from relisym.language.notation import (
 )
 from relisym.language.scope import Scope
 from relisym.language.source import PlacedError, Source
+from relisym.language.usual import usual_symbol
 
 _MACRO = re.compile(r"\\([A-Za-z]+)\*?")
 _STAR = re.compile(r"\^\s*(?:\*|\\ast|\\star|\{\s*(?:\*|\\ast|\\star)\s*\})")
@@ -287,6 +288,11 @@ class Names:
     def _usual(self, units: list[Unit]) -> str | None:
         """What one of the field's usual symbols stands for, if the model has it."""
         symbol, is_called = canonical(spelled(units)), self._is_called(units)
+        for quantity, forms in self._scope.quantities.items():
+            usual = usual_symbol(quantity, is_called, self._scope.notation)
+            fits = any(bool(form) == is_called for form in forms) and quantity not in self._declared
+            if usual and fits and canonical(name_of_latex(usual) or "") == symbol:
+                return quantity
         name = (USUAL_FUNCTIONS if is_called else USUAL_VALUES).get(symbol, "")
         if name in FUNCTIONS:
             return PREFIX + name

@@ -11,7 +11,7 @@ from derivations.algebra.rational import Field
 from derivations.algebra.staging import Staged
 from derivations.random_variables.nodes import AboutLaws, NamedLaw, indicator
 from relisym.language.scope import Scope
-from relisym.language.source import Node, Source
+from relisym.language.source import Node, Source, children
 
 _MAX_ORDER = 8
 _MOST_WRITTEN_FACTORS = 50
@@ -85,6 +85,10 @@ def from_sign(
     builder: Reader, node: Node, name: str, below: Any, above: Node | None, body: Node
 ) -> sp.Expr:
     """An operator written as a sign, with its variable and range under it."""
+    if name in _OVER_A_RANGE and body.data == "ranged":
+        variable, (body, below) = below, children(body)
+        if below.data != "comparison" or below.children[2] != variable:
+            raise builder.source.error(below, "expected the range of the variable under the sign")
     parts = below.children if below.data == "comparison" else [below]
     relations = [str(relation) for relation in parts[1::2]]
     if name in ("diff", "sum_residues") and not relations:

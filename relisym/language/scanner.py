@@ -43,7 +43,9 @@ _POSITIVE_PART = re.compile(r"[_^]\{\s*\+\s*\}|(?:[_^]\+|⁺)(?![\w(.{]|\\[A-Za-
 _QUOTED = re.compile(r"\"[^\"]*\"|'[^']*'")
 _LABEL = re.compile(r"(?:(?!\\right|\\[bB]igg?r)(?:\\.|\{(?:\\.|\{\}|[^{}])*\}|[^,(){}\[\]]))*")
 _LETTER = r"(?:\\mathrm\{\w+\}|\\[A-Za-z]+|[^\W\d_]\w*)(?:_\{(?:[^{}]|\{[^{}]*\})*\}|_\w)?"
-_NAMING = re.compile(rf"(?:where\s*\}}?|,|\\\\)(?:\s|&|\\q?quad|\\\\|\\ )*({_LETTER})\s*&?=(?!=)")
+_BINDING = rf"(?:where\s*\}}?|,|\\\\)(?:\s|&|\\q?quad|\\\\|\\ )*({_LETTER})"
+_NAMING = re.compile(rf"{_BINDING}\s*&?=(?!=)")
+_DEFINING = re.compile(rf"{_BINDING}(?:\\left)?\(\s*({_LETTER})\s*(?:\\right)?\)\s*&?=(?!=)")
 _RUNNING = re.compile(
     r"(?:\\sum|\\prod|\\lim|[∑∏])[^_]{0,9}_\{\s*([^\W\d_])|d\}?\s*([^\W\d_])(?![\w(]|\\left\()"
 )
@@ -58,9 +60,13 @@ class Scanner(Cursor):
         where = re.search(r"\bwhere\b", self.text)
         parts = _NAMING.findall(self.text, where.start()) if where else []
         self.named_parts = {re.sub(r"\s", "", plain_text(name)) for name in parts}
+        calls = _DEFINING.findall(self.text, where.start()) if where else []
+        self.named_functions = {plain_text(name).strip() for name, _ in calls}
+        arguments = {plain_text(variable).strip() for _, variable in calls}
         has_operators = re.search(r"\\(?:sum|prod|int|lim)|[∑∏∫]", self.text)
         running = {a or b for a, b in _RUNNING.findall(self.text)} if has_operators else set()
-        super().__init__(source, scope, Names(source, scope, self.named_parts | running))
+        bound = self.named_parts | self.named_functions | arguments | running
+        super().__init__(source, scope, Names(source, scope, bound))
 
     def tokens(self) -> list[Token]:
         self.scan(0, len(self.text))
@@ -110,7 +116,11 @@ class Scanner(Cursor):
             self._open(symbol, at)
         elif symbol in CLOSERS:
             stream.leave(symbol, at, end)
-        elif symbol in (r"\mid", "∣") or (symbol in _BARS and self._means_given(at, size)):
+        elif (
+            symbol in (r"\mid", "∣")
+            or (symbol in _BARS and self._means_given(at, size))
+            or (symbol == ":" and inside.opener == r"\{")
+        ):
             stream.emit("_GIVEN", symbol, at, end)
         elif symbol in _BARS or (symbol == "." and size == r"\left"):
             return self._bar(symbol, at, end, size)
@@ -244,7 +254,7 @@ class Scanner(Cursor):
 
     def _names(self, pieces: list[Piece]) -> int:
         for piece in pieces:
-            can_be_called = piece.name in self.laws or (
+            can_be_called = piece.name in (*self.laws, *self.named_functions) or (
                 piece.name not in self.named_parts and self.scope.is_callable(piece.name)
             )
             is_function = piece.name in FUNCTIONS and piece.name not in self.scope.declared_names()
@@ -255,9 +265,19 @@ class Scanner(Cursor):
         return pieces[-1].end
 
     def _indexed_quantity(self, units: list[Unit]) -> int | None:
-        """`P_{use}(t)` is `P(use, t)`, unless the model has a name P_use."""
+        r"""`P_{use}(t)` is `P(use, t)` and `\pi_{use}` is `steady(use)`, unless they are names."""
         head, _, label = spelled(units).partition("_")
         start, end = units[0].start, units[-1].end
+        is_steady = head == "pi" and label and "steady" in self.scope.quantities
+        if is_steady and not self.names.lookup(units):
+            self.stream.emit("FUNCTION", "steady", start, end)
+            if self.scope.leading_labels("steady"):
+                self.stream.enter(Bracket("{", "}", start), "")
+                self.stream.emit("LABEL", label, start, end)
+                self.stream.leave("}", end - 1, end)
+            else:
+                self.group(units[0].end + 1, end)
+            return end
         if not (label and self.scope.leading_labels(head) and self.opens_bracket(end)):
             return None
         if self.names.lookup(units):

@@ -31,6 +31,7 @@ class Scope:
     moved: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
     notation: Mapping[str, str] = field(default_factory=dict)  # the user's LaTeX for some names
     laws: Mapping[str, Law] = field(default_factory=dict)  # may be lazy, like `definitions`
+    bound_functions: Mapping[str, sp.Lambda] = field(default_factory=dict)  # by a `where`
     may_be_random: bool = False  # as a definition may, which an expectation takes up later
     restated: Callable[[sp.Expr], sp.Expr] = lambda node: node  # see Family.restated
 

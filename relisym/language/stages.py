@@ -27,7 +27,8 @@ def in_stages(
     bindings: Node, scope: Scope, read: Callable[[Node, Scope], sp.Expr]
 ) -> tuple[Scope, list[Stage]] | None:
     """The bindings as stages, and a scope that names them; None if they are better put in."""
-    if len(bindings.children) < _FEWEST_STAGES:
+    has_functions = any(binding.data == "function_binding" for binding in children(bindings))
+    if has_functions or len(bindings.children) < _FEWEST_STAGES:
         return None
     values = dict(scope.values)
     scope = replace(scope, values=values)

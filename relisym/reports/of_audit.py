@@ -9,6 +9,7 @@ from numeric.evaluator import Evaluator
 from relisym.figures.charts import pareto_chart, sweep_chart
 from relisym.figures.data import Chart, Curve, Picture
 from relisym.figures.diagram import state_diagram
+from relisym.figures.labels import with_notation
 from relisym.printing.typeset import rows_of
 from relisym.reading.figures import PaperFigure
 from relisym.reading.paper import Paper
@@ -170,7 +171,8 @@ def _card(row: AuditedClaim, shown: dict[str, str]) -> Card:
 def _picture(figure: PaperFigure) -> Picture:
     with figure.entry.blamed():
         if figure.chart:
-            return sweep_chart(Evaluator(figure.model), figure.chart, figure.values)[0]
+            drawn = sweep_chart(Evaluator(figure.model), figure.chart, figure.values)[0]
+            return with_notation(drawn, figure.model) if figure.model.notation else drawn
         if figure.pareto:
             return pareto_chart(figure.model, figure.pareto, figure.values)[0]
         return state_diagram(figure.model)

@@ -15,8 +15,10 @@ from numeric.evaluator import Evaluator
 from relisym.figures.charts import ChartSpec, sweep_chart
 from relisym.figures.data import Chart
 from relisym.figures.diagram import state_diagram
+from relisym.figures.labels import with_notation
 from relisym.figures.sweep import read_axis
 from relisym.printing.text import to_text
+from relisym.printing.typeset import typeset_key
 from relisym.reports.document import (
     Block,
     Document,
@@ -89,6 +91,9 @@ def _model(evaluator: Evaluator) -> Iterator[Block]:
         with suppress(LimitError):
             sketch = model.methods.sketch(model.family)
             yield Figure(lambda: sketch, "The system.")
+    if model.notation:
+        yield Paragraph("The formulas use these symbols.")
+        yield Math(typeset_key(model.notation))
     graph = model.family.graph()
     if graph and len(graph.states) <= limits.DIAGRAM_STATES:
         caption = "The states. The model starts in a bold one" + "; orange ones are down." * bool(
@@ -113,5 +118,5 @@ def _objective_chart(evaluator: Evaluator) -> Chart | None:
             spec = ChartSpec(
                 read_axis(span, model, 161, False), {to_text(goal.objective): goal.objective}
             )
-            return sweep_chart(evaluator, spec, model.defaults)[0]
+            return with_notation(sweep_chart(evaluator, spec, model.defaults)[0], model)
     return None

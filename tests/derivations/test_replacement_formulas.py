@@ -44,9 +44,10 @@ def test_closed_forms_give_the_searched_numbers(lifetime, quantity):
 
 def test_weibull_age_states_its_equation_and_condition():
     (row,) = relisym.derive(model("weibull(shape=a, scale=b)"), "age.time")
-    equation, condition = (line.formula for line in row.remarks if line.formula)
+    (condition,) = (line.formula for line in row.remarks if line.formula)
+    equation = row.root.equation.partition(" where ")[0]
     assert row.formula.startswith("piecewise(argmin(")
-    assert row.formula.endswith(f" if {condition}, inf otherwise)")
+    assert f" if {condition}, inf otherwise) where R(t) = " in row.formula
     assert equation.endswith("= cp/(cf - cp)")
     assert set(condition.split(" and ")) == {"a > 1", "cf > cp"}
 

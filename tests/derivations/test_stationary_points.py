@@ -96,7 +96,7 @@ def test_a_piecewise_optimum_matches_a_scan_in_every_branch(seed):
 def test_without_a_closed_form_the_equation_is_given_and_the_search_is_global():
     model = problem("sin(x) + x/10", "[0, 20]")
     (row,) = relisym.derive(model, "optimum.x")
-    assert row.remarks[0].formula == "cos(x) + 1/10 = 0"
+    assert row.root.equation == "cos(x) + 1/10 = 0"
     assert optimum(model, row.formula) == pytest.approx([2 * math.pi - math.acos(-0.1)])
 
 
