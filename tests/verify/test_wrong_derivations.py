@@ -43,6 +43,19 @@ CASES = {
     ),
     "birth-death": ("examples/erasure-code.toml", "at(mttf, n=3, m=1)", "lambda", "mu"),
     "semi-markov": ("examples/duty-cycle.toml", "mttf", "d", "T"),
+    "system": (
+        {
+            "works": "main or spare",
+            "components": {
+                "main": {"life": "exponential(rate=a)"},
+                "spare": {"life": "exponential(rate=b)"},
+            },
+            "parameters": {"a": 1, "b": 5},
+        },
+        "mttf",
+        "a",
+        "b",
+    ),
     "inspection": ("examples/surge-wear.toml", "random.cost", "lambda", "a"),
     "replacement": ("examples/pump-seal.toml", "minimal_repair.cost(2)", "cp", "cf"),
     "protection": ("examples/firewall.toml", "time_to_catastrophe(inf)", "nu", "lambda"),
