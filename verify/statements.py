@@ -190,12 +190,15 @@ class Statement:
         )
 
     def _left_out(self) -> str:
-        names = [
-            text
-            for evaluator in self._skipped_stand_ins()
-            for text in stand_ins_of(evaluator).values()
-            if isinstance(text, str)
-        ]
+        skipped = self._skipped_stand_ins()
+        benches = (
+            [b for b in self.tester.benches(self.claim) if b.evaluator in skipped]
+            if skipped
+            else []
+        )
+        groups = (stand_ins_of(bench.evaluator, *bench.sides).values() for bench in benches)
+        texts = (" with ".join(text for text in group if isinstance(text, str)) for group in groups)
+        names = list(filter(None, texts))
         return f"; it could not be evaluated for {', '.join(names)}" if names else ""
 
     def _proof(self, digits: int) -> Finding:

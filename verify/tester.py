@@ -28,10 +28,11 @@ from verify.examples import with_example_functions
 from verify.methods.rounding import OPAQUE, is_opaque
 from verify.sampling import Sampler
 from verify.suspects import competing_rates, delicate_places
-from verify.trials import EXPECTED, Bench, Miss, Trial
+from verify.trials import EXPECTED, POINT_SECONDS, Bench, Miss, Trial
 
 _DERIVE_SECONDS = 10.0
 _FIRST_POINT_SECONDS = 2.0
+_FURTHER_STAND_IN_SECONDS = 4.0
 # Where each value takes a quadrature or a search, only the first point gets all the digits.
 _LATER_DIGITS = 20
 _MOST_FIRST_MISSES = 8
@@ -89,7 +90,15 @@ class Tester:
         if failure := self._first_failure(claim, digits):
             yield failure
         benches = self.benches(claim)
-        yield from _in_turn([self.sampled(bench, digits, len(benches) > 1) for bench in benches])
+        needed = [self.sampled(bench, digits, len(benches) > 1) for bench in benches[:2]]
+        yield from _in_turn([*needed, *(self._if_quick(bench, digits) for bench in benches[2:])])
+
+    def _if_quick(self, bench: Bench, digits: int) -> Iterator[Trial | Miss]:
+        """Two stand-ins are needed. A further one is given up at the first point that is slow."""
+        for found in self.sampled(bench, digits, seconds=_FURTHER_STAND_IN_SECONDS):
+            yield found
+            if isinstance(found, Miss) and isinstance(found.problem, LimitError):
+                return
 
     def _first_failure(self, claim: Claim, digits: int) -> Trial | None:
         """Most false claims fail at the model's own values, where numbers need no derivation."""
@@ -109,13 +118,15 @@ class Tester:
                     return trial
         return None
 
-    def sampled(self, bench: Bench, digits: int, may_fail: bool = True) -> Iterator[Trial | Miss]:
+    def sampled(
+        self, bench: Bench, digits: int, may_fail: bool = True, seconds: float = POINT_SECONDS
+    ) -> Iterator[Trial | Miss]:
         """Unless it `may_fail`, a claim with no symbols that has no value raises the reason."""
         successes = 0
         for count, (point, is_telling) in enumerate(self._points(bench)):
             wanted = min(digits, _LATER_DIGITS) if successes and bench.is_costly else digits
             try:
-                trial = bench.trial(point, wanted)
+                trial = bench.trial(point, wanted, seconds)
             except EXPECTED as problem:
                 if isinstance(problem, NameComparedError) or not (bench.symbols or may_fail):
                     raise

@@ -38,7 +38,7 @@ FEWEST_POINTS = 5
 EXPECTED = (InputError, NotEstablishedError, LimitError)
 """What can go wrong at one point without being a fault of relisym's."""
 
-_POINT_SECONDS = 30.0
+POINT_SECONDS = 30.0
 _SCREEN_SECONDS = 2.0
 _DEEPER_SECONDS = 3.0
 _SCREEN_DIGITS = 20
@@ -56,7 +56,7 @@ class Trial:
     outcome: Outcome
     is_telling: bool = False  # one of the points that the reference must try if it can
 
-    def is_confirmed(self, digits: int, seconds: float = _POINT_SECONDS) -> bool:
+    def is_confirmed(self, digits: int, seconds: float = POINT_SECONDS) -> bool:
         with time_limit(seconds, "the reference computation"):
             reference = reference_for(self.evaluator)
             return reference_concurs(reference, self.sides, self.point, self.outcome, digits)
@@ -99,7 +99,7 @@ class Bench:
     def allows(self, point: Point) -> bool:
         return self.evaluator.allows(point) and self.evaluator.holds(self.condition, point)
 
-    def trial(self, point: Point, digits: int, seconds: float = _POINT_SECONDS) -> Trial:
+    def trial(self, point: Point, digits: int, seconds: float = POINT_SECONDS) -> Trial:
         with time_limit(seconds, "the evaluation"):
             applies = self.applies is sp.true or self.evaluator.holds(self.applies, point)
             quick = self.quick if applies else self._derived_at(point)

@@ -78,7 +78,13 @@ def gauss_legendre(
 
     tolerance = arb(2) ** -bits
     limits = {"eval_limit": 2 * most, "depth_limit": most, "use_heap": True}
-    total = acb.integral(f, *ends, rel_tol=tolerance, abs_tol=size * tolerance, **limits)
+    try:
+        total = acb.integral(f, *ends, rel_tol=tolerance, abs_tol=size * tolerance, **limits)
+    except SystemError as problem:  # a time limit can strike in f before its `try`
+        cause: BaseException = problem
+        while isinstance(cause, SystemError) and cause.__cause__:
+            cause = cause.__cause__
+        raise cause from None
     if failure is not None:
         raise failure
     return total

@@ -29,6 +29,8 @@ from relisym.reports.document import (
     plain_table,
 )
 from relisym.results import Formula, Results
+from verify.confirmation import reference_for
+from verify.reference import DIGITS
 
 _DIGITS = 10
 
@@ -38,7 +40,7 @@ def derivation_document(
 ) -> Document:
     model = evaluator.model
     summary = tuple(
-        (row.quantity, _value(evaluator, expr), _status(row, expr))
+        (row.quantity, _value(evaluator, expr), _status(evaluator, row, expr))
         for row, expr in zip(results, asked, strict=True)
     )
     blocks: list[Block] = [
@@ -62,10 +64,11 @@ def derivation_document(
     return Document(f"Formulas for {Path(model.name).name}", tuple(blocks))
 
 
-def _status(row: Formula, expr: sp.Expr) -> str:
+def _status(evaluator: Evaluator, row: Formula, expr: sp.Expr) -> str:
     if row.expression == expr:
         return "no closed form" if row.remarks else "as defined"
-    return "not verified" if row.unverified else "checked to 50 digits"
+    digits = reference_for(evaluator).fewer_digits(expr) or DIGITS
+    return "not verified" if row.unverified else f"checked to {digits} digits"
 
 
 def _value(evaluator: Evaluator, expr: sp.Expr) -> str:
