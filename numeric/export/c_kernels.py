@@ -11,7 +11,7 @@ from sympy.logic.boolalg import Boolean
 
 from derivations.errors import NotEstablishedError
 from numeric.export import nodes
-from numeric.export.forms import Picked, with_growths
+from numeric.export.forms import Picked, PickedGrowth, with_growths
 from numeric.export.kernels import (
     ATOM,
     PRODUCT,
@@ -125,6 +125,8 @@ class _C(Kernel):
             raise _missing(f"{expr.args[0].name}'s derivative in its shape")
         if isinstance(expr, nodes.LastQuotient):
             return " / ".join(self.text(part, ATOM) for part in expr.args), PRODUCT
+        if isinstance(expr, PickedGrowth):
+            return self.call("min", *map(self.text, expr.args[1::2])), ATOM
         if isinstance(expr, Picked):
             return f"rs_best({self.listed(expr.args)})", ATOM
         if isinstance(expr, nodes.Tail):

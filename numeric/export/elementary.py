@@ -4,12 +4,16 @@ Series are written out by Horner's rule, and whatever needs a loop is refused by
 """
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from derivations.algebra.nodes import ResidueSum, nodes_in_order
 from derivations.errors import NotEstablishedError
 from numeric.export import nodes
-from numeric.export.forms import with_growths
+from numeric.export.forms import growth, with_growths
+from numeric.export.kernels import refuse
+from numeric.export.routine import Routine
 
+LEAST_ACCURACY = 1e-6
 _ITERATED = {
     nodes.Lowest: "an optimum with no closed form",
     nodes.Along: "an optimum with no closed form",
@@ -31,12 +35,18 @@ def needs_iteration(subject: str) -> NotEstablishedError:
     )
 
 
-def elementary(expr: sp.Expr) -> sp.Expr:
-    for node in nodes_in_order(expr):
+def elementary(routine: Routine) -> sp.Expr:
+    if routine.formula.has(AppliedUndef):
+        refuse(routine.formula)
+    for node in nodes_in_order(routine.formula):
         for kind, subject in _ITERATED.items():
             if isinstance(node, kind):
                 raise needs_iteration(subject)
-    return with_growths(expr, _TINY)
+    formula = with_growths(routine.formula, _TINY)
+    if not routine.watched:
+        return formula
+    has_digits = sp.Lt(growth(formula, _TINY), round(LEAST_ACCURACY * 2**53), evaluate=False)
+    return sp.Piecewise((formula, has_digits), evaluate=False)
 
 
 def _horner(coefficients: list[sp.Expr], x: sp.Expr) -> sp.Expr:

@@ -15,9 +15,13 @@ class Picked(Held):
     """`(x, growth, y, growth)`: two forms, each with how much it magnifies rounding errors."""
 
 
+class PickedGrowth(Held):
+    """The arguments of a `Picked`: the growth of the form that it takes."""
+
+
 def with_growths(expr: sp.Expr, least: sp.Expr = sp.S.Zero) -> sp.Expr:
     """`least` is added to the size of each sum, so that one of exact zeros counts as accurate."""
-    return expr.replace(nodes.Best, lambda x, y: Picked(x, _growth(x, least), y, _growth(y, least)))
+    return expr.replace(nodes.Best, lambda x, y: Picked(x, growth(x, least), y, growth(y, least)))
 
 
 def whole_form(expr: sp.Expr) -> sp.Expr:
@@ -33,34 +37,34 @@ def _size(expr: sp.Expr) -> sp.Expr:
     return abs(expr) if expr.is_Number else sp.Abs(expr, evaluate=False)
 
 
-def _growth(expr: sp.Expr, least: sp.Expr) -> sp.Expr:
+def growth(expr: sp.Expr, least: sp.Expr) -> sp.Expr:
     """Roughly the relative error of a formula, in units of one rounding."""
     if expr.is_Atom:
         return sp.S.Zero
     if isinstance(expr, Picked):
-        return sp.Min(expr.args[1], expr.args[3], evaluate=False)
+        return PickedGrowth(*expr.args)
     if isinstance(expr, sp.Piecewise):
-        return sp.Piecewise(*((_growth(x, least), case) for x, case in expr.args), evaluate=False)
+        return sp.Piecewise(*((growth(x, least), case) for x, case in expr.args), evaluate=False)
     x = expr.args[-1]
     if expr.is_Add and all(term.is_positive for term in expr.args):
-        return 1 + sp.Add(*(_growth(term, least) for term in expr.args)) / len(expr.args)
+        return 1 + sp.Add(*(growth(term, least) for term in expr.args)) / len(expr.args)
     if expr.is_Add:
-        inexact = ((term, _growth(term, least)) for term in expr.args)
+        inexact = ((term, growth(term, least)) for term in expr.args)
         return 1 + sp.Add(*(_size(term) * g for term, g in inexact if g != 0)) / (
             _size(expr) + least
         )
     if expr.is_Mul:
         return int(len(expr.args) > 2 or expr.args[0] != -1) + sp.Add(
-            *(_growth(f, least) for f in expr.args)
+            *(growth(f, least) for f in expr.args)
         )
     if expr.is_Pow:
-        return 1 + _size(x) * _growth(expr.base, least)
+        return 1 + _size(x) * growth(expr.base, least)
     if isinstance(expr, sp.log):
-        return 1 + _growth(x, least) / _size(expr)
+        return 1 + growth(x, least) / _size(expr)
     if isinstance(expr, sp.exp | nodes.Expm1 | sp.erfc):
-        return 1 + (1 + _size(x)) * _growth(x, least)
+        return 1 + (1 + _size(x)) * growth(x, least)
     if isinstance(expr, nodes.UpperGamma | nodes.UpperShare):
-        return (1 + _size(x)) * (1 + _growth(x, least))
+        return (1 + _size(x)) * (1 + growth(x, least))
     if isinstance(expr, nodes.Log1p):
-        return 1 + _growth(x, least) * (1 + 1 / _size(1 + x))
-    return 1 + _growth(x, least) if isinstance(x, sp.Expr) else sp.S.One
+        return 1 + growth(x, least) * (1 + 1 / _size(1 + x))
+    return 1 + growth(x, least) if isinstance(x, sp.Expr) else sp.S.One

@@ -4,9 +4,10 @@ For a sum, each function in it is split into the first terms of its series and t
 that cancel then do so exactly, in FLINT, and not in floating point.
 """
 
+import itertools
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from itertools import permutations
 
 import sympy as sp
 
@@ -40,6 +41,7 @@ def other_forms(expr: sp.Expr, region: Region) -> Iterator[sp.Expr]:
         for change in _splittings(expr, region):
             yield from _collected(expr, change)
         yield from _from_its_start(expr)
+        yield from _many_exponentials(expr)
     elif isinstance(expr, sp.log):
         yield Log1p(factored(expr.args[0] - 1))
         yield from _logarithms_of_largest(expr.args[0])
@@ -133,7 +135,7 @@ def _splittings(expr: sp.Expr, region: Region) -> Iterator[dict[sp.Expr, sp.Expr
         gaps = {node: _gap(node, pivot, v - u) for node, v in exponents.items() if node != pivot}
         for order in (1, 2):
             yield {node: pivot * _series("exp", gap, order) for node, gap in gaps.items()}
-    for pivot, node in permutations((f for f in functions if isinstance(f, sp.log)), 2):
+    for pivot, node in itertools.permutations((f for f in functions if isinstance(f, sp.log)), 2):
         yield {node: pivot + Log1p(factored(node.args[0] / pivot.args[0] - 1))}
     for root in (f for f in functions if f.is_Pow and f.exp == sp.S.Half):
         mark = sp.Dummy()
@@ -165,6 +167,35 @@ def _collected(expr: sp.Expr, change: Mapping[sp.Expr, sp.Expr]) -> Iterator[sp.
         groups[key][powers] = coefficient
     parts = (Ratio(field.context.from_dict(terms), ratio.denominator) for terms in groups.values())
     yield sp.Add(*map(field.expression, parts))
+
+
+def _many_exponentials(total: sp.Expr) -> Iterator[sp.Expr]:
+    """A long sum of exponentials, as periodic tests give, with its first terms added up exactly."""
+    weights: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+    is_long = len(total.atoms(sp.exp)) > _MOST_PIVOTED
+    for term in _multiplied_out(total) if is_long else ():
+        weight, growth = term.as_independent(sp.exp, as_Add=False)
+        factors = [factor for factor in sp.Mul.make_args(growth) if factor != 1]
+        if not all(isinstance(factor, sp.exp) for factor in factors):
+            return
+        weights[factored(sp.Add(*(factor.exp for factor in factors)))] += weight
+    terms = [(factored(weight), u) for u, weight in weights.items() if u != 0]
+    head = sp.Add(*weights.values())
+    for order in range(1, _HIGHEST_ORDER) if terms else ():
+        rests = (w * (Expm1(u) if order == 1 else Tail("exp", order, u)) for w, u in terms)
+        yield sp.Add(factored(head), *rests)
+        head += sp.Add(*(w * u**order for w, u in terms)) / sp.factorial(order)
+
+
+def _multiplied_out(expr: sp.Expr) -> list[sp.Expr]:
+    """The terms, with only those brackets opened that hold an exponential."""
+    if not expr.has(sp.exp) or not (expr.is_Add or expr.is_Mul):
+        return [expr]
+    parts = [_multiplied_out(part) for part in expr.args]
+    if expr.is_Add:
+        return [term for part in parts for term in part]
+    is_short = math.prod(map(len, parts)) <= _MOST_TERMS
+    return [sp.Mul(*factors) for factors in itertools.product(*parts)] if is_short else [expr]
 
 
 def _from_its_start(total: sp.Expr) -> Iterator[sp.Expr]:

@@ -166,7 +166,7 @@ class Kernel(ABC):
             return self.call("power", *map(self.text, expr.args)), ATOM
         if isinstance(expr, Staged):
             return self._staged(expr)
-        return self._function(expr) or self.routine(expr) or _refuse(expr)
+        return self._function(expr) or self.routine(expr) or refuse(expr)
 
     def _function(self, expr: sp.Basic) -> Code | None:
         if expr in _CONSTANTS:
@@ -248,7 +248,7 @@ def _positive_power(power: sp.Pow) -> sp.Expr:
     return power.base if power.exp == -1 else sp.Pow(power.base, -power.exp, evaluate=False)
 
 
-def _refuse(expr: sp.Basic) -> Code:
+def refuse(expr: sp.Basic) -> Code:
     if isinstance(expr, AppliedUndef) or expr.has(AppliedUndef):
         name = min(call.name for call in expr.atoms(AppliedUndef))
         raise NotEstablishedError(

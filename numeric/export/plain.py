@@ -12,7 +12,7 @@ from derivations.errors import NotEstablishedError
 from numeric.export import c, nodes, python
 from numeric.export.c_kernels import c_identifier, statement
 from numeric.export.elementary import elementary, needs_iteration, written_series
-from numeric.export.forms import Picked
+from numeric.export.forms import Picked, PickedGrowth
 from numeric.export.kernels import ATOM, POWER, PRODUCT, SUM, Code, Kernel, Module
 from numeric.export.python_kernels import wrapped
 from numeric.export.routine import Routine, argument_text, distinct_names, identifier, numeric_ends
@@ -69,8 +69,8 @@ class PlainKernel(Kernel):
     def choice(self, case: str, then: str, otherwise: str) -> Code: ...
 
     @abstractmethod
-    def better(self, x: str, x_growth: str, y: str, y_growth: str) -> Code:
-        """The form that loses less, or the only one that has a value."""
+    def prefers_second(self, x: str, x_growth: str, y: str, y_growth: str) -> str:
+        """Whether the form y loses less than x, or is the only one with a value."""
 
     def relation(self, case: sp.Rel) -> str:
         return f"{self.text(case.lhs)} {case.rel_op} {self.text(case.rhs)}"
@@ -93,8 +93,10 @@ class PlainKernel(Kernel):
                 chosen, is_last = self.text(value), case is sp.true
                 code = (chosen, SUM) if is_last else self.choice(self.text(case), chosen, code[0])
             return code
-        if isinstance(expr, Picked):
-            return self.better(*map(self.named, expr.args))
+        if isinstance(expr, Picked | PickedGrowth):
+            parts = [self.named(part) for part in expr.args]
+            first, second = parts[::2] if isinstance(expr, Picked) else parts[1::2]
+            return self.choice(self.prefers_second(*parts), second, first)
         if isinstance(expr, nodes.Tail):
             self.named(expr.args[2])
             return self.text(written_series(expr), ATOM), ATOM
@@ -125,9 +127,8 @@ class _Numpy(PlainKernel):
     def choice(self, case: str, then: str, otherwise: str) -> Code:
         return f"np.where({case}, {then}, {otherwise})", ATOM
 
-    def better(self, x: str, x_growth: str, y: str, y_growth: str) -> Code:
-        case = f"np.isfinite({y}) & ({y_growth} < {x_growth}) | ~np.isfinite({x})"
-        return self.choice(case, y, x)
+    def prefers_second(self, x: str, x_growth: str, y: str, y_growth: str) -> str:
+        return f"np.isfinite({y}) & ({y_growth} < {x_growth}) | ~np.isfinite({x})"
 
 
 class _Libm(PlainKernel):
@@ -157,8 +158,8 @@ class _Libm(PlainKernel):
     def choice(self, case: str, then: str, otherwise: str) -> Code:
         return f"({case} ? {then} : {otherwise})", ATOM
 
-    def better(self, x: str, x_growth: str, y: str, y_growth: str) -> Code:
-        return self.choice(f"(isfinite({y}) && {y_growth} < {x_growth}) || !isfinite({x})", y, x)
+    def prefers_second(self, x: str, x_growth: str, y: str, y_growth: str) -> str:
+        return f"(isfinite({y}) && {y_growth} < {x_growth}) || !isfinite({x})"
 
 
 def python_name(name: str) -> str:
@@ -173,7 +174,7 @@ def c_name(name: str) -> str:
 
 def _body(kernel: PlainKernel, routine: Routine) -> tuple[str, list[str], list[str]]:
     """The result, the checks of the arguments, and the function's description."""
-    (result,) = kernel.results(elementary(routine.formula))
+    (result,) = kernel.results(elementary(routine))
     used, checks, listed, unused = routine.formula.free_symbols, [], [], []
     for parameter in routine.arguments:
         name, (low, high) = kernel.names[parameter.symbol], numeric_ends(parameter)

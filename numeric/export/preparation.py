@@ -47,7 +47,7 @@ def prepared_routine(
     allowed = [primitive(_forgiving(condition), region) for condition in conditions]
 
     def finished(expr: sp.Expr) -> sp.Expr:
-        expr, other = stabilised(expr, region), near_certainty(expr, region)
+        expr, other = stabilised(expr, region, has_runtime), near_certainty(expr, region)
         expr = expr if other is None else Best(expr, other)
         cases = (expr, sp.And(*allowed, evaluate=False)), (sp.nan, True)
         return sp.Piecewise(*cases, evaluate=False) if allowed else expr

@@ -25,6 +25,7 @@ class Routine:
     description: tuple[str, ...]  # paragraphs: the formula, its conditions, remarks
     plain: bool = False  # nothing but arithmetic, with no subtraction that could cancel
     gradient: tuple[tuple[sp.Symbol, sp.Expr], ...] | None = None
+    watched: bool = False  # with no runtime: NaN wherever cancellation leaves few digits
     unused: frozenset[sp.Symbol] = frozenset()  # arguments with no value and no effect
 
 

@@ -86,7 +86,7 @@ def sheet_of(routines: Sequence[Routine]) -> Sheet:
     sheet = Sheet({names[symbol]: p for symbol, p in parameters.items()}, {}, {})
     for title, routine in zip(titles, routines, strict=True):
         kernel = _Cells(names, sheet.steps, lambda: claimed(f"step_{len(sheet.steps) + 1}"))
-        (result,) = kernel.results(elementary(routine.formula))
+        (result,) = kernel.results(elementary(routine))
         used = [p for p in routine.arguments if p.symbol in routine.formula.free_symbols]
         checks = ", ".join(range_check(p, names[p.symbol]) for p in used)
         sheet.results[title] = f"IF(AND({checks}), {result}, NA())" if checks else result
@@ -146,9 +146,9 @@ class _Cells(PlainKernel):
     def choice(self, case: str, then: str, otherwise: str) -> Code:
         return f"IF({case}, {then}, {otherwise})", ATOM
 
-    def better(self, x: str, x_growth: str, y: str, y_growth: str) -> Code:
+    def prefers_second(self, x: str, x_growth: str, y: str, y_growth: str) -> str:
         y_wins = f"IFERROR({y_growth} < {x_growth}, ISNUMBER({y_growth}))"
-        return f"IF(ISERROR({x}), {y}, IF(AND(ISNUMBER({y}), {y_wins}), {y}, {x}))", ATOM
+        return f"OR(ISERROR({x}), AND(ISNUMBER({y}), {y_wins}))"
 
     def relation(self, case: sp.Rel) -> str:
         operator = {"==": "=", "!=": "<>"}.get(case.rel_op, case.rel_op)

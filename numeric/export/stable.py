@@ -23,22 +23,24 @@ from numeric.export.runtime.driver import bounded
 from numeric.export.runtime.quadrature import placed
 
 _POINTS = 600
-_GOOD_ENOUGH = 2e-14
+_GOOD_ENOUGH = 2e-14  # fifty such parts still meet the target
 _USEFUL = 1e-9  # in C's long double, this is below the target
-_GAIN = 16
+_GAIN = 16  # a form must win over a digit to be worth its cost
 _MOST_FORMS = 3
-_LARGEST_PART = 120
-_DEEPEST = 2
+_LARGEST_PART, _LARGEST_PLAIN_PART = 120, 2_000  # nodes of the expression
+_DEEPEST = 2  # rewritings of rewritings
 
 
-def stabilised(expr: sp.Expr, region: Region) -> sp.Expr:
+def stabilised(expr: sp.Expr, region: Region, has_runtime: bool = True) -> sp.Expr:
+    """With no runtime to fall back on, larger parts are worth rewriting."""
+    largest = _LARGEST_PART if has_runtime else _LARGEST_PLAIN_PART
     with np.errstate(all="ignore"):
-        return _Stabiliser(region).stable(expr, 0)
+        return _Stabiliser(region, largest).stable(expr, 0)
 
 
 class _Stabiliser:
-    def __init__(self, region: Region) -> None:
-        self._region = region
+    def __init__(self, region: Region, largest: int) -> None:
+        self._region, self._largest = region, largest
         self._known: dict[tuple[sp.Basic, int], sp.Basic] = {}
 
     def stable(self, expr: sp.Basic, depth: int) -> sp.Basic:
@@ -50,7 +52,7 @@ class _Stabiliser:
 
     def _with_stable_parts(self, expr: sp.Basic, depth: int) -> sp.Basic:
         if isinstance(expr, sp.Sum | sp.Integral):
-            inner = _Stabiliser(_within_limits(expr, self._region))
+            inner = _Stabiliser(_within_limits(expr, self._region), self._largest)
             ends = (self.stable(limit, depth) for limit in expr.limits)
             return expr.func(inner.stable(expr.function, depth), *ends)
         parts = tuple(self.stable(part, depth) for part in expr.args)
@@ -65,7 +67,7 @@ class _Stabiliser:
             region = self._region
             for node, place in places.items():
                 region = region.with_range(place, Range(*node.args[2:4]))
-            found = _Stabiliser(region).stable(expr.xreplace(places), depth)
+            found = _Stabiliser(region, self._largest).stable(expr.xreplace(places), depth)
             return found.xreplace({place: self.stable(node, 0) for node, place in places.items()})
         written = self._with_stable_parts(expr, depth)
         if depth >= _DEEPEST or not self._may_improve(expr):
@@ -89,7 +91,7 @@ class _Stabiliser:
         if not (expr.is_Add or expr.is_Mul or expr.is_Pow or isinstance(expr, sp.log)):
             return False
         parts = list(sp.preorder_traversal(expr))
-        if len(parts) > _LARGEST_PART or (expr.is_Mul and not expr.has(sp.Function, sp.Pow)):
+        if len(parts) > self._largest or (expr.is_Mul and not expr.has(sp.Function, sp.Pow)):
             return False
         # Stages have no range to draw from, and whole routines are too slow to try out.
         opaque = Staged | Run | Binder | sp.Integral | sp.Sum

@@ -63,13 +63,14 @@ def workbook_of(routines: Sequence[Routine], header: Sequence[str]) -> bytes:
     for (name, formula), routine in zip(sheet.results.items(), routines, strict=True):
         named(front, name, formula, "\n".join(filter(None, routine.description)))
     _row(front, "")
-    _row(front, "Notes", "", "\n".join([_USAGE, *filter(None, header)]))[0].font = Font(bold=True)
+    _row(front, "Notes", bold=True)
+    _row(front, "", "", "\n".join([_USAGE, *filter(None, header)]))
     _row(back, "Step", "Value", "Formula", bold=True)
     for name, formula in sheet.steps.items():
         named(back, name, formula, formula.replace("_xlfn.", ""))
     _row(back, "", "", _STEPS)
     for page in (front, back):
-        widths = min(max(map(len, values)), 40) + 8, 20, _NOTE_WIDTH
+        widths = min(max(map(len, values)), 40) + 8, 24, _NOTE_WIDTH
         for column, width in zip("ABC", widths, strict=True):
             page.column_dimensions[column].width = width
         page.page_setup.orientation, page.page_setup.fitToHeight = "landscape", 0
@@ -80,11 +81,11 @@ def workbook_of(routines: Sequence[Routine], header: Sequence[str]) -> bytes:
 def _row(page: Worksheet, *texts: str, bold: bool = False) -> list[Cell]:
     """A new row of text, none of which can be taken for a formula."""
     cells, lines = [], 1
-    for text in texts:
+    for text, side in zip(texts, ("left", "right", "left"), strict=False):
         safe = "".join(c if c.isprintable() or c == "\n" else " " for c in text)
         cell = Cell(page, value=safe or None)
         cell.data_type, cell.font = "s", Font(name="Calibri", size=11, bold=bold)
-        cell.alignment = Alignment(vertical="top", wrap_text=True, indent=len(cells) // 2)
+        cell.alignment = Alignment(side, "top", wrap_text=True, indent=int(side == "left"))
         cells.append(cell)
         lines = max(lines, sum(len(textwrap.wrap(line, _NOTE_WIDTH)) for line in safe.splitlines()))
     page.append(cells)

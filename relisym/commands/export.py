@@ -15,6 +15,7 @@ from derivations.budget import raised_budget, time_limit
 from derivations.errors import InputError, RelisymError, UndefinedError, suggestion
 from derivations.model.family import Derivation, Point
 from numeric.evaluator import Evaluator
+from numeric.export.elementary import LEAST_ACCURACY
 from numeric.export.languages import LANGUAGES, PLAIN_LANGUAGES, Language
 from numeric.export.nodes import Run
 from numeric.export.preparation import conditions_of, prepared_routine
@@ -31,6 +32,7 @@ from verify.export_points import SEARCHES, trial_points
 from verify.exports import Trial, Truth, chain_size, truth_for, try_out
 
 _LARGEST_SHOWN_CHAIN = 12
+_WATCHED = "The result is #N/A where cancellation would leave it fewer than about six digits."
 _NO_COMPILER = Trial(obstacle="no working C compiler was found")
 
 
@@ -148,6 +150,11 @@ def _best(
             again = _tried(replace(plan, routine=other.routine), language)
             if _misses(again) < _misses(trials):
                 return other.routine, again
+    if language.pack and any(trial.worst > LEAST_ACCURACY for trial in trials.values()):
+        # Nobody reads the notes before changing a cell, so it must not show a wrong number.
+        notes = (*plan.routine.description, _WATCHED)
+        plan = replace(plan, routine=replace(plan.routine, watched=True, description=notes))
+        trials = _tried(plan, language)
     return plan.routine, trials
 
 

@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+import warnings
 
 import mpmath as mp
 import openpyxl
@@ -93,6 +94,22 @@ def test_cells_are_named_and_hold_both_formulas_and_values(tmp_path):
     before = path.read_bytes()
     relisym.export(MODEL, "R=exp(-mu1^2*t)", "N=-c^2", to="excel", output=path)
     assert path.read_bytes() == before
+
+
+@pytest.mark.sweep
+def test_a_tested_valve_keeps_its_digits_at_a_short_interval():
+    model, text = "examples/tested-valve.toml", "steady(sticking)"
+    with warnings.catch_warnings(action="ignore"):
+        function = relisym.export(model, text, plain=True).function()
+    # To first order, it sticks at the rate c*lambda and waits T/8 for the next partial stroke.
+    assert function(T=1e-9) == pytest.approx(0.6 * 2e-6 * 1e-9 / 8, rel=1e-12, abs=0)
+
+
+def test_a_result_with_no_digits_left_is_not_shown(tmp_path):
+    path, text = tmp_path / "book.xlsx", "f=atan(c + lambda) - atan(c)"
+    with pytest.warns(UserWarning, match="MISSES THE TARGET"):
+        relisym.export(MODEL, text, to="excel", output=path, values={"lambda": "1e-15"})
+    assert cells(openpyxl.load_workbook(path, data_only=True))["f"].value == "#N/A"
 
 
 def test_user_text_stays_text(tmp_path):
