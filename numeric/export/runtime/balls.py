@@ -1,4 +1,9 @@
-"""Values that carry a running bound on their rounding error."""
+"""Values that carry a running bound on their rounding error.
+
+This is running error analysis: each operation passes on its operands' bounds and adds one rounding.
+It costs a few operations on whole arrays, where interval arithmetic would need directed rounding,
+which NumPy lacks. The bounds are themselves rounded, so they are not proofs.
+"""
 
 from typing import Any
 

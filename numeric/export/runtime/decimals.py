@@ -1,4 +1,10 @@
-"""Arithmetic on arrays of decimals, for the points at which doubles are not enough."""
+"""Arithmetic on arrays of decimals, for the points at which doubles are not enough.
+
+The standard library's `decimal` keeps an export free of mpmath. It has only exp, ln and sqrt, so
+the rest come from power series that run until a term no longer changes the sum, from Stirling's
+series, and from Legendre's continued fraction. Each runs with 25 spare digits, which cover its
+rounding. A series that has not settled after MOST_TERMS gives NaN.
+"""
 
 from collections.abc import Callable
 from decimal import Decimal, getcontext, localcontext

@@ -1,4 +1,9 @@
-"""Applying a formula to arrays: in doubles, and again in decimals wherever they fall short."""
+"""Applying a formula to arrays: in doubles, and again in decimals wherever they fall short.
+
+The running error bound decides which points are computed again, at 40, 80, ... 1,280 digits: the
+last is twice the span of the doubles, 1e-324 to 1e308. TOLERANCE is half of the export's target.
+At 0/0 the limit is estimated from two points 1e-40 and 1e-80 away, which must agree.
+"""
 
 import decimal
 from collections.abc import Callable, Sequence

@@ -1,4 +1,9 @@
-"""The functions of a formula on balls. Each passes on its arguments' errors and adds its own."""
+"""The functions of a formula on balls. Each passes on its arguments' errors and adds its own.
+
+An argument's error is multiplied by the largest slope near it. The function's own error is given in
+units of the last place: 1 or 2 for libm's elementary functions, and more for SciPy's special ones.
+Those figures are allowances, not theorems, and the tests compare them with mpmath.
+"""
 
 from collections.abc import Callable
 from math import factorial

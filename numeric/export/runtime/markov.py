@@ -1,4 +1,11 @@
-"""Markov chains, with every probability accurate however small it is: nothing is subtracted."""
+"""Markov chains, with every probability accurate however small it is: nothing is subtracted.
+
+Long-run shares come from the elimination of Grassmann, Taksar and Heyman, and probabilities at a
+time from scaling and squaring, with the generator shifted so that its series has no negative term.
+A linear solver or a Pade approximant would lose the small entries. The error of a share is an
+estimate: the inputs' relative error, times a factor that grows with the root of the number of
+states and with the logarithm of the share's rarity. Derivatives use a complex step.
+"""
 
 import decimal
 from collections.abc import Callable, Sequence

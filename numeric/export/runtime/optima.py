@@ -1,4 +1,9 @@
-"""The global minimum of a cost, from the roots of its stationarity equation."""
+"""The global minimum of a cost, from the roots of its stationarity equation.
+
+A slope that is known to be monotone has one root, which Newton's method finds in a few steps. A
+last step with error bounds accepts it only if that step is under 3e-8 of x, whose square is the
+error that remains. Every other case goes to the scan. In decimals, secant steps add more digits.
+"""
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,4 +1,9 @@
-"""Finding every minimum of a cost by the signs of its slope across the whole range."""
+"""Finding every minimum of a cost by the signs of its slope across the whole range.
+
+Near a minimum a cost is flat, so its values give only half the digits that the slope's sign does.
+Each bracket is narrowed by the secant method, with bisection of the doubles' ranks as a safeguard,
+until 16 doubles remain. Two minima between neighbouring points of the scan can be missed.
+"""
 
 from itertools import count
 from typing import Any
