@@ -23,8 +23,8 @@ from verify.trials import EXPECTED, Miss, Trial
 
 DISAGREEMENT = "relisym's value and its independent reference disagree"
 
-_TELLING_SECONDS = 0.4  # and five times the sweep's
-_OVERRUN_SECONDS = 0.2
+_TELLING_SECONDS = 1.5
+_OVERRUN_SECONDS = 0.1  # one slow point must leave time for the others
 _ATTEMPTS_TO_CONFIRM = 4
 _MODERATE_RATIO = 30
 _SHORT_FRACTION = 10**9
@@ -49,13 +49,13 @@ class CrossCheck:
         firsts = {trial.evaluator: trial for trial in reversed(self.held)}
         telling = [*reversed(firsts.values()), *(trial for trial in self.held if trial.is_telling)]
         others = sorted(self.held, key=lambda trial: not _is_tied(trial))
-        telling_seconds = _TELLING_SECONDS * len(firsts) ** 0.5 + 5 * sweep_seconds
+        telling_seconds = _TELLING_SECONDS * len(firsts) ** 0.5
         for trials, seconds in ((telling, telling_seconds), (others, sweep_seconds)):
             patience = Patience(seconds)
             for trial in trials:
                 if patience.is_over():
                     break
-                if failure := self._at(trial, seconds + _OVERRUN_SECONDS):
+                if failure := self._at(trial, seconds / 2 + _OVERRUN_SECONDS):
                     return failure
         return None
 

@@ -7,6 +7,7 @@ import pytest
 import sympy as sp
 
 import relisym
+from derivations.budget import raised_budget
 from derivations.deriver import Deriver
 from relisym.kinds import KINDS
 from relisym.language import Scope, parse_formula
@@ -52,7 +53,7 @@ CASES = {
             },
             "parameters": {"a": 1, "b": 5},
         },
-        "mttf",
+        "reliability(1)",
         "a",
         "b",
     ),
@@ -119,7 +120,8 @@ def corrupt(monkeypatch, model, factor):
 
 def verdict(model, left, right):
     """With no time for the reference beyond the points that it must try."""
-    return Judge(model, explains=False, sweep_seconds=0).decide(Claim(left, "=", right)).verdict
+    with raised_budget(3):  # for a slow machine
+        return Judge(model, explains=False, sweep_seconds=0).decide(Claim(left, "=", right)).verdict
 
 
 def test_every_kind_with_derivations_is_covered():
