@@ -59,7 +59,9 @@ class Builder:
             except StopIteration as done:
                 return Decisions(variables, *_listed(done.value, len(orders)))
             except DDMemoryError:
-                del work[number], running[number]
+                # One step may have run away. Orders that are still small get another chance.
+                work = {k: n for k, n in work.items() if k != number and n < self._limit // 10}
+                running = {k: run for k, run in running.items() if k in work}
                 manager.gc()
         raise over_budget(f"the decision diagram passes the limit of {self._limit:,} nodes")
 

@@ -18,7 +18,7 @@ from derivations.families.system.diagram import Chances, Diagram, Group, Pattern
 from derivations.families.system.parts import CommonCause, Component, Plant
 from derivations.families.system.standby import StandbyLife
 from derivations.families.system.structure import Node, all_of, any_of, forced, leaves, negation
-from derivations.families.system.units import Ageing, Alternating, Layout, Mode, Unit
+from derivations.families.system.units import Alternating, Layout, Mode, Unit, Unrepaired
 
 
 def separated(plant: Plant, top: Node, every_cause: bool = False) -> tuple[Plant, Node]:
@@ -121,7 +121,7 @@ def _alone(part: Component) -> Unit:
     if part.share != 1:
         probability *= part.share
     if part.life is None:
-        return Ageing(variables, probability, ())
+        return Unrepaired(variables, probability, ())
     if part.repair and part.schedules:
         return chain_of(Plant((part,)), {}, variables, lambda failed: failed)
     if part.repair and part.share == 1:
@@ -139,7 +139,9 @@ def _alone(part: Component) -> Unit:
         Mode(part.life, part.share * part.coverage, part.schedules),
         Mode(part.life, part.share * (1 - part.coverage), part.tests),
     )
-    return Ageing(variables, probability, tuple(m for m in modes if m.share != 0), part.coverage)
+    return Unrepaired(
+        variables, probability, tuple(m for m in modes if m.share != 0), part.coverage
+    )
 
 
 def _together(plant: Plant, top: Node, variables: Group) -> Unit:
@@ -151,7 +153,7 @@ def _together(plant: Plant, top: Node, variables: Group) -> Unit:
         if any(part.life is None for part in spares):
             raise NotEstablishedError(f"every member of {standby.name} needs a life")
         life = StandbyLife(tuple((p.life, p.dormant) for p in spares if p.life), standby.switch)
-        return Ageing(variables, sp.S.Zero, (Mode(life, sp.S.One, ()),))
+        return Unrepaired(variables, sp.S.Zero, (Mode(life, sp.S.One, ()),))
     return chain_of(plant, structure.roles(top), variables, frozenset(variables).intersection)
 
 

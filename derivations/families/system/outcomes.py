@@ -18,7 +18,7 @@ from derivations.families.system.chain import PartsChain
 from derivations.families.system.diagram import Pattern
 from derivations.families.system.parts import Schedule
 from derivations.families.system.timeline import Stretch
-from derivations.families.system.units import Ageing, Alternating, Layout, Unit, two_outcomes
+from derivations.families.system.units import Alternating, Layout, Unit, Unrepaired, two_outcomes
 from derivations.markov.formulas import answer
 from derivations.markov.questions import Measure, Weights
 from derivations.model.family import Context, Derivation
@@ -82,7 +82,7 @@ class UnitFormulas:
             ages = [age_at(time, each, is_before) for each in schedules]
             return sp.Min(*ages, evaluate=not time.free_symbols) if ages[1:] else (*ages, time)[0]
 
-        return self._ageing(unit, age)
+        return self._unrepaired(unit, age)
 
     def during(self, unit: Unit, moment: Moment) -> Outcomes:
         if isinstance(unit, PartsChain):
@@ -94,7 +94,7 @@ class UnitFormulas:
             since = moment.stretch.since(schedules)
             return moment.time if since is None else since + moment.elapsed
 
-        return self._ageing(unit, age)
+        return self._unrepaired(unit, age)
 
     def inflows(self, unit: Unit, moment: Moment) -> Outcomes:
         """In the long run, the net rate at which failures lead into each outcome."""
@@ -107,7 +107,9 @@ class UnitFormulas:
             rate = -self.during(unit, moment)[frozenset()].diff(moment.elapsed)
         return two_outcomes(unit, -rate, rate)
 
-    def _ageing(self, unit: Ageing, age_of: Callable[[Sequence[Schedule]], sp.Expr]) -> Outcomes:
+    def _unrepaired(
+        self, unit: Unrepaired, age_of: Callable[[Sequence[Schedule]], sp.Expr]
+    ) -> Outcomes:
         exponent, works = sp.S.Zero, 1 - unit.probability
         for life, share, schedules in unit.modes:
             if (age := age_of(schedules)) == sp.oo:

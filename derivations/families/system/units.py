@@ -23,7 +23,7 @@ class Mode(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Ageing:
+class Unrepaired:
     """A part without repair. It works if it did at the start, and no mode has struck."""
 
     variables: Group
@@ -64,7 +64,7 @@ class Alternating:
         return self.life.mean(), self.repair.mean()
 
 
-Unit = Ageing | Alternating | PartsChain
+Unit = Unrepaired | Alternating | PartsChain
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +86,7 @@ class Layout:
     def only_life(self) -> Law | None:
         """The life of the whole, if it is one part or standby group with nothing more to it."""
         unit = self.units[0] if isinstance(self.top, str) else None
-        if not isinstance(unit, Ageing) or unit.probability != 0 or len(unit.modes) != 1:
+        if not isinstance(unit, Unrepaired) or unit.probability != 0 or len(unit.modes) != 1:
             return None
         return unit.modes[0].life if unit.modes[0][1:] == (1, ()) else None
 

@@ -22,7 +22,7 @@ from derivations.families.system.diagram import Pattern
 from derivations.families.system.outcomes import age_at
 from derivations.families.system.parts import Schedule
 from derivations.families.system.timeline import Stretch
-from derivations.families.system.units import Ageing, Alternating, Layout, Unit, two_outcomes
+from derivations.families.system.units import Alternating, Layout, Unit, Unrepaired, two_outcomes
 from derivations.laws import Law
 from derivations.markov.questions import Measure
 from numeric.balls.numbers import Number, ball
@@ -79,7 +79,7 @@ class UnitNumbers:
                 lasts *= survival
             else:
                 lasts *= ball(survival) ** value_of(share)
-        return _ageing(unit, value_of(unit.probability), exponent, lasts)
+        return _unrepaired(unit, value_of(unit.probability), exponent, lasts)
 
     def _age(self, time: sp.Expr, schedules: Sequence[Schedule]) -> sp.Expr:
         is_before = self._layout.is_read_before_tests
@@ -105,7 +105,7 @@ class UnitNumbers:
             return two_outcomes(unit, *((-rate, rate) if of_failures else (up * rate, down * rate)))
         if of_failures:
             return {}
-        return _ageing(unit, value_of(unit.probability), fmpq(0), fmpq(int(not unit.modes)))
+        return _unrepaired(unit, value_of(unit.probability), fmpq(0), fmpq(int(not unit.modes)))
 
     def _of_chain(
         self, chain: PartsChain, measure: Measure, time: sp.Expr | None, of_failures: bool
@@ -115,7 +115,7 @@ class UnitNumbers:
 
     def during(self, unit: Unit, stretch: Stretch, is_long_run: bool, of_failures: bool) -> Curve:
         """The same as a function of the time since the start of the stretch."""
-        is_spent = isinstance(unit, Ageing) and not all(mode.schedules for mode in unit.modes)
+        is_spent = isinstance(unit, Unrepaired) and not all(mode.schedules for mode in unit.modes)
         if is_long_run and (is_spent or not unit.schedules):
             settled = self.long_run(unit, of_failures)
             return lambda _: settled
@@ -133,7 +133,9 @@ class UnitNumbers:
         rate, before, at_start = map(value_of, (hazard, exposure, unit.probability))
 
         def curve(u: acb) -> Outcomes:
-            chances = _ageing(unit, at_start, before + rate * u if unit.modes else before, fmpq(1))
+            chances = _unrepaired(
+                unit, at_start, before + rate * u if unit.modes else before, fmpq(1)
+            )
             flow = rate * chances[frozenset()]
             return two_outcomes(unit, -flow, flow) if of_failures else chances
 
@@ -171,7 +173,7 @@ class UnitNumbers:
         return curve
 
 
-def _ageing(unit: Ageing, at_start: Number, exponent: Any, lasts: Number) -> Outcomes:
+def _unrepaired(unit: Unrepaired, at_start: Number, exponent: Any, lasts: Number) -> Outcomes:
     """It works with the chance (1 - at_start) lasts exp(-exponent)."""
     works, fails = (1 - at_start) * lasts, at_start + (1 - at_start) * (1 - lasts)
     if isinstance(exponent, fmpq) and exponent == 0:

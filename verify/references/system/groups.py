@@ -1,6 +1,5 @@
 """For each group of parts that depend on each other, the law of which of them are down."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from itertools import combinations
@@ -13,16 +12,12 @@ from derivations.errors import NotEstablishedError
 from derivations.families.system.parts import Component, Plant, Schedule
 from numeric.lambdified import mpmath_value
 from verify.methods.calculus import integrate
-from verify.references.chains import Process, start_of
-from verify.references.chains_with_tests import Calendar
 from verify.references.laws import Life, life_of
 from verify.references.system.factoring import Down
-from verify.references.system.processes import Parts, is_exponential, rate_of
+from verify.references.system.markov import Flow, Law, MarkovGroup
+from verify.references.system.processes import is_exponential, rate_of
 
 _MOST_ENUMERATED = 5
-
-Law = dict[Down, mp.mpf]
-Flow = tuple[Down, Down, mp.mpf]
 
 
 class Group(Protocol):
@@ -59,7 +54,7 @@ def group_of(plant: Plant, singled_out: str, wants_flows: bool) -> Group:
     )
     if is_small and not plant.standbys and not any(part.repair for part in parts):
         return _Unrepaired(plant, is_markov)
-    return _Markov(plant, singled_out)
+    return MarkovGroup(plant, singled_out)
 
 
 def _subsets(items: Sequence[Component]) -> Iterator[tuple[Component, ...]]:
@@ -182,7 +177,7 @@ class _Renewed:
         if is_long_run:
             cycle = self._up + self._down
             return lambda _: {frozenset(): self._up / cycle, self.names: self._down / cycle}
-        return _Markov(Plant((self._part,)), "").after(start, False)
+        return MarkovGroup(Plant((self._part,)), "").after(start, False)
 
     def flows_after(self, start: sp.Expr) -> Callable[[mp.mpf], list[Flow]]:
         rate = 1 / (self._up + self._down)
@@ -245,49 +240,3 @@ class Spares:
 
     def flows_after(self, start: sp.Expr) -> Callable[[mp.mpf], list[Flow]]:
         return lambda _: []
-
-
-class _Markov:
-    def __init__(self, plant: Plant, singled_out: str) -> None:
-        parts = Parts(plant, singled_out)
-        self._tested = parts.chain()
-        chain = self._tested.chain
-        self._down = {state: parts.down(state) for state in chain.states}
-        self._moves = [(t.source, t.target, mpmath_value(t.weight)) for t in chain.transitions]
-        self.names = frozenset(plant.named).union(standby.name for standby in plant.standbys)
-        outflows = (mp.fsum(q for s, _, q in self._moves if s == state) for state in chain.states)
-        self.pace = max(outflows)
-        self._calendar = Calendar(self._tested, ()) if self._tested.tests else None
-
-    def _states_after(
-        self, start: sp.Expr, is_long_run: bool
-    ) -> Callable[[mp.mpf], dict[str, mp.mpf]]:
-        if self._calendar:
-            vector = self._calendar.distribution(start, is_long_run)
-        else:
-            time = mp.inf if is_long_run else mpmath_value(start)
-            vector = Process(self._moves, start_of(self._tested.chain), False).distribution(time)
-            if is_long_run:
-                return lambda _: vector  # type: ignore[return-value]
-        return Process(self._moves, vector, False).distribution  # type: ignore[return-value]
-
-    def after(self, start: sp.Expr, is_long_run: bool) -> Callable[[mp.mpf], Law]:
-        states = self._states_after(start, is_long_run)
-
-        def law(elapsed: mp.mpf) -> Law:
-            found: Law = defaultdict(mp.mpf)
-            for state, chance in states(elapsed).items():
-                found[self._down[state]] += chance
-            return found
-
-        return law
-
-    def flows_after(self, start: sp.Expr) -> Callable[[mp.mpf], list[Flow]]:
-        states = self._states_after(start, True)
-
-        def flows(elapsed: mp.mpf) -> list[Flow]:
-            chances = states(elapsed)
-            moves = ((a, b, rate) for a, b, rate in self._moves if a in chances)
-            return [(self._down[a], self._down[b], chances[a] * rate) for a, b, rate in moves]
-
-        return flows
