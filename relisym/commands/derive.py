@@ -10,6 +10,7 @@ import sympy as sp
 from derivations import limits
 from derivations.algebra.guards import guarded_sympy
 from derivations.algebra.nodes import Quantity
+from derivations.algebra.region import Region
 from derivations.budget import raised_budget, time_limit
 from derivations.errors import (
     LimitError,
@@ -147,6 +148,7 @@ def _row(
     head = words.symbol(text) if text in model.definitions else expr
     if formula == expr and text not in model.definitions:
         head = None
+    shown = replace(shown, remarks=tuple(_readable_step(step, region) for step in shown.remarks))
     root, remarks = None, [step.formula for step in shown.remarks if step.formula is not None]
     needed = needed_by(sp.Tuple(formula, *remarks), defined)
     if stationarity := statement.stationarity:
@@ -175,6 +177,10 @@ def _row(
         _domain=Domain.of(model, derivation),
         root=root,
     )
+
+
+def _readable_step(step: Step, region: Region) -> Step:
+    return step if step.formula is None else replace(step, formula=readable(step.formula, region))
 
 
 def _root(stationarity: Stationarity, words: Vocabulary, defined: list[Definition]) -> Root:

@@ -43,6 +43,11 @@ def quotient(product: sp.Expr) -> Quotient:
         factors = [factor for factor in factors if factor not in roots]
         radicand = sp.Mul(*(root**2 for root in roots))
         factors.append(sp.Pow(radicand, sp.S.Half, evaluate=False))
+    elif len(roots) == 1 and len(factors) > 1 and _cancels(roots[0], coefficient):
+        # SymPy writes x/sqrt(2) as sqrt(2) x/2.
+        factors.remove(roots[0])
+        rest_below = coefficient.q // roots[0].base
+        below = [rest_below, roots[0]] if rest_below != 1 else [roots[0]]
     for factor in sorted(factors, key=_rank):
         if factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
             whole = factor.exp == -1
@@ -52,6 +57,10 @@ def quotient(product: sp.Expr) -> Quotient:
         else:
             above.append(factor)
     return Quotient(bool(coefficient < 0), above, below)
+
+
+def _cancels(root: sp.Pow, coefficient: sp.Rational) -> bool:
+    return bool(root.base.is_Integer and coefficient.q % root.base == 0)
 
 
 def _is_subtracted(exponent: sp.Expr) -> bool:

@@ -45,7 +45,7 @@ def _rewritten(expr: sp.Basic, region: Region, keeps_minus: bool = False) -> sp.
     expr = expr if parts == expr.args else expr.func(*parts)
     if not (expr.is_Mul or expr.is_Pow):
         return expr
-    product = _joined_powers(_positive_factors(expr, region), region)
+    product = _joined_powers(_positive_factors(_whole_sums(expr), region), region)
     return product if keeps_minus else _without_minus(product, region)
 
 
@@ -57,6 +57,23 @@ def _in_cases(expr: sp.Piecewise, region: Region) -> sp.Expr:
         region = region.assuming(~case) if isinstance(case, sp.Rel) else region
     is_same = all(new == tuple(old) for new, old in zip(cases, expr.args, strict=True))
     return expr if is_same else sp.Piecewise(*cases, evaluate=False)
+
+
+def _whole_sums(product: sp.Expr) -> sp.Expr:
+    """Fractions come out of a sum among other factors: (a/2 - b/2)/s is (a - b)/(2 s)."""
+    if len(sp.Mul.make_args(product.as_coeff_Mul()[1])) < 2:
+        return product
+    factors = []
+    for factor in product.args:
+        base, exponent = factor.as_base_exp()
+        is_plain = not any(power.exp.is_negative for power in base.atoms(sp.Pow))
+        terms = base.args if base.is_Add and abs(exponent) == 1 and is_plain else ()
+        if terms and not any(term.as_coeff_Mul()[0].is_Integer for term in terms):
+            content, whole = base.primitive()
+            factors += [content**exponent, whole**exponent]
+        else:
+            factors.append(factor)
+    return sp.Mul(*factors)
 
 
 def _difference(factor: sp.Expr) -> sp.Add | None:
@@ -128,6 +145,9 @@ def _shortest_sum(total: sp.Expr) -> sp.Expr:
     for call in calls:
         is_complement = isinstance(call, sp.erfc)
         changes.append({call: 1 - (sp.erf if is_complement else sp.erfc)(call.args[0])})
+        if differences := list(filter(_difference, sp.Mul.make_args(call.args[0]))):
+            opposite = call.func(-_turned(call.args[0], differences[:1]))
+            changes.append({call: 2 * is_complement - opposite})
         for other in calls:
             if other.func == call.func and sp.expand(call.args[0] + other.args[0]) == 0:
                 changes.append({call: 2 * is_complement - other})

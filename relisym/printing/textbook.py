@@ -93,7 +93,7 @@ def _in_functions(
         return None
     if model.goal_of(asked) or any(arg.has(Held) for arg in asked.args[1:]):
         return None
-    is_short = sp.count_ops(found.formula) <= _SHORT_FORMULA
+    is_short = sp.count_ops(found.formula) <= _SHORT_FORMULA and not found.formula.has(sp.Sum)
     if found.formula != asked and is_short:
         return None
     form = general_form(model.family, asked, Context(model.region, model.defaults))

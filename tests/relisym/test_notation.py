@@ -1,5 +1,7 @@
 """Results in the user's symbols and in the functions of a life, which must still read back."""
 
+import random
+
 import pytest
 import sympy as sp
 
@@ -39,6 +41,7 @@ def number(model, text, **values):
         (-(a - b) / (a + b), sp.true, "(b - a)/(a + b)"),
         (b**n * (a + b) ** -n, sp.true, "(b/(a + b))^n"),
         (x**a * (x - 1) ** -a, sp.true, "x^a/(x - 1)^a"),
+        ((a / 2 - b / 2) * sp.sqrt(2) / (2 * n), sp.true, "(a - b)/(2*sqrt(2)*n)"),
         (sp.factorial(n) / sp.factorial(n - 1), sp.true, "n!/(n - 1)!"),
     ],
 )
@@ -49,6 +52,23 @@ def test_a_formula_is_written_as_a_reader_would(formula, condition, expected):
 def test_error_functions_of_opposite_arguments_are_joined():
     total = sp.erfc((b - a) / n) / 2 + 1 - sp.erfc((a - b) / n) / 2
     assert readable(total, Region()) == sp.erfc((b - a) / n)
+
+
+def test_rewriting_changes_no_value():
+    rng = random.Random(0)
+
+    def formula(depth):
+        if not depth:
+            return rng.choice([a, b, n, x, sp.Rational(rng.randint(1, 5), rng.randint(1, 3))])
+        u, v = formula(depth - 1), formula(rng.randrange(depth))
+        shapes = (u - v, -u * v, u / (v - 7), u / 2 - v / 3, (u - v) ** 3, a**x * u / (a + b) ** x)
+        return rng.choice([*shapes, 2 - sp.erfc((u - v) / b), sp.erf(u - v) + 1])
+
+    point = {a: sp.Rational(3, 7), b: sp.Rational(5, 11), n: 4, x: sp.Rational(-2, 13)}
+    for _ in range(25):
+        before = formula(3)
+        after = readable(before, Region().assuming(a < b))
+        assert complex(after.subs(point)) == pytest.approx(complex(before.subs(point))), before
 
 
 def test_usual_symbols_give_way_to_the_models_own():
