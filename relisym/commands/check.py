@@ -18,6 +18,7 @@ from derivations.model.model import Model
 from relisym.commands.accuracy import approximation_of
 from relisym.commands.asking import Progress, about
 from relisym.language import Scope, parse_claim
+from relisym.printing.readable import readable
 from relisym.printing.text import claim_text, to_text
 from relisym.printing.typeset import typeset, typeset_claim
 from relisym.printing.vocabulary import Vocabulary
@@ -147,6 +148,7 @@ def check_fields(
     # For an unspecified law, a formula can differ from the side in nothing that is printed.
     if finding.correction and len(set(map(show, finding.correction))) > 1:
         side, formula = finding.correction
+        formula = readable(formula, model.region)
         right_formula = f"{show(side)} = {to_text(formula, declared)}"
         right_formula = right_formula if len(right_formula) <= _LONGEST_FORMULA else None
         right_latex = typeset(side, formula, declared)
