@@ -34,10 +34,12 @@ from numeric.lambdified import exact, mpmath_value
 _GUARD_DIGITS = 20
 _DOUBLE_DIGITS = 17
 _LONGEST_SUM = 200  # Python's compiler recurses once for each term
-# SciPy's printer is right for these. It is not for Lambert's W, expint or uppergamma.
-_IN_SCIPY = (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.asin, sp.acos, sp.atan, sp.sinh, sp.cosh)
-_IN_SCIPY += (sp.tanh, sp.Abs, sp.sign, sp.floor, sp.ceiling, sp.Piecewise, sp.erf, sp.erfc, sp.Ei)
-_IN_SCIPY += (sp.gamma, sp.loggamma, sp.factorial, sp.binomial, sp.lowergamma, sp.LambertW)
+# SciPy's expint needs a whole order, and its uppergamma a positive one, so they are not here.
+_IN_SCIPY = (
+    *(sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.asin, sp.acos, sp.atan, sp.sinh, sp.cosh, sp.tanh),
+    *(sp.Abs, sp.sign, sp.floor, sp.ceiling, sp.Piecewise, sp.erf, sp.erfc, sp.Ei, sp.LambertW),
+    *(sp.gamma, sp.loggamma, sp.factorial, sp.binomial, sp.lowergamma),
+)
 
 _OnArrays = Callable[[Mapping[sp.Symbol, Any]], Any]
 

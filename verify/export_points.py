@@ -26,6 +26,7 @@ _FAST_GROWING = (sp.exp, sp.sinh, sp.cosh, sp.tanh, sp.erf, sp.erfc, sp.Ei, sp.g
 _INCOMPLETE = (sp.lowergamma, sp.uppergamma, sp.expint)
 _LARGEST_ARGUMENT, _LARGEST_SHAPE, _LARGEST_IN_SEARCH = 10**100, 1_000, 100
 _SEARCH_REACH = 1_000
+_LARGE_COUNT = 2_000  # a long double holds factorials up to that of 1,754
 
 
 def trial_points(
@@ -53,6 +54,20 @@ def trial_points(
         if len(points) == count:
             break
     return points
+
+
+def large_counts(
+    evaluator: Evaluator, formula: sp.Expr, condition: sp.Basic, first: Point
+) -> list[Point]:
+    """For one sum with factorials, the first point with each whole number made large in turn."""
+    sums = formula.atoms(sp.Sum)
+    is_nested = any(len(node.limits) > 1 or node.function.has(*SEARCHES) for node in sums)
+    if is_nested or formula.has(Extremum, sp.Integral):
+        return []
+    counted = (node for node in sums if node.has(sp.binomial, sp.factorial, sp.gamma))
+    ends = {symbol for node in counted for symbol in node.limits[0][2].free_symbols}
+    points = ({**first, s: sp.Integer(_LARGE_COUNT)} for s in first if s in ends and s.is_integer)
+    return [p for p in points if evaluator.allows(p) and evaluator.holds(condition, p)]
 
 
 def _boundaries(formula: sp.Expr) -> list[sp.Expr]:

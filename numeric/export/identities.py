@@ -4,10 +4,9 @@ For a sum, each function in it is split into the first terms of its series and t
 that cancel then do so exactly, in FLINT, and not in floating point.
 """
 
-import itertools
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from itertools import permutations
 
 import sympy as sp
 
@@ -40,8 +39,6 @@ def other_forms(expr: sp.Expr, region: Region) -> Iterator[sp.Expr]:
             yield sp.piecewise_fold(expr)
         for change in _splittings(expr, region):
             yield from _collected(expr, change)
-        yield from _from_its_start(expr)
-        yield from _many_exponentials(expr)
     elif isinstance(expr, sp.log):
         yield Log1p(factored(expr.args[0] - 1))
         yield from _logarithms_of_largest(expr.args[0])
@@ -135,7 +132,7 @@ def _splittings(expr: sp.Expr, region: Region) -> Iterator[dict[sp.Expr, sp.Expr
         gaps = {node: _gap(node, pivot, v - u) for node, v in exponents.items() if node != pivot}
         for order in (1, 2):
             yield {node: pivot * _series("exp", gap, order) for node, gap in gaps.items()}
-    for pivot, node in itertools.permutations((f for f in functions if isinstance(f, sp.log)), 2):
+    for pivot, node in permutations((f for f in functions if isinstance(f, sp.log)), 2):
         yield {node: pivot + Log1p(factored(node.args[0] / pivot.args[0] - 1))}
     for root in (f for f in functions if f.is_Pow and f.exp == sp.S.Half):
         mark = sp.Dummy()
@@ -167,67 +164,6 @@ def _collected(expr: sp.Expr, change: Mapping[sp.Expr, sp.Expr]) -> Iterator[sp.
         groups[key][powers] = coefficient
     parts = (Ratio(field.context.from_dict(terms), ratio.denominator) for terms in groups.values())
     yield sp.Add(*map(field.expression, parts))
-
-
-def _many_exponentials(total: sp.Expr) -> Iterator[sp.Expr]:
-    """A long sum of exponentials, as periodic tests give, with its first terms added up exactly."""
-    weights: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
-    is_long = len(total.atoms(sp.exp)) > _MOST_PIVOTED
-    for term in _multiplied_out(total) if is_long else ():
-        weight, growth = term.as_independent(sp.exp, as_Add=False)
-        factors = [factor for factor in sp.Mul.make_args(growth) if factor != 1]
-        if not all(isinstance(factor, sp.exp) for factor in factors):
-            return
-        weights[factored(sp.Add(*(factor.exp for factor in factors)))] += weight
-    terms = [(factored(weight), u) for u, weight in weights.items() if u != 0]
-    head = sp.Add(*weights.values())
-    for order in range(1, _HIGHEST_ORDER) if terms else ():
-        rests = (w * (Expm1(u) if order == 1 else Tail("exp", order, u)) for w, u in terms)
-        yield sp.Add(factored(head), *rests)
-        head += sp.Add(*(w * u**order for w, u in terms)) / sp.factorial(order)
-
-
-def _multiplied_out(expr: sp.Expr) -> list[sp.Expr]:
-    """The terms, with only those brackets opened that hold an exponential."""
-    if not expr.has(sp.exp) or not (expr.is_Add or expr.is_Mul):
-        return [expr]
-    parts = [_multiplied_out(part) for part in expr.args]
-    if expr.is_Add:
-        return [term for part in parts for term in part]
-    is_short = math.prod(map(len, parts)) <= _MOST_TERMS
-    return [sp.Mul(*factors) for factors in itertools.product(*parts)] if is_short else [expr]
-
-
-def _from_its_start(total: sp.Expr) -> Iterator[sp.Expr]:
-    """c + a exp(u) + b exp(v) by its value and slope at the start, which are often exactly 0.
-
-    A chain of three states gives this, with a square root that hides how a and b cancel.
-    """
-    growths = sorted(total.atoms(sp.exp), key=sp.default_sort_key)
-    bases = {p.base for p in total.atoms(sp.Pow) if abs(p.exp) == sp.S.Half}
-    if len(growths) != 2 or len(bases) != 1:
-        return
-    (base,), root, marks = bases, sp.Dummy(positive=True), (sp.Dummy(), sp.Dummy())
-    named = {sp.sqrt(base): root, 1 / sp.sqrt(base): 1 / root}
-    marked = total.xreplace(dict(zip(growths, marks, strict=True))).xreplace(named)
-    (a, b), (u, v) = map(marked.diff, marks), (g.exp.xreplace(named) for g in growths)
-    if a.has(*marks) or b.has(*marks) or not (a * u + b * v).is_rational_function(root):
-        return
-
-    def reduced(expr: sp.Expr) -> sp.Expr:
-        top, bottom = sp.fraction(sp.together(expr))
-        return factored(sp.rem(sp.expand(top), root**2 - base, root) / bottom)
-
-    start, slope = reduced(marked.xreplace(dict.fromkeys(marks, 1))), reduced(a * u + b * v)
-    both, gap = reduced(a + b), reduced(u - v)
-    if gap == 0:
-        return
-    a, b = factored((slope - v * both) / gap), factored((u * both - slope) / gap)
-    for form in (
-        start + a * Expm1(u) + b * Expm1(v),
-        start + slope + a * Tail("exp", 2, u) + b * Tail("exp", 2, v),
-    ):
-        yield form.xreplace({root: sp.sqrt(base)})
 
 
 def _logarithms_of_largest(x: sp.Expr) -> Iterator[sp.Expr]:

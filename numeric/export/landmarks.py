@@ -52,7 +52,7 @@ def _terms(expr: sp.Basic) -> Iterator[sp.Expr]:
     elif isinstance(expr, sp.Integral | sp.Sum):
         inner = [expr.function]
     else:
-        inner = expr.args if expr.is_Add or expr.is_Mul else ()
+        inner = list(expr.args) if expr.is_Add or expr.is_Mul else []
     for part in inner:
         yield from _terms(part)
 

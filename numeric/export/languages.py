@@ -26,6 +26,7 @@ class Language:
     load: Callable[[Routine], Caller | None]
     has_runtime: bool = True  # without one, only a closed form can be written
     target: float = TARGET
+    tries_large_counts: bool = False  # in Python they fall back on decimals, which take seconds
     # For a file that is not the text itself.
     pack: Callable[[Sequence[Routine], Sequence[str]], bytes] | None = None
 
@@ -83,18 +84,25 @@ def _python(write: Writer, rename: Callable[[str], str]) -> Callable[[Routine], 
     return partial(_load_python, write, rename)
 
 
-_EXCEL = Language(_listing, sheets.cell_name, _load_sheet, False, sheets.TARGET, _workbook)
+_EXCEL = Language(
+    _listing, sheets.cell_name, _load_sheet, has_runtime=False, target=sheets.TARGET, pack=_workbook
+)
 LANGUAGES = {
     "python": Language(
         python.python_module, python.function_name, _python(python.python_module, identifier)
     ),
-    "c": Language(c.c_file, c.function_name, partial(_load_c, c.c_file)),
+    "c": Language(c.c_file, c.function_name, partial(_load_c, c.c_file), tries_large_counts=True),
     "excel": _EXCEL,
 }
 PLAIN_LANGUAGES = {
     "python": Language(
-        plain.plain_python, plain.python_name, _python(plain.plain_python, plain.python_name), False
+        plain.plain_python,
+        plain.python_name,
+        _python(plain.plain_python, plain.python_name),
+        has_runtime=False,
     ),
-    "c": Language(plain.plain_c, c.function_name, partial(_load_c, plain.plain_c), False),
+    "c": Language(
+        plain.plain_c, c.function_name, partial(_load_c, plain.plain_c), has_runtime=False
+    ),
     "excel": _EXCEL,
 }

@@ -5,7 +5,7 @@ ranges, and kept only if it is much better than the others somewhere.
 """
 
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import chain, combinations
 
 import numpy as np
 import sympy as sp
@@ -15,6 +15,7 @@ from derivations.algebra.parameters import Range
 from derivations.algebra.region import Region
 from derivations.algebra.staging import Staged
 from derivations.errors import RelisymError
+from numeric.export.exponentials import exponential_forms
 from numeric.export.identities import other_forms
 from numeric.export.nodes import Asymptotic, Best, Lowest, Run, Tail
 from numeric.export.python_kernels import trial_function
@@ -32,15 +33,14 @@ _DEEPEST = 2  # rewritings of rewritings
 
 
 def stabilised(expr: sp.Expr, region: Region, has_runtime: bool = True) -> sp.Expr:
-    """With no runtime to fall back on, larger parts are worth rewriting."""
-    largest = _LARGEST_PART if has_runtime else _LARGEST_PLAIN_PART
+    """With no runtime to fall back on, larger parts and more forms are worth trying."""
     with np.errstate(all="ignore"):
-        return _Stabiliser(region, largest).stable(expr, 0)
+        return _Stabiliser(region, has_runtime).stable(expr, 0)
 
 
 class _Stabiliser:
-    def __init__(self, region: Region, largest: int) -> None:
-        self._region, self._largest = region, largest
+    def __init__(self, region: Region, has_runtime: bool) -> None:
+        self._region, self._has_runtime = region, has_runtime
         self._known: dict[tuple[sp.Basic, int], sp.Basic] = {}
 
     def stable(self, expr: sp.Basic, depth: int) -> sp.Basic:
@@ -52,7 +52,7 @@ class _Stabiliser:
 
     def _with_stable_parts(self, expr: sp.Basic, depth: int) -> sp.Basic:
         if isinstance(expr, sp.Sum | sp.Integral):
-            inner = _Stabiliser(_within_limits(expr, self._region), self._largest)
+            inner = _Stabiliser(_within_limits(expr, self._region), self._has_runtime)
             ends = (self.stable(limit, depth) for limit in expr.limits)
             return expr.func(inner.stable(expr.function, depth), *ends)
         parts = tuple(self.stable(part, depth) for part in expr.args)
@@ -67,7 +67,7 @@ class _Stabiliser:
             region = self._region
             for node, place in places.items():
                 region = region.with_range(place, Range(*node.args[2:4]))
-            found = _Stabiliser(region, self._largest).stable(expr.xreplace(places), depth)
+            found = _Stabiliser(region, self._has_runtime).stable(expr.xreplace(places), depth)
             return found.xreplace({place: self.stable(node, 0) for node, place in places.items()})
         written = self._with_stable_parts(expr, depth)
         if depth >= _DEEPEST or not self._may_improve(expr):
@@ -91,7 +91,8 @@ class _Stabiliser:
         if not (expr.is_Add or expr.is_Mul or expr.is_Pow or isinstance(expr, sp.log)):
             return False
         parts = list(sp.preorder_traversal(expr))
-        if len(parts) > self._largest or (expr.is_Mul and not expr.has(sp.Function, sp.Pow)):
+        largest = _LARGEST_PART if self._has_runtime else _LARGEST_PLAIN_PART
+        if len(parts) > largest or (expr.is_Mul and not expr.has(sp.Function, sp.Pow)):
             return False
         # Stages have no range to draw from, and whole routines are too slow to try out.
         opaque = Staged | Run | Binder | sp.Integral | sp.Sum
@@ -101,7 +102,8 @@ class _Stabiliser:
 
     def _forms(self, expr: sp.Expr) -> Iterator[sp.Expr]:
         try:
-            for form in other_forms(expr, self._region):
+            more = () if self._has_runtime else exponential_forms(expr)
+            for form in chain(other_forms(expr, self._region), more):
                 if form != expr and not form.has(sp.nan, sp.zoo, sp.I):
                     yield form
         except (RelisymError, ZeroDivisionError):

@@ -83,7 +83,7 @@ def _row(page: Worksheet, *texts: str, bold: bool = False) -> list[Cell]:
     cells, lines = [], 1
     for text, side in zip(texts, ("left", "right", "left"), strict=False):
         safe = "".join(c if c.isprintable() or c == "\n" else " " for c in text)
-        cell = Cell(page, value=safe or None)
+        cell = Cell(page, 1, 1, value=safe or None)
         cell.data_type, cell.font = "s", Font(name="Calibri", size=11, bold=bold)
         cell.alignment = Alignment(side, "top", wrap_text=True, indent=int(side == "left"))
         cells.append(cell)

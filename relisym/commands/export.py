@@ -28,7 +28,7 @@ from relisym.commands.export_notes import description, header, warn, warn_of_mis
 from relisym.reading.models import ModelLike, Values, prepared
 from relisym.results import Export
 from relisym.writing import output_format, refuse_own_input, write_atomically
-from verify.export_points import SEARCHES, trial_points
+from verify.export_points import SEARCHES, large_counts, trial_points
 from verify.exports import Trial, Truth, chain_size, truth_for, try_out
 
 _LARGEST_SHOWN_CHAIN = 12
@@ -189,6 +189,8 @@ def _planned(
         )
     truth = truth_for(evaluator, expr, found.formula)
     points = trial_points(evaluator, expr, found.formula, sp.And(*conditions), truth.points)
+    if points and language.tries_large_counts:
+        points += large_counts(evaluator, found.formula, sp.And(*conditions), points[0])
     unused = frozenset(p.symbol for p in arguments if p.symbol not in used and p.value is None)
     return _Planned(replace(routine, unused=unused), truth, points)
 

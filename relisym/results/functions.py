@@ -38,7 +38,7 @@ class Domain:
     def function(self, formula: sp.Expr, library: str) -> Callable[..., Any]:
         from numeric.callables import OnMpmath, OnNumpy  # SymPy's printers are slow to load
 
-        kinds = {"numpy": OnNumpy, "mpmath": OnMpmath}
+        kinds: dict[str, type[OnNumpy | OnMpmath]] = {"numpy": OnNumpy, "mpmath": OnMpmath}
         if library not in kinds:
             raise InputError(f"unknown library '{library}'{suggestion(library, kinds)}")
         condition = sp.And(*self.conditions)
