@@ -14,6 +14,7 @@ HEADINGS = {
     LAST_DIGIT: "last digit only",
     OUR_READING: "our reading",
 }
+_LAST_DIGIT_ONLY = "Some figures are off only in their last digit."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,13 +98,15 @@ def findings_of(rows: Iterable[AuditedClaim], causes: Sequence[str]) -> list[Aud
     groups: dict[str, list[AuditedClaim]] = {cause: [] for cause in causes}
     for row in rows:
         if row.refuted_as == LAST_DIGIT and not row.cause:
-            groups.setdefault("Off only in the last printed digit.", []).append(row)
+            groups.setdefault(_LAST_DIGIT_ONLY, []).append(row)
         elif row.refuted_as:
             groups.setdefault(row.cause or f"{row.label}: {row.gist()}", []).append(row)
     findings = []
     for text, group in groups.items():
         if ranked := sorted(group, key=lambda row: STANDINGS.index(row.refuted_as)):
             labels, first = tuple(row.label for row in ranked), ranked[0]
+            if len(ranked) == 1 and text == _LAST_DIGIT_ONLY:
+                text = f"{first.label}: {first.comparison()}, which is off only in the last digit"
             standing = first.refuted_as or ""
             findings.append(
                 AuditFinding(paper=first.paper, refuted_as=standing, text=text, labels=labels)
