@@ -16,6 +16,7 @@ from relisym.printing.latex_names import escaped, name_latex, word_latex
 from relisym.printing.parts import Definition, name_parts, named_stages
 from relisym.printing.text import FUNCTION_NAMES
 from relisym.printing.vocabulary import Vocabulary
+from relisym.printing.width import ROW_GAP
 
 RELATIONS = {"==": "=", "!=": r"\neq", "<=": r"\leq", ">=": r"\geq", "~": r"\sim"}
 RELATIONS["≈"] = r"\approx"
@@ -277,12 +278,14 @@ class LatexPrinter:
         )
 
     def _show_Piecewise(self, expr: sp.Piecewise) -> str:
-        rows = (
+        rows = [
             self.show(value)
             + (r" & \text{otherwise}" if case is sp.true else rf" & \text{{if }} {self.show(case)}")
             for value, case in expr.args
-        )
-        return r"\begin{cases} " + r" \\ ".join(rows) + r" \end{cases}"
+        ]
+        # LaTeX sets the fractions of two rows so close that they touch.
+        new_row = rf" \\{ROW_GAP} " if sum(r"\frac" in row for row in rows) > 1 else r" \\ "
+        return r"\begin{cases} " + new_row.join(rows) + r" \end{cases}"
 
     def _show_Quantity(self, expr: nodes.Quantity) -> str:
         if expr.name == nodes.QUERY:

@@ -45,6 +45,8 @@ def _rewritten(expr: sp.Basic, region: Region, keeps_minus: bool = False) -> sp.
     expr = expr if parts == expr.args else expr.func(*parts)
     if not (expr.is_Mul or expr.is_Pow):
         return expr
+    if (folded := _one_set_of_cases(expr)) is not None:
+        return folded
     product = _joined_powers(_positive_factors(_whole_sums(expr), region), region)
     return product if keeps_minus else _without_minus(product, region)
 
@@ -57,6 +59,16 @@ def _in_cases(expr: sp.Piecewise, region: Region) -> sp.Expr:
         region = region.assuming(~case) if isinstance(case, sp.Rel) else region
     is_same = all(new == tuple(old) for new, old in zip(cases, expr.args, strict=True))
     return expr if is_same else sp.Piecewise(*cases, evaluate=False)
+
+
+def _one_set_of_cases(product: sp.Expr) -> sp.Expr | None:
+    """A product of several piecewise formulas with the same cases, as one of them."""
+    sets = [factor for factor in sp.Mul.make_args(product) if isinstance(factor, sp.Piecewise)]
+    if len(sets) < 2 or len({tuple(case for _, case in each.args) for each in sets}) > 1:
+        return None
+    rest = sp.Mul(*(factor for factor in product.args if factor not in sets))
+    rows = zip(*(each.args for each in sets), strict=True)
+    return sp.Piecewise(*((rest * sp.Mul(*(v for v, _ in row)), row[0][1]) for row in rows))
 
 
 def _whole_sums(product: sp.Expr) -> sp.Expr:

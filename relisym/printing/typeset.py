@@ -17,7 +17,7 @@ from relisym.printing.latex import RELATIONS, LatexPrinter, figure_latex
 from relisym.printing.latex_names import escaped
 from relisym.printing.parts import Definition, name_parts
 from relisym.printing.vocabulary import Vocabulary
-from relisym.printing.width import width
+from relisym.printing.width import ROW_GAP, width
 from verify.claims import Claim, percent
 
 # In digits, as on LaTeX's default article page.
@@ -43,7 +43,8 @@ def _joined(rows: Sequence[Row]) -> str:
 
 
 def rows_of(math: str) -> list[Row]:
-    """The lines of what `typeset` returned."""
+    """The lines of what `typeset` returned, less the gaps in cases, which ziamath would print."""
+    math = math.replace(ROW_GAP, "")
     if not math.startswith(_BEGIN):
         return [Row("", math)]
     lines = math.removeprefix(_BEGIN).removesuffix(_END).split(_NEW_ROW)

@@ -3,6 +3,7 @@
 import re
 from functools import lru_cache
 
+ROW_GAP = "[1ex]"  # after a line break in a set of cases
 _TOKEN = re.compile(r"\\(?:begin|end)\{cases\}|\\[A-Za-z]+\*?|\\.|\S", re.DOTALL)
 _SPACED = {"+", "-", "=", "<", ">", r"\leq", r"\geq", r"\neq", r"\sim", r"\times", r"\to"}
 _WIDTHS = {
@@ -20,7 +21,7 @@ _SCRIPT_SCALE = 0.78
 
 @lru_cache(maxsize=4096)
 def width(latex: str) -> float:
-    return _run(_TOKEN.findall(latex)[::-1])[0]
+    return _run(_TOKEN.findall(latex.replace(ROW_GAP, ""))[::-1])[0]
 
 
 def _run(pending: list[str]) -> tuple[float, str]:

@@ -10,6 +10,7 @@ from derivations.algebra.region import Region
 from relisym.language import Scope, parse_claim, parse_formula
 from relisym.printing.readable import readable
 from relisym.printing.text import to_text
+from relisym.printing.typeset import rows_of, typeset
 
 a, b = sp.symbols("a b", positive=True)
 n, x = sp.Symbol("n", integer=True, positive=True), sp.Symbol("x", real=True)
@@ -49,11 +50,25 @@ def test_a_formula_is_written_as_a_reader_would(formula, condition, expected):
     assert to_text(readable(formula, Region().assuming(condition))) == expected
 
 
+def test_two_factors_with_the_same_cases_are_one():
+    first, second = (sp.Piecewise((u, x > 1), (v, True)) for u, v in ((a, b), (n, a)))
+    assert readable(2 * first * second, Region()) == sp.Piecewise(
+        (2 * a * n, x > 1), (2 * a * b, True)
+    )
+
+
+def test_the_gap_between_cases_is_for_latex_alone():
+    math = typeset(None, sp.Piecewise((a / b, x > 1), (b / a, True)), ())
+    assert "[1ex]" in math
+    assert "1ex" not in rows_of(math)[0].right
+
+
 def test_error_functions_of_opposite_arguments_are_joined():
     total = sp.erfc((b - a) / n) / 2 + 1 - sp.erfc((a - b) / n) / 2
     assert readable(total, Region()) == sp.erfc((b - a) / n)
 
 
+@pytest.mark.sweep
 def test_rewriting_changes_no_value():
     rng = random.Random(0)
 
