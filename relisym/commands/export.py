@@ -71,6 +71,7 @@ def export(
         plain: Whether to write only the formula, in doubles and with no runtime.
 
     Example:
+        >>> import relisym
         >>> code = relisym.export("examples/pumps.toml", "risk=1 - reliability(t)")
         >>> risk = code.function("risk")(t=[10, 100])
     """

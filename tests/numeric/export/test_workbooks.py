@@ -26,6 +26,8 @@ FORMULAS = {
     "bell=exp(-mu1^2) - c^2": lambda v: mp.exp(-(v["mu1_"] ** 2)) - v["c_"] ** 2,
     "any=1 - (1 + lambda)^(-n)": lambda v: 1 - (1 + v["lambda"]) ** -v["n"],
     "tail=uppergamma(c, lambda*T)": lambda v: mp.gammainc(v["c_"], v["lambda"] * v["T"]),
+    "mills=exp(T^2)*erfc(T)": lambda v: mp.exp(v["T"] ** 2) * mp.erfc(v["T"]),
+    "best=piecewise(inf if c < 1, c otherwise)": lambda v: mp.inf if v["c_"] < 1 else v["c_"],
     "head=lowergamma(c, mu1)": lambda v: mp.gammainc(v["c_"], 0, v["mu1_"]),
     "far=erfc(c) + max(0, floor(mu1) - 4)*erf(lambda)": lambda v: (
         mp.erfc(v["c_"]) + max(0, mp.floor(v["mu1_"]) - 4) * mp.erf(v["lambda"])
@@ -74,7 +76,7 @@ def test_libreoffice_agrees_with_mpmath_at_changed_inputs(tmp_path):
             given = {name: mp.mpf(value) for name, value in change.items()}
             for request, truth in FORMULAS.items():
                 expected = pytest.approx(float(truth(given)), rel=1e-10, abs=0)
-                assert values[request.partition("=")[0]] == expected, (request, change)
+                assert float(values[request.partition("=")[0]]) == expected, (request, change)
         for point, values in zip(points, found[4:], strict=True):
             expected = float(pump_risk(*map(mp.mpf, point)))
             assert values["risk"] == pytest.approx(expected, rel=1e-10, abs=0), point
