@@ -15,7 +15,7 @@ from derivations.laws.composed import Mixture
 from derivations.laws.heavy_tailed import Lomax
 from derivations.laws.law import map_laws
 from derivations.laws.own import AGE, Survival
-from derivations.laws.standard import Erlang, Exponential, Gamma, Gompertz, Weibull
+from derivations.laws.standard import Erlang, Exponential, Gamma, Gompertz, Uniform, Weibull
 from derivations.model.family import expressions_in, map_expressions
 from derivations.model.model import Model, apply_functions
 from derivations.random_variables.closing import written_out
@@ -50,11 +50,21 @@ _MIXTURE = _Life(
 _HEAVY = _Life("lomax(shape=9/2, scale=5)", Lomax(_Q(9, 2), _Q(5)))
 _LEVELLING = _Life("erlang(shape=3, rate=2)", Erlang(_Q(3), _Q(2)))
 _STEEP = _Life("gompertz(shape=1/4, rate=1/2)", Gompertz(_Q(1, 4), _Q(1, 2)))
-# By the trend of the hazard. None is constant, lest a claim for a strict trend be refuted.
+# By the trend of the hazard.
 _LIVES = {
     0: (_RISING, _MIXTURE, _BATHTUB, _FALLING, _LEVELLING, _HEAVY),
     1: (_RISING, _LEVELLING, _STEEP),
     -1: (_MIXTURE, _FALLING, _HEAVY),
+}
+# At the edges of what is allowed: a life that starts late and ends, one that is nearly fixed and
+# leans to the left, and the constant hazard. Many formulas have no value for the first.
+_BOUNDED = _Life("uniform(low=1, high=3)", Uniform(_Q(1), _Q(3)))
+_NARROW = _Life("weibull(shape=12, scale=2)", Weibull(_Q(12), _Q(2)))
+_CONSTANT = _Life("exponential(rate=1/2)", Exponential(_Q(1, 2)))
+_EXTREME_LIVES = {
+    0: (_BOUNDED, _NARROW, _CONSTANT),
+    1: (_BOUNDED, _NARROW, _CONSTANT),
+    -1: (_CONSTANT,),
 }
 
 _STAND_INS: "WeakKeyDictionary[Evaluator, _StandIns]" = WeakKeyDictionary()
@@ -72,15 +82,15 @@ def needs_stand_ins(model: Model) -> bool:
 
 
 def with_example_functions(
-    evaluator: Evaluator, *expressions: sp.Basic
+    evaluator: Evaluator, *expressions: sp.Basic, extreme: bool = False
 ) -> Iterator[tuple[Evaluator, list[sp.Basic]]]:
     """The evaluator and the expressions for each stand-in; unchanged, once, if none is needed."""
     model = evaluator.model
     if not needs_stand_ins(model):
         yield evaluator, list(expressions)
         return
-    for variant in range(_variants(model)):
-        concrete = _concrete_evaluator(evaluator, variant)
+    for variant in range(_variants(model, extreme)):
+        concrete = _concrete_evaluator(evaluator, variant, extreme)
         yield concrete, [_concrete(expr, concrete) for expr in expressions]
 
 
@@ -103,9 +113,13 @@ def _unspecified(model: Model) -> list[Unspecified]:
     return list(dict.fromkeys(law for law in model.laws.values() if isinstance(law, Unspecified)))
 
 
-def _variants(model: Model) -> int:
-    counts = [len(_LIVES[law.trend]) for law in _unspecified(model)]
-    return max(counts, default=len(_SHAPES))
+def _lives_for(law: Unspecified, extreme: bool) -> tuple[_Life, ...]:
+    return (_EXTREME_LIVES if extreme else _LIVES)[law.trend]
+
+
+def _variants(model: Model, extreme: bool) -> int:
+    counts = [len(_lives_for(law, extreme)) for law in _unspecified(model)]
+    return max(counts, default=0 if extreme else len(_SHAPES))
 
 
 @dataclass(frozen=True)
@@ -128,11 +142,11 @@ class _StandIns:
 
 
 @lru_cache(maxsize=64)
-def _concrete_evaluator(evaluator: Evaluator, variant: int) -> Evaluator:
+def _concrete_evaluator(evaluator: Evaluator, variant: int, extreme: bool) -> Evaluator:
     """Different laws get different stand-ins, and two laws meet in both orders."""
     model, lives = evaluator.model, {}
     for place, law in enumerate(_unspecified(model)):
-        choices = _LIVES[law.trend]
+        choices = _lives_for(law, extreme)
         lives[law.name] = choices[(variant + place * (-1) ** variant) % len(choices)]
     functions = example_functions(model.functions, variant) | _cumulative_hazards(model, variant)
     stand_ins = _StandIns(functions, lives, Region(model.ranges))

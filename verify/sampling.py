@@ -83,6 +83,13 @@ class Sampler(Drawer):
             found = (self._find(1, {symbol: k}, tries=8) for k in self._whole_numbers(symbol))
             yield from islice(filter(None, found), _SMALL_WHOLE_NUMBERS)
 
+    def simple_ratios(self, ties: Sequence[sp.Basic]) -> Iterator[Point]:
+        """Small whole values for the symbols of the `ties`, as for two intervals between tests."""
+        tied = [symbol for symbol in self.symbols if any(tie.has(symbol) for tie in ties)]
+        rising = [sp.Integer(k + 1) for k in range(len(tied))]
+        orders = (rising, rising[::-1]) if len(tied) > 1 else ()
+        return _distinct(self._find(1, dict(zip(tied, o, strict=True)), tries=8) for o in orders)
+
     def sides(self, differences: Sequence[sp.Expr]) -> Iterator[Point]:
         """For each difference, a point well on either side of its zero."""
         return self._nudged(differences, (sp.S.Half, -sp.S.Half))

@@ -127,6 +127,8 @@ class Statement:
             return True
         if self.claim.at_values:
             return False
+        if self._refutes(self.tester.extreme_trials(self.claim), keep=False):
+            return True
         bench = self.tester.benches(self.claim)[0]
         return self._refuted_at(list(far_points(bench, self.held[0].point)))
 

@@ -10,7 +10,7 @@ import sympy as sp
 
 from derivations.algebra.nodes import At, Quantity
 from derivations.algebra.region import boundaries_of
-from derivations.budget import time_limit
+from derivations.budget import Patience, time_limit
 from derivations.errors import (
     LimitError,
     NoClosedFormError,
@@ -24,7 +24,7 @@ from verify.comparison import (
     NameComparedError,
     digits_needed,
 )
-from verify.examples import with_example_functions
+from verify.examples import needs_stand_ins, with_example_functions
 from verify.methods.rounding import OPAQUE, is_opaque
 from verify.sampling import Sampler
 from verify.suspects import competing_rates, delicate_places
@@ -33,6 +33,7 @@ from verify.trials import EXPECTED, POINT_SECONDS, Bench, Miss, Trial
 _DERIVE_SECONDS = 10.0
 _FIRST_POINT_SECONDS = 2.0
 _FURTHER_STAND_IN_SECONDS = 4.0
+_EXTREME_SECONDS = 1.0
 # Where each value takes a quadrature or a search, only the first point gets all the digits.
 _LATER_DIGITS = 20
 _MOST_FIRST_MISSES = 8
@@ -63,7 +64,9 @@ class Tester:
                 self._too_slow[expr] = seconds
         return self._derivations.get(expr)
 
-    def benches(self, claim: Claim, seconds: float = _DERIVE_SECONDS) -> list[Bench]:
+    def benches(
+        self, claim: Claim, seconds: float = _DERIVE_SECONDS, extreme: bool = False
+    ) -> list[Bench]:
         """One for each stand-in. `seconds` are allowed for deriving each side."""
         sides = (claim.left, claim.right)
         derived = [self.derived(side, seconds) or Derivation(side) for side in sides]
@@ -74,7 +77,7 @@ class Tester:
         return [
             Bench(evaluator, (left, right), (quick_left, quick_right), *conditions)
             for evaluator, (left, right, quick_left, quick_right, *conditions) in (
-                with_example_functions(self.evaluator, *parts)
+                with_example_functions(self.evaluator, *parts, extreme=extreme)
             )
         ]
 
@@ -92,6 +95,19 @@ class Tester:
         benches = self.benches(claim)
         needed = [self.sampled(bench, digits, len(benches) > 1) for bench in benches[:2]]
         yield from _in_turn([*needed, *(self._if_quick(bench, digits) for bench in benches[2:])])
+
+    def extreme_trials(self, claim: Claim) -> Iterator[Trial]:
+        """A short try with each extreme law in place of an unspecified one, where it has values."""
+        if claim.at_values or not needs_stand_ins(self.evaluator.model):
+            return
+        with suppress(*EXPECTED):
+            for bench in self.benches(claim, extreme=True):
+                patience = Patience(_EXTREME_SECONDS)
+                for found in self.sampled(bench, _LATER_DIGITS, seconds=_EXTREME_SECONDS):
+                    if isinstance(found, Trial):
+                        yield found
+                    if patience.is_over():
+                        break
 
     def _if_quick(self, bench: Bench, digits: int) -> Iterator[Trial | Miss]:
         """Two stand-ins are needed. A further one is given up at the first point that is slow."""
@@ -149,8 +165,12 @@ class Tester:
             yield from self.group(bench, Sampler.around, tuple(switches))
 
         ordinary, seen = self.group(bench, Sampler.ordinary), set()
+        # Where a formula holds for one ratio only, an arbitrary ratio can take very long.
+        ties = tuple(sorted(bench.applies.atoms(sp.Eq), key=str))
         groups = (
-            (islice(ordinary, 2), False),
+            (islice(ordinary, 1), False),
+            (self.group(bench, Sampler.simple_ratios, ties), True),
+            (islice(ordinary, 1), False),
             (self.group(bench, Sampler.telling), True),
             (self.group(bench, Sampler.ties, tuple(competing_rates(*bench.sides))), True),
             (branches(), True),

@@ -66,7 +66,7 @@ def sum_of(body: sp.Expr, j: sp.Symbol, first: Number, last: Number, value: Valu
         return total
     with suppress(Unsupported):
         return series.in_pairs()
-    if series.tail(_FAR) is not None or series.vanishes() is False:
+    if series.tail(_FAR) is not None or series.vanishes() is False or series.diverges():
         raise _too_slow()
     is_cheap = symbols_in(body) is not None and not body.has(sp.Sum, sp.Integral)
     return _by_stopping_rule(series.term, midpoint(first), looks_ahead=is_cheap)
@@ -142,6 +142,14 @@ class _Series:
             if not ball(terms[0].factor).contains(0):
                 return False
         return None
+
+    def diverges(self) -> bool:
+        """Whether the terms are known to fall no faster than 1/j, however small they are."""
+        with suppress(Unsupported):
+            for largest in UPWARD.expansion(self.body, self.j, Tail(_FAR), self.value)[:1]:
+                is_slow = largest.power is not None and ball(largest.power) >= -1
+                return is_slow and not ball(largest.factor).contains(0)
+        return False
 
     def bounded(self) -> Number | None:
         last = self.first + limits.SUM_TERMS
