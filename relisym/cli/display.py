@@ -26,7 +26,7 @@ def formulas(results: Results[Formula], steps: bool) -> None:
             print(laid_out(line, indent))
         if row.conditions:
             print(f"    when {' and '.join(row.conditions)}")
-        for remark in row.remarks:
+        for remark in row._further_remarks():
             print(f"    {remark}")
         if row.unverified:
             print(f"    NOT VERIFIED: {row.unverified}")

@@ -151,6 +151,7 @@ def _row(
     shown = replace(shown, remarks=tuple(_readable_step(step, region) for step in shown.remarks))
     root, remarks = None, [step.formula for step in shown.remarks if step.formula is not None]
     needed = needed_by(sp.Tuple(formula, *remarks), defined)
+    lines = tuple(map(line, shown.remarks))
     if stationarity := statement.stationarity:
         equation = readable(stationarity.equation, region)
         stationarity = replace(stationarity, equation=equation)
@@ -162,6 +163,7 @@ def _row(
         conditions = [*inside, *shown.conditions]
         equation_latex = typeset(None, equation, words, conditions, used)
         needed = needed_by(formula, defined)
+        lines = (Line("The slope vanishes where", root.equation, equation_latex), *lines)
     else:
         equation_latex = typeset(head, formula, words, shown.conditions, needed)
     return Formula(
@@ -171,7 +173,7 @@ def _row(
         latex=to_latex(formula, words, definitions=needed),
         equation_latex=equation_latex,
         conditions=tuple(to_text(c, words, abbreviate=False) for c in shown.conditions),
-        remarks=tuple(map(line, shown.remarks)),
+        remarks=lines,
         steps=tuple(map(line, shown.steps)),
         unverified=unverified,
         _domain=Domain.of(model, derivation),

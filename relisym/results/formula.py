@@ -46,6 +46,7 @@ class Formula(Typeset):
     `expression` is the whole formula in SymPy. `formula` and `latex` have the same value, and are
     written to be read, with functions and long parts defined under "where". An optimum that has
     no closed form has its equation in `root`, and `equation_latex` is then that equation.
+    The first of `remarks` states it too.
     """
 
     quantity: str
@@ -79,7 +80,7 @@ class Formula(Typeset):
         when = f" when {' and '.join(self.conditions)}" if self.conditions else ""
         head = "\n    ".join(self._statement()) + when
         unverified = [f"NOT VERIFIED: {self.unverified}"] * bool(self.unverified)
-        return "\n    ".join([head, *map(str, self.remarks), *unverified])
+        return "\n    ".join([head, *map(str, self._further_remarks()), *unverified])
 
     def _statement(self) -> tuple[str, ...]:
         """The result in plain text: one line, or for a root a sentence and then its equation."""
@@ -89,13 +90,16 @@ class Formula(Typeset):
         has_formula = self.formula != self.quantity or not self.remarks
         return (f"{self.quantity} = {self.formula}" if has_formula else self.quantity,)
 
+    def _further_remarks(self) -> tuple[Line, ...]:
+        return self.remarks[1:] if self.root else self.remarks
+
     def _lines(self, steps: bool) -> tuple[Line, ...]:
         """The working if it is wanted, the equation, and the remarks."""
         working = self.steps if steps else ()
         opening = "So" if working else ""
         if self.root:
             opening = f"{'So the' if working else 'The'} optimum is {self.root._role()} of"
-        return (*working, Line(opening, latex=self.equation_latex), *self.remarks)
+        return (*working, Line(opening, latex=self.equation_latex), *self._further_remarks())
 
     def _repr_latex_(self) -> str:
         return f"$$ {self.equation_latex} $$"

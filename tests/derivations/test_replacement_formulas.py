@@ -44,8 +44,9 @@ def test_closed_forms_give_the_searched_numbers(lifetime, quantity):
 
 def test_weibull_age_states_its_equation_and_condition():
     (row,) = relisym.derive(model("weibull(shape=a, scale=b)"), "age.time")
-    (condition,) = (line.formula for line in row.remarks if line.formula)
-    equation = row.root.equation.partition(" where ")[0]
+    stated, condition = (line.formula for line in row.remarks if line.formula)
+    assert stated == row.root.equation
+    equation = stated.partition(" where ")[0]
     assert row.formula.startswith("piecewise(argmin(")
     assert f" if {condition}, inf otherwise) where R(t) = " in row.formula
     assert equation.endswith("= cp/(cf - cp)")
