@@ -45,13 +45,16 @@ def apart(job: Callable[..., dict[str, Any]], *arguments: Any, cap: int) -> dict
 
 def command_time(*arguments: str, repeats: int = 1, status: int = 0) -> float:
     """The least processor time of a relisym command, with its start-up and its child processes."""
+    return process_time([sys.executable, "-m", "relisym", *arguments], repeats, status)
+
+
+def process_time(command: list[str], repeats: int = 1, status: int = 0) -> float:
     times = []
     for _ in range(repeats):
         before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        command = [sys.executable, "-m", "relisym", *arguments]
         done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, check=False)
         if done.returncode != status:
-            raise RuntimeError(f"relisym {' '.join(arguments)} failed:\n{done.stderr}")
+            raise RuntimeError(f"{' '.join(command)} failed:\n{done.stderr}")
         times.append(sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before)
     return min(times)
 
