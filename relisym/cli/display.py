@@ -2,21 +2,24 @@
 
 import re
 from collections.abc import Iterable
-
-from rich.console import Console
-from rich.text import Text
+from typing import TYPE_CHECKING
 
 from relisym.printing.latex_names import escaped
 from relisym.printing.layout import laid_out
 from relisym.printing.typeset import displayed
 from relisym.results import Check, Formula, Results
 
+if TYPE_CHECKING:
+    from rich.console import Console
+
 COLOURS = {"proved": "green", "agrees": "cyan", "refuted": "red", "undecided": "yellow"}
 _INDENT = " " * 11
 
 
-def console() -> Console:
+def console() -> "Console":
     """Users' text is printed as it is: no markup, and no line breaks inside a formula."""
+    from rich.console import Console  # `derive` prints no colours, and need not load it
+
     return Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
@@ -58,6 +61,8 @@ def explanation(row: Check, shown: Check) -> None:
 
 
 def verdict(row: Check, heading: str, notes: Iterable[str] = ()) -> None:
+    from rich.text import Text
+
     name = Text(f"{row.verdict:<11}", f"bold {COLOURS[row.verdict]}")
     console().print(Text.assemble(name, heading))
     _indented((*notes, *row.evidence()))

@@ -33,7 +33,6 @@ from relisym.printing.typeset import typeset
 from relisym.printing.vocabulary import Vocabulary
 from relisym.reading.models import ModelLike, Values, prepared
 from relisym.reports import check_report_path, write_report
-from relisym.reports.of_derivation import derivation_document
 from relisym.results import Formula, Line, NumberTable, Results
 from relisym.results.formula import Root
 from relisym.results.functions import Domain
@@ -78,6 +77,8 @@ def derive(
     with raised_budget(budget):
         results = Results(rows) if quantities else Results(_said_once(rows), _tables(evaluator))
         if report:
+            from relisym.reports.of_derivation import derivation_document  # slow to load
+
             formulas = [expr for _, expr in asked]
             write_report(derivation_document(evaluator, formulas, results, steps), Path(report))
     return results
