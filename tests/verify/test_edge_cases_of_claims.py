@@ -1,0 +1,39 @@
+"""False claims and values that only an extreme law, a simple ratio or a far tail exposes."""
+
+import pytest
+
+import relisym
+
+
+@pytest.mark.parametrize(
+    ("claim", "law"),
+    [
+        ("cdf(X, T) > 0", "uniform"),  # nothing fails before the age 1
+        ("expect(X^2) >= 1.1*mean(X)^2", "uniform"),  # 13/3 against 4.4
+        ("sf(X, mean(X)) <= 0.51", "weibull(shape=12"),  # exp(-gamma(13/12)^12) is 0.549
+    ],
+)
+def test_an_extreme_law_refutes_what_the_usual_ones_obey(claim, law):
+    model = relisym.model("formulas", laws={"X": "any"}, parameters={"T": 2})
+    (result,) = relisym.check(model, claim)
+    assert result.verdict == "refuted"
+    assert law in result.reason
+
+
+def test_a_formula_for_equal_intervals_is_refuted_at_a_simple_ratio():
+    # With S = 2 T the leading term is 7 (rate T)^2/12, and not 8 (rate T)^2/12.
+    life = "exponential(rate=rate)"
+    model = relisym.model(
+        "system",
+        works="a or b",
+        components={"a": {"life": life, "test": "T"}, "b": {"life": life, "test": "S"}},
+        parameters={"rate": 0.01, "T": 3, "S": 3},
+    )
+    (result,) = relisym.check(model, "pfd_avg ~ rate^2*T*S/3 as rate -> 0")
+    assert result.verdict == "refuted"
+
+
+def test_a_harmonic_tail_diverges_however_small_it_is():
+    model = relisym.model("formulas", parameters={"x": 1})
+    (total,) = relisym.evaluate(model, "sum(2^(-j) + 1e-30/j, j, 1, inf)")
+    assert total.value == "inf"
