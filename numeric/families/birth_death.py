@@ -8,6 +8,7 @@ balls widen only by one rounding for each state.
 
 import operator
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import reduce
 from itertools import accumulate, compress, repeat
 from typing import Any
@@ -24,6 +25,7 @@ from numeric.families.sparse.quantities import solve_written
 from numeric.formula import truth_of, value_of
 
 _MOST_EXACT_STATES = 40  # exact fractions grow with each state
+_STATES_SEARCHED = 1_000
 _ON_EXACT_COLUMNS: dict[type, Callable[[Any, Any], Any]] = {
     sp.Add: operator.add,
     sp.Mul: operator.mul,
@@ -42,6 +44,8 @@ _ON_EXACT_COLUMNS: dict[type, Callable[[Any, Any], Any]] = {
 def solve(whole: BirthDeath, quantity: Quantity) -> Number:
     whole.require_up_states(quantity)
     chain = whole.cut_for(quantity)
+    if chain.last == sp.oo:
+        chain = replace(chain, last=_first_without_birth(chain))
     value: Number = NotImplemented
     if chain.last == sp.oo and not is_long_run(quantity):
         raise NotEstablishedError(
@@ -58,6 +62,13 @@ def solve(whole: BirthDeath, quantity: Quantity) -> Number:
         ordinary, asked = chain.ordinary(quantity)
         return solve_written(ordinary, asked) if asked else fmpq(0)
     return value
+
+
+def _first_without_birth(chain: BirthDeath) -> sp.Expr:
+    """A chain that is given no last state may have one all the same, as a finite source has."""
+    near = range(int(chain.initial), int(chain.initial) + _STATES_SEARCHED)
+    rates = zip(near, _scaled(chain.birth, near)[1], strict=True)
+    return next((sp.Integer(state) for state, rate in rates if rate == 0), sp.oo)
 
 
 def _column(expr: sp.Basic, j: sp.Symbol, states: range) -> Iterable[Any]:

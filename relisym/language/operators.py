@@ -66,6 +66,8 @@ def build(builder: Reader, node: Node, name: str, arguments: Sequence[Node]) -> 
         return indicator(builder.condition(arguments[0]))
     if name == "sum_residues":
         return _residue_sum(builder, *arguments)
+    if name == "limit":
+        builder = _with_limit_variable(builder, *arguments[1:])
     body = builder.formula(arguments[0])
     if name == "at":
         return at_values(body, dict(_assignment(builder, argument) for argument in arguments[1:]))
@@ -79,6 +81,14 @@ def build(builder: Reader, node: Node, name: str, arguments: Sequence[Node]) -> 
     for _ in range(order):
         body = nodes.Diff(body, x)
     return body
+
+
+def _with_limit_variable(builder: Reader, variable: Node, target: Node) -> Reader:
+    """An undeclared variable is the limit's own. It nears a finite target from both sides."""
+    if variable.data != "name" or (text := str(variable.children[0])) in builder.scope.all_names():
+        return builder
+    is_positive = builder.formula(target).is_extended_positive
+    return builder.within(text, sp.Symbol(text, real=True, positive=is_positive or None))
 
 
 def from_sign(

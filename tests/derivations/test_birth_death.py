@@ -107,3 +107,8 @@ def test_faulty_models(keys, message):
 def test_a_negative_rate_in_a_long_chain_is_refused():
     with pytest.raises(relisym.InputError, match="birth rate is negative"):
         number(chain({}, {"n": 99}, last="n", birth="50 - j", death="1"), "steady(0)")
+
+
+def test_an_infinite_chain_ends_where_its_births_do():
+    source = chain({}, last="inf", birth="max(2 - j, 0)", death="1")
+    assert number(source, "steady(0)") == 1 / (1 + 2 + 2)

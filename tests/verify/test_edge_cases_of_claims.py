@@ -37,3 +37,12 @@ def test_a_harmonic_tail_diverges_however_small_it_is():
     model = relisym.model("formulas", parameters={"x": 1})
     (total,) = relisym.evaluate(model, "sum(2^(-j) + 1e-30/j, j, 1, inf)")
     assert total.value == "inf"
+
+
+def test_a_limit_may_have_a_variable_of_its_own():
+    model = relisym.model("formulas", parameters={"a": 2})
+    (value,) = relisym.evaluate(model, "limit(lambertw(2*u) - lambertw(u), u, inf)")
+    assert value.value == "0.693147180559945"  # ln 2
+    with pytest.raises(relisym.RelisymError, match="two sides differ"):
+        relisym.evaluate(model, "limit(abs(u)/u, u, 0)")
+    assert relisym.check(model, r"\lim_{h \to 0} (e^{a h} - 1)/h = a")[0].verdict == "proved"
