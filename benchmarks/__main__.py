@@ -16,6 +16,7 @@ TABLES = {
     "growth": ["formulas.growth", "exports.growth"],
     "inspection": ["inspection.run"],
     "optima": ["optima.run"],
+    "birth-death": ["birth_death.run"],
     "decisions": ["decisions.run"],
     "prism": ["prism.run"],
     "systems": ["systems.run"],
