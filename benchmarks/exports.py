@@ -59,7 +59,10 @@ def ages(count: int, compare: bool) -> dict[str, Any]:
             with warnings.catch_warnings(action="ignore"):
                 return policy.compute_optimal_ar(cp=costs, cf=FAILURE_COST)
 
-        found["peer"] = least_time(peer, 3), _quality(_errors(peer(), costs))
+        try:
+            found["peer"] = least_time(peer, 3), _quality(_errors(peer(), costs))
+        except ValueError:  # its secant method can step to a negative age
+            found["peer_failed"] = True
     return found
 
 
@@ -93,6 +96,7 @@ def _ages_row() -> Row:
         measured += f"; ReLife {seconds(spent)}, {ratio:.0f} times as long, "
         measured += f"{their_digits} digits, {their_wrong} wrong"
         is_met = ratio >= 20 and digits >= 12 and not wrong
+    measured += "; ReLife stopped with an error" * ("peer_failed" in found)
     target = judged("20 times faster, 12 digits, none wrong", is_met)
     return "10,000 optimal Weibull ages", measured, target
 
