@@ -15,6 +15,23 @@ from derivations.markov.questions import Question, States, Task, Weights
 from derivations.model.family import Argument, Family, Label, Signature, time_variable
 
 
+def chain_signatures(
+    state: Label | Argument, reward: Label, time: Argument
+) -> Mapping[str, Sequence[Signature]]:
+    return {
+        "steady": [(state,)],
+        "P": [(state, time)],
+        "absorption": [(state,)],
+        "absorption_time": [()],
+        "availability": [(), (time,)],
+        "unavailability": [(), (time,)],
+        "reliability": [(time,)],
+        "mttf": [()],
+        "mean": [(reward,), (reward, time)],
+        "total": [(reward,), (reward, time)],
+    }
+
+
 class MarkovChain(Family):
     """A chain with numbered states. A subclass says what they are called, and how they connect."""
 
@@ -55,18 +72,7 @@ class MarkovChain(Family):
     def signatures(self) -> Mapping[str, Sequence[Signature]]:
         state, reward = self.labels()
         time = Argument("step" if self.discrete else "time", integer=self.discrete)
-        return {
-            "steady": [(state,)],
-            "P": [(state, time)],
-            "absorption": [(state,)],
-            "absorption_time": [()],
-            "availability": [(), (time,)],
-            "unavailability": [(), (time,)],
-            "reliability": [(time,)],
-            "mttf": [()],
-            "mean": [(reward,), (reward, time)],
-            "total": [(reward,), (reward, time)],
-        }
+        return chain_signatures(state, reward, time)
 
     def task(self, quantity: Quantity) -> Task:
         name, arguments = quantity.name, quantity.arguments

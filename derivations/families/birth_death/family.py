@@ -10,6 +10,7 @@ from derivations.algebra.nodes import Quantity
 from derivations.errors import InputError, LimitError, NoClosedFormError
 from derivations.families.birth_death.formulas import Formulas, Rates, Threshold, threshold_of
 from derivations.families.chains import Chain, Reward, Transition
+from derivations.markov.family import chain_signatures
 from derivations.model.family import (
     Argument,
     Context,
@@ -43,18 +44,7 @@ class BirthDeath(Family):
     def signatures(self) -> Mapping[str, Sequence[Signature]]:
         state, time = Argument("state", integer=True), Argument("time")
         reward = Label("reward", tuple(self.rewards))
-        return {
-            "steady": [(state,)],
-            "P": [(state, time)],
-            "absorption": [(state,)],
-            "absorption_time": [()],
-            "availability": [(), (time,)],
-            "unavailability": [(), (time,)],
-            "reliability": [(time,)],
-            "mttf": [()],
-            "mean": [(reward,), (reward, time)],
-            "total": [(reward,), (reward, time)],
-        }
+        return chain_signatures(state, reward, time)
 
     def main_quantities(self) -> list[Quantity]:
         of_up = [Quantity("availability"), Quantity("mttf")] if self.up else []
