@@ -51,11 +51,20 @@ def derive(
     budget: float = 1,
     progress: Progress | None = None,
 ) -> Results[Formula]:
-    """A formula for each quantity, or for the model's main ones.
+    """Derive a formula for each quantity, and check it independently. Parameters stay symbols.
 
-    Parameters stay symbols. `values` only move the first point of the independent check.
-    `report` is a file to write, ending in .html, .tex or .md; `steps` puts the working in it.
-    `budget` multiplies the limits on time and on the size of a formula.
+    Args:
+        model: a model, or the path of a model file.
+        quantities: names or formulas, as text or in SymPy; by default the model's main ones.
+        values: replace the model's own values, which are the first point of the check.
+        report: a file to write, ending in .html, .tex or .md.
+        steps: whether the report shows the working.
+        budget: multiplies the limits on time and on the size of a formula.
+        progress: is called before each quantity with the number done, the total and its name.
+
+    >>> import relisym
+    >>> print(relisym.derive("examples/pumps.toml", "mttf"))
+    mttf = (3*lambda + mu)/(2*lambda^2)
     """
     if report:
         check_report_path(Path(report))
