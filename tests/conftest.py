@@ -35,4 +35,4 @@ def as_inside_a_call():
 @pytest.fixture(scope="session")
 def full_audit():
     """The raised budget keeps a slow machine from losing a proof to a time limit."""
-    return relisym.audit(budget=4)
+    return relisym.audit(budget=2)

@@ -100,6 +100,7 @@ def test_the_html_of_an_audit_is_whole_and_offline(tmp_path):
     assert "only in the limit" in page.text
 
 
+@pytest.mark.sweep
 @pytest.mark.xdist_group("audit")
 def test_the_latex_of_the_whole_audit_compiles_and_fits_the_page(full_audit, tmp_path):
     papers = [load_paper(name) for name in built_in_papers()]

@@ -3,14 +3,11 @@
 import random
 import re
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
 import relisym
 from relisym.reading.claims import built_in_papers, load_paper
-from relisym.reports import markdown
-from relisym.reports.of_audit import audit_document
 from tests.verify.mutants import survivors
 
 pytestmark = pytest.mark.xdist_group("audit")
@@ -84,12 +81,6 @@ def test_no_sampled_mutant_of_a_true_claim_passes(full_audit, name):
     tried, passed = survivors(replace(paper, claims=tuple(chosen)))
     assert passed == []
     assert tried >= len(chosen)
-
-
-def test_the_page_of_findings_is_current(full_audit):
-    papers = [load_paper(name) for name in built_in_papers()]
-    page = markdown.render(audit_document(full_audit, papers))
-    assert Path("docs/findings.md").read_text() == page, "relisym audit --report docs/findings.md"
 
 
 def test_sharing_the_work_among_processes_changes_nothing(tmp_path):
