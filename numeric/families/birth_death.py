@@ -98,15 +98,16 @@ def _is_exact(expr: sp.Basic, j: sp.Symbol) -> bool:
 def _scaled(formula: sp.Lambda, states: range) -> tuple[Number, list[Any]]:
     """A factor that is the same in all states, and the rest of the value in each."""
     (j,) = formula.variables
-    scale, rest = sp.factor_terms(formula.expr).as_independent(j, as_Add=False)
-    return value_of(scale), list(_column(rest, j, states))
+    content, primitive = formula.expr.as_content_primitive()  # leaves whole coefficients
+    scale, rest = sp.factor_terms(primitive).as_independent(j, as_Add=False)
+    return value_of(content * scale), list(_column(rest, j, states))
 
 
 def _rates(formula: sp.Lambda, states: range, noun: str) -> tuple[arb, list[Any]] | None:
     """None if one of them is zero, so that the chain falls into several classes."""
     scale, rest = _scaled(formula, states)
-    is_whole = all(type(value) is int for value in rest)
-    extremes = (min(rest), max(rest)) if rest and is_whole else rest
+    is_exact = set(map(type, rest)) <= {int, fmpq}
+    extremes = (min(rest), max(rest)) if rest and is_exact else rest
     signs = {sign(scale) * sign(fmpq(v) if type(v) is int else v) for v in extremes}
     if -1 in signs:
         raise InputError(f"the {noun} rate is negative in some state")
