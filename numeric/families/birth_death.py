@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import reduce
 from itertools import accumulate, compress, repeat
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 from flint import arb, fmpq
@@ -103,28 +103,33 @@ def _scaled(formula: sp.Lambda, states: range) -> tuple[Number, list[Any]]:
     return value_of(content * scale), list(_column(rest, j, states))
 
 
-def _rates(formula: sp.Lambda, states: range, noun: str) -> tuple[arb, list[Any]] | None:
-    """None if one of them is zero, so that the chain falls into several classes."""
+class _Rates(NamedTuple):
+    """The rate in each state is `scale` times its entry in `column`."""
+
+    scale: arb
+    column: list[Any]
+    has_zero: bool  # so that the chain may fall into several classes
+
+
+def _rates(formula: sp.Lambda, states: range, noun: str) -> _Rates:
     scale, rest = _scaled(formula, states)
     is_exact = set(map(type, rest)) <= {int, fmpq}
     extremes = (min(rest), max(rest)) if rest and is_exact else rest
     signs = {sign(scale) * sign(fmpq(v) if type(v) is int else v) for v in extremes}
     if -1 in signs:
         raise InputError(f"the {noun} rate is negative in some state")
-    return None if 0 in signs else (ball(scale), rest)
+    return _Rates(ball(scale), rest, 0 in signs)
 
 
 def _long_run(chain: BirthDeath, quantity: Quantity) -> Number:
     states = range(int(chain.last) + 1)
-    births, deaths = (
-        _rates(chain.birth, states[:-1], "birth"),
-        _rates(chain.death, states[1:], "death"),
-    )
-    if births is None or deaths is None:
+    births = _rates(chain.birth, states[:-1], "birth")
+    deaths = _rates(chain.death, states[1:], "death")
+    if births.has_zero or deaths.has_zero:
         return NotImplemented
-    ratios = _times(births[0] / deaths[0], births[1])
-    if not _is_all_ones(deaths[1]):
-        ratios = map(operator.truediv, ratios, deaths[1])
+    ratios = _times(births.scale / deaths.scale, births.column)
+    if not _is_all_ones(deaths.column):
+        ratios = map(operator.truediv, ratios, deaths.column)
     weights = list(accumulate(ratios, operator.mul, initial=arb(1)))
     if quantity.name == "steady":
         state = int(quantity.arguments[0])
@@ -156,13 +161,13 @@ def _time_to_failure(chain: BirthDeath, quantity: Quantity) -> Number:
         return float("inf") if initial in up else fmpq(0)
     onward, back = (chain.birth, chain.death) if edge.is_upper else (chain.death, chain.birth)
     nouns = ("birth", "death") if edge.is_upper else ("death", "birth")
-    if (failures := _rates(onward, up, nouns[0])) is None:
+    if (failures := _rates(onward, up, nouns[0])).has_zero:
         return NotImplemented
-    _rates(back, up[1:], nouns[1])  # these may be zero, but not negative
-    scale, repairs = _scaled(back, up[1:])
+    repairs = _rates(back, up[1:], nouns[1])  # these may be zero
     total, step, first = arb(0), arb(0), up.index(initial)
-    rates = zip(_times(*failures), _times(ball(scale), [1, *repairs]), strict=True)
-    for place, (failure, repair) in enumerate(rates):
+    failing = _times(failures.scale, failures.column)
+    repairing = _times(repairs.scale, [1, *repairs.column])
+    for place, (failure, repair) in enumerate(zip(failing, repairing, strict=True)):
         step = (1 + repair * step) / failure
         if place >= first:
             total += step
