@@ -136,12 +136,6 @@ def to_mpf(value: Number) -> mpmath.mpf:
     return mpmath.mpf((int(mantissa), int(exponent)))
 
 
-def from_mpf(value: mpmath.mpf, error: mpmath.mpf) -> Number:
-    if mpmath.isinf(value):
-        return float(value)
-    return arb(value) + arb(0, arb(error).abs_upper())
-
-
 def has_digits(value: Number, digits: int) -> bool:
     if is_exact(value):
         return True
