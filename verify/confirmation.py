@@ -18,12 +18,12 @@ from derivations.model.goal import Goal
 from numeric.balls.numbers import Imprecise, bits_for, precision, to_mpf
 from numeric.evaluator import Evaluator
 from numeric.lambdified import mpmath_value
-from verify.examples import with_example_functions
 from verify.methods import DerivationFailedError
 from verify.methods.joint_search import Place
 from verify.reference import DIGITS, QUICK_DIGITS, Reference, agree, working_digits
-from verify.sampling import Sampler
-from verify.suspects import competing_rates
+from verify.samples.points import Sampler
+from verify.samples.stand_ins import with_example_functions
+from verify.samples.suspects import competing_rates
 
 _POINTS = 3
 _STAND_INS = 2

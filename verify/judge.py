@@ -19,20 +19,20 @@ from derivations.model.model import Model
 from numeric.balls.numbers import decimal_text
 from numeric.evaluator import Evaluator
 from numeric.formula import needed_values
-from verify.approximations import Approximation
 from verify.claims import DEFAULT_TOLERANCE, Accuracy, Claim, Finding, Verdict, percent
-from verify.comparison import Outcome, compare_at
 from verify.confirmation import confirm, reference_for
-from verify.cross_check import DISAGREEMENT
-from verify.diagnosis import DERIVE_SECONDS, Diagnostician
-from verify.evidence import SHOWN_DIGITS, evidence, shown_point
-from verify.examples import needs_stand_ins
-from verify.figures import how_printed, misprints, printed_digits, within_digits
+from verify.diagnosis.causes import DERIVE_SECONDS, Diagnostician
 from verify.reference import QUICK_DIGITS
-from verify.relative_error import error_of, error_text
-from verify.statements import Statement
-from verify.tester import Tester
-from verify.trials import EXPECTED, Trial, trials_at
+from verify.samples.comparison import Outcome, compare_at
+from verify.samples.stand_ins import needs_stand_ins
+from verify.samples.tester import Tester
+from verify.samples.trials import EXPECTED, Trial, trials_at
+from verify.verdicts.approximations import Approximation
+from verify.verdicts.cross_check import DISAGREEMENT
+from verify.verdicts.evidence import SHOWN_DIGITS, evidence, shown_point
+from verify.verdicts.figures import how_printed, misprints, printed_digits, within_digits
+from verify.verdicts.relative_error import error_of, error_text
+from verify.verdicts.statements import Statement
 
 _FIGURE_DIGITS = 20  # beyond the printed ones
 _LONGEST_CORRECTION = 2_000  # symbols and operations, which is about a page of a report

@@ -7,7 +7,7 @@ import sympy as sp
 
 from relisym.results.check import Approximation
 from verify.claims import Accuracy, Approach
-from verify.evidence import too_far
+from verify.verdicts.evidence import too_far
 
 Show = Callable[[sp.Basic], str]
 

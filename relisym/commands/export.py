@@ -28,8 +28,8 @@ from relisym.commands.export_notes import description, header, warn, warn_of_mis
 from relisym.reading.models import ModelLike, Values, prepared
 from relisym.results import Export
 from relisym.writing import output_format, refuse_own_input, write_atomically
-from verify.export_points import SEARCHES, large_counts, trial_points
-from verify.exports import Trial, Truth, chain_size, truth_for, try_out
+from verify.exports.points import SEARCHES, large_counts, trial_points
+from verify.exports.self_test import Trial, Truth, chain_size, truth_for, try_out
 
 _LARGEST_SHOWN_CHAIN = 12
 _WATCHED = "The result is #N/A where cancellation would leave it fewer than about six digits."

@@ -12,7 +12,7 @@ from derivations.model.model import Model
 from numeric.export.routine import MARK
 from relisym.language import Scope
 from relisym.printing.text import to_text
-from verify.exports import SMALLEST, Miss, Trial
+from verify.exports.self_test import SMALLEST, Miss, Trial
 
 _LONGEST_FORMULA = 4_000
 _LISTED_MISSES = 5

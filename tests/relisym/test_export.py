@@ -16,7 +16,7 @@ import relisym
 from derivations.errors import LimitError
 from numeric.export import preparation
 from relisym.commands.export_notes import AccuracyWarning
-from verify.export_points import trial_points
+from verify.exports.points import trial_points
 
 UNIT = relisym.model(
     "ctmc",
@@ -149,7 +149,7 @@ def test_a_self_test_that_runs_out_of_time_reports_no_figure(monkeypatch):
         yield
         raise LimitError(f"{work} passed the limit")
 
-    monkeypatch.setattr("verify.exports.time_limit", expiring)
+    monkeypatch.setattr("verify.exports.self_test.time_limit", expiring)
     with pytest.warns(AccuracyWarning, match="NOT TESTED, since computing the true values passed"):
         assert relisym.export(UNIT, "availability").worst_error is None
 

@@ -9,11 +9,11 @@ import mpmath as mp
 from derivations.budget import time_limit
 from derivations.errors import RelisymError
 from verify.claims import Verdict
-from verify.edits import random_edit
-from verify.examples import with_example_functions
+from verify.diagnosis.edits import random_edit
 from verify.judge import Judge
 from verify.reference import Reference
-from verify.sampling import Sampler
+from verify.samples.points import Sampler
+from verify.samples.stand_ins import with_example_functions
 
 KINDS = ("a sign", "a factor", "an exponent", "a symbol")
 FAILS = {

@@ -7,8 +7,8 @@ import relisym
 from derivations.deriver import Deriver
 from numeric.evaluator import Evaluator
 from relisym.language import Scope, parse_claim, parse_formula
-from verify.examples import stand_ins_of, with_example_functions
-from verify.proof import Prover
+from verify.proofs.prover import Prover
+from verify.samples.stand_ins import stand_ins_of, with_example_functions
 
 LAWS = {
     "X": "any",

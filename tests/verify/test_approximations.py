@@ -8,8 +8,8 @@ from typer.testing import CliRunner
 
 import relisym
 from relisym.cli.commands import app
-from verify.approximations import Approximation
-from verify.diagnosis import Diagnostician
+from verify.diagnosis.causes import Diagnostician
+from verify.verdicts.approximations import Approximation
 
 PUMPS = relisym.load("examples/pumps.toml")
 PLAIN = relisym.model("formulas", parameters={"x": 0.1, "y": 0.2})

@@ -4,7 +4,7 @@ import pytest
 import sympy as sp
 
 import relisym
-from verify import simulation
+from verify.simulation import processes as simulation
 
 
 def model(failure):

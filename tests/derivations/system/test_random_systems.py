@@ -17,7 +17,7 @@ from numeric.balls.numbers import precision, to_mpf
 from numeric.families import system as numeric
 from numeric.formula import value_of
 from verify.references import system as reference
-from verify.system_simulation import simulate
+from verify.simulation.systems import simulate
 
 
 def seeds(quick, more):

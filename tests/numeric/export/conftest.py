@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 import relisym
-from verify.export_points import trial_points
+from verify.exports.points import trial_points
 
 
 @pytest.fixture(autouse=True, scope="module")

@@ -7,7 +7,7 @@ from derivations.budget import raised_budget
 from derivations.deriver import Deriver
 from relisym.language import Scope, parse_claim
 from verify.inequalities.search import worst_value
-from verify.proof import Prover
+from verify.proofs.prover import Prover
 
 WHOLE = {"integer": True, "value": 3}
 PLAIN = relisym.model(

@@ -14,7 +14,7 @@ from derivations.families.system.parts import Component, Schedule
 from derivations.laws import Law
 from verify.references.laws import life_of
 from verify.references.system.factoring import factoring_of, parts_of
-from verify.simulation import Estimate
+from verify.simulation.processes import Estimate
 
 _SEED = 20_240_229
 

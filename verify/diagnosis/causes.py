@@ -21,14 +21,14 @@ from derivations.errors import LimitError, RelisymError
 from derivations.model.family import Point
 from numeric.balls.numbers import Imprecise, ball, precision, to_sympy
 from verify.claims import Claim, Fault
-from verify.edits import Edit, fitting_edits, is_close
-from verify.evidence import at_point, too_far
-from verify.examples import needs_stand_ins, with_example_functions
-from verify.proof import Prover
-from verify.relative_error import RelativeError, error_text
-from verify.sampling import Sampler
-from verify.tester import Tester
-from verify.trials import FEWEST_POINTS, Trial, deeper_trials, trials_at
+from verify.diagnosis.edits import Edit, fitting_edits, is_close
+from verify.proofs.prover import Prover
+from verify.samples.points import Sampler
+from verify.samples.stand_ins import needs_stand_ins, with_example_functions
+from verify.samples.tester import Tester
+from verify.samples.trials import FEWEST_POINTS, Trial, deeper_trials, trials_at
+from verify.verdicts.evidence import at_point, too_far
+from verify.verdicts.relative_error import RelativeError, error_text
 
 DERIVE_SECONDS = 1.0
 """For a formula that the verdict did without. One that takes longer is too long to read."""

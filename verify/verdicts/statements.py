@@ -20,12 +20,20 @@ from derivations.model.family import Point
 from numeric.balls.estimates import estimates
 from numeric.evaluator import Evaluator
 from verify.claims import Claim, Finding, Verdict
-from verify.cross_check import DISAGREEMENT, CrossCheck, is_borne_out, is_moderate
-from verify.evidence import at_point, evidence, look_alike
-from verify.examples import stand_ins_of
-from verify.proof import Prover
-from verify.tester import Tester
-from verify.trials import EXPECTED, FEWEST_POINTS, Miss, Trial, deeper_trials, far_points, trials_at
+from verify.proofs.prover import Prover
+from verify.samples.stand_ins import stand_ins_of
+from verify.samples.tester import Tester
+from verify.samples.trials import (
+    EXPECTED,
+    FEWEST_POINTS,
+    Miss,
+    Trial,
+    deeper_trials,
+    far_points,
+    trials_at,
+)
+from verify.verdicts.cross_check import DISAGREEMENT, CrossCheck, is_borne_out, is_moderate
+from verify.verdicts.evidence import at_point, evidence, look_alike
 
 # Slow samples wait for the proof after this long, since a proof makes the rest of them needless.
 _SECONDS_BEFORE_PROOF = 0.5

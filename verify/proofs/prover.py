@@ -24,13 +24,13 @@ from derivations.deriver import Deriver
 from derivations.errors import InputError, LimitError, NoClosedFormError, RelisymError
 from derivations.model.family import Point
 from numeric.evaluator import Evaluator
-from verify.any_law import for_any_law, holds_for_any_law
 from verify.claims import Claim
-from verify.examples import needs_stand_ins
 from verify.inequalities.proving import is_proved
 from verify.inequalities.reals import Statement
 from verify.inequalities.results import Settlement
 from verify.inequalities.search import SEARCH_SECONDS, counterexample
+from verify.proofs.any_law import for_any_law, holds_for_any_law
+from verify.samples.stand_ins import needs_stand_ins
 
 _MAX_CASES = 200
 _QUICK_SECONDS, _INEQUALITY_SECONDS = 0.5, 3.0

@@ -31,7 +31,7 @@ from numeric.families.chains import answer
 from numeric.formula import Values, exact_values, value_of
 from numeric.lambdified import mpmath_value
 from verify.confirmation import reference_for
-from verify.export_points import SEARCHES
+from verify.exports.points import SEARCHES
 
 SMALLEST = 1e-290  # below this size the error is measured against it, since doubles run out
 _DIGITS = 20

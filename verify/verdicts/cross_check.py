@@ -14,12 +14,12 @@ from derivations.budget import Patience
 from derivations.errors import NotEstablishedError
 from verify.claims import Claim
 from verify.confirmation import reference_for
-from verify.evidence import at_point
 from verify.methods import DerivationFailedError
 from verify.reference import DIGITS, QUICK_DIGITS
-from verify.relative_error import error_of
-from verify.tester import Tester
-from verify.trials import EXPECTED, Miss, Trial
+from verify.samples.tester import Tester
+from verify.samples.trials import EXPECTED, Miss, Trial
+from verify.verdicts.evidence import at_point
+from verify.verdicts.relative_error import error_of
 
 DISAGREEMENT = "relisym's value and its independent reference disagree"
 

@@ -10,7 +10,7 @@ from derivations.model.family import Point
 from numeric.balls.numbers import Number, decimal_text, precision
 from numeric.formula import value_of
 from verify.claims import percent
-from verify.comparison import Outcome
+from verify.samples.comparison import Outcome
 
 SHOWN_DIGITS = 10
 _MOST_DIGITS = 60

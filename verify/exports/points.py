@@ -19,7 +19,7 @@ from derivations.model.family import Point
 from numeric.balls.numbers import Imprecise, precision
 from numeric.evaluator import Evaluator
 from numeric.formula import value_of
-from verify.sampling import Sampler
+from verify.samples.points import Sampler
 
 SEARCHES = (Extremum, sp.Integral, sp.Sum)
 _FAST_GROWING = (sp.exp, sp.sinh, sp.cosh, sp.tanh, sp.erf, sp.erfc, sp.Ei, sp.gamma, sp.factorial)

@@ -23,14 +23,14 @@ from derivations.errors import (
 from derivations.model.family import Point
 from numeric.evaluator import Evaluator
 from numeric.formula import needed_values
-from verify.comparison import (
+from verify.confirmation import reference_for
+from verify.reference import DIGITS
+from verify.samples.comparison import (
     Outcome,
     compare_at,
     digits_needed,
     reference_concurs,
 )
-from verify.confirmation import reference_for
-from verify.reference import DIGITS
 
 Sides = tuple[sp.Expr, sp.Expr]
 

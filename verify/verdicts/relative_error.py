@@ -10,10 +10,10 @@ from derivations.algebra.nodes import substitute
 from derivations.model.family import Point
 from numeric.balls.numbers import ball, decimal_text, precision
 from verify.claims import Approach, Claim
-from verify.comparison import NOT_REAL, Outcome
-from verify.sampling import Sampler
-from verify.tester import Tester
-from verify.trials import EXPECTED
+from verify.samples.comparison import NOT_REAL, Outcome
+from verify.samples.points import Sampler
+from verify.samples.tester import Tester
+from verify.samples.trials import EXPECTED
 
 ERROR_DIGITS = 6
 _DIGITS = 20

@@ -7,7 +7,7 @@ from flint import fmpq
 
 from numeric.balls.numbers import Number, ball, decimal_text, midpoint
 from verify.claims import Fault
-from verify.evidence import too_far
+from verify.verdicts.evidence import too_far
 
 
 def _fraction(number: Decimal) -> fmpq:

@@ -7,7 +7,7 @@ import sympy as sp
 
 from derivations.algebra.nodes import Held
 from derivations.model.family import Point
-from verify.drawing import TRIES, Drawer, is_below, short
+from verify.samples.drawing import TRIES, Drawer, is_below, short
 
 _ORDINARY, _WIDE = 8, 32
 _MAX_PAIRS = 15

@@ -20,15 +20,15 @@ from derivations.model.family import Derivation, Point
 from numeric.evaluator import Evaluator
 from numeric.formula import needed_values
 from verify.claims import Claim
-from verify.comparison import (
+from verify.methods.rounding import OPAQUE, is_opaque
+from verify.samples.comparison import (
     NameComparedError,
     digits_needed,
 )
-from verify.examples import needs_stand_ins, with_example_functions
-from verify.methods.rounding import OPAQUE, is_opaque
-from verify.sampling import Sampler
-from verify.suspects import competing_rates, delicate_places
-from verify.trials import EXPECTED, POINT_SECONDS, Bench, Miss, Trial
+from verify.samples.points import Sampler
+from verify.samples.stand_ins import needs_stand_ins, with_example_functions
+from verify.samples.suspects import competing_rates, delicate_places
+from verify.samples.trials import EXPECTED, POINT_SECONDS, Bench, Miss, Trial
 
 _DERIVE_SECONDS = 10.0
 _FIRST_POINT_SECONDS = 2.0

@@ -21,13 +21,13 @@ from derivations.budget import Patience, time_limit
 from derivations.model.family import Point
 from numeric.balls.numbers import ball, decimal_text, precision
 from verify.claims import Accuracy, Approach, Claim
-from verify.evidence import at_point, shown_point, too_far
 from verify.inequalities.search import worst_value
-from verify.proof import Prover
+from verify.proofs.prover import Prover
 from verify.reference import QUICK_DIGITS
-from verify.relative_error import RelativeError, error_of, error_text
-from verify.tester import Tester
-from verify.trials import EXPECTED, Trial
+from verify.samples.tester import Tester
+from verify.samples.trials import EXPECTED, Trial
+from verify.verdicts.evidence import at_point, shown_point, too_far
+from verify.verdicts.relative_error import RelativeError, error_of, error_text
 
 _DERIVE_SECONDS = 1.5
 _PART_SECONDS = 2.0

@@ -1,0 +1,1 @@
+"""Testing exported code against high precision."""

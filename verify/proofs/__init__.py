@@ -1,0 +1,1 @@
+"""Proofs that a claim holds for all allowed values."""

@@ -1,0 +1,1 @@
+"""The points at which a claim is tried, and trying it there."""

@@ -1,0 +1,1 @@
+"""Seeded simulations, which confirm what the rules of a model mean."""
