@@ -3,13 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import sympy as sp
 
 from derivations.algebra.nodes import Quantity, substitute
 from derivations.algebra.parameters import NON_NEGATIVE, Parameter, Range
 from derivations.algebra.region import Region
+
+Data = TypeVar("Data")
+Part = TypeVar("Part")
 
 Point = Mapping[sp.Symbol, sp.Expr]
 """Exact values for symbols."""
@@ -51,6 +54,14 @@ class Requirement:
 
     condition: sp.Basic
     complaint: str  # names the place and the cause
+
+    @classmethod
+    def positive(cls, value: sp.Expr, complaint: str) -> Self:
+        return cls(sp.Gt(value, 0, evaluate=False), complaint)
+
+    @classmethod
+    def non_negative(cls, value: sp.Expr, complaint: str) -> Self:
+        return cls(sp.Ge(value, 0, evaluate=False), complaint)
 
 
 @dataclass(frozen=True)
@@ -142,37 +153,51 @@ class Family(ABC):
 
     def symbols(self, quantity: Quantity) -> set[sp.Symbol]:
         """The parameters that a quantity may depend on, apart from its arguments."""
-        return {symbol for expr in expressions_in(self) for symbol in expr.free_symbols}
+        return symbols_in(self)
 
     def with_values(self, values: Point) -> Self:
         return self.mapped(lambda expr: substitute(expr, values)) if values else self
 
     def mapped(self, change: Callable[[sp.Basic], sp.Basic]) -> Self:
-        changed: Self = map_expressions(self, change)
-        return changed
+        return map_expressions(self, change)
 
 
-def expressions_in(data: Any) -> Iterator[sp.Basic]:
-    """Every expression in nested dataclasses, tuples and mappings."""
-    if isinstance(data, sp.Basic):
+def parts_in(data: object, kind: type[Part]) -> Iterator[Part]:
+    """Everything of a class in nested dataclasses, tuples and mappings; expressions stay whole."""
+    if isinstance(data, kind):
         yield data
-    elif is_dataclass(data) and not isinstance(data, type):
+    if isinstance(data, sp.Basic):
+        return
+    if is_dataclass(data) and not isinstance(data, type):
         for member in fields(data):
-            yield from expressions_in(getattr(data, member.name))
+            yield from parts_in(getattr(data, member.name), kind)
     elif isinstance(data, tuple | Mapping):
         for item in data.values() if isinstance(data, Mapping) else data:
-            yield from expressions_in(item)
+            yield from parts_in(item, kind)
 
 
-def map_expressions(data: Any, change: Callable[[sp.Basic], sp.Basic]) -> Any:
-    """A copy of nested dataclasses, tuples and mappings with every expression changed."""
+def map_parts(data: Any, kind: type[Part], change: Callable[[Part], Part]) -> Any:
+    """A copy of such nested data with everything of a class changed, inner parts first."""
     if isinstance(data, sp.Basic):
-        return change(data)
-    if is_dataclass(data) and not isinstance(data, type):
-        members = {m.name: map_expressions(getattr(data, m.name), change) for m in fields(data)}
-        return replace(data, **members)
-    if isinstance(data, tuple):
-        return tuple(map_expressions(item, change) for item in data)
-    if isinstance(data, Mapping):
-        return {key: map_expressions(item, change) for key, item in data.items()}
-    return data
+        pass
+    elif is_dataclass(data) and not isinstance(data, type):
+        members = {m.name: map_parts(getattr(data, m.name), kind, change) for m in fields(data)}
+        data = replace(data, **members)
+    elif isinstance(data, tuple):
+        data = tuple(map_parts(item, kind, change) for item in data)
+    elif isinstance(data, Mapping):
+        data = {key: map_parts(item, kind, change) for key, item in data.items()}
+    return change(data) if isinstance(data, kind) else data
+
+
+def expressions_in(data: object) -> Iterator[sp.Basic]:
+    return parts_in(data, sp.Basic)
+
+
+def symbols_in(*data: object) -> set[sp.Symbol]:
+    """The free symbols of every expression in nested data."""
+    return {symbol for expr in expressions_in(data) for symbol in expr.free_symbols}
+
+
+def map_expressions(data: Data, change: Callable[[sp.Basic], sp.Basic]) -> Data:
+    return map_parts(data, sp.Basic, change)
