@@ -20,7 +20,7 @@ from derivations.algebra.region import Region, linear_solutions
 from derivations.errors import NoClosedFormError
 from derivations.laws.discounting import present_value
 from derivations.laws.hazards import final_value, minus_log, trend
-from derivations.model.family import Requirement, Step, expressions_in
+from derivations.model.family import Requirement, Role, Step, expressions_in
 
 _X = sp.Symbol("<x>", positive=True)
 _SPECIAL_TAILS = (sp.uppergamma, sp.lowergamma, sp.erf, sp.erfc)
@@ -291,7 +291,8 @@ class Law(ABC):
         t, v = fresh_time("t", self), fresh_time("v", self)
         count = sp.Function(fresh_time("M", self).name)
         earlier = sp.Integral(count(t - v) * self.density(v), (v, self.support.low, t))
-        return Step(f"{text}:", sp.Eq(count(t), 1 - self.survival(t) + earlier, evaluate=False))
+        equation = sp.Eq(count(t), 1 - self.survival(t) + earlier, evaluate=False)
+        return Step(f"{text}:", equation, Role.RENEWAL_EQUATION)
 
     def _extended(self, x: sp.Expr, before: sp.Expr, inside: sp.Expr, after: sp.Expr) -> sp.Expr:
         low, high = self.support.low, self.support.high

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass, replace
+from enum import Enum, auto
 from typing import Any, ClassVar, Self, TypeVar
 
 import sympy as sp
@@ -18,12 +19,22 @@ Point = Mapping[sp.Symbol, sp.Expr]
 """Exact values for symbols."""
 
 
+class Role(Enum):
+    """What a remark is about, where that changes how the result is shown."""
+
+    STATIONARITY = auto()  # the equation of an optimum inside its range
+    FINITENESS = auto()  # the exact condition for an optimum to be finite
+    RENEWAL_EQUATION = auto()
+    STAND_IN = auto()  # said only for want of a formula
+
+
 @dataclass(frozen=True)
 class Step:
     """One line of working: a sentence, and the formula that it arrives at."""
 
     text: str
     formula: sp.Basic | None = None
+    role: Role | None = None
 
 
 @dataclass(frozen=True)

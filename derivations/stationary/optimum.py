@@ -16,7 +16,7 @@ from derivations.algebra.region import Region, comparison
 from derivations.budget import attempt
 from derivations.calculus.laplace import expand_residue_sums
 from derivations.errors import NoClosedFormError, UndefinedError
-from derivations.model.family import Derivation, Step
+from derivations.model.family import Derivation, Role, Step
 from derivations.model.goal import Goal
 from derivations.stationary.breaks import across_breaks, unattained
 from derivations.stationary.candidates import Candidate, candidate_at, no_worse, reachable
@@ -186,7 +186,8 @@ def _implicit(goal: Goal, steps: list[Step], equation: sp.Basic | None) -> Optim
     if first_switch(goal.objective, goal.variable):
         remark = Step(f"{remark.text} Each kink or jump of the objective is a candidate.")
     if equation is not None:
-        remark = Step("No closed form was found. An optimum inside the range satisfies", equation)
+        text = "No closed form was found. An optimum inside the range satisfies"
+        remark = Step(text, equation, Role.STATIONARITY)
     arguments = (goal.objective, goal.variable, goal.range.low, goal.range.high)
     nodes = (ArgMin, Minimum) if goal.sense > 0 else (ArgMax, Maximum)
     return Optimum(*(Derivation(node(*arguments), (), tuple(steps), (remark,)) for node in nodes))

@@ -50,6 +50,6 @@ def plot(
             log_x=log_x,
             log_y=log_y,
         )
-    for optimum in result.optima:
-        print(optimum)
+    for line in (*result.optima, *result.estimated):
+        print(line)
     print(f"Wrote {output}", file=sys.stderr)

@@ -18,7 +18,7 @@ from derivations.errors import (
     NotEstablishedError,
     UndefinedError,
 )
-from derivations.model.family import Derivation, Step
+from derivations.model.family import Derivation, Role, Step
 from derivations.model.model import Model
 from numeric.balls.numbers import decimal_text
 from numeric.evaluator import Evaluator
@@ -80,7 +80,8 @@ def derive(
             except NoClosedFormError as problem:
                 if quantities and not problem.explanation:
                     raise
-                remarks = problem.explanation or (Step(f"No formula: {problem}."),)
+                reason = Step(f"No formula: {problem}.", role=Role.STAND_IN)
+                remarks = problem.explanation or (reason,)
                 derivation, unverified = Derivation(expr, remarks=remarks), None
             rows.append(_row(evaluator.model, text, expr, derivation, unverified))
     with raised_budget(budget):

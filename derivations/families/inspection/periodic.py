@@ -9,7 +9,7 @@ from derivations.algebra.rational import tidy
 from derivations.errors import NoClosedFormError
 from derivations.families.inspection.cost import UNDISCOUNTED, Costs, Weights, realised
 from derivations.laws.standard import Exponential
-from derivations.model.family import Derivation, Step
+from derivations.model.family import Derivation, Role, Step
 from derivations.stationary import Optimum
 
 _COUNT = "Inspection k + 1 takes place if the life exceeds k periods, so their mean number is"
@@ -113,13 +113,13 @@ def _for_any_law(costs: Costs, h: sp.Symbol, weights: Weights, formula: sp.Expr)
     text = "The slope of the cost vanishes where"
     several = Step("There may be several roots, and the one with the lowest cost is the optimum.")
     if weights != UNDISCOUNTED:
-        return [Step(text, sp.Eq(formula.diff(h), 0, evaluate=False)), several]
+        return [Step(text, sp.Eq(formula.diff(h), 0, evaluate=False), Role.STATIONARITY), several]
     # The cost is (a + b h) N(h) - b m.
     count, k = inspections(costs, h), costs.index("k", h)
     fall = sp.Sum(k * costs.law.density(k * h), (k, 1, sp.oo))
     each = realised(costs.inspection, costs.downtime, sp.S.One, h)
     return [
-        Step(text, sp.Eq(costs.downtime * count, each * fall, evaluate=False)),
+        Step(text, sp.Eq(costs.downtime * count, each * fall, evaluate=False), Role.STATIONARITY),
         Step("The cost grows without limit for short and for long periods, so one is best."),
         several,
     ]

@@ -6,7 +6,7 @@ from derivations.algebra.nodes import ArgMin, Lim, Minimum
 from derivations.algebra.region import Region
 from derivations.families.replacement.cases import NEVER, by_cases
 from derivations.families.replacement.policies import Age, Block, Policy
-from derivations.model.family import Step
+from derivations.model.family import Role, Step
 from derivations.stationary import Optimum
 
 
@@ -23,7 +23,7 @@ def best_for_any_law(policy: Policy, x: sp.Symbol, region: Region) -> Optimum:
     equation = sp.Eq(balance, policy.planned / policy.penalty, evaluate=False)
     there = policy.penalty * rate - policy.discount * policy.planned
     remarks = [
-        Step("The slope of the cost rate vanishes where", equation),
+        Step("The slope of the cost rate vanishes where", equation, Role.STATIONARITY),
         Step("At such a time, the cost rate equals", there),
     ]
     finite, searched_if = _finite_optimum(policy, equation, x, region), policy.can_pay

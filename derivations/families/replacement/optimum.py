@@ -17,7 +17,7 @@ from derivations.families.replacement.policies import Age, Block, Policy
 from derivations.laws.discounting import present_length, present_value
 from derivations.laws.hazards import final_value
 from derivations.laws.law import fresh_time
-from derivations.model.family import Step
+from derivations.model.family import Role, Step
 from derivations.stationary import Optimum
 from derivations.stationary.roots import Crossing, positive, root_of
 
@@ -48,18 +48,18 @@ def best(policy: Policy, region: Region, name: str = "T") -> Optimum:
         cost = expand_residue_sums(policy.cost(x, region), region)
         shape = _shape(policy, x, inside)
     except NoClosedFormError as problem:
-        rule = Step(
-            "A finite optimum T satisfies T M'(T) - M(T) =", policy.planned / policy.penalty
-        )
+        level = policy.planned / policy.penalty
+        rule = Step("A finite optimum T satisfies T M'(T) - M(T) =", level, Role.STAND_IN)
         if policy.discount != 0:
-            rule = Step("At a finite optimum T, the cost rate is cf M'(T) - discount_rate*cp.")
+            text = "At a finite optimum T, the cost rate is cf M'(T) - discount_rate*cp."
+            rule = Step(text, role=Role.STAND_IN)
         raise NoClosedFormError(str(problem), [*problem.explanation, rule]) from None
     paying = inside if shape.finite in (None, sp.false) else inside.assuming(shape.finite)
     balance = _with_positive_factors(shape.balance, paying)
     equation = sp.Eq(balance, policy.planned / policy.penalty, evaluate=False)
     steps = (Step("The cost rate is a cycle's mean cost over its mean length:", cost),)
     remarks = [
-        Step("The slope of the cost rate vanishes where", equation),
+        Step("The slope of the cost rate vanishes where", equation, Role.STATIONARITY),
         *_existence(shape, region),
     ]
     if shape.finite is sp.false:
@@ -156,7 +156,7 @@ def _existence(shape: Shape, region: Region) -> list[Step]:
     if shape.finite is sp.true:
         return [Step("The optimum is finite: it is where the left side rises through that level.")]
     return [
-        Step("The optimum is finite exactly when", shortest(shape.finite, region)),
+        Step("The optimum is finite exactly when", shortest(shape.finite, region), Role.FINITENESS),
         Step(NEVER),
     ]
 
