@@ -1,15 +1,19 @@
 """The numbers that evaluation works with, and their conversions.
 
-A number is an exact fraction (`fmpq`), a ball that is certain to contain the true value (`arb`, or
-`acb` on a detour through the complex plane), or an infinite `float`. Balls use FLINT's working
-precision, which `precision` sets for a block, together with mpmath's.
+A number is an exact fraction (`fmpq`), a ball that is certain to contain the true value (`arb`), or
+an infinite `float`. A real formula may also pass through a complex ball (`acb`), as the roots of a
+chain's characteristic polynomial do. Balls use FLINT's working precision, which `precision` sets
+for a block, together with mpmath's.
+
+Annotate with the narrowest type that is true: `fmpq`, `arb`, `Finite`, `Number` or `Complex`. The
+functions `exact`, `ball`, `finite` and `real` lead from a wider type to those four.
 """
 
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias, overload
 
 import mpmath
 import sympy as sp
@@ -18,6 +22,9 @@ from flint import acb, arb, ctx, fmpq
 from derivations.errors import LimitError, NotEstablishedError, UndefinedError
 
 _MAX_EXPONENT = 10_000_000
+_SHORT_DENOMINATOR = 10**9
+_PRINTING_BITS = 64  # to spare, so that rounding to binary does not move a printed digit
+_BALLS, _EXACT = (arb, acb), (fmpq, float)  # `isinstance` is quicker with these than with a union
 
 
 class Number(Protocol):
@@ -41,6 +48,11 @@ class Number(Protocol):
     def __le__(self, other: Any, /) -> bool: ...
     def __gt__(self, other: Any, /) -> bool: ...
     def __ge__(self, other: Any, /) -> bool: ...
+    def __float__(self) -> float: ...
+
+
+Finite: TypeAlias = fmpq | arb
+Complex: TypeAlias = Number | acb
 
 
 class Imprecise(Exception):  # noqa: N818 - a signal to retry, not an error
@@ -52,13 +64,21 @@ Valuer = Callable[[sp.Expr, Mapping[sp.Symbol, Number]], Number]
 """Evaluates a formula at a fixed point, with further values for some symbols. It may be complex."""
 
 
-def finite(value: Number) -> Number:
+def finite(value: Number) -> Finite:
     if isinstance(value, float):
         raise NotEstablishedError("the function is infinite here")
+    return value  # type: ignore[return-value]  # mypy cannot know that there is no fourth kind
+
+
+def exact(value: Number) -> fmpq:
+    """A value that the caller knows to be a fraction. `midpoint` also takes a ball."""
+    if not isinstance(value, fmpq):
+        raise TypeError(f"{value} is not an exact fraction")
     return value
 
 
 def widened(value: Number, error: Number) -> arb:
+    """A ball that holds everything within |error| of the value."""
     return ball(value) + arb(0, ball(error).abs_upper())
 
 
@@ -76,15 +96,25 @@ def bits_for(digits: int) -> int:
     return math.ceil(digits * math.log2(10))
 
 
-def is_exact(value: Number) -> bool:
-    return isinstance(value, fmpq | float)
+def is_exact(value: Complex) -> bool:
+    """Whether it is a fraction or an infinity. A ball is not, even if its radius is zero."""
+    return isinstance(value, _EXACT)
 
 
-def ball(value: Number) -> arb:
-    return value if isinstance(value, arb | acb) else arb(value)
+@overload
+def ball(value: Number) -> arb: ...
+@overload
+def ball(value: acb) -> acb: ...
+def ball(value: Any) -> arb | acb:
+    return value if isinstance(value, _BALLS) else arb(value)
 
 
-def real(value: Number) -> Number:
+def complex_ball(value: Complex) -> acb:
+    return acb(ball(value))
+
+
+def real(value: Complex) -> Number:
+    """The real part, if rounding can account for the imaginary one."""
     if not isinstance(value, acb):
         return value
     if not value.imag.contains(0):
@@ -92,7 +122,8 @@ def real(value: Number) -> Number:
     return value.real + arb(0, value.imag.abs_upper())
 
 
-def sign(value: Number) -> int:
+def sign(value: Complex) -> int:
+    """Raises Imprecise for a ball that holds zero and more."""
     value = real(value)
     if value > 0:
         return 1
@@ -115,7 +146,7 @@ def midpoint(value: Number) -> fmpq:
 
 def simplest_near(x: fmpq) -> fmpq:
     """The nearest fraction with a short denominator, which a root may turn out to be exactly."""
-    fraction = Fraction(int(x.p), int(x.q)).limit_denominator(10**9)
+    fraction = Fraction(int(x.p), int(x.q)).limit_denominator(_SHORT_DENOMINATOR)
     return fmpq(fraction.numerator, fraction.denominator)
 
 
@@ -125,6 +156,15 @@ def to_sympy(value: Number) -> sp.Expr:
         return sp.oo if value > 0 else -sp.oo
     fraction = midpoint(value)
     return sp.Rational(int(fraction.p), int(fraction.q))
+
+
+def to_float(value: Number) -> float:
+    """A double near the value. Unlike `float`, it gives an infinity for a huge fraction."""
+    return float(ball(value).mid())
+
+
+def from_float(value: float) -> fmpq:
+    return fmpq(*float(value).as_integer_ratio())
 
 
 def to_mpf(value: Number) -> mpmath.mpf:
@@ -153,7 +193,7 @@ def decimal_text(value: Number | str, digits: int) -> str:
         return "inf" if value > 0 else "-inf"
     if value == 0:
         return "0"
-    with mpmath.workprec(bits_for(digits) + 64):
+    with mpmath.workprec(bits_for(digits) + _PRINTING_BITS):
         number = to_mpf(value)
         style = {"min_fixed": -7, "max_fixed": max(digits, 1) + 1}
         short = mpmath.nstr(number, digits, strip_zeros=True, **style)
@@ -163,9 +203,9 @@ def decimal_text(value: Number | str, digits: int) -> str:
     return str(text.replace(".e", "e").removesuffix("."))
 
 
-def certain_digits(value: arb, most: int) -> int:
+def certain_digits(value: Number, most: int) -> int:
     """The most digits, up to `most`, to which both ends of a ball round alike."""
-    with precision(bits_for(most) + 64):
-        low, high = value.lower(), value.upper()
+    with precision(bits_for(most) + _PRINTING_BITS):
+        low, high = ball(value).lower(), ball(value).upper()
     alike = (d for d in range(most, 0, -1) if decimal_text(low, d) == decimal_text(high, d))
     return next(alike, 0)
