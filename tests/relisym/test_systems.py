@@ -105,6 +105,13 @@ def test_unlike_intervals_give_a_formula_for_the_ratio_of_their_values():
     assert formula(model, "unavailability(t)").conditions == ()
 
 
+def test_a_common_cause_strikes_spares_that_have_fixed_probabilities():
+    model = system("standby(a)", {"common_cause": CAUSE}, a={"probability": "lambda", "count": 2})
+    expected = "beta lambda + (1 - beta lambda) ((1 - beta) lambda)^2"
+    assert is_formula(model, "unavailability", expected)
+    assert number(model, "unavailability") == pytest.approx(number(model, expected), rel=1e-13)
+
+
 def test_a_tiny_probability_keeps_its_digits():
     model = system("atleast(1, a)", a={"life": LIFE, "test": "T", "count": 3})
     assert number(model, "pfd_avg", lambda_=1e-40) == pytest.approx(1e-114 / 4, rel=1e-14, abs=0)

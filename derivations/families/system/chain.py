@@ -236,12 +236,15 @@ class _Rules:
 
     def starts(self) -> list[tuple[State, sp.Expr]]:
         found = {State((Status.WORKING,) * len(self.parts)): sp.S.One}
-        for k, part in reversed(list(enumerate(self.parts))):
-            if (chance := part.share * part.probability) != 0:
+        # Twins keep their failures last, so from the back each part is still seen to work.
+        ways = [([k], part.share) for k, part in enumerate(self.parts)][::-1]
+        ways += [(members, cause.beta) for cause, members in self.causes.items()]
+        for struck, share in ways:
+            if (chance := share * self.parts[struck[0]].probability) != 0:
                 earlier, found = found, defaultdict(lambda: sp.S.Zero)
                 for state, weight in earlier.items():
                     found[state] += weight * (1 - chance)
-                    found[self.lumped(self._hit(state, [k], False))] += weight * chance
+                    found[self.lumped(self._hit(state, struck, False))] += weight * chance
                 if len(found) > scaled(limits.SYSTEM_STATES):
                     break  # the caller reports the limit
         return list(found.items())
