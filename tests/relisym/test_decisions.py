@@ -145,6 +145,18 @@ def test_irrational_numbers_give_right_digits_or_a_refusal():
         values(tied, "optimum.value")
 
 
+@pytest.mark.parametrize("sign", ["+", "-"])
+def test_rounding_does_not_decide_a_tie_between_irrational_numbers(sign):
+    idle = action(0, "idle", 0, c=-9)
+    goal = {"maximize": "mean(r)", "subject_to": [f"reward(c) <= {sign}log(6)"]}
+    on_floor = action(0, "go", 0, r=1, c=f"{sign}(log(2) + log(3))")
+    assert float(*values(mdp([idle, on_floor], goal), "optimum.value", digits=15)) == 1
+    costs = ("log(2)", "log(3)", "-log(6)")
+    ring = [action(i, "go", (i + 1) % 3, r=1, c=f"{sign}({c})") for i, c in enumerate(costs)]
+    with pytest.raises(NotEstablishedError):
+        values(mdp([idle, *ring], goal | {"subject_to": ["mean(c) <= 0"]}), "optimum.value")
+
+
 def test_derive_shows_the_example_with_its_local_results_labelled():
     results = relisym.derive(EXAMPLE)
     titles = [table.title for table in results.tables]

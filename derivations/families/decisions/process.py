@@ -122,6 +122,11 @@ class Process:
         return choices
 
     @property
+    def listed(self) -> list[Action]:
+        """All actions, state by state."""
+        return [action for named in self.choices.values() for action in named.values()]
+
+    @property
     def goal(self) -> Aim:
         if self.aim is None:
             raise InputError("the model has no [optimize] table: add one, or name a policy")

@@ -91,8 +91,18 @@ class Problem:
         used = (source, earned, self.process.initial, *(action.next for action in actions))
         if not self.rounded or self.rounded.isdisjoint(expressions_in(used)):
             return limit
-        shift = self.lean * abs(limit.constant) / 2 ** (self.bits // 2)
-        return replace(limit, constant=limit.constant - shift)
+        size = abs(limit.constant) + self._cancelling(limit)
+        return replace(limit, constant=limit.constant - self.lean * size / 2 ** (self.bits // 2))
+
+    def _cancelling(self, limit: Criterion) -> fmpq:
+        """The size of the terms that can cancel in a limit, and so magnify their rounding."""
+        terms = [fmpq(0)]
+        for action in self.process.actions:
+            terms += [w * self.number(action.reward(name)) for name, w in limit.means.items()]
+            for name, weight in limit.variances.items():
+                term = weight * self.number(action.reward(name)) ** 2
+                terms += [term, -term] if action.reward(name) in self.rounded else [term]
+        return min(max(terms), -min(terms))
 
     def worse(self, reward: str) -> Criterion:
         """A reward's mean, signed so that less is better."""
@@ -115,11 +125,15 @@ class Problem:
         return allowed
 
     def _passes(self, floor: Floor) -> Array:
-        rewards, bound = self.pairs.rewards[floor.reward], self.number(floor.bound)
-        passes = floor.sense * rewards.floats < floor.sense * to_float(bound)
-        close = np.flatnonzero(rewards.floats == to_float(bound))
-        limit = Criterion(strict=floor.strict)
-        passes[close] = [limit.admits(floor.sense * (r - bound)) for r in rewards.exact(close)]
+        rewards, limit = self.pairs.rewards[floor.reward], Criterion(strict=floor.strict)
+        if self.process.arrays:  # rounding to doubles keeps the order, so only ties are open
+            bound = self.number(floor.bound)
+            passes = floor.sense * rewards.floats < floor.sense * to_float(bound)
+            tied = np.flatnonzero(rewards.floats == to_float(bound))
+            passes[tied] = [limit.admits(floor.sense * (r - bound)) for r in rewards.exact(tied)]
+        else:  # the gap is rounded as a whole, which keeps its sign
+            gaps = (a.reward(floor.reward) - floor.bound for a in self.process.listed)
+            passes = np.array([limit.admits(floor.sense * self.number(gap)) for gap in gaps])
         if floor.state is None:
             return passes
         return passes | (self.pairs.owner != self.process.index[floor.state])
