@@ -235,17 +235,19 @@ def test_doubles_give_the_same_digits_by_enclosure_and_by_fractions():
     assert enclosed == exact
 
 
-def test_a_constrained_optimum_of_thirty_states_agrees_with_a_knapsack():
+@pytest.mark.parametrize(("size", "capacity", "unit"), [(30, 200, "1"), (21, 40, "1e-400")])
+def test_a_constrained_optimum_agrees_with_a_knapsack(size, capacity, unit):
     """On a ring every state has the same share, so a cap on one mean is a cap on a sum."""
-    draw, size, capacity = np.random.default_rng(3), 30, 200
-    items = draw.integers(1, 40, (size, 2)).tolist()
+    items = np.random.default_rng(3).integers(1, 40, (size, 2)).tolist()
     actions = [action(i, "skip", (i + 1) % size) for i in range(size)]
-    actions += [action(i, "take", (i + 1) % size, r=r, c=c) for i, (r, c) in enumerate(items)]
+    actions += [
+        action(i, "take", (i + 1) % size, r=f"{r}*{unit}", c=c) for i, (r, c) in enumerate(items)
+    ]
     best = [0] * (capacity + 1)
     for r, c in items:
         best = [max(best[k], best[k - c] + r) if k >= c else best[k] for k in range(capacity + 1)]
     goal = {"maximize": f"{size}*mean(r)", "subject_to": [f"{size}*mean(c) <= {capacity}"]}
-    assert values(mdp(actions, goal), "optimum.value") == [str(best[-1])]
+    assert values(mdp(actions, goal), f"optimum.value/{unit}") == [str(best[-1])]
 
 
 @pytest.mark.parametrize("goal", [{"maximize": "mean(r)"}, {"minimize": "variance(r)"}])

@@ -21,14 +21,13 @@ from derivations.errors import NotEstablishedError
 from numeric.balls.numbers import Number, working_bits
 from numeric.families.decisions.centres import Found
 from numeric.families.decisions.criteria import Linear, Moment, Moments, float_costs
-from numeric.families.decisions.pairs import Array, Doubles, Pairs
+from numeric.families.decisions.pairs import SAFE_SIZE, Array, Doubles, Pairs
 from numeric.families.decisions.residuals import Values
 
 _ITERATIONS = 150  # of BiCGSTAB, before the factorisation takes over
 _SEARCH_TOLERANCE = 1e-8  # enough to rank actions
 _CLEAR_GAIN = 10 * _SEARCH_TOLERANCE  # smaller improvements are left to the exact tests
 _REFINING_TOLERANCE = 4e-15  # near the rounding of doubles, so that a correction gains most
-_SAFE_SIZE = 1e100  # products of three such numbers still fit in a double
 _CORRECTION_BITS = 60  # a residual is cut to a little more than a double holds
 _SPARE_BITS = 28  # of the working precision, which the enclosure need not reach
 
@@ -120,7 +119,7 @@ class LargeModel:
     def _costs(self, linear: Linear) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
             costs, sizes = float_costs(linear, self.pairs)
-        if not sizes.max() < _SAFE_SIZE or 0 < sizes.max() < 1 / _SAFE_SIZE:
+        if not sizes.max() < SAFE_SIZE or 0 < sizes.max() < 1 / SAFE_SIZE:
             raise IllConditionedError
         return costs, sizes
 
@@ -185,7 +184,7 @@ class LargeModel:
                     )
                     self._direct = not np.abs(apply(found) - costs / scale).max() < 1e3 * tolerance
                 found = factors().solve(costs / scale) if self._direct else found
-            if not np.abs(found).max() < _SAFE_SIZE:
+            if not np.abs(found).max() < SAFE_SIZE:
                 raise IllConditionedError
             return np.append(0, found[1:]) * scale
 

@@ -14,6 +14,7 @@ from derivations.families.decisions.process import Action, Process
 from numeric.balls.numbers import to_sympy
 
 Array = Any  # a NumPy array
+SAFE_SIZE = 1e100  # products of three such numbers, or of their inverses, still fit in a double
 _DECIMAL_SCALE = 10**9  # nine decimals on a value below a million are 15 digits, as a double has
 _MAX_LISTED_ENTRIES = 5_000
 _LARGEST_EXPONENT = 1_000  # a double overflows at 2^1024

@@ -4,14 +4,15 @@ Its tolerances are never trusted. For any prices and any relative values, the le
 an action is a lower bound on the goal, so the bound is worked out afresh from the dual solution.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from flint import fmpq
 
 from numeric.families.decisions.criteria import Linear, float_costs
 from numeric.families.decisions.exact import Choice, ExactModel, Options
-from numeric.families.decisions.pairs import Array
+from numeric.families.decisions.pairs import SAFE_SIZE, Array
 
 # The price of breaking a constraint. It keeps the programme feasible, so duals always exist.
 _PENALTY = 1e5
@@ -35,6 +36,8 @@ class Relaxation:
         pairs, count = self.pairs, len(self.pairs.owner)
         outflow = csr_array((pairs.leaving, (np.arange(count), pairs.owner)), pairs.matrix.shape)
         self._generator = (outflow - pairs.matrix).tocsr()
+        rewards = (r for name in pairs.rewards for r in model.powers((name, 1)))
+        self._may_underflow = _has_tiny(rewards) or (pairs.chances.floats < 1 / SAFE_SIZE).any()
         self._balance = vstack([self._generator.T, csr_array(np.ones((1, count)))]).tocsc()
 
     def estimate(self, goal: Linear, limits: Sequence[Linear], options: Options) -> Estimate | None:
@@ -42,13 +45,16 @@ class Relaxation:
         from scipy.optimize import linprog
         from scipy.sparse import csc_array, hstack
 
+        weights = (weight for linear in (goal, *limits) for weight in linear.values())
+        if self._may_underflow or _has_tiny(weights):
+            return None
         rows = np.concatenate(options[:-1])
         with np.errstate(all="ignore"):
             parts = np.array([float_costs(linear, self.pairs) for linear in (goal, *limits)])
         costs, sizes = parts[:, 0, rows], parts[:, 1, rows]
         scales = np.abs(costs).max(axis=1)
         scales[scales == 0] = 1
-        if not (sizes.max() < 1e100 and scales.min() > 1e-100):
+        if not (sizes.max() < SAFE_SIZE and scales.min() > 1 / SAFE_SIZE):
             return None
         scaled, size = costs / scales[:, None], self.pairs.size
         found = linprog(
@@ -97,3 +103,9 @@ class Relaxation:
         except np.linalg.LinAlgError:
             return None
         return shares if np.abs(shares).max() < 2 else None
+
+
+def _has_tiny(numbers: Iterable[fmpq]) -> bool:
+    """The bound on rounding is relative, so it fails for a product that underflows."""
+    size = int(SAFE_SIZE)
+    return any(0 < abs(number) * size < 1 for number in numbers)
