@@ -112,6 +112,16 @@ def test_a_common_cause_strikes_spares_that_have_fixed_probabilities():
     assert number(model, "unavailability") == pytest.approx(number(model, expected), rel=1e-13)
 
 
+@pytest.mark.sweep
+@pytest.mark.parametrize(("first", "verdict"), [("T", "refuted"), ("T/2", "proved")])
+def test_only_staggered_tests_halve_the_share_of_a_common_cause(first, verdict):
+    a, cause = {"life": LIFE, "test": "T"}, [{"members": ["a", "b"], "beta": "beta"}]
+    model = system("a or b", {"common_cause": cause}, a=a, b=a | {"first_test": first})
+    (row,) = relisym.check(model, "pfd_avg ~ beta*lambda*T/4 as lambda -> 0")
+    assert row.verdict == verdict
+    assert "beta != 0" in str(row)  # without the cause, the double failures lead
+
+
 def test_a_tiny_probability_keeps_its_digits():
     model = system("atleast(1, a)", a={"life": LIFE, "test": "T", "count": 3})
     assert number(model, "pfd_avg", lambda_=1e-40) == pytest.approx(1e-114 / 4, rel=1e-14, abs=0)
