@@ -6,6 +6,7 @@ inside them have been derived or computed.
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any, ClassVar
 
 import sympy as sp
@@ -178,6 +179,23 @@ def nodes_in_order(expr: sp.Basic, *opaque: type) -> Iterator[sp.Basic]:
     while pending:
         yield (node := pending.pop())
         pending += () if isinstance(node, opaque) else reversed(node.args)
+
+
+def outermost(expr: sp.Basic, *kinds: type) -> list[sp.Expr]:
+    """The distinct nodes of these kinds that stand inside no other such node, in order."""
+    return list(dict.fromkeys(n for n in nodes_in_order(expr, *kinds) if isinstance(n, kinds)))
+
+
+@lru_cache(maxsize=256)
+def body_and_ends(node: sp.Integral | sp.Sum) -> tuple[sp.Expr, sp.Symbol, sp.Expr, sp.Expr]:
+    """(body, variable, low, high) of the outermost sign. SymPy keeps nested ones in one node."""
+    *inner, (x, low, high) = node.limits
+    return node.func(node.function, *inner) if inner else node.function, x, low, high
+
+
+def cases_of(expr: sp.Expr) -> list[tuple[sp.Expr, sp.Basic]]:
+    """Each value of a piecewise formula with its condition. Any other formula is one case."""
+    return list(expr.args) if isinstance(expr, sp.Piecewise) else [(expr, sp.true)]
 
 
 def substitute(expr: sp.Basic, values: Any) -> sp.Basic:

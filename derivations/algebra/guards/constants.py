@@ -12,11 +12,12 @@ from functools import lru_cache
 from typing import Any
 
 import sympy as sp
-from flint import acb, arb, ctx, fmpq
+from flint import acb, arb, ctx
 from sympy.core import relational
 from sympy.core.evalf import PrecisionExhausted
 from sympy.functions.elementary import integers
 
+from derivations.algebra.fractions import to_fmpq
 from derivations.algebra.guards.patching import patch
 
 _BITS = (64, 512, 8_192)
@@ -42,7 +43,7 @@ _OPERATIONS: dict[type, Callable[..., arb]] = {
 
 def _ball(constant: sp.Expr) -> arb:
     if constant.is_Rational:
-        return arb(fmpq(constant.p, constant.q))
+        return arb(to_fmpq(constant))
     if constant.is_Atom:
         return _CONSTANTS[constant]()
     return _OPERATIONS[constant.func](*map(_ball, constant.args))
