@@ -27,6 +27,7 @@ from verify.inequalities.exact_points import (
     simplified,
     touching_points,
 )
+from verify.inequalities.far_ends import failing_limit, may_change_slowly
 from verify.inequalities.results import Settlement, Worst
 from verify.inequalities.space import NO_VALUE, Space, alternatives
 
@@ -166,6 +167,10 @@ def counterexample(
                 margin is not None and margin.contains(0) and is_tie(excess, point)
             ):
                 return Settlement(candidates=(point,))
+    if resolve and (search.is_still_falling or may_change_slowly(excess)):
+        for descent in search.descents:
+            if limit := failing_limit(excess, search.start, descent, resolve):
+                return Settlement(failing_limit=limit)
     return Settlement(
         searched=_account(search, finished), finished=finished and not search.is_still_falling
     )

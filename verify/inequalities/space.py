@@ -48,7 +48,7 @@ class Space:
             self._include(symbol, region)
         self.reach = [reach[bool(symbol.is_integer)] for symbol in self.symbols]
         bounds = (b for s in self.symbols for b in region.range_of(s).bounds_on(s))
-        self._rules = [*bounds, condition]
+        self.rules = [*bounds, condition]
 
     def _include(self, symbol: sp.Symbol, region: Region) -> None:
         """List a symbol after those that its range depends on."""
@@ -65,7 +65,7 @@ class Space:
                 wholes = (value_of(s, values) for s in self.symbols if s.is_integer)
                 if not all(isinstance(whole, fmpq) and whole.q == 1 for whole in wholes):
                     return False
-                return all(truth_of(rule, values, self._resolve) for rule in self._rules)
+                return all(truth_of(rule, values, self._resolve) for rule in self.rules)
         except NO_VALUE:
             return False
 
@@ -110,6 +110,15 @@ class Space:
 
     def clipped(self, place: Sequence[float]) -> Coordinates:
         return tuple(max(-r, min(r, z)) for z, r in zip(place, self.reach, strict=True))
+
+    def open_ends(self) -> Iterator[tuple[sp.Symbol, sp.Expr, int]]:
+        """The ends that a symbol can only tend to, each with its side: 1 is from above."""
+        for symbol in self.symbols:
+            allowed = self._region.range_of(symbol)
+            ends = (allowed.high, allowed.high_closed, -1), (allowed.low, allowed.low_closed, 1)
+            for end, is_closed, side in ends:
+                if end.is_infinite or not (is_closed or symbol.is_integer):
+                    yield symbol, end, side
 
     def is_at_open_end(self, place: Coordinates, index: int) -> bool:
         allowed = self._region.range_of(self.symbols[index])

@@ -124,6 +124,24 @@ def test_the_search_finds_an_exact_counterexample(claim, fails):
     assert fails(**{symbol.name: value for symbol, value in point.items()})
 
 
+@pytest.mark.parametrize(
+    ("claim", "limit"),
+    [
+        ("ln(ln(1 + x)) <= 100", "as x tends to inf"),
+        ("ln(1 - ln(1 - p)) <= 100 + 1/(1 + y)", "as p tends to 1 with y = 2"),
+        ("x^1e-9 < 2", "as x tends to inf"),
+        ("ln(ln(1 + x)) <= 100 when ln(x) < 1e9", ""),
+        pytest.param(
+            "sum(1/(j + 1/j), j, 1, n) < 99", "as n tends to inf", marks=pytest.mark.sweep
+        ),
+    ],
+)
+def test_a_failure_beyond_every_point_is_found_as_a_limit(claim, limit):
+    with raised_budget(3):
+        found = prover(claim).search()
+    assert (found.candidates, found.failing_limit) == ((), limit)
+
+
 def test_a_vain_search_says_what_it_did():
     with raised_budget(3):
         found = prover("sin(x)*cos(x*y) - cos(x)*sin(x*y) <= 1.001").search()
