@@ -19,9 +19,9 @@ import mpmath
 import sympy as sp
 from flint import acb, arb, ctx, fmpq
 
+from derivations import limits
 from derivations.errors import LimitError, NotEstablishedError, UndefinedError
 
-_MAX_EXPONENT = 10_000_000
 _SHORT_DENOMINATOR = 10**9
 _PRINTING_BITS = 64  # to spare, so that rounding to binary does not move a printed digit
 _BALLS, _EXACT = (arb, acb), (fmpq, float)  # `isinstance` is quicker with these than with a union
@@ -139,8 +139,9 @@ def midpoint(value: Number) -> fmpq:
         return value
     centre = ball(value).mid()
     # FLINT aborts the process on a fraction that it cannot hold.
-    if not centre.is_finite() or abs(centre.man_exp()[1]) > _MAX_EXPONENT:
-        raise LimitError(f"a number, or its reciprocal, passes the limit of 2^{_MAX_EXPONENT:,}")
+    if not centre.is_finite() or abs(centre.man_exp()[1]) > limits.BINARY_EXPONENT:
+        limit = f"2^{limits.BINARY_EXPONENT:,}"
+        raise LimitError(f"a number, or its reciprocal, passes the limit of {limit}")
     return centre.fmpq()
 
 

@@ -11,6 +11,7 @@ from itertools import chain
 import sympy as sp
 from flint import arb, fmpq
 
+from derivations import limits
 from derivations.algebra.region import Region
 from derivations.budget import Patience, time_limit
 from derivations.errors import LimitError
@@ -31,7 +32,6 @@ from verify.inequalities.far_ends import failing_limit, may_change_slowly
 from verify.inequalities.results import Settlement, Worst
 from verify.inequalities.space import NO_VALUE, Space, alternatives
 
-SEARCH_SECONDS = 2.0
 _BITS = (128, 512, 2_048)
 _SCORE_BITS = 50
 _DECADES, _WHOLE_DECADES, _SUMMED_DECADES, _MOST_DECADES = 30, 15, 4, 300
@@ -68,9 +68,9 @@ class _Search:
         beyond = min(2 * math.log10(max(constants, default=1)), _MOST_DECADES - _DECADES)
         wholes = _SUMMED_DECADES if self._is_summed else _WHOLE_DECADES + beyond
         reach = {False: _DECADES + beyond, True: wholes}
-        patience = Patience(SEARCH_SECONDS)
+        patience = Patience(limits.SEARCH_SECONDS)
         try:
-            with time_limit(1.5 * SEARCH_SECONDS, "the search"):
+            with time_limit(1.5 * limits.SEARCH_SECONDS, "the search"):
                 for alternative in alternatives(condition):
                     space = Space(symbols, region, alternative, reach, self.resolve)
                     self.descents.append(Descent(space, score, patience, flat))
