@@ -28,12 +28,12 @@ from verify.claims import Claim
 from verify.inequalities.proving import is_proved
 from verify.inequalities.reals import Statement
 from verify.inequalities.results import Settlement
-from verify.inequalities.search import SEARCH_SECONDS, counterexample
+from verify.inequalities.search import counterexample
 from verify.proofs.any_law import for_any_law, holds_for_any_law
 from verify.samples.stand_ins import needs_stand_ins
 
 _MAX_CASES = 200
-_QUICK_SECONDS, _INEQUALITY_SECONDS = 0.5, 3.0
+_QUICK_SECONDS = 0.5
 _ORDERS = {1: sp.Gt, -1: sp.Lt, 0: sp.Eq}
 
 
@@ -51,14 +51,14 @@ class _Case:
 class Prover:
     def __init__(self, deriver: Deriver, claim: Claim) -> None:
         self.deriver, self.model, self.claim = deriver, deriver.model, claim
-        self._cases, self._seconds = 0, _INEQUALITY_SECONDS
+        self._cases, self._seconds = 0, limits.INEQUALITY_PROOF_SECONDS
         self._patience: Patience | None = None
 
     def settle(self, fixed: Point) -> Settlement:
         """A proof, or for an inequality a search for a counterexample. Both stop in time."""
         if self.claim.relation == "=" or fixed or needs_stand_ins(self.model):
             return Settlement(
-                proved=bool(self._try(fixed, _INEQUALITY_SECONDS, limits.PROOF_SECONDS))
+                proved=bool(self._try(fixed, limits.INEQUALITY_PROOF_SECONDS, limits.PROOF_SECONDS))
             )
         # Most proofs are quick. A slow one is not worth its time until a search has found nothing.
         if quick := self._try(fixed, _QUICK_SECONDS, 2 * _QUICK_SECONDS):
@@ -67,7 +67,7 @@ class Prover:
         if (
             quick is None
             and not found.candidates
-            and self._try(fixed, _INEQUALITY_SECONDS, limits.PROOF_SECONDS / 2)
+            and self._try(fixed, limits.INEQUALITY_PROOF_SECONDS, limits.PROOF_SECONDS / 2)
         ):
             return Settlement(proved=True)
         return found
@@ -101,7 +101,7 @@ class Prover:
     def _quickest(self, part: sp.Basic) -> sp.Basic:
         """The derived formula wherever it applies, and elsewhere the part as it was written."""
         try:
-            with time_limit(SEARCH_SECONDS, "the derivation"):
+            with time_limit(limits.SEARCH_SECONDS, "the derivation"):
                 found = self.deriver.compact(part)
         except RelisymError:
             return part
@@ -113,7 +113,7 @@ class Prover:
             (found.formula, sp.And(*found.conditions)), (part, True), evaluate=False
         )
 
-    def proves(self, fixed: Point, seconds: float = _INEQUALITY_SECONDS) -> bool:
+    def proves(self, fixed: Point, seconds: float = limits.INEQUALITY_PROOF_SECONDS) -> bool:
         """`seconds` are for an inequality, and are counted once its sides have been derived."""
         self._cases, self._seconds, self._patience = 0, seconds, None
         stronger = for_any_law(self.claim)
