@@ -10,7 +10,7 @@ from derivations.budget import attempt
 from derivations.families.general_form import GeneralForm, HasLife, general_form
 from derivations.laws import Law
 from derivations.laws.law import fresh_time
-from derivations.model.family import Context, Derivation, Step, expressions_in
+from derivations.model.family import Context, Derivation, Role, Step, expressions_in
 from derivations.model.model import Model
 from derivations.random_variables.unspecified import Cdf, LawValue, Pdf, RenewalFunction, Sf
 from relisym.printing.letters import Letters
@@ -19,8 +19,6 @@ from relisym.printing.vocabulary import Vocabulary
 
 _SHORT_FORMULA = 14  # operations; such a formula is plain enough as it is
 _SECONDS = 5
-# How the remarks begin that the general form makes needless.
-_NOW_SAID = ("A finite optimum T satisfies", "At a finite optimum T", "No formula:")
 
 
 @dataclass(frozen=True)
@@ -53,7 +51,7 @@ def stated(model: Model, asked: sp.Expr, found: Derivation, words: Vocabulary) -
 
 
 def _is_stationarity(step: Step) -> bool:
-    return isinstance(step.formula, sp.Eq) and step.text.endswith(("vanishes where", "satisfies"))
+    return isinstance(step.formula, sp.Eq) and step.role is Role.STATIONARITY
 
 
 def _searches(formula: sp.Basic) -> list[Extremum]:
@@ -73,7 +71,7 @@ def _by_its_equation(statement: Statement, equation: sp.Eq | None) -> Statement:
     if kinks or x.is_integer or not equation.has(x) or not set(others) <= {low, high}:
         return statement
     remarks = tuple(step for step in found.remarks if not _is_stationarity(step))
-    is_decisive = any("is finite exactly when" in step.text for step in remarks)
+    is_decisive = any(step.role is Role.FINITENESS for step in remarks)
     return replace(
         statement,
         derivation=replace(found, remarks=remarks),
@@ -134,7 +132,7 @@ def _with_renewal_equation(
     later = sp.Integral(RenewalFunction(named, t - v) * Pdf(named, v), (v, 0, t))
     equation = sp.Eq(count, Cdf(named, t) + later, evaluate=False)
     remarks = tuple(
-        replace(step, formula=equation) if step.text.startswith("The renewal function") else step
+        replace(step, formula=equation) if step.role is Role.RENEWAL_EQUATION else step
         for step in found.remarks
     )
     more = ((Cdf(named, t), life.failed_before(t)), (Pdf(named, t), life.density(t)))
@@ -147,7 +145,7 @@ def _general(form: GeneralForm, asked: Quantity, found: Derivation, life: Law) -
     if found.formula == asked:
         if isinstance(general.formula, LawValue):
             return None
-        own = [step for step in found.remarks if not step.text.startswith(_NOW_SAID)]
+        own = [step for step in found.remarks if step.role is not Role.STAND_IN]
         condition = [step for step in general.remarks if _is_stationarity(step)]
         return replace(general, remarks=(*condition, *own))
     if not set(general.conditions) <= set(found.conditions):
