@@ -10,13 +10,15 @@ from statistics import fmean, stdev
 from typing import NamedTuple
 
 from derivations.families.system import System
-from derivations.families.system.parts import Component, Schedule
+from derivations.families.system.parts import Component
 from derivations.laws import Law
 from verify.references.laws import life_of
 from verify.references.system.factoring import factoring_of, parts_of
+from verify.references.system.processes import ways_to_fail
 from verify.simulation.processes import Estimate
 
 _SEED = 20_240_229
+_QUANTILE_BITS = 24  # far below the error of sampling
 
 
 class Outcome(NamedTuple):
@@ -52,12 +54,9 @@ class _Mission:
             for part in self.parts.values()
             for test in part.schedules
         }
-        self.shares: dict[tuple[str, ...], float] = {
-            (name,): float(self.plant.own_share(name)) for name in self.parts
-        }
-        self.shares |= {cause.members: float(cause.beta) for cause in self.plant.causes}
+        self.shares = {members: float(share) for members, share in ways_to_fail(self.plant)}
         for members in self.shares:
-            self._wind(members)
+            self._set_clock(members)
         for members, share in self.shares.items():
             if source.random() < share * float(self.parts[members[0]].probability):
                 self._strike(members, may_stick=False)
@@ -69,7 +68,7 @@ class _Mission:
         life = life_of(law)
         if share == 1 or life.has_constant_hazard:
             return life.draw(self.source) / share
-        return float(life.quantile(1 - self.source.random() ** (1 / share), 24))
+        return float(life.quantile(1 - self.source.random() ** (1 / share), _QUANTILE_BITS))
 
     def _is_up(self, name: str) -> bool:
         return name not in self.hidden and name not in self.work_left
@@ -78,7 +77,7 @@ class _Mission:
         groups = (s for s in self.plant.standbys if name in s.members)
         return self._is_up(name) and any(self.on_duty[s.name] != name for s in groups)
 
-    def _wind(self, members: tuple[str, ...]) -> None:
+    def _set_clock(self, members: tuple[str, ...]) -> None:
         part = self.parts[members[0]]
         if len(members) == 1 and self._is_idle(part.name):
             self.clocks[members] = self.now + self._draw(part.dormant)
@@ -95,7 +94,7 @@ class _Mission:
                 is_deep = not (is_covered and part.partial_tests)
                 self.hidden[part.name] = is_deep or self.hidden.get(part.name, False)
         self._change_over(may_stick)
-        self._wind(members)
+        self._set_clock(members)
 
     def _change_over(self, may_stick: bool) -> None:
         for standby in self.plant.standbys:
@@ -105,14 +104,14 @@ class _Mission:
             if is_called and self.source.random() >= float(standby.switch):
                 self.stuck.add(standby.name)
             self.on_duty[standby.name] = after = "" if standby.name in self.stuck else after
-            for name in (before, after) if before != after else ():
-                if name:
-                    self._wind((name,))
+            for name in (before, after):
+                if name and before != after:
+                    self._set_clock((name,))
 
     def _restore(self, name: str) -> None:
         self.stuck -= {standby.name for standby in self.plant.standbys if name in standby.members}
         self._change_over(may_stick=False)
-        self._wind((name,))
+        self._set_clock((name,))
 
     def _test(self, part: Component, is_full: bool) -> None:
         if part.name in self.hidden and (is_full or not self.hidden[part.name]):
@@ -122,10 +121,10 @@ class _Mission:
             else:
                 self._restore(part.name)
         elif is_full and self._is_up(part.name):
-            self._wind((part.name,))
+            self._set_clock((part.name,))
         for members in self.shares if is_full else ():
             if len(members) > 1 and part.name in members:
-                self._wind(members)
+                self._set_clock(members)
 
     def _is_down(self) -> bool:
         down = {*self.hidden, *self.work_left, *(s for s, on in self.on_duty.items() if not on)}
@@ -144,12 +143,9 @@ class _Mission:
             self._restore(name)
         for members in [members for members, time in self.clocks.items() if time == then]:
             self._strike(members)
-        due: list[tuple[str, Schedule, bool]] = [
-            k for k, time in self.tests.items() if time == then
-        ]
-        for key in due:
-            self.tests[key] += float(key[1].every)
-            self._test(self.parts[key[0]], key[2])
+        for name, test, is_full in [key for key, time in self.tests.items() if time == then]:
+            self.tests[name, test, is_full] += float(test.every)
+            self._test(self.parts[name], is_full)
 
     def run(self, length: float) -> Outcome:
         is_down, downtime, failures = self._is_down(), 0.0, 0

@@ -1,4 +1,10 @@
-"""Systems from their definitions, with no decision diagram and no derived formula."""
+"""Systems from their definitions, with no decision diagram and no derived formula.
+
+`groups` gives the joint chances of the parts that depend on each other, `factoring` combines them,
+and `course` averages the result over time. `first_failure` has the reliability and its mean.
+"""
+
+from functools import partial
 
 import mpmath as mp
 import sympy as sp
@@ -25,11 +31,10 @@ def value(system: System, quantity: Quantity) -> mp.mpf:
     if name == "pfh":
         return course.long_run(course.frequency_after)
     if name == "pfd_avg" and time != sp.oo:
-        return course.area(
-            lambda s: course.chance_after(logic.top, s), sp.S.Zero, time
-        ) / mpmath_value(time)
+        downtime = course.area(partial(course.chance_after, logic.top), sp.S.Zero, time)
+        return downtime / mpmath_value(time)
     if name == "availability":
-        return course.chance(logic.events.odd([logic.top, True]), time)
+        return course.chance(logic.works, time)
     down = course.chance(logic.top, time)
     if not part:
         return down
@@ -48,7 +53,7 @@ def value(system: System, quantity: Quantity) -> mp.mpf:
     if name == "risk_reduction":
         return down / mended if (mended := held(False)) else mp.inf
     vote = logic.events.vote
-    sets = [vote(len(s), sorted(s)) for s in logic.cut_sets(logic.top) if part in s]  # type: ignore[arg-type]
+    sets = [vote(len(s), sorted(s)) for s in logic.cut_sets(logic.top) if part in s]
     return course.chance(vote(2, [vote(1, sets), logic.top]), time) / down
 
 
@@ -59,6 +64,6 @@ def _with_common_causes(course: Course) -> Event:
     for cause in plant.causes:
         spent = (s.name for s in plant.standbys if set(s.members) <= set(cause.members))
         struck = logic.events.given(event, dict.fromkeys((*cause.members, *spent), True))
-        cases = ([cause.name, struck], [logic.events.odd([cause.name, True]), event])
+        cases = ([cause.name, struck], [logic.events.negation(cause.name), event])
         event = logic.events.vote(1, [logic.events.vote(2, case) for case in cases])
     return event

@@ -7,19 +7,18 @@ from itertools import pairwise
 
 import mpmath as mp
 import sympy as sp
-from mpmath.calculus.quadrature import GaussLegendre
 
 from derivations.errors import NotEstablishedError
 from derivations.families.system import System
 from numeric.lambdified import mpmath_value
-from verify.methods.calculus import Function, integrate
+from verify.methods import Function
+from verify.methods.quadrature import integrate
 from verify.references.laws import Life, life_of
 from verify.references.system.factoring import Down, Event, factoring_of, parts_of
 from verify.references.system.groups import Group, group_of, tied_sets
 
 _MOST_TESTS = 2_000
-_HIGHEST_DEGREE = 5  # mpmath's rule of this degree has 48 nodes
-_GAUSS = GaussLegendre(mp.mp)
+_FIRST_PANEL = 16  # in units of 1/pace; exp(-16 x) on [0, 1] takes few more nodes than exp(-x)
 
 
 class Course:
@@ -33,6 +32,7 @@ class Course:
         return [group_of(plant, *self._options) for plant in tied_sets(self.plant)]
 
     def chance_after(self, event: Event, start: sp.Expr, is_long_run: bool = False) -> Function:
+        """As a function of the time since `start`, until the next test."""
         needed = [group for group in self.groups if group.names & parts_of(event)]
         laws = [(group.names, group.after(start, is_long_run)) for group in needed]
         return lambda u: self.logic.chance(event, _by_part([(n, law(u)) for n, law in laws]))
@@ -41,10 +41,8 @@ class Course:
         if time == sp.oo:
             return self.long_run(lambda start: self.chance_after(event, start, True))
         if self.plant.is_read_before_tests and time > 0:
-            start = max(t for t in self._times(time - self._shortest, time) if t < time)
-            return self.chance_after(event, max(start, sp.S.Zero))(
-                mpmath_value(time - max(start, 0))
-            )
+            start = self._times(max(time - self._shortest, sp.S.Zero), time)[-2]
+            return self.chance_after(event, start)(mpmath_value(time - start))
         return self.chance_after(event, time)(mp.mpf(0))
 
     @property
@@ -52,12 +50,13 @@ class Course:
         return min((test.every for test in self._tests), default=sp.S.One)
 
     def frequency_after(self, start: sp.Expr) -> Function:
+        """Each move of a group, times the chance that the others make it fail the system."""
         logic, events = self.logic, self.logic.events
         laws = [(group.names, group.after(start, True)) for group in self.groups]
         flows = [(group.names, group.flows_after(start)) for group in self.groups]
 
         def failing(names: Down, before: Down, after: Down) -> Event:
-            works = events.odd([logic.given(logic.top, names, before), True])
+            works = events.negation(logic.given(logic.top, names, before))
             return events.vote(2, [works, logic.given(logic.top, names, after)])
 
         def frequency(u: mp.mpf) -> mp.mpf:
@@ -97,17 +96,20 @@ class Course:
         laws = dict.fromkeys(part.life for part in self.plant.components)
         return [life_of(law) for law in laws if law]
 
+    @property
+    def pace(self) -> mp.mpf:
+        return mp.fsum(group.pace for group in self.groups)
+
     def area(self, after: Callable[[sp.Expr], Function], begin: sp.Expr, end: sp.Expr) -> mp.mpf:
-        pace, total = mp.fsum(group.pace for group in self.groups), mp.mpf(0)
+        pace, total = self.pace, mp.mpf(0)
         for start, stop in pairwise(self._times(begin, end)):
             f, length = after(start), mpmath_value(stop - start)
             if not mp.isnan(pace):
                 total += smooth_integral(f, length, pace)
                 continue
-            births = {
-                sp.S.Zero,
-                *self._times(start - max((t.every for t in self._tests), default=0), start),
-            }
+            # The integrand has a kink where a part that was new at a recent test reaches one.
+            longest = max((test.every for test in self._tests), default=0)
+            births = {sp.S.Zero, *self._times(start - longest, start)}
             marks = {x for life in self.lives for x in (*life.breaks, life.start, life.end)}
             inner = {x - mpmath_value(start - born) for x in marks for born in births}
             total += integrate(f, [0, *sorted(x for x in inner if 0 < x < length), length])
@@ -121,24 +123,8 @@ def _by_part(
 
 
 def smooth_integral(f: Function, length: mp.mpf, pace: mp.mpf) -> mp.mpf:
-    """Gauss-Legendre rules, on panels that shrink towards the start, where fast modes live."""
+    """From 0 to `length`, on panels that shrink towards the start, where the fast modes live."""
     edges = [length]
-    while edges[-1] * pace > 16:
+    while edges[-1] * pace > _FIRST_PANEL:
         edges.append(edges[-1] / 3)
-    panels, total = [(low, high) for high, low in pairwise([*edges, mp.mpf(0)])][::-1], mp.mpf(0)
-    for _ in range(200):
-        if not panels:
-            return total
-        low, high = panels.pop()
-        centre, half, rough = (low + high) / 2, (high - low) / 2, mp.nan
-        for degree in range(1, _HIGHEST_DEGREE + 1):
-            nodes = _GAUSS.get_nodes(-1, 1, degree, mp.mp.prec)
-            fine = half * mp.fsum(weight * f(centre + half * x) for x, weight in nodes)
-            # Twice the nodes give about twice the digits.
-            if abs(fine - rough) <= (abs(fine) + abs(total)) * mp.eps**0.6:
-                total += fine
-                break
-            rough = fine
-        else:
-            panels += [(low, centre), (centre, high)]
-    raise NotEstablishedError("the reference quadrature did not converge")
+    return integrate(f, [0, *reversed(edges)])

@@ -2,17 +2,17 @@
 
 It works on the logic as it was written, with no decision diagram and no modules. A network is
 factored by contracting a link that works and deleting one that has failed. Equal remainders are
-solved once.
+solved once. Nothing is approximated or subtracted, so the only error is mpmath's rounding.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import mpmath as mp
 
 from derivations.errors import NotEstablishedError
-from derivations.families.system.structure import Gate, Logic, Node, bottom_up
+from derivations.families.system.structure import Gate, Logic, Node, bottom_up, post_order
 
 _MOST_STEPS = 400_000
 _MOST_CUT_SETS = 5_000
@@ -29,6 +29,8 @@ class Vote(NamedTuple):
 
 
 class Apart(NamedTuple):
+    """The terminals are not all joined. Each link has its ends, and the event that it is down."""
+
     terminals: frozenset[str]
     links: tuple[tuple[str, str, "Event"], ...]
 
@@ -52,6 +54,8 @@ def parts_of(event: Event) -> Down:
 
 
 class Events:
+    """Builds events, and simplifies them as soon as an input is known to be true or false."""
+
     def __init__(self) -> None:
         self._terms: dict[Vote | Apart, Term] = {}
         self._steps = 0
@@ -66,7 +70,7 @@ class Events:
             found = self._terms[shape] = Term(shape, names.union(*below) if below else names)
         return found
 
-    def vote(self, least: int, inputs: list[Event]) -> Event:
+    def vote(self, least: int, inputs: Sequence[Event]) -> Event:
         least -= sum(event is True for event in inputs)
         rest = [event for event in inputs if not isinstance(event, bool)]
         if not 0 < least <= len(rest):
@@ -80,6 +84,9 @@ class Events:
             return is_flipped
         return self._term(Vote(0, (*rest, is_flipped)), rest)
 
+    def negation(self, event: Event) -> Event:
+        return self.odd([event, True])
+
     def apart(self, terminals: frozenset[str], links: list[tuple[str, str, Event]]) -> Event:
         merged: dict[str, str] = {}
 
@@ -90,6 +97,7 @@ class Events:
 
         for a, b, down in links:
             if down is False and (ends := sorted({leader(a), leader(b)}))[1:]:
+                # A terminal keeps its name, so that equal remainders look the same.
                 ends.sort(key=lambda junction: junction not in terminals)
                 merged[ends[1]] = ends[0]
         terminals = frozenset(map(leader, terminals))
@@ -126,19 +134,19 @@ class Events:
             if event.parts.isdisjoint(states):
                 return event
             if event not in known:
-                if isinstance(shape := event.shape, Apart):
+                shape = event.shape
+                if isinstance(shape, Apart):
                     links = [
                         (*link[:2], fixed(link[2]))
                         if link[2] in states or isinstance(link[2], Term)
-                        else link
+                        else link  # most links stay, and a long ladder feels each call
                         for link in shape.links
                     ]
                     known[event] = self.apart(shape.terminals, links)
+                elif shape.least:
+                    known[event] = self.vote(shape.least, list(map(fixed, shape.inputs)))
                 else:
-                    inputs = list(map(fixed, shape.inputs))
-                    known[event] = (
-                        self.vote(shape.least, inputs) if shape.least else self.odd(inputs)
-                    )
+                    known[event] = self.odd(list(map(fixed, shape.inputs)))
             return known[event]
 
         try:
@@ -148,10 +156,23 @@ class Events:
 
 
 def _pivot(event: Event) -> str:
+    """The part to fix next: the first that is written."""
     while isinstance(event, Term):
         shape = event.shape
         event = shape.links[0][2] if isinstance(shape, Apart) else shape.inputs[0]
     return str(event)
+
+
+def _remainders(
+    top: Event, cases: Callable[[Event], list[Event]]
+) -> Iterator[tuple[Event, list[Event]]]:
+    """Each remainder that is still open, with those that it leads to, which come before it."""
+    following: dict[Event, list[Event]] = {}
+
+    def split(event: Event) -> list[Event]:
+        return [] if isinstance(event, bool) else following.setdefault(event, cases(event))
+
+    return ((event, following[event]) for event in post_order(top, split) if event in following)
 
 
 @lru_cache(maxsize=8)
@@ -163,6 +184,7 @@ class Factoring:
     def __init__(self, top: Node) -> None:
         self.events = Events()
         self.top = self.events.of(top)
+        self.works = self.events.negation(self.top)
         self._given: dict[tuple[Event, Down, Down], Event] = {}
 
     def given(self, event: Event, parts: Down, down: Down) -> Event:
@@ -171,19 +193,6 @@ class Factoring:
         if key not in self._given:
             self._given[key] = self.events.given(event, {part: part in down for part in parts})
         return self._given[key]
-
-    def _solved(
-        self, top: Event, cases: Callable[[Event], list[Event]], ends: Mapping[Event, Any]
-    ) -> Iterator[tuple[Event, list[Event]]]:
-        """Each remainder with those that it leads to, which come before it."""
-        done, path = set(ends), [] if top in ends else [(top, cases(top))]
-        while path:
-            event, following = path[-1]
-            if (open_one := next((e for e in following if e not in done), None)) is not None:
-                path.append((open_one, cases(open_one)))
-            else:
-                done.add(event)
-                yield path.pop()
 
     def chance(
         self, event: Event, laws: Mapping[str, tuple[Down, Mapping[Down, mp.mpf]]]
@@ -195,7 +204,7 @@ class Factoring:
             return [self.given(event, parts, down) for down in law]
 
         found: dict[Event, mp.mpf] = {False: mp.mpf(0), True: mp.mpf(1)}
-        for remainder, following in self._solved(event, cases, found):
+        for remainder, following in _remainders(event, cases):
             weights = laws[_pivot(remainder)][1].values()
             found[remainder] = mp.fdot(weights, [found[case] for case in following])
         return found[event]
@@ -206,7 +215,7 @@ class Factoring:
             return [self.given(event, part, down) for down in (frozenset[str](), part)]
 
         found: dict[Event, list[Down]] = {False: [], True: [frozenset()]}
-        for event, (works, fails) in self._solved(top, cases, found):
+        for event, (works, fails) in _remainders(top, cases):
             needing = (s for s in found[fails] if not any(other <= s for other in found[works]))
             found[event] = found[works] + [s | {_pivot(event)} for s in needing]
             if len(found[event]) > _MOST_CUT_SETS:

@@ -1,5 +1,7 @@
 """The time to a system's first failure. With repairs or tests, it takes a process of all parts."""
 
+from functools import cache
+
 import mpmath as mp
 import sympy as sp
 
@@ -8,11 +10,11 @@ from derivations.errors import NotEstablishedError
 from derivations.families.system import SystemLife
 from derivations.families.system.structure import negated_leaves
 from numeric.lambdified import exact, mpmath_value
-from verify.methods.calculus import Function
+from verify.methods import Function
 from verify.references import chains, chains_with_tests
 from verify.references.laws import FormulaLife, Life, life_of, reference_for
 from verify.references.system.course import Course, smooth_integral
-from verify.references.system.factoring import Event, parts_of
+from verify.references.system.factoring import parts_of
 from verify.references.system.groups import Spares, tied_sets
 from verify.references.system.processes import Parts, is_exponential
 
@@ -22,8 +24,7 @@ def first_failure(course: Course, quantity: Quantity) -> mp.mpf:
     timed = {part.name for part in plant.components if part.life} | {s.name for s in plant.standbys}
     is_restored = any(part.is_restored for part in plant.components)
     if not is_restored and not timed & negated_leaves(course.system.failure):
-        works = logic.events.odd([logic.top, True])
-        return course.chance(works, times[0]) if times else _mean_life(course, works)
+        return course.chance(logic.works, times[0]) if times else _mean_life(course)
 
     if not all(is_exponential(part.life) for part in plant.components) and _is_renewed(course):
         return _by_intervals(course, times[0] if times else None)
@@ -67,8 +68,7 @@ def _is_renewed(course: Course) -> bool:
 
 def _by_intervals(course: Course, time: sp.Expr | None) -> mp.mpf:
     interval = course.plant.components[0].tests[0].every
-    works = course.logic.events.odd([course.logic.top, True])
-    lasts = course.chance_after(works, sp.S.Zero)
+    lasts = course.chance_after(course.logic.works, sp.S.Zero)
     if time is None:
         uptime = course.area(lambda _: lasts, sp.S.Zero, interval)
         return uptime / course.chance_after(course.logic.top, sp.S.Zero)(mpmath_value(interval))
@@ -78,19 +78,18 @@ def _by_intervals(course: Course, time: sp.Expr | None) -> mp.mpf:
     return lasts(mpmath_value(interval)) ** int(laps) * lasts(mpmath_value(rest))
 
 
-def _mean_life(course: Course, works: Event) -> mp.mpf:
+def _mean_life(course: Course) -> mp.mpf:
     first, *others = course.groups
-    is_alone = isinstance(first, Spares) and not others
-    if isinstance(first, Spares) and is_alone and (mean := first.mean_life()) is not None:
+    if isinstance(first, Spares) and not others and (mean := first.mean_life()) is not None:
         return mean
-    if course.chance(works, sp.oo) > 0:
+    if course.chance(course.logic.works, sp.oo) > 0:
         return mp.inf
-    survival, pace = course.chance_after(works, sp.S.Zero), mp.fsum(g.pace for g in course.groups)
+    survival, pace = course.chance_after(course.logic.works, sp.S.Zero), course.pace
     if not (at_first := survival(mp.mpf(0))):
         return at_first
     if mp.isnan(pace):
         return at_first * _life(lambda x: survival(x) / at_first, course.lives).mean()
-    end = 1 / pace
+    end = 1 / pace  # the tail is exponential, and is cut where it is taken to be negligible
     while survival(end) * end * pace > at_first * mp.eps:
         end *= 2
     return smooth_integral(survival, end, pace)
@@ -103,13 +102,10 @@ def _life(survival: Function, lives: list[Life]) -> Life:
 
 @reference_for.register
 def system_life(law: SystemLife) -> Life:
-    course = Course(law.system)
-    works = course.logic.events.odd([course.logic.top, True])
-    curves: dict[int, Function] = {}
+    @cache
+    def curve(bits: int) -> Function:
+        """A course holds numbers of the precision that it was made in."""
+        course = Course(law.system)
+        return course.chance_after(course.logic.works, sp.S.Zero)
 
-    def survival(x: mp.mpf) -> mp.mpf:
-        if mp.mp.prec not in curves:
-            curves[mp.mp.prec] = Course(law.system).chance_after(works, sp.S.Zero)
-        return curves[mp.mp.prec](x)
-
-    return _life(survival, course.lives)
+    return _life(lambda x: curve(mp.mp.prec)(x), Course(law.system).lives)

@@ -1,4 +1,8 @@
-"""For each group of parts that depend on each other, the law of which of them are down."""
+"""For each group of parts that depend on each other, the law of which of them are down.
+
+Parts without repair are taken by inclusion and exclusion, a lone repaired part by renewal theory,
+a standby group with any laws by convolution, and all others as a Markov chain.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
@@ -11,20 +15,20 @@ import sympy as sp
 from derivations.errors import NotEstablishedError
 from derivations.families.system.parts import Component, Plant, Schedule
 from numeric.lambdified import mpmath_value
-from verify.methods.calculus import integrate
+from verify.methods.quadrature import integrate
 from verify.references.laws import Life, life_of
 from verify.references.system.factoring import Down
-from verify.references.system.markov import Flow, Law, MarkovGroup
-from verify.references.system.processes import is_exponential, rate_of
+from verify.references.system.markov import Chances, Flow, MarkovGroup
+from verify.references.system.processes import is_exponential, rate_of, ways_to_fail
 
-_MOST_ENUMERATED = 5
+_MOST_ENUMERATED = 5  # members of a common cause, past which a chain is quicker than all subsets
 
 
 class Group(Protocol):
     names: Down
     pace: mp.mpf  # no chance changes faster than this rate; NaN if they may not be smooth
 
-    def after(self, start: sp.Expr, is_long_run: bool) -> Callable[[mp.mpf], Law]:
+    def after(self, start: sp.Expr, is_long_run: bool) -> Callable[[mp.mpf], Chances]:
         """The law as a function of the time since `start`, until the next test."""
 
     def flows_after(self, start: sp.Expr) -> Callable[[mp.mpf], list[Flow]]:
@@ -32,6 +36,7 @@ class Group(Protocol):
 
 
 def tied_sets(plant: Plant) -> list[Plant]:
+    """The system cut into sets of parts that are independent of each other."""
     sets = [{part.name} for part in plant.components]
     repaired = [part.name for part in plant.components if part.repair]
     ties = [*(s.members for s in plant.standbys), *(cause.members for cause in plant.causes)]
@@ -49,16 +54,18 @@ def group_of(plant: Plant, singled_out: str, wants_flows: bool) -> Group:
     is_one_standby = len(plant.standbys) == 1 and not plant.causes
     if is_one_standby and not is_markov and not any(part.is_restored for part in parts):
         return Spares(plant)
-    is_small = (
-        len(parts) == 1 or not is_markov or (len(parts) <= _MOST_ENUMERATED and not wants_flows)
-    )
-    if is_small and not plant.standbys and not any(part.repair for part in parts):
+    prefers_chain = is_markov and len(parts) > (1 if wants_flows else _MOST_ENUMERATED)
+    if not prefers_chain and not plant.standbys and not any(part.repair for part in parts):
         return _Unrepaired(plant, is_markov)
     return MarkovGroup(plant, singled_out)
 
 
-def _subsets(items: Sequence[Component]) -> Iterator[tuple[Component, ...]]:
-    return (subset for size in range(len(items) + 1) for subset in combinations(items, size))
+def _subsets(items: Down) -> Iterator[Down]:
+    return (
+        frozenset(some)
+        for size in range(len(items) + 1)
+        for some in combinations(sorted(items), size)
+    )
 
 
 class _Exposure(NamedTuple):
@@ -78,23 +85,17 @@ class _Unrepaired:
             raise NotEstablishedError("the common cause has too many members for the reference")
         self.names = frozenset(part.name for part in self._parts)
         self.pace = mp.fsum(rate_of(p.life) for p in self._parts) if is_smooth else mp.nan
-        common = [(set(cause.members), cause.beta) for cause in plant.causes]
-        own = [({n}, 1 - sum(beta for members, beta in common if n in members)) for n in self.names]
-        self._causes = [(members, sp.S(share)) for members, share in (*own, *common)]
+        self._causes = ways_to_fail(plant)
 
     def _age(self, tests: Sequence[Schedule], start: sp.Expr, is_long_run: bool) -> mp.mpf:
-        ages = [sp.oo if is_long_run else start]
-        for test in tests:
-            age = (start - test.first) % test.every
-            ages += [age] if is_long_run or start >= test.first else []
-        return mpmath_value(min(ages))
+        begun = (test for test in tests if is_long_run or start >= test.first)
+        ages = ((start - test.first) % test.every for test in begun)
+        return mpmath_value(min(ages, default=sp.oo if is_long_run else start))
 
-    def _exposure(
-        self, working: Sequence[Component], start: sp.Expr, is_long_run: bool
-    ) -> _Exposure:
+    def _exposure(self, working: Down, start: sp.Expr, is_long_run: bool) -> _Exposure:
         now, rate, others = mp.mpf(1), mp.mpf(0), []
         for members, share in self._causes:
-            if not (struck := [part for part in working if part.name in members]):
+            if not (struck := [p for p in self._parts if p.name in members and p.name in working]):
                 continue
             now *= mpmath_value(1 - share * struck[0].probability)
             coverage = max(part.coverage for part in self._parts if part.name in members)
@@ -110,30 +111,23 @@ class _Unrepaired:
                     others.append((life_of(life), mpmath_value(share * fraction), age))
         return _Exposure(now, rate, others)
 
-    def after(self, start: sp.Expr, is_long_run: bool) -> Callable[[mp.mpf], Law]:
+    def after(self, start: sp.Expr, is_long_run: bool) -> Callable[[mp.mpf], Chances]:
         bits = mp.mp.prec
-        exposures: dict[int, dict[Down, _Exposure]] = {}
 
-        def law(elapsed: mp.mpf) -> Law:
+        @cache
+        def exposures(extra: int) -> dict[Down, _Exposure]:
+            return {some: self._exposure(some, start, is_long_run) for some in _subsets(self.names)}
+
+        def law(elapsed: mp.mpf) -> Chances:
             # Inclusion and exclusion subtracts, and each member may cost the bits of its chance.
             small = self.pace * elapsed
             lost = max(0, -mp.mag(small)) if small > 0 else bits
             extra = 64 * (1 + len(self._parts) * (1 + lost // 64))
             with mp.workprec(bits + extra):
-                if extra not in exposures:
-                    exposures[extra] = {
-                        frozenset(part.name for part in some): self._exposure(
-                            some, start, is_long_run
-                        )
-                        for some in _subsets(self._parts)
-                    }
-                fading = cache(lambda rate: mp.exp(-rate * elapsed))
-                exactly = {
-                    working: now
-                    * fading(rate)
-                    * mp.fprod(_lasts(*other, elapsed) for other in others)
-                    for working, (now, rate, others) in exposures[extra].items()
-                }
+                fading, exactly = cache(lambda rate: mp.exp(-rate * elapsed)), {}
+                for working, (now, rate, others) in exposures(extra).items():
+                    lasting = mp.fprod(_lasts(*other, elapsed) for other in others)
+                    exactly[working] = now * fading(rate) * lasting
                 for name in self.names:
                     for working in exactly:
                         if name not in working:
@@ -145,10 +139,8 @@ class _Unrepaired:
     def flows_after(self, start: sp.Expr) -> Callable[[mp.mpf], list[Flow]]:
         if len(self._parts) > 1 and any(part.schedules for part in self._parts):
             raise NotEstablishedError("the reference has no frequency for this common cause")
-        law, (_, constant, others) = (
-            self.after(start, True),
-            self._exposure(self._parts, start, True),
-        )
+        law = self.after(start, True)
+        _, constant, others = self._exposure(self.names, start, True)
 
         def flows(elapsed: mp.mpf) -> list[Flow]:
             if not (works := law(elapsed)[frozenset()]):
@@ -173,7 +165,7 @@ class _Renewed:
         self._up, self._down = (life_of(law).mean() for law in (part.life, part.repair) if law)
         self.pace = 1 / self._up + (1 / self._down if self._down else 0)
 
-    def after(self, start: sp.Expr, is_long_run: bool) -> Callable[[mp.mpf], Law]:
+    def after(self, start: sp.Expr, is_long_run: bool) -> Callable[[mp.mpf], Chances]:
         if is_long_run:
             cycle = self._up + self._down
             return lambda _: {frozenset(): self._up / cycle, self.names: self._down / cycle}
@@ -230,8 +222,8 @@ class Spares:
             self._switch**k * life.integrated_mean() for k, life in enumerate(self.lives)
         )
 
-    def after(self, start: sp.Expr, is_long_run: bool) -> Callable[[mp.mpf], Law]:
-        def law(elapsed: mp.mpf) -> Law:
+    def after(self, start: sp.Expr, is_long_run: bool) -> Callable[[mp.mpf], Chances]:
+        def law(elapsed: mp.mpf) -> Chances:
             end = mpmath_value(start) + elapsed
             down = mp.mpf(1) if is_long_run else self._fails_by(0, mp.mpf(0), end)
             return {frozenset(): 1 - down, self.names: down}

@@ -1,4 +1,8 @@
-"""A group of parts with exponential times, as a function of the time since a test."""
+"""A group of parts with exponential times, as a function of the time since a test.
+
+The reference for chains gives the distribution at the test. From there, a small chain is followed
+by its eigenvectors, with extra bits for their condition, and any other by the matrix exponential.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -15,11 +19,11 @@ from verify.references.chains_with_tests import Calendar
 from verify.references.system.factoring import Down
 from verify.references.system.processes import Parts
 
-_LARGEST_DIAGONALISED = 12
+_LARGEST_DIAGONALISED = 12  # states; mpmath's eigenvectors are slow beyond that
 _GAP_BITS = 24  # eigenvalues that are closer, beside the largest, count as repeated
 
-Law = dict[Down, mp.mpf]
-Flow = tuple[Down, Down, mp.mpf]
+Chances = dict[Down, mp.mpf]
+Flow = tuple[Down, Down, mp.mpf]  # the parts that are down before and after, and how often
 
 
 class MarkovGroup:
@@ -44,11 +48,11 @@ class MarkovGroup:
                 return lambda _: vector
         return _evolution(Process(self._moves, vector, False))
 
-    def after(self, start: sp.Expr, is_long_run: bool) -> Callable[[mp.mpf], Law]:
+    def after(self, start: sp.Expr, is_long_run: bool) -> Callable[[mp.mpf], Chances]:
         states = self._states_after(start, is_long_run)
 
-        def law(elapsed: mp.mpf) -> Law:
-            found: Law = defaultdict(mp.mpf)
+        def law(elapsed: mp.mpf) -> Chances:
+            found: Chances = defaultdict(mp.mpf)
             for state, chance in states(elapsed).items():
                 found[self._down[state]] += chance
             return found

@@ -8,7 +8,7 @@ import mpmath as mp
 import sympy as sp
 
 from derivations.errors import NotEstablishedError
-from derivations.families.chains import Chain, ProofTest, ProofTestedChain, Reward, Transition
+from derivations.families.chains import Chain, ProofTest, ProofTestedChain, Transition
 from derivations.families.system.parts import Component, Plant
 from derivations.laws import Law
 from numeric.lambdified import exact
@@ -17,8 +17,11 @@ from verify.references.system.factoring import Down
 
 _MOST_STATES = 1_100
 
-UP, SHALLOW, DEEP, SHOP, STUCK = "uhHrs"
-"""A state has a letter for each component, and then one for each standby group."""
+UP, COVERED, HIDDEN, IN_REPAIR, STUCK = "uhHrs"
+"""A state has a letter for each component, and then one for each standby group.
+
+A partial test finds a covered failure, and only a full test a hidden one.
+"""
 
 
 def is_exponential(law: Law | None) -> bool:
@@ -34,6 +37,16 @@ def rate_of(law: Law | None) -> mp.mpf:
     return form[1]
 
 
+def ways_to_fail(plant: Plant) -> list[tuple[tuple[str, ...], sp.Expr]]:
+    """Whom each strikes, and its share of their rate or probability."""
+    common = [(cause.members, cause.beta) for cause in plant.causes]
+    own = [
+        ((name,), sp.S.One - sum(beta for members, beta in common if name in members))
+        for name in plant.named
+    ]
+    return [*own, *common]
+
+
 def _with(state: str, changes: dict[int, str]) -> str:
     return "".join(changes.get(place, letter) for place, letter in enumerate(state))
 
@@ -44,6 +57,10 @@ class Parts:
     def __init__(self, plant: Plant, singled_out: str = "") -> None:
         self.plant, self.parts = plant, plant.components
         self.place = {part.name: k for k, part in enumerate(self.parts)}
+        self._causes = [
+            ([self.place[name] for name in members], share)
+            for members, share in ways_to_fail(plant)
+        ]
         copies = defaultdict(list)
         for k, part in enumerate(self.parts):
             if part.copy_of and part.name != singled_out:
@@ -55,9 +72,7 @@ class Parts:
         }
 
     def down(self, state: str) -> Down:
-        failed = {
-            part.name for part, letter in zip(self.parts, state, strict=False) if letter != UP
-        }
+        failed = {name for name, k in self.place.items() if state[k] != UP}
         for place, (_, standby) in self._groups.items():
             if state[place] == STUCK or failed.issuperset(standby.members):
                 failed.add(standby.name)
@@ -69,23 +84,14 @@ class Parts:
             state = _with(state, dict(zip(places, letters, strict=True)))
         return state
 
-    def _causes(self) -> list[tuple[Sequence[int], sp.Expr]]:
-        """Each way to fail: whom it strikes, and its share of their rate or probability."""
-        common = [([self.place[n] for n in c.members], c.beta) for c in self.plant.causes]
-        own = [
-            ([k], 1 - sum(beta for members, beta in common if k in members))
-            for k in range(len(self.parts))
-        ]
-        return [(members, sp.S(share)) for members, share in (*own, *common)]
-
     def _struck(self, state: str, members: Sequence[int], is_covered: bool) -> str:
         changes = {}
         for k in members:
             part = self.parts[k]
-            if part.repair and not part.tests and not part.partial_tests:
-                changes[k] = SHOP
-            elif state[k] in (UP, SHALLOW):
-                changes[k] = SHALLOW if is_covered and part.partial_tests else DEEP
+            if part.repair and not part.schedules:
+                changes[k] = IN_REPAIR
+            elif state[k] in (UP, COVERED):
+                changes[k] = COVERED if is_covered and part.partial_tests else HIDDEN
         return _with(state, changes)
 
     def _on_duty(self, state: str, place: int) -> int | None:
@@ -99,7 +105,7 @@ class Parts:
 
     def _start(self) -> dict[str, sp.Expr]:
         found = {UP * (len(self.parts) + len(self._groups)): sp.S.One}
-        for members, share in self._causes():
+        for members, share in self._causes:
             chance = share * self.parts[members[0]].probability
             earlier, found = found, defaultdict(sp.Add)
             for state, weight in earlier.items():
@@ -107,10 +113,7 @@ class Parts:
                 if chance != 0:
                     found[self._struck(state, members, False)] += weight * chance
             self._check_size(len(found))
-        start: dict[str, sp.Expr] = defaultdict(sp.Add)
-        for state, weight in found.items():
-            start[self._sorted(state)] += weight
-        return dict(start)
+        return found
 
     def _check_size(self, states: int) -> None:
         if states > _MOST_STATES:
@@ -123,7 +126,7 @@ class Parts:
             for k in members
             if state[k] == UP and k != self._on_duty(state, place)
         }
-        for members, share in self._causes():
+        for members, share in self._causes:
             part = self.parts[members[0]]
             rate = share * exact(rate_of(part.life))
             if len(members) == 1 and members[0] in idle:
@@ -132,8 +135,8 @@ class Parts:
             for is_covered, fraction in ((True, coverage), (False, 1 - coverage)):
                 after = self._struck(state, members, is_covered)
                 yield from self._changed_over(state, after, rate * fraction)
-        in_shop = [k for k in range(len(self.parts)) if state[k] == SHOP]
-        for rank, k in enumerate(in_shop):
+        queue = [k for k in range(len(self.parts)) if state[k] == IN_REPAIR]
+        for rank, k in enumerate(queue):
             if rank < self.plant.crews and self._fixed_repair(self.parts[k]) is None:
                 yield self._restored(state, {k: UP}), exact(rate_of(self.parts[k].repair))
 
@@ -159,13 +162,13 @@ class Parts:
         found: dict[tuple[sp.Expr, sp.Expr], dict[tuple[int, str], str]] = defaultdict(dict)
         for k, part in enumerate(self.parts):
             delay = self._fixed_repair(part)
-            result = SHOP if part.repair and delay != 0 else UP
+            result = IN_REPAIR if part.repair and delay != 0 else UP
             for test in part.partial_tests:
-                found[test.every, test.first][k, SHALLOW] = result
+                found[test.every, test.first][k, COVERED] = result
             for test in part.tests:
-                found[test.every, test.first] |= {(k, SHALLOW): result, (k, DEEP): result}
+                found[test.every, test.first] |= {(k, COVERED): result, (k, HIDDEN): result}
                 if delay:
-                    found[test.every, test.first + delay][k, SHOP] = UP
+                    found[test.every, test.first + delay][k, IN_REPAIR] = UP
         return found
 
     def chain(self, is_down: Callable[[Down], bool] | None = None) -> ProofTestedChain:
@@ -190,7 +193,7 @@ class Parts:
                     moves[times].append(found[-1])
             states += dict.fromkeys(move.target for move in found if move.target not in states)
             self._check_size(len(states))
-        up, rewards = frozenset(states) - {"down"}, dict[str, Reward]()
-        chain = Chain(False, tuple(states), tuple(transitions), dict(start), up, rewards)
+        up = frozenset(states) - {"down"}
+        chain = Chain(False, tuple(states), tuple(transitions), dict(start), up)
         made = (ProofTest(*times, tuple(listed)) for times, listed in moves.items() if listed)
         return ProofTestedChain(chain, tuple(made))
