@@ -22,11 +22,10 @@ _KEYS = (
     *("test", "first_test", "partial_test", "first_partial_test", "coverage"),
 )
 _NEEDS = {
-    **dict.fromkeys(("repair", "dormant", "test"), "life"),
-    "first_test": "test",
-    "partial_test": "coverage",
-    "coverage": "partial_test",
-    "first_partial_test": "partial_test",
+    **dict.fromkeys(("repair", "dormant", "test"), ("life",)),
+    "first_test": ("test",),
+    "partial_test": ("life", "coverage"),
+    **dict.fromkeys(("coverage", "first_partial_test"), ("partial_test",)),
 }
 
 Copies = Mapping[str, list[Component]]
@@ -56,11 +55,8 @@ def read_components(entry: Entry, scope: Scope) -> Copies:
 def _count(entry: Entry, scope: Scope) -> int:
     count = entry.formula(scope)
     if not (count.is_Integer and 1 <= count <= limits.SYSTEM_COPIES):
-        raise entry.error(
-            f"the count must be a whole number from 1 to {limits.SYSTEM_COPIES:,}, not a parameter"
-            if count.free_symbols
-            else f"the count must be a whole number from 1 to {limits.SYSTEM_COPIES:,}"
-        )
+        rule = f"the count must be a whole number from 1 to {limits.SYSTEM_COPIES:,}"
+        raise entry.error(f"{rule}, not a parameter" if count.free_symbols else rule)
     return int(count)
 
 
@@ -70,9 +66,8 @@ def _component(name: str, entry: Entry, scope: Scope, laws: dict[str, Law]) -> C
     if ("life" in keys) == ("probability" in keys):
         raise entry.error("give either a life, or a fixed probability of being failed")
     for key, item in keys.items():
-        needed = "life" if key == "partial_test" and "life" not in keys else _NEEDS.get(key, key)
-        if needed not in keys:
-            raise item.error(f"'{key}' needs the key '{needed}' too")
+        if missing := [needed for needed in _NEEDS.get(key, ()) if needed not in keys]:
+            raise item.error(f"'{key}' needs the key '{missing[0]}' too")
 
     def law(key: str) -> Law | None:
         if (item := keys.get(key)) is None:

@@ -8,11 +8,13 @@ Whichever way it is written, a condition is read as the event of failure.
 
 import re
 from collections.abc import Callable
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 from derivations import limits
 from derivations.families.system.structure import Gate, Logic, Node, at_least, negation
 from relisym.language.source import PlacedError, Source
+
+T = TypeVar("T")
 
 NAME = r"\w+(?:[-.]\w+)*"
 WORDS = ("and", "or", "not", "xor", "atleast", "connected", "standby")
@@ -31,7 +33,7 @@ class Meanings(Protocol):
 
     def separation(self, terminals: list[str]) -> Node: ...
 
-    def standby(self, members: list[str], switch: str | None) -> Node: ...
+    def standby(self, members: list[str], switch: str) -> Node: ...
 
 
 def names_in(text: str) -> set[str]:
@@ -75,10 +77,12 @@ class _Parser:
 
     def _name(self, noun: str) -> str:
         if not re.fullmatch(NAME, self.token) or self.token.lower() in WORDS:
-            raise self.error(f"expected {noun}" + f", not '{self.token}'" * bool(self.token))
+            found = f", not '{self.token}'" if self.token else ""
+            raise self.error(f"expected {noun}{found}")
         return self._advance()
 
-    def _meant(self, at: int, look_up: Callable[[], list[Node]]) -> list[Node]:
+    def _meant(self, at: int, look_up: Callable[[], T]) -> T:
+        """Any complaint of the look-up is placed at this column."""
         try:
             return look_up()
         except PlacedError:
@@ -98,10 +102,9 @@ class _Parser:
             inputs.append(self.condition(level + 1))
         if word != "xor" or len(inputs) == 1:
             return self._at_least(len(inputs) if word == "and" else 1, inputs)
-        odd_failed = Gate(Logic.XOR, inputs)
-        return (
-            odd_failed if self._meanings.is_fault_tree or len(inputs) % 2 else negation(odd_failed)
-        )
+        # Of an even number of parts, an odd number work just when an odd number have failed.
+        odd_failed, is_even = Gate(Logic.XOR, inputs), len(inputs) % 2 == 0
+        return negation(odd_failed) if is_even and not self._meanings.is_fault_tree else odd_failed
 
     def _negated(self) -> Node:
         is_negated = False
@@ -154,12 +157,12 @@ class _Parser:
         terminals = [self._name("a junction of the links")]
         while self._takes(","):
             terminals.append(self._name("a junction of the links"))
-        (apart,) = self._meant(at, lambda: [self._meanings.separation(terminals)])
+        apart = self._meant(at, lambda: self._meanings.separation(terminals))
         return negation(apart) if self._meanings.is_fault_tree else apart
 
     def _standby(self, at: int) -> Node:
-        members, switch = [self._name("the name of a component")], None
-        while switch is None and self._takes(","):
+        members, switch = [self._name("the name of a component")], "1"
+        while self._takes(","):
             if self._ahead() != "=":
                 members.append(self._name("the name of a component"))
                 continue
@@ -167,7 +170,7 @@ class _Parser:
                 raise self.error("the one option of standby is switch=CHANCE")
             self._expect("=")
             switch = self._formula()
-        return self._meant(at, lambda: [self._meanings.standby(members, switch)])[0]
+        return self._meant(at, lambda: self._meanings.standby(members, switch))
 
     def _formula(self) -> str:
         """The text up to the bracket that closes the call."""

@@ -10,6 +10,7 @@ from derivations.errors import InputError, suggestion
 from derivations.families.system import System, networks
 from derivations.families.system.parts import Plant, Standby
 from derivations.families.system.structure import NEVER, Gate, Node, any_of, leaves
+from derivations.markov.graph import reachable
 from relisym.kinds.weights import finite_formula
 from relisym.language import Scope
 from relisym.reading.entries import Entry
@@ -55,9 +56,8 @@ class _Names:
         self._copies, self._scope = copies, scope
         self.standbys: dict[str, Standby] = {}
         self._gates, self._built = model.subtable("gates"), dict[str, Node]()
-        self._links = (
-            [_link(item) for item in links.items()] if (links := model.get("links")) else []
-        )
+        links = model.get("links")
+        self._links = [_link(item) for item in links.items()] if links else []
         self._uses_links, self._reading = False, list[Entry]()
         for name in self._gate_order():
             node = self._built[name] = self.read(self._gates[name])
@@ -127,7 +127,7 @@ class _Names:
             raise InputError(f"the junction '{name}' has the name of a component with copies")
         return name if name in self._copies else NEVER
 
-    def standby(self, members: list[str], switch: str | None) -> Node:
+    def standby(self, members: list[str], switch: str) -> Node:
         for name in members:
             if name not in self._copies:
                 hint = " is a gate" if name in self._gates else " is unknown"
@@ -137,11 +137,7 @@ class _Names:
         if len(set(parts)) < max(2, len(parts)):
             raise InputError("standby takes two or more different components")
         entry, name = self._reading[-1], f"standby({', '.join(members)})"
-        chance = (
-            sp.S.One
-            if switch is None
-            else finite_formula(replace(entry, value=switch), self._scope)
-        )
+        chance = finite_formula(replace(entry, value=switch), self._scope)
         for other in self.standbys.values():
             is_same = (other.members, other.switch) == (parts, chance)
             if (shared := set(other.members) & set(parts)) and not is_same:
@@ -152,11 +148,7 @@ class _Names:
         return name
 
     def check_use(self, failure: Node, top: Entry) -> None:
-        needed = list(self._mentioned(top))
-        seen = set(needed)
-        for name in needed:
-            needed += [other for other in self._needs[name] if other not in seen]
-            seen.update(self._needs[name])
+        seen = reachable(self._needs, self._mentioned(top))
         if unused := [name for name in self._gates if name not in seen]:
             raise self._gates[unused[0]].error(f"the gate '{unused[0]}' is never used")
         if self._links and not self._uses_links:

@@ -1,7 +1,7 @@
 """Fault trees in the Open-PSA Model Exchange Format."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
@@ -37,6 +37,14 @@ from relisym.reading.system.psa_names import REFERENCES, definitions_in
 
 _EVENTS = ("define-gate", "define-basic-event", "define-house-event")
 _LARGEST_GROUP = 10  # it has an event for each set of its members
+_CONNECTIVES: dict[str, Callable[[list[Node]], Node]] = {
+    "and": all_of,
+    "or": any_of,
+    "xor": lambda inputs: Gate(Logic.XOR, inputs),
+    "imply": lambda inputs: any_of([negation(inputs[0]), inputs[1]]),
+}
+_NEGATIONS = {"nand": "and", "nor": "or", "not": "or", "iff": "xor"}
+_COUNTING = ("atleast", "cardinality")
 
 Loaded = tuple[System, dict[str, Parameter], dict[str, sp.Basic]]
 """The system, its parameters, and the formulas that have names."""
@@ -65,9 +73,8 @@ class _File:
         for element in definitions_in(root):
             with self._about(element):
                 self._define(element)
-        self._expressions = Expressions(
-            self._declared, {"t", *System(Plant(()), NEVER).signatures()}
-        )
+        reserved = {"t", *System(Plant(()), NEVER).signatures()}
+        self._expressions = Expressions(self._declared, reserved)
         self._parts: list[Component] = []
         self._nodes: dict[str, Node] = {}
 
@@ -106,9 +113,8 @@ class _File:
         if kinds := sorted(self._expressions.distributions):
             remarks.append(f"Each distribution ({', '.join(kinds)}) counts at its mean.")
         unused = [name for name in self._events if name not in self._nodes]
-        notes = [f"No gate uses {', '.join(unused[:5])}{', ...' * (len(unused) > 5)}."] * bool(
-            unused
-        )
+        listed = ", ".join(unused if len(unused) <= 5 else [*unused[:5], "..."])
+        notes = [f"No gate uses {listed}."] if unused else []
         for note in (*remarks, *notes):
             warnings.warn(f"{self._origin}: {note}", ModelWarning, stacklevel=2)
         plant = Plant(tuple(p for p in self._parts if p.name in used), is_read_before_tests=True)
@@ -204,9 +210,8 @@ def _shares(group: Element, size: int, expressions: Expressions) -> dict[int, sp
     if lowest is None:
         raise InputError(f"relisym does not read the common-cause model '{model}'")
     for factor in group.iter("factor"):
-        level = (
-            _whole(factor, "level") if factor.get("level") else max(factors, default=lowest - 1) + 1
-        )
+        following = max(factors, default=lowest - 1) + 1
+        level = _whole(factor, "level") if factor.get("level") else following
         factors[level] = expressions.value(only_child(factor))
     levels = range(lowest, lowest + len(factors))
     if not factors or sorted(factors) != list(levels) or levels[-1] > size:
@@ -234,30 +239,15 @@ def _whole(element: Element, attribute: str) -> int:
 
 def _connective(element: Element, inputs: list[Node]) -> Node:
     tag = element.tag
-    if tag not in (
-        "and",
-        "or",
-        "not",
-        "xor",
-        "iff",
-        "nand",
-        "nor",
-        "imply",
-        "atleast",
-        "cardinality",
-    ):
+    if tag not in (*_CONNECTIVES, *_NEGATIONS, *_COUNTING):
         raise not_read(element)
     if not inputs or len(inputs) != {"not": 1, "imply": 2, "iff": 2}.get(tag, len(inputs)):
         raise InputError(f"<{tag}> cannot have {len(inputs)} arguments")
-    if tag == "imply":
-        return any_of([negation(inputs[0]), inputs[1]])
-    if tag in ("atleast", "cardinality"):
-        if (least := _whole(element, "min")) > len(inputs):
-            raise InputError(f"<{tag}> asks for {least} of only {len(inputs)} arguments")
-        too_many = NEVER if tag == "atleast" else at_least(_whole(element, "max") + 1, inputs)
-        return all_of([at_least(least, inputs), negation(too_many)])
-    if tag in ("xor", "iff"):
-        node: Node = Gate(Logic.XOR, inputs)
-    else:
-        node = all_of(inputs) if tag in ("and", "nand") else any_of(inputs)
-    return negation(node) if tag in ("not", "nand", "nor", "iff") else node
+    if tag in _CONNECTIVES:
+        return _CONNECTIVES[tag](inputs)
+    if tag in _NEGATIONS:
+        return negation(_CONNECTIVES[_NEGATIONS[tag]](inputs))
+    if (least := _whole(element, "min")) > len(inputs):
+        raise InputError(f"<{tag}> asks for {least} of only {len(inputs)} arguments")
+    too_many = NEVER if tag == "atleast" else at_least(_whole(element, "max") + 1, inputs)
+    return all_of([at_least(least, inputs), negation(too_many)])

@@ -1,5 +1,6 @@
 """The expressions of an Open-PSA file: parameters, arithmetic, distributions and built-in laws."""
 
+import math
 import re
 from collections.abc import Callable, Mapping
 from decimal import Decimal, InvalidOperation
@@ -26,24 +27,24 @@ _TIMES = ("system-mission-time", "mission-time")
 _MISSION = sp.Symbol("<mission time>", positive=True)
 
 # For each operator: the fewest and the most arguments, and its value.
-_ARITHMETIC: Mapping[str, tuple[int, int | None, Callable[..., sp.Expr]]] = {
+_ARITHMETIC: Mapping[str, tuple[int, float, Callable[..., sp.Expr]]] = {
     "pi": (0, 0, lambda: sp.pi),
     "neg": (1, 1, lambda x: -x),
-    "add": (1, None, sp.Add),
-    "sub": (2, None, lambda x, *others: x - sp.Add(*others)),
-    "mul": (1, None, sp.Mul),
-    "div": (2, None, lambda x, *others: x / sp.Mul(*others)),
+    "add": (1, math.inf, sp.Add),
+    "sub": (2, math.inf, lambda x, *others: x - sp.Add(*others)),
+    "mul": (1, math.inf, sp.Mul),
+    "div": (2, math.inf, lambda x, *others: x / sp.Mul(*others)),
     "pow": (2, 2, sp.Pow),
-    "min": (1, None, sp.Min),
-    "max": (1, None, sp.Max),
-    "mean": (1, None, lambda *terms: sp.Add(*terms) / len(terms)),
+    "min": (1, math.inf, sp.Min),
+    "max": (1, math.inf, sp.Max),
+    "mean": (1, math.inf, lambda *terms: sp.Add(*terms) / len(terms)),
     "log10": (1, 1, lambda x: sp.log(x) / sp.log(10)),
     "abs": (1, 1, sp.Abs),
     "ceil": (1, 1, sp.ceiling),
     **{name: (1, 1, getattr(sp, name)) for name in ("exp", "log", "sqrt", "floor")},
 }
 # A lognormal law is given by its mean, error factor and level, or else by mu and sigma.
-_MEANS: Mapping[str, tuple[int, int | None, Callable[..., sp.Expr]]] = {
+_MEANS: Mapping[str, tuple[int, float, Callable[..., sp.Expr]]] = {
     "uniform-deviate": (2, 2, lambda low, high: (low + high) / 2),
     "normal-deviate": (2, 2, lambda mean, _: mean),
     "lognormal-deviate": (2, 3, lambda a, b, *level: a if level else sp.exp(a + b**2 / 2)),
@@ -77,20 +78,18 @@ class Expressions:
         self._depth = 0
         self.parameters: dict[str, Parameter] = {}
         self.definitions: dict[str, sp.Basic] = {}
-        self.fixed: dict[sp.Symbol, sp.Expr | None] = {}
+        self.fixed: dict[sp.Symbol, sp.Expr] = {}
         self.distributions: set[str] = set()
 
     def component(self, name: str, element: Element, place: str) -> Component:
-        for _ in self._declared:
-            if element.tag != "parameter" or self._body(element).tag not in (
-                "parameter",
-                *_LAW_ARGUMENTS,
-            ):
+        """A law of the mission time becomes a life, and anything else a fixed probability."""
+        for _ in self._declared:  # a parameter may stand for the law; the count ends a cycle
+            body = self._body(element) if element.tag == "parameter" else None
+            if body is None or body.tag not in ("parameter", *_LAW_ARGUMENTS):
                 break
-            element = self._body(element)
-        time = (
-            self.value(self._arguments(element)[-1]) if element.tag in _LAW_ARGUMENTS else sp.S.Zero
-        )
+            element = body
+        is_law = element.tag in _LAW_ARGUMENTS
+        time = self.value(self._arguments(element)[-1]) if is_law else sp.S.Zero
         if time.has(_MISSION):
             part = self._timed(name, element, place, pace=time / _MISSION)
         else:
@@ -120,10 +119,11 @@ class Expressions:
             life = Weibull(shape, scale / pace)
             return Component(name, life if delay == 0 else Shifted(life, delay / pace), place=place)
         at_start = values.pop(0) if law.tag == "GLM" else sp.S.Zero
-        tests = (
-            (Schedule(values[-2] / pace, values[-1] / pace),) if law.tag == "periodic-test" else ()
-        )
-        rate, *rest = (pace * value for value in (values[:-2] if tests else values))
+        tests: tuple[Schedule, ...] = ()
+        if law.tag == "periodic-test":
+            *values, every, first = values
+            tests = (Schedule(every / pace, first / pace),)
+        rate, *rest = (pace * value for value in values)
         repair = Exponential(rest[0]) if rest and not self._is_zero(rest[0]) else None
         if self._is_zero(rate):
             if repair and at_start != 0:
@@ -135,13 +135,10 @@ class Expressions:
 
     def _is_zero(self, rate: sp.Expr) -> bool:
         """A rate of zero changes the kind of law, so its parameters are no longer free."""
-        if rate.xreplace({p.symbol: p.value for p in self.parameters.values()}) != 0:
+        values = {parameter.symbol: parameter.value for parameter in self.parameters.values()}
+        if rate.xreplace(values) != 0:
             return False
-        self.fixed |= {
-            p.symbol: p.value
-            for p in self.parameters.values()
-            if rate.has(p.symbol) and p.value == 0
-        }
+        self.fixed |= {symbol: sp.S.Zero for symbol in rate.free_symbols if values.get(symbol) == 0}
         return True
 
     def value(self, element: Element) -> sp.Expr:
@@ -178,7 +175,7 @@ class Expressions:
             raise not_read(element)
         fewest, most, function = _ARITHMETIC.get(tag) or _MEANS[tag]
         children = content(element)
-        if not fewest <= len(children) <= (len(children) if most is None else most):
+        if not fewest <= len(children) <= most:
             raise InputError(f"<{tag}> cannot have {len(children)} arguments")
         return function(*map(self.value, children))
 
