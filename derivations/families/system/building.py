@@ -6,7 +6,7 @@ the one that has made the fewest nodes, and the first to finish is kept.
 """
 
 from collections import Counter
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from oxidd.bdd import BDDFunction, BDDManager
@@ -15,11 +15,20 @@ from oxidd.util import DDMemoryError
 from derivations import limits
 from derivations.budget import over_budget, scaled
 from derivations.families.system import networks
-from derivations.families.system.structure import Gate, Logic, Node, bottom_up, inputs_of
+from derivations.families.system.structure import (
+    Gate,
+    Logic,
+    Node,
+    bottom_up,
+    inputs_of,
+    is_network,
+    post_order,
+)
 
 # The first order runs alone up to this many nodes, which is enough for most modules.
 _HEAD_START = 5_000
-_LARGEST_CACHE = 2**20
+# Entries of oxidd's cache of operations. It is filled in advance, so a small tree gets a small one.
+_SMALLEST_CACHE, _LARGEST_CACHE = 2**10, 2**20
 _MOST_NODES = 2**31  # oxidd numbers its nodes with 32 bits
 
 Branch = tuple[int, int, int]
@@ -39,7 +48,9 @@ class Builder:
 
     def __init__(self, size: int, groups: Mapping[str, Sequence[str]]) -> None:
         self._limit, self._groups = min(int(scaled(limits.DIAGRAM_NODES)), _MOST_NODES), groups
-        self._manager = BDDManager(self._limit, min(_LARGEST_CACHE, 16 * size**2 + 1024), 1)
+        self._manager = BDDManager(
+            self._limit, min(_LARGEST_CACHE, _SMALLEST_CACHE + 16 * size**2), 1
+        )
 
     def decisions(self, top: Node) -> Decisions:
         nodes, manager = bottom_up(top), self._manager
@@ -49,7 +60,7 @@ class Builder:
         while work:
             number = min(work, key=work.__getitem__)
             if number not in running:
-                variables = self._with_groups_together(bottom_up(top, orders[number]))
+                variables = self._with_groups_together(post_order(top, orders[number]))
                 running[number] = variables, self._build(nodes, variables, number, len(orders))
             variables, steps = running[number]
             before = manager.num_inner_nodes()
@@ -65,7 +76,7 @@ class Builder:
                 manager.gc()
         raise over_budget(f"the decision diagram passes the limit of {self._limit:,} nodes")
 
-    def _with_groups_together(self, nodes: list[Node]) -> list[str]:
+    def _with_groups_together(self, nodes: Iterable[Node]) -> list[str]:
         names = (node for node in nodes if isinstance(node, str))
         return list(dict.fromkeys(v for name in names for v in self._groups.get(name, [name])))
 
@@ -115,7 +126,8 @@ class Builder:
 def _orders(nodes: list[Node]) -> list[Callable[[Node], Sequence[Node]]]:
     """Ways to take a gate's inputs: the most shared first, the smallest first, the largest first.
 
-    On the Aralia trees each of the three is far better than the others for some tree.
+    On the Aralia trees each of the three is far better than the others for some tree. A network
+    keeps the order of its links, which was chosen for it.
     """
     uses = Counter(child for node in nodes for child in inputs_of(node))
     size: dict[Node, int] = {}
@@ -123,11 +135,9 @@ def _orders(nodes: list[Node]) -> list[Callable[[Node], Sequence[Node]]]:
         size[node] = sum(size[child] for child in inputs_of(node)) or 1
 
     def by(key: Callable[[Node], int]) -> Callable[[Node], Sequence[Node]]:
-        def inputs(node: Node) -> Sequence[Node]:
-            is_network = isinstance(node, Gate) and node.logic is Logic.CUT
-            return inputs_of(node) if is_network else sorted(inputs_of(node), key=key)
-
-        return inputs
+        return lambda node: (
+            inputs_of(node) if is_network(node) else sorted(inputs_of(node), key=key)
+        )
 
     return [by(lambda node: -uses[node]), by(size.__getitem__), by(lambda node: -size[node])]
 

@@ -1,19 +1,19 @@
 """Minimal cut sets: the least sets of failed parts that fail the system while all others work.
 
 They are never listed. Each module's sets are held in a zero-suppressed diagram, made from its
-decision diagram by one recursion: the sets without a variable x are those of the branch where x
-works, and the sets with x are those of the other branch that contain none of the former.
+decision diagram by Rauzy's recursion: the sets without a variable x are those of the branch where x
+works, and the sets with x are those of the other branch that contain none of the former. oxidd's
+zero-suppressed diagrams lack that last operation, so these are kept here.
 """
 
 import heapq
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
-from typing import TypeVar
 
 from derivations import limits
 from derivations.budget import over_budget, scaled
 from derivations.families.system.building import Branch, Decisions
-from derivations.families.system.diagram import diagram_of
+from derivations.families.system.diagram import TOP, diagram_of, folded
 from derivations.families.system.structure import (
     ALWAYS,
     NEVER,
@@ -24,7 +24,6 @@ from derivations.families.system.structure import (
     substituted,
 )
 
-T = TypeVar("T")
 Ranked = list[tuple[float, tuple[str, ...]]]
 
 _NO_SETS, _EMPTY_SET = 0, 1
@@ -53,6 +52,7 @@ class _Families:
         pending, known = [(sets, barred)], self._known
 
         def result(sets: int, barred: int) -> int | None:
+            """None puts the pair on the stack, and whatever needs it is tried again later."""
             if sets == _NO_SETS or barred in (_EMPTY_SET, sets):
                 return _NO_SETS
             if barred == _NO_SETS or sets == _EMPTY_SET:
@@ -75,8 +75,9 @@ class _Families:
                 kept = None if kept_low is None else result(high, rest)
                 if kept is not None and level == other_level:
                     kept = result(kept, other_high)
-                is_ready = kept is not None and kept_low is not None
-                found = self.node(level, kept_low or 0, kept or 0) if is_ready else None
+                found = (
+                    None if kept is None or kept_low is None else self.node(level, kept_low, kept)
+                )
             if found is not None:
                 known[pending.pop()] = found
         if len(known) > self._limit:
@@ -102,26 +103,11 @@ def _minimal(decisions: Decisions) -> Decisions:
 
 @lru_cache(maxsize=8)
 def _by_module(top: Node) -> dict[str, Decisions]:
-    """The whole system comes last."""
-    diagram = diagram_of(top)
-    modules = {**diagram.modules, "<top>": diagram.top}
-    return {name: _minimal(module.decisions) for name, module in modules.items()}
-
-
-def _folded(top: Node, of_part: Callable[[str], T], ends: list[T], join: Callable[..., T]) -> T:
-    """`join(variable, low, high)` gives a node's value from those of its three pieces."""
-    found: dict[str, T] = {}
-    for name, sets in _by_module(top).items():
-        variables = [found[v] if v in found else of_part(v) for v in sets.variables]
-        values = list(ends)
-        for level, low, high in sets.branches:
-            values.append(join(variables[level], values[low], values[high]))
-        found[name] = values[sets.root]
-    return found["<top>"]
+    return {name: _minimal(decisions) for name, decisions in diagram_of(top).modules.items()}
 
 
 def count(top: Node) -> int:
-    return _folded(top, lambda _: 1, [0, 1], lambda variable, low, high: low + variable * high)
+    return folded(_by_module(top), lambda _: 1, [0, 1], lambda own, low, high: low + own * high)
 
 
 def likeliest(top: Node, weights: Mapping[str, float], most: int) -> Ranked:
@@ -137,15 +123,15 @@ def likeliest(top: Node, weights: Mapping[str, float], most: int) -> Ranked:
         return heapq.nlargest(most, longer + low, key=lambda found: (found[0], -len(found[1])))
 
     ends: list[Ranked] = [[], [(1.0, ())]]
-    return _folded(top, lambda part: [(weights[part], (part,))], ends, join)
+    return folded(_by_module(top), lambda part: [(weights[part], (part,))], ends, join)
 
 
 @lru_cache(maxsize=16)
 def through(top: Node, part: str) -> Node:
     """The event that the system has failed, and so has a minimal cut set that holds `part`."""
     gates: dict[str, Node] = {}
-    for name, module in diagram_of(top).modules.items():
-        gates[name] = substituted(module.gate, gates)
+    for name, gate in diagram_of(top).gates.items():
+        gates[name] = substituted(gate, gates)
     holding: dict[str, Node] = {part: part}
     for name, sets in _by_module(top).items():
         if holding.keys().isdisjoint(sets.variables):
@@ -160,5 +146,5 @@ def through(top: Node, part: str) -> Node:
             both = [holding[variable], some[high]] if is_the_one else [failed, chosen[high]]
             chosen.append(any_of([all_of(both), chosen[low]]))
         holding[name] = chosen[sets.root]
-    event = holding.get("<top>", NEVER)
+    event = holding.get(TOP, NEVER)
     return all_of([event, top]) if negated_leaves(top) else event

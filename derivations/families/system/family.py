@@ -27,11 +27,11 @@ from derivations.model.family import (
     Requirement,
     Signature,
     Step,
-    expressions_in,
+    symbols_in,
 )
 
 _AT_A_TIME = ("availability", "unavailability", *DEFINITIONS)
-_MOST_PLOTTED_TESTS = 500
+_MOST_PLOTTED_TESTS = 500  # a plot cannot show more jumps apart
 
 
 @dataclass(frozen=True)
@@ -83,11 +83,11 @@ class System(Family):
 
     @cached_property
     def _symbols(self) -> frozenset[sp.Symbol]:
-        return frozenset(s for expr in expressions_in(self.plant) for s in expr.free_symbols)
+        return frozenset(symbols_in(self.plant))
 
     def derive(self, quantity: Quantity, context: Context) -> Derivation:
         if quantity.name == "cut_sets":
-            step = Step("Count the minimal sets of each module's decision diagram.")
+            step = Step("Count the minimal cut sets on the decision diagram, without listing them.")
             return Derivation(sp.Integer(cut_sets.count(self.events[1])), steps=(step,))
         plant, conditions = self.plant, list[sp.Basic]()
         parts: list[Derivation] = []
@@ -98,10 +98,8 @@ class System(Family):
 
         if self._needs_common_period(quantity):
             plant, conditions = in_step(plant, context.defaults)
-        if (
-            plant.crews.free_symbols
-            and (crews := plant.crews.xreplace(context.defaults)).is_Integer
-        ):
+        crews = plant.crews.xreplace(context.defaults)
+        if plant.crews.free_symbols and crews.is_Integer:  # each number has a chain of its own
             conditions.append(sp.Eq(plant.crews, crews))
             plant = replace(plant, crews=crews)
         result = combined(plant, self.failure, quantity, formula, _quotient)
@@ -143,7 +141,7 @@ class System(Family):
         if is_integral and len(node.limits) == 1 and x not in self._symbols:
             _, low, high = node.limits[0]
             if low.is_finite is not False and high.is_finite is not False:
-                down = sp.Add(*(_downtime(end) * side for end, side in ((high, 1), (low, -1))))
+                down = _downtime(high) - _downtime(low)
                 if rest == Quantity("unavailability", x):
                     return weight * down
                 if rest == Quantity("availability", x):

@@ -1,9 +1,14 @@
-"""The formula that answers a task: the units' chances, put through the diagram, and integrated."""
+"""The formula that answers a task: the units' chances, put through the diagram, and integrated.
 
-from collections.abc import Iterable
+A chance is multiplied out on FLINT's polynomials while that stays short, and is otherwise recorded
+in stages, as the diagram nests it. Both are exact. With tests it is smooth only between two of
+them, so an average is a sum of integrals over those stretches.
+"""
+
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
 import sympy as sp
 
@@ -16,11 +21,11 @@ from derivations.calculus.accumulation import accumulated
 from derivations.errors import LimitError, NoClosedFormError
 from derivations.families.chains import schedule as phases
 from derivations.families.system.chain import PartsChain
-from derivations.families.system.diagram import Chances
+from derivations.families.system.diagram import V
 from derivations.families.system.integration import ExponentialSum, nonzero_divisors
-from derivations.families.system.outcomes import Moment, UnitFormulas, chain_formula
+from derivations.families.system.outcomes import Moment, Outcomes, UnitFormulas, chain_formula
 from derivations.families.system.tasks import Task
-from derivations.families.system.timeline import Stretch, stretches, timings
+from derivations.families.system.timeline import Stretch, once_and_again, timings
 from derivations.laws.law import fresh_symbol, fresh_time
 from derivations.markov.questions import Measure
 from derivations.model.family import Context, Derivation, Step
@@ -30,9 +35,11 @@ _SHOWN_TERMS, _INTEGRATED_TERMS = 120, 600
 _MOST_PUT_IN = 6  # so few stages read better in their places
 _LARGEST_SEARCHED = 60  # operations in an integrand that the general integrator is given
 
+_Inputs = list[list[Outcomes]]  # as `Task.for_units` gives them
+
 _STEPS = {
-    Measure.MEAN: "Integrate it between the tests of one cycle, and divide by the cycle's length.",
-    Measure.TOTAL_UNTIL: "Integrate it between the tests, up to the end of the mission.",
+    Measure.MEAN: "Integrate from test to test over one cycle, and divide by the cycle's length.",
+    Measure.TOTAL_UNTIL: "Integrate from time 0 to the end of the mission, stopping at any test.",
     Measure.TOTAL: "Integrate the reliability over all time.",
 }
 
@@ -46,9 +53,9 @@ def formula_for(task: Task, context: Context) -> Derivation:
         return replace(found, conditions=needed, steps=(step, *found.steps))
     work = _Work(task, context)
     formula = work.formula()
-    steps = [Step("Add up the paths of the decision diagram, over the independent parts.")]
+    steps = [Step("Combine the parts' chances along the paths of the binary decision diagram.")]
     if task.counts_failures:
-        steps.append(Step("The system fails at the rate at which the parts' failures raise that."))
+        steps.append(Step("Add up how often each part fails at a time when that fails the system."))
     if task.measure in _STEPS and (task.layout.schedules or task.measure is not Measure.MEAN):
         steps.append(Step(_STEPS[task.measure]))
         work.units.conditions += nonzero_divisors(formula, context.region)
@@ -97,9 +104,7 @@ class _Work:
     def formula(self) -> sp.Expr:
         measure, time = self._task.measure, self._task.time
         if measure is Measure.RATE_AT:
-            return self._written(
-                [{u.variables: self.units.at(u, time) for u in self._layout.units}]
-            )
+            return self._written([[self.units.at(unit, time) for unit in self._layout.units]])
         if self._layout.schedules:
             return self._with_tests()
         always = Stretch(sp.S.Zero, sp.oo, {}, {})
@@ -107,7 +112,7 @@ class _Work:
             return self._written(self._inputs(Moment(always, self._u, sp.oo)))
         if measure is Measure.TOTAL and (life := self._layout.only_life):
             return life.mean()
-        if measure is Measure.TOTAL:
+        if measure is Measure.TOTAL:  # infinite, if the system may work for ever
             lasting = self._written(self._inputs(Moment(always, self._u, sp.oo)))
             if lasting != 0:
                 is_positive = self._context.region.decide(sp.Gt(lasting, 0))
@@ -125,11 +130,7 @@ class _Work:
         schedule = phases.Schedule(timings(schedules), self._context)
         lead_in, cycle = schedule.lead_in_and_cycle()
         self.units.conditions += schedule.conditions
-        walk = list(stretches(schedules, [*lead_in, *cycle, *cycle]))
-        first, later = (
-            [stretch for stretch in part if stretch.length != 0]
-            for part in (walk[: -len(cycle)], walk[-len(cycle) :])
-        )
+        first, later = once_and_again(schedules, lead_in, cycle)
         if len(first) > (limit := int(scaled(limits.SYSTEM_FORMULA_STRETCHES))):
             raise over_budget(f"a formula takes at most {limit} stretches of time between tests")
         period = phases.duration(cycle)
@@ -152,6 +153,7 @@ class _Work:
         opening, each = (self._area([(m, m.stretch.length) for m in ms]) for ms in (once, again))
         laps = sp.floor((end - begin) / period)
         rest = self._up_to(again, end - laps * period).xreplace({n: laps})
+        # Usually the first cycle is like all others, and needs no case of its own.
         if n not in each.free_symbols and each == opening and begin == period:
             return (laps + 1) * each + rest
         whole = sp.Sum(each, (n, 0, laps - 1)) if n in each.free_symbols else laps * each
@@ -176,9 +178,8 @@ class _Work:
             done.append((moment, length))
         return sp.Piecewise(*cases)
 
-    def _inputs(self, moment: Moment) -> list[Chances]:
-        measures = [self.units.during, *[self.units.inflows] * self._task.counts_failures]
-        return [{u.variables: of(u, moment) for u in self._layout.units} for of in measures]
+    def _inputs(self, moment: Moment) -> _Inputs:
+        return self._task.for_units(partial(self.units.during, moment))
 
     def _area(self, pieces: list[tuple[Moment, sp.Expr]]) -> sp.Expr:
         """The sum of the integrals from the start of each stretch, over the length beside it."""
@@ -195,24 +196,18 @@ class _Work:
                 others.append(accumulated(sp.Integral, body, [ends], self._context.region))
         return self.units.closed(sp.Add(closed.formula(), *others))
 
-    def _through_diagram(self, inputs: list[Chances], convert: Any) -> Any:
-        chances, *inflows = (
-            {group: {p: convert(v) for p, v in row.items()} for group, row in table.items()}
-            for table in inputs
-        )
-        zero, one = convert(sp.S.Zero), convert(sp.S.One)
-        if inflows:
-            return self._layout.frequency(chances, inflows[0], zero, one)
-        return self._layout.diagram.probability(chances, zero, one, self._task.failed)
+    def _through_diagram(self, inputs: _Inputs, convert: Callable[[sp.Expr], V]) -> V:
+        rows = [[{p: convert(v) for p, v in unit.items()} for unit in row] for row in inputs]
+        return self._task.through_diagram(rows, convert(sp.S.Zero), convert(sp.S.One))
 
-    def _expanded(self, inputs: list[Chances], most: int) -> tuple[Field, Ratio] | None:
-        field = Field(v for table in inputs for row in table.values() for v in row.values())
+    def _expanded(self, inputs: _Inputs, most: int) -> tuple[Field, Ratio] | None:
+        field = Field(v for row in inputs for unit in row for v in unit.values())
         with suppress(LimitError):
             found = self._through_diagram(inputs, lambda v: _Short(field.ratio(v), most))
             return field, found.ratio
         return None
 
-    def _written(self, inputs: list[Chances]) -> sp.Expr:
+    def _written(self, inputs: _Inputs) -> sp.Expr:
         """Multiplied out or as the diagram nests it, whichever is shorter."""
         forms = []
         if expanded := self._expanded(inputs, _SHOWN_TERMS):

@@ -2,6 +2,10 @@
 
 With constant rates, the chance that a system is down is a sum of terms c u^m exp(a - r u) between
 two tests. Their integrals are of the same form, and are collected by their exponents.
+
+This is the elementary rule for u^m exp(-r u), applied to the terms of a FLINT polynomial. It is
+exact and needs no certificate. `calculus` would find the same, but it searches and checks in SymPy,
+which is too slow for the hundreds of terms of a system; it gets the integrands of other forms.
 """
 
 from collections import defaultdict
@@ -13,7 +17,7 @@ from derivations.algebra.nodes import Binder, nodes_in_order
 from derivations.algebra.rational import Field, Ratio, factored
 from derivations.algebra.region import Region, comparison
 
-_MOST_JOINED = 2
+_MOST_JOINED = 2  # different sums among the divisors of terms that are put over one denominator
 
 
 class ExponentialSum:

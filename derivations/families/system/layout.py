@@ -13,9 +13,10 @@ import sympy as sp
 
 from derivations.errors import NotEstablishedError
 from derivations.families.system import structure
-from derivations.families.system.chain import PartsChain, chain_of, shares_crews
-from derivations.families.system.diagram import Chances, Diagram, Group, Pattern, diagram_of
+from derivations.families.system.chain import PartsChain, chain_of
+from derivations.families.system.diagram import Diagram, Group, Pattern, diagram_of
 from derivations.families.system.parts import CommonCause, Component, Plant
+from derivations.families.system.rules import shares_crews
 from derivations.families.system.standby import StandbyLife
 from derivations.families.system.structure import Node, all_of, any_of, forced, leaves, negation
 from derivations.families.system.units import Alternating, Layout, Mode, Unit, Unrepaired
@@ -40,19 +41,14 @@ def separated(plant: Plant, top: Node, every_cause: bool = False) -> tuple[Plant
     components = [replace(part, share=plant.own_share(part.name)) for part in plant.components]
     components += [_as_component(cause, plant) for cause in apart]
     kept = tuple(cause for cause in plant.causes if cause not in apart)
-    # A cause fails a standby group by itself only if it strikes every member.
-    struck = tuple(
-        (
-            cause.name,
-            (*cause.members, *(s.name for s in plant.standbys if _covers(cause, s.members))),
-        )
-        for cause in apart
-    )
+    struck = tuple((cause.name, _struck_by(cause, plant)) for cause in apart)
     return replace(plant, components=tuple(components), causes=kept), _with_causes(top, struck)
 
 
-def _covers(cause: CommonCause, members: Iterable[str]) -> bool:
-    return set(members) <= set(cause.members)
+def _struck_by(cause: CommonCause, plant: Plant) -> tuple[str, ...]:
+    """Its members, and the standby groups that have no others."""
+    spent = (s.name for s in plant.standbys if set(s.members) <= set(cause.members))
+    return (*cause.members, *spent)
 
 
 def _as_component(cause: CommonCause, plant: Plant) -> Component:
@@ -91,6 +87,7 @@ def _joined(sets: Iterable[Iterable[str]]) -> list[list[str]]:
 
 
 def _ties(plant: Plant) -> list[Sequence[str]]:
+    """The sets of parts that a standby group, a common cause or the crews make dependent."""
     ties: list[Sequence[str]] = [(standby.name, *standby.members) for standby in plant.standbys]
     ties += [cause.members for cause in plant.causes]
     if shares_crews(plant):
@@ -117,19 +114,15 @@ def _units(plant: Plant, top: Node) -> tuple[Unit, ...]:
 
 
 def _alone(part: Component) -> Unit:
-    variables, probability = (part.name,), part.probability
-    if part.share != 1:
-        probability *= part.share
+    variables, probability = (part.name,), part.share * part.probability
     if part.life is None:
         return Unrepaired(variables, probability, ())
-    if part.repair and part.schedules:
+    if part.repair and (part.schedules or part.share != 1):
         return chain_of(Plant((part,)), {}, variables, lambda failed: failed)
-    if part.repair and part.share == 1:
+    if part.repair:
         if not (part.life.is_continuous or part.repair.is_continuous):
             raise NotEstablishedError(f"the life or the repair of {part.title} must have a density")
         return Alternating(variables, probability, part.life, part.repair)
-    if part.repair:
-        return chain_of(Plant((part,)), {}, variables, lambda failed: failed)
     if part.partial_tests and part.life.constant_hazard is None:
         raise NotEstablishedError(
             f"the life of {part.title} is not exponential, and then relisym has no exact "
@@ -139,9 +132,8 @@ def _alone(part: Component) -> Unit:
         Mode(part.life, part.share * part.coverage, part.schedules),
         Mode(part.life, part.share * (1 - part.coverage), part.tests),
     )
-    return Unrepaired(
-        variables, probability, tuple(m for m in modes if m.share != 0), part.coverage
-    )
+    possible = tuple(mode for mode in modes if mode.share != 0)
+    return Unrepaired(variables, probability, possible, part.coverage)
 
 
 def _together(plant: Plant, top: Node, variables: Group) -> Unit:
@@ -167,13 +159,15 @@ def is_coherent(plant: Plant, top: Node) -> bool:
     for name in structure.negated_leaves(top):
         if name not in plant.named or plant.named[name].life:
             mends = all_of([forced(top, name, False), negation(forced(top, name, True))])
-            either: Chances = {(v,): {frozenset(): 1, frozenset([v]): 1} for v in leaves(mends)}
+            # With a weight of 1 on every outcome, the sum counts the ways in which that happens.
+            either = {(v,): {frozenset[str](): 1, frozenset([v]): 1} for v in leaves(mends)}
             if Diagram(mends, frozenset()).probability(either, 0, 1):
                 return False
     return True
 
 
 def _one_chain(plant: Plant, top: Node, name: str, stops: bool) -> PartsChain:
+    """A chain whose one variable, `name`, is true when `top` holds."""
     diagram, down = diagram_of(top), frozenset([name])
 
     def observe(failed: Pattern) -> Pattern:

@@ -11,15 +11,16 @@ from derivations.algebra.region import Region
 from derivations.calculus.laplace import expand_residue_sums
 from derivations.errors import InputError
 from derivations.families.system import structure
-from derivations.families.system.diagram import diagram_of
+from derivations.families.system.diagram import diagram_of, folded
 from derivations.families.system.family import System
 from derivations.families.system.formulas import formula_for
 from derivations.families.system.layout import at_a_time, is_coherent
 from derivations.families.system.tasks import Task
+from derivations.families.system.units import Layout, Unrepaired
 from derivations.laws import Law
 from derivations.laws.law import Constraints, fresh_time
 from derivations.markov.questions import Measure
-from derivations.model.family import Context
+from derivations.model.family import Context, symbols_in
 
 _AGE = sp.Symbol("<age>", positive=True)
 
@@ -55,30 +56,32 @@ class SystemLife(Law):
     def is_specified(self) -> bool:
         return all(law.is_specified for law in self._laws)
 
+    @property
+    def _layout(self) -> Layout:
+        return at_a_time(self.system.plant, self.system.failure)
+
     @cached_property
     def _lives(self) -> dict[str, Law]:
         """Of the parts and the standby groups that are not chains."""
-        units = at_a_time(self.system.plant, self.system.failure).units
-        return {u.variables[0]: mode.life for u in units for mode in getattr(u, "modes", ())}
+        units = (unit for unit in self._layout.units if isinstance(unit, Unrepaired))
+        return {unit.variables[0]: mode.life for unit in units for mode in unit.modes}
 
     @cached_property
     def support(self) -> Range:
-        return Range(self._failure_time("low"), self._failure_time("high"))
+        lows = {name: life.support.low for name, life in self._lives.items()}
+        highs = {name: life.support.high for name, life in self._lives.items()}
+        return Range(self._failure_time(lows, sp.S.Zero), self._failure_time(highs, sp.oo))
 
-    def _failure_time(self, end: str) -> sp.Expr:
-        """When the system fails, if every part does so at this end of its support."""
-        usual, layout = getattr(Range(), end), at_a_time(self.system.plant, self.system.failure)
-        times = {name: getattr(life.support, end) for name, life in self._lives.items()}
-        if set(times.values()) <= {usual}:
-            return usual
-        diagram = diagram_of(layout.top)
-        for name, (_, decisions) in (*diagram.modules.items(), ("<top>", diagram.top)):
-            at_node = [sp.oo, sp.S.Zero]
-            for level, low, high in decisions.branches:
-                part = times.get(decisions.variables[level], usual)
-                at_node.append(sp.Min(at_node[low], sp.Max(part, at_node[high])))
-            times[name] = at_node[decisions.root]
-        return times["<top>"]
+    def _failure_time(self, times: dict[str, sp.Expr], otherwise: sp.Expr) -> sp.Expr:
+        """When the system fails, if its parts do so at these times."""
+        if set(times.values()) <= {otherwise}:
+            return otherwise
+        return folded(
+            diagram_of(self._layout.top).modules,
+            lambda part: times.get(part, otherwise),
+            [sp.oo, sp.S.Zero],
+            lambda own, low, high: sp.Min(low, sp.Max(own, high)),
+        )
 
     @property
     def kinks(self) -> tuple[sp.Expr, ...]:
@@ -98,10 +101,9 @@ class SystemLife(Law):
         """The integral of the reliability, if all rates are constant and it has no special case."""
         if any(law.constant_hazard is None for law in self._laws):
             return None
-        layout = at_a_time(self.system.plant, self.system.failure)
-        task = Task(layout, Measure.TOTAL_UNTIL, end, failed=False)
+        task = Task(self._layout, Measure.TOTAL_UNTIL, end, failed=False)
         if end == sp.oo:
-            task = Task(layout, Measure.TOTAL, failed=False)
+            task = Task(self._layout, Measure.TOTAL, failed=False)
         region = _region(self.system)
         found = formula_for(task, Context(region))
         is_general = all(map(region.holds, found.conditions))
@@ -112,8 +114,7 @@ class SystemLife(Law):
 
 
 def _region(system: System) -> Region:
-    symbols = system.symbols(Quantity("mttf"))
-    ranges = Region({symbol: Range.of(symbol) for symbol in symbols})
+    ranges = Region({symbol: Range.of(symbol) for symbol in symbols_in(system)})
     return ranges.assuming(*(rule.condition for rule in system.requirements()))
 
 

@@ -3,6 +3,7 @@
 This is the frontier method. After some links are decided, all that matters is which of the
 terminals and of the junctions with undecided links are joined to each other. Links are taken in
 breadth-first order from a terminal, which keeps that frontier narrow in ladders and grids.
+The result is exact, and its size grows with the number of ways to partition the frontier.
 """
 
 from collections.abc import Iterable, Sequence

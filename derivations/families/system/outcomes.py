@@ -47,6 +47,7 @@ def chain_formula(question: QuestionWithTests, context: Context) -> Derivation:
     if question.jumps:
         return derive_with_tests(question, context, _TERMS)
     found = answer(question.between, list(map(str, question.states)), False, context.region)
+    # The states are bare numbers here, so the step that lists them would tell a reader nothing.
     return replace(found, steps=tuple(s for s in found.steps if not s.text.startswith("The chain")))
 
 
@@ -80,13 +81,19 @@ class UnitFormulas:
         def age(schedules: Sequence[Schedule]) -> sp.Expr:
             is_before = self._layout.is_read_before_tests
             ages = [age_at(time, each, is_before) for each in schedules]
-            return sp.Min(*ages, evaluate=not time.free_symbols) if ages[1:] else (*ages, time)[0]
+            if len(ages) > 1:
+                return sp.Min(*ages, evaluate=not time.free_symbols)
+            return ages[0] if ages else time
 
         return self._unrepaired(unit, age)
 
-    def during(self, unit: Unit, moment: Moment) -> Outcomes:
+    def during(self, moment: Moment, unit: Unit, of_failures: bool) -> Outcomes:
+        """The chances, or in the long run the net rates at which failures lead into each."""
         if isinstance(unit, PartsChain):
-            return self._of_chain(unit, lambda reward: self._chain_during(unit, reward, moment))
+            return self._of_chain(unit, lambda r: self._chain_during(unit, r, moment), of_failures)
+        if of_failures:
+            rate = self._failure_rate(unit, moment)
+            return two_outcomes(unit, -rate, rate)
         if isinstance(unit, Alternating):
             return _alternating(unit, moment.time)
 
@@ -96,16 +103,11 @@ class UnitFormulas:
 
         return self._unrepaired(unit, age)
 
-    def inflows(self, unit: Unit, moment: Moment) -> Outcomes:
-        """In the long run, the net rate at which failures lead into each outcome."""
-        if isinstance(unit, PartsChain):
-            return self._of_chain(unit, lambda r: self._chain_during(unit, r, moment), True)
+    def _failure_rate(self, unit: Unrepaired | Alternating, moment: Moment) -> sp.Expr:
         if isinstance(unit, Alternating):
-            rate = factored(1 / sp.Add(*unit.means()))
-        else:
-            unit.require_density()
-            rate = -self.during(unit, moment)[frozenset()].diff(moment.elapsed)
-        return two_outcomes(unit, -rate, rate)
+            return factored(1 / sp.Add(*unit.means()))
+        unit.require_density()
+        return -self.during(moment, unit, False)[frozenset()].diff(moment.elapsed)
 
     def _unrepaired(
         self, unit: Unrepaired, age_of: Callable[[Sequence[Schedule]], sp.Expr]
@@ -135,19 +137,16 @@ class UnitFormulas:
         return {pattern: rest for pattern, _ in weights[:1]} | found
 
     def _chain_at(self, chain: PartsChain, reward: Weights, time: sp.Expr) -> sp.Expr:
-        is_long_run = time == sp.oo
-        question = chain.question(Measure.MEAN, reward)
-        if not is_long_run:
-            question = chain.question(Measure.RATE_AT, reward, time)
-        found = chain_formula(question, self._context)
+        measure, when = (Measure.MEAN, None) if time == sp.oo else (Measure.RATE_AT, time)
+        found = chain_formula(chain.question(measure, reward, when), self._context)
         self.conditions += chain.needed(found.conditions)
         return found.formula
 
     def _chain_during(self, chain: PartsChain, reward: Weights, moment: Moment) -> sp.Expr:
-        region = self._context.region
+        """As a sum of exponentials in the elapsed time, so that it can be integrated."""
         if not chain.jumps:
             found = self._chain_at(chain, reward, moment.time)
-            formula, coincidences = exponential_sum(found, region)
+            formula, coincidences = exponential_sum(found, self._context.region)
             self.conditions += [comparison(zero, sp.Ne) for zero in coincidences]
             return formula
         cycles, lead_in, cycle = self._cycles_of(chain)
@@ -155,7 +154,7 @@ class UnitFormulas:
         since = moment.stretch.since(chain.schedules)
         wait = moment.elapsed + (moment.stretch.start if since is None else since)
         count, rest = divmod(made - len(lead_in), len(cycle))
-        if moment.laps == sp.oo or (count > 0 and chain.is_forgetful):
+        if moment.laps == sp.oo or (count > 0 and chain.is_regenerative):
             start = self._distribution(chain, sp.oo, tuple(cycle[:rest]))
         elif moment.laps == 0:
             start = self._distribution(chain, None, (*lead_in, *[*cycle] * (count + 1))[:made])
@@ -170,7 +169,7 @@ class UnitFormulas:
                     weights[mode].append(chance * reward[j] * weight)
         self.conditions += cycles.coincidences
         # Names keep the product of several chains short.
-        keep = sp.S if chain.is_forgetful else self._named
+        keep = sp.S if chain.is_regenerative else self._named
         modes = (
             keep(sp.Add(*terms)) * mode.xreplace({moment.elapsed: wait})
             for mode, terms in weights.items()
@@ -191,13 +190,16 @@ class UnitFormulas:
     def _distribution(
         self, chain: PartsChain, count: sp.Expr | None, earlier: tuple[phases.Phase, ...]
     ) -> Weights:
-        """Just after a test. Unless the tests renew everything, each chance gets a name."""
+        """After `count` cycles (None: from time 0) and the `earlier` phases of the next.
+
+        Unless the tests renew everything, each chance gets a name.
+        """
         if (key := (chain, count, earlier)) not in self._starts:
             cycles = self._cycles_of(chain)[0]
             found = cycles.distribution(count, earlier)
             if count == sp.oo and chain.can_split:
                 self.conditions += cycles.graph_conditions(sp.Tuple(*found.values()))
-            if not chain.is_forgetful:
+            if not chain.is_regenerative:
                 found = {state: self._named(chance) for state, chance in found.items()}
             self._starts[key] = found
         return self._starts[key]
@@ -214,6 +216,7 @@ class UnitFormulas:
 
 
 def _alternating(unit: Alternating, time: sp.Expr) -> Outcomes:
+    """An alternating renewal process in the long run, and a two-state chain at a time."""
     if time == sp.oo:
         up, down = unit.means()
         return two_outcomes(unit, factored(up / (up + down)), factored(down / (up + down)))

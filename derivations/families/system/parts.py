@@ -101,6 +101,7 @@ class Plant:
         return f"{name}#1" if name in self.named and self.named[name].copy_of == name else name
 
     def own_share(self, name: str) -> sp.Expr:
+        """The share of a part's failure rate, or of its probability, that strikes it alone."""
         return 1 - sp.Add(*(cause.beta for cause in self.causes if name in cause.members))
 
     def requirements(self) -> list[Requirement]:
@@ -111,7 +112,7 @@ class Plant:
             found += _within_one(cause.beta, f"{cause.place}beta")
             excess = f"{cause.place}the betas of a component's common causes add up to more than 1"
             shares = {self.own_share(name) for name in cause.members} - {1 - cause.beta}
-            found += [Requirement(sp.Ge(share, 0, evaluate=False), excess) for share in shares]
+            found += [Requirement.non_negative(share, excess) for share in shares]
         return list(dict.fromkeys(found))
 
     def only(self, names: Iterable[str]) -> "Plant":

@@ -3,6 +3,9 @@
 A spare that is called at time x has survived its wait with the chance D(x), the survival function
 of its dormant life; if it has not, the next is called. The change-over then succeeds with the
 chance p, or else the group fails. A spare starts its working life as new.
+
+The survival function is then a nest of convolution integrals, one for each spare. Without dormant
+lives, gamma lives of one rate have a closed form, and the mean of any lives has.
 """
 
 from collections.abc import Callable
@@ -79,6 +82,7 @@ class StandbyLife(Law):
         )
 
     def _called(self, member: int, time: sp.Expr, x: sp.Expr) -> sp.Expr:
+        """The same if this member is called on at `time`, and may have failed while it waited."""
         if member == len(self.members):
             return sp.S.Zero
         dormant = self.members[member][1]
@@ -89,18 +93,16 @@ class StandbyLife(Law):
         return ready * works + (1 - ready) * self._called(member + 1, time, x)
 
     def mean(self) -> sp.Expr:
-        first, *spares = self.members
         if self.is_cold:
             return sp.Add(*(self.switch**k * life.mean() for k, life in enumerate(self._lives)))
-        if len(spares) > 1:
+        (first, _), (spare, dormant), *others = self.members
+        if others or dormant is None:
             return super().mean()
-        life, dormant = spares[0]
-        rate = dormant.constant_hazard if dormant else None
-        if dormant and rate is None:
-            ready = first[0].expectation(dormant.survival_everywhere)
+        if dormant.constant_hazard is None:
+            ready = first.expectation(dormant.survival_everywhere)
         else:
-            ready = first[0].transform(rate)
-        return first[0].mean() + ready * self.switch * life.mean()
+            ready = first.transform(dormant.constant_hazard)
+        return first.mean() + ready * self.switch * spare.mean()
 
 
 def _mean_up_to(law: Law, v: sp.Symbol, end: sp.Expr, f: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:

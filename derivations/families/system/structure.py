@@ -4,10 +4,12 @@ A leaf is the name of a part. Gates are shared, not copied, so they compare by i
 are walked without recursion, since a tree may be thousands of gates deep.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from enum import Enum, auto
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+
+T = TypeVar("T")
 
 
 class Logic(Enum):
@@ -89,20 +91,25 @@ def inputs_of(node: Node) -> Sequence[Node]:
     return node.inputs if isinstance(node, Gate) else ()
 
 
-def bottom_up(top: Node, children: Callable[[Node], Sequence[Node]] = inputs_of) -> list[Node]:
-    """Each node once, after its inputs, in the order of a depth-first walk."""
-    order, seen, path = [], {top}, [(top, iter(children(top)))]
+def is_network(node: Node) -> bool:
+    return isinstance(node, Gate) and node.logic is Logic.CUT
+
+
+def post_order(top: T, children: Callable[[T], Iterable[T]]) -> Iterator[T]:
+    """Each node once, after its children, in the order of a depth-first walk."""
+    seen, path = {top}, [(top, iter(children(top)))]
     while path:
-        node, rest = path[-1]
-        for child in rest:
+        for child in path[-1][1]:
             if child not in seen:
                 seen.add(child)
                 path.append((child, iter(children(child))))
                 break
         else:
-            order.append(node)
-            path.pop()
-    return order
+            yield path.pop()[0]
+
+
+def bottom_up(top: Node) -> list[Node]:
+    return list(post_order(top, inputs_of))
 
 
 def leaves(top: Node) -> list[str]:
@@ -123,6 +130,7 @@ def substituted(top: Node, replacements: Mapping[str, Node]) -> Node:
 
 @lru_cache(maxsize=64)
 def forced(top: Node, part: str, failed: bool) -> Node:
+    """The tree with one part held failed, or held working."""
     return substituted(top, {part: ALWAYS if failed else NEVER})
 
 
@@ -139,14 +147,16 @@ def alternatives(top: Node) -> list[Node]:
     def below(node: Node) -> Sequence[Node]:
         return node.inputs if isinstance(node, Gate) and node.is_or else ()
 
-    return [node for node in bottom_up(top, below) if not below(node)]
+    return [node for node in post_order(top, below) if not below(node)]
 
 
 def roles(top: Node) -> dict[str, tuple[tuple[int, int], ...]]:
     """Where each part is used. Two parts with the same role can be swapped."""
+    if isinstance(top, str):
+        return {top: ((0, 0),)}  # unlike the parts that are not used
     found: dict[str, list[tuple[int, int]]] = {}
     for number, gate in enumerate(bottom_up(top)):
         for position, child in enumerate(inputs_of(gate)):
-            if isinstance(child, str) and isinstance(gate, Gate):
-                found.setdefault(child, []).append((number, position * (gate.logic is Logic.CUT)))
-    return {part: tuple(uses) for part, uses in found.items()} or {str(top): ((0, 0),)}
+            if isinstance(child, str):  # only in a network does the position matter
+                found.setdefault(child, []).append((number, position if is_network(gate) else 0))
+    return {part: tuple(uses) for part, uses in found.items()}

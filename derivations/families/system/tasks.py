@@ -1,12 +1,10 @@
 """Each quantity of a system, as arithmetic on a few measures of events.
 
-Notation: Q is the chance that the system is down, at a time or in the long run; Q1 and Q0 are the
-same with one part held failed and held working, while all others behave as before; q is the chance
-that the part is down.
+The formulas and the numbers share this, and differ only in how they answer a `Task`.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple, TypeVar
 
 import sympy as sp
 
@@ -14,11 +12,14 @@ from derivations.algebra.nodes import Quantity
 from derivations.families.chains.cycles import QuestionWithTests
 from derivations.families.system import cut_sets, layout
 from derivations.families.system.chain import PartsChain
+from derivations.families.system.diagram import Pattern, V
 from derivations.families.system.parts import Plant
 from derivations.families.system.structure import Node, forced
-from derivations.families.system.units import Layout
+from derivations.families.system.units import Layout, Unit
 from derivations.markov.family import added_up
 from derivations.markov.questions import Measure
+
+T = TypeVar("T")
 
 DEFINITIONS = {
     "birnbaum": "Birnbaum importance: the unavailability with the part held failed, less that with "
@@ -42,6 +43,19 @@ class Task(NamedTuple):
     time: sp.Expr | None = None
     failed: bool = True
     counts_failures: bool = False
+
+    def for_units(self, of_unit: Callable[[Unit, bool], T]) -> list[list[T]]:
+        """A row for the units' chances and, if failures are counted, one for their inflows."""
+        rows = (False, True) if self.counts_failures else (False,)
+        return [[of_unit(unit, of_failures) for unit in self.layout.units] for of_failures in rows]
+
+    def through_diagram(self, rows: Iterable[Iterable[Mapping[Pattern, V]]], zero: V, one: V) -> V:
+        """The system's chance, or its rate of failures, from such rows of outcomes."""
+        groups = [unit.variables for unit in self.layout.units]
+        chances, *inflows = (dict(zip(groups, row, strict=True)) for row in rows)
+        if inflows:
+            return self.layout.frequency(chances, inflows[0], zero, one)
+        return self.layout.diagram.probability(chances, zero, one, self.failed)
 
     def as_one_question(self) -> QuestionWithTests | None:
         """If the whole layout is one chain."""
@@ -80,7 +94,7 @@ def combined(
     if name == "availability":
         return value(Task(layout.at_a_time(plant, top), measure, time, failed=False))
     if name in ("reliability", "mttf") and (renewed := layout.between_renewals(plant, top)):
-        # Each interval is a new trial.
+        # Each interval is an independent trial, so the number that are survived is geometric.
         once, interval = renewed
         if name == "mttf":
             uptime = value(Task(once, Measure.TOTAL_UNTIL, interval, failed=False))

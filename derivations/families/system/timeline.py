@@ -8,7 +8,7 @@ import sympy as sp
 
 from derivations.algebra.rational import factored
 from derivations.errors import NoClosedFormError
-from derivations.families.chains.schedule import Phase, Timing
+from derivations.families.chains.schedule import Phase, Phases, Timing
 from derivations.families.system.parts import Plant, Schedule
 from derivations.model.family import Point
 
@@ -42,6 +42,18 @@ def stretches(schedules: Sequence[Schedule], phases: Iterable[Phase]) -> Iterato
             last[schedules[test]] = now
             made[schedules[test]] += 1
         stretch = Stretch(now, length, last, made)
+
+
+def once_and_again(
+    schedules: Sequence[Schedule], lead_in: Phases, cycle: Phases
+) -> tuple[list[Stretch], list[Stretch]]:
+    """The stretches up to the end of the first cycle, and those of the next.
+
+    Only from the second cycle on has every part been tested before, so only those stretches repeat.
+    """
+    walk = list(stretches(schedules, [*lead_in, *cycle, *cycle]))
+    first, later = walk[: -len(cycle)], walk[-len(cycle) :]
+    return [s for s in first if s.length != 0], [s for s in later if s.length != 0]
 
 
 def in_step(plant: Plant, defaults: Point) -> tuple[Plant, list[sp.Basic]]:

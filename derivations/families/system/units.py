@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple
 
 import sympy as sp
 
 from derivations.errors import NotEstablishedError
 from derivations.families.system.chain import PartsChain
-from derivations.families.system.diagram import Chances, Diagram, Group, Pattern, diagram_of
+from derivations.families.system.diagram import Chances, Diagram, Group, Pattern, V, diagram_of
 from derivations.families.system.parts import Schedule
 from derivations.families.system.structure import Node
 from derivations.laws import Law
@@ -69,6 +69,8 @@ Unit = Unrepaired | Alternating | PartsChain
 
 @dataclass(frozen=True, eq=False)
 class Layout:
+    """A fault tree whose leaves are the variables of independent units."""
+
     top: Node
     units: tuple[Unit, ...]
     is_read_before_tests: bool = False
@@ -88,36 +90,41 @@ class Layout:
         unit = self.units[0] if isinstance(self.top, str) else None
         if not isinstance(unit, Unrepaired) or unit.probability != 0 or len(unit.modes) != 1:
             return None
-        return unit.modes[0].life if unit.modes[0][1:] == (1, ()) else None
+        life, share, schedules = unit.modes[0]
+        return life if share == 1 and not schedules else None
 
     def weights(self, chain: PartsChain, of_failures: bool) -> dict[Pattern, dict[int, sp.Expr]]:
+        """Those of the chain, with the patterns merged that the tree cannot tell apart."""
         alike = self.diagram.representatives(chain.variables, dict.fromkeys(chain.patterns))
         return chain.weights(alike, of_failures)
 
-    def frequency(self, chances: Chances, inflows: Chances, zero: Any, one: Any) -> Any:
-        """The rate of the system's failures: that at which the parts' failures raise its chance."""
-        moving = {
-            group: {p: _Moving(outcomes[p], inflows[group].get(p, zero)) for p in outcomes}
+    def frequency(self, chances: Chances[V], inflows: Chances[V], zero: V, one: V) -> V:
+        """How often a coherent system fails: the rate at which failures raise its unavailability.
+
+        That is the sum of each unit's inflow times its Birnbaum importance, in one pass.
+        """
+        duals = {
+            group: {p: _Dual(outcomes[p], inflows[group].get(p, zero)) for p in outcomes}
             for group, outcomes in chances.items()
         }
-        return self.diagram.probability(moving, _Moving(zero, zero), _Moving(one, zero)).rate
+        return self.diagram.probability(duals, _Dual(zero, zero), _Dual(one, zero)).rate
 
 
-class _Moving:
-    """A chance with its rate of change."""
+class _Dual(Generic[V]):
+    """A dual number: a chance with its rate of change."""
 
     __slots__ = ("chance", "rate")
 
-    def __init__(self, chance: Any, rate: Any) -> None:
+    def __init__(self, chance: V, rate: V) -> None:
         self.chance, self.rate = chance, rate
 
-    def __add__(self, other: "_Moving") -> "_Moving":
-        return _Moving(self.chance + other.chance, self.rate + other.rate)
+    def __add__(self, other: "_Dual[V]") -> "_Dual[V]":
+        return _Dual(self.chance + other.chance, self.rate + other.rate)
 
-    def __mul__(self, other: "_Moving") -> "_Moving":
+    def __mul__(self, other: "_Dual[V]") -> "_Dual[V]":
         rate = self.chance * other.rate + self.rate * other.chance
-        return _Moving(self.chance * other.chance, rate)
+        return _Dual(self.chance * other.chance, rate)
 
 
-def two_outcomes(unit: Unit, works: Any, fails: Any) -> dict[Pattern, Any]:
+def two_outcomes(unit: Unit, works: V, fails: V) -> dict[Pattern, V]:
     return {frozenset(): works, frozenset(unit.variables): fails}

@@ -7,8 +7,7 @@ where the closed form doubles with each. For other laws the derived formula is e
 """
 
 import math
-from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 import sympy as sp
 from flint import acb, arb, fmpq
@@ -18,12 +17,19 @@ from derivations.errors import InputError, UndefinedError
 from derivations.families.chains import schedule as phases
 from derivations.families.system import System, cut_sets
 from derivations.families.system.tasks import Task, combined
-from derivations.families.system.timeline import Stretch, stretches, timings
+from derivations.families.system.timeline import Stretch, once_and_again, stretches, timings
 from derivations.markov.questions import Measure
 from numeric.balls.holomorphic import gauss_legendre
-from numeric.balls.numbers import Imprecise, Number, ball, real, working_bits
+from numeric.balls.numbers import Imprecise, Number, ball, complex_ball, real, working_bits
 from numeric.balls.tape import Unsupported
-from numeric.families.system.units import NeedsFormulaError, UnitNumbers, chain_number
+from numeric.families.system.units import (
+    Chance,
+    Curve,
+    NeedsFormulaError,
+    Outcomes,
+    UnitNumbers,
+    chain_number,
+)
 from numeric.formula import value_of
 
 # In a larger diagram, exact fractions grow longer than is worth their cost.
@@ -62,8 +68,7 @@ def number_for(task: Task) -> Number:
         raise NeedsFormulaError
     schedules = layout.schedules
     if task.measure is Measure.MEAN and not schedules:
-        kinds = (False, True) if task.counts_failures else (False,)
-        return _through_diagram(task, [[units.long_run(u, k) for u in layout.units] for k in kinds])
+        return _through_diagram(task, task.for_units(units.long_run))
     if not all(time.is_Rational for timing in timings(schedules) for time in timing):
         raise NeedsFormulaError
     schedule = phases.Schedule(timings(schedules))
@@ -73,45 +78,35 @@ def number_for(task: Task) -> Number:
             mission = list(schedule.until(schedule.phases(), task.time))
         return _area(task, units, list(stretches(schedules, mission)))
     lead_in, cycle = schedule.lead_in_and_cycle()
-    regime = list(stretches(schedules, [*lead_in, *cycle, *cycle]))[-len(cycle) :]
+    _, regime = once_and_again(schedules, lead_in, cycle)
     return _area(task, units, regime) / value_of(phases.duration(cycle))
 
 
-def _through_diagram(task: Task, tables: list[list[dict[Any, Any]]]) -> Any:
-    layout = task.layout
-    zero, one = fmpq(0), fmpq(1)
-    if layout.diagram.size > _LARGEST_EXACT:
-        zero, one = arb(0), arb(1)
-        tables = [[{p: ball(v) for p, v in row.items()} for row in table] for table in tables]
-    groups = [unit.variables for unit in layout.units]
-    chances, *inflows = (dict(zip(groups, table, strict=True)) for table in tables)
-    if inflows:
-        return layout.frequency(chances, inflows[0], zero, one)
-    return layout.diagram.probability(chances, zero, one, task.failed)
+def _through_diagram(task: Task, rows: list[list[Outcomes]]) -> Chance:
+    if task.layout.diagram.size <= _LARGEST_EXACT:
+        return task.through_diagram(rows, fmpq(0), fmpq(1))
+    balls = [[{p: ball(chance) for p, chance in unit.items()} for unit in row] for row in rows]
+    return task.through_diagram(balls, arb(0), arb(1))
 
 
 def _area(task: Task, units: UnitNumbers, pieces: list[Stretch]) -> Number:
-    kinds = (False, True) if task.counts_failures else (False,)
     total: Number = fmpq(0)
-    for stretch in (piece for piece in pieces if piece.length != 0):
-        curves = [
-            [units.during(unit, stretch, task.time is None, kind) for unit in task.layout.units]
-            for kind in kinds
-        ]
-
-        def integrand(u: acb, curves: list[list[Any]] = curves) -> Any:
-            return _through_diagram(task, [[curve(u) for curve in row] for row in curves])
-
-        total += _integral(integrand, value_of(stretch.length))
+    for stretch in pieces:
+        if stretch.length != 0:
+            curves = task.for_units(partial(units.during, stretch, task.time is None))
+            total += _integral(task, curves, value_of(stretch.length))
     return total
 
 
-def _integral(f: Callable[[acb], Any], length: Number) -> Number:
-    middle = f(acb(length / 2))
+def _integral(task: Task, curves: list[list[Curve]], length: Number) -> Number:
+    def f(u: acb) -> Chance:
+        return _through_diagram(task, [[curve(u) for curve in row] for row in curves])
+
+    middle = f(complex_ball(length / 2))
     if not isinstance(middle, acb):  # nothing depends on time
         return middle * length
     # The tolerance follows the size of the result, so that a tiny one keeps its digits.
-    size, ends = ball(middle * length).abs_upper(), (acb(0), acb(length))
+    size, ends = (middle * ball(length)).abs_upper(), (acb(0), complex_ball(length))
     try:
         found = gauss_legendre((f, f), ends, working_bits(), size, _MOST_EVALUATIONS)
     except Unsupported:

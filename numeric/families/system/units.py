@@ -3,6 +3,7 @@
 A chain between two tests is written as a sum of modes c u^m exp(-d u). If it has no cycle, they
 follow exactly from one state to the next; otherwise from FLINT's certified eigenvectors. On the
 wide complex balls that a quadrature asks for, modes stay tight where a matrix exponential does not.
+The balls bound every error. If two decay rates cannot be told apart, the formula is used instead.
 """
 
 from collections import defaultdict
@@ -30,12 +31,13 @@ from numeric.families import chains_with_tests
 from numeric.families.sparse import quantities as sparse
 from numeric.formula import value_of
 
-Outcomes = dict[Pattern, Any]
+Chance = Any  # fmpq, arb, or acb inside a quadrature: FLINT's stubs do not let the three mix
+Outcomes = dict[Pattern, Chance]
 Curve = Callable[[acb], Outcomes]
-Modes = dict[tuple[int, int], Any]
+Modes = dict[tuple[int, int], Chance]
 """For the number of a decay rate d and a power m, the coefficient of u^m exp(-d u)."""
 
-_LARGEST_DENSE = 60
+_LARGEST_DENSE = 60  # states; a larger chain is worth loading SciPy for the sparse methods
 _AGE = sp.Symbol("<age>", nonnegative=True)
 
 
@@ -87,9 +89,8 @@ class UnitNumbers:
 
     def _survival(self, life: Law, age: sp.Expr) -> Number:
         if (life, age) not in self._survivals:
-            formula = (
-                sp.S.One if age == 0 and life.is_continuous else life.survival_everywhere(_AGE)
-            )
+            is_new = age == 0 and life.is_continuous
+            formula = sp.S.One if is_new else life.survival_everywhere(_AGE)
             self._survivals[life, age] = value_of(formula, {_AGE: age})
         return self._survivals[life, age]
 
@@ -113,7 +114,7 @@ class UnitNumbers:
         weights = self._layout.weights(chain, of_failures)
         return {p: chain_number(chain.question(measure, row, time)) for p, row in weights.items()}
 
-    def during(self, unit: Unit, stretch: Stretch, is_long_run: bool, of_failures: bool) -> Curve:
+    def during(self, stretch: Stretch, is_long_run: bool, unit: Unit, of_failures: bool) -> Curve:
         """The same as a function of the time since the start of the stretch."""
         is_spent = isinstance(unit, Unrepaired) and not all(mode.schedules for mode in unit.modes)
         if is_long_run and (is_spent or not unit.schedules):
@@ -133,9 +134,8 @@ class UnitNumbers:
         rate, before, at_start = map(value_of, (hazard, exposure, unit.probability))
 
         def curve(u: acb) -> Outcomes:
-            chances = _unrepaired(
-                unit, at_start, before + rate * u if unit.modes else before, fmpq(1)
-            )
+            exponent = before + rate * u if unit.modes else before
+            chances = _unrepaired(unit, at_start, exponent, fmpq(1))
             flow = rate * chances[frozenset()]
             return two_outcomes(unit, -flow, flow) if of_failures else chances
 
@@ -195,7 +195,10 @@ def _alternating(unit: Alternating, offset: Number) -> Callable[[Any], Outcomes]
 
 
 def _modes(rates: dict[int, dict[int, Any]], start: list[Any]) -> tuple[list[Any], list[Modes]]:
-    """The decay rates, and the modes of each state's chance."""
+    """The decay rates, and the modes of each state's chance.
+
+    Without cycles, a state's chance is its inflow convolved with exp(-outflow u).
+    """
     size = len(start)
     outflows = [sum(rates.get(i, {}).values(), fmpq(0)) for i in range(size)]
     sources = {j: [i for i in rates if j in rates[i]] for j in range(size)}
@@ -219,8 +222,8 @@ def _modes(rates: dict[int, dict[int, Any]], start: list[Any]) -> tuple[list[Any
             for m in range(power, -1, -1):
                 weight /= decays[own] - decays[k]
                 modes[j][k, m] += weight
-                weight *= -m or -1
-            modes[j][own, 0] += weight
+                weight *= -m if m else -1
+            modes[j][own, 0] += weight  # the lower end of the integral
     return decays, modes
 
 
