@@ -18,8 +18,8 @@ from derivations.families.catastrophe import Catastrophes, system
 from derivations.families.catastrophe.family import Stays, about_stay
 from derivations.families.catastrophe.system import SAFE, Stay
 from numeric.balls.numbers import Imprecise, Number
-from numeric.families.replacement.ties import is_below
 from numeric.formula import truth_of, value_of
+from numeric.methods.search.ties import is_below
 
 
 class _AtNumbers(Region):

@@ -14,11 +14,11 @@ from collections.abc import Callable, Sequence
 from flint import arb, fmpq
 
 from derivations.errors import LimitError, NotEstablishedError
+from numeric.balls.caching import per_precision
 from numeric.balls.effort import allowance
 from numeric.balls.estimates import mark_estimated
 from numeric.balls.numbers import Function, Imprecise, Number, ball, midpoint, widened, working_bits
 from numeric.balls.tape import Unsupported
-from numeric.laws.caching import per_precision
 from numeric.methods.quadrature import ESTIMATED, gauss_panels
 
 # Each stride raises the time to the power 3/2, so these pass any time that FLINT can hold.

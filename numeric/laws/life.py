@@ -15,6 +15,7 @@ from flint import arb, fmpq
 from derivations.laws import Law
 from derivations.model.family import map_expressions
 from numeric.balls import arithmetic
+from numeric.balls.caching import per_precision
 from numeric.balls.estimates import Traced
 from numeric.balls.numbers import (
     Function,
@@ -27,7 +28,6 @@ from numeric.balls.numbers import (
     working_bits,
 )
 from numeric.formula import Values, value_of, valuer
-from numeric.laws.caching import per_precision
 from numeric.laws.integrals import RunningIntegral
 from numeric.methods.integrals import bounded_integral
 from numeric.methods.roots import enclose_upcrossing

@@ -12,9 +12,9 @@ from flint import arb, arb_poly, fmpq
 from derivations.errors import LimitError
 from derivations.laws.passage import Shocks
 from derivations.laws.standard import Gamma
+from numeric.balls.caching import per_precision
 from numeric.balls.numbers import Number, ball, precision, working_bits
 from numeric.formula import value_of
-from numeric.laws.caching import per_precision
 from numeric.laws.life import MAX_EXTRA_BITS, Life
 
 _COUNT = sp.Symbol("<count>", positive=True, integer=True)

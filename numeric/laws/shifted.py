@@ -8,9 +8,9 @@ import sympy as sp
 from flint import fmpq
 
 from derivations.laws.composed import Shifted
+from numeric.balls.caching import per_precision
 from numeric.balls.numbers import Number
 from numeric.formula import value_of
-from numeric.laws.caching import per_precision
 from numeric.laws.life import Life
 
 

@@ -6,29 +6,42 @@ sign change is another matter: the grid has two points for each doubling from 2^
 few out to the range of doubles, so it misses a pair of roots that fall between two of its points.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
 
-from flint import arb, fmpq
+from flint import fmpq
 
 from numeric.balls.numbers import (
     Function,
     Imprecise,
     Number,
     ball,
+    from_float,
     midpoint,
     precision,
     sign,
     working_bits,
 )
 
+Bracket = tuple[fmpq, fmpq]
+"""Two points with something between them; equal if its place is exact."""
+
+GUARD_BITS = 64
+"""Near a root the function's terms cancel, so it is evaluated with this many more bits."""
+
+# Both keep the grid off the round numbers where formulas have their poles.
+_OFFSET, _EVEN_PARTS = 1.0123, 67
+_CLOSEST = fmpq(1, 2**60)  # to an end, as a share of it
+_STEPS_PER_HALVING = 4  # if the secant steps take longer, the next step is a bisection
+
+_Sampled = Callable[[fmpq], Number]
+
 
 def distances() -> list[fmpq]:
-    # The odd multiplier keeps grid points off the round numbers where formulas have their poles.
     halves = [k / 2 for k in range(-80, 81)]
     far = [side * k for side in (1, -1) for k in (*range(42, 100, 3), 128, 192, 256, 512, 1000)]
-    return [midpoint(arb(1.0123 * 2.0**exponent)) for exponent in (*halves, *far)]
+    return [from_float(_OFFSET * 2.0**exponent) for exponent in (*halves, *far)]
 
 
 def grid(low: Number, high: Number) -> list[fmpq]:
@@ -39,10 +52,10 @@ def grid(low: Number, high: Number) -> list[fmpq]:
     points = {fmpq(0)} if ball(low) < 0 < ball(high) else set()
     for distance in distances():
         points |= {distance, -distance}
-        points |= {end + side * distance for end, side in anchors if distance > abs(end) / 2**60}
+        points |= {end + side * distance for end, side in anchors if distance > abs(end) * _CLOSEST}
     if len(anchors) == 2:
         (start, _), (stop, _) = anchors
-        points |= {start + (stop - start) * fmpq(k, 67) for k in range(1, 67)}
+        points |= {start + (stop - start) * fmpq(k, _EVEN_PARTS) for k in range(1, _EVEN_PARTS)}
     return sorted(x for x in points if ball(low) < ball(x) < ball(high))
 
 
@@ -68,7 +81,12 @@ def between(a: fmpq, b: fmpq) -> fmpq:
     return (a + b) / 2
 
 
-def enclose_upcrossing(f: Function, a: fmpq, b: fmpq, guard_bits: int = 64) -> tuple[fmpq, fmpq]:
+def hull(a: Number, b: Number) -> Number:
+    """A ball that holds both, or the exact number if they are the same."""
+    return a if a == b else ball(a).union(ball(b))
+
+
+def enclose_upcrossing(f: _Sampled, a: fmpq, b: fmpq, guard_bits: int = GUARD_BITS) -> Bracket:
     """Shrink [a, b], with f(a) < 0 <= f(b), to the working precision.
 
     Secant steps with the Illinois rule do the work. Bisection takes over whenever they stall, so a
@@ -80,12 +98,14 @@ def enclose_upcrossing(f: Function, a: fmpq, b: fmpq, guard_bits: int = 64) -> t
         if at_b == 0 and _sign_at(f, b - (b - a) / 2**bits) == -1:
             return b, b
         checkpoint, moved = b - a, 0
+        # Enough for every bit by bisection, and for a root that is far smaller than its bracket.
         for step in range(1, 6 * bits + 256):
             tolerance = max(abs(a), abs(b)) / 2**bits
             if b - a <= 4 * tolerance:
                 break
             guess = (ball(a) + (b - a) * at_a.mid() / (at_a.mid() - at_b.mid())).mid()
-            if not guess.is_finite() or (step % 4 == 0 and b - a > checkpoint / 2):
+            is_due = step % _STEPS_PER_HALVING == 0
+            if not guess.is_finite() or (is_due and b - a > checkpoint / 2):
                 x = between(a, b)
             else:
                 x = min(max(midpoint(guess), a + tolerance), b - tolerance)
@@ -95,11 +115,12 @@ def enclose_upcrossing(f: Function, a: fmpq, b: fmpq, guard_bits: int = 64) -> t
                 negative = sign(at_x) < 0
             except Imprecise:
                 return _around(f, x, tolerance, a, b)
+            # The Illinois rule: an end that stays twice in a row has its value halved.
             if negative:
                 a, at_a, at_b, moved = x, at_x, at_b / 2 if moved < 0 else at_b, -1
             else:
                 b, at_b, at_a, moved = x, at_x, at_a / 2 if moved > 0 else at_a, 1
-            checkpoint = b - a if step % 4 == 0 else checkpoint
+            checkpoint = b - a if is_due else checkpoint
         return a, b
 
 
@@ -107,14 +128,14 @@ def _scaled(f: Function, factor: int, x: fmpq) -> Number:
     return factor * f(x)
 
 
-def _sign_at(f: Function, x: fmpq) -> int | None:
+def _sign_at(f: _Sampled, x: fmpq) -> int | None:
     try:
         return sign(f(x))
     except Imprecise:
         return None
 
 
-def _around(f: Function, x: fmpq, margin: fmpq, a: fmpq, b: fmpq) -> tuple[fmpq, fmpq]:
+def _around(f: _Sampled, x: fmpq, margin: fmpq, a: fmpq, b: fmpq) -> Bracket:
     """Rounding hides the sign at x: widen until the signs on both sides are certain."""
     while a < x - margin and x + margin < b:
         if _sign_at(f, x - margin) == -1 and _sign_at(f, x + margin) in (0, 1):

@@ -53,8 +53,7 @@ def solve(model: Inspection, quantity: Quantity) -> Number:
             return sums.cost(problem, rational(given[0]))
         if _has_formula(problem):
             return NotImplemented
-        mark_estimated("the best period is picked by a search in double precision")
-        return periodic.best_period(problem, working_bits())[part == "cost"]
+        return periodic.best_period(problem)[part == "cost"]
 
 
 def _has_formula(problem: sums.Problem) -> bool:

@@ -1,10 +1,11 @@
 """Numbers for replacement policies.
 
-`curves` and `search` serve a continuous life, and `atoms` one with no density. The notation is that
-of derivations.families.replacement.
+For a continuous life, `curves` gives the costs and `scan` guides the shared search. `atoms` serves
+a life with no density. The notation is that of derivations.families.replacement.
 """
 
 import math
+from functools import lru_cache
 
 import sympy as sp
 from flint import fmpq
@@ -17,13 +18,15 @@ from derivations.families.replacement.policies import Block, MinimalRepair, Poli
 from derivations.laws import Law
 from derivations.laws.incomplete import LawClass
 from numeric.balls import arithmetic
-from numeric.balls.numbers import Number, ball, precision, working_bits
+from numeric.balls.numbers import Number, ball, midpoint, precision, working_bits
 from numeric.families.replacement.atoms import AtomicCurve
 from numeric.families.replacement.constants import holds
-from numeric.families.replacement.curves import curve_of
-from numeric.families.replacement.search import best_time
+from numeric.families.replacement.curves import Curve, curve_of
+from numeric.families.replacement.scan import Scan
 from numeric.formula import value_of
-from numeric.laws.renewal import SPARE_BITS, renewal_function, unless_stalled
+from numeric.laws.renewal import renewal_function, unless_stalled
+from numeric.methods.roots import GUARD_BITS, hull
+from numeric.methods.search.guided import GuidedSearch
 
 
 def solve(model: Replacement, quantity: Quantity) -> Number:
@@ -52,27 +55,26 @@ def check_guarantee(lifetime: Law | LawClass, policy: Policy, time: sp.Expr) -> 
 def cost_at(policy: Policy, time: sp.Expr) -> Number:
     if time == 0:
         return math.inf
-    with precision(working_bits() + SPARE_BITS):
+    with precision(working_bits() + GUARD_BITS):
         curve = curve_of(policy) if policy.life.is_continuous else AtomicCurve(policy)
         return curve.limit() if time == sp.oo else curve.cost(value_of(time))
 
 
 def optimum(policy: Policy) -> tuple[Number, Number]:
     """The best time, and its cost."""
-    if not holds(policy.can_pay):
-        return math.inf, cost_at(policy, sp.oo)
-    if not policy.life.is_continuous:
-        return AtomicCurve(policy).best()
-    curve = curve_of(policy)
-    bracket = best_time(curve)
-    if bracket is None:
-        return math.inf, cost_at(policy, sp.oo)
-    with precision(working_bits() + SPARE_BITS):
-        return _hull(*bracket), _hull(*map(curve.cost, bracket))
+    if holds(policy.can_pay):
+        if not policy.life.is_continuous:
+            return AtomicCurve(policy).best()
+        curve = curve_of(policy)
+        if (has_one := curve.has_one_minimum()) is not False:
+            search = _search(curve, bool(has_one))
+            return search.location(), search.value()
+    return math.inf, cost_at(policy, sp.oo)
 
 
-def _hull(a: Number, b: Number) -> Number:
-    return a if a == b else ball(a).union(ball(b))
+@lru_cache(maxsize=64)
+def _search(curve: Curve, is_unimodal: bool) -> GuidedSearch:
+    return GuidedSearch(Scan(curve, is_unimodal))
 
 
 def _saving(policy: Policy, baseline: Number) -> Number:
@@ -81,11 +83,14 @@ def _saving(policy: Policy, baseline: Number) -> Number:
         return arithmetic.add([fmpq(1), -arithmetic.multiply([cost, 1 / baseline])])
     if time == math.inf:
         return fmpq(0)
-    bracket = best_time(curve_of(policy)) if policy.life.is_continuous else None
-    if bracket is None:
+    if not policy.life.is_continuous:
         return 1 - cost / baseline
-    with precision(working_bits() + SPARE_BITS):
-        return _hull(*map(curve_of(policy).advantage, bracket)) / baseline
+    with precision(working_bits() + GUARD_BITS):
+        advantage = curve_of(policy).advantage
+        if isinstance(time, fmpq):
+            return advantage(time) / baseline
+        ends = ball(time).lower(), ball(time).upper()
+        return hull(*(advantage(midpoint(end)) for end in ends)) / baseline
 
 
 def _unless_stalled(policy: Policy, value: Number) -> Number:

@@ -22,9 +22,9 @@ from numeric.balls import arithmetic
 from numeric.balls.estimates import mark_estimated
 from numeric.balls.numbers import Number, ball, sign, working_bits
 from numeric.families.replacement.constants import constant
-from numeric.families.replacement.ties import is_below
 from numeric.laws.atoms import chance_from, each_atom, renewal_atoms
 from numeric.laws.life import present_length, present_value
+from numeric.methods.search.ties import is_below
 
 _NEGLIGIBLE = fmpq(1, 2**20)  # a chance of surviving, beyond which no block interval is tried
 

@@ -16,23 +16,24 @@ from flint import arb, fmpq
 from derivations.algebra.region import Region
 from derivations.errors import LimitError
 from derivations.families.replacement.optimum import finite_optimum
-from derivations.families.replacement.policies import Age, Block, MinimalRepair, Policy
+from derivations.families.replacement.policies import Age, Block, Policy
 from numeric.balls import arithmetic
-from numeric.balls.numbers import Imprecise, Number, ball, midpoint, working_bits
+from numeric.balls.caching import per_precision
+from numeric.balls.estimates import remembered
+from numeric.balls.numbers import Imprecise, Number, ball, exact, midpoint, working_bits
 from numeric.families.replacement.constants import constant, holds
 from numeric.formula import truth_of, value_of
-from numeric.laws import life_of
-from numeric.laws.caching import per_precision
+from numeric.laws import Life, life_of
 from numeric.laws.life import AGE, doublings
-from numeric.laws.renewal import (
-    SPARE_BITS,
-    has_series,
-    renewal_count,
-    renewal_density,
-)
+from numeric.laws.renewal import has_series, renewal_count, renewal_density
+from numeric.methods.roots import GUARD_BITS
 
 _PLANNED, _UNPLANNED = sp.symbols("<cp> <cf>", positive=True)
 _DEEPEST_TAIL = 1_000  # doublings of the cumulative hazard, each of which takes two more bits
+_FAINT = fmpq(1, 2**32)  # a survival below which the cost and its limit share too many bits
+# The chance of outliving a time, weighted by that time, below which block replacement looks no
+# further. The second is for when the discount has also left only exp(-30).
+_SPENT, _SPENT_IF_DISCOUNTED = fmpq(1, 2**120), fmpq(1, 2**40)
 
 
 @lru_cache(maxsize=128)
@@ -45,11 +46,17 @@ def _final_hazard(general: Policy) -> sp.Expr:
     return general.life.final_hazard(Region())
 
 
+@remembered(maxsize=2)
+def _renewals(life: Life, x: fmpq, bits: int) -> Number:
+    """The cost and g are asked for at the same time in turn."""
+    return renewal_count(life, x)
+
+
 class Curve(ABC):
     """In the notation of derivations.families.replacement."""
 
     scan_bits: tuple[int, ...] = (128, 512)  # the second is for a sign that the first leaves open
-    oscillates = False
+    oscillates = False  # the cost may fall again, to its limit, after any rise
 
     def __init__(self, policy: Policy) -> None:
         self.policy, self.life = policy, life_of(policy.life, policy.discount)
@@ -71,12 +78,19 @@ class Curve(ABC):
         return constant(self.policy.penalty)
 
     def length(self, x: Number) -> Number:
+        """A(x)."""
         return self.life.present_length(x)
 
+    def growth(self, x: Number) -> Number:
+        """A'(x)."""
+        return self.life.present_value(x)
+
     @abstractmethod
-    def failures(self, x: Number) -> Number: ...
+    def failures(self, x: Number) -> Number:
+        """N(x)."""
 
     def rate(self, x: Number) -> Number:
+        """r(x)."""
         return self.life.hazard(x)
 
     def cost(self, x: Number) -> Number:
@@ -86,8 +100,8 @@ class Curve(ABC):
         ends = self.life.present_value(x)
         return (self.planned * ends + self.penalty * failures) / self.length(x)
 
-    def slope(self, x: Number) -> Number:
-        """g(x)."""
+    def g(self, x: Number) -> Number:
+        """It has the sign of the slope of the cost, which is g A'/A^2."""
         return self.penalty * (self.rate(x) * self.length(x) - self.failures(x)) - self.planned
 
     def limit(self) -> Number:
@@ -115,6 +129,9 @@ class AgeCurve(Curve):
     def length(self, x: Number) -> Number:
         return self.life.uptime(x)
 
+    def growth(self, x: Number) -> Number:
+        return self.life.discounted_survival(x)
+
     def failures(self, x: Number) -> Number:
         return self.life.failures(x)
 
@@ -127,18 +144,19 @@ class AgeCurve(Curve):
         life, point = self.life, midpoint(x)
         with life.far_out(x):
             weight = life.discounted_survival(point)
-        if not weight < arb(2) ** -32:  # the plain difference loses no more bits than that
+        if not weight < _FAINT:
             return super().advantage(x)
         depth = doublings(life.hazard(point) * point + life.discount * point)
         if depth > _DEEPEST_TAIL:
             raise LimitError("the saving is too small to compute: it is below exp(-1e290)")
-        if 2 * depth > working_bits() - SPARE_BITS:
+        if 2 * depth > working_bits() - GUARD_BITS:
             raise Imprecise("the optimum is far out in the tail")
         whole = life.mean
         gain = self.penalty * weight * whole - self.unplanned * life.remaining(point)
         return gain / (whole * life.uptime(point))
 
     def nothing_better_after(self, x: fmpq, costs: Mapping[fmpq, arb]) -> bool:
+        # The uptime stays below its mean, and the survival below its value at x.
         floor = self.limit() - self.penalty * self.life.discounted_survival(x) / self.life.mean
         return any(cost < floor for cost in costs.values())
 
@@ -159,14 +177,15 @@ class MinimalRepairCurve(Curve):
         return super()._holds(condition.xreplace(marks), known)
 
     def nothing_better_after(self, x: fmpq, costs: Mapping[fmpq, arb]) -> bool:
+        # N only grows, and A stays below 1/d.
         floor = self.penalty * self.life.discount * self.failures(x)
         return any(cost < floor for cost in costs.values())
 
-    def slope(self, x: Number) -> Number:
+    def g(self, x: Number) -> Number:
         if self.life.discount_symbol != 0:
-            return super().slope(x)
+            return super().g(x)
         with self.life.far_out(x):
-            return super().slope(x)
+            return super().g(x)
 
     def limit(self) -> Number:
         if self.life.discount_symbol == 0 or self.life.is_bounded:
@@ -181,10 +200,11 @@ class BlockCurve(Curve):
     def __init__(self, policy: Policy) -> None:
         super().__init__(policy)
         self.end = math.inf
-        self.scan_bits = (128, 512) if has_series(self.life) else (96,)
+        if not has_series(self.life):
+            self.scan_bits = (GUARD_BITS + 32,)  # inversion is slow, and 32 bits rank the dips
 
     def failures(self, x: Number) -> Number:
-        return renewal_count(self.life, x)
+        return _renewals(self.life, exact(x), working_bits())
 
     def rate(self, x: Number) -> Number:
         return renewal_density(self.life, x)
@@ -203,18 +223,19 @@ class BlockCurve(Curve):
         """
         life, limit = self.life, self.limit()
         tail_share = ball(life.survival(x) * (1 + x / life.centre)).abs_upper()
-        if tail_share < arb(2) ** (-120 if life.discount * x < 30 else -40):
+        if tail_share < (_SPENT if life.discount * x < 30 else _SPENT_IF_DISCOUNTED):
             return True
 
         def per_cycle(time: fmpq) -> Number:
             return life.present_length(time) / life.present_value(time)
 
-        least = min(((cost - limit) * per_cycle(time)).lower() for time, cost in costs.items())
+        least = min(ball((c - limit) * per_cycle(time)).lower() for time, c in costs.items())
         floor = least - abs(least) / 8 - 32 * self.penalty * tail_share
         return floor > 0 or any(cost < limit + floor / per_cycle(x) for cost in costs.values())
 
 
 @lru_cache(maxsize=32)
 def curve_of(policy: Policy) -> Curve:
-    kinds = {Age: AgeCurve, Block: BlockCurve, MinimalRepair: MinimalRepairCurve}
-    return kinds[type(policy)](policy)  # type: ignore[abstract]
+    if isinstance(policy, Age):
+        return AgeCurve(policy)
+    return BlockCurve(policy) if isinstance(policy, Block) else MinimalRepairCurve(policy)

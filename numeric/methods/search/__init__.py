@@ -1,13 +1,28 @@
 """The global minimum of a function of one variable, real or whole.
 
-`scan` samples the range at every scale, and then divides it by branch and bound. `real` and `whole`
-refine what may be best, and compare it with the breaks and the ends. Unless the bounds excluded all
-the rest of the range, the result is marked as only the best found.
+A search has two stages. A scan lists the points that may be best. Then `choice` compares them in
+ball arithmetic, at whatever precision is asked for. There are three scans:
+
+- `real` and `whole` need to know nothing of the function. With `scan`, they sample the range at
+  every scale and divide it by branch and bound.
+- `guided` samples where the problem tells it to, for a family that knows the shape of its cost.
+
+Unless the rest of the range was excluded with certainty, the result is marked as an estimate.
 """
 
-from numeric.methods.search.problem import Break, Enclosure, Problem
+from numeric.methods.search.choice import Search
+from numeric.methods.search.problem import BEST_FOUND, Break, Enclosure, Problem
 from numeric.methods.search.real import RealSearch
-from numeric.methods.search.scan import Search
+from numeric.methods.search.ties import TIE_BITS
 from numeric.methods.search.whole import WholeSearch
 
-__all__ = ["Break", "Enclosure", "Problem", "RealSearch", "Search", "WholeSearch"]
+__all__ = [
+    "BEST_FOUND",
+    "TIE_BITS",
+    "Break",
+    "Enclosure",
+    "Problem",
+    "RealSearch",
+    "Search",
+    "WholeSearch",
+]

@@ -7,8 +7,12 @@ from flint import fmpq
 
 from numeric.balls.numbers import Number
 from numeric.methods.derivatives import derivative
+from numeric.methods.roots import Bracket
+from numeric.methods.search.ties import TIE_BITS
 
-Break = Callable[[], tuple[fmpq, fmpq]]
+BEST_FOUND = "this is the best point found; relisym could not prove that there is no better one"
+
+Break = Callable[[], Bracket]
 """Two points around a kink or a jump, as close as the working precision; equal if it is exact."""
 
 
@@ -25,12 +29,14 @@ class Problem:
     """A function to minimise. A subclass gives `value` and `ends`, and whatever else it can."""
 
     name = "x"
+    caveat = BEST_FOUND  # what to say of an optimum that is not proved
+    tie_bits = TIE_BITS
     # Costly values are scanned without their slopes, and at fewer points.
     is_costly = False
     has_cases = False
     has_enclosures = False
 
-    def value(self, x: fmpq) -> Number:
+    def value(self, x: Number) -> Number:
         raise NotImplementedError
 
     def ends(self) -> tuple[Number, Number]:
@@ -48,14 +54,11 @@ class Problem:
         return self.value(x)
 
     def quick_slope(self, x: fmpq) -> Number:
+        """Anything with the sign of the slope."""
         return self.slope(x)
 
     def is_constant_near(self, x: fmpq) -> bool:
         return False
-
-    def places(self) -> list[fmpq] | None:
-        """Points to scan, in place of the grid at every scale."""
-        return None
 
     def case(self, x: fmpq) -> object:
         """With `has_cases`: a label that points share where the same smooth formula holds."""
@@ -70,7 +73,7 @@ class Problem:
         return None
 
     def beyond(self, index: int, x: fmpq) -> Enclosure | None:
-        """From x to the end."""
+        """From x to the low (0) or the high (1) end."""
         return None
 
     def sure_limit(self, index: int) -> Number | None:

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import pairwise
 
-from flint import arb, fmpq
+from flint import fmpq
 
-from derivations.errors import LimitError, NotEstablishedError, RelisymError, UndefinedError
+from derivations.errors import LimitError, NotEstablishedError, UndefinedError
 from numeric.balls import arithmetic
 from numeric.balls.estimates import Traced
 from numeric.balls.numbers import (
@@ -21,58 +21,60 @@ from numeric.balls.numbers import (
     ball,
     midpoint,
     precision,
-    sign,
     widened,
     working_bits,
 )
-from numeric.methods.roots import between, enclose_upcrossing, grid
+from numeric.methods.roots import GUARD_BITS, Bracket, between, enclose_upcrossing, grid, hull
+from numeric.methods.search.choice import Candidate, Sample, known_slopes
 from numeric.methods.search.problem import Break, Enclosure, Problem
-from numeric.methods.search.scan import Candidate, Sample, Search, upper
+from numeric.methods.search.scan import BoundingSearch
 
-_FINEST_CELL = fmpq(1, 2**40)
-_BESIDE_A_BREAK = fmpq(1, 2**60)
+_FINEST_CELL = fmpq(1, 2**40)  # as a share of its place
+_BESIDE_A_BREAK = fmpq(1, 2**60)  # likewise
 _SMALLEST_SIZE = fmpq(1, 2**1010)  # stands for the size of 0, below every point of the grid
-_END_OCTAVES = (4, 8, 16, 28, 40, 100)  # where an end's expansion is tried
-_COARSE_STRIDE = 6  # a factor of 8
+_END_OCTAVES = (4, 8, 16, 28, 40, 100)  # an end's expansion is tried at these powers of 2 from it
+_USUAL_SIZE = 2**40  # a costly function is first scanned between this and its reciprocal
+_COARSE_STRIDE = 6  # in points of the grid, which makes a factor of 8
 _MOST_VALLEYS = 6
 _FLAT_PROBES = (0, 1, 3, 7)  # steps into a stretch whose values cannot be told apart
-_ROUGH_BITS = 32
+_ROUGH_BITS = 32  # enough to rank the minima of a costly function
+_UNUSED_BITS = 16  # callers ask for more than this beyond the digits that they need
+# Values at the two ends of a narrowed bracket share this many bits, unless it holds a pole.
+_CONTINUITY_BITS = 20
 
 
-class RealSearch(Search):
+class RealSearch(BoundingSearch):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self.scan_bits = (56, 160, 512) if problem.is_costly else (128, 512)
         self._breaks: dict[fmpq, Break] = {}
 
     def _scan(self, low: Number, high: Number) -> list[Candidate]:
-        places = self.problem.places() or grid(low, high)
-        if self.problem.is_costly:
-            self._scan_values(places)
-        for x in () if self.problem.is_costly else places:
-            self.sample(x)
+        is_costly = self.problem.is_costly
+        if is_costly:
+            self._scan_values(grid(low, high))
+        else:
+            for x in grid(low, high):
+                self.sample(x)
         if self.problem.has_enclosures:
             self.take_limits()
             self.is_proved &= all([self._settle(0, low, high), self._settle(1, high, low)])
         self.divide()
-        for valley in self.valleys()[:_MOST_VALLEYS] if self.problem.is_costly else ():
-            self._add_slopes(valley)
-        return self._not_beaten(list(self._all_candidates()))
+        if is_costly:
+            for valley in self.valleys()[:_MOST_VALLEYS]:
+                self._add_slopes(valley)
+        found = sorted(self._all_candidates(), key=lambda entry: entry[0])
+        return self._not_beaten([candidate for _, candidate in found])
 
     def _sampled(self, x: fmpq) -> Sample:
         found = super()._sampled(x)
         if not self.problem.is_costly:
-            found.slope_sign = self._slope_sign(x)
+            found.slope = self._slope(x)
         return found
 
-    def _slope_sign(self, x: fmpq) -> int | None:
-        for bits in self.scan_bits:
-            with suppress(Imprecise, UndefinedError), precision(bits):
-                return sign(self.problem.quick_slope(x))
-        return None
-
     def _scan_values(self, places: list[fmpq]) -> None:
-        usual = [x for x in places if _FINEST_CELL < abs(x) < 1 / _FINEST_CELL] or places
+        """Coarsely, then by halving the cells of each valley, and then at the remaining places."""
+        usual = [x for x in places if fmpq(1, _USUAL_SIZE) < abs(x) < _USUAL_SIZE] or places
         coarse, middle = usual[::_COARSE_STRIDE], len(usual) // _COARSE_STRIDE // 2
         for outward in (coarse[middle:], coarse[middle::-1]):
             for x in outward:
@@ -86,7 +88,7 @@ class RealSearch(Search):
             wanted = {
                 (j + k) // 2 for run in runs for j, k in pairwise(run[:3] + run[-3:]) if j < k
             }
-            if (best := position[self.lowest()]) in (known[0], known[-1]):
+            if (best := position[self._lowest()]) in (known[0], known[-1]):
                 wanted |= {max(best - 2, 0), min(best + 2, len(places) - 1)}
             if not (fresh := wanted - tried):
                 return self.sample_in_turn(sorted(places, key=lambda x: abs(position[x] - best)))
@@ -95,16 +97,18 @@ class RealSearch(Search):
                 self.sample(places[k])
 
     def _add_slopes(self, valley: list[fmpq]) -> None:
+        """From each side inward, for as long as their signs can be told."""
         for run in (valley, valley[::-1]):
             for x in (run[k] for k in _FLAT_PROBES if k < len(run)):
                 sample = self.samples[x]
-                if sample.slope_sign is None:
+                if sample.slope is None:
                     with suppress(LimitError, NotEstablishedError):
-                        sample.slope_sign = self._slope_sign(x)
-                if sample.slope_sign is None:
+                        sample.slope = self._slope(x)
+                if sample.slope is None:
                     break
 
     def _settle(self, index: int, end: Number, other: Number) -> bool:
+        """Whether the stretch next to this end is certain to hide nothing better."""
         side = 1 - 2 * index
         if isinstance(end, float):
             places = [-side * fmpq(2) ** k for k in _END_OCTAVES]
@@ -120,7 +124,7 @@ class RealSearch(Search):
     def _is_settled_by(self, enclosure: Enclosure) -> bool:
         return enclosure.is_simple
 
-    def _split(self, a: fmpq, b: fmpq) -> list[tuple[fmpq, fmpq]]:
+    def _split(self, a: fmpq, b: fmpq) -> list[Bracket]:
         left, right = self.samples[a], self.samples[b]
         is_wide = a * b > 0 and b - a > 3 * min(abs(a), abs(b))
         if left.case != right.case and None not in (left.case, right.case) and not is_wide:
@@ -131,7 +135,7 @@ class RealSearch(Search):
         self.is_proved = False
         return []
 
-    def _split_at(self, found: Break, a: fmpq, b: fmpq) -> list[tuple[fmpq, fmpq]]:
+    def _split_at(self, found: Break, a: fmpq, b: fmpq) -> list[Bracket]:
         low, high = found()
         self._breaks[low] = found
         margin = max(abs(low), _SMALLEST_SIZE) * _BESIDE_A_BREAK
@@ -141,46 +145,26 @@ class RealSearch(Search):
         self.is_proved &= sampled == inside
         return sampled
 
-    def _all_candidates(self) -> Iterator[tuple[Number, Candidate, bool]]:
-        """Each with its place, and with whether the search fails if it has no value."""
-        known = [(x, s) for x, s in sorted(self.samples.items()) if s.slope_sign is not None]
-        if not known:
+    def _all_candidates(self) -> Iterator[tuple[fmpq, Candidate]]:
+        """Each with a number to sort it by."""
+        slopes, has_cases = known_slopes(self.samples), self.problem.has_cases
+        if not slopes:
             raise NotEstablishedError("the objective's slope could not be told from zero")
-        is_called = known[0][1].slope_sign != -1, known[-1][1].slope_sign == -1
+        falls_towards = slopes[0][1] >= 0, slopes[-1][1] < 0
         for index in (0, 1):
-            if is_called[index] or self.problem.has_cases:  # a jump can make any end best
+            if falls_towards[index] or has_cases:  # a jump can make any end best
                 outermost = (min, max)[index]([*self.samples, *self._breaks])
-                yield outermost + 2 * index - 1, self.end(index), not self.problem.has_cases
-        for (a, left), (b, right) in pairwise(known):
-            is_smooth = left.case == right.case and (a, b) not in self.excluded
-            if left.slope_sign == -1 != right.slope_sign and is_smooth:
+                yield outermost + 2 * index - 1, self._end(index, is_optional=has_cases)
+        for a, b in self._upturns():
+            if (a, b) not in self.excluded:
                 minimum = _Minimum(self, a, b)
-                yield (a + b) / 2, Candidate(minimum.location, minimum.value), True
+                yield (a + b) / 2, Candidate(minimum.location, minimum.value)
         for place, found in self._breaks.items():
-            yield place, self._at_break(found), True
-
-    def _not_beaten(self, found: list[tuple[Number, Candidate, bool]]) -> list[Candidate]:
-        rough: list[tuple[Candidate, arb]] = []
-        for _, candidate, is_needed in sorted(found, key=lambda entry: entry[0]):
-            try:
-                rough.append((candidate, ball(candidate.value())))
-            except Imprecise:
-                rough.append((candidate, arb(0, arb.pos_inf())))
-            except RelisymError:
-                if is_needed:
-                    raise
-        least = min((upper(value) for _, value in rough), default=self.best)
-        if len(kept := [pair for pair in rough if not pair[1] > least]) == 1:
-            self.check_against_scan(kept[0][1])
-            self.is_checked = bool(kept[0][1].is_finite())
-        return [candidate for candidate, _ in kept]
+            yield place, self._at_break(found)
 
     def _at_break(self, found: Break) -> Candidate:
+        """Its value is the least of that at the break and the limits from both sides."""
         problem = self.problem
-
-        def location() -> Number:
-            low, high = found()
-            return low if low == high else ball(low).union(ball(high))
 
         def value() -> Number:
             (low, high), values = found(), []
@@ -196,7 +180,7 @@ class RealSearch(Search):
                         values.append(limit)
             return arithmetic.smallest(*values)
 
-        return Candidate(location, value)
+        return Candidate(lambda: hull(*found()), value)
 
 
 class _Minimum:
@@ -208,10 +192,11 @@ class _Minimum:
         self.width = stop - start
         self._brackets = {0: Traced((start, stop), frozenset())}
 
-    def _bracket(self) -> tuple[fmpq, fmpq]:
-        bits, guard = working_bits(), 64
-        if self.problem.is_costly:  # the scan's own precision only has to rank the minima
-            bits, guard = (bits - 16 if len(self._brackets) > 1 else _ROUGH_BITS), 32
+    def _bracket(self) -> Bracket:
+        bits, guard = working_bits(), GUARD_BITS
+        if self.problem.is_costly:
+            is_first = len(self._brackets) == 1  # the scan only has to rank the minima
+            bits, guard = _ROUGH_BITS if is_first else bits - _UNUSED_BITS, GUARD_BITS // 2
         if bits not in self._brackets:
             found = self._brackets[finest := max(self._brackets)]
             a, b = found.result
@@ -222,8 +207,7 @@ class _Minimum:
         return self._brackets[bits].use()
 
     def location(self) -> Number:
-        a, b = self._bracket()
-        return a if a == b else ball(a).union(ball(b))
+        return hull(*self._bracket())
 
     def value(self) -> Number:
         (a, b), problem = self._bracket(), self.problem
@@ -233,6 +217,6 @@ class _Minimum:
         slope = self.size / self.width if problem.is_costly else problem.slope(a)
         dip = abs(ball(slope)) * (b - a)
         enclosure = widened(ball(problem.value(a)).union(ball(problem.value(b))), dip)
-        if not enclosure.rad() <= self.size / 2**20:
+        if not enclosure.rad() <= self.size / 2**_CONTINUITY_BITS:
             raise Imprecise(self.search.irregular(a))
         return enclosure

@@ -11,19 +11,19 @@ from itertools import pairwise
 
 from flint import fmpq
 
-from derivations.errors import NotEstablishedError
 from numeric.balls.numbers import Number, ball, midpoint
-from numeric.methods.roots import between, distances
+from numeric.methods.roots import Bracket, between, distances
+from numeric.methods.search.choice import Candidate
 from numeric.methods.search.problem import Enclosure
-from numeric.methods.search.scan import MAX_SPLITS, Candidate, Search
+from numeric.methods.search.scan import MAX_SPLITS, BoundingSearch
 
 _FIRST_NUMBERS = 64
 _SHORT_RANGE = 1_000
-_END_OCTAVES = (6, 7, 8, 10, 16, 40)
+_END_OCTAVES = (6, 7, 8, 10, 16, 40)  # an end's expansion is tried from 2 to these powers on
 _MOST_VALLEYS = 12
 
 
-class WholeSearch(Search):
+class WholeSearch(BoundingSearch):
     # Neighbours near 2^64 differ in the 128th bit at a smooth minimum.
     scan_bits = (192, 512)
 
@@ -62,9 +62,9 @@ class WholeSearch(Search):
 
     def _narrow_valleys(self) -> None:
         while True:
-            runs = self.valleys()[:_MOST_VALLEYS]
-            cells = [cell for run in runs for cell in pairwise(run[:3]) if len(run) <= 4]
-            cells += [(run[2], run[3]) for run in runs if len(run) == 4]
+            # A longer run has a flat bottom, which bisection cannot narrow.
+            runs = [run for run in self.valleys()[:_MOST_VALLEYS] if len(run) <= 4]
+            cells = [cell for run in runs for cell in pairwise(run)]
             if not [cell for cell in cells if self._split(*cell)]:
                 return
 
@@ -74,7 +74,7 @@ class WholeSearch(Search):
     def _is_settled(self, a: fmpq, b: fmpq, has_break: bool) -> bool:
         return b - a <= 1 or super()._is_settled(a, b, has_break)
 
-    def _split(self, a: fmpq, b: fmpq) -> list[tuple[fmpq, fmpq]]:
+    def _split(self, a: fmpq, b: fmpq) -> list[Bracket]:
         if b - a <= 1:
             return []
         middle = max(a + 1, fmpq(between(a, b).floor()))
@@ -86,28 +86,24 @@ class WholeSearch(Search):
     def _contenders_among(self, low: Number, high: Number) -> list[Candidate]:
         places = [n for n in sorted(self.samples) if not self.samples[n].value > self.best]
         if not self.samples:
-            self.lowest()
-        outermost = min(self.samples), max(self.samples)
-        ends = []
+            return []
+        at_infinity: tuple[list[Candidate], list[Candidate]] = ([], [])
         for index, end in enumerate((low, high)):
-            valley = next((run for run in self.valleys() if outermost[index] in run), [])
-            limit = self.limits[index]
             if not isinstance(end, float):
                 continue
+            last, limit = (min, max)[index](self.samples), self.limits[index]
+            valley = next((run for run in self.valleys() if last in run), [])
             if limit is not None and ball(limit) > self.best:
                 continue
-            if limit is None and not self._leads_out(valley, outermost[index]):
+            if limit is None and not self._leads_out(valley, last):
                 continue
             # Values that merge with the limit are not ties, unless the function is constant there.
-            merged = [n for n in places if n in valley and self._merges(n, outermost[index], limit)]
+            merged = [n for n in places if n in valley and self._merges(n, last, limit)]
             flat = [n for n in merged if any(map(self.problem.is_constant_near, (n, n + 1)))]
             places = [n for n in places if n not in merged or n in flat]
-            ends.append(index)
-        found = [Candidate(partial(_same, n), partial(self.problem.value, n)) for n in places]
-        found = [*[self.end(0)] * (0 in ends), *found, *[self.end(1)] * (1 in ends)]
-        if not found:
-            raise NotEstablishedError(self.irregular(self.lowest()))
-        return found
+            at_infinity[index].append(self._end(index))
+        found = [Candidate(partial(fmpq, n), partial(self.problem.value, n)) for n in places]
+        return [*at_infinity[0], *found, *at_infinity[1]]
 
     def _leads_out(self, valley: list[fmpq], last: fmpq) -> bool:
         """Whether the values are still falling, or flat, at the outermost sample."""
@@ -119,7 +115,3 @@ class WholeSearch(Search):
         value = self.samples[n].value
         target = self.samples[last].value if limit is None else ball(limit)
         return bool(value.overlaps(target)) and not (value == target and n != last)
-
-
-def _same(n: fmpq) -> fmpq:
-    return n
