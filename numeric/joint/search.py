@@ -23,7 +23,7 @@ from numeric.joint.descent import values_at, violation_of
 from numeric.joint.finding import Finder
 from numeric.joint.program import Program, Solution, as_float
 from numeric.joint.refining import LocalMinimum, refined
-from numeric.methods.search.scan import BEST_FOUND, TIE_BITS
+from numeric.methods.search import BEST_FOUND, TIE_BITS
 
 _FINDING_BITS = 96
 _RIVALRY = 1e-6  # a descent may be so far, relatively, from the value of its minimum
