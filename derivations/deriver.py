@@ -32,7 +32,7 @@ from derivations.calculus.asymptotics import close_to, leading_term, limit
 from derivations.calculus.derivatives import derivative
 from derivations.calculus.laplace import expand_residue_sums, merge_residue_sums
 from derivations.errors import InputError, NoClosedFormError, UndefinedError
-from derivations.model.family import Context, Derivation, Point, Step, map_expressions
+from derivations.model.family import Context, Derivation, Point, Step
 from derivations.model.goal import Goal
 from derivations.model.model import Model
 from derivations.random_variables.expectations import derive_about_laws
@@ -81,21 +81,6 @@ class Deriver:
             tuple(dict.fromkeys(step for part in parts for step in part.steps)),
             tuple(dict.fromkeys(remark for part in parts for remark in part.remarks)),
         )
-
-    def objective(self, goal: Goal, fixed: Point) -> tuple[Derivation, Goal]:
-        """The objective as one formula for the whole open range, and the goal in those terms."""
-        x = goal.range.symbol(goal.variable.name, bool(goal.variable.is_integer))
-        found = self.compact(goal.objective, {**fixed, goal.variable: x})
-        allowed = map_expressions(goal.range, lambda end: substitute(end, fixed))
-        region = self.model.region.with_range(x, allowed.interior())
-        conditions = tuple(c for c in found.conditions if not region.holds(c))
-        if any(condition.has(x) for condition in conditions):
-            raise NoClosedFormError(
-                f"the model is not valid, or changes form, inside the range of {x.name}"
-            )
-        formula = tidy(found.formula)
-        explicit = Goal(formula, x, allowed, goal.sense)
-        return replace(found, formula=formula, conditions=conditions), explicit
 
     def _resolve(self, expr: sp.Basic, fixed: Point, parts: list[Derivation]) -> sp.Basic:
         if not expr.has(Held, sp.Integral, sp.Sum):
@@ -195,10 +180,11 @@ class Deriver:
     def _optimum(self, goal: Goal, fixed: Point) -> Optimum:
         key = (goal, frozenset(fixed.items()))
         if key not in self._optima:
-            objective, explicit = self.objective(goal, fixed)
-            conditions = objective.conditions
-            found = optimise(explicit, self.model.region.assuming(*conditions))
-            steps = (*objective.steps, Step("The objective is", objective.formula))
+            explicit, (objective,) = self.joint.explicit(goal, fixed)
+            formula, conditions = tidy(explicit.objective), objective.conditions
+            region = self.model.region.assuming(*conditions)
+            found = optimise(replace(explicit, objective=formula), region)
+            steps = (*objective.steps, Step("The objective is", formula))
             self._optima[key] = Optimum(
                 *(
                     replace(part, conditions=conditions + part.conditions, steps=steps + part.steps)

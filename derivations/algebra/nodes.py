@@ -5,14 +5,14 @@ and `subs` would treat it as a constant. The operators here stay unevaluated unt
 inside them have been derived or computed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import Any, ClassVar
 
 import sympy as sp
 from sympy.core.symbol import Str
 
-from derivations.algebra.parameters import Range
+from derivations.algebra.parameters import Range, unused_name
 
 QUERY = "query"
 """The name of a quantity that prints as its first label, a property in another language."""
@@ -198,13 +198,47 @@ def cases_of(expr: sp.Expr) -> list[tuple[sp.Expr, sp.Basic]]:
     return list(expr.args) if isinstance(expr, sp.Piecewise) else [(expr, sp.true)]
 
 
-def substitute(expr: sp.Basic, values: Any) -> sp.Basic:
-    """Replace free symbols at once, leaving bound variables alone."""
+def substitute(expr: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
+    """Replace free symbols at once. Bound variables are left alone, and capture no value."""
     if not values:
         return expr
-    if not expr.has(Binder, sp.Integral, sp.Sum, sp.Derivative, sp.Subs):
+    if not expr.has(Operator, sp.Integral, sp.Sum, sp.Derivative, sp.Subs):
         return expr.xreplace(values)
     # Two rounds, so that one value's symbols are not replaced by another's.
-    marks = {symbol: sp.Dummy(**symbol.assumptions0) for symbol in values}
-    marked = expr.subs(marks)
-    return marked.subs({marks[symbol]: value for symbol, value in values.items()})
+    marks = {symbol: sp.Dummy(symbol.name, **symbol.assumptions0) for symbol in values}
+    marked, pending = expr.subs(marks), {marks[s]: sp.S(value) for s, value in values.items()}
+    variables = [node.variable for node in marked.atoms(Operator)]
+    variables += [x for node in marked.atoms(sp.Integral, sp.Sum) for x in node.variables]
+    if any(_is_named_in(x, value) for x in variables for value in pending.values()):
+        marked = _out_of_reach(marked, pending)
+    return marked.subs(pending)
+
+
+def _is_named_in(x: sp.Symbol, value: sp.Expr) -> bool:
+    """A namesake with other assumptions counts too, as it would print the same."""
+    return any(x == s or (not x.is_Dummy and str(x) == str(s)) for s in value.free_symbols)
+
+
+def _out_of_reach(expr: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
+    """`expr` with no operator whose variable is named in a value that will go into its body."""
+    if not expr.args or not expr.has(*values):
+        return expr
+    is_total = isinstance(expr, sp.Integral | sp.Sum)
+    parts = [_out_of_reach(p, values) for p in (body_and_ends(expr) if is_total else expr.args)]
+
+    def rebuilt(first: sp.Basic, *others: sp.Basic) -> sp.Basic:
+        return expr.func(first, others) if is_total else expr.func(first, *others)
+
+    if not (is_total or isinstance(expr, Operator)):
+        return rebuilt(*parts)
+    body, x, *ends = parts
+    caught = [s for s in values if body.has(s) and _is_named_in(x, values[s])]
+    if caught and not (body.has(Quantity) or isinstance(expr, Diff | Leading)):
+        taken = {s.name for s in sp.Tuple(expr, *values.values()).atoms(sp.Symbol)}
+        own = sp.Symbol(unused_name(x.name, taken), **x.assumptions0)
+        return rebuilt(substitute(body, {x: own}), own, *ends)
+    # These depend on their variable by its name, so the value waits outside.
+    node = rebuilt(*parts)
+    for symbol in caught:
+        node = At(node, symbol, values[symbol])
+    return node

@@ -12,10 +12,11 @@ on which continuity is shown, and the terms outside that range are added one by 
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import sympy as sp
 
+from derivations.algebra.nodes import substitute
 from derivations.algebra.parameters import Range
 from derivations.algebra.rational import Field, Polynomial, Ratio, factored, factorise
 from derivations.algebra.region import Region
@@ -70,7 +71,9 @@ def written(term: sp.Expr, k: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr
     """A sum of a known number of terms. One that runs backwards takes away the terms it skips."""
     count = int(sp.expand(high - low + 1))
     places = range(count) if count >= 0 else range(count, 0)
-    return sp.sign(count) * sp.Add(*(term.subs(k, low + place) for place in places))
+    # SymPy's `subs` skips the cases that do not apply, but lets an inner sum capture an index.
+    at = partial(substitute, term) if term.has(sp.Sum, sp.Integral) else term.subs
+    return sp.sign(count) * sp.Add(*(at({k: low + place}) for place in places))
 
 
 @lru_cache(maxsize=256)

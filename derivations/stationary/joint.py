@@ -6,6 +6,7 @@ from dataclasses import replace
 import sympy as sp
 
 from derivations.algebra.nodes import Quantity, substitute
+from derivations.algebra.parameters import unused_name
 from derivations.algebra.region import Region
 from derivations.budget import attempt
 from derivations.errors import InputError, NoClosedFormError
@@ -27,8 +28,13 @@ class JointOptima:
     def explicit(self, goal: Goal, fixed: Point) -> tuple[Goal, list[Derivation]]:
         """The goal in formulas that hold all over its open ranges, and how they were derived."""
         decisions, region = [], self._region
+        values = (value for symbol, value in fixed.items() if symbol not in goal.variables)
+        mentioned = {symbol.name for value in values for symbol in value.free_symbols}
         for old in goal.decisions:
-            x = old.range.symbol(old.variable.name, bool(old.variable.is_integer))
+            name = old.variable.name
+            if name in mentioned:  # as in at(optimum.value, a=x), where x is not the variable
+                name = unused_name(name, mentioned | {symbol.name for symbol in region.ranges})
+            x = old.range.symbol(name, bool(old.variable.is_integer))
             allowed = map_expressions(old.range, lambda end: substitute(end, fixed))
             decisions.append(Decision(x, allowed))
             region = region.with_range(x, allowed.interior())
@@ -37,8 +43,10 @@ class JointOptima:
         for formula in (goal.objective, *(c.excess for c in goal.constraints)):
             found = self._resolve(formula, {**fixed, **renamed})
             conditions = tuple(c for c in found.conditions if not region.holds(c))
-            if any(condition.has(*renamed.values()) for condition in conditions):
-                raise NoClosedFormError("the model is not valid, or changes form, inside the range")
+            for old_variable, x in renamed.items():
+                if any(condition.has(x) for condition in conditions):
+                    cause = "the model is not valid, or changes form, inside the range of"
+                    raise NoClosedFormError(f"{cause} {old_variable.name}")
             parts.append(replace(found, conditions=conditions))
         pairs = zip(goal.constraints, parts[1:], strict=True)
         constraints = tuple(replace(old, excess=new.formula) for old, new in pairs)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from derivations.algebra.cases import BRANCHED
+from derivations.algebra.nodes import substitute
 from derivations.algebra.parameters import Range
 from derivations.algebra.rational import factored, is_finite_formula, tidy
 from derivations.algebra.region import Region, comparison
@@ -49,7 +50,7 @@ def is_smooth(expr: sp.Expr, x: sp.Symbol, region: Region) -> bool:
 def value_at(expr: sp.Expr, x: sp.Symbol, end: sp.Expr, region: Region) -> sp.Expr:
     """The value of a continuous `expr` at an end of the range, or its limit there."""
     if end.is_finite is not False:
-        value = expr.subs(x, end)
+        value = substitute(expr, {x: end}) if expr.has(sp.Sum, sp.Integral) else expr.subs(x, end)
         if is_finite_formula(value):
             return tidy(value)
     return limit(expr, x, end, region)

@@ -1,0 +1,43 @@
+"""A bound variable is never confused with a free one of the same name."""
+
+import pytest
+import sympy as sp
+
+import relisym
+from derivations.algebra.nodes import At, Diff, Quantity, substitute
+from derivations.deriver import Deriver
+from relisym.language import Scope, parse_formula
+
+MODEL = relisym.model("formulas", parameters={"a": 2, "u": 3, "j": {"integer": True, "value": 2}})
+a, u, v = sp.symbols("a u v", positive=True)
+
+
+def value_of(text):
+    """From the derived formula alone, which the public functions would also check."""
+    formula = Deriver(MODEL).derive(parse_formula(text, Scope.of(MODEL))).formula
+    return float(formula.subs(MODEL.defaults).doit())
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("at(diff(sum(a^2*ln(1 + j^2), j, 1, 101), a), a=j)/sum(ln(1 + i^2), i, 1, 101)", 4),
+        ("sum(sum(i*ln(1 + j^2), j, 1, 101), i, j, j + 1)/sum(ln(1 + i^2), i, 1, 101)", 5),
+        ("at(argmin((u - a)^2, u, 0, inf), a=u)", 3),
+    ],
+)
+def test_a_value_is_not_captured(text, expected):
+    assert value_of(text) == pytest.approx(expected)
+
+
+def test_only_the_variable_that_would_capture_is_renamed():
+    nested = sp.Integral(a * u * v, (u, 0, v), (v, 0, u))
+    assert substitute(nested, {a: u}).doit() == u**5 / 8
+    assert substitute(sp.Integral(u, (u, 0, a)), {a: u}) == sp.Integral(u, (u, 0, u))
+
+
+@pytest.mark.parametrize("node", [Diff(a * u, u), sp.Integral(a * Quantity("mttf"), (u, 0, 1))])
+def test_a_variable_that_acts_by_its_name_keeps_it(node):
+    found = substitute(node, {a: u})
+    assert isinstance(found, At)
+    assert (found.body, found.args[2]) == (node.xreplace({a: found.variable}), u)
