@@ -6,6 +6,7 @@ each closed end is a case of its own. After that substitution signs can be read 
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import combinations, islice
 
 import sympy as sp
@@ -183,7 +184,7 @@ class Region:
             s for s in pending if not any(o != s and self._depends_on(o, s) for o in pending)
         )
         allowed = self.range_of(symbol)
-        u = sp.Symbol(f"<{symbol.name} {getattr(symbol, 'dummy_index', '')}>", positive=True)
+        u = _positive_for(symbol)
         if allowed.low == -sp.oo:
             images = [u, -u, sp.S.Zero] if allowed.high == sp.oo else [allowed.high - u]
         elif allowed.high == sp.oo:
@@ -196,6 +197,12 @@ class Region:
             except (TypeError, ValueError):  # SymPy refuses to compare what is undefined
                 case = sp.nan
             yield from self._cases(case, done | {u})
+
+
+@lru_cache(maxsize=20_000)
+def _positive_for(symbol: sp.Symbol) -> sp.Dummy:
+    """Its own for each symbol, even among namesakes; the same each time, so signs can be cached."""
+    return sp.Dummy(f"<{symbol.name}>", positive=True)
 
 
 def linear_solutions(expr: sp.Expr) -> Iterator[tuple[sp.Symbol, sp.Expr, sp.Expr]]:

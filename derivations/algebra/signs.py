@@ -186,6 +186,7 @@ def _of_sum(total: sp.Add, effort: int) -> Signs:
         if not total.is_rational_function():
             result = signs_of(logarithm(above) - logarithm(-below), effort - 1)
     rooted = {p.base for p in total.atoms(sp.Pow) if p.base.is_Symbol and abs(p.exp) == sp.S.Half}
+    rooted &= total.free_symbols
     if result == ANY and rooted and all(symbol.is_positive for symbol in rooted):
         return signs_of(total.xreplace({symbol: symbol**2 for symbol in rooted}), effort - 1)
     try:

@@ -5,6 +5,8 @@ import sympy as sp
 
 import relisym
 from derivations.algebra.nodes import At, Diff, Quantity, substitute
+from derivations.algebra.parameters import Range
+from derivations.algebra.region import Region
 from derivations.deriver import Deriver
 from relisym.language import Scope, parse_formula
 
@@ -41,3 +43,12 @@ def test_a_variable_that_acts_by_its_name_keeps_it(node):
     found = substitute(node, {a: u})
     assert isinstance(found, At)
     assert (found.body, found.args[2]) == (node.xreplace({a: found.variable}), u)
+
+
+def test_namesakes_vary_independently():
+    inner = sp.Symbol("a", real=True)
+    assert Region({inner: Range(-a, a)}).sign(inner + 1) is None
+
+
+def test_the_root_of_a_bound_variable_is_left_alone():
+    assert Region().sign(sp.Integral(sp.sqrt(u), (u, 0, a)) - v) is None
