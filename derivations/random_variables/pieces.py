@@ -88,8 +88,10 @@ class Piece:
     def rounded(self, node: sp.floor | sp.ceiling) -> tuple["Piece | None", sp.Expr]:
         """The floor or ceiling in terms of a variable that numbers the periods."""
         argument, is_ceiling = node.args[0], isinstance(node, sp.ceiling)
-        # A function of continuous variables alone is almost never whole, so one number serves both.
-        is_shared = argument.free_symbols & self.symbols <= self.continuous
+        # A strictly monotone function of a continuous variable is almost never whole, so one number
+        # serves for its floor and its ceiling.
+        is_shared = any(self.region.sign(argument.diff(x)) for x in self.continuous)
+        is_shared &= argument.free_symbols & self.symbols <= self.continuous
         for variable in self.variables:
             if is_shared and isinstance(variable, Period) and variable.argument == argument:
                 return self, variable.symbol + int(is_ceiling)

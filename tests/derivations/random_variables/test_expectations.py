@@ -112,6 +112,11 @@ def test_refusals(model, text, cause):
         relisym.evaluate(model, text)
 
 
+def test_a_floor_and_a_ceiling_agree_where_their_argument_stands_still(model):
+    formula = derivation(model, "expect(ceil((T - W)^2*Y) - floor((T - W)^2*Y))").formula
+    assert formula.subs(dict.fromkeys(formula.free_symbols, 1)) == 0
+
+
 def test_cases_under_a_sum_stay_there(model):
     formula = derivation(model, "expect(ceil(U/T) given Y > W)").formula
     assert {symbol.name for symbol in formula.free_symbols} == {"T"}
