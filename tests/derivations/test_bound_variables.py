@@ -23,8 +23,8 @@ def value_of(text):
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        ("at(diff(sum(a^2*ln(1 + j^2), j, 1, 101), a), a=j)/sum(ln(1 + i^2), i, 1, 101)", 4),
-        ("sum(sum(i*ln(1 + j^2), j, 1, 101), i, j, j + 1)/sum(ln(1 + i^2), i, 1, 101)", 5),
+        ("at(diff(sum(a^2*j^j, j, 1, j), a), a=j)", 20),
+        ("sum(sum(i*j^j, j, 1, j), i, j, j + 1)", 25),
         ("at(argmin((u - a)^2, u, 0, inf), a=u)", 3),
     ],
 )
@@ -52,3 +52,15 @@ def test_namesakes_vary_independently():
 
 def test_the_root_of_a_bound_variable_is_left_alone():
     assert Region().sign(sp.Integral(sp.sqrt(u), (u, 0, a)) - v) is None
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("sum(integral(piecewise(1 if u > i, 0 otherwise), u, 0, 4), i, 1, j)", 5),
+        ("integral(at(piecewise(1 if a > s, 0 otherwise), a=1), s, 0, 4)", 1),
+        ("piecewise(1 if sum(piecewise(1 if u > 2, 0 otherwise), u, 1, 4) > 3, 0 otherwise)", 0),
+    ],
+)
+def test_a_condition_stays_under_the_operator_that_binds_it(text, expected):
+    assert float(relisym.evaluate(MODEL, text)[0]) == expected

@@ -12,6 +12,7 @@ from contextlib import ExitStack, contextmanager
 from sympy.core import cache
 
 from derivations.algebra.guards.constants import guard_constants
+from derivations.algebra.guards.folding import guard_folding
 from derivations.algebra.guards.powers import guard_integer_powers
 
 
@@ -32,6 +33,7 @@ class _Guards:
                     cache.clear_cache()
                 guard_integer_powers(self._undo)
                 guard_constants(self._undo)
+                guard_folding(self._undo)
             self._calls += 1
 
     def leave(self) -> None:
