@@ -1,6 +1,5 @@
 """From a syntax tree to SymPy."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
@@ -17,12 +16,12 @@ from derivations.algebra.staging import Stage, staged
 from derivations.errors import InputError, suggestion
 from derivations.model.family import Label
 from derivations.random_variables.nodes import random_variable
-from relisym.language import builtins, chance, operators
+from relisym.language import builtins, chance, operators, variables
+from relisym.language.bindings import in_stages, put_in
 from relisym.language.names import label_key
 from relisym.language.notation import canonical
 from relisym.language.scope import Scope
 from relisym.language.source import Node, PlacedError, Source, UnknownNameError, children
-from relisym.language.stages import in_stages, is_arithmetic
 
 _RELATIONS = {
     "=": sp.Eq,
@@ -32,6 +31,9 @@ _RELATIONS = {
     ">": sp.Gt,
     ">=": sp.Ge,
 }
+_ARITHMETIC = frozenset(
+    {"sum", "term", "signed", "juxtaposition", "power", "fraction", "group", "number", "name"}
+)
 
 
 def exact_decimal(number: Decimal) -> sp.Expr:
@@ -53,57 +55,23 @@ class Builder:
     def within(self, name: str, value: sp.Expr) -> "Builder":
         return Builder(self.source, self.scope.binding(name, value), self.stages)
 
+    def read(self, node: Node, scope: Scope) -> sp.Expr:
+        return Builder(self.source, scope, self.stages).formula(node)
+
     def with_bindings(self, bindings: Node | None) -> "Builder":
-        if bindings and (staging := in_stages(bindings, self.scope, self._unstaged)):
+        if bindings is None:
+            return self
+        if staging := in_stages(self.source, self.scope, bindings, self._unstaged):
             scope, stages = staging
             return Builder(self.source, scope, [*self.stages, *stages])
-        builder = self
-        for binding in children(bindings) if bindings else ():
-            name, *variables, relation, value = children(binding)
-            if relation != "=":
-                raise self.source.error(relation, "expected '=' after the name")
-            if variables:
-                builder = builder._with_function(name, str(variables[0]), value)
-                continue
-            try:
-                part = builder.formula(value)
-            except PlacedError:
-                # A part may use the variable of a sum or integral: then it is read on use.
-                if len(re.findall(re.escape(self.source.slice(name)), self.source.text)) < 2:
-                    raise
-                part = value
-            builder = builder._with_part(name, part)
-        return builder
-
-    def _with_function(self, name: Any, variable: str, body: Node) -> "Builder":
-        if name in self.scope.declared_names():
-            raise self.source.error(name, f"'{name}' is declared already: choose another name")
-        x = sp.Dummy(variable, real=True)
-        function = sp.Lambda(x, self.within(variable, x).formula(body))
-        functions = {**self.scope.bound_functions, str(name): function}
-        return Builder(self.source, replace(self.scope, bound_functions=functions), self.stages)
-
-    def _with_part(self, name: Any, part: Any) -> "Builder":
-        scope, symbol = self.scope.binding(str(name), part), self.scope.values.get(str(name))
-        if self.scope.query and symbol is None and str(name) in self.scope.definitions:
-            cause = f"'{name}' is fixed when the PRISM model is built: give it a value with --set"
-            raise self.source.error(name, cause)
-        if isinstance(symbol, sp.Symbol):
-            moved = {**scope.moved, symbol: part}
-            if isinstance(part, Tree) or any(
-                operators.hides_parameters(v) or v.has(*moved) for v in moved.values()
-            ):
-                raise self.source.error(
-                    name, f"to give '{name}' this value, write at(..., {name}=...)"
-                )
-            scope = replace(scope, moved=moved)
+        scope = put_in(self.source, self.scope, bindings, self.read)
         return Builder(self.source, scope, self.stages)
 
     def _unstaged(self, node: Node, scope: Scope) -> sp.Expr:
         return Builder(self.source, scope).formula(node)
 
     def _moved(self, expr: sp.Expr) -> sp.Expr:
-        return operators.at_values(expr, self.scope.moved)
+        return variables.moved(expr, self.scope)
 
     def formula(self, node: Node) -> sp.Expr:
         built = self._build(node)
@@ -125,7 +93,7 @@ class Builder:
 
     def _build(self, node: Node) -> sp.Basic:
         # Each run of plain arithmetic is wrapped in its stages, so no operator sees a bare name.
-        if self.stages and is_arithmetic(node):
+        if self.stages and all(part.data in _ARITHMETIC for part in node.iter_subtrees()):
             built = self._unstaged(node, self.scope)
             if not built.has(Held):
                 return staged(built, self.stages)
@@ -306,9 +274,7 @@ class Builder:
         if name in scope.values:
             raise self.source.error(node, f"'{name}' is a variable here: write {name}*(...)")
         if name in scope.bound_functions:
-            self.source.expect_arguments(node, name, len(arguments), 1, 1)
-            (x,), body = scope.bound_functions[name].args
-            return operators.at_values(body, {x: self.formula(arguments[0])})
+            return self._applied(node, name, scope.bound_functions[name], arguments)
         if not scope.is_callable(name) and name.removeprefix(builtins.PREFIX) == name:
             raise self.source.error(node, f"define {name}(...) before it is used")
         if scope.laws and (built := chance.build(self, node, name, arguments)) is not None:
@@ -317,10 +283,7 @@ class Builder:
             self.source.expect_arguments(node, name, len(arguments), 1, 1)
             return sp.Function(name, real=True)(self.formula(arguments[0]))
         if name in scope.formulas_with_arguments:
-            variables, body = scope.definitions[name].args
-            self.source.expect_arguments(node, name, len(arguments), len(variables), len(variables))
-            values = dict(zip(variables, map(self.formula, arguments), strict=True))
-            return self._moved(operators.at_values(body, values))
+            return self._moved(self._applied(node, name, scope.definitions[name], arguments))
         if name in scope.quantities:
             return self._quantity(node, name, arguments)
         name = name.removeprefix(builtins.PREFIX)
@@ -329,6 +292,14 @@ class Builder:
         function = builtins.FUNCTIONS[name]
         self.source.expect_arguments(node, name, len(arguments), function.fewest, function.most)
         return function.build(*map(self.formula, arguments))
+
+    def _applied(
+        self, node: Node, name: str, function: sp.Lambda, arguments: Sequence[Node]
+    ) -> sp.Expr:
+        count = len(function.variables)
+        self.source.expect_arguments(node, name, len(arguments), count, count)
+        values = dict(zip(function.variables, map(self.formula, arguments), strict=True))
+        return variables.at_values(function.expr, values)
 
     def _quantity(self, node: Node, name: str, arguments: Sequence[Node]) -> sp.Expr:
         signatures = self.scope.quantities[name]

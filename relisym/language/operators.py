@@ -1,6 +1,7 @@
 """The built-ins whose arguments name a variable or a condition."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Protocol
 
 import sympy as sp
@@ -9,9 +10,17 @@ from derivations.algebra import nodes
 from derivations.algebra.parameters import Range
 from derivations.algebra.rational import Field
 from derivations.algebra.staging import Staged
-from derivations.random_variables.nodes import AboutLaws, NamedLaw, indicator
+from derivations.random_variables.nodes import indicator
 from relisym.language.scope import Scope
 from relisym.language.source import Node, Source, children
+from relisym.language.variables import (
+    at_values,
+    fits,
+    is_stand_in,
+    read_for_any,
+    read_over,
+    read_with,
+)
 
 _MAX_ORDER = 8
 _MOST_WRITTEN_FACTORS = 50
@@ -25,6 +34,7 @@ class Reader(Protocol):
 
     def formula(self, node: Node) -> sp.Expr: ...
     def condition(self, node: Node) -> sp.Basic: ...
+    def read(self, node: Node, scope: Scope) -> sp.Expr: ...
     def within(self, name: str, value: sp.Expr) -> "Reader": ...
 
 
@@ -66,15 +76,12 @@ def build(builder: Reader, node: Node, name: str, arguments: Sequence[Node]) -> 
         return indicator(builder.condition(arguments[0]))
     if name == "sum_residues":
         return _residue_sum(builder, *arguments)
-    if name == "limit":
-        builder = _with_limit_variable(builder, *arguments[1:])
-    body = builder.formula(arguments[0])
+    if name in ("limit", "leading"):
+        return builder.scope.restated(_limit(builder, name, *arguments))
     if name == "at":
-        return at_values(body, dict(_assignment(builder, argument) for argument in arguments[1:]))
+        return _at(builder, *arguments)
+    body = builder.formula(arguments[0])
     x = declared_variable(builder, arguments[1])
-    if name != "diff":
-        kind = nodes.Lim if name == "limit" else nodes.Leading
-        return builder.scope.restated(kind(body, x, builder.formula(arguments[2])))
     order = builder.formula(arguments[2]) if len(arguments) == 3 else sp.S.One
     if not (order.is_Integer and 1 <= order <= _MAX_ORDER):
         raise builder.source.error(arguments[2], f"the order must be from 1 to {_MAX_ORDER}")
@@ -83,12 +90,18 @@ def build(builder: Reader, node: Node, name: str, arguments: Sequence[Node]) -> 
     return body
 
 
-def _with_limit_variable(builder: Reader, variable: Node, target: Node) -> Reader:
-    """An undeclared variable is the limit's own. It nears a finite target from both sides."""
-    if variable.data != "name" or (text := str(variable.children[0])) in builder.scope.all_names():
-        return builder
-    is_positive = builder.formula(target).is_extended_positive
-    return builder.within(text, sp.Symbol(text, real=True, positive=is_positive or None))
+def _limit(builder: Reader, name: str, body: Node, variable: Node, target: Node) -> sp.Expr:
+    """An undeclared variable is a limit's own. It nears a finite target from both sides."""
+    kind, end = nodes.Lim if name == "limit" else nodes.Leading, builder.formula(target)
+    text = str(variable.children[0]) if variable.data == "name" else ""
+    if name == "limit" and text and text not in builder.scope.all_names():
+        x = sp.Symbol(text, real=True, positive=end.is_extended_positive or None)
+        return kind(builder.within(text, x).formula(body), x, end)
+    x = declared_variable(builder, variable)
+    if x.is_nonnegative and end.is_extended_negative:
+        real = sp.Symbol(x.name, real=True)
+        return kind(read_with({x: real}, partial(builder.read, body), builder.scope), real, end)
+    return kind(builder.formula(body), x, end)
 
 
 def from_sign(
@@ -126,31 +139,21 @@ def _refuse_loose_factor(builder: Reader, body: Any, variable: Node) -> None:
             raise builder.source.error(body, cause)
 
 
-def hides_parameters(expr: sp.Basic) -> bool:
-    """Whether a part, such as a model's quantity, may depend on more than its arguments show."""
-    return any(not isinstance(part, AboutLaws) for part in expr.atoms(nodes.Held))
-
-
-def at_values(body: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
-    """`body` with new values for some variables, all taken from outside it."""
-    # A law is printed by its name alone, so a new value for its parameter must stay in sight.
-    if not (hides_parameters(body) or any(law.has(*values) for law in body.atoms(NamedLaw))):
-        return nodes.substitute(body, values)
-    values = {x: value for x, value in values.items() if x != value}
-    if len(values) > 1 and not all(value.is_number for value in values.values()):
-        marks = {x: sp.Dummy(f"{x.name}_new", **x.assumptions0) for x in values}
-        pairs = [*marks.items(), *((marks[x], value) for x, value in values.items())]
-    else:
-        pairs = list(values.items())
-    for x, value in pairs:
-        body = nodes.At(body, x, value)
-    return body
+def _at(builder: Reader, body: Node, *assignments: Node) -> sp.Expr:
+    values = dict(_assignment(builder, assignment) for assignment in assignments)
+    outside = (x for x, value in values.items() if not fits(value, x))
+    built, stand_ins = read_for_any(outside, partial(builder.read, body), builder.scope)
+    return at_values(built, {stand_ins.get(x, x): value for x, value in values.items()})
 
 
 def declared_variable(builder: Reader, node: Node) -> sp.Symbol:
     symbol = builder.formula(node)
     if not symbol.is_Symbol:
         raise builder.source.error(node, "expected the name of a parameter or variable")
+    name = _bound_name(builder, node)
+    if builder.scope.variable(name) is not None and not is_stand_in(symbol, name):
+        cause = f"'where' has given '{name}' a value, so it cannot vary: write at(..., {name}=...)"
+        raise builder.source.error(node, cause)
     return symbol
 
 
@@ -180,21 +183,22 @@ def _bound_name(builder: Reader, node: Any) -> str:
 def _over_a_range(builder: Reader, name: str, body: Node, variable: Node, *ends: Node) -> sp.Expr:
     low, high = (builder.formula(end) for end in ends)
     text = _bound_name(builder, variable)
-    declared = builder.scope.values.get(text)
+    declared, read = builder.scope.variable(text), partial(builder.read, body)
     lowest = low if high.is_extended_nonnegative else high
-    x = Range(lowest, low_closed=name != "integral").symbol(
-        text, integer=name in _OVER_WHOLE_NUMBERS
-    )
-    declared = declared if isinstance(declared, sp.Symbol) else None
-    if declared is not None:
-        # The model's own symbol is used where it can be, so that quantities vary with it.
-        too_narrow = declared.is_nonnegative and lowest.is_extended_negative
-        if not (too_narrow or (name == "integral" and declared.is_integer)):
-            x = declared
-    built = builder.within(text, x).formula(body)
-    if declared is not None and x != declared and built.has(nodes.Quantity, declared):
-        raise builder.source.error(variable, f"this range leaves the values allowed for '{text}'")
-    return _OVER_A_RANGE[name](built, x, low, high)
+    is_whole = name in _OVER_WHOLE_NUMBERS
+    x = Range(lowest, low_closed=name != "integral").symbol(text, is_whole)
+    if declared is None:
+        return _OVER_A_RANGE[name](read(builder.scope.binding(text, x)), x, low, high)
+    is_below = declared.is_nonnegative and lowest.is_extended_negative
+    if is_below or (name == "integral" and declared.is_integer):
+        built = read(builder.scope.setting(declared, declared).binding(text, x))
+        if built.has(nodes.Quantity, declared):
+            cause = f"this range leaves the values allowed for '{text}'"
+            raise builder.source.error(variable, cause)
+        return _OVER_A_RANGE[name](built, x, low, high)
+    # An optimum is over whole numbers if the variable is whole, and only nears an open end.
+    x = Range(lowest, low_closed=is_whole).symbol(text, is_whole or bool(declared.is_integer))
+    return _OVER_A_RANGE[name](*read_over(x, declared, read, builder.scope), low, high)
 
 
 def _piecewise(builder: Reader, arguments: Sequence[Any]) -> sp.Expr:

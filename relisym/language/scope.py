@@ -6,6 +6,7 @@ from functools import partial
 
 import sympy as sp
 
+from derivations.algebra.nodes import Quantity
 from derivations.errors import suggestion
 from derivations.laws import Law
 from derivations.model.family import Label, Signature
@@ -34,6 +35,8 @@ class Scope:
     bound_functions: Mapping[str, sp.Lambda] = field(default_factory=dict)  # by a `where`
     may_be_random: bool = False  # as a definition may, which an expectation takes up later
     restated: Callable[[sp.Expr], sp.Expr] = lambda node: node  # see Family.restated
+    # Whether a formula may vary with a symbol, through the model's quantities too.
+    depends: Callable[[sp.Basic, sp.Symbol], bool] = lambda expr, x: expr.has(Quantity, x)
 
     @classmethod
     def of(cls, model: Model) -> "Scope":
@@ -50,10 +53,21 @@ class Scope:
             notation=model.notation,
             laws=model.laws,
             restated=model.family.restated,
+            depends=lambda expr, x: x in model.symbols_of(expr),
         )
 
     def binding(self, name: str, value: sp.Expr) -> "Scope":
         return replace(self, values={**self.values, name: value})
+
+    def variable(self, name: str) -> sp.Symbol | None:
+        """The parameter or variable of this name, even if it has been given a new value."""
+        known = (*self.moved, self.values.get(name))
+        return next((x for x in known if isinstance(x, sp.Symbol) and x.name == name), None)
+
+    def setting(self, x: sp.Symbol, value: sp.Expr) -> "Scope":
+        """With a new value for a variable, inside the model too. The value x sets it free again."""
+        moved = {y: new for y, new in {**self.moved, x: value}.items() if new != y}
+        return replace(self.binding(x.name, value), moved=moved)
 
     def declared_names(self) -> set[str]:
         return {*self.values, *self.definitions, *self.unspecified, *self.laws}

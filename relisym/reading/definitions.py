@@ -8,6 +8,7 @@ import sympy as sp
 
 from relisym.language import Scope
 from relisym.language.names import plain_name
+from relisym.language.variables import read_for_any
 from relisym.reading.entries import Entry
 from relisym.reading.parameters import check_name
 
@@ -44,13 +45,14 @@ class Definitions(Mapping[str, sp.Basic]):
                 circle = " -> ".join([*self._open[self._open.index(name) :], name])
                 raise entry.error(f"the definition refers to itself: {circle}")
             scope = replace(self.scope, may_be_random=True)
+            declared = [x for x in map(scope.variable, arguments) if x is not None]
             for argument in arguments:
-                if argument not in scope.values:
+                if scope.variable(argument) is None:
                     scope = scope.binding(argument, sp.Symbol(argument, real=True))
             self._open.append(name)
-            body = entry.formula(scope)
+            body, stand_ins = read_for_any(declared, entry.formula, scope)
             self._open.pop()
-            variables = tuple(scope.values[argument] for argument in arguments)
+            variables = tuple(stand_ins.get(x, x) for x in map(scope.variable, arguments))
             self._known[name] = sp.Lambda(variables, body) if arguments else body
         return self._known[name]
 

@@ -48,7 +48,8 @@ def goal_outline(optimize: Entry, built: Model) -> Goal:
     variables = {decision.variable for decision in asked}
     first, *others = (_in_a_box(decision, variables) for decision in asked)
     links = tuple(link for decision in asked for link in _links(decision, variables))
-    return Goal(sp.S.Zero, first.variable, first.range, _SENSES[senses[0]], tuple(others), links)
+    unread = sp.Add(*built.ranges)  # until it is read, the objective may depend on anything
+    return Goal(unread, first.variable, first.range, _SENSES[senses[0]], tuple(others), links)
 
 
 def completed_goal(optimize: Entry, outline: Goal, scope: Scope) -> Goal:

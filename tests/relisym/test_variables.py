@@ -1,0 +1,78 @@
+"""What a name means under `where`, `at`, a call, and the sign of a sum, integral or optimum."""
+
+import pytest
+
+import relisym
+
+MODEL = relisym.model(
+    "ctmc",
+    initial="up",
+    up=["up"],
+    transitions=["up -> down : T", "down -> up : 1"],  # so mttf = 1/T
+    time_unit="h",
+    parameters={
+        "T": 2,
+        "a": 3,
+        "n": {"value": 2, "integer": True},
+        "y": {"value": -1, "range": "(-inf, inf)"},
+    },
+    laws={"X": "exponential(rate=1)"},
+    define={
+        "scaled(u)": "sum(u*k, k, 1, 3)",
+        "cost": "T + 1/T",
+        "ramp(t)": "max(t, 0)",
+        "same(u)": "u",
+        "twice(h)": "2*h",
+    },
+)
+LONG = ", ".join(["D0 = a", *(f"D{k + 1} = D{k}*(D{k} + 1)/(D{k}^2 + 1)" for k in range(8))])
+
+
+def value(text):
+    return pytest.approx(float(relisym.evaluate(MODEL, text)[0]), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("text", "answer"),
+    [
+        (f"mttf + 0*D8 where T = 4, {LONG}", 1 / 4),
+        ("mttf/(mttf where T = 1) where T = 4", 1 / 4),
+        ("(mttf where D = 5) where D = T", 1 / 2),
+        ("cost/minimum(cost, T, 0, inf) where T = 5", 2.6),
+        ("sum(mttf, T, 1, 2) where T = 5", 3 / 2),
+        ("f(4) where f(T) = mttf", 1 / 4),
+    ],
+)
+def test_the_innermost_value_reaches_the_model(text, answer):
+    assert value(text) == answer
+
+
+def test_what_where_has_set_cannot_vary():
+    with pytest.raises(relisym.InputError, match="cannot vary"):
+        value("diff(mttf, T) where T = a")
+
+
+@pytest.mark.parametrize(
+    ("text", "answer"),
+    [
+        ("integral(abs(t), t, 1 - a, 1)", 2.5),
+        ("integral(abs(a)*mttf, a, y, 1)", 1 / 2),
+        ("integral(sf(X, t), t, 1 - a, 0)", 2),
+        ("integral(D, t, 1 - a, 1) where D = t^2", 3),
+        ("sum(abs(T)*mttf*T, T, a - 2, 2)", 3),
+        ("minimum(abs(t) + 1, t, 1 - a, 1)", 1),
+        ("sum(indicator(n > 0), n, 0, 3)", 3),
+        ("product(1 + sign(n), n, 0, 3)", 8),
+        ("limit(max(t, 0), t, -inf)", 0),
+        ("at(abs(T), T=y)", 1),
+        ("at(floor(n), n=3/2)", 1),
+        ("sum(scaled(k), k, 1, 2)", 18),
+        ("ramp(y) + ramp(a)", 3),
+    ],
+)
+def test_a_declared_sign_is_not_assumed_of_other_values(text, answer):
+    assert value(text) == answer
+
+
+def test_any_definition_can_be_called():
+    assert value("same(3) + twice(5)") == 13
