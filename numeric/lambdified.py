@@ -1,24 +1,39 @@
-"""Formulas as mpmath functions, through SymPy's lambdify."""
+"""Formulas as mpmath functions, through SymPy's lambdify.
+
+This is plain floating point at mpmath's working precision, with no estimate of the error. It shares
+nothing with the evaluation in balls, so the references use it.
+"""
 
 from collections.abc import Callable, Mapping
 from functools import lru_cache
-from typing import Any
 
 import mpmath
 import sympy as sp
-from sympy.printing.pycode import MpmathPrinter
+from sympy.printing.pycode import AbstractPythonCodePrinter, MpmathPrinter
 
-from derivations.algebra.nodes import Held
+from derivations.algebra.nodes import Held, nodes_in_order
 from derivations.algebra.staging import Staged
 from derivations.errors import UndefinedError
 from derivations.model.family import Point
 
-NodeValue = Callable[[sp.Expr], Any]
+NodeValue = Callable[[sp.Expr], mpmath.mpf]
 """Gives the value of a node that lambdify cannot write as code."""
 
-_LONGEST_SUM = 200
+_LONGEST_SUM = 200  # Python's compiler recurses once for each term
 _LARGEST_EXPONENT_BITS = 2**12
 _HUGE = 1e100
+_HELD = (Held, sp.Integral, sp.Sum)
+_ROUNDINGS = 2**16  # values that differ by fewer count as equal; a higher precision narrows that
+
+# Calls that SymPy's printer lacks or gets wrong. Its binomial has a pole where the value is zero.
+_CALLS = {
+    sp.binomial: "binomial({})",
+    sp.floor: "floor(snapped({}))",
+    sp.ceiling: "ceil(snapped({}))",
+    sp.expint: "expint({})",
+    sp.Ei: "ei({})",
+    sp.polygamma: "psi({})",
+}
 
 
 def exact(value: mpmath.mpf) -> sp.Expr:
@@ -28,8 +43,13 @@ def exact(value: mpmath.mpf) -> sp.Expr:
     return sp.Rational(*mpmath.libmp.to_rational(mpmath.mpf(value)._mpf_))
 
 
-def mpmath_value(expr: sp.Basic, point: Point | None = None, nodes: NodeValue | None = None) -> Any:
-    """The value at mpmath's working precision. Only the branches taken are evaluated."""
+def mpmath_value(
+    expr: sp.Basic, point: Point | None = None, nodes: NodeValue | None = None
+) -> mpmath.mpf:
+    """The value at mpmath's working precision. Only the branches taken are evaluated.
+
+    It is complex, a truth value or a name where the formula is.
+    """
     if isinstance(expr, mpmath.mpf | mpmath.mpc):  # a point may hold these too
         return expr
     if expr.is_Rational:
@@ -38,7 +58,7 @@ def mpmath_value(expr: sp.Basic, point: Point | None = None, nodes: NodeValue | 
     function, symbols, held = _compiled(expr)
     arguments = [mpmath_value(point[symbol]) for symbol in symbols]
 
-    def node_value(index: int) -> Any:
+    def node_value(index: int) -> mpmath.mpf:
         node = held[index]
         return _in_stages(node, point) if isinstance(node, Staged) else nodes and nodes(node)
 
@@ -51,11 +71,11 @@ def mpmath_value(expr: sp.Basic, point: Point | None = None, nodes: NodeValue | 
     return mpmath.mpf(value) if type(value) in (int, float) else value
 
 
-def _in_stages(node: Staged, point: Point) -> Any:
+def _in_stages(node: Staged, point: Point) -> mpmath.mpf:
     """Walks the arithmetic, since compiling thousands of stages would cost more than that."""
     given = {symbol: mpmath_value(point[symbol]) for symbol in node.free_symbols}
 
-    def value(expr: sp.Expr, known: dict[sp.Symbol, Any]) -> Any:
+    def value(expr: sp.Expr, known: dict[sp.Symbol, mpmath.mpf]) -> mpmath.mpf:
         if expr.is_Symbol:
             return known[expr] if expr in known else given[expr]
         if expr.is_Add or expr.is_Mul:
@@ -68,19 +88,32 @@ def _in_stages(node: Staged, point: Point) -> Any:
     return node.computed(value)
 
 
-class _Printer(MpmathPrinter):
+class NamingPrinter(AbstractPythonCodePrinter):
+    """A base for lambdify's printers. It writes the `code` of a node in that node's place."""
+
+    summation = "sum"  # the function that adds up a long list
+
     def __init__(self, code: Mapping[sp.Basic, str]) -> None:
         super().__init__({"fully_qualified_modules": False, "inline": True, "order": "none"})
         self._code = code
 
-    def _print(self, expr: Any, **options: Any) -> str:
+    def _print(self, expr: object, **options: object) -> str:
         known = self._code.get(expr) if isinstance(expr, sp.Basic) else None
         return known or str(super()._print(expr, **options))
 
     def _print_Add(self, expr: sp.Add, order: str | None = None) -> str:
         if len(expr.args) <= _LONGEST_SUM:
             return str(super()._print_Add(expr, order="none"))
-        return f"fsum([{', '.join(self._print(term) for term in expr.args)}])"
+        return f"{self.summation}([{', '.join(map(self._print, expr.args))}])"
+
+
+class _Printer(NamingPrinter, MpmathPrinter):
+    summation = "fsum"
+
+    def _print(self, expr: object, **options: object) -> str:
+        if isinstance(expr, sp.Function) and expr.func in _CALLS:
+            return _CALLS[expr.func].format(", ".join(map(self._print, expr.args)))
+        return super()._print(expr, **options)
 
     def _print_Integer(self, expr: sp.Integer) -> str:
         # Python's own integers would divide in double precision.
@@ -90,30 +123,11 @@ class _Printer(MpmathPrinter):
         left, right = (self._print(side) for side in expr.args)
         return f"compare({left}, {expr.rel_op!r}, {right})"
 
-    def _print_binomial(self, expr: sp.binomial) -> str:
-        # SymPy's own quotient of gamma functions has a pole wherever the coefficient is zero.
-        return f"binomial({', '.join(map(self._print, expr.args))})"
-
-    def _print_floor(self, expr: sp.floor) -> str:
-        return f"floor(snapped({self._print(expr.args[0])}))"
-
-    def _print_ceiling(self, expr: sp.ceiling) -> str:
-        return f"ceil(snapped({self._print(expr.args[0])}))"
-
-    def _print_expint(self, expr: sp.expint) -> str:
-        return f"expint({', '.join(map(self._print, expr.args))})"
-
-    def _print_Ei(self, expr: sp.Ei) -> str:
-        return f"ei({self._print(expr.args[0])})"
-
-    def _print_polygamma(self, expr: sp.polygamma) -> str:
-        return f"psi({', '.join(map(self._print, expr.args))})"
-
     def _print_LambertW(self, expr: sp.LambertW) -> str:
         return f"lambertw({self._print(expr.args[0])}, {int([*expr.args, 0][1])})"
 
 
-def _erfc(x: Any) -> Any:
+def _erfc(x: mpmath.mpf) -> mpmath.mpf:
     """mpmath's own overflows a float on the way, for a huge argument."""
     if mpmath.im(x) or abs(x) < _HUGE or mpmath.isinf(x):
         return mpmath.erfc(x)
@@ -121,7 +135,7 @@ def _erfc(x: Any) -> Any:
     return tail if x > 0 else 2 - tail
 
 
-def _exp(x: Any) -> Any:
+def _exp(x: mpmath.mpf) -> mpmath.mpf:
     """mpmath would reduce an astronomical argument with as many digits as it has."""
     if mpmath.im(x) or not mpmath.isfinite(x) or mpmath.mag(x) < _LARGEST_EXPONENT_BITS:
         return mpmath.exp(x)
@@ -130,36 +144,29 @@ def _exp(x: Any) -> Any:
     return mpmath.mpf(0)
 
 
-def _snapped(x: Any) -> Any:
+def _snapped(x: mpmath.mpf) -> mpmath.mpf:
     """A value that only rounding keeps from a whole number is that number, as 53/52 - 1/52 is."""
     whole = mpmath.nint(x)
-    return whole if abs(x - whole) <= abs(whole) * mpmath.eps * 2**16 else x
+    return whole if abs(x - whole) <= abs(whole) * mpmath.eps * _ROUNDINGS else x
 
 
-def _compare(left: Any, operator: str, right: Any) -> bool:
+def _compare(left: mpmath.mpf, operator: str, right: mpmath.mpf) -> bool:
     if mpmath.im(left) or mpmath.im(right):
         return False
     left, right = mpmath.re(left), mpmath.re(right)
-    # Values that differ only by rounding count as equal; a higher precision narrows that.
-    tied = left == right or mpmath.almosteq(left, right, mpmath.eps * 2**16, 0)
+    tied = left == right or mpmath.almosteq(left, right, mpmath.eps * _ROUNDINGS, 0)
     if tied and mpmath.isinf(left) == mpmath.isinf(right):
         return "=" in operator and operator != "!="
     return operator == "!=" or ("<" if left < right else ">") in operator
 
 
 @lru_cache(maxsize=512)
-def _compiled(expr: sp.Basic) -> tuple[Callable[..., Any], list[sp.Symbol], list[sp.Expr]]:
-    held, symbols = [], []
-    walk = sp.preorder_traversal(expr)
-    for node in walk:
-        if isinstance(node, Held | sp.Integral | sp.Sum):
-            held.append(node)
-            walk.skip()
-        elif node.is_Symbol:
-            symbols.append(node)
-    held = list(dict.fromkeys(held))
+def _compiled(expr: sp.Basic) -> tuple[Callable[..., mpmath.mpf], list[sp.Symbol], list[sp.Expr]]:
+    """The function takes one that gives the held nodes by their numbers, and then the symbols."""
+    nodes = dict.fromkeys(nodes_in_order(expr, *_HELD))
+    held = [node for node in nodes if isinstance(node, _HELD)]
+    symbols = [node for node in nodes if node.is_Symbol]
     # The code that lambdify runs sees only names made here, never a user's.
-    symbols = list(dict.fromkeys(symbols))
     code = {node: f"held({i})" for i, node in enumerate(held)}
     code |= {symbol: f"x{i}" for i, symbol in enumerate(symbols)}
     printer = _Printer(code)

@@ -1,4 +1,9 @@
-"""The value of a formula as it was written, from the model's definition alone, in mpmath."""
+"""The value of a formula as it was written, from the model's definition alone, in mpmath.
+
+Arithmetic is lambdified. A quantity goes to the reference of the model's family, with exact numbers
+in place of the parameters, and an operator goes to `verify.methods`. Nothing here knows its own
+error: a caller compares the values at two precisions.
+"""
 
 import math
 from collections.abc import Callable
@@ -27,11 +32,11 @@ from derivations.model.goal import Goal
 from derivations.model.model import Model
 from derivations.random_variables.nodes import AboutLaws
 from numeric.lambdified import exact, mpmath_value
+from verify.methods import OutOfReachError, Values
 from verify.methods.curves import Curve, real_part
 from verify.methods.joint_search import Place
-from verify.methods.limits import OutOfReachError
 from verify.methods.optima import Optimiser
-from verify.methods.rounding import Values, careful_value, is_opaque
+from verify.methods.rounding import best_value, careful_value, is_opaque
 
 DIGITS = 50
 """The agreement that a proof or a derived formula needs, at one point at least."""
@@ -96,10 +101,7 @@ class Reference:
 
     def careful_value(self, expr: sp.Expr, point: Values) -> mp.mpf:
         """The same, with as many more bits as the formula loses to cancellation."""
-        try:
-            return careful_value(expr, point, self.value, precisions=2)
-        except OutOfReachError:
-            return self.value(expr, point)  # an exact zero cancels at every precision
+        return best_value(expr, point, self.value, precisions=2)
 
     def fewer_digits(self, *expressions: sp.Basic) -> int | None:
         """The digits that the values can be trusted to, if no precision would give more."""
@@ -149,15 +151,12 @@ class Reference:
         point = dict(values)
         if isinstance(node, sp.Integral | sp.Sum):
             *inner, (x, low, high) = node.limits
-            curve = self._curve(
-                node.func(node.function, *inner) if inner else node.function, x, point
-            )
-            if isinstance(node, sp.Integral) and (
-                found := self._over_time(curve, low, high, point)
-            ):
-                return found
-            accumulate = curve.total if isinstance(node, sp.Sum) else curve.integral
-            return accumulate(self._real(low, point), self._real(high, point))
+            body = node.func(node.function, *inner) if inner else node.function
+            curve = self._curve(body, x, point)
+            if isinstance(node, sp.Sum):
+                return curve.total(self._real(low, point), self._real(high, point))
+            found = self._over_time(curve, low, high, point)
+            return found or curve.integral(self._real(low, point), self._real(high, point))
         if isinstance(node, At):
             return self.value(node.body, {**point, node.variable: self._exact(node.args[2], point)})
         if isinstance(node, Extremum):

@@ -1,19 +1,21 @@
 """Where a formula in one variable changes its branch, and where its parts have their peaks.
 
 A quadrature, a sum or a search that is not told of these can step over them. The formula says which
-switches there are; a scan on a ladder of distances and the Illinois method locate them. Two zeros
-of one switch between neighbouring rungs are missed.
+switches there are; a scan on a geometric grid brackets them, and `root` locates them. Two zeros of
+one switch between neighbouring points of the grid are missed.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
-from itertools import combinations, pairwise, product
+from itertools import combinations, islice, pairwise, product
 
 import mpmath as mp
 import sympy as sp
 
+from derivations.algebra.nodes import nodes_in_order
 from derivations.errors import InputError, NotEstablishedError
 from verify.methods import Function
+from verify.methods.roots import root
 from verify.methods.rounding import is_opaque
 from verify.methods.series import Peak
 
@@ -23,18 +25,28 @@ Along = Callable[[sp.Expr], Function | None]
 _MOST_STEPS = 400
 _MOST_PARTS = 12
 _PEAK_BITS = 80
+_TALLEST_PEAKS = 3  # of each part
+# The ratio of a grid, and its number of steps to either side of 1. Both reach to about 10^±15.
+_SWITCH_GRID, _PEAK_GRID = (1.5, 80), (8, 17)
+_EVEN_POINTS = 33
+_TOO_MANY = "the reference cannot follow so many steps of a floor"
 
 
 class TooManyBreaksError(NotEstablishedError):
     """A floor or a ceiling steps too often in the range."""
 
 
+def compared_in(node: sp.Basic) -> list[tuple[sp.Expr, sp.Expr]]:
+    """The pairs of formulas whose order chooses a branch of this very node."""
+    if isinstance(node, sp.Rel | sp.Min | sp.Max):
+        return list(combinations(node.args, 2))
+    return [(node.args[0], sp.S.Zero)] if isinstance(node, sp.Abs | sp.sign | sp.Heaviside) else []
+
+
 @lru_cache(maxsize=256)
-def switches_of(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
+def _switches_of(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
     """The formulas in x whose signs choose a branch."""
-    found = {relation.lhs - relation.rhs for relation in expr.atoms(sp.Rel)}
-    found |= {call.args[0] for call in expr.atoms(sp.Abs, sp.sign, sp.Heaviside)}
-    found |= {a - b for call in expr.atoms(sp.Max, sp.Min) for a, b in combinations(call.args, 2)}
+    found = {a - b for node in nodes_in_order(expr) for a, b in compared_in(node)}
     return sorted((switch for switch in found if switch.has(x)), key=sp.default_sort_key)
 
 
@@ -58,7 +70,7 @@ def breaks_of(expr: sp.Expr, x: sp.Symbol, along: Along, low: mp.mpf, high: mp.m
 def kinks_of(expr: sp.Expr, x: sp.Symbol, along: Along, low: mp.mpf, high: mp.mpf) -> list[mp.mpf]:
     """Where a comparison, an absolute value, a minimum or a maximum changes sides."""
     found = []
-    for switch in switches_of(expr, x):
+    for switch in _switches_of(expr, x):
         if (f := along(switch)) is None:
             continue
         if _is_linear(switch, x):
@@ -81,13 +93,9 @@ def steps_of(
     for argument in rounded_in(expr, x):
         if (f := along(argument)) is None:
             continue
-        cells: list[tuple[mp.mpf, mp.mpf, int]] = []
-        for a, b, level in _crossings(f, low, high):
-            if len(cells) == (first or _MOST_STEPS):
-                if not first:
-                    raise TooManyBreaksError("the reference cannot follow so many steps of a floor")
-                break
-            cells.append((a, b, level))
+        cells = list(islice(_crossings(f, low, high), first or _MOST_STEPS + 1))
+        if len(cells) > _MOST_STEPS:
+            raise TooManyBreaksError(_TOO_MANY)
         found += [_crossing(f, *cell) for cell in cells]
     return [place for place in found if low < place < high]
 
@@ -97,48 +105,37 @@ def _crossing(f: Function, a: mp.mpf, b: mp.mpf, level: int) -> mp.mpf:
 
 
 def _crossings(f: Function, low: mp.mpf, high: mp.mpf) -> Iterator[tuple[mp.mpf, mp.mpf, int]]:
+    """Each whole number that f passes, with two points between which it does."""
     for (a, at_a), (b, at_b) in pairwise(_scan(f, low, high)):
         if max(abs(at_a), abs(at_b)) > 1 / mp.eps:
-            raise TooManyBreaksError("the reference cannot follow so many steps of a floor")
+            raise TooManyBreaksError(_TOO_MANY)
         levels = range(int(mp.floor(min(at_a, at_b))) + 1, int(mp.floor(max(at_a, at_b))) + 1)
         yield from ((a, b, level) for level in (levels if at_a < at_b else reversed(levels)))
 
 
-def ladder(low: mp.mpf, high: mp.mpf, ratio: float, rungs: int) -> list[mp.mpf]:
-    """Points of the open range at geometrically growing distances from its ends, and from 0."""
+def from_ends(low: mp.mpf, high: mp.mpf, distances: Sequence[mp.mpf]) -> set[mp.mpf]:
+    """The points of the open range at these distances from its ends, and from 0."""
     anchors = {end for end in (low, high) if mp.isfinite(end)} | {mp.mpf(0)}
+    points = (end + side * d for end in anchors for d in distances for side in (1, -1))
+    return {x for x in points if low < x < high}
+
+
+def _geometric_grid(low: mp.mpf, high: mp.mpf, ratio: float, steps: int) -> set[mp.mpf]:
+    """The exponents are not whole, since a formula is likeliest to be special at round numbers."""
     if mp.isfinite(high - low):
-        distances = [(high - low) * ratio ** -(k + 0.7) for k in range(rungs * 2 // 3)]
+        distances = [(high - low) * ratio ** -(k + 0.7) for k in range(steps * 2 // 3)]
     else:
-        distances = [ratio ** (k + 0.3) for k in range(-rungs, rungs + 1)]
-    steps = [side * distance for distance in distances for side in (1, -1)]
-    return sorted({x for end in anchors for step in steps if low < (x := end + step) < high})
+        distances = [ratio ** (k + 0.3) for k in range(-steps, steps + 1)]
+    return from_ends(low, high, distances)
 
 
 def _scan(f: Function, low: mp.mpf, high: mp.mpf) -> Iterator[tuple[mp.mpf, mp.mpf]]:
-    even = mp.linspace(low, high, 33)[1:-1] if mp.isfinite(high - low) else []
-    for x in sorted({*ladder(low, high, 1.5, 80), *even}):
+    even = mp.linspace(low, high, _EVEN_POINTS)[1:-1] if mp.isfinite(high - low) else []
+    for x in sorted({*_geometric_grid(low, high, *_SWITCH_GRID), *even}):
         try:
             yield x, f(x)
         except InputError:
             continue
-
-
-def root(f: Function, a: mp.mpf, b: mp.mpf) -> mp.mpf:
-    """The change of sign between a and b. Every third step bisects, so a jump is found too."""
-    at_a, at_b = f(a), f(b)
-    for step in range(4 * mp.mp.prec):
-        if not at_a or not at_b or abs(b - a) <= 4 * mp.eps * abs(b):
-            break
-        x = (a * at_b - b * at_a) / (at_b - at_a)
-        if abs(x - b) <= mp.eps * abs(b):
-            x = b + 2 * mp.eps * abs(b) * mp.sign(a - b)
-        if step % 3 == 2 or not min(a, b) < x < max(a, b):
-            x = (a + b) / 2
-        at_x = f(x)
-        a, at_a = (b, at_b) if at_x * at_b < 0 else (a, at_a / 2)
-        b, at_b = x, at_x
-    return b if at_a else a
 
 
 @lru_cache(maxsize=256)
@@ -163,19 +160,20 @@ def peaks_of(expr: sp.Expr, x: sp.Symbol, along: Along, low: mp.mpf, high: mp.mp
     """
     peaks = []
     with mp.workprec(_PEAK_BITS):
-        rungs = ladder(low, high, 8, 17)
+        grid = sorted(_geometric_grid(low, high, *_PEAK_GRID))
         for part in _parts(expr, x):
             if not part.has(x) or (f := along(part)) is None:
                 continue
             height = _logarithm_of(f)
-            values = [height(place) for place in rungs]
+            values = [height(place) for place in grid]
+            # The margin keeps the rounding of a constant from passing for a peak.
             tops = [
                 k
-                for k in range(1, len(rungs) - 1)
+                for k in range(1, len(grid) - 1)
                 if values[k] >= values[k + 1] and values[k] > values[k - 1] + 1e-6
             ]
-            for k in sorted(tops, key=values.__getitem__)[-3:]:
-                peaks.append(_climb(height, rungs[k - 1 : k + 2], values[k - 1 : k + 2]))
+            for k in sorted(tops, key=values.__getitem__)[-_TALLEST_PEAKS:]:
+                peaks.append(_climb(height, grid[k - 1 : k + 2], values[k - 1 : k + 2]))
     return peaks
 
 

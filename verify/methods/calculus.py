@@ -1,73 +1,7 @@
-"""The calculus that the references of the families use: quadrature, sums and derivatives."""
+"""The calculus that the references of the families use."""
 
-import mpmath as mp
-
-from derivations.errors import InputError, UndefinedError
 from verify.methods import Function
 from verify.methods.limits import leading_power
 from verify.methods.quadrature import integrate
-from verify.methods.series import add_up
 
-__all__ = [
-    "Function",
-    "add_up",
-    "differentiate",
-    "integrate",
-    "integrate_anywhere",
-    "leading_power",
-]
-
-_GUARD_BITS = 40
-
-
-def integrate_anywhere(f: Function, low: mp.mpf, high: mp.mpf) -> mp.mpf:
-    """For a smooth integrand whose scale is not known."""
-    return integrate(f, [low, high])
-
-
-def differentiate(f: Function, x: mp.mpf) -> mp.mpf:
-    """A central difference, or a one-sided one where the model ends.
-
-    The step is below the rounding of x, so that even a one-sided difference is right to the working
-    precision. The values take twice the bits, of which the subtraction cancels half.
-    """
-    h = _step(x)
-    with mp.workprec(2 * mp.mp.prec + _GUARD_BITS):
-        (a, at_a), (b, at_b) = _beside(f, x, h).items()
-        return (at_a - at_b) / ((a - b) * h)
-
-
-def derivative_of_any(f: Function, x: mp.mpf, most_extra_bits: int) -> mp.mpf:
-    """The same for a function that may have a kink, or be as flat as 1 - x^100 is near 0."""
-    bits, h, extra = mp.mp.prec, _step(x), 0
-    while True:
-        with mp.workprec(2 * bits + _GUARD_BITS + extra):
-            values = _beside(f, x, h)
-            (a, at_a), (b, at_b) = values.items()
-            rise, noise = abs(at_a - at_b), abs(at_a) * mp.eps * 2**8
-            bend = 0 if 0 in values else abs(at_a - 2 * (middle := f(x)) + at_b)
-            # Over four times the step, a smooth curve bends 16 times as much, and a kink 4 times.
-            is_bent = bend > max(noise * 2**8, mp.ldexp(rise, -bits // 2))
-            if is_bent and abs(f(x + 4 * h) - 2 * middle + f(x - 4 * h)) < 5 * bend:
-                raise UndefinedError("there is no derivative at a kink")
-            # A curve that visibly bends is not flat: it is at a stationary point.
-            if is_bent or rise > mp.ldexp(noise, bits) or extra >= most_extra_bits:
-                return (at_a - at_b) / ((a - b) * h)
-        extra = min(2 * extra + bits, most_extra_bits)
-
-
-def _step(x: mp.mpf) -> mp.mpf:
-    return mp.ldexp(1, (mp.mag(x) if x else 0) - mp.mp.prec - 8)
-
-
-def _beside(f: Function, x: mp.mpf, h: mp.mpf) -> dict[int, mp.mpf]:
-    """Two values by their number of steps from x."""
-    values = {}
-    for steps in (1, -1):
-        try:
-            values[steps] = f(x + steps * h)
-        except InputError:
-            values[0] = f(x)
-    if len(values) < 2:
-        raise UndefinedError("the function has no values near this point")
-    return values
+__all__ = ["Function", "integrate", "leading_power"]

@@ -17,15 +17,16 @@ from derivations.algebra.nodes import Quantity, nodes_in_order
 from derivations.errors import NotEstablishedError, UndefinedError
 from derivations.model.model import Model
 from numeric.lambdified import exact, mpmath_value
-from verify.methods import Function, breaks, limits
-from verify.methods.calculus import derivative_of_any
+from verify.methods import Evaluate, Function, OutOfReachError, Values, breaks, limits
+from verify.methods.derivatives import derivative_of_any
 from verify.methods.quadrature import integrate
-from verify.methods.rounding import Evaluate, Values, careful_value, is_opaque, lost_bits
-from verify.methods.series import WORTH_ACCELERATING, Outline, Peak, add_up_anywhere
+from verify.methods.rounding import best_value, careful_value, is_opaque, lost_bits
+from verify.methods.series import WORTH_ACCELERATING, Outline, Peak, add_up
 
 # A point that must be held exactly, as the argument of a model must, has at most this many bits.
 _MOST_EXACT_BITS = 2**13
-_HARMLESS_LOSS = 16
+_HARMLESS_LOSS = 16  # bits, which the guard bits of the quadrature make up for
+_OFF_CENTRE = 0.43  # a place inside a range at which no formula is likely to be special
 
 
 def real_part(value: mp.mpf | mp.mpc) -> mp.mpf:
@@ -65,10 +66,12 @@ class Curve:
     def breaks(self, low: mp.mpf, high: mp.mpf) -> list[mp.mpf]:
         return breaks.breaks_of(self.body, self.x, self._along, low, high)
 
-    def _peaks(self, low: mp.mpf, high: mp.mpf) -> list[Peak]:
-        if is_opaque(self.body):
-            return []
-        return breaks.peaks_of(self.body, self.x, self._along, low, high)
+    def _peaks(self, low: mp.mpf, high: mp.mpf, is_whole: bool = False) -> list[Peak]:
+        def along(part: sp.Expr) -> Function | None:
+            f = self._along(part)
+            return (lambda x: f(min(max(mp.nint(x), low), high))) if f and is_whole else f
+
+        return [] if is_opaque(self.body) else breaks.peaks_of(self.body, self.x, along, low, high)
 
     @property
     def has_growing_sums(self) -> bool:
@@ -97,26 +100,27 @@ class Curve:
 
     def _lost_bits(self, x: mp.mpf) -> int:
         if self.body.has(sp.Add, sp.log):
-            with suppress(limits.OutOfReachError, UndefinedError):
+            with suppress(OutOfReachError, UndefinedError):
                 return lost_bits(self.body, {**self.point, self.x: x}, self.evaluate)
         return 0
 
     def _has_cancelling_tail(self, start: mp.mpf) -> bool:
         """As 1/x - 1/(x + 1) has. An exponential tail is gone before it loses many bits."""
-        far = mp.ldexp(max(abs(start), 1), 60) if mp.isfinite(start) else mp.ldexp(1, 60)
+        far = mp.ldexp(max(abs(start), 1) if mp.isfinite(start) else 1, 60)
         if is_opaque(self.body) or self._lost_bits(far) <= _HARMLESS_LOSS:
             return False
         return bool(mp.mag(self.carefully_at(far)) > -(2**16))
 
     def _spent_at(self, low: mp.mpf) -> mp.mpf:
         """A point beyond which the integrand adds nothing, for one with no end of steps."""
-        distances = [mp.mpf(1.19) ** k for k in range(-120, 240)]
+        distances = [mp.mpf(1.19) ** k for k in range(-120, 240)]  # from 1e-9 to 1e18
         masses = [abs(self.at(low + distance)) * distance for distance in distances]
         negligible = max(masses) * mp.eps
         last = max((k for k, mass in enumerate(masses) if mass > negligible), default=0)
         return low + distances[last + 1] if last + 1 < len(distances) else mp.inf
 
     def total(self, first: mp.mpf, last: mp.mpf) -> mp.mpf:
+        """The sum over the whole steps from `first` to `last`."""
         if mp.isinf(first):
             raise NotEstablishedError("the reference adds up only from a finite first term")
         if last - first < 2 * WORTH_ACCELERATING:
@@ -131,40 +135,29 @@ class Curve:
         places += breaks.steps_of(body, x, self._along, first, last, first=3)
         is_smooth = not (self.has_growing_sums or body.has(TrigonometricFunction))
         far_term = self.carefully_at if body.has(sp.Add, sp.log) and not is_opaque(body) else None
-        outline = Outline(places, self._peaks_of_terms(first, last), is_smooth, has_gaps, far_term)
-        return add_up_anywhere(self.at, first, last, outline)
-
-    def _peaks_of_terms(self, first: mp.mpf, last: mp.mpf) -> list[Peak]:
-        def at_whole_numbers(part: sp.Expr) -> Function | None:
-            f = self._along(part)
-            return f and (lambda x: f(min(max(mp.nint(x), first), last)))
-
-        if is_opaque(self.body):
-            return []
-        return breaks.peaks_of(self.body, self.x, at_whole_numbers, first, last)
+        peaks = self._peaks(first, last, is_whole=True)
+        return add_up(self.at, first, last, Outline(places, peaks, is_smooth, has_gaps, far_term))
 
     def derivative(self, x: mp.mpf) -> mp.mpf:
         if is_opaque(self.body):
             return derivative_of_any(self.at, x, 3 * mp.mp.prec)
-        return derivative_of_any(self._at_any_precision, x, _MOST_EXACT_BITS // 4)
 
-    def _at_any_precision(self, x: mp.mpf) -> mp.mpf:
-        try:
-            return self.carefully_at(x)
-        except limits.OutOfReachError:  # an exact zero cancels at every precision
-            return self.at(x)
+        def at(u: mp.mpf) -> mp.mpf:
+            return real_part(best_value(self.body, {**self.point, self.x: u}, self.evaluate))
+
+        return derivative_of_any(at, x, _MOST_EXACT_BITS // 4)
 
     def limit(self, target: sp.Expr, side: int) -> mp.mpf:
         """From above if `side` is 1. The target is an exact constant."""
         if target == sp.oo and self.x.is_integer and self.has_growing_sums:
             with suppress(NotEstablishedError):
-                return limits.sequence_limit(self.at, mp.mpf(0))
+                return limits.sequence_limit(self.at)
         start = self._first_closeness()
         if target.is_infinite and self.body.has(Quantity):
             start -= mp.mp.prec - 8  # a model mostly settles exponentially, and long times are dear
         try:
             return limits.limit(self._near(target, side), start)
-        except limits.OutOfReachError:
+        except OutOfReachError:
             # A sum that cancels at every precision, and even far from the target, is zero.
             place = self._place(target, side, 1)
             if self.body.is_Add and abs(self.at(place)) < mp.eps * 2**16:
@@ -172,6 +165,7 @@ class Curve:
             raise
 
     def leading(self, target: sp.Expr, side: int, x: mp.mpf) -> mp.mpf:
+        """The value at x of the power law that the curve follows towards the target."""
         end = mpmath_value(target)
         distance = 1 / abs(x) if target.is_infinite else side * (x - end)
         return limits.power_law(self._near(target, side), self._first_closeness(), end, distance)
@@ -188,6 +182,7 @@ class Curve:
         return int(max(sizes, default=0))
 
     def _first_closeness(self) -> int:
+        """So near that a term with the cube of the largest constant is below rounding."""
         return int(mp.mp.prec + 16 + 3 * self._spread)
 
     def _place(self, target: sp.Expr, side: int, closeness: int) -> sp.Expr | mp.mpf:
@@ -205,7 +200,7 @@ class Curve:
 
         def near(closeness: int) -> mp.mpf:
             if not self._spread <= closeness <= most:
-                raise limits.OutOfReachError("the reference cannot get near enough to the limit")
+                raise OutOfReachError("the reference cannot get near enough to the limit")
             x = self._place(target, side, closeness)
             if self.x.is_integer and target.is_infinite:
                 x = mp.fadd(mp.ceil(x), next(parities) % 2, exact=True)
@@ -219,8 +214,8 @@ class Curve:
 
 def _inside(low: mp.mpf, high: mp.mpf) -> mp.mpf:
     if mp.isfinite(high - low):
-        return low + (high - low) * 0.43
-    return min(max(mp.mpf(0.43), low + 0.43), high - 0.43)
+        return low + (high - low) * _OFF_CENTRE
+    return min(max(mp.mpf(_OFF_CENTRE), low + _OFF_CENTRE), high - _OFF_CENTRE)
 
 
 def _marks(peak: Peak, low: mp.mpf, high: mp.mpf) -> list[mp.mpf]:

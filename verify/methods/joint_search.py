@@ -17,23 +17,29 @@ from typing import NamedTuple
 import mpmath as mp
 
 from derivations.errors import InputError, NotEstablishedError
+from verify.methods import SEED
 from verify.methods.newton import stationary_point
 
 Place = tuple[mp.mpf, ...]
 Field = Callable[[Place], mp.mpf]
 
-_SEED = 20_240_229
 _SEARCH_BITS = 96
 _STARTS = 3
 _MOST_POLISHED = 4
 _REACH = 30.0  # of a coordinate, which is the logarithm of the distance from an end
 _SPREADS, _NOISY_SPREADS = (2, 6, 14), (1, 2, 3)  # of the coordinates in the scan
 # What the search in double precision cannot tell from zero, as a share of the value.
-_BLUR = 1e-6
+_RESOLUTION = 1e-6
+# A step must gain more than this share of the value, and a move to an end may lose this share.
+_LEAST_GAIN, _MOST_LOSS = 1e-13, 1e-10
+_SAME_PLACE = 1e-2  # in the coordinates
+_HUGE = 1e30  # stands for a value that is infinite or missing, which SciPy cannot take
 
 
 @dataclass(frozen=True)
 class Axis:
+    """The range of one variable, with a coordinate in which it is the whole line."""
+
     low: mp.mpf
     high: mp.mpf
     is_whole: bool
@@ -68,13 +74,15 @@ class Problem:
 
     objective: Field
     axes: Sequence[Axis]
-    at_most_zero: Sequence[Field] = ()
-    zero: Sequence[Field] = ()
-    scanned: int = 300
-    is_noisy: bool = False  # the values have only the digits of a quadrature in doubles
+    at_most_zero: Sequence[Field]
+    zero: Sequence[Field]
+    scanned: int  # the number of starting points
+    is_noisy: bool  # the values have only the digits of a quadrature in doubles
 
 
 class _Rated(NamedTuple):
+    """These sort with the feasible places first, and the best of those at the front."""
+
     violation: mp.mpf
     value: mp.mpf
     place: Place
@@ -95,7 +103,7 @@ def minimise_jointly(problem: Problem, hints: Sequence[Place]) -> list[tuple[Pla
         feasible = sorted(found for found in search.visited if not found.violation)
         best: list[_Rated] = []
         for found in feasible:
-            is_tied = found.value <= feasible[0].value + abs(feasible[0].value) * _BLUR
+            is_tied = found.value <= feasible[0].value + abs(feasible[0].value) * _RESOLUTION
             if is_tied and len(best) < _MOST_POLISHED:
                 pinned = search.pinned_to_ends(found)
                 if not any(search.are_one_minimum(pinned.place, b.place) for b in best):
@@ -118,11 +126,11 @@ class _Search:
         return [k for k, (axis, x) in pairs if not axis.is_whole and axis.low < x < axis.high]
 
     def starting_points(self, hints: Sequence[Place]) -> set[Place]:
-        draw, count = random.Random(_SEED), self.problem.scanned
+        draw, count = random.Random(SEED), self.problem.scanned
         spreads, centres = _SPREADS, [0.0] * len(self.axes)
         if self.problem.is_noisy:  # far out, a quadrature in doubles is at its slowest
             spreads = _NOISY_SPREADS
-            for hint in hints:
+            for hint in hints:  # centre the scan on it, within about 1e-4 to 1e6 from an end
                 centres = [min(max(z, -9), 14) for z in map(Axis.coordinate, self.axes, hint)]
         points = set()
         for k in range(count):
@@ -135,7 +143,7 @@ class _Search:
         return points
 
     def rated(self, place: Place) -> _Rated:
-        problem, slack = self.problem, _BLUR if self._free(place) else mp.eps * 2**16
+        problem, slack = self.problem, _RESOLUTION if self._free(place) else mp.eps * 2**16
         try:
             excesses = [c(place) for c in problem.at_most_zero]
             excesses += [abs(c(place)) for c in problem.zero]
@@ -152,16 +160,15 @@ class _Search:
         from scipy.optimize import minimize
 
         def place(zs: Sequence[float]) -> Place:
-            return _replaced(
-                start, {k: self.axes[k].place(z) for k, z in zip(free, zs, strict=True)}
-            )
+            pairs = zip(free, zs, strict=True)
+            return _replaced(start, {k: self.axes[k].place(z) for k, z in pairs})
 
         def in_doubles(field: Field, unit: mp.mpf) -> Callable[[Sequence[float]], float]:
             def value(zs: Sequence[float]) -> float:
                 try:
-                    return float(max(min(field(place(zs)) / unit, 1e30), -1e30))
+                    return float(max(min(field(place(zs)) / unit, _HUGE), -_HUGE))
                 except (InputError, NotEstablishedError):
-                    return 1e30 * float(mp.sign(unit))
+                    return _HUGE * float(mp.sign(unit))
 
             return value
 
@@ -185,6 +192,10 @@ class _Search:
                 for steps in product((1, -1), repeat=count):
                     yield dict(zip(chosen, steps, strict=True))
 
+    def _moved(self, place: Place, move: dict[int, int], stride: int) -> Place:
+        changes = {k: self.axes[k].nearest(place[k] + stride * step) for k, step in move.items()}
+        return _replaced(place, changes)
+
     def descend(self, start: Place, settles: bool = True) -> None:
         """A pattern search over the whole variables, with a stride that doubles while it helps."""
         best, is_moving = (self._settled if settles else self.rated)(start), True
@@ -195,16 +206,12 @@ class _Search:
             for move in self._moves():
                 stride = 1
                 while True:
-                    place = best.place
-                    moved = {
-                        k: self.axes[k].nearest(place[k] + stride * s) for k, s in move.items()
-                    }
-                    place = _replaced(place, moved)
+                    place = self._moved(best.place, move, stride)
                     if (key := tuple(place[k] for k in self.whole)) in tried:
                         break
                     tried.add(key)
                     self.visited.append(found := self._settled(place))
-                    if found[:2] >= (best.violation, best.value - abs(best.value) * 1e-13):
+                    if found[:2] >= (best.violation, best.value - abs(best.value) * _LEAST_GAIN):
                         break
                     best, is_moving, stride = found, True, 2 * stride
 
@@ -212,7 +219,8 @@ class _Search:
         """The same minimum with each variable at an end, if it was only creeping towards that."""
 
         def is_no_worse(other: _Rated) -> bool:
-            return not other.violation and other.value <= found.value + abs(found.value) * 1e-10
+            loss = abs(found.value) * _MOST_LOSS
+            return not other.violation and other.value <= found.value + loss
 
         for k, axis in enumerate(self.axes):
             for end, side in ((axis.low, -1), (axis.high, 1)):
@@ -231,29 +239,35 @@ class _Search:
         return found
 
     def are_one_minimum(self, one: Place, other: Place) -> bool:
-        return all(
-            x == y or (not axis.is_whole and abs(axis.coordinate(x) - axis.coordinate(y)) < 1e-2)
-            for axis, x, y in zip(self.axes, one, other, strict=True)
-        )
+        def are_alike(axis: Axis, x: mp.mpf, y: mp.mpf) -> bool:
+            if x == y or axis.is_whole:
+                return bool(x == y)
+            return abs(axis.coordinate(x) - axis.coordinate(y)) < _SAME_PLACE
+
+        return all(map(are_alike, self.axes, one, other))
 
     def polished(self, found: _Rated) -> tuple[Place, mp.mpf]:
-        problem, place, free = self.problem, found.place, self._free(found.place)
+        """To the working precision, with the constraints that are nearly met as equations."""
+        problem, free = self.problem, self._free(found.place)
+        place = start = found.place
         if free:
-            active = [*problem.zero, *(c for c in problem.at_most_zero if c(place) > -10 * _BLUR)]
+            active = [
+                *problem.zero,
+                *(c for c in problem.at_most_zero if c(place) > -10 * _RESOLUTION),
+            ]
             axes = [(self.axes[k], self.axes[k].coordinate(place[k])) for k in free]
             units = [axis.place(z + 0.5) - axis.place(z - 0.5) for axis, z in axes]
 
             def shifted(us: Sequence[mp.mpf]) -> Place:
                 moves = zip(free, units, us, strict=True)
-                return _replaced(
-                    found.place, {k: found.place[k] + unit * u for k, unit, u in moves}
-                )
+                return _replaced(start, {k: start[k] + unit * u for k, unit, u in moves})
 
             def fields(us: Sequence[mp.mpf]) -> mp.matrix:
                 return mp.matrix([field(shifted(us)) for field in (problem.objective, *active)])
 
             place = shifted(stationary_point(fields, len(free), problem.is_noisy))
         violation, value, _ = self.rated(place)
-        if violation or self._free(place) != free or value > found.value + abs(value) * 10 * _BLUR:
+        is_worse = value > found.value + abs(value) * 10 * _RESOLUTION
+        if violation or is_worse or self._free(place) != free:
             raise NotEstablishedError("the reference's search found no clear optimum")
         return place, value

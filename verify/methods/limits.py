@@ -13,7 +13,7 @@ from math import isqrt
 import mpmath as mp
 
 from derivations.errors import NotEstablishedError
-from verify.methods import Function
+from verify.methods import Function, OutOfReachError
 
 Near = Callable[[int], mp.mpf]
 """The value at a closeness, right to the working precision; it may raise OutOfReachError."""
@@ -21,15 +21,15 @@ Near = Callable[[int], mp.mpf]
 # Not a round number, so that a periodic function does not look constant.
 _OFFSET = 181 / 128
 _MOST_PAIRS = 24
-_CANCELLED_ORDERS = (1, 2, 4, 8, 16)
+_CANCELLED_ORDERS = (1, 2, 4, 8, 16)  # the powers of the distance that a value may lose
+# Values count as falling or growing for ever if they follow at least this power of the closeness,
+# and if that power keeps this share of its size.
+_LEAST_PACE, _KEPT_PACE = 0.2, 0.9
+_UNSETTLED = "the reference values do not settle towards the limit"
 _FIRST_SPACING, _LAST_SPACING, _EXTRAPOLATED_VALUES = 8, 512, 40
 
 
-class OutOfReachError(NotEstablishedError):
-    """A value would take more bits than the reference allows itself."""
-
-
-def are_alike(a: mp.mpf, b: mp.mpf) -> bool:
+def _are_alike(a: mp.mpf, b: mp.mpf) -> bool:
     return bool(a == b or (mp.isfinite(a) and abs(a - b) <= abs(a) * 2**10 * mp.eps))
 
 
@@ -46,7 +46,7 @@ def settled(compute: Callable[[], mp.mpf], closeness: int) -> mp.mpf:
     for order in _CANCELLED_ORDERS:
         with mp.workprec(bits + order * (closeness + 16)):
             value = compute()
-        if value and previous and are_alike(value, previous):
+        if value and previous and _are_alike(value, previous):
             return value
         previous = value
     if value:
@@ -79,13 +79,13 @@ def limit(near: Near, start: int) -> mp.mpf:
     seen: list[tuple[int, mp.mpf]] = []
     for pair in _pairs(near, start):
         seen += pair
-        if are_alike(pair[1][1], pair[0][1]):
+        if _are_alike(pair[1][1], pair[0][1]):
             return pair[1][1]
         is_far = abs(mp.mag(seen[-1][1] or 1) - mp.mag(seen[0][1] or 1)) > 8 * mp.mp.prec
         if is_far and (end := _steady_end(seen)) is not None:
             return end
     if (end := _steady_end(seen)) is None:
-        raise NotEstablishedError("the reference values do not settle towards the limit")
+        raise NotEstablishedError(_UNSETTLED)
     return end
 
 
@@ -97,19 +97,19 @@ def _steady_end(seen: list[tuple[int, mp.mpf]]) -> mp.mpf | None:
     spans = [mp.log(mp.mpf(d) / c) for (c, _), (d, _) in pairwise(last)]
     moves = list(pairwise(value for _, value in last))
     earlier, latest = (mp.log(abs(b / a)) / s for (a, b), s in zip(moves, spans, strict=True))
-    if max(earlier, latest) < -0.2 and latest < 0.9 * earlier:
+    if max(earlier, latest) < -_LEAST_PACE and latest < _KEPT_PACE * earlier:
         return mp.mpf(0)
     rises = [(b - a) / s for (a, b), s in zip(moves, spans, strict=True)]
     if min(a * b for a, b in moves) > 0 and earlier > 0:
-        grows = earlier > 0.2 and latest > 0.9 * earlier
+        grows = earlier > _LEAST_PACE and latest > _KEPT_PACE * earlier
         creeps = last[0][0] > 2**64 and rises[1] / rises[0] > 0.99  # as ln ln x does
         if grows or creeps:
             return mp.sign(last[-1][1]) * mp.inf
     return None
 
 
-def sequence_limit(f: Function, first: mp.mpf) -> mp.mpf:
-    """The limit of a sequence with a series in 1/n, by Richardson's extrapolation.
+def sequence_limit(f: Function) -> mp.mpf:
+    """The limit of a sequence with a series in 1/n, by Richardson's extrapolation (Neville).
 
     It serves where a far value would cost too much, as when n is the length of nested sums.
     """
@@ -119,7 +119,8 @@ def sequence_limit(f: Function, first: mp.mpf) -> mp.mpf:
         row: list[mp.mpf] = []
         with mp.workprec(2 * bits + 60):  # the extrapolation magnifies rounding errors
             for k in range(_EXTRAPOLATED_VALUES):
-                places.append(n := max(first, 0) + spacing * (k + 8) + k % 2)
+                # Both parities, so that a sequence that alternates does not seem to settle.
+                places.append(n := mp.mpf(spacing) * (k + 8) + k % 2)
                 row, previous = [f(n)], row
                 for entry, m in zip(previous, places[-2::-1], strict=False):
                     row.append((n * row[-1] - m * entry) / (n - m))
@@ -129,7 +130,7 @@ def sequence_limit(f: Function, first: mp.mpf) -> mp.mpf:
                 if max(change, abs(row[-1])) <= mp.ldexp(abs(row[0]), 10 - bits):
                     return mp.mpf(0)
         spacing *= 4
-    raise NotEstablishedError("the reference values do not settle towards the limit")
+    raise NotEstablishedError(_UNSETTLED)
 
 
 def power_law(near: Near, start: int, target: mp.mpf, distance: mp.mpf) -> mp.mpf:

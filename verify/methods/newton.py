@@ -46,15 +46,15 @@ def _shifted(fields: Fields, place: mp.matrix, shift: mp.matrix) -> mp.matrix:
 
 
 def _newton_step(fields: Callable[[mp.matrix], mp.matrix], size: int, h: mp.mpf) -> mp.matrix:
-    units = [mp.unitvector(size, k + 1) for k in range(size)]
-    shifts = [h * mp.matrix(unit) for unit in units]
+    """From the origin. The multipliers are fitted to the slopes by least squares."""
+    shifts = [h * mp.matrix(mp.unitvector(size, k + 1)) for k in range(size)]
     middle = fields(mp.zeros(size, 1))
     sides = [(fields(shift), fields(-shift)) for shift in shifts]
     slopes = mp.matrix([list((above - below) / (2 * h)) for above, below in sides])
-    bends = {(k, k): (a + b - 2 * middle) / h**2 for k, (a, b) in enumerate(sides)}
+    hessian = {(k, k): (a + b - 2 * middle) / h**2 for k, (a, b) in enumerate(sides)}
     for j, k in combinations(range(size), 2):
         both = fields(shifts[j] + shifts[k]) + fields(-shifts[j] - shifts[k]) - 2 * middle
-        bends[j, k] = bends[k, j] = (both / h**2 - bends[j, j] - bends[k, k]) / 2
+        hessian[j, k] = hessian[k, j] = (both / h**2 - hessian[j, j] - hessian[k, k]) / 2
     kept = _independent_columns(slopes)
     weights = {0: mp.mpf(1)}
     if kept:
@@ -62,9 +62,9 @@ def _newton_step(fields: Callable[[mp.matrix], mp.matrix], size: int, h: mp.mpf)
         multipliers = mp.lu_solve(normals * normals.T, -normals * slopes.column(0))
         weights |= dict(zip(kept, multipliers, strict=True))
     system, right = mp.zeros(size + len(kept)), mp.zeros(size + len(kept), 1)
-    scale = max(abs(x) for x in (middle[0], *slopes.column(0), *(b[0] for b in bends.values())))
-    for (j, k), bend in bends.items():
-        system[j, k] = mp.fsum(weight * bend[c] for c, weight in weights.items()) / scale
+    scale = max(abs(x) for x in (middle[0], *slopes.column(0), *(b[0] for b in hessian.values())))
+    for (j, k), second in hessian.items():
+        system[j, k] = mp.fsum(weight * second[c] for c, weight in weights.items()) / scale
         right[j] = -slopes[j, 0] / scale
     for row, c in enumerate(kept, size):
         right[row] = -middle[c]

@@ -1,4 +1,9 @@
-"""A goal as a problem for the reference's searches."""
+"""A goal as a problem for the reference's searches.
+
+One variable with no constraints goes to `search`. Any other goal goes to `joint_search`, which
+needs smooth functions: each choice of the branches in the goal is a problem of its own, with the
+conditions of those branches as further constraints.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -12,18 +17,19 @@ from derivations.errors import NotEstablishedError, UndefinedError
 from derivations.model.goal import Constraint, Decision, Goal
 from derivations.model.model import Model
 from numeric.lambdified import exact
-from verify.methods import search
+from verify.methods import Evaluate, Values, search
 from verify.methods.breaks import rounded_in
 from verify.methods.curves import Curve, real_part
 from verify.methods.joint_search import Axis, Field, Place, Problem, minimise_jointly
-from verify.methods.limits import OutOfReachError
-from verify.methods.rounding import Evaluate, Values, careful_value, is_opaque
+from verify.methods.rounding import best_value, is_opaque
 
 _MOST_SWITCHES = 5
 # The largest whole number to try where it sets the length of a sum, alone or with other variables.
 _LONGEST_SUM, _LONGEST_SUM_JOINTLY = 1_000, 128
 _MODERATE = 1e5  # a joint search takes too many values to be careful with each
 _FARTHEST = 2**60
+# The points of a joint scan, by the cost of a value. The last is for each variable.
+_PLAIN_POINTS, _OPAQUE_POINTS, _NOISY_POINTS = 300, 60, 4
 
 
 class Optimiser:
@@ -48,9 +54,7 @@ class Optimiser:
         ]
         if not found:
             raise NotEstablishedError("the reference found no point that meets the constraints")
-        least = min(value for _, value in found)
-        margin = 0 if mp.isinf(least) else abs(least) * mp.eps * 2**24
-        place, value = min(minimum for minimum in found if minimum[1] <= least + margin)
+        place, value = search.tied_for_least(found)[0]
         return place, self.goal.sense * value
 
     def _curve(self, body: sp.Expr, x: sp.Symbol, point: Values) -> Curve:
@@ -69,12 +73,9 @@ class Optimiser:
 
     def _value(self, expr: sp.Expr, point: Values) -> mp.mpf:
         """Far out on a scan a formula may cancel, and the noise would pass for a minimum."""
-        try:
-            if not is_opaque(expr):
-                return real_part(careful_value(expr, point, self.evaluate))
-        except OutOfReachError:
-            pass
-        return real_part(self.evaluate(expr, point))
+        if is_opaque(expr):
+            return real_part(self.evaluate(expr, point))
+        return real_part(best_value(expr, point, self.evaluate))
 
     def _at_end(self, expr: sp.Expr, decision: Decision, index: int, point: Values) -> mp.mpf:
         """The value at a closed end, and the limit at any other."""
@@ -94,7 +95,7 @@ class Optimiser:
     def _along_one(self, hints: list[mp.mpf], locate: bool) -> search.Candidate:
         (decision,) = self.goal.decisions
         axis, x = self._axis(decision), decision.variable
-        land = search.Landscape(
+        objective = search.Objective(
             lambda place: self._value(self.objective, {**self.point, x: place}),
             axis.low,
             axis.high,
@@ -103,8 +104,8 @@ class Optimiser:
             self.is_costly,
         )
         if axis.is_whole:
-            return search.minimise_whole(land, hints, axis.farthest)
-        return search.minimise(land, hints, locate)
+            return search.minimise_whole(objective, hints, axis.farthest)
+        return search.minimise(objective, hints, locate)
 
     def _smooth_pieces(self) -> Iterator[tuple[sp.Expr, list[Constraint]]]:
         """The objective and the constraints for each choice of the branches in them."""
@@ -128,19 +129,18 @@ class Optimiser:
             conditions = [Constraint(excess, c.relation, c.text) for excess, c in pairs]
             for switch, truth in chosen.items():
                 side = switch if truth else switch.negated
-                if not isinstance(side, sp.Ne):
-                    is_equation = isinstance(side, sp.Eq)
-                    excess = side.lhs - side.rhs if is_equation else side.lts - side.gts
-                    relation = "==" if is_equation else "<="
-                    conditions.append(Constraint(excess.xreplace(chosen), relation, ""))  # type: ignore[arg-type]
+                if isinstance(side, sp.Eq):
+                    conditions.append(Constraint((side.lhs - side.rhs).xreplace(chosen), "==", ""))
+                elif not isinstance(side, sp.Ne):
+                    conditions.append(Constraint((side.lts - side.gts).xreplace(chosen), "<=", ""))
             yield objective, conditions
 
     def _problem(self, objective: sp.Expr, conditions: list[Constraint], is_noisy: bool) -> Problem:
         axes = [self._axis(decision) for decision in self.goal.decisions]
         fields = [(c.relation, self._scaled(c, axes)) for c in conditions]
-        scanned = 300
+        scanned = _PLAIN_POINTS
         if is_opaque(objective):
-            scanned = 4 * len(axes) if is_noisy else 60
+            scanned = _NOISY_POINTS * len(axes) if is_noisy else _OPAQUE_POINTS
         return Problem(
             partial(self._at_place, objective, axes),
             axes,
@@ -170,6 +170,7 @@ class Optimiser:
         return [x for x in self.goal.variables if not x.is_integer]
 
     def _at_place(self, expr: sp.Expr, axes: list[Axis], place: Place) -> mp.mpf:
+        """A variable that is at an open or infinite end stands for the limit there."""
         point = {**self.point, **dict(zip(self.goal.variables, place, strict=True))}
         limits = [
             (decision, int(x == axis.high))

@@ -6,7 +6,6 @@ the formula is evaluated again with that many more. A node that needs a model or
 own is taken to lose no more than a fixed number.
 """
 
-from collections.abc import Callable, Mapping
 from functools import lru_cache
 
 import mpmath as mp
@@ -15,17 +14,13 @@ import sympy as sp
 from derivations.algebra.nodes import Held, substitute
 from derivations.errors import UndefinedError
 from numeric.lambdified import mpmath_value
-from verify.methods.limits import OutOfReachError
-
-Values = Mapping[sp.Symbol, sp.Expr | mp.mpf]
-"""For each symbol an exact constant, or an mpmath number."""
-
-Evaluate = Callable[[sp.Basic, Values], mp.mpf]
+from verify.methods import Evaluate, OutOfReachError, Values
 
 OPAQUE = (Held, sp.Integral, sp.Sum, sp.Product)
 """The nodes whose values take a model or a numerical method."""
 
-_OPAQUE_LOSS = 8
+_OPAQUE_LOSS = 8  # bits; the methods work with guard bits of their own
+_FEWEST_GOOD_BITS = 8  # with fewer, a first-order analysis means nothing
 _MOST_EXTRA_BITS = 2**13
 _LARGEST_EXPONENT_BITS = 2**11
 _WELL_CONDITIONED = (sp.Abs, sp.Max, sp.Min, sp.LambertW, sp.atan, sp.floor, sp.ceiling, sp.sign)
@@ -47,6 +42,14 @@ def careful_value(
     gets no more than `precisions` times the working precision on top of that.
     """
     return _with_loss(expr, point, evaluate, extra, precisions)[0]
+
+
+def best_value(expr: sp.Expr, point: Values, evaluate: Evaluate, precisions: int = 12) -> mp.mpf:
+    """The careful value, or else the plain one: an exact zero cancels at every precision."""
+    try:
+        return careful_value(expr, point, evaluate, precisions=precisions)
+    except OutOfReachError:
+        return evaluate(expr, point)
 
 
 def lost_bits(expr: sp.Expr, point: Values, evaluate: Evaluate) -> int:
@@ -104,6 +107,8 @@ def _size(value: mp.mpf) -> int:
 
 
 class _Walk:
+    """One evaluation at the working precision, with the bits that each part loses."""
+
     def __init__(self, point: Values, evaluate: Evaluate) -> None:
         self.point, self.evaluate = point, evaluate
         self.known: dict[sp.Expr, tuple[mp.mpf, int]] = {}
@@ -115,7 +120,7 @@ class _Walk:
         return self.known[expr]
 
     def _allow(self, lost: int) -> int:
-        if lost > mp.mp.prec - 8:
+        if lost > mp.mp.prec - _FEWEST_GOOD_BITS:
             raise _AllLostError(lost)
         return max(lost, 0)
 
@@ -129,9 +134,8 @@ class _Walk:
             for branch, condition in expr.args:
                 if condition is sp.true or self.evaluate(condition, self.point):
                     return self.value(branch)
-        if not isinstance(
-            expr, sp.Add | sp.Mul | sp.Pow | sp.Function | sp.Max | sp.Min
-        ) or not all(isinstance(arg, sp.Expr) for arg in expr.args):
+        is_call = isinstance(expr, sp.Add | sp.Mul | sp.Pow | sp.Function | sp.Max | sp.Min)
+        if not (is_call and all(isinstance(arg, sp.Expr) for arg in expr.args)):
             return self.evaluate(expr, self.point), _OPAQUE_LOSS
         values, losses = zip(*map(self.value, expr.args), strict=True)
         if expr.is_Mul:
@@ -164,7 +168,7 @@ class _Walk:
         if error is None or not mp.isfinite(value):
             return value, 0
         lost = error - _size(value) if value else mp.mp.prec
-        if lost > mp.mp.prec - 8 and self._is_exactly_zero(expr):
+        if lost > mp.mp.prec - _FEWEST_GOOD_BITS and self._is_exactly_zero(expr):
             return mp.mpf(0), 0
         return value, self._allow(min(lost, mp.mp.prec))
 

@@ -10,12 +10,13 @@ from bisect import bisect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import TypeVar
 
 import mpmath as mp
 
 from derivations.errors import InputError, NotEstablishedError
 from verify.methods import Function
-from verify.methods.breaks import TooManyBreaksError
+from verify.methods.breaks import TooManyBreaksError, from_ends
 
 _MOST_REFINED = 6
 _SCAN_BITS = 64
@@ -23,13 +24,17 @@ _WHOLE_NUMBERS_IN_A_ROW = 64
 _MOST_ZOOMS = 8
 # Values that differ by fewer roundings than this count as equal.
 _NOISE = 2**24
+# Where to look between two breaks, as shares of the way from either.
+_BETWEEN_BREAKS = (1e-7, 1e-4, 0.3)
+_ORDINARY = 1e4  # within this factor of 1, a value that cannot be had ends the search
 
+X = TypeVar("X")
 Candidate = tuple[mp.mpf, mp.mpf]
 """A place and its value."""
 
 
 @dataclass(frozen=True)
-class Landscape:
+class Objective:
     """A function on a closed range, whose value at an open or infinite end is its limit."""
 
     value: Function
@@ -40,30 +45,29 @@ class Landscape:
     is_costly: bool = False  # each value takes a quadrature, so the scan is coarse
 
 
-def minimise(land: Landscape, hints: Sequence[mp.mpf] = (), locate: bool = True) -> Candidate:
+def minimise(objective: Objective, hints: Sequence[mp.mpf] = (), locate: bool = True) -> Candidate:
     """`hints` are further points worth trying. They can only improve the answer.
 
     Without `locate` only the value is wanted, for which half the digits of the place are enough.
     """
-    f, low, high, bits = land.value, land.low, land.high, mp.mp.prec
+    f, low, high, bits = objective.value, objective.low, objective.high, mp.mp.prec
     if low == high:
-        return low, land.at_end(0)
-    scan_bits = min(bits, _SCAN_BITS) if land.is_costly else bits
+        return low, objective.at_end(0)
+    scan_bits = min(bits, _SCAN_BITS) if objective.is_costly else bits
     with mp.workprec(scan_bits):
-        scanned = _values(f, _grid(low, high, land.is_costly))
+        scanned = _values(f, _grid(low, high, objective.is_costly))
         noise = mp.eps * _NOISE
-    breaks = _breaks_that_matter(land, scanned)
-    candidates = [(low, land.at_end(0)), (high, land.at_end(1))]
+    breaks = _breaks_that_matter(objective, scanned)
+    candidates = [(low, objective.at_end(0)), (high, objective.at_end(1))]
     for place in breaks:
         beside = mp.ldexp(abs(place) or mp.eps, 20 - bits)
-        candidates += [
-            (place, v) for v in _values(f, [place - beside, place, place + beside]).values()
-        ]
+        sides = _values(f, [place - beside, place, place + beside])
+        candidates += [(place, value) for value in sides.values()]
     for a, b in pairwise([low, *breaks, high]) if breaks else ():
         width = b - a if mp.isfinite(b - a) else min(abs(a), abs(b)) or 1
-        inside = (x for share in (1e-7, 1e-4, 0.3) for x in (a + share * width, b - share * width))
+        inside = (x for share in _BETWEEN_BREAKS for x in (a + share * width, b - share * width))
         scanned |= _values(f, [x for x in inside if mp.isfinite(x)])
-    brackets = [b for hint in hints for b in _dips(_around(land, hint), breaks, mp.eps * 2**8)]
+    brackets = [b for hint in hints for b in _dips(_around(objective, hint), breaks, mp.eps * 2**8)]
     dips = sorted(_dips(scanned, breaks, noise), key=lambda bracket: scanned[bracket[1]])
     brackets += [d for d in dips[:_MOST_REFINED] if not any(d[0] < b[1] < d[2] for b in brackets)]
     with mp.workprec(bits if locate else bits // 2 + 4):
@@ -74,31 +78,38 @@ def minimise(land: Landscape, hints: Sequence[mp.mpf] = (), locate: bool = True)
     return best
 
 
-def minimise_whole(land: Landscape, hints: Sequence[mp.mpf], farthest: mp.mpf) -> Candidate:
+def minimise_whole(objective: Objective, hints: Sequence[mp.mpf], farthest: mp.mpf) -> Candidate:
     """The same over whole numbers. Beyond `farthest`, only the ends and the hints are tried."""
-    f, low, high = land.value, land.low, land.high
+    f, low, high = objective.value, objective.low, objective.high
     anchors = [end for end in (low, high, mp.mpf(0)) if mp.isfinite(end)]
     row = range(-_WHOLE_NUMBERS_IN_A_ROW, _WHOLE_NUMBERS_IN_A_ROW + 1)
-    places = {mp.floor(x) for x in _grid(low, high, land.is_costly)}
-    places |= {end + k for end in anchors for k in (range(-8, 9) if land.is_costly else row)}
+    places = {mp.floor(x) for x in _grid(low, high, objective.is_costly)}
+    places |= {end + k for end in anchors for k in (range(-8, 9) if objective.is_costly else row)}
     places = {x for x in places if abs(x) <= farthest}
     places |= {mp.nint(x) + k for x in hints if mp.isfinite(x) for k in (-1, 0, 1)}
     scanned = _values(f, sorted(x for x in places if low <= x <= high))
-    beside = {mp.floor(x) + k for x in _breaks_that_matter(land, scanned) for k in (-1, 0, 1, 2)}
+    breaks = _breaks_that_matter(objective, scanned)
+    beside = {mp.floor(x) + k for x in breaks for k in (-1, 0, 1, 2)}
     scanned |= _values(f, sorted(x for x in beside if low <= x <= high))
     dips = sorted(_dips(scanned, [], mp.eps * _NOISE), key=lambda bracket: scanned[bracket[1]])
     candidates = [*scanned.items(), *(_whole_minimum(f, a, b) for a, _, b in dips[:_MOST_REFINED])]
-    candidates += [(end, land.at_end(k)) for k, end in enumerate((low, high)) if end not in scanned]
+    ends = enumerate((low, high))
+    candidates += [(end, objective.at_end(k)) for k, end in ends if end not in scanned]
     best = _first_best(candidates, low, high)
     if best[0] not in (low, high) and best[0] in (min(scanned), max(scanned)):
         raise NotEstablishedError("the optimum lies beyond the reference's search")
     return best
 
 
-def _first_best(candidates: list[Candidate], low: mp.mpf, high: mp.mpf) -> Candidate:
+def tied_for_least(candidates: Sequence[tuple[X, mp.mpf]]) -> list[tuple[X, mp.mpf]]:
+    """The places whose values are the least but for rounding, in order."""
     least = min(value for _, value in candidates)
     margin = 0 if mp.isinf(least) else abs(least) * mp.eps * _NOISE
-    tied = sorted(c for c in candidates if c[1] <= least + margin)
+    return sorted(found for found in candidates if found[1] <= least + margin)
+
+
+def _first_best(candidates: list[Candidate], low: mp.mpf, high: mp.mpf) -> Candidate:
+    tied = tied_for_least(candidates)
     # A function that only flattens out towards its limit shows false dips in the rounding.
     has_flat_tail = high == mp.inf and tied[-1][0] == high and tied[0][0] != low
     return tied[-1] if has_flat_tail else tied[0]
@@ -111,20 +122,21 @@ def _values(f: Function, places: Sequence[mp.mpf]) -> dict[mp.mpf, mp.mpf]:
         try:
             found[x] = f(x)
         except (InputError, NotEstablishedError):
-            if 1e-4 < abs(x) < 1e4:
+            if 1 / _ORDINARY < abs(x) < _ORDINARY:
                 raise
     return found
 
 
-def _around(land: Landscape, hint: mp.mpf) -> dict[mp.mpf, mp.mpf]:
+def _around(objective: Objective, hint: mp.mpf) -> dict[mp.mpf, mp.mpf]:
     step = mp.ldexp(abs(hint), -24)
-    is_inside = land.low < hint - step < hint + step < land.high
-    return _values(land.value, [hint - step, hint, hint + step]) if is_inside else {}
+    is_inside = objective.low < hint - step < hint + step < objective.high
+    return _values(objective.value, [hint - step, hint, hint + step]) if is_inside else {}
 
 
 def _dips(
     values: dict[mp.mpf, mp.mpf], breaks: Sequence[mp.mpf], noise: mp.mpf
 ) -> list[tuple[mp.mpf, mp.mpf, mp.mpf]]:
+    """Three neighbouring places with no break among them, of which the middle one is lowest."""
     xs = sorted(values)
     return [
         (a, x, b)
@@ -135,36 +147,33 @@ def _dips(
     ]
 
 
-def _breaks_that_matter(land: Landscape, scanned: dict[mp.mpf, mp.mpf]) -> list[mp.mpf]:
+def _breaks_that_matter(objective: Objective, scanned: dict[mp.mpf, mp.mpf]) -> list[mp.mpf]:
     """All the breaks; of a sawtooth without end, those near the lowest points of the scan."""
-    low, high, seen = land.low, land.high, dict(scanned)
+    low, high, seen = objective.low, objective.high, dict(scanned)
     for _ in range(_MOST_ZOOMS):
         try:
-            return land.breaks(low, high)
+            return objective.breaks(low, high)
         except TooManyBreaksError:
             xs = sorted(x for x in seen if low <= x <= high)
             lowest = sorted(range(len(xs)), key=lambda k: seen[xs[k]])[:3]
             low, high = xs[max(min(lowest) - 2, 0)], xs[min(max(lowest) + 2, len(xs) - 1)]
-            seen |= _values(land.value, mp.linspace(low, high, 50))
+            seen |= _values(objective.value, mp.linspace(low, high, 50))
     raise NotEstablishedError("the reference cannot follow so many steps of the objective")
 
 
 def _grid(low: mp.mpf, high: mp.mpf, is_coarse: bool) -> list[mp.mpf]:
     """Five points to a decade within eight decades of 1, and then ever fewer; or a coarse grid."""
     if is_coarse:
-        exponents = [k / 2 for k in range(-8, 11)] + [-9, -7, -5, 6, 7, 9]
+        count, exponents = 12, [k / 2 for k in range(-8, 11)] + [-9, -7, -5, 6, 7, 9]
     else:
-        exponents = [k / 5 for k in range(-40, 41)]
+        count, exponents = 54, [k / 5 for k in range(-40, 41)]
         exponents += [side * k for side in (1, -1) for k in (*range(9, 20), 22, 26, 30, 36, 45)]
     distances = [mp.mpf(10 ** (exponent + 1 / 37)) for exponent in exponents]  # no round numbers
-    anchors = [end for end in (low, high) if mp.isfinite(end)]
-    points = {end + side * d for end in (*anchors, 0) for side in (1, -1) for d in distances}
-    if len(anchors) == 2:
-        points |= set(mp.linspace(low, high, 12 if is_coarse else 54)[1:-1])
-    return sorted(x for x in points if low < x < high)
+    even = mp.linspace(low, high, count)[1:-1] if mp.isfinite(high - low) else []
+    return sorted({*from_ends(low, high, distances), *even})
 
 
-def refine_minimum(f: Function, a: mp.mpf, x: mp.mpf, b: mp.mpf) -> tuple[mp.mpf, mp.mpf]:
+def refine_minimum(f: Function, a: mp.mpf, x: mp.mpf, b: mp.mpf) -> Candidate:
     """Shrink a < x < b, with f(x) the least, by parabolic steps guarded by golden sections."""
     bits = mp.mp.prec
     # Near a minimum, half of the digits of a value say nothing about the position.
@@ -198,6 +207,7 @@ def refine_minimum(f: Function, a: mp.mpf, x: mp.mpf, b: mp.mpf) -> tuple[mp.mpf
 
 
 def _whole_minimum(f: Function, a: mp.mpf, b: mp.mpf) -> Candidate:
+    """Bisection on the sign of the forward difference."""
     while b - a > 1:
         middle = mp.floor((a + b) / 2)
         a, b = (middle, b) if f(middle + 1) < f(middle) else (a, middle)

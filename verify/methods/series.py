@@ -7,10 +7,11 @@ in the differences of the terms, so they need no derivatives and no bound on a t
 is estimated by the last differences, or by a whole block of terms that add nothing.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
+from itertools import accumulate, islice, pairwise
+from operator import sub
 
 import mpmath as mp
 
@@ -50,19 +51,17 @@ class Outline:
     far_term: Function | None = None  # for the integral, if the terms cancel far out
 
 
-def add_up(term: Function, first: mp.mpf, last: mp.mpf) -> mp.mpf:
-    """A sum whose terms have one peak at most, and then fall off quickly."""
-    total, quiet = mp.mpf(0), 0
-    for count in range(_MOST_TERMS):
-        if first + count > last or (last == mp.inf and quiet >= _SHORTEST_BLOCK):
+def add_falling(terms: Iterable[mp.mpf]) -> mp.mpf:
+    """An endless sum of positive terms that have one peak at most, and then fall off quickly."""
+    total = mp.mpf(0)
+    for term in islice(terms, _MOST_TERMS):
+        total += term
+        if term <= total * mp.eps:
             return total
-        value = term(first + count)
-        total += value
-        quiet = quiet + 1 if abs(value) < abs(total) * mp.eps else 0
     raise NotEstablishedError(_DIVERGENT)
 
 
-def add_up_anywhere(term: Function, first: mp.mpf, last: mp.mpf, outline: Outline) -> mp.mpf:
+def add_up(term: Function, first: mp.mpf, last: mp.mpf, outline: Outline) -> mp.mpf:
     """A sum of any shape, in stretches between its breaks and around its narrow peaks."""
     cuts = {mp.floor(x) + offset for x in outline.breaks for offset in (0, 1, 2)}
     for peak in outline.peaks:
@@ -81,6 +80,7 @@ class _Summation:
         self.mass = mass  # what an error is measured against; it grows with the terms seen
 
     def stretch(self, first: mp.mpf, last: mp.mpf) -> mp.mpf:
+        """Blocks of terms are added until they no longer count, or the rest has a formula."""
         total, start, last_nonzero, next_try = mp.mpf(0), first, first, 0
         ahead = [peak.centre for peak in self.outline.peaks if first <= peak.centre <= last]
         while start <= last:
@@ -97,9 +97,7 @@ class _Summation:
                 continue
             is_past_peaks = all(centre < start for centre in ahead)
             if added:
-                is_spent = added <= self.mass * mp.eps / 64 and abs(block[-1]) <= max(
-                    map(abs, block)
-                )
+                is_spent = added <= self.mass * mp.eps / 64
             else:  # a gap may be as long as what came before it
                 patience = 8 if self.outline.has_gaps else 1
                 is_spent = start - last_nonzero >= patience * max(last_nonzero - first, 64)
@@ -122,12 +120,9 @@ class _Summation:
         alternates = all(a * b < 0 for a, b in pairwise(block))
         if self.outline.has_gaps or not (alternates or self.outline.is_smooth):
             return None
-        sign, coefficient = (-1, _euler_coefficient) if alternates else (1, _gregory_coefficient)
-        ends = [self._from_differences(lambda k: sign**k * self.term(first + k), coefficient)]
-        if last != mp.inf:
-            ends.append(
-                self._from_differences(lambda k: sign**k * self.term(last - k), coefficient)
-            )
+        finite = [(first, 1)] if last == mp.inf else [(first, 1), (last, -1)]
+        negligible = self.mass * mp.eps
+        ends = [end_correction(self.term, *end, negligible, alternates) for end in finite]
         if any(end is None for end in ends):
             return None
         if alternates:
@@ -136,34 +131,37 @@ class _Summation:
                 raise NotEstablishedError(_DIVERGENT)
             return mp.fsum(ends)
         marks = {x for peak in self.outline.peaks for x in peak.marks() if first < x < last}
+        term, stops = self.outline.far_term or self.term, [first, *sorted(marks), last]
         try:
-            return mp.fsum(ends) + integrate(
-                self.outline.far_term or self.term, [first, *sorted(marks), last], self.mass
-            )
+            return mp.fsum(ends) + integrate(term, stops, self.mass)
         except InputError:  # the terms have no values between the whole numbers after all
             return None
 
-    def _from_differences(
-        self, term: Callable[[int], mp.mpf], coefficient: Callable[[int], mp.mpf]
-    ) -> mp.mpf | None:
-        """The sum of coefficient(k) times the k-th forward difference, if that converges."""
-        bits, negligible = mp.mp.prec, self.mass * mp.eps
-        total, quiet, least = mp.mpf(0), 0, mp.inf
-        diagonal: list[mp.mpf] = []
-        with mp.workprec(2 * bits + 20):  # each difference may double the rounding error
-            for k in range(bits):
-                diagonal, previous = [term(k)], diagonal
-                for entry in previous:
-                    diagonal.append(diagonal[-1] - entry)
-                part = coefficient(k) * diagonal[-1]
-                total += part
-                quiet = quiet + 1 if abs(part) <= negligible else 0
-                if quiet == 3:
-                    return total
-                least = min(least, abs(part) or mp.inf)
-                if abs(part) > max(negligible, 2**20 * least):
-                    break
-        return None
+
+def end_correction(
+    term: Function, end: mp.mpf, direction: int, negligible: mp.mpf, alternates: bool = False
+) -> mp.mpf | None:
+    """What one end of a sum adds to the integral of its terms; None if that does not converge.
+
+    `direction` is 1 at the first term, and -1 at the last. If the terms alternate there is no
+    integral, and the ends are the whole sum. The series stops at three negligible terms in a row,
+    and is given up once its terms have grown a millionfold.
+    """
+    sign, coefficient = (-1, _euler_coefficient) if alternates else (1, _gregory_coefficient)
+    bits, total, quiet, least = mp.mp.prec, mp.mpf(0), 0, mp.inf
+    differences: list[mp.mpf] = []  # of each order, ending at the latest term
+    with mp.workprec(2 * bits + 20):  # each difference may double the rounding error
+        for k in range(bits):
+            latest = sign**k * term(end + direction * k)
+            differences = list(accumulate(differences, sub, initial=latest))
+            total += (part := coefficient(k) * differences[-1])
+            quiet = quiet + 1 if abs(part) <= negligible else 0
+            if quiet == 3:
+                return total
+            least = min(least, abs(part) or mp.inf)
+            if abs(part) > max(negligible, 2**20 * least):
+                break
+    return None
 
 
 def _euler_coefficient(k: int) -> mp.mpf:

@@ -1,6 +1,6 @@
 """Stays by quadrature, mean times by Gaussian elimination, and optima by trying every control."""
 
-from functools import cache, lru_cache
+from functools import lru_cache
 from itertools import product
 from math import prod
 
@@ -12,14 +12,13 @@ from derivations.families.catastrophe import Action, Catastrophes
 from derivations.laws import Law
 from numeric.lambdified import mpmath_value
 from verify.methods import linear
-from verify.methods.calculus import Function, integrate
-from verify.references.laws import Life, life_of
+from verify.methods.quadrature import integrate
+from verify.references.laws import life_of
 
 Stay = tuple[dict[int, mp.mpf], mp.mpf, mp.mpf]
 """The chances of getting to each state unharmed, that of a catastrophe, and the mean time."""
 
 _MAX_CONTROLS = 5_000
-_FLATTENING = 16
 
 
 def value(process: Catastrophes, quantity: Quantity) -> mp.mpf | str:
@@ -83,10 +82,10 @@ def race(stay: Law, rival: Law | None, bits: int) -> tuple[mp.mpf, mp.mpf, mp.mp
         reach = min(life.breaks[-1] for life in (mine, theirs))
         marks = {x for life in (mine, theirs) for x in life.breaks if x <= reach or x in life.kinks}
         points = [0, *sorted(x for x in marks if x < end), end]
-        lasting, waiting = _remembered(mine.survival), _remembered(theirs.survival)
+        lasting, waiting = mp.memoize(mine.survival), mp.memoize(theirs.survival)
         return (
-            _mean_over(mine, waiting, points),
-            _mean_over(theirs, lasting, points),
+            integrate(lambda x: mine.density(x) * waiting(x), points),
+            integrate(lambda x: theirs.density(x) * lasting(x), points),
             integrate(lambda x: lasting(x) * waiting(x), points),
         )
     return (
@@ -94,24 +93,6 @@ def race(stay: Law, rival: Law | None, bits: int) -> tuple[mp.mpf, mp.mpf, mp.mp
         mp.fsum(p * (1 - chance) for p, chance, _ in parts),
         mp.fsum(p * time for p, _, time in parts),
     )
-
-
-def _mean_over(life: Life, f: Function, points: list[mp.mpf]) -> mp.mpf:
-    """A density with a pole at 0 is flattened there by a change of variable."""
-    first = points[1]
-    has_pole = life.density(first / 2**60) > 2**8 * life.density(first / 2)
-
-    def body(u: mp.mpf) -> mp.mpf:
-        power = _FLATTENING if has_pole and u < first else 1
-        stretch = (u / first) ** (power - 1)
-        return life.density(u * stretch) * f(u * stretch) * power * stretch
-
-    return integrate(body, points)
-
-
-def _remembered(f: Function) -> Function:
-    at = cache(lambda x, bits: f(x))
-    return lambda x: at(x, mp.mp.prec)
 
 
 def _reached(stays: list[Stay], start: int) -> list[int]:
@@ -122,6 +103,7 @@ def _reached(stays: list[Stay], start: int) -> list[int]:
 
 
 def mean_time(stays: list[Stay], start: int) -> mp.mpf:
+    """To a catastrophe. Each diagonal entry is a sum of chances, so that none cancels."""
     states = _reached(stays, start)
     if not all(any(stays[j][1] for j in _reached(stays, i)) for i in states):
         return mp.inf

@@ -8,7 +8,8 @@ import mpmath as mp
 from derivations.algebra.nodes import Quantity
 from derivations.families.discrimination import Discrimination, Feature
 from numeric.lambdified import mpmath_value
-from verify.methods.calculus import integrate
+from verify.methods.quadrature import integrate
+from verify.methods.roots import root
 from verify.references.laws import Life, life_of
 
 
@@ -48,21 +49,17 @@ def _reading(feature: Feature, truth: str, read: str, bits: int) -> mp.mpf:
 
 @lru_cache(maxsize=256)
 def _threshold(feature: Feature, bits: int) -> mp.mpf:
+    """Of the places where the high density overtakes the low one, that with the fewest errors."""
     low, high = life_of(feature.low), life_of(feature.high)
 
-    def evidence(x: mp.mpf) -> mp.mpf:
+    def log_ratio(x: mp.mpf) -> mp.mpf:
         return mp.log(high.density(x) / low.density(x))
 
+    # Ten widths around each centre, and a geometric grid for a crossing near zero or far out.
     grid = {law.centre + law.width * k / 4 for law in (low, high) for k in range(-40, 41)}
     grid |= {law.centre * mp.mpf(2) ** k for law in (low, high) for k in range(-60, 20)}
-    points = sorted(x for x in grid if x > low.start)
-    crossings = []
-    for a, b in pairwise(points):
-        if evidence(a) < 0 <= evidence(b):
-            for _ in range(bits + 10):
-                middle = (a + b) / 2
-                a, b = (middle, b) if evidence(middle) < 0 else (a, middle)
-            crossings.append(b)
+    signs = [(x, log_ratio(x) >= 0) for x in sorted(grid) if x > low.start]
+    crossings = [root(log_ratio, a, b) for (a, was), (b, now) in pairwise(signs) if now > was]
     if len(crossings) == 1:
         return crossings[0]
     return min(crossings, key=lambda x: _mass(low, x, mp.inf) + _mass(high, -mp.inf, x))

@@ -36,15 +36,10 @@ def value(model: Protection, quantity: Quantity) -> mp.mpf:
         if name == "optimum.age":
             return age
         return mean_time(stays(*classes.worst_cycle(lifetime, age, risks)), 0)
-    life = life_of(lifetime)
     if ages or name.startswith("optimum."):
-        age = ages[0] if ages else AgePolicy(life, risks).best_time()
-        if name == "optimum.age":
-            return age
-        cycle = (
-            (0, life.mean()) if age == mp.inf else (life.reaches(age), life.restricted_mean(age))
-        )
-        return mean_time(stays(*cycle), 0)
+        policy = AgePolicy(life_of(lifetime), risks)
+        age = ages[0] if ages else policy.best_time()
+        return age if name == "optimum.age" else mean_time(stays(*policy.cycle(age)), 0)
     reached, _, worked = race(model.planned_age, lifetime, mp.mp.prec)
     if name == "time_to_catastrophe":
         return mean_time(stays(reached, worked), 0)

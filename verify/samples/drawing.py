@@ -16,8 +16,8 @@ from derivations.budget import attempt
 from derivations.errors import RelisymError
 from derivations.model.family import Point
 from numeric.evaluator import Evaluator
+from verify.methods import SEED
 
-_SEED = 20_240_229
 TRIES = 60
 _MOST_MISSES = 600
 
@@ -33,7 +33,7 @@ class Drawer:
         stream: str = "ordinary",
     ) -> None:
         self.evaluator, self.model, self.condition = evaluator, evaluator.model, condition
-        self.random = random.Random(_SEED if stream == "ordinary" else f"{_SEED} {stream}")
+        self.random = random.Random(SEED if stream == "ordinary" else f"{SEED} {stream}")
         self._misses = 0
         self.symbols: list[sp.Symbol] = []
         for symbol in sorted(symbols, key=str):

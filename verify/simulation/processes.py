@@ -10,20 +10,21 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from statistics import fmean, stdev
-from typing import Any
+
+import sympy as sp
 
 from derivations.errors import InputError
 from derivations.families.inspection import Inspection
 from derivations.families.inspection.cost import UNDISCOUNTED, Weights
 from derivations.families.semi_markov import SemiMarkov
 from derivations.laws import Law
+from verify.methods import SEED
 from verify.references.laws import life_of
 
 Draw = Callable[[random.Random], float]
 Strategy = Callable[[random.Random, int, int], float]
 """The next interval, given the number of inspections so far and the level of wear last seen."""
 
-_SEED = 20_240_229
 _RUNS = 20_000
 _ROUNDING = 1e-12
 
@@ -38,7 +39,7 @@ class Estimate:
 
 
 def _estimate(run: Draw, runs: int) -> Estimate:
-    source = random.Random(_SEED)
+    source = random.Random(SEED)
     results = [run(source) for _ in range(runs)]
     return Estimate(fmean(results), stdev(results) / math.sqrt(runs))
 
@@ -135,7 +136,7 @@ def time_share(process: SemiMarkov, state: str, visits: int = 1_000, runs: int =
 
 
 def _paths(process: SemiMarkov) -> Callable[[random.Random], Iterator[tuple[str, float]]]:
-    def choices(pairs: Iterable[tuple[str, Any]]) -> tuple[list[str], list[float]]:
+    def choices(pairs: Iterable[tuple[str, sp.Expr]]) -> tuple[list[str], list[float]]:
         listed = list(pairs)
         return [state for state, _ in listed], [float(chance) for _, chance in listed]
 

@@ -1,7 +1,8 @@
 """Inspection costs from their definition, by sums and quadrature."""
 
-import itertools
-from functools import cache
+from functools import lru_cache, partial
+from itertools import accumulate, count, repeat
+from operator import mul
 
 import mpmath as mp
 
@@ -9,14 +10,13 @@ from derivations.algebra.nodes import Quantity
 from derivations.errors import InputError, NotEstablishedError
 from derivations.families.inspection import Inspection
 from numeric.lambdified import mpmath_value
-from verify.methods import DerivationFailedError
-from verify.methods.calculus import Function, add_up
+from verify.methods import DerivationFailedError, Function
 from verify.methods.search import refine_minimum
+from verify.methods.series import add_falling
 from verify.references.inspection import levels, periodic, sequential
 from verify.references.inspection.periodic import Problem
 from verify.references.laws import Life, life_of
 
-_DELAYS_TRIED = 5
 _MOST_PERIODS_SUMMED = 300
 _BOUND_DIGITS = 20
 
@@ -31,8 +31,8 @@ def value(model: Inspection, quantity: Quantity) -> mp.mpf:
     if name == "survival":
         return life.survival(given[0])
     if name == "level_share":
-        count, rate = _stages(life)
-        return levels.share(count, int(given[0]), rate * given[1])
+        stages, rate = _stages(life)
+        return levels.share(stages, int(given[0]), rate * given[1])
     if name == "periodic.inspections":
         return periodic.inspections(life, given[0])
     if name == "renewal.inspections":
@@ -63,14 +63,11 @@ def value(model: Inspection, quantity: Quantity) -> mp.mpf:
 
 def _from_mean(problem: Problem, strategy: str, part: str, given: list[mp.mpf]) -> mp.mpf:
     """The costs that depend on the life through its mean alone."""
-    kind = part.partition("_")[0]
-
-    def cost(x: mp.mpf) -> mp.mpf:
-        if strategy == "random":
-            return problem.a * (1 + x * problem.mean) + problem.b / x
-        return _over_all_lives(problem, kind, x)
-
-    x, found = (given[0], cost(given[0])) if given else _only_minimum(cost)
+    kind = "random" if strategy == "random" else part.partition("_")[0]
+    if given:
+        x, found = given[0], _over_all_lives(problem, kind, given[0])
+    else:
+        x, found = _only_minimum(problem, kind, mp.mp.prec)
     if kind in ("lower", "upper", "bound"):
         _confirm_bound(problem, x, found, is_upper=kind != "lower")
     return found if given or part.endswith("cost") else x
@@ -80,10 +77,13 @@ def _over_all_lives(problem: Problem, kind: str, h: mp.mpf) -> mp.mpf:
     """The least, the greatest or the average cost, over where in its last period a life ends.
 
     Each earlier period adds one inspection, so a/h is charged for each unit of the mean life, and
-    what is left is the same as for a life that ends in the first period.
+    what is left is the same as for a life that ends in the first period. That is linear in the
+    life, so the two ends of the period decide. Random inspections cost the same for
+    all lives of one mean; for them, h is the rate.
     """
-    lives = mp.linspace(0, h, _DELAYS_TRIED)
-    rests = [problem.a + problem.b * (h - life) - problem.a * (life / h) for life in lives]
+    if kind == "random":
+        return problem.a * (1 + h * problem.mean) + problem.b / h
+    rests = [problem.a + problem.b * (h - life) - problem.a * (life / h) for life in (0, h)]
     rest = {"lower": min(rests), "asymptotic": mp.fsum(rests) / len(rests)}.get(kind, max(rests))
     return problem.a * problem.mean / h + rest
 
@@ -102,8 +102,10 @@ def _confirm_bound(problem: Problem, h: mp.mpf, bound: mp.mpf, is_upper: bool) -
         raise DerivationFailedError("the reference finds that the bound does not hold")
 
 
-def _only_minimum(f: Function) -> tuple[mp.mpf, mp.mpf]:
-    x = mp.mpf(1)
+@lru_cache(maxsize=256)
+def _only_minimum(problem: Problem, kind: str, bits: int) -> tuple[mp.mpf, mp.mpf]:
+    """Ever smaller factors bracket it, however far from 1 it lies."""
+    f, x = partial(_over_all_lives, problem, kind), mp.mpf(1)
     for factor in (mp.ldexp(1, side * k) for k in (256, 32, 4, 1) for side in (1, -1)):
         while f(x * factor) < f(x):
             x *= factor
@@ -117,10 +119,10 @@ def _stages(life: Life) -> tuple[int, mp.mpf]:
 
 
 def _adaptive(problem: Problem, part: str, level: int) -> mp.mpf:
-    count, rate = _stages(life_of(problem.law))
-    if level >= count:
+    stages, rate = _stages(life_of(problem.law))
+    if level >= stages:
         raise InputError("the level must be below that of the failure")
-    interval, cost = levels.best_steps(count - level, problem.a * rate / problem.b)[-1]
+    interval, cost = levels.best_steps(stages - level, problem.a * rate / problem.b)[-1]
     return (problem.b * cost if part == "cost" else interval) / rate
 
 
@@ -133,7 +135,7 @@ def _renewals(life: Life, between: Life) -> mp.mpf:
         return 1 + life.mean() / between.mean()
 
     def passed(x: mp.mpf) -> mp.mpf:
-        return add_up(lambda n: between.sum_below(int(n), x), mp.mpf(1), mp.inf) if x else x
+        return add_falling(between.sum_below(n, x) for n in count(1))
 
     if between.gamma_form and life.is_continuous:
         return 1 + life.integral(_arrivals(life, *between.gamma_form))
@@ -146,21 +148,13 @@ def _arrivals(life: Life, shape: mp.mpf, rate: mp.mpf) -> Function:
     """The survival, times the densities of one, two, three, ... intervals in a row."""
     # The slowest of the transform's other singularities dies out at this rate.
     fading = 1 - mp.cospi(2 / shape) if shape > 4 else 1
-
-    @cache
-    def scale(n: int, bits: int) -> mp.mpf:
-        return mp.rgamma(n * shape)
+    reciprocal_gamma = mp.memoize(lambda n: mp.rgamma(n * shape))
 
     def density(x: mp.mpf) -> mp.mpf:
         y, alive = rate * x, life.survival(x)
         if alive * mp.exp(-y * fading) < mp.eps:
             return alive * rate / shape
-        total, power, factor = mp.mpf(0), alive * mp.exp(-y) / x, y**shape
-        for n in itertools.count(1):
-            power *= factor
-            total += (term := power * scale(n, mp.mp.prec))
-            if term <= total * mp.eps:
-                break
-        return total
+        powers = enumerate(accumulate(repeat(y**shape), mul), 1)
+        return alive * mp.exp(-y) / x * add_falling(p * reciprocal_gamma(n) for n, p in powers)
 
     return density

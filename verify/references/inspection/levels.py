@@ -1,18 +1,17 @@
 """Sums over the levels of Poisson wear. Time is counted in mean jumps unless a rate is given."""
 
 from functools import lru_cache, partial
+from itertools import count
 
 import mpmath as mp
 
-from verify.methods.calculus import add_up, integrate
+from verify.methods.quadrature import integrate
 from verify.methods.search import refine_minimum
+from verify.methods.series import add_falling
 from verify.references.laws import Life
+from verify.references.laws.first_passage import poisson_chance
 
 Steps = list[tuple[mp.mpf, mp.mpf]]
-
-
-def _poisson(jumps: int, mean: mp.mpf) -> mp.mpf:
-    return mean**jumps * mp.exp(-mean) / mp.factorial(jumps)
 
 
 def best_steps(left: int, price: mp.mpf) -> Steps:
@@ -20,6 +19,8 @@ def best_steps(left: int, price: mp.mpf) -> Steps:
     steps = _known_steps(price, mp.mp.prec)
     while len(steps) < left:
         cost = partial(_cost_from, price, [value for _, value in reversed(steps)])
+        # The grid doubles up to one jump, and then follows the spread sqrt(x) of the level, until
+        # failure is all but certain.
         top = mp.sqrt(len(steps) + 4 * mp.sqrt(len(steps)) + 2 * mp.log1p(price) + 6)
         grid = [mp.ldexp(min(1, mp.sqrt(price)), k) for k in range(-3, 60)]
         grid = [x for x in grid if x < 1] + [x**2 for x in mp.arange(1, top + 1, 0.5)]
@@ -46,13 +47,11 @@ def _cost_from(price: mp.mpf, onward: list[mp.mpf], x: mp.mpf) -> mp.mpf:
 
 def share(levels: int, level: int, period: mp.mpf) -> mp.mpf:
     """The time at a level during the periods that start at a working one, over all of them."""
-    starts = [
-        (i == 0) + add_up(lambda k, i=i: _poisson(i, k * period), mp.mpf(1), mp.inf)  # type: ignore[misc]
-        for i in range(levels)
-    ]
+    starts = [add_falling(poisson_chance(i, k * period) for k in count(1)) for i in range(levels)]
+    starts[0] += 1
 
     def there(x: mp.mpf) -> mp.mpf:
-        return mp.fsum(u * _poisson(level - i, x) for i, u in enumerate(starts[: level + 1]))
+        return mp.fsum(u * poisson_chance(level - i, x) for i, u in enumerate(starts[: level + 1]))
 
     marks = [x for x in (1, level + 1, 4 * level + 50) if x < period]
     return integrate(there, [0, *marks, period]) / (period * mp.fsum(starts))
@@ -63,8 +62,8 @@ def renewals(levels: int, rate: mp.mpf, intervals: Life) -> mp.mpf:
 
     def chance(jumps: int) -> mp.mpf:
         if not intervals.is_continuous:
-            return mp.fsum(p * _poisson(jumps, rate * x) for x, p in intervals.atoms(mp.inf))
-        return intervals.integral(lambda x: intervals.density(x) * _poisson(jumps, rate * x))
+            return mp.fsum(p * poisson_chance(jumps, rate * x) for x, p in intervals.atoms(mp.inf))
+        return intervals.integral(lambda x: intervals.density(x) * poisson_chance(jumps, rate * x))
 
     stay, *moves = (chance(jumps) for jumps in range(levels))
     counts: list[mp.mpf] = []

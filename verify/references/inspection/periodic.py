@@ -9,21 +9,22 @@ what lies between the steps.
 
 import math
 from dataclasses import dataclass
-from fractions import Fraction
-from functools import cache, lru_cache, partial
-from itertools import count, pairwise
+from functools import lru_cache, partial
+from itertools import count
 
 import mpmath as mp
 
 from derivations.errors import NotEstablishedError
 from derivations.laws import Law
-from verify.methods.calculus import Function
-from verify.methods.search import refine_minimum
+from verify.methods import Function
+from verify.methods.search import refine_minimum, tied_for_least
+from verify.methods.series import end_correction
 from verify.references.laws import Life, life_of
 
 _MAX_TERMS = 200_000
 _MAX_SCANNED = 20_000
 _SCAN_DIGITS = 14
+_CORNERS_COMPARED = 4  # at the working precision
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Problem:
 
 
 def inspections(life: Life, h: mp.mpf, discount: mp.mpf = mp.mp.one) -> mp.mpf:
+    """The mean number of inspections, each weighted by one more factor of the discount."""
     total, weight = mp.mpf(0), mp.mpf(1)
     if not life.is_continuous:
         counts = ((_detecting(time, h), chance) for time, chance in life.atoms(mp.inf))
@@ -70,29 +72,8 @@ def _charges(discount: mp.mpf, count: mp.mpf) -> mp.mpf:
 
 def _rest(life: Life, h: mp.mpf, first: int) -> mp.mpf | None:
     """The survival summed from a period on, by Gregory's formula; None if that does not settle."""
-    total = (life.mean() - life.restricted_mean(first * h)) / h
-    tolerance, orders, sizes, row = +mp.eps, 2 * mp.mp.dps, [mp.inf], []
-    with mp.extraprec(orders):
-        for order in range(orders):
-            row.append(life.survival((first + order) * h))
-            for j in reversed(range(order)):
-                row[j] = row[j + 1] - row[j]
-            total += (term := row[0] * _gregory_weight(order + 1))
-            sizes.append(abs(term))
-            if max(sizes[-2:]) < tolerance:
-                return total
-    return None
-
-
-@cache
-def _gregory_weight(n: int) -> Fraction:
-    """The integral of binomial(x, n) from 0 to 1."""
-    falling = [1]
-    for j in range(n):
-        falling = [low - j * high for low, high in pairwise([0, *falling, 0])]
-    return sum(Fraction(c, power + 1) for power, c in enumerate(falling)) / Fraction(
-        math.factorial(n)
-    )
+    end = end_correction(lambda k: life.survival(k * h), first, 1, +mp.eps)
+    return None if end is None else end + (life.mean() - life.restricted_mean(first * h)) / h
 
 
 def _has_long_tail(life: Life, x: mp.mpf, h: mp.mpf) -> bool:
@@ -100,11 +81,8 @@ def _has_long_tail(life: Life, x: mp.mpf, h: mp.mpf) -> bool:
     if life.survival(4 * x) < mp.eps:
         return False
     is_wide = x > life.centre + 2 * life.width or h * mp.mp.dps < life.width
-    return bool(
-        is_wide
-        and all(kink < x for kink in life.kinks)
-        and 4 * h * life.density(x) < life.survival(x)
-    )
+    is_smooth = is_wide and all(kink < x for kink in life.kinks)
+    return bool(is_smooth and 4 * h * life.density(x) < life.survival(x))
 
 
 def _detecting(time: mp.mpf, h: mp.mpf) -> mp.mpf:
@@ -152,8 +130,7 @@ def best_period(problem: Problem, bits: int) -> tuple[mp.mpf, mp.mpf]:
         brackets = _dips(problem, life, low, high) if life.is_continuous else []
     found = [_polished(partial(cost, problem), bracket) for bracket in brackets]
     found += [(h, cost(problem, h)) for h in _corners(problem, life, low, high)]
-    least = min(value for _, value in found)
-    return min(pair for pair in found if pair[1] <= least * (1 + mp.eps * 2**24))
+    return tied_for_least(found)[0]
 
 
 def _polished(f: Function, bracket: tuple[mp.mpf, ...]) -> tuple[mp.mpf, mp.mpf]:
@@ -172,6 +149,7 @@ def _polished(f: Function, bracket: tuple[mp.mpf, ...]) -> tuple[mp.mpf, mp.mpf]
 
 
 def _dips(problem: Problem, life: Life, low: mp.mpf, high: mp.mpf) -> list[tuple[mp.mpf, ...]]:
+    """Brackets of the local minima that may go below the lowest point of the scan."""
     step = min(mp.mpf(1) / 10, *(width / centre / 4 for centre, width in life.peaks))
     size = int(mp.log(high / low) / step) + 4
     if size > _MAX_SCANNED:
@@ -203,4 +181,5 @@ def _corners(problem: Problem, life: Life, low: mp.mpf, high: mp.mpf) -> list[mp
             p * (a * _charges(of_a, n) + b * of_b ** (n - 1) * (n * h - t)) for n, t, p in found
         )
 
-    return [periods[h] for h in sorted((h for h in periods if h <= high), key=rough)[:4]]
+    cheapest = sorted((h for h in periods if h <= high), key=rough)
+    return [periods[h] for h in cheapest[:_CORNERS_COMPARED]]

@@ -12,7 +12,7 @@ from itertools import pairwise
 import mpmath as mp
 
 from derivations.errors import NotEstablishedError
-from verify.methods.calculus import differentiate
+from verify.methods.derivatives import differentiate
 from verify.references.inspection.periodic import Problem
 from verify.references.laws import Life, life_of
 
@@ -20,15 +20,18 @@ Times = list[mp.mpf]
 """A schedule, with time 0 in front."""
 
 _MAX_TIMES = 3_000
-_SPARE_BITS = 24
+_SPARE_BITS = 24  # that Newton's method may leave to rounding
+_ROUGH_BITS = 24  # for a first pass over a short schedule
+_NEWTON_STEPS = 60
 
 
 def next_time(problem: Problem, number: int, before: mp.mpf, now: mp.mpf) -> mp.mpf:
     """Where the cost's numerical derivative in `now`, which is linear in that time, vanishes."""
+    lived = mp.memoize(lambda x: life_of(problem.law).restricted_mean(x))
 
     def interval(k: int, x: mp.mpf, y: mp.mpf) -> mp.mpf:
         life = life_of(problem.law)
-        down = (y - x) * life.survival(x) - life.restricted_mean(y) + life.restricted_mean(x)
+        down = (y - x) * life.survival(x) - lived(y) + lived(x)
         charge = problem.a * problem.a_discount**k * life.survival(x)
         return charge + problem.b * problem.b_discount**k * down
 
@@ -96,6 +99,7 @@ def _stride(life: Life, ratio: mp.mpf, x: mp.mpf) -> mp.mpf:
 
 
 def _coarse(life: Life, ratio: mp.mpf) -> Times:
+    """The best schedule on a grid, up to where the life has all but surely ended."""
     with mp.workdps(15):
         grid, floor = [mp.mpf(0)], 1e-9 / (1 + ratio / life.width) ** 2
         x = min(max(centre - 8 * width, min(width, ratio) / 16) for centre, width in life.peaks)
@@ -112,9 +116,10 @@ def _coarse(life: Life, ratio: mp.mpf) -> Times:
 
 
 def _endless(life: Life, ratio: mp.mpf, number: int) -> Times:
+    """Long enough for its arbitrary end not to move the time of that number."""
     times = _coarse(life, ratio)
     times = times[: max(3, len(times) - 2)]
-    for bits in (24, mp.mp.prec - _SPARE_BITS):
+    for bits in (_ROUGH_BITS, mp.mp.prec - _SPARE_BITS):
         while len(times) < number + 4 or (
             life.survival(times[-2]) > mp.ldexp(life.survival(times[number]), -bits)
         ):
@@ -146,9 +151,13 @@ def _finite(life: Life, ratio: mp.mpf) -> list[Times]:
 
 
 def _stationary(life: Life, ratio: mp.mpf, times: Times, bits: int) -> Times:
-    """Empty if there is none. The last time is the life's end, or repeats the interval before."""
+    """Empty if there is none. The last time is the life's end, or repeats the interval before.
+
+    The equations are ln S(x[k-1]) = ln(S(x[k]) + f(x[k]) (ratio + x[k+1] - x[k])). Their Jacobian
+    is tridiagonal. A step is damped so that no interval loses more than half its length.
+    """
     is_endless = life.end == mp.inf
-    for _ in range(60):
+    for _ in range(_NEWTON_STEPS):
         if is_endless:
             times = [*times[:-1], 2 * times[-2] - times[-3]]
         alive = [life.survival(x) for x in times]
@@ -159,15 +168,12 @@ def _stationary(life: Life, ratio: mp.mpf, times: Times, bits: int) -> Times:
         for k in range(len(times) - 2, 0, -1):
             x, f, wait = times[k], densities[k], ratio + times[k + 1] - times[k]
             nudge = mp.ldexp(x - times[k - 1], -mp.mp.prec // 3)
-            bend = (f - life.density(x - nudge)) / nudge
+            slope = (f - life.density(x - nudge)) / nudge
             kept = alive[k] + f * wait
             if not (kept and alive[k - 1]):
                 return []
-            below, middle, above = (
-                densities[k - 1] / alive[k - 1],
-                (bend * wait - 2 * f) / kept,
-                f / kept,
-            )
+            below, above = densities[k - 1] / alive[k - 1], f / kept
+            middle = (slope * wait - 2 * f) / kept
             if is_endless and not rules:
                 below, middle, above = below - above, middle + 2 * above, 0
             if not (pivot := middle + above * factor):
@@ -178,11 +184,8 @@ def _stationary(life: Life, ratio: mp.mpf, times: Times, bits: int) -> Times:
         for factor, offset in reversed(rules):
             steps.append(factor * steps[-1] + offset)
         steps.append(steps[-1] * is_endless)
-        closing = max(
-            (p - q) / (y - x)
-            for (p, q), (x, y) in zip(pairwise(steps), pairwise(times), strict=True)
-        )
-        damping = max(1, 2 * closing)
+        intervals = zip(pairwise(steps), pairwise(times), strict=True)
+        damping = max(1, *(2 * (p - q) / (y - x) for (p, q), (x, y) in intervals))
         times = [x + step / damping for x, step in zip(times, steps, strict=True)]
         if all(abs(step) <= mp.ldexp(x, -bits) for x, step in zip(times, steps, strict=True)):
             return times

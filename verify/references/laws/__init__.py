@@ -18,9 +18,11 @@ import sympy as sp
 from derivations.errors import NotEstablishedError
 from derivations.laws import Law, discrete, heavy_tailed, normal, passage, standard
 from derivations.laws.composed import Mixture, Shifted
-from derivations.model.family import Point, expressions_in
-from numeric.lambdified import exact, mpmath_value
-from verify.methods.calculus import add_up, integrate
+from derivations.model.family import expressions_in
+from numeric.lambdified import mpmath_value
+from verify.methods import Values
+from verify.methods.quadrature import integrate
+from verify.methods.series import Outline, add_up
 from verify.references.laws import lives
 from verify.references.laws.composed import MixedLife, ShiftedLife
 from verify.references.laws.first_passage import ConstantLife, DriftLife, ShockLife
@@ -47,10 +49,10 @@ def reference_for(law: Law) -> Life:
         raise NotEstablishedError("there is no reference computation for this law")
     formula = law.survival(_AGE)
     start, end, *kinks = map(mpmath_value, (law.support.low, law.support.high, *law.kinks))
-    return FormulaLife(lambda x: _value(formula, {_AGE: exact(x)}), start, end, kinks)
+    return FormulaLife(lambda x: _value(formula, {_AGE: x}), start, end, kinks)
 
 
-def _value(formula: sp.Expr, point: Point) -> mp.mpf:
+def _value(formula: sp.Expr, point: Values) -> mp.mpf:
     """Of a survival formula, which may hold integrals and sums."""
 
     def accumulated(node: sp.Expr) -> mp.mpf:
@@ -61,9 +63,9 @@ def _value(formula: sp.Expr, point: Point) -> mp.mpf:
         ends = _value(low, point), _value(high, point)
 
         def term(at: mp.mpf) -> mp.mpf:
-            return _value(body, {**point, x: exact(at)})
+            return _value(body, {**point, x: at})
 
-        return add_up(term, *ends) if isinstance(node, sp.Sum) else integrate(term, ends)
+        return integrate(term, ends) if node.func is sp.Integral else add_up(term, *ends, Outline())
 
     return mpmath_value(formula, point, accumulated)
 

@@ -9,9 +9,14 @@ from itertools import accumulate, count
 import mpmath as mp
 
 from derivations.errors import NotEstablishedError
+from verify.methods.series import add_falling
 from verify.references.laws.life import Life
 
 _MAX_TERMS = 100_000
+
+
+def poisson_chance(events: int, mean: mp.mpf) -> mp.mpf:
+    return mean**events * mp.exp(-mean) / mp.factorial(events)
 
 
 class ShockLife(Life):
@@ -41,16 +46,18 @@ class ShockLife(Life):
     def integrated_mean(self) -> mp.mpf:
         return self.mean()
 
-    def withstands(self, n: int) -> mp.mpf:
+    def _withstands(self, n: int) -> mp.mpf:
+        """The chance that n jumps stay below the level."""
         if n not in self._known:
             self._known[n] = self.jump.sum_below(n, self.level)
         return self._known[n]
 
     def _mixed(self, x: mp.mpf, shift: int) -> mp.mpf:
+        """The chance of being alive at x; with a shift of 1, and of failing at the next shock."""
         total, chance = mp.mpf(0), mp.exp(-self.rate * x)
         for n in range(_MAX_TERMS):
-            total += chance * (self.withstands(n) - shift * self.withstands(n + 1))
-            if chance * self.withstands(n) <= total * mp.eps:
+            total += chance * (self._withstands(n) - shift * self._withstands(n + 1))
+            if chance * self._withstands(n) <= total * mp.eps:
                 return total
             chance *= self.rate * x / (n + 1)
         raise NotEstablishedError("the reference sum did not converge")
@@ -64,16 +71,16 @@ class ShockLife(Life):
     def restricted_mean(self, x: mp.mpf) -> mp.mpf:
         if x == mp.inf and self._many > _MAX_TERMS:
             return self._many / self.rate
-        total = mp.mpf(0)
-        for n in range(_MAX_TERMS):
-            passed = 1 if x == mp.inf else mp.gammainc(n + 1, 0, self.rate * x, regularized=True)
-            total += (term := passed * self.withstands(n))
-            if term <= total * mp.eps:
-                return total / self.rate
-        raise NotEstablishedError("the reference sum did not converge")
+
+        def passed(n: int) -> mp.mpf:
+            return 1 if x == mp.inf else mp.gammainc(n + 1, 0, self.rate * x, regularized=True)
+
+        return add_falling(passed(n) * self._withstands(n) for n in count()) / self.rate
 
 
 class AtomicLife(Life):
+    """A life with no density. `_all` lists its times in order, with their chances."""
+
     is_continuous = False
 
     def __init__(self, centre: mp.mpf, width: mp.mpf) -> None:
@@ -116,6 +123,8 @@ class ConstantLife(AtomicLife):
 
 
 class DriftLife(AtomicLife):
+    """slope*t, less a Poisson count, reaches the level. The chances are by the ballot theorem."""
+
     def __init__(self, slope: mp.mpf, rate: mp.mpf, level: mp.mpf) -> None:
         speed = slope - rate
         super().__init__(level / speed, mp.sqrt(level * rate / speed**3))
@@ -135,8 +144,7 @@ class DriftLife(AtomicLife):
     def _all(self) -> Iterator[tuple[mp.mpf, mp.mpf]]:
         for n in count():
             time = (self.level + n) / self.slope
-            expected = self.rate * time
-            chance = self.level / (self.level + n) * expected**n * mp.exp(-expected) / mp.fac(n)
+            chance = self.level / (self.level + n) * poisson_chance(n, self.rate * time)
             yield time, chance
             if time > self.centre and chance * (n + 1) ** 2 < mp.eps:
                 return

@@ -1,7 +1,7 @@
 """What every reference law provides, with defaults that need only its survival function.
 
 Means come from the checker's own quadrature, through points that the law's centre and width supply.
-The density is a difference at three times the precision, and a quantile comes from bisection. These
+The density is a difference at three times the precision, and a quantile is a bracketed root. These
 methods are slow and plain on purpose, and share nothing with `numeric`. The checker judges their
 error by running them again at a higher precision.
 """
@@ -12,9 +12,12 @@ from abc import ABC, abstractmethod
 import mpmath as mp
 
 from derivations.errors import NotEstablishedError
-from verify.methods.calculus import Function, integrate
+from verify.methods import Function
+from verify.methods.quadrature import integrate
+from verify.methods.roots import root
 
 _MOST_DOUBLINGS = 1_000
+_ROUGH_BITS = 44  # enough to measure the width of the narrowest life
 _DRAWN_BITS = 24  # far finer than any simulation's standard error
 
 
@@ -50,7 +53,10 @@ class Life(ABC):
             return self.density(x) / self.survival(x)
 
     def final_hazard(self) -> mp.mpf:
-        """The hazard's limit, judged from its values at ever later times."""
+        """The hazard's limit, judged from its values at ever later times.
+
+        It has settled, or its logarithm moves by ever larger steps towards 0 or infinity.
+        """
         if self.end < mp.inf:
             return mp.inf
         hazards, x = [], self.centre * 2
@@ -67,29 +73,20 @@ class Life(ABC):
         raise NotEstablishedError("the reference finds no limit of the hazard")
 
     def quantile(self, share: mp.mpf | float, bits: int | None = None) -> mp.mpf:
-        """The age by which this share has failed, by bisection to `bits` or the precision."""
+        """The first age by which this share has failed, to `bits` or the working precision."""
         left = 1 - mp.mpf(share)
-        low, high = self._bracket(left)
-        for _ in range(bits or mp.mp.prec):
-            middle = (low + high) / 2
-            low, high = (middle, high) if self.survival(middle) > left else (low, middle)
-        return high
 
-    def _bracket(self, left: mp.mpf) -> tuple[mp.mpf, mp.mpf]:
-        """Two ages between which the survival falls to `left`."""
-        is_life = self.start >= 0
+        def excess(x: mp.mpf) -> mp.mpf:
+            # It is never zero, so that a level stretch of the survival is followed to its start.
+            return left - self.survival(x) or left * mp.eps**2
+
+        near, side = self.centre, -int(mp.sign(excess(self.centre)))
         for k in range(_MOST_DOUBLINGS):
-            if is_life:
-                low, high = mp.ldexp(self.centre, -k - 1), mp.ldexp(self.centre, k)
-            else:
-                low, high = (self.centre + side * mp.ldexp(self.width, k) for side in (-1, 1))
-            if self.survival(low) >= left >= self.survival(high):
-                break
-        else:
-            raise NotEstablishedError("the survival formula does not fall to zero")
-        if not (is_life and k):
-            return low, high
-        return (high / 2, high) if self.survival(self.centre) > left else (low, 2 * low)
+            far = mp.ldexp(near, side) if self.start >= 0 else near + side * self.width * 2**k
+            if side * excess(far) > 0:
+                return root(excess, near, far, bits)
+            near = far
+        raise NotEstablishedError("the survival formula does not fall to zero")
 
     def draw(self, source: random.Random) -> float:
         """A random life, for simulations. By default it is a random quantile."""
@@ -122,7 +119,7 @@ class Life(ABC):
     def breaks(self) -> list[mp.mpf]:
         """Points for a quadrature to pass through, in order."""
         marks = (x + k * width for x, width in self.peaks for k in (-8, -2, 0, 2, 4, 8, 32))
-        return sorted({*self.kinks, *(x for x in marks if 0 < x < self.end)})
+        return sorted({*self.kinks, *(x for x in marks if min(0, self.start) < x < self.end)})
 
     def integral(self, f: Function, upto: mp.mpf = mp.inf) -> mp.mpf:
         """The integral from 0 of a function that vanishes with the survival."""
@@ -166,8 +163,8 @@ class FormulaLife(Life):
     def __init__(self, formula: Function, start: mp.mpf, end: mp.mpf, kinks: list[mp.mpf]) -> None:
         super().__init__(mp.mpf(1), mp.mpf(1))
         self.formula, self.start, self.end, self.kinks = formula, start, end, tuple(sorted(kinks))
-        self.centre = self.quantile(0.5, 50)
-        self.width = (self.quantile(0.8, 50) - self.quantile(0.2, 50)) / 2
+        self.centre = self.quantile(0.5, _ROUGH_BITS)
+        self.width = (self.quantile(0.8, _ROUGH_BITS) - self.quantile(0.2, _ROUGH_BITS)) / 2
 
     def survival(self, x: mp.mpf) -> mp.mpf:
         return self.formula(x) if self.start < x < self.end else mp.mpf(x <= self.start)

@@ -30,7 +30,7 @@ class GammaLife(Life):
             return total * mp.exp(-y)
         if y > 0.75 * mp.mp.prec or mp.isint(self.shape):
             return mp.gammainc(self.shape, y, regularized=True)
-        # mpmath would find the cancellation here by trial, which is several times slower.
+        # About y/ln 2 bits cancel. mpmath would find that by trial, which is several times slower.
         with mp.extraprec(int(1.5 * y) + 20 + max(0, -mp.mag(self.shape))):
             first = y**self.shape * mp.exp(-y) * mp.rgamma(self.shape + 1)
             return 1 - first * mp.hyp1f1(1, self.shape + 1, y)
@@ -109,6 +109,9 @@ class NormalFeature(Life):
     def mean(self) -> mp.mpf:
         return self.centre
 
+    def quantile(self, share: mp.mpf | float, bits: int | None = None) -> mp.mpf:
+        return self.centre + self.width * mp.sqrt(2) * mp.erfinv(2 * share - 1)
+
     def survival(self, x: mp.mpf) -> mp.mpf:
         return mp.ncdf((self.centre - x) / self.width)
 
@@ -117,6 +120,8 @@ class NormalFeature(Life):
 
 
 class NormalLife(Life):
+    """Truncated at zero."""
+
     def __init__(self, mu: mp.mpf, sigma: mp.mpf) -> None:
         width = sigma / max(1, -mu / sigma)
         super().__init__(max(mu, width), width)
@@ -138,6 +143,8 @@ class NormalLife(Life):
 
 
 class GompertzLife(Life):
+    """The exponent is capped where the survival has long been zero."""
+
     def __init__(self, shape: mp.mpf, rate: mp.mpf) -> None:
         super().__init__(mp.log1p(1 / shape) / rate, 1 / (rate * (1 + shape)))
         self.shape, self.rate = shape, rate
@@ -162,6 +169,7 @@ class UniformLife(Life):
         return source.uniform(float(self.start), float(self.end))
 
     def sum_below(self, count: int, x: mp.mpf) -> mp.mpf:
+        """The Irwin-Hall distribution, whose terms cancel."""
         with mp.extraprec(2 * count):
             y = min(count, max(0, (x - count * self.start) / (self.end - self.start)))
             corners = range(int(y) + 1)

@@ -15,7 +15,8 @@ from itertools import count, takewhile
 import mpmath as mp
 
 from derivations.errors import NotEstablishedError
-from verify.methods.calculus import add_up, integrate
+from verify.methods.quadrature import integrate, tanh_sinh
+from verify.methods.series import add_falling
 from verify.references.laws.composed import ShiftedLife
 from verify.references.laws.life import Life
 from verify.references.laws.lives import GammaLife, UniformLife, WeibullLife
@@ -31,7 +32,7 @@ def renewal_count(life: Life, x: mp.mpf, discount: mp.mpf) -> mp.mpf:
         return mp.fsum(p * mp.exp(-discount * at) for at, p in renewal_atoms(life, x))
     if isinstance(life, GammaLife):
         faster, each = GammaLife(life.shape, life.rate + discount), 1 + discount / life.rate
-        return add_up(lambda n: faster.sum_below(n, x) / each ** (n * life.shape), 1, mp.inf)
+        return add_falling(faster.sum_below(n, x) / each ** (n * life.shape) for n in count(1))
     if isinstance(life, UniformLife):
         return _of_uniform(life, x, discount)
     if isinstance(life, WeibullLife) and not discount and _is_short(life, x):
@@ -41,7 +42,7 @@ def renewal_count(life: Life, x: mp.mpf, discount: mp.mpf) -> mp.mpf:
 
 def renewal_density(life: Life, x: mp.mpf) -> mp.mpf:
     if isinstance(life, GammaLife):
-        return add_up(lambda n: GammaLife(n * life.shape, life.rate).density(x), 1, mp.inf)
+        return add_falling(GammaLife(n * life.shape, life.rate).density(x) for n in count(1))
     if isinstance(life, UniformLife):
         window = (_of_uniform(life, x - end, 0) + (x > end) for end in (life.start, life.end))
         return (next(window) - next(window)) / (life.end - life.start)
@@ -58,6 +59,7 @@ def renewal_atoms(life: Life, before: mp.mpf) -> list[tuple[mp.mpf, mp.mpf]]:
         for start, p in latest:
             for length, q in atoms:
                 if start + length < before * (1 - 64 * mp.eps):
+                    # Times that agree to 40 bits are one. With pi, no round time is on an edge.
                     entry = merged[int(mp.ldexp((start + length) / before * mp.pi, 40))]
                     entry[:] = start + length, entry[1] + p * q
         latest = [(at, p) for at, p in merged.values()]
@@ -112,14 +114,12 @@ def _of_weibull(life: WeibullLife, x: mp.mpf) -> tuple[mp.mpf, mp.mpf]:
 
 @lru_cache(maxsize=16)
 def _rule(steps: int, damping: mp.mpf, bits: int) -> list[tuple[mp.mpf, mp.mpf, int, int]]:
-    """Tanh-sinh nodes on (0, 1), each with its damped weight and its turn in fixed point."""
+    """Tanh-sinh nodes on (0, 1), each with its damped weight and exp(-2 pi i x) in fixed point."""
     rule, reach = [], int(mp.log(1.2 * damping) * steps)
     for k in range(-reach, reach + 1):
-        odds = mp.exp(mp.pi * mp.sinh(mp.mpf(k) / steps))
-        node = odds / (1 + odds)
-        weight = node / (1 + odds) * mp.pi * mp.cosh(mp.mpf(k) / steps) / steps
-        turn = (int(mp.ldexp(part(-2 * node), bits)) for part in (mp.cospi, mp.sinpi))
-        rule.append((node, weight * mp.exp(-damping * node), next(turn), next(turn)))
+        node, weight = tanh_sinh(mp.mpf(-k) / steps, bits)
+        cosine, sine = (int(mp.ldexp(part(-2 * node), bits)) for part in (mp.cospi, mp.sinpi))
+        rule.append((node, weight / steps * mp.exp(-damping * node), cosine, sine))
     return rule
 
 

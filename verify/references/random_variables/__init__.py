@@ -4,7 +4,6 @@ An expectation is the integral of the formula as it was written over the joint l
 into cases or integrated by parts beforehand, so it shares no step with the derivation.
 """
 
-from collections.abc import Mapping
 from functools import lru_cache
 
 import mpmath as mp
@@ -19,16 +18,14 @@ from derivations.random_variables.nodes import (
     indicator,
     refuse_random,
 )
+from verify.methods import Evaluate, Values
 from verify.references.random_variables.averages import Average
-from verify.references.random_variables.laws import Evaluate, function_value, life_at
+from verify.references.random_variables.laws import function_value, life_at
 
 __all__ = ["digits_for", "value"]
 
 
-def value(
-    node: AboutLaws, point: Mapping[sp.Symbol, sp.Expr | mp.mpf], evaluate: Evaluate
-) -> mp.mpf:
-    """`evaluate` gives the reference's value of any formula at a point."""
+def value(node: AboutLaws, point: Values, evaluate: Evaluate) -> mp.mpf:
     if isinstance(node, OfLaw):
         arguments = (evaluate(argument, point) for argument in node.arguments)
         return function_value(node.function, life_at(node.named, point), *arguments)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from derivations.errors import NotEstablishedError
 from derivations.random_variables.nodes import OfLaw
-from verify.references.random_variables.laws import Evaluate, Values
+from verify.methods import Evaluate, Values
 
 Array = NDArray[np.float64]
 Rows = NDArray[np.intp]
@@ -31,7 +31,7 @@ _POINTS = chebyshev.chebpts1(16)
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_POINTS, len(_POINTS) - 1))
 _SETTLED = 1e-12
 _NARROWEST = 2.0**-36
-_FEW_VALUES = 64
+_FEW_VALUES = 64  # so few are cheaper to compute than to interpolate
 _PANEL = 2.0  # in ln x
 
 
@@ -173,8 +173,6 @@ class Compiler:
             raise NotEstablishedError(
                 f"the reference cannot average {expr.func.__name__} of several random arguments"
             )
-        table, inner = (
-            tabulated(lambda at: self._evaluate(outer, {**self._point, x: at})),
-            self(argument),
-        )
+        table = tabulated(lambda at: self._evaluate(outer, {**self._point, x: at}))
+        inner = self(argument)
         return lambda arrays: table(inner(arrays))

@@ -14,45 +14,42 @@ import sympy as sp
 
 from derivations.errors import NotEstablishedError
 from derivations.random_variables.nodes import OfLaw
+from verify.methods import Evaluate, Function, Values
 from verify.methods.breaks import breaks_of
-from verify.methods.calculus import integrate
-from verify.references.random_variables.laws import (
-    Evaluate,
-    Values,
-    at_least_renewals,
-    count_mean,
-    life_at,
-)
-from verify.references.random_variables.outcome import Outcome
+from verify.methods.quadrature import integrate
+from verify.references.laws.first_passage import poisson_chance
+from verify.references.random_variables.formula import RandomFormula
+from verify.references.random_variables.laws import at_least_renewals, count_mean, life_at
 
 _MOST_TERMS = 20_000
+_SLOW = ("renewal_function", "quantile")  # functions that are interpolated, in doubles
 # What the tolerances of `nested` leave certain, by the number of densities.
 _DIGITS_IN_DOUBLES = (8, 8, 8, 5)
 
 
 class Average:
     def __init__(self, body: sp.Expr) -> None:
-        self._body, self._outcome = body, Outcome.of(body)
+        self._body, self._formula = body, RandomFormula.of(body)
         self._is_simulated = False
 
     @cached_property
     def digits(self) -> int | None:
         """None if the value has the working precision."""
-        outcome = self._outcome
-        symbols, counts = list(outcome.densities), outcome.counts
-        is_hard = len(symbols) > 1 or (len(counts) > 1 and not outcome.is_affine)
-        is_hard |= outcome.needs_inversion
+        formula = self._formula
+        symbols, counts = list(formula.densities), formula.counts
+        is_hard = len(symbols) > 1 or (len(counts) > 1 and not formula.is_affine)
+        is_hard |= formula.needs_inversion
         if symbols:
-            parts = outcome.body.atoms(sp.floor, sp.ceiling, sp.Integral, sp.Sum)
-            parts |= {part for part in outcome.body.atoms(OfLaw) if part.function in _SLOW}
+            parts = formula.body.atoms(sp.floor, sp.ceiling, sp.Integral, sp.Sum)
+            parts |= {part for part in formula.body.atoms(OfLaw) if part.function in _SLOW}
             parts |= {node.time for node in counts.values() if node.kind == "renewals"}
-            is_hard |= any(part.has(*symbols) for part in parts) or not outcome.is_affine
+            is_hard |= any(part.has(*symbols) for part in parts) or not formula.is_affine
         return _DIGITS_IN_DOUBLES[len(symbols)] if is_hard else None
 
     def at(self, point: Values, evaluate: Evaluate) -> mp.mpf:
-        self._outcome.require_known_times(set(point))
-        value = self._over_atoms(point, evaluate, list(self._outcome.atoms))
-        if not self._is_simulated and self._outcome.symbols:
+        self._formula.require_known_times(set(point))
+        value = self._over_atoms(point, evaluate, list(self._formula.atoms))
+        if not self._is_simulated and self._formula.symbols:
             self._confirm(value, point, evaluate)
             self._is_simulated = True
         return value
@@ -60,7 +57,7 @@ class Average:
     def _confirm(self, value: mp.mpf, point: Values, evaluate: Evaluate) -> None:
         from verify.references.random_variables.simulation import simulated
 
-        sample = simulated(self._outcome, point, evaluate)
+        sample = simulated(self._formula, point, evaluate)
         if sample is None or sample.covers(float(value)):
             return
         # Outcomes too rare to be drawn may carry the mean. Within the range drawn, none can.
@@ -75,24 +72,24 @@ class Average:
     def _over_atoms(self, point: Values, evaluate: Evaluate, left: list[sp.Symbol]) -> mp.mpf:
         if not left:
             return self._over_densities(point, evaluate)
-        atoms = life_at(self._outcome.atoms[left[0]], point).atoms(mp.inf)
+        atoms = life_at(self._formula.atoms[left[0]], point).atoms(mp.inf)
         return mp.fsum(
             chance * self._over_atoms({**point, left[0]: place}, evaluate, left[1:])
             for place, chance in atoms
         )
 
     def _over_densities(self, point: Values, evaluate: Evaluate) -> mp.mpf:
-        outcome = self._outcome
+        formula = self._formula
         if self.digits:
             from verify.references.random_variables.nested import nested_mean
 
-            return mp.mpf(nested_mean(outcome, point, evaluate))
-        if not outcome.densities:
+            return mp.mpf(nested_mean(formula, point, evaluate))
+        if not formula.densities:
             return self._over_counts(point, evaluate)
-        ((x, named),) = outcome.densities.items()
+        ((x, named),) = formula.densities.items()
         life = life_at(named, point)
 
-        def along(part: sp.Expr) -> Callable[[mp.mpf], mp.mpf] | None:
+        def along(part: sp.Expr) -> Function | None:
             is_known = part.free_symbols <= {x, *point}
             return (lambda at: evaluate(part, {**point, x: at})) if is_known else None
 
@@ -100,36 +97,32 @@ class Average:
             weight = life.density(at)
             return weight and weight * self._over_counts({**point, x: at}, evaluate)
 
-        marks = [life.centre + k * life.width for k in (-8, -2, 0, 2, 8)]
-        marks = marks if life.start == -mp.inf else life.breaks
-        times = [node.time for node in outcome.counts.values()]
-        times += [time for node in outcome.body.atoms(OfLaw) for time in node.arguments]
-        for part in (outcome.body, *(sp.Max(time, 0) for time in times if time.has(x))):
+        marks = life.breaks
+        times = [node.time for node in formula.counts.values()]
+        times += [time for node in formula.body.atoms(OfLaw) for time in node.arguments]
+        for part in (formula.body, *(sp.Max(time, 0) for time in times if time.has(x))):
             marks += breaks_of(part, x, along, life.start, life.end)
-        for node in outcome.body.atoms(OfLaw):
+        for node in formula.body.atoms(OfLaw):
             marks += life_at(node.named, point).kinks if node.arguments == (x,) else ()
         inside = sorted({mark for mark in marks if life.start < mark < life.end})
         return integrate(weighted, [life.start, *inside, life.end])
 
     def _over_counts(self, point: Values, evaluate: Evaluate) -> mp.mpf:
-        outcome, means = self._outcome, {}
-        for n, node in outcome.counts.items():
+        formula, means = self._formula, {}
+        for n, node in formula.counts.items():
             life, time = life_at(node.named, point), evaluate(node.time, point)
-            if outcome.is_affine or node.kind != "renewals":
+            if formula.is_affine or node.kind != "renewals":
                 means[n] = count_mean(node.kind, life, time)
-        if outcome.is_affine:
-            return evaluate(outcome.body, {**point, **means})
+        if formula.is_affine:
+            return evaluate(formula.body, {**point, **means})
 
         def chance(j: int) -> mp.mpf:
             if means:
-                return means[n] ** j * mp.exp(-means[n]) / mp.factorial(j)
+                return poisson_chance(j, means[n])
             with mp.extraprec(mp.mp.prec):
                 return at_least_renewals(life, j, time) - at_least_renewals(life, j + 1, time)
 
-        return _mean_of_terms(lambda j: evaluate(outcome.body, {**point, n: mp.mpf(j)}), chance)
-
-
-_SLOW = ("renewal_function", "quantile")
+        return _mean_of_terms(lambda j: evaluate(formula.body, {**point, n: mp.mpf(j)}), chance)
 
 
 def _mean_of_terms(term: Callable[[int], mp.mpf], chance: Callable[[int], mp.mpf]) -> mp.mpf:

@@ -49,13 +49,13 @@ class Axis:
     def density(self, s: Array) -> Array:
         return np.exp(self._logarithm(s))
 
-    def sampler(self) -> Callable[[np.random.Generator, int], Array]:
+    def sampler(self, size: int) -> Callable[[np.random.Generator], Array]:
         """It draws by inverting the distribution function, as summed on a fine grid."""
         steps = np.linspace(0, len(self.edges) - 1, _GRID * (len(self.edges) - 1))
         grid = np.interp(steps, np.arange(len(self.edges)), self.edges)
         masses = np.cumsum(self.density((grid[1:] + grid[:-1]) / 2) * np.diff(grid))
         shares = np.append(0, masses / masses[-1])
-        return lambda source, size: self.place(np.interp(source.random(size), shares, grid))
+        return lambda source: self.place(np.interp(source.random(size), shares, grid))
 
     def _coordinate(self, x: mp.mpf) -> float:
         life = self._life
@@ -80,7 +80,7 @@ class Axis:
                 raise NotEstablishedError("the tail of a law is too long for the reference")
             marks.append(far)
         near = marks[-1]
-        for _ in range(60):
+        for _ in range(60):  # not so far that the logarithm is too steep to interpolate
             if self._log_density(far) > self._least - 20:
                 break
             middle = (near + far) / 2
@@ -90,6 +90,7 @@ class Axis:
     def _log_density(self, s: float) -> float:
         life = self._life
         is_shifted = life.end < mp.inf or life.start not in (0, -mp.inf)
+        # A distance of exp(-|s|) from an end other than 0 takes |s|/ln 2 more bits.
         with mp.workprec(DOUBLE_BITS + int(1.5 * abs(s)) * is_shifted):
             if life.start == -mp.inf:
                 x, slope = life.centre + life.width * s, life.width

@@ -8,14 +8,10 @@ import sympy as sp
 
 from derivations.errors import NotEstablishedError
 from derivations.random_variables.nodes import Count
+from verify.methods import Values
 from verify.references.random_variables.arrays import Array, Arrays, Compiler, Rows, tabulated
-from verify.references.random_variables.laws import (
-    Values,
-    at_least_renewals,
-    count_mean,
-    life_at,
-)
-from verify.references.random_variables.outcome import Outcome
+from verify.references.random_variables.formula import RandomFormula
+from verify.references.random_variables.laws import at_least_renewals, count_mean, life_at
 
 _MOST_TERMS = 3_000
 _NEGLIGIBLE = 1e-30
@@ -24,19 +20,19 @@ _DEVIATIONS = 12
 
 
 class OverCounts:
-    def __init__(self, outcome: Outcome, point: Values, compiler: Compiler) -> None:
-        self._outcome, self._point, self._compiler = outcome, point, compiler
-        self._body = compiler(outcome.body)
+    def __init__(self, formula: RandomFormula, point: Values, compiler: Compiler) -> None:
+        self._formula, self._point, self._compiler = formula, point, compiler
+        self._body = compiler(formula.body)
         self.largest = 0.0  # of the values that have been averaged
         self._means = {
             n: tabulated(partial(count_mean, node.kind, life_at(node.named, point)))
-            for n, node in outcome.counts.items()
+            for n, node in formula.counts.items()
         }
         self._at_least = lru_cache(maxsize=None)(self._tabulate)
 
     def __call__(self, arrays: Arrays, size: int) -> Array:
-        counts = self._outcome.counts
-        if self._outcome.is_affine:
+        counts = self._formula.counts
+        if self._formula.is_affine:
             means = {n: self._mean(n, arrays, size) for n in counts}
             return self._values({**arrays, **means}, size)
         left = [n for n in counts if n not in arrays]
@@ -48,14 +44,12 @@ class OverCounts:
         if len(earlier) > int(is_poisson):
             raise NotEstablishedError("the reference does not know the joint law of these counts")
         if not is_poisson:
-            return self._summed(
-                n, arrays, np.zeros(size), partial(self._renewals, node, arrays, size)
-            )
+            chance = partial(self._renewals, node, arrays, size)
+            return self._summed(n, arrays, np.zeros(size), chance)
         mean = self._mean(n, arrays, size)
         if earlier:
-            return self._given(
-                n, arrays, mean, arrays[earlier[0]], self._mean(earlier[0], arrays, size)
-            )
+            (m,) = earlier
+            return self._given(n, arrays, mean, arrays[m], self._mean(m, arrays, size))
         first = np.floor(np.maximum(0, mean - _DEVIATIONS * np.sqrt(mean)))
         return self._summed(n, arrays, first, lambda j, rows: _poisson(j, mean[rows]))
 
@@ -68,7 +62,7 @@ class OverCounts:
         return np.broadcast_to(self._compiler(node.time)(arrays), size)
 
     def _mean(self, n: sp.Symbol, arrays: Arrays, size: int) -> Array:
-        return self._means[n](self._time(self._outcome.counts[n], arrays, size))
+        return self._means[n](self._time(self._formula.counts[n], arrays, size))
 
     def _tabulate(self, node: Count, count: int) -> Callable[[Array], Array]:
         return tabulated(partial(at_least_renewals, life_at(node.named, self._point), count))
@@ -94,6 +88,7 @@ class OverCounts:
     def _summed(
         self, n: sp.Symbol, arrays: Arrays, first: Array, chance: Callable[[Array, Rows], Array]
     ) -> Array:
+        """Each row is summed from its `first` count on, until its chances and terms are spent."""
         totals, masses, rows = np.zeros(len(first)), np.zeros(len(first)), np.arange(len(first))
         for step in range(_MOST_TERMS):
             j = first[rows] + step

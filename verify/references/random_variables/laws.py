@@ -1,6 +1,5 @@
 """The functions of a named law and the laws of its counts, in mpmath."""
 
-from collections.abc import Callable, Mapping
 from functools import lru_cache
 
 import mpmath as mp
@@ -10,12 +9,10 @@ from derivations.algebra.nodes import substitute
 from derivations.errors import InputError, NotEstablishedError, UndefinedError
 from derivations.random_variables.nodes import NamedLaw
 from numeric.lambdified import exact
-from verify.methods.calculus import integrate
+from verify.methods import Values
+from verify.methods.quadrature import integrate
 from verify.references.laws import Life, life_of
 from verify.references.laws.renewals import renewal_count, sum_below_by_inversion
-
-Values = Mapping[sp.Symbol, sp.Expr | mp.mpf]
-Evaluate = Callable[[sp.Basic, Values], mp.mpf]
 
 INVERSION_NOISE = 1e-16
 """The error of an inverted chance, with the bits that a double needs."""
@@ -49,12 +46,13 @@ def density(life: Life, x: mp.mpf) -> mp.mpf:
 
 
 def function_value(function: str, life: Life, x: mp.mpf | None = None) -> mp.mpf:
+    """A function of the formula language, by its name. Only the mean has no argument."""
     if x is None:
-        return life.centre if life.start == -mp.inf else life.mean()
+        return life.mean()
     if function == "quantile":
         return _quantile(life, x)
     if function == "renewal_function":
-        return renewals(life, x)
+        return _renewals(life, x)
     if function == "pdf":
         return density(life, x)
     if function == "sf":
@@ -85,12 +83,10 @@ def _quantile(life: Life, share: mp.mpf) -> mp.mpf:
     if not 0 < share < 1:
         raise InputError("the share in quantile(...) must be between 0 and 1")
     with mp.extraprec(10 - mp.mag(share)):
-        if life.start != -mp.inf:
-            return life.quantile(share)
-        return life.centre + life.width * mp.sqrt(2) * mp.erfinv(2 * share - 1)
+        return life.quantile(share)
 
 
-def renewals(life: Life, x: mp.mpf) -> mp.mpf:
+def _renewals(life: Life, x: mp.mpf) -> mp.mpf:
     """The mean number of partial sums that are at most x, which counts one at x itself."""
     if x <= 0:
         return mp.mpf(0)

@@ -7,7 +7,7 @@ smooth panel a very cautious one. All the inner integrals of a level are compute
 """
 
 from dataclasses import dataclass
-from itertools import combinations, product
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +16,13 @@ from numpy.polynomial import legendre
 
 from derivations.algebra.nodes import Held, nodes_in_order
 from derivations.errors import NotEstablishedError
+from verify.methods import Evaluate, Values
+from verify.methods.breaks import compared_in
 from verify.references.random_variables.arrays import Array, Arrays, Compiler, Mask, Rows, exceeds
 from verify.references.random_variables.axes import Axis
 from verify.references.random_variables.counts import OverCounts
-from verify.references.random_variables.laws import INVERSION_NOISE, Evaluate, Values, life_at
-from verify.references.random_variables.outcome import Outcome
+from verify.references.random_variables.formula import RandomFormula
+from verify.references.random_variables.laws import INVERSION_NOISE, life_at
 
 _MOST_VALUES = 20_000_000
 _MOST_PANELS = 200_000
@@ -66,40 +68,38 @@ def _joined(parts: list[_Panels]) -> _Panels:
     return _Panels(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def nested_mean(outcome: Outcome, point: Values, evaluate: Evaluate) -> float:
+def nested_mean(formula: RandomFormula, point: Values, evaluate: Evaluate) -> float:
     with np.errstate(all="ignore"):
-        return _Integrator(outcome, point, evaluate).mean()
+        return _Integrator(formula, point, evaluate).mean()
 
 
 class _Integrator:
-    def __init__(self, outcome: Outcome, point: Values, evaluate: Evaluate) -> None:
-        self._effort = effort = _FINE if len(outcome.densities) < 3 else _COARSE
-        compiler = Compiler({*outcome.densities, *outcome.counts}, point, evaluate)
-        self._integrand, self._counts = OverCounts(outcome, point, compiler), list(outcome.counts)
-        pairs, rounded = _switches(outcome)
+    def __init__(self, formula: RandomFormula, point: Values, evaluate: Evaluate) -> None:
+        self._effort = effort = _FINE if len(formula.densities) < 3 else _COARSE
+        compiler = Compiler({*formula.densities, *formula.counts}, point, evaluate)
+        self._integrand, self._counts = OverCounts(formula, point, compiler), list(formula.counts)
+        pairs, rounded = _switches(formula)
         self._pairs = [(compiler(a), compiler(b)) for a, b in pairs]
         self._rounded = [compiler(argument) for argument in rounded]
         # A variable under a floor has many panels, so it goes outermost, where they come once.
-        self._symbols = sorted(outcome.densities, key=lambda x: not any(r.has(x) for r in rounded))
+        self._symbols = sorted(formula.densities, key=lambda x: not any(r.has(x) for r in rounded))
         self._axes = [
-            Axis(life_at(outcome.densities[x], point), effort.tail) for x in self._symbols
+            Axis(life_at(formula.densities[x], point), effort.tail) for x in self._symbols
         ]
         nodes, weights = legendre.leggauss(effort.order)
         self._shares, self._weights = (nodes + 1) / 2, weights / 2
         last = legendre.legvander(nodes, effort.order - 1)[:, -2:]
         self._null_rules = last * (weights * effort.order)[:, None]
-        self._unseen = max(effort.tail, INVERSION_NOISE * outcome.needs_inversion)
+        self._unseen = max(effort.tail, INVERSION_NOISE * formula.needs_inversion)
         self._values = 0
 
     def mean(self) -> float:
         value, size, *hidden = self._level(0, {}, 1)[:, 0]
         if not np.isfinite(size):
             raise NotEstablishedError("what is averaged has no finite value in doubles")
-        doubt = (
-            sum(hidden)
-            + self._integrand.largest * self._unseen
-            + size * self._effort.tolerance / 100
-        )
+        # What uncut steps and the tails may hide, and the rule's own error if the terms cancel.
+        doubt = sum(hidden) + self._integrand.largest * self._unseen
+        doubt += size * self._effort.tolerance / 100
         if not doubt < abs(value) * self._effort.tolerance:
             raise NotEstablishedError(
                 "the expectation is too small, or lies too far in a tail, for the reference"
@@ -135,6 +135,7 @@ class _Integrator:
         return totals
 
     def _integrals(self, depth: int, outer: Arrays, panels: _Panels) -> tuple[Array, Array]:
+        """For each panel, the three totals of `_level`, and the estimate of their error."""
         # Most rows share most of their panels, and so the values of the density.
         _, first, same = np.unique(
             panels.low + 1j * panels.high, return_index=True, return_inverse=True
@@ -154,19 +155,13 @@ class _Integrator:
     def _states(self, depth: int, outer: Arrays, rows: Rows, s: Array) -> Array:
         """Each floor, then each comparison, with the inner variables at the ends of their laws."""
         places = self._axes[depth].place(s)
-        known = {
-            **self._with(depth, outer, rows, places),
-            **dict.fromkeys(self._counts, np.zeros(1)),
-        }
+        known = dict(self._with(depth, outer, rows, places))
+        known |= dict.fromkeys(self._counts, np.zeros(1))
         floors, orders = [], []
         for ends in product(*(axis.ends for axis in self._axes[depth + 1 :])):
-            arrays = {
-                **known,
-                **dict(zip(self._symbols[depth + 1 :], map(np.array, ends), strict=True)),
-            }
-            floors += [
-                np.nan_to_num(np.floor(f(arrays)), posinf=0, neginf=0) for f in self._rounded
-            ]
+            arrays = known | dict(zip(self._symbols[depth + 1 :], map(np.array, ends), strict=True))
+            steps = (np.floor(f(arrays)) for f in self._rounded)
+            floors += [np.nan_to_num(step, posinf=0, neginf=0) for step in steps]
             orders += [exceeds(a(arrays), b(arrays)) for a, b in self._pairs]
         states = [np.broadcast_to(state, s.size) for state in (*floors, *orders)]
         return np.array(states, dtype=float).reshape(-1, *s.shape)
@@ -217,18 +212,15 @@ def _rows(arrays: Arrays, rows: Rows) -> Arrays:
     return {symbol: array[rows] for symbol, array in arrays.items()}
 
 
-def _switches(outcome: Outcome) -> tuple[list[tuple[sp.Expr, sp.Expr]], list[sp.Expr]]:
+def _switches(formula: RandomFormula) -> tuple[list[tuple[sp.Expr, sp.Expr]], list[sp.Expr]]:
     """The pairs of formulas that are compared, and the formulas that are rounded."""
     pairs: list[tuple[sp.Expr, sp.Expr]] = []
     rounded = []
-    formulas = (outcome.body, *(count.time for count in outcome.counts.values()))
+    formulas = (formula.body, *(count.time for count in formula.counts.values()))
     for node in (n for f in formulas for n in nodes_in_order(f, sp.Integral, sp.Sum, Held)):
-        if not node.free_symbols & outcome.densities.keys():
+        if not node.free_symbols & formula.densities.keys():
             continue
         if isinstance(node, sp.floor | sp.ceiling):
             rounded.append(node.args[0])
-        elif isinstance(node, sp.Rel | sp.Min | sp.Max):
-            pairs += combinations(node.args, 2)
-        elif isinstance(node, sp.Abs | sp.sign | sp.Heaviside):
-            pairs.append((node.args[0], sp.S.Zero))
+        pairs += compared_in(node)
     return list(dict.fromkeys(pairs)), list(dict.fromkeys(rounded))

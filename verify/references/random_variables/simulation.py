@@ -1,7 +1,12 @@
-"""A seeded simulation of what is averaged. It can cast doubt on a value, but never supply one."""
+"""A seeded simulation of what is averaged. It can cast doubt on a value, but never supply one.
+
+A life with a density is drawn by inversion on a grid. `Life.draw` would take a root for each of the
+many draws, where a law has no sampler of its own.
+"""
 
 import math
 import random
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,15 +14,15 @@ import numpy as np
 
 from derivations.errors import NotEstablishedError
 from derivations.random_variables.nodes import NamedLaw
+from verify.methods import SEED, Evaluate, Values
 from verify.references.random_variables.arrays import TIE, Array, Compiler, tabulated
 from verify.references.random_variables.axes import Axis
-from verify.references.random_variables.laws import Evaluate, Values, life_at, survival
-from verify.references.random_variables.outcome import Outcome
+from verify.references.random_variables.formula import RandomFormula
+from verify.references.random_variables.laws import life_at, survival
 
-_SEED = 20_240_229
 _RUNS = 10_000
 _MOST_FAILURES = 300
-_TAIL = 1e-9
+_TAIL = 1e-9  # far rarer than one run
 
 
 @dataclass(frozen=True)
@@ -28,16 +33,16 @@ class Sample:
     greatest: float
 
     def covers(self, value: float) -> bool:
-        """As in Bernstein's inequality, the second term allows for rare outcomes."""
+        """Six standard errors and, as in Bernstein's inequality, a term for rare outcomes."""
         slack = 6 * self.error + 20 * (self.greatest - self.least) / _RUNS
         return abs(value - self.mean) <= slack + 1e-9 * abs(value)
 
 
-def simulated(outcome: Outcome, point: Values, evaluate: Evaluate) -> Sample | None:
+def simulated(formula: RandomFormula, point: Values, evaluate: Evaluate) -> Sample | None:
     """None where a cycle has too many failures to follow, or its value is beyond doubles."""
     try:
         with np.errstate(all="ignore"):
-            values = _Run(outcome, point, evaluate).values()
+            values = _Run(formula, point, evaluate).values()
             error = values.std() / math.sqrt(_RUNS)
     except NotEstablishedError:
         return None
@@ -47,35 +52,37 @@ def simulated(outcome: Outcome, point: Values, evaluate: Evaluate) -> Sample | N
 
 
 class _Run:
-    def __init__(self, outcome: Outcome, point: Values, evaluate: Evaluate) -> None:
-        self._outcome, self._point = outcome, point
-        self._compiler = Compiler(outcome.symbols, point, evaluate)
-        self._source = np.random.default_rng(_SEED)
+    def __init__(self, formula: RandomFormula, point: Values, evaluate: Evaluate) -> None:
+        self._formula, self._point = formula, point
+        self._compiler = Compiler(formula.symbols, point, evaluate)
 
     def values(self) -> Array:
-        outcome = self._outcome
+        formula = self._formula
         seeds: dict[object, int] = {}
-        drawn = {x: self._lives(named) for x, named in (outcome.densities | outcome.atoms).items()}
-        for n, node in outcome.counts.items():
+        laws, source = formula.densities | formula.atoms, np.random.default_rng(SEED)
+        drawn = {x: self._sampler(named)(source) for x, named in laws.items()}
+        for n, node in formula.counts.items():
             # Counts of the same failures at different times must see the same history.
-            seed = seeds.setdefault(node.args[:2], _SEED + 1 + len(seeds))
+            seed = seeds.setdefault(node.args[:2], SEED + 1 + len(seeds))
             times = np.broadcast_to(self._compiler(node.time)(drawn), _RUNS)
             count = self._renewals if node.kind == "renewals" else self._minimal_repairs
             drawn[n] = count(node.named, times, np.random.default_rng(seed))
-        return np.broadcast_to(self._compiler(outcome.body)(drawn), _RUNS).astype(float)
+        return np.broadcast_to(self._compiler(formula.body)(drawn), _RUNS).astype(float)
 
-    def _lives(self, named: NamedLaw) -> Array:
+    def _sampler(self, named: NamedLaw) -> Callable[[np.random.Generator], Array]:
+        """It draws one life for each run."""
         life = life_at(named, self._point)
-        if life.is_continuous:
-            return Axis(life, _TAIL).sampler()(self._source, _RUNS)
-        source = random.Random(int(self._source.integers(2**32)))
-        return np.array([life.draw(source) for _ in range(_RUNS)])
+
+        def one_by_one(source: np.random.Generator) -> Array:
+            plain = random.Random(int(source.integers(2**32)))
+            return np.array([life.draw(plain) for _ in range(_RUNS)])
+
+        return Axis(life, _TAIL).sampler(_RUNS) if life.is_continuous else one_by_one
 
     def _renewals(self, named: NamedLaw, times: Array, source: np.random.Generator) -> Array:
-        life, counts, clock = life_at(named, self._point), np.zeros(_RUNS), np.zeros(_RUNS)
-        draw = Axis(life, _TAIL).sampler() if life.is_continuous else None
+        draw, counts, clock = self._sampler(named), np.zeros(_RUNS), np.zeros(_RUNS)
         for _ in range(_MOST_FAILURES):
-            clock += draw(source, _RUNS) if draw else self._lives(named)
+            clock += draw(source)
             if not (has_failed := clock <= times * (1 + _MOST_FAILURES * TIE)).any():
                 return counts
             counts += has_failed

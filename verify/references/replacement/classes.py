@@ -3,7 +3,7 @@
 import mpmath as mp
 
 from derivations.laws.incomplete import LawClass
-from verify.methods.calculus import integrate
+from verify.methods.quadrature import integrate
 from verify.references.laws.classes import known_mean, members, telling_ages
 from verify.references.replacement.policies import AgePolicy, Costs
 

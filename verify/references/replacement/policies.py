@@ -3,7 +3,7 @@
 An average rises when the marginal rate is above it, so the scan compares those two, where the
 derivation has its function g. It runs at 50 bits, in steps of 1.4 and of half the life's width, and
 takes a relative difference below 2^-24 for no sign. Each upward crossing is refined by bisection
-and then the secant method. Nothing bounds what lies between the steps.
+of its logarithm, and then as a bracketed root. Nothing bounds what lies between the steps.
 """
 
 from abc import ABC, abstractmethod
@@ -14,7 +14,8 @@ from typing import NamedTuple
 import mpmath as mp
 
 from derivations.errors import NotEstablishedError
-from verify.methods.calculus import integrate
+from verify.methods.quadrature import integrate
+from verify.methods.roots import root
 from verify.references.laws import Life
 from verify.references.laws.renewals import renewal_atoms, renewal_count, renewal_density
 
@@ -39,6 +40,8 @@ class Costs(NamedTuple):
 
 
 class Policy(ABC):
+    oscillates = False  # the cost may turn again beyond the scan
+
     def __init__(self, life: Life, costs: Costs) -> None:
         self.life, self.costs = life, costs
 
@@ -50,6 +53,7 @@ class Policy(ABC):
         """The cost rate of waiting a moment longer. The average rises when this is above it."""
 
     def rise(self, x: mp.mpf) -> mp.mpf:
+        """It has the sign of the cost's slope, and no unit."""
         cost = self.cost(x)
         return (self.marginal(x) - self.costs.discount * self.costs.planned - cost) / cost
 
@@ -63,6 +67,7 @@ class Policy(ABC):
         return bool(x > farthest or not survival or mp.mag(survival) < -(10**28))
 
     def jumps(self) -> list[mp.mpf]:
+        """For a life with no density: the times just after which the cost jumps up."""
         return [at for at, _ in self.life.atoms(mp.inf) if at]
 
     def best_time(self) -> mp.mpf:
@@ -74,15 +79,16 @@ class Policy(ABC):
         signs = [(x, rise > 0) for x, rise in rises if abs(rise) > 2**-24]
         dips = [self._root(a, b) for (a, left), (b, right) in pairwise(signs) if right > left]
         a, b, c = [0, 0, *(rise for _, rise in rises)][-3:]
-        if a < b < c < 0 and c - b > b - a and not isinstance(self, BlockPolicy):
+        if a < b < c < 0 and c - b > b - a and not self.oscillates:
             raise NotEstablishedError("the optimum may lie beyond the reference's reach")
         if not dips:
             return mp.inf
         best = min(dips, key=self.cost) if len(dips) > 1 else dips[0]
-        rises_for_ever = signs[-1][1] and not isinstance(self, BlockPolicy)
+        rises_for_ever = signs[-1][1] and not self.oscillates
         return best if rises_for_ever or self.beats_never(best) else mp.inf
 
     def _scanned(self) -> Iterator[mp.mpf]:
+        """It starts where planned work alone costs more than replacing at half the life does."""
         life, costs = self.life, self.costs
         x = costs.planned / (self.cost(life.centre / 2) + costs.discount * costs.planned) / 2
         marks = [centre + k * width / 2 for centre, width in life.peaks for k in range(-8, 9)]
@@ -91,8 +97,10 @@ class Policy(ABC):
         while not self.is_over(x):
             yield x
             ratio = x / life.centre
-            step = x * (mp.sqrt(mp.sqrt(ratio)) if ratio > 16 else 1.4 if ratio > 1 / 64 else 4)
-            x = min([step, *(mark for mark in marks if mark > x)])
+            factor = 1.4 if ratio > 1 / 64 else 4
+            if ratio > 16:  # far out, the steps grow so that any power of ten is soon reached
+                factor = mp.sqrt(mp.sqrt(ratio))
+            x = min([x * factor, *(mark for mark in marks if mark > x)])
 
     def _root(self, a: mp.mpf, b: mp.mpf) -> mp.mpf:
         for kink in self.life.kinks:
@@ -103,16 +111,8 @@ class Policy(ABC):
             while b - a > a / 2**10:
                 middle = mp.sqrt(a * b)
                 a, b = (middle, b) if self.rise(middle) < 0 else (a, middle)
-        at_a, at_b = self.rise(a), self.rise(b)
-        for _ in range(40):
-            if at_a == at_b:
-                break
-            step = at_b * (b - a) / (at_b - at_a)
-            if abs(step) <= b * mp.eps ** mp.mpf(0.7):
-                return b - step
-            a, at_a, b = b, at_b, b - step
-            at_b = self.rise(b)
-        raise NotEstablishedError("the reference search did not converge")
+        # An inverted renewal function is noisy in its last bits, so the bracket stops short.
+        return root(self.rise, a, b, 7 * mp.mp.prec // 10)
 
 
 class AgePolicy(Policy):
@@ -120,6 +120,7 @@ class AgePolicy(Policy):
         return self.costs.present_value(x) * self.life.survival(x)
 
     def cycle(self, x: mp.mpf) -> tuple[mp.mpf, mp.mpf]:
+        """The discounted chance that it ends as planned, and its mean discounted length."""
         life, costs = self.life, self.costs
         planned = 0 if x == mp.inf else costs.present_value(x) * life.reaches(x)
         if x > life.centre and planned * min(x, life.centre * life.farthest) < life.centre * mp.eps:
@@ -163,6 +164,8 @@ class PeriodicPolicy(Policy):
 
 
 class BlockPolicy(PeriodicPolicy):
+    oscillates = True
+
     def failures(self, x: mp.mpf) -> mp.mpf:
         return renewal_count(self.life, x, self.costs.discount)
 
@@ -182,25 +185,24 @@ class BlockPolicy(PeriodicPolicy):
 class RepairPolicy(PeriodicPolicy):
     def __init__(self, life: Life, costs: Costs) -> None:
         super().__init__(life, costs)
-        self._counted: dict[tuple[mp.mpf, int], mp.mpf] = {}
 
-    def _total_hazard(self, x: mp.mpf) -> mp.mpf:
-        return -mp.log(self.life.reaches(x))
+        def rate(t: mp.mpf) -> mp.mpf:
+            return costs.present_value(t) * life.hazard(t)
+
+        # The ages of a scan share all but their last stretch.
+        self._repairs_between = mp.memoize(lambda a, b: integrate(rate, [a, b]))
 
     def failures(self, x: mp.mpf) -> mp.mpf:
         life, costs = self.life, self.costs
         if not costs.discount or (x < mp.inf and not life.reaches(x)):
-            return self._total_hazard(x)
+            return -mp.log(life.reaches(x))
         x = min(x, mp.mp.prec / costs.discount)
         if not life.is_continuous:
             times = [at for at, _ in life.atoms(x) if at < x and life.survival(at)]
             steps = ((at, life.reaches(at) / life.survival(at)) for at in times)
             return mp.fsum(costs.present_value(at) * mp.log(ratio) for at, ratio in steps)
         points = [0, *(mark for mark in life.breaks if mark < x), x]
-        if (x, mp.mp.prec) not in self._counted:
-            count = mp.quad(lambda t: costs.present_value(t) * self.life.hazard(t), points)
-            self._counted[x, mp.mp.prec] = count
-        return self._counted[x, mp.mp.prec]
+        return mp.fsum(self._repairs_between(a, b) for a, b in pairwise(points))
 
     def marginal(self, x: mp.mpf) -> mp.mpf:
         return self.costs.unplanned * self.life.hazard(x)

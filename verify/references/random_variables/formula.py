@@ -10,7 +10,7 @@ from derivations.random_variables.nodes import Count, Expectation, NamedLaw, Ran
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RandomFormula:
     """The time of each count is in terms of the symbols before it."""
 
     body: sp.Expr
@@ -19,7 +19,7 @@ class Outcome:
     counts: dict[sp.Symbol, Count]
 
     @classmethod
-    def of(cls, body: sp.Expr) -> "Outcome":
+    def of(cls, body: sp.Expr) -> "RandomFormula":
         symbols: dict[Random, sp.Symbol] = {}
 
         def plain(expr: sp.Basic) -> sp.Basic:
