@@ -211,3 +211,8 @@ def test_a_schedule_sits_on_the_start_of_a_gap_in_the_life():
     built = relisym.model("inspection", failure=failure, inspection_cost=1, downtime_cost=1)
     found = relisym.evaluate(built, "sequential.time(2)", "sequential.cost", digits=10)
     assert [float(row.value) for row in found] == pytest.approx([4.5, 2.4375], rel=1e-9)
+
+
+def test_an_inspection_at_an_irrational_failure_time_finds_it():
+    built = model("constant(pi)", intervals="constant(pi/3)")
+    assert numbers(built, "renewal.inspections", "renewal.cost") == [3, 6]

@@ -40,6 +40,8 @@ def solve(model: Inspection, quantity: Quantity) -> Number:
             return renewal.level_share(law, int(given[0]), rational(given[1]))
         if strategy == "renewal":
             return renewal.solve(model, quantity)
+        if strategy in ("periodic", "discounted") and given and sums.is_in_doubt(law, given[0]):
+            return NotImplemented
         if part == "inspections":
             return sums.inspections(law, rational(given[0]), fmpq(1))
         if strategy == "adaptive":

@@ -51,6 +51,8 @@ def solve(model: Inspection, quantity: Quantity) -> Number:
     law, intervals = model.costs.law, model.interval_law(quantity.name)
     stages, gamma = law.stages, intervals.gamma_form
     if intervals.fixed_value is not None:
+        if sums.is_in_doubt(law, intervals.fixed_value):
+            return NotImplemented
         count = sums.inspections(law, rational(intervals.fixed_value), fmpq(1))
     elif stages and intervals.constant_hazard is None:
         adaptive.check_size(int(stages.shape))

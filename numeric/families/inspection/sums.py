@@ -14,14 +14,16 @@ from functools import lru_cache
 from itertools import accumulate
 from operator import sub
 
+import sympy as sp
 from flint import arb, fmpq
 
 from derivations.errors import LimitError
 from derivations.laws import Law
+from derivations.model.family import expressions_in
 from numeric.balls.estimates import mark_estimated
 from numeric.balls.numbers import Number, ball, precision, widened, working_bits
 from numeric.families.inspection.profile import profile_of
-from numeric.laws import Life, life_of
+from numeric.laws import Life, life_of, rational
 from numeric.laws.atoms import atoms_of
 
 Term = Callable[[Life, fmpq], Number]
@@ -67,6 +69,18 @@ def inspections(law: Law, h: fmpq, weight: fmpq) -> arb:
     if not law.is_continuous:
         return _over_atoms(law, lambda time: _powers(weight, int((time / h).ceil())))
     return _series(law, h, weight, lambda life, x: life.survival(x), _life_left, arb(1))
+
+
+def is_in_doubt(law: Law, period: sp.Expr) -> bool:
+    """Whether an inspection may fall exactly on a failure time that is not a fraction.
+
+    The fractions that stand in for such times could not tell which of the two comes first.
+    """
+    if law.is_continuous or all(part.is_Rational for part in expressions_in((law, period))):
+        return False
+    h, bits = rational(period), working_bits()
+    counts = (time / h for time, _ in atoms_of(law, bits))
+    return any(abs(count - count.round()) < count / 2**bits for count in counts)
 
 
 def _life_left(life: Life, x: fmpq) -> Number:
