@@ -14,6 +14,7 @@ import sympy as sp
 from flint import acb, arb, fmpq
 
 from derivations.algebra.nodes import Held, Lim, ResidueSum
+from derivations.algebra.parameters import Range
 from derivations.errors import LimitError, NotEstablishedError, UndefinedError
 from derivations.model.goal import Goal
 from derivations.stationary.switches import first_switch
@@ -23,9 +24,11 @@ from numeric.balls.holomorphic import ANALYTIC, ENCLOSING
 from numeric.balls.numbers import (
     Imprecise,
     Number,
+    Valuer,
     ball,
     is_exact,
     midpoint,
+    precision,
     real,
     sign,
     simplest_near,
@@ -37,7 +40,15 @@ from numeric.methods.branches import Branch, Steps, branch_at, line_of
 from numeric.methods.derivatives import derivative, derivative_of
 from numeric.methods.limits import bounded_limit
 from numeric.methods.roots import enclose_upcrossing, grid
-from numeric.methods.search import Break, Enclosure, Problem, RealSearch, Search, WholeSearch
+from numeric.methods.search import (
+    TIE_BITS,
+    Break,
+    Enclosure,
+    Problem,
+    RealSearch,
+    Search,
+    WholeSearch,
+)
 from numeric.methods.tails import Approach, Tail
 
 _CHEAP_WORK = 200  # a formula whose sums have more terms in all is searched as a costly one
@@ -52,16 +63,19 @@ def search_for(goal: Goal, formula: sp.Expr, values: Values, resolve: Resolver) 
     return WholeSearch(problem) if goal.variable.is_integer else RealSearch(problem)
 
 
-def whole_ends(low: Number, high: Number, closed: tuple[bool, bool]) -> tuple[Number, Number]:
+def whole_ends(allowed: Range, value: Valuer) -> tuple[Number, Number]:
     """The first and the last whole number in a range."""
 
-    def first(end: Number, is_closed: bool) -> Number:
-        if end == -math.inf:
-            return end
-        floor = fmpq(midpoint(end).floor())
-        return floor if is_closed and ball(floor) == ball(end) else floor + 1
+    def first(end: sp.Expr, is_closed: bool) -> Number:
+        rounded = (sp.ceiling if is_closed else sp.floor)(end, evaluate=False)
+        try:
+            found = value(rounded, {})
+        except Imprecise:  # with more bits, an end such as ln(125)/ln(5) is tested for being whole
+            with precision(max(working_bits(), TIE_BITS)):
+                found = value(rounded, {})
+        return found if is_closed else found + 1
 
-    return first(low, closed[0]), -first(-high, closed[1])
+    return first(allowed.low, allowed.low_closed), -first(-allowed.high, allowed.high_closed)
 
 
 class _Objective(Problem):
@@ -140,9 +154,9 @@ class _Objective(Problem):
 
     def ends(self) -> tuple[Number, Number]:
         allowed = self.goal.range
-        low, high = (real(self._valuer(end, {})) for end in (allowed.low, allowed.high))
-        closed = allowed.low_closed, allowed.high_closed
-        return whole_ends(low, high, closed) if self.x.is_integer else (low, high)
+        if self.x.is_integer:
+            return whole_ends(allowed, self._valuer)
+        return real(self._valuer(allowed.low, {})), real(self._valuer(allowed.high, {}))
 
     def at_end(self, index: int) -> Number:
         goal, end, values = self.goal, self.ends()[index], []

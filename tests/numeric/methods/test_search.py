@@ -91,3 +91,12 @@ def test_an_optimum_of_a_formula_with_an_integral_meets_its_first_order_conditio
     place, value = optimum(cost, "(0, inf)")
     assert float(value) == pytest.approx(9 * 2 * float(place) / 100**2, rel=1e-13)
     assert "best point found" in place.estimated
+
+
+@pytest.mark.parametrize(
+    ("objective", "over", "best"), [("-x", "[0, ln(125)/ln(b)]", 3), ("x", "(ln(125)/ln(b), 9]", 4)]
+)
+def test_an_end_that_is_whole_only_in_exact_arithmetic(objective, over, best):
+    goal = {"minimize": objective, "over": "x", "range": over}
+    model = relisym.model("formulas", parameters={"x": {"integer": True}, "b": 5}, optimize=goal)
+    assert float(*relisym.evaluate(model, "optimum.x")) == best
