@@ -58,7 +58,7 @@ class Program:
             low, high = (real(valuer(end, {})) for end in (allowed.low, allowed.high))
             closed = allowed.low_closed, allowed.high_closed
             if decision.variable.is_integer:
-                low, high = whole_ends(low, high, closed)
+                low, high = whole_ends(allowed, valuer)
                 closed = low != -math.inf, high != math.inf
             axes.append(Axis(decision.variable, (low, high), closed, (allowed.low, allowed.high)))
         program = cls(goal.sense * goal.objective, goal.constraints, tuple(axes), valuer)
