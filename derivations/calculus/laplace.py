@@ -1,28 +1,29 @@
-"""From a rational transform back to a real function of time.
+"""From a rational Laplace transform or z-transform back to a real function of time.
 
-A root r of multiplicity m, where R(r + h) = (c_0 + c_1 h + ...)/h^m, contributes the sum over k of
-c_(m-1-k) t^k exp(r t)/k!. The two roots of a quadratic factor are centre +- sqrt(spread); their
-coefficients are computed once, in the field extended by that square root.
+This is Heaviside's expansion: each partial fraction c/(s - r)^(k + 1) gives c t^k exp(r t)/k!, or
+in discrete time c binomial(t, k) r^(t - k). It divides by the differences of the roots, so there
+are further cases for the parameters at which two roots coincide. Roots of cubic and higher factors
+stay inside a residue sum, which is right for repeated roots too.
 """
 
 from collections import defaultdict
 from contextlib import suppress
-from dataclasses import dataclass
 from itertools import combinations
 
 import sympy as sp
 
 from derivations.algebra.nodes import ResidueSum, StepResidueSum
-from derivations.algebra.rational import Field, Polynomial, Ratio, factored, factorise
+from derivations.algebra.rational import Polynomial, Ratio, factored
 from derivations.algebra.region import Region, comparison, linear_solutions
 from derivations.algebra.staging import Staged
+from derivations.calculus.partial_fractions import PartialFractions
 from derivations.errors import LimitError
 
-# Coinciding roots get explicit branches up to this many cases, and one residue sum beyond.
-_MAX_COINCIDENCES = 3
-_MAX_EXPANDED_TERMS = 1_500
-_MAX_FUNCTION_TERMS = 12
-_MAX_WRITTEN_STEPS = 12
+# These only decide what reads best. Past any of the first three, a residue sum is kept.
+_MAX_COINCIDENCES = 3  # each is a case of its own
+_MAX_EXPANDED_TERMS = 1_500  # in the denominator
+_MAX_FUNCTION_TERMS = 12  # in a factor of a z-transform that holds functions, times its degree
+_MAX_WRITTEN_STEPS = 12  # the value after so few steps is a ratio of polynomials, with no roots
 
 
 def expand_residue_sums(expr: sp.Basic, region: Region) -> sp.Basic:
@@ -52,94 +53,30 @@ def merge_residue_sums(expr: sp.Expr) -> sp.Expr:
     return first.func(body, s, first.time) if body != 0 else sp.S.Zero
 
 
-@dataclass(frozen=True)
-class _Surd:
-    """plain + radical*sqrt(spread)"""
-
-    plain: Ratio
-    radical: Ratio
-    spread: Ratio
-
-    def __add__(self, other: "_Surd") -> "_Surd":
-        return _Surd(self.plain + other.plain, self.radical + other.radical, self.spread)
-
-    def __neg__(self) -> "_Surd":
-        return _Surd(-self.plain, -self.radical, self.spread)
-
-    def __mul__(self, other: "_Surd") -> "_Surd":
-        plain = self.plain * other.plain + self.radical * other.radical * self.spread
-        return _Surd(plain, self.plain * other.radical + self.radical * other.plain, self.spread)
-
-    def inverse(self) -> "_Surd":
-        norm = self.plain * self.plain - self.radical * self.radical * self.spread
-        return _Surd(self.plain / norm, -self.radical / norm, self.spread)
-
-    def constant(self, value: Ratio) -> "_Surd":
-        return _Surd(value, value * 0, self.spread)
-
-
-def _taylor(coefficients: list[Polynomial], root: _Surd, count: int) -> list[_Surd]:
-    """The first Taylor coefficients of a polynomial about `root`, by repeated Horner steps."""
-    remaining = [root.constant(Ratio(c)) for c in coefficients]
-    series = []
-    for _ in range(count):
-        for index in range(len(remaining) - 2, -1, -1):
-            remaining[index] += remaining[index + 1] * root
-        series.append(remaining.pop(0) if remaining else root.constant(root.plain * 0))
-    return series
-
-
-class _Inversion:
-    """One residue sum, with its denominator factored."""
+class _Inversion(PartialFractions):
+    """The function of time that one residue sum stands for."""
 
     def __init__(self, node: ResidueSum, region: Region) -> None:
-        self.node, self.region = node, region
-        self.s, self.t = node.variable, node.time
+        super().__init__(node.body, node.variable)
+        self.node, self.region, self.t = node, region, node.time
         self.discrete = isinstance(node, StepResidueSum)
-        self.field = Field([node.body, self.s])
-        self.ratio = self.field.ratio(node.body)
-        self.index = self.field.generators.index(self.s)
-        self.factors = [
-            (factor, int(order))
-            for factor, order in factorise(self.ratio.denominator)[1]
-            if self.degree(factor)
-        ]
-
-    def degree(self, polynomial: Polynomial) -> int:
-        return int(polynomial.degrees()[self.index])
-
-    def root(self, factor: Polynomial) -> _Surd:
-        c, b, *leading = (Ratio(c) for c in self.field.coefficients(factor, self.s))
-        if not leading:
-            return _Surd(-c / b, c * 0, c * 0)
-        centre = -b / (leading[0] * 2)
-        return _Surd(centre, c**0, centre * centre - c / leading[0])
-
-    def laurent(self, factor: Polynomial, order: int) -> list[_Surd]:
-        """The coefficients of 1/h, 1/h^2, ... about a root of `factor`."""
-        root = self.root(factor)
-        top = _taylor(self.field.coefficients(self.ratio.numerator, self.s), root, order)
-        whole = self.field.coefficients(self.ratio.denominator, self.s)
-        bottom = _taylor(whole, root, 2 * order)[order:]
-        scale = bottom[0].inverse()
-        quotient: list[_Surd] = []
-        for k in range(order):
-            rest = top[k]
-            for j in range(k):
-                rest += -(quotient[j] * bottom[k - j])
-            quotient.append(rest * scale)
-        return quotient[::-1]
+        # The factor whose root neither grows nor decays.
+        self.lasting = self.field.ratio(self.s - int(self.discrete)).numerator
 
     def may_vanish(self, polynomial: Polynomial) -> list[sp.Expr]:
+        """The factors that can be zero in the region."""
         factors = (self.field.sum_of_terms(f) for f, _ in self.field.factors(polynomial)[1])
         return [factor for factor in factors if 0 in self.region.signs(factor)]
 
     def coincidences(self) -> list[sp.Expr]:
-        """Formulas that are zero where the general expansion divides by zero."""
+        """Formulas that are zero where the general expansion divides by zero.
+
+        The resultant of two factors is zero just where they have a root in common.
+        """
         critical = [f.resultant(g, self.index) for (f, _), (g, _) in combinations(self.factors, 2)]
         for factor, order in self.factors:
             if order > 1 and self.degree(factor) == 2:
-                critical.append(self.root(factor).spread.numerator)
+                critical.append(self.root(factor).radicand.numerator)
             if order > 1 and self.discrete:
                 critical.append(self.field.coefficients(factor, self.s)[0])
         return list(dict.fromkeys(c for p in critical for c in self.may_vanish(p)))
@@ -173,20 +110,21 @@ class _Inversion:
     def linear_part(self, factor: Polynomial, order: int) -> sp.Expr:
         show = self.field.expression
         root = show(self.root(factor).plain)
-        weights = self.laurent(factor, order)
+        weights = self.principal_part(factor, order)
         return sp.Add(*(show(c.plain, self.mode(root, k)) for k, c in enumerate(weights)))
 
     def quadratic_part(self, factor: Polynomial, order: int) -> sp.Expr:
+        """A case each for real, complex and repeated roots, by the sign of the discriminant."""
         root, show = self.root(factor), self.field.expression
         centre = show(root.plain)
-        # The discriminant is 4*spread; keeping it whole lets a reader recognise it.
-        discriminant = show(root.spread * 4)
+        # The factor of 4 gives the discriminant the form in which a reader knows it.
+        discriminant = show(root.radicand * 4)
         if discriminant.is_Mul and not any(part.is_Pow for part in discriminant.args):
             discriminant = sp.expand_mul(discriminant)
         split, frequency = sp.sqrt(discriminant), sp.sqrt(-discriminant)
         cases: dict[int, sp.Expr] = defaultdict(lambda: sp.S.Zero)
-        for k, c in enumerate(self.laurent(factor, order)):
-            even, odd = c.plain, c.radical * root.spread * 2
+        for k, c in enumerate(self.principal_part(factor, order)):
+            even, odd = c.plain, c.radical * root.radicand * 2
             for side in (1, -1):
                 weight = show(even) + show(odd * side, 1 / split)
                 cases[1] += weight * self.mode(centre + side * split / 2, k)
@@ -201,7 +139,7 @@ class _Inversion:
 
     def decays(self, factor: Polynomial) -> bool:
         """Whether Routh's test shows that every root of a factor has a negative real part."""
-        row = [Ratio(c) for c in reversed(self.field.coefficients(factor, self.s))]
+        row = self.coefficients(factor)[::-1]  # two rows of Routh's table, interleaved
         while len(row) > 1:
             if not row[1] or self.region.sign(self.field.expression(row[0] / row[1])) != 1:
                 return False
@@ -213,10 +151,7 @@ class _Inversion:
 
     def after_steps(self, steps: int) -> sp.Expr:
         """A few steps need no roots: the residues add up to a remainder's leading coefficient."""
-        top, bottom = (
-            [Ratio(c) for c in self.field.coefficients(part, self.s)]
-            for part in (self.ratio.numerator, self.ratio.denominator)
-        )
+        top, bottom = map(self.coefficients, (self.ratio.numerator, self.ratio.denominator))
         rest, degree = [bottom[0] * 0] * steps + top, len(bottom) - 1
         while len(rest) > degree:
             quotient = rest.pop() / bottom[-1]
@@ -232,19 +167,19 @@ class _Inversion:
         return self.discrete and has_functions and longest > _MAX_FUNCTION_TERMS
 
     def general(self) -> sp.Expr:
+        """The expansion for roots that do not coincide."""
         parts = {1: self.linear_part, 2: self.quadratic_part}
         return sp.Add(*(parts[self.degree(f)](f, order) for f, order in self.factors))
 
     def with_limit_split_off(self) -> sp.Expr:
         """The part that does not decay, plus a residue sum over the other roots."""
-        s = self.field.ratio(self.s)
-        lasting = (s - 1 if self.discrete else s).numerator
+        lasting = self.lasting
         others = [factor for factor, _ in self.factors if factor != lasting]
         order = sum(order for factor, order in self.factors if factor == lasting)
         rest, explicit = self.ratio, sp.S.Zero
         if order and not any(self.may_vanish(f.resultant(lasting, self.index)) for f in others):
             explicit = self.linear_part(lasting, order)
-            for k, c in enumerate(self.laurent(lasting, order)):
+            for k, c in enumerate(self.principal_part(lasting, order)):
                 rest -= c.plain / Ratio(lasting) ** (k + 1)
         powers = (part.as_base_exp() for part in sp.Mul.make_args(self.field.expression(rest)))
         body = sp.Mul(*(sp.collect(base, self.s) ** power for base, power in powers))
@@ -253,16 +188,15 @@ class _Inversion:
 
 def lasting_part(node: ResidueSum, region: Region) -> sp.Expr | None:
     """The polynomial in time that is left if the rest is shown to die away, else None."""
-    if node.body.has(Staged):
+    if node.body.has(Staged) or isinstance(node, StepResidueSum):
         return None
-    inversion = _Inversion(node, region)
-    s, polynomial = inversion.field.ratio(inversion.s).numerator, sp.S.Zero
+    inversion, polynomial = _Inversion(node, region), sp.S.Zero
     for factor, order in inversion.factors:
-        if factor == s:
+        if factor == inversion.lasting:
             polynomial = inversion.linear_part(factor, order)
         elif not inversion.decays(factor):
             return None
-    return None if inversion.discrete else polynomial
+    return polynomial
 
 
 def exponential_sum(expr: sp.Expr, region: Region) -> tuple[sp.Expr, list[sp.Expr]]:
@@ -285,9 +219,7 @@ def _invert(node: ResidueSum, region: Region) -> sp.Expr:
         inversion = _Inversion(node, region)
         if inversion.discrete and node.time.is_Integer and 0 <= node.time <= _MAX_WRITTEN_STEPS:
             return inversion.after_steps(int(node.time))
-        if len(inversion.ratio.denominator) > _MAX_EXPANDED_TERMS:
-            return node
-        if inversion.is_unwieldy():
+        if len(inversion.ratio.denominator) > _MAX_EXPANDED_TERMS or inversion.is_unwieldy():
             return node
         if any(inversion.degree(factor) > 2 for factor, _ in inversion.factors):
             return inversion.with_limit_split_off()
@@ -307,6 +239,7 @@ def _invert(node: ResidueSum, region: Region) -> sp.Expr:
 
 
 def _where_zero(coincidence: sp.Expr, node: ResidueSum, region: Region) -> sp.Expr | None:
+    """The inverse where a coincidence is zero, if that can be solved for one parameter."""
     for symbol, slope, root in linear_solutions(coincidence):
         if region.sign(slope):
             body = factored(node.body.xreplace({symbol: root}))

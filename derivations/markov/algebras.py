@@ -1,30 +1,33 @@
 """The two ways to eliminate on formulas: multiplied out, or recorded in stages."""
 
 from collections.abc import Iterable
-from typing import Any, Protocol
+from typing import Protocol
 
 import sympy as sp
 
-from derivations.algebra.rational import Field, Ratio
+from derivations.algebra.rational import Field, Polynomial, Ratio
 from derivations.algebra.staging import Recorder, Term
 from derivations.errors import LimitError
-from derivations.markov.elimination import Arithmetic, NumberArithmetic, PolynomialArithmetic, Row
+from derivations.markov import elimination
+from derivations.markov.elimination import Arithmetic, Row, Value
 
-READABLE_TERMS = 2_000
+READABLE_TERMS = 2_000  # in the numerator and the denominator together
 # The work, in products of two terms, spent on finding out whether a formula is readable.
-_STEP_WORK = 400_000
+_STEP_WORK = 400_000  # in one product of polynomials
 _WHOLE_WORK = 40_000_000
 
 
-class Algebra(Protocol):
-    arithmetic: Arithmetic
+class Algebra(Protocol[Value]):
+    """The way from formulas into an arithmetic, and back."""
 
-    def value(self, expr: sp.Expr) -> Any: ...
+    arithmetic: Arithmetic[Value]
 
-    def bounded(self, value: Any) -> Any:
+    def value(self, expr: sp.Expr) -> Value: ...
+
+    def bounded(self, value: Value) -> Value:
         """The value itself, or LimitError if it has grown too long."""
 
-    def expression(self, value: Any) -> sp.Expr: ...
+    def expression(self, value: Value) -> sp.Expr: ...
 
 
 class Expanded:
@@ -32,7 +35,7 @@ class Expanded:
 
     def __init__(self, expressions: Iterable[sp.Expr], terms: int = READABLE_TERMS) -> None:
         self._field, self._terms = Field(expressions), terms
-        self.arithmetic: Arithmetic = _Bounded(self._field, terms)
+        self.arithmetic: Arithmetic[Ratio] = _Bounded(self._field, terms)
 
     def value(self, expr: sp.Expr) -> Ratio:
         return self._field.ratio(expr)
@@ -51,7 +54,7 @@ class InStages:
 
     def __init__(self, limit: int | None = None) -> None:
         self.recorder = Recorder(limit)
-        self.arithmetic: Arithmetic = NumberArithmetic()
+        self.arithmetic: Arithmetic[Term] = elimination.NumberArithmetic()
 
     def value(self, expr: sp.Expr) -> Term:
         return self.recorder.term(expr)
@@ -63,12 +66,14 @@ class InStages:
         return self.recorder.expression(value)
 
 
-class _Bounded(PolynomialArithmetic):
+class _Bounded(elimination.PolynomialArithmetic):
+    """Gives up before a step that is slow, or that is unlikely to lead to a readable formula."""
+
     def __init__(self, field: Field, terms: int) -> None:
         super().__init__(field)
         self._terms, self._work = terms, 0
 
-    def absorb(self, row: Row, share: Any, removed: Row) -> Row:
+    def absorb(self, row: Row, share: Polynomial, removed: Row) -> Row:
         mine, theirs = [*_lengths(row), len(share)], _lengths(removed)
         self._work += sum(mine) * max(theirs) + len(share) * sum(theirs)
         too_long = max(*mine, *theirs) > 2 * self._terms

@@ -3,47 +3,62 @@
 Each row stands for the equation (sum of its weights) x_i = carried_i + sum_j weight_ij x_j.
 Removing a state redirects the flow into it to its successors. Nothing is ever subtracted, so the
 same code is exact on polynomials and loses no accuracy on balls. This is the elimination of
-Grassmann, Taksar and Heyman, with the states taken in the order of Markowitz's rule.
+Grassmann, Taksar and Heyman. The states are taken in the order of Markowitz's rule, the least
+product of transitions in and out, which keeps the rows short.
 """
 
 import heapq
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Generic, Protocol, Self, TypeVar
 
-from derivations.algebra.rational import Field, Ratio, multiply
+from derivations.algebra.rational import Field, Polynomial, Ratio, multiply
 
 EXIT = "exit"
 """Where flow goes when it leaves the system; x is zero there."""
 
 
+class Scalar(Protocol):
+    """All that elimination asks of a rate: a fraction, a ball, a rational function or the like."""
+
+    def __add__(self, other: Any, /) -> Self: ...
+    def __mul__(self, other: Any, /) -> Self: ...
+    def __truediv__(self, other: Any, /) -> Self: ...
+
+
+Value = TypeVar("Value", bound=Scalar)
+
+
 @dataclass
 class Row:
+    """Its entries are private to its arithmetic, whose `quotient` makes a value from two."""
+
     weights: dict[Hashable, Any]
     carried: list[Any]
 
 
-class Arithmetic(Protocol):
+class Arithmetic(Protocol[Value]):
     """How rows are stored and combined. A row may be scaled freely."""
 
-    def row(self, weights: Mapping[Any, Any], carried: list[Any]) -> Row: ...
+    def row(self, weights: Mapping[Any, Value], carried: list[Value]) -> Row: ...
 
     def absorb(self, row: Row, share: Any, removed: Row) -> Row:
         """`row` after its flow `share` into a removed state has been passed on."""
 
-    def reduced(self, row: Row) -> Row: ...
+    def reduced(self, row: Row) -> Row:
+        """`row` scaled to keep its entries short."""
 
-    def quotient(self, top: Any, bottom: Any) -> Any: ...
+    def quotient(self, top: Any, bottom: Any) -> Value: ...
 
 
-class NumberArithmetic:
-    """For exact fractions and balls."""
+class NumberArithmetic(Generic[Value]):
+    """For values that are cheap to divide, such as fractions and balls. Rows hold them as given."""
 
-    def row(self, weights: Mapping[Any, Any], carried: list[Any]) -> Row:
+    def row(self, weights: Mapping[Any, Value], carried: list[Value]) -> Row:
         return Row(dict(weights), carried)
 
-    def absorb(self, row: Row, share: Any, removed: Row) -> Row:
+    def absorb(self, row: Row, share: Value, removed: Row) -> Row:
         share = share / total(removed.weights.values())
         for target, weight in removed.weights.items():
             row.weights[target] = share * weight + row.weights.get(target, 0)
@@ -53,12 +68,12 @@ class NumberArithmetic:
     def reduced(self, row: Row) -> Row:
         return row
 
-    def quotient(self, top: Any, bottom: Any) -> Any:
+    def quotient(self, top: Value, bottom: Value) -> Value:
         return top / bottom
 
 
 class PolynomialArithmetic:
-    """For rational functions: rows hold polynomials with no common factor."""
+    """For rational functions. Rows are cleared of fractions, which saves most of the gcds."""
 
     def __init__(self, field: Field) -> None:
         self._one = field.context.constant(1)
@@ -72,7 +87,7 @@ class PolynomialArithmetic:
             [c.numerator * (scale / c.denominator) for c in carried],
         )
 
-    def absorb(self, row: Row, share: Any, removed: Row) -> Row:
+    def absorb(self, row: Row, share: Polynomial, removed: Row) -> Row:
         outflow = total(removed.weights.values())
         common = outflow.gcd(share)
         outflow, share = outflow / common, share / common
@@ -98,31 +113,32 @@ class PolynomialArithmetic:
             {t: w / common for t, w in row.weights.items()}, [c / common for c in row.carried]
         )
 
-    def quotient(self, top: Any, bottom: Any) -> Ratio:
+    def quotient(self, top: Polynomial, bottom: Polynomial) -> Ratio:
         return Ratio(top, bottom)
 
 
-def total(values: Iterable[Any]) -> Any:
+def total(values: Iterable[Value]) -> Value:
+    """The sum of one or more values, in an arithmetic that need not accept Python's 0."""
     first, *others = values
     return sum(others, first)
 
 
-def eliminate(rows: dict[Hashable, Row], keep: Hashable, arithmetic: Arithmetic) -> Row:
-    """Remove every state but `keep`, always one that adds the fewest new transitions."""
+def eliminate(rows: dict[Hashable, Row], keep: Hashable, arithmetic: Arithmetic[Any]) -> Row:
+    """The row of `keep` once every other state is removed. `rows` is used up."""
     sources: dict[Hashable, set[Hashable]] = defaultdict(set)
     for state, row in rows.items():
         for target in row.weights:
             sources[target].add(state)
     rank = {state: index for index, state in enumerate(rows)}
 
-    def entry(state: Hashable) -> tuple[int, int, Any]:
+    def entry(state: Hashable) -> tuple[int, int, Hashable]:
         return len(sources[state]) * len(rows[state].weights), -rank[state], state
 
     queue = [entry(state) for state in rows if state != keep]
     heapq.heapify(queue)
     while queue:
         cost, _, state = heapq.heappop(queue)
-        if state not in rows or cost != entry(state)[0]:
+        if state not in rows or cost != entry(state)[0]:  # a later entry has replaced this one
             continue
         removed, feeders = rows.pop(state), sources.pop(state)
         for target in removed.weights:

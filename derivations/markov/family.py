@@ -10,7 +10,7 @@ from derivations.algebra.nodes import Quantity
 from derivations.algebra.parameters import Parameter
 from derivations.algebra.rational import factored
 from derivations.errors import UndefinedError
-from derivations.markov.graph import Graph, closed_classes, reachable
+from derivations.markov.graph import Graph, reachable, recurrent
 from derivations.markov.questions import Question, States, Task, Weights
 from derivations.model.family import Argument, Family, Label, Signature, time_variable
 
@@ -47,14 +47,16 @@ class MarkovChain(Family):
         """The names that a quantity accepts for a set of states, and for a reward."""
 
     @abstractmethod
-    def members(self, label: str) -> States: ...
+    def members(self, label: str) -> States:
+        """The states that go by one of the first kind of label."""
 
     @abstractmethod
     def working(self, asked: str) -> States:
         """The up states, or an error that says how to give them for the quantity `asked`."""
 
     @abstractmethod
-    def successors(self, stopped: States = frozenset()) -> Graph: ...
+    def successors(self, stopped: States = frozenset()) -> Graph:
+        """Where each state leads, without loops, zero rates and the ways out of `stopped`."""
 
     @abstractmethod
     def start(self) -> Weights: ...
@@ -75,6 +77,7 @@ class MarkovChain(Family):
         return chain_signatures(state, reward, time)
 
     def task(self, quantity: Quantity) -> Task:
+        """The definition of each quantity, as a measure of a reward."""
         name, arguments = quantity.name, quantity.arguments
         is_timed = bool(arguments) and not isinstance(arguments[-1], str)
         time = arguments[-1] if is_timed else sp.oo
@@ -88,7 +91,7 @@ class MarkovChain(Family):
             return Task(self.members(arguments[0]), stopped=self.members(arguments[0]))
         everything = frozenset(range(len(self.names)))
         if name == "absorption_time":
-            return Task(everything.difference(*closed_classes(self.successors(), everything)), True)
+            return Task(everything - recurrent(self.successors(), everything), summed=True)
         up = self.working(name)
         if name in ("reliability", "mttf"):
             return Task(up, name == "mttf", time, stopped=everything - up)
@@ -113,7 +116,7 @@ class MarkovChain(Family):
         alive = reachable(graph, start)
         moving = alive - task.stopped
         earning, paid = task.earning, moving if task.must_stop else alive
-        if task.must_stop and (traps := moving & set().union(*closed_classes(graph, alive))):
+        if task.must_stop and (traps := moving & recurrent(graph, alive)):
             earning = frozenset(traps)  # earning there for ever makes the total infinite
         reward: Weights
         if isinstance(earning, str):

@@ -1,6 +1,10 @@
-"""The formula that answers a question about a chain."""
+"""The formula that answers a question about a chain, with its conditions and its steps.
 
-from collections.abc import Sequence
+A function of time is left as a sum of residues of its transform, for calculus/laplace.py to write
+out. A discrete chain with the matrix P has the transform of the generator P - I, at s = z - 1.
+"""
+
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import sympy as sp
@@ -10,30 +14,32 @@ from derivations.algebra.parameters import unused_name
 from derivations.algebra.region import Region, comparison
 from derivations.errors import LimitError, NoClosedFormError
 from derivations.markov.algebras import Algebra, Expanded, InStages
-from derivations.markov.graph import closed_classes, reachable
+from derivations.markov.elimination import Value
+from derivations.markov.graph import closed_classes
 from derivations.markov.lumping import lumped
 from derivations.markov.measures import Flow, Vector
 from derivations.markov.questions import Measure, Question
-from derivations.model.family import Derivation, Step
+from derivations.model.family import Derivation, Step, symbols_in
 
-_LISTED_STATES = 8
+_LISTED_STATES = 8  # of a closed class, in a step's text
+_UNLUMPED_STATES = 8  # so few are quick to eliminate, and the steps then speak of the user's states
 
 
 def answer(question: Question, names: Sequence[str], discrete: bool, region: Region) -> Derivation:
     """The formula written out if it has a readable size, and otherwise in stages."""
-    s = _transform_variable(question, discrete, region)
-    states = sorted(reachable(question.rates, question.start))
-    # The formula is for this graph: a rate that can be zero may change which states communicate.
-    rates = (rate for i in states for rate in question.rates.get(i, {}).values())
-    conditions = tuple(comparison(r, sp.Gt) for r in dict.fromkeys(rates) if region.sign(r) != 1)
-    steps = []
+    s = transform_variable("z" if discrete else "s", question, region)
+    states, steps = question.states, []
+    conditions: tuple[sp.Basic, ...] = ()  # a transform is right for any rates, even zero ones
     if question.time is None:
+        # The formula is for this graph, and a rate that is zero may change the closed classes.
+        rates = (rate for i in states for rate in question.rates.get(i, {}).values())
+        conditions = all_positive(rates, region)
         ends = " or ".join(_listed(c, names) for c in closed_classes(question.rates, states))
         steps.append(Step(f"The chain ends in {ends}."))
 
-    if len(states) > _LISTED_STATES:
+    if len(states) > _UNLUMPED_STATES:
         question = lumped(question)
-        if (left := len(reachable(question.rates, question.start))) < len(states):
+        if (left := len(question.states)) < len(states):
             steps.append(Step(f"Merge the states that behave alike, which leaves {left}."))
     try:
         found = solved(question, Expanded([*question.expressions(), s]), s, discrete, region)
@@ -44,14 +50,16 @@ def answer(question: Question, names: Sequence[str], discrete: bool, region: Reg
             "read, so each number that the elimination computes is named as a stage."
         )
         found = replace(found, steps=(Step(text), *found.steps[1:]))
-    # A transform is right for any rates, zero ones included, so it needs no conditions.
-    if question.measure in (Measure.RATE_AT, Measure.TOTAL_UNTIL):
-        conditions = ()
     return Derivation(found.formula, conditions + found.conditions, (*steps, *found.steps))
 
 
+def all_positive(weights: Iterable[sp.Expr], region: Region) -> tuple[sp.Basic, ...]:
+    """The conditions for the weights to be above zero, less those that the region implies."""
+    return tuple(comparison(w, sp.Gt) for w in dict.fromkeys(weights) if region.sign(w) != 1)
+
+
 def solved(
-    question: Question, algebra: Algebra, s: sp.Symbol, discrete: bool, region: Region
+    question: Question, algebra: Algebra[Value], s: sp.Symbol, discrete: bool, region: Region
 ) -> Derivation:
     """Eliminate in one algebra. `s` is the variable of a transform."""
     flow = question.flow(algebra.value, algebra.arithmetic)
@@ -66,7 +74,10 @@ def solved(
         return Derivation(formula, (), (Step(text, formula),))
     if question.measure is Measure.TOTAL:
         formula, needs = _total(question, flow, reward, algebra, region)
-        text = "Eliminating the other states from the first-step equations leaves"
+        text = (
+            "The total from a state is what it earns before it moves, plus the total from where it "
+            "goes. Eliminating the states from these first-step equations leaves"
+        )
         if formula.is_infinite:
             text = "The chain can end in a closed class where it earns for ever, so the total is"
         return Derivation(formula, needs, (Step(text, formula),))
@@ -79,16 +90,21 @@ def solved(
     name = "z-transform, divided by z," if discrete else "Laplace transform"
     steps = (
         Step(f"By state elimination, the {name} is", body),
-        Step("Factor its denominator, and add up the residues at the roots."),
+        Step("To invert it, factor its denominator and add up the residues at the roots."),
     )
     node = StepResidueSum if discrete else ResidueSum
     return Derivation(node(body, s, question.time) if transform else sp.S.Zero, (), steps)
 
 
 def _total(
-    question: Question, flow: Flow, reward: Vector, algebra: Algebra, region: Region
+    question: Question,
+    flow: Flow[Value],
+    reward: Vector[Value],
+    algebra: Algebra[Value],
+    region: Region,
 ) -> tuple[sp.Expr, tuple[sp.Basic, ...]]:
-    lasting = {question.reward[i] for members in flow.classes for i in members & reward.keys()}
+    """The total over all time, and its conditions. If it is infinite, it has the mean's sign."""
+    lasting = {question.reward[i] for i in flow.recurrent & reward.keys()}
     if not lasting:
         return algebra.expression(flow.transient_total(reward)), ()
     if (directions := {region.sign(value) for value in lasting}) in ({1}, {-1}):
@@ -103,10 +119,9 @@ def _total(
     return (sp.oo if 1 in signs else -sp.oo), needs
 
 
-def _transform_variable(question: Question, discrete: bool, region: Region) -> sp.Symbol:
-    used = [*question.expressions(), *region.ranges, question.time]
-    taken = {symbol.name for expr in used if expr is not None for symbol in expr.free_symbols}
-    return sp.Symbol(unused_name("z" if discrete else "s", taken))
+def transform_variable(name: str, question: Question, region: Region) -> sp.Symbol:
+    taken = symbols_in(*question.expressions(), *region.ranges, question.time)
+    return sp.Symbol(unused_name(name, {symbol.name for symbol in taken}))
 
 
 def _listed(members: set[int], names: Sequence[str]) -> str:

@@ -1,8 +1,9 @@
 """Merging the states that a question cannot tell apart, such as those of identical components.
 
 States may be merged if they earn the same reward and have the same total rate into every other
-group. The coarsest such grouping is found by splitting, as in Derisavi, Hermanns and Sanders,
-"Optimal state-space lumping in Markov chains".
+group (ordinary lumpability). The coarsest such grouping is found by partition refinement: one group
+at a time splits the others by their rates into it. Rates count as equal only if their terms are,
+so the result holds for all values of the parameters.
 """
 
 import math
@@ -12,16 +13,14 @@ from dataclasses import replace
 
 import sympy as sp
 
-from derivations.markov.graph import reachable
 from derivations.markov.questions import Question
 
 
 def lumped(question: Question) -> Question:
     """An equivalent question on the reachable states, each group numbered as its first member."""
-    states = sorted(reachable(question.rates, question.start))
-    groups = _groups(question, states)
+    groups = _groups(question, question.states)
     leader = {state: first for group in groups for first in [min(group)] for state in group}
-    kept = [state for state in states if leader[state] == state]
+    kept = sorted(set(leader.values()))
 
     def merged(weights: Iterable[tuple[int, sp.Expr]], without: int = -1) -> dict[int, sp.Expr]:
         parts = defaultdict(list)
@@ -43,6 +42,7 @@ def _as_integers(rates: list[sp.Expr]) -> dict[sp.Expr, int]:
     coefficients = [c for parts in terms.values() for c, _ in parts]
     scale = math.lcm(*(c.q for c in coefficients))
     largest = max((abs(c.p) for c in coefficients), default=0)
+    # A field holds the difference of two sums of all the rates, and its sign.
     width = (4 * len(rates) * largest * scale).bit_length()
     place: dict[sp.Expr, int] = {}
     return {
@@ -54,6 +54,7 @@ def _as_integers(rates: list[sp.Expr]) -> dict[sp.Expr, int]:
 def _groups(question: Question, states: list[int]) -> list[set[int]]:
     edges = [(i, j, rate) for i in states for j, rate in question.rates.get(i, {}).items()]
     code = _as_integers([rate for *_, rate in edges])
+    # The columns of the generator: with its diagonal, moves within a group count for nothing.
     column: dict[int, dict[int, int]] = {state: defaultdict(int) for state in states}
     for i, j, rate in edges:
         column[j][i] += code[rate]

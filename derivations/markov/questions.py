@@ -7,11 +7,12 @@ A `Task` says that in terms of the chain's states and rewards, however the chain
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Any
+from functools import cached_property
 
 import sympy as sp
 
-from derivations.markov.elimination import Arithmetic
+from derivations.markov.elimination import Arithmetic, Value
+from derivations.markov.graph import reachable
 from derivations.markov.measures import Flow
 
 States = frozenset[int]
@@ -22,7 +23,7 @@ class Measure(Enum):
     MEAN = auto()  # per unit time, in the long run
     TOTAL = auto()  # over all time
     RATE_AT = auto()  # per unit time, at one time
-    TOTAL_UNTIL = auto()
+    TOTAL_UNTIL = auto()  # from 0 to a time
 
 
 @dataclass(frozen=True)
@@ -59,11 +60,18 @@ class Question:
     reward: Weights
     time: sp.Expr | None = None
 
+    @cached_property
+    def states(self) -> list[int]:
+        """Those that can be reached."""
+        return sorted(reachable(self.rates, self.start))
+
     def expressions(self) -> list[sp.Expr]:
         rates = [rate for row in self.rates.values() for rate in row.values()]
         return [*rates, *self.start.values(), *self.reward.values()]
 
-    def flow(self, convert: Callable[[sp.Expr], Any], arithmetic: Arithmetic) -> Flow:
+    def flow(
+        self, convert: Callable[[sp.Expr], Value], arithmetic: Arithmetic[Value]
+    ) -> Flow[Value]:
         rates = {i: {j: convert(q) for j, q in row.items()} for i, row in self.rates.items()}
         start = {i: convert(weight) for i, weight in self.start.items()}
         return Flow(rates, start, arithmetic, convert(sp.S.One))

@@ -17,15 +17,16 @@ import sympy as sp
 from flint import arb, fmpq
 
 from derivations import limits
+from derivations.algebra.fractions import to_fmpq
 from derivations.algebra.nodes import Quantity
 from derivations.errors import InputError, LimitError, NotEstablishedError
 from derivations.families.birth_death.family import BirthDeath, is_long_run
 from numeric.balls.numbers import Number, ball, sign
-from numeric.families.sparse.quantities import solve_written
+from numeric.families import chains
 from numeric.formula import truth_of, value_of
 
 _MOST_EXACT_STATES = 40  # exact fractions grow with each state
-_STATES_SEARCHED = 1_000
+_STATES_SEARCHED = 1_000  # of an infinite chain, for one that has no birth
 _ON_EXACT_COLUMNS: dict[type, Callable[[Any, Any], Any]] = {
     sp.Add: operator.add,
     sp.Mul: operator.mul,
@@ -42,26 +43,24 @@ _ON_EXACT_COLUMNS: dict[type, Callable[[Any, Any], Any]] = {
 
 
 def solve(whole: BirthDeath, quantity: Quantity) -> Number:
-    whole.require_up_states(quantity)
     chain = whole.cut_for(quantity)
     if chain.last == sp.oo:
         chain = replace(chain, last=_first_without_birth(chain))
-    value: Number = NotImplemented
-    if chain.last == sp.oo and not is_long_run(quantity):
+    if chain.last == sp.oo:
+        if is_long_run(quantity):
+            return NotImplemented  # the derived sum is closed, or has a bound for its tail
         raise NotEstablishedError(
             "an infinite chain has only its long-run quantities, mttf and reliability; "
             "give 'last' a large finite value"
         )
-    if chain.last == sp.oo:
-        return NotImplemented  # the derived sum is closed, or has a bound for its tail
     if chain.last >= limits.BIRTH_DEATH_STATES:
         raise LimitError(f"the chain passes the limit of {limits.BIRTH_DEATH_STATES:,} states")
     if chain.last >= _MOST_EXACT_STATES and is_long_run(quantity):
-        value = (_time_to_failure if quantity.name == "mttf" else _long_run)(chain, quantity)
-    if value is NotImplemented:
-        ordinary, asked = chain.ordinary(quantity)
-        return solve_written(ordinary, asked) if asked else fmpq(0)
-    return value
+        value = _time_to_failure(chain) if quantity.name == "mttf" else _long_run(chain, quantity)
+        if value is not None:
+            return value
+    ordinary, asked = chain.ordinary(quantity)
+    return chains.solve(ordinary, asked) if asked else fmpq(0)
 
 
 def _first_without_birth(chain: BirthDeath) -> sp.Expr:
@@ -76,7 +75,7 @@ def _column(expr: sp.Basic, j: sp.Symbol, states: range) -> Iterable[Any]:
     if expr == j:
         return states
     if expr.is_Rational:
-        return repeat(expr.p if expr.is_Integer else fmpq(expr.p, expr.q), len(states))
+        return repeat(expr.p if expr.is_Integer else to_fmpq(expr), len(states))
     if _is_exact(expr, j):
         if expr.is_Pow:
             return (fmpq(base) ** int(expr.exp) for base in _column(expr.base, j, states))
@@ -111,7 +110,7 @@ class _Rates(NamedTuple):
     has_zero: bool  # so that the chain may fall into several classes
 
 
-def _rates(formula: sp.Lambda, states: range, noun: str) -> _Rates:
+def _rates(formula: sp.Lambda, noun: str, states: range) -> _Rates:
     scale, rest = _scaled(formula, states)
     is_exact = set(map(type, rest)) <= {int, fmpq}
     extremes = (min(rest), max(rest)) if rest and is_exact else rest
@@ -121,12 +120,13 @@ def _rates(formula: sp.Lambda, states: range, noun: str) -> _Rates:
     return _Rates(ball(scale), rest, 0 in signs)
 
 
-def _long_run(chain: BirthDeath, quantity: Quantity) -> Number:
+def _long_run(chain: BirthDeath, quantity: Quantity) -> Number | None:
+    """None if a rate is zero, so that the product form may not hold."""
     states = range(int(chain.last) + 1)
-    births = _rates(chain.birth, states[:-1], "birth")
-    deaths = _rates(chain.death, states[1:], "death")
+    births = _rates(chain.birth, "birth", states[:-1])
+    deaths = _rates(chain.death, "death", states[1:])
     if births.has_zero or deaths.has_zero:
-        return NotImplemented
+        return None
     ratios = _times(births.scale / deaths.scale, births.column)
     if not _is_all_ones(deaths.column):
         ratios = map(operator.truediv, ratios, deaths.column)
@@ -151,19 +151,22 @@ def _times(scale: arb, column: list[Any]) -> Iterable[arb]:
     return repeat(scale, len(column)) if _is_all_ones(column) else map(scale.__mul__, column)
 
 
-def _time_to_failure(chain: BirthDeath, quantity: Quantity) -> Number:
+def _time_to_failure(chain: BirthDeath) -> Number | None:
+    """None unless the up states lie on one side of a threshold, and each can move towards it."""
     edge, last, initial = chain.threshold, int(chain.last), int(chain.initial)
     if edge is None:
-        return NotImplemented
+        return None
     bound = int(edge.state)
-    up = range(min(bound, last) + 1) if edge.is_upper else range(last, max(bound, 0) - 1, -1)
-    if initial not in up or len(up) > last:
-        return float("inf") if initial in up else fmpq(0)
-    onward, back = (chain.birth, chain.death) if edge.is_upper else (chain.death, chain.birth)
-    nouns = ("birth", "death") if edge.is_upper else ("death", "birth")
-    if (failures := _rates(onward, up, nouns[0])).has_zero:
-        return NotImplemented
-    repairs = _rates(back, up[1:], nouns[1])  # these may be zero
+    up, onward, back = range(min(bound, last) + 1), (chain.birth, "birth"), (chain.death, "death")
+    if not edge.is_upper:
+        up, onward, back = range(last, max(bound, 0) - 1, -1), back, onward
+    if initial not in up:
+        return fmpq(0)
+    if len(up) > last:  # no state is down
+        return float("inf")
+    if (failures := _rates(*onward, up)).has_zero:
+        return None
+    repairs = _rates(*back, up[1:])  # these may be zero
     total, step, first = arb(0), arb(0), up.index(initial)
     failing = _times(failures.scale, failures.column)
     repairing = _times(repairs.scale, [1, *repairs.column])

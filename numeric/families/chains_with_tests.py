@@ -22,8 +22,8 @@ from derivations.families.chains.schedule import Phases, Schedule, duration
 from derivations.markov.elimination import NumberArithmetic, total
 from derivations.markov.measures import Flow, Vector
 from derivations.markov.questions import Measure, Weights
-from numeric.balls.numbers import Number
-from numeric.families import chains
+from numeric import markov
+from numeric.balls.numbers import Number, ball
 from numeric.formula import value_of
 from numeric.methods.residues import power
 
@@ -34,7 +34,7 @@ def solve(chain: ProofTestedChain, quantity: Quantity) -> Number:
 
 def answer(question: QuestionWithTests) -> Number:
     if not question.jumps:
-        return chains.answer(question.between, discrete=False)
+        return markov.answer(question.between, discrete=False)
     if len(question.states) > limits.TESTED_STATES:
         raise LimitError(
             f"a chain with tests has at most {limits.TESTED_STATES:,} states, "
@@ -47,18 +47,20 @@ def answer(question: QuestionWithTests) -> Number:
 
 
 class Matrices:
+    """The matrices of the waits and the tests. Their last state is the meter of the reward."""
+
     def __init__(self, question: QuestionWithTests) -> None:
         self._question, self._between = question, question.between
         self._schedule = Schedule(question.timings)
         self._position = {state: k for k, state in enumerate(question.states)}
         self._meter = len(self._position)
-        self._value = cache(value_of)
+        self._value = cache(lambda expr: ball(value_of(expr)))
         rates = self._between.rates
         generator = self._matrix(
             {i: {**row, i: -sp.Add(*row.values())} for i, row in rates.items()},
             {} if self._between.measure is Measure.RATE_AT else self._between.reward,
         )
-        self._wait = cache(lambda length: (generator * value_of(length)).exp())
+        self._wait = cache(lambda length: (generator * self._value(length)).exp())
         self._tests = [self._matrix(jump.chances, jump.earned) for jump in question.jumps]
         for matrix in self._tests:
             matrix[self._meter, self._meter] = 1
@@ -75,7 +77,7 @@ class Matrices:
         return matrix
 
     def _factors(self, phases: Phases) -> list[arb_mat]:
-        factors = []
+        factors: list[arb_mat] = []
         for length, test in phases:
             factors += [self._wait(length)] if length != 0 else []
             factors += [self._tests[test]] if test is not None else []
@@ -87,19 +89,18 @@ class Matrices:
     def distribution(self, time: sp.Expr) -> arb_mat:
         """A row with the chance of each state, and last the reward so far."""
         schedule, count = self._schedule, self._schedule.tests_in_cycle()
-        passed = sum(max(0, (time - first) / every) for every, first in self._question.timings)
-        has_begun = all(first <= time for _, first in self._question.timings)
-        if count is None or passed <= 2 * count or not has_begun:
-            vector = self._after(self._start, schedule.until(schedule.phases(), time))
-        else:
-            lead_in, cycle = schedule.lead_in_and_cycle()
-            cycles = sp.floor((time - duration(lead_in)) / duration(cycle))
-            rest = schedule.until(iter(cycle), time - duration(lead_in) - cycles * duration(cycle))
-            vector = self._after(self._start, lead_in)
-            if cycles:
-                vector *= power(reduce(mul, self._factors(cycle)), int(cycles))
-            vector = self._after(vector, rest)
-        return vector
+        timings = self._question.timings
+        passed = sum(max(0, (time - timing.first) / timing.every) for timing in timings)
+        # Within two cycles, products with a row are quicker than forming a cycle's matrix.
+        if count is None or passed <= 2 * count or any(timing.first > time for timing in timings):
+            return self._after(self._start, schedule.until(schedule.phases(), time))
+        lead_in, cycle = schedule.lead_in_and_cycle()
+        cycles = sp.floor((time - duration(lead_in)) / duration(cycle))
+        rest = schedule.until(iter(cycle), time - duration(lead_in) - cycles * duration(cycle))
+        vector = self._after(self._start, lead_in)
+        if cycles:
+            vector *= power(reduce(mul, self._factors(cycle)), int(cycles))
+        return self._after(vector, rest)
 
     def in_regime(self, time: sp.Expr) -> arb_mat:
         """The chances at the same phase of the cycle as `time`, in the periodic regime."""
@@ -110,8 +111,8 @@ class Matrices:
     @cached_property
     def _settled(self) -> arb_mat:
         flow, row = self._embedded()[0], arb_mat(1, self._meter + 1)
-        for state in set().union(*flow.classes):
-            row[0, self._position[state]] = flow.mean({state: fmpq(1)})
+        for state in flow.recurrent:
+            row[0, self._position[state]] = ball(flow.mean({state: fmpq(1)}))
         return row
 
     def at(self, time: sp.Expr) -> Number:
@@ -121,7 +122,7 @@ class Matrices:
         rewards = self._between.reward.items()
         return total(vector[0, self._position[i]] * self._value(reward) for i, reward in rewards)
 
-    def _embedded(self) -> tuple[Flow, Vector, Number]:
+    def _embedded(self) -> tuple[Flow[Number], Vector[Number], Number]:
         """The chain of the cycles, the reward of a cycle, and that of the lead-in."""
         question, at = self._question, self._position
         lead_in, cycle = self._schedule.lead_in_and_cycle()
@@ -135,7 +136,7 @@ class Matrices:
 
     def long_run(self) -> Number:
         flow, earned, before = self._embedded()
-        found = chains.long_run(flow, earned, self._between.measure)
+        found = markov.long_run(flow, earned, self._between.measure)
         if self._between.measure is Measure.MEAN:
             return found / value_of(duration(self._schedule.lead_in_and_cycle()[1]))
         return found if isinstance(found, float) else found + before

@@ -5,8 +5,9 @@ f(C) applied to N's coefficients. That holds whether or not roots coincide. f(C)
 matrix exponential or a power by repeated squaring, on balls, so the radius bounds the error.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
+from typing import TypeVar
 
 import sympy as sp
 from flint import arb_mat, fmpq, fmpq_mat
@@ -15,7 +16,9 @@ from derivations.algebra.nodes import ResidueSum, StepResidueSum, substitute
 from derivations.algebra.rational import Field, written_out
 from derivations.algebra.staging import Staged
 from derivations.errors import InputError, UndefinedError
-from numeric.balls.numbers import Number, ball, real, to_sympy
+from numeric.balls.numbers import Finite, Number, ball, exact, finite, real, to_sympy
+
+Matrix = TypeVar("Matrix", arb_mat, fmpq_mat)
 
 _MAX_EXACT_STEPS = 2_000  # steps times states; the digits of exact powers grow with both
 
@@ -41,8 +44,8 @@ def residue_sum(node: ResidueSum, value: Callable[[sp.Expr], Number]) -> Number:
     body = node.body
     if body.has(Staged):
         values = {x: value(x) for x in body.free_symbols - {node.variable}}
-        exact = {x: to_sympy(number) for x, number in values.items() if isinstance(number, fmpq)}
-        body = _written_out(substitute(body, exact))
+        known = {x: to_sympy(number) for x, number in values.items() if isinstance(number, fmpq)}
+        body = _written_out(substitute(body, known))
     top, bottom = ([real(value(c)) for c in part] for part in coefficients(body, node.variable))
     time = real(value(node.time))
     while bottom and bottom[-1] == 0:
@@ -50,7 +53,7 @@ def residue_sum(node: ResidueSum, value: Callable[[sp.Expr], Number]) -> Number:
     if not bottom or any(isinstance(part, float) for part in (time, *top, *bottom)):
         raise UndefinedError("the residue sum has no value here")
     size = len(bottom) - 1
-    monic = [c / bottom[-1] for c in bottom[:-1]]
+    monic = [finite(c / bottom[-1]) for c in bottom[:-1]]
     state = [c / bottom[-1] for c in top] + [fmpq(0)] * size
     for degree in range(len(top) - 1, size - 1, -1):  # the polynomial part has no residues
         for k, c in enumerate(monic):
@@ -65,7 +68,7 @@ def residue_sum(node: ResidueSum, value: Callable[[sp.Expr], Number]) -> Number:
     return sum((evolved[size - 1, j] * state[j] for j in range(size)), fmpq(0))
 
 
-def evolve(matrix: list[list[Number]], time: Number, discrete: bool) -> arb_mat | fmpq_mat:
+def evolve(matrix: Sequence[Sequence[Finite]], time: Number, discrete: bool) -> arb_mat | fmpq_mat:
     """matrix^time in discrete time, and exp(matrix*time) otherwise."""
     size = len(matrix)
     if time == 0:
@@ -75,13 +78,13 @@ def evolve(matrix: list[list[Number]], time: Number, discrete: bool) -> arb_mat 
     if not (isinstance(time, fmpq) and time.q == 1 and time > 0):
         raise InputError("the number of steps must be a whole number")
     steps = int(time.p)
-    exact = all(isinstance(entry, fmpq) for row in matrix for entry in row)
-    base = fmpq_mat(matrix) if exact and steps * size <= _MAX_EXACT_STEPS else arb_mat(matrix)
-    return power(base, steps)
+    if steps * size <= _MAX_EXACT_STEPS and all(isinstance(x, fmpq) for row in matrix for x in row):
+        return power(fmpq_mat([list(map(exact, row)) for row in matrix]), steps)
+    return power(arb_mat(matrix), steps)
 
 
-def power(base: arb_mat | fmpq_mat, exponent: int) -> arb_mat | fmpq_mat:
-    """By repeated squaring, for an exponent of at least 1."""
+def power(base: Matrix, exponent: int) -> Matrix:
+    """By repeated squaring, for an exponent from 1. FLINT's own takes none past 64 bits."""
     result = base
     for digit in bin(exponent)[3:]:
         result = result * result * base if digit == "1" else result * result

@@ -8,7 +8,7 @@ from derivations.model.family import Family
 from derivations.model.methods import Methods
 from numeric.families import birth_death as numeric
 from relisym.kinds import Kind
-from relisym.kinds.chains import CHAINS
+from relisym.kinds.chains import CHAINS, MAX_PLAIN_STATES
 from relisym.kinds.weights import finite_formula
 from relisym.language import Scope, parse_condition
 from relisym.reading.entries import Entry
@@ -16,7 +16,6 @@ from relisym.reading.parameters import check_name
 from verify.references import birth_death as reference
 
 _KEYS = ("index", "last", "birth", "death", "up", "initial", "rewards")
-_MOST_PLAIN_STATES = 200  # a chain of a fixed size up to this is simply written out
 
 
 def _read(entry: Entry, scope: Scope) -> Family:
@@ -42,7 +41,7 @@ def _read(entry: Entry, scope: Scope) -> Family:
     birth, death = of_state(entry.need("birth")), of_state(entry.need("death"))
     chain = BirthDeath(last, birth, death, initial, up, rewards)
     is_fixed = last.is_Integer and initial.is_Integer and not (up and up.free_symbols)
-    if is_fixed and initial <= last < _MOST_PLAIN_STATES:
+    if is_fixed and initial <= last < MAX_PLAIN_STATES:
         with entry.blamed():
             return chain.written_out()
     return chain

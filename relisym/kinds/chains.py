@@ -20,6 +20,7 @@ from derivations.families.sparse.packing import packed
 from derivations.markov.graph import reachable
 from derivations.model.family import Family
 from derivations.model.methods import Methods
+from numeric.families import chains as dense_numeric
 from numeric.families import chains_with_tests as tested_numeric
 from numeric.families.sparse import quantities as sparse_numeric
 from relisym.kinds import Kind
@@ -33,9 +34,10 @@ from verify.references import chains as dense_reference
 from verify.references import chains_with_tests as tested_reference
 from verify.references import sparse as sparse_reference
 
-KEYS = ("transitions", "initial", "states", "up", "rewards")
-_MAX_COMPARED_NAMES = 200
-_MAX_PLAIN_STATES = 200
+_KEYS = ("transitions", "initial", "states", "up", "rewards", "matrix", "transposed", "tests")
+_MAX_COMPARED_NAMES = 200  # each is compared with all the others
+_SIMILARITY = 0.85  # by difflib's ratio: one wrong letter in seven
+MAX_PLAIN_STATES = 200  # a larger chain is held in arrays
 
 
 def read_any_chain(entry: Entry, scope: Scope, discrete: bool) -> Family:
@@ -54,7 +56,7 @@ def read_any_chain(entry: Entry, scope: Scope, discrete: bool) -> Family:
     if tests and tests.items():
         return _with_tests(entry, scope)
     chain = read_chain(entry, scope, discrete)
-    return chain if len(chain.states) <= _MAX_PLAIN_STATES else packed(chain)
+    return chain if len(chain.states) <= MAX_PLAIN_STATES else packed(chain)
 
 
 def _with_tests(entry: Entry, scope: Scope) -> ProofTestedChain:
@@ -124,7 +126,7 @@ def _from_matrix(entry: Entry, matrix: Entry, scope: Scope, discrete: bool) -> C
             raise listed.error("a state is named twice")
         table, transposed = matrix_edges(matrix, names, scope), bool(flag and flag.flag())
         table = (table.transposed() if transposed else table).checked(discrete, transposed)
-    names, is_large = list(table.states), len(table.states) > _MAX_PLAIN_STATES
+    names, is_large = list(table.states), len(table.states) > MAX_PLAIN_STATES
     states = dict.fromkeys(names)
     transitions = tuple(
         Transition(names[source], names[target], as_expr(weight), table.place(line))
@@ -197,17 +199,18 @@ def _initial(entry: Entry, scope: Scope, states: Collection[str]) -> dict[str, s
     if not isinstance(entry.value, Mapping):
         return {entry.choice(states, "state"): sp.S.One}
     initial = {
-        _known(state, item, states): finite_formula(item, scope)
+        known_state(state, item, states): finite_formula(item, scope)
         for state, item in entry.table().items()
     }
     total = _checked_sum(initial.values(), entry, "the initial probabilities")
     return {state: chance / total for state, chance in initial.items()}
 
 
-def _known(state: str, entry: Entry, states: Collection[str]) -> str:
-    if state.strip() not in states:
-        raise entry.error(f"unknown state '{state.strip()}'{suggestion(state.strip(), states)}")
-    return state.strip()
+def known_state(key: str, entry: Entry, states: Collection[str]) -> str:
+    """The state that is the key of an entry in a table."""
+    if (state := key.strip()) not in states:
+        raise entry.error(f"unknown state '{state}'{suggestion(state, states)}")
+    return state
 
 
 def _reward(
@@ -217,9 +220,9 @@ def _reward(
     for key, item in entry.table().items():
         source, arrow, target = key.partition("->")
         if not arrow:
-            in_state[_known(key, item, states)] = finite_formula(item, scope)
+            in_state[known_state(key, item, states)] = finite_formula(item, scope)
             continue
-        link = (_known(source, item, states), _known(target, item, states))
+        link = (known_state(source, item, states), known_state(target, item, states))
         if link not in links:
             raise item.error(f"the chain has no transition {link[0]} -> {link[1]}")
         on_transition[link] = finite_formula(item, scope)
@@ -230,16 +233,16 @@ def _warn_of_misspellings(
     chain: Chain, entry: Entry, advice: str = "If that is intended, list the states under 'states'."
 ) -> None:
     """Without a list of states, a misspelt name makes a new state with no way in or out."""
-    graph: dict[int, list[int]] = defaultdict(list)
+    graph = defaultdict(list)
     for t in chain.transitions:
-        graph[chain.index[t.source]].append(chain.index[t.target])
-    alive = reachable(graph, (chain.index[state] for state in chain.initial))
-    doubts = [f"'{s}' is never reached" for s in chain.states if chain.index[s] not in alive]
+        graph[t.source].append(t.target)
+    alive = reachable(graph, chain.initial)
+    doubts = [f"'{state}' is never reached" for state in chain.states if state not in alive]
     for state in chain.states if len(chain.states) <= _MAX_COMPARED_NAMES else ():
-        if chain.index[state] not in graph:
+        if state not in graph:
             stem = state.rstrip("0123456789")
             others = [s for s in chain.states if s.rstrip("0123456789") != stem]
-            if similar := get_close_matches(state, others, n=1, cutoff=0.85):
+            if similar := get_close_matches(state, others, n=1, cutoff=_SIMILARITY):
                 doubts.append(f"'{state}' is never left, and looks like '{similar[0]}'")
     if doubts:
         warnings.warn(f"{entry.place}state {doubts[0]}. {advice}", ModelWarning, stacklevel=2)
@@ -248,7 +251,7 @@ def _warn_of_misspellings(
 CHAINS = Methods(
     Chain,
     dense_reference.value,
-    sparse_numeric.solve_written,
+    dense_numeric.solve,
     takes_any_precision=True,
     reference_integral=dense_reference.integral,
 )
@@ -257,6 +260,5 @@ SPARSE_CHAINS = Methods(
 )
 TESTED_CHAINS = Methods(ProofTestedChain, tested_reference.value, tested_numeric.solve)
 _FAMILIES = (CHAINS, SPARSE_CHAINS, TESTED_CHAINS)
-_ALL_KEYS = (*KEYS, "matrix", "transposed", "tests")
-CTMC = Kind(_ALL_KEYS, partial(read_any_chain, discrete=False), _FAMILIES)
-DTMC = Kind(_ALL_KEYS, partial(read_any_chain, discrete=True), _FAMILIES)
+CTMC = Kind(_KEYS, partial(read_any_chain, discrete=False), _FAMILIES)
+DTMC = Kind(_KEYS, partial(read_any_chain, discrete=True), _FAMILIES)

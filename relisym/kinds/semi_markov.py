@@ -2,15 +2,14 @@
 
 import sympy as sp
 
-from derivations.errors import suggestion
 from derivations.families.chains import Chain
 from derivations.families.semi_markov import SemiMarkov
 from derivations.families.semi_markov.rare import Perturbation
-from derivations.model.family import expressions_in
+from derivations.model.family import symbols_in
 from derivations.model.methods import Methods
-from numeric.families import semi_markov as numeric
+from numeric.families.chains import solve_semi_markov
 from relisym.kinds import Kind
-from relisym.kinds.chains import read_chain
+from relisym.kinds.chains import known_state, read_chain
 from relisym.language import Scope
 from relisym.reading.entries import Entry
 from relisym.reading.laws import LIFE_LAWS, read_law
@@ -21,15 +20,12 @@ KEYS = ("transitions", "initial", "states", "up", "sojourn", "rare")
 
 def read_process(entry: Entry, scope: Scope) -> SemiMarkov:
     jumps, table = read_chain(entry, scope, discrete=True), entry.need("sojourn")
-    items = {state.strip(): item for state, item in table.table().items()}
-    for state, item in items.items():
-        if state not in jumps.states:
-            raise item.error(f"unknown state '{state}'{suggestion(state, jumps.states)}")
+    items = {known_state(key, item, jumps.states): item for key, item in table.table().items()}
     for t in jumps.transitions:
         if t.source != t.target and t.source not in items:
             raise table.error(f"the state '{t.source}' has no sojourn law")
     sojourns = {state: read_law(item, scope, LIFE_LAWS) for state, item in items.items()}
-    elsewhere = {s for expr in expressions_in((sojourns, jumps.initial)) for s in expr.free_symbols}
+    elsewhere = symbols_in(sojourns, jumps.initial)
     if named := entry.get("rare"):
         small = named.formula(scope)
         if not small.is_Symbol or not any(t.weight.has(small) for t in jumps.transitions):
@@ -44,12 +40,12 @@ def read_process(entry: Entry, scope: Scope) -> SemiMarkov:
 
 def _evident_parameter(jumps: Chain, excluded: set[sp.Symbol]) -> sp.Symbol | None:
     """The only parameter at whose zero no working state can fail, if there is just one."""
-    up = jumps.up or {t.source for t in jumps.transitions if t.source != t.target}
+    up = jumps.up or jumps.leaving
     exits = [t.weight for t in jumps.transitions if t.source in up and t.target not in up]
-    used = {symbol for weight in exits for symbol in weight.free_symbols} - excluded
+    used = symbols_in(*exits) - excluded
     found = [s for s in used if all(weight.xreplace({s: sp.S.Zero}) == 0 for weight in exits)]
     return found[0] if len(found) == 1 else None
 
 
-_METHODS = Methods(SemiMarkov, reference.value, numeric.solve)
+_METHODS = Methods(SemiMarkov, reference.value, solve_semi_markov)
 SEMI_MARKOV = Kind(KEYS, read_process, (_METHODS,))

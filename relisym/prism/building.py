@@ -8,7 +8,7 @@ import sympy as sp
 
 from derivations.errors import LimitError
 from derivations.families.sparse import Entries, Layout, SparseChain
-from derivations.families.sparse.layout import Terms
+from derivations.families.sparse.layout import DEADLOCK, ONE, Terms
 from derivations.markov.questions import States
 from relisym.prism.compiler import BOOL, DOUBLE, Code, Compiler, remembering
 from relisym.prism.constants import Constants
@@ -51,13 +51,13 @@ def build(
         hint = "".join(f"; '{name}' has no range, and may grow for ever" for name in open_ended[:1])
         raise LimitError(f"{problem}{hint}") from None
 
-    layout.initial = Entries.ones([0])
+    layout.initial = Entries([(0, ONE)])
     layout.labels = {
         n: _members(names.truths(body, compiler)) for n, body in program.labels.items()
     }
     if not program.labels and len(names) <= _MAX_NAMED_STATES:
         layout.labels = {name[1:-1]: frozenset([state]) for state, name in enumerate(names)}
-    layout.labels |= {"init": frozenset([0]), "deadlock": frozenset(explorer.deadlocks)}
+    layout.labels |= {"init": frozenset([0]), DEADLOCK: frozenset(explorer.deadlocks)}
     for name, items in program.rewards.items():
         earnings = [(item.action, _earnings(item, compiler, names, terms)) for item in items]
         in_states = (earning for action, earning in earnings if action is None)

@@ -15,16 +15,16 @@ from derivations.algebra.nodes import Quantity
 from derivations.families.chains import Chain, Reward, Transition
 from derivations.families.sparse import queries
 from derivations.families.sparse.packing import packed
+from numeric import markov
 from numeric.balls.numbers import ball, precision
-from numeric.families import chains
 from numeric.families.sparse import (
     approximate,
+    expectation,
     long_run,
     lumping,
     squaring,
     steps,
     tasks,
-    transient,
 )
 from numeric.families.sparse import quantities as family
 
@@ -52,6 +52,14 @@ def random_chain(seed, discrete, size=14):
     return Chain(discrete, tuple(names), tuple(transitions), start, up, {"r": reward})
 
 
+def dense(plain, quantity):
+    return markov.answer(plain.question(quantity), plain.discrete)
+
+
+def in_arrays(plain, quantity):
+    return tasks.answer(packed(plain), plain.task(quantity))
+
+
 def assert_encloses(found, exact):
     if isinstance(exact, float) or exact == 0:
         assert found == exact
@@ -69,18 +77,17 @@ def test_every_measure_encloses_the_plain_chains_value(seed, discrete, monkeypat
     monkeypatch.setattr(long_run, "_FEW_STATES", 2 if seed < 6 else 40)
     monkeypatch.setattr(approximate, "_NARROW", -1 if seed % 4 in (1, 2) else 1000)
     monkeypatch.setattr(steps, "_MAX_BLOCK_LIMBS", 0 if seed > 5 else 16)
-    monkeypatch.setattr(transient._Expectation, "_prefers", lambda *_: seed % 4 < 2)
-    monkeypatch.setattr(transient, "_MAX_BALL_STATES", 0)
+    monkeypatch.setattr(expectation._Expectation, "_prefers", lambda *_: seed % 4 < 2)
+    monkeypatch.setattr(expectation, "MAX_BALL_STATES", 0)
     plain = random_chain(seed, discrete)
-    chain = packed(plain)
     asked = [("steady", "s9"), ("absorption", "s12"), ("availability",), ("mttf",), ("mean", "r")]
     asked += [("total", "r"), ("absorption_time",), ("P", "s11", 1), ("P", "s8", 7)]
     asked += [("reliability", 40), ("total", "r", 5), ("unavailability", 90), ("mean", "r", 0)]
     for quantity in (Quantity(*parts) for parts in asked):
         with precision(120):
-            found = tasks.answer(chain, chain.task(quantity))
+            found = in_arrays(plain, quantity)
         with precision(400):
-            exact = chains.solve(plain, quantity)
+            exact = dense(plain, quantity)
         if exact == 0 and quantity.name == "mean":  # gains and losses that cancel
             assert ball(found).contains(0)
         else:
@@ -108,14 +115,14 @@ def test_a_delay_agrees_with_the_sum_over_states(discrete, length, most_squared,
 @pytest.mark.parametrize("discrete", [False, True])
 @pytest.mark.parametrize("bits", [50, 84, 140])
 def test_squaring_encloses_the_value_at_a_very_late_time(discrete, bits, monkeypatch):
-    monkeypatch.setattr(transient, "_MAX_BALL_STATES", 0)
+    monkeypatch.setattr(expectation, "MAX_BALL_STATES", 0)
     monkeypatch.setattr(steps.Doubles, "run", None)
     plain = random_chain(0, discrete)
     for quantity in (Quantity("reliability", 10**5 + 1), Quantity("total", "r", 10**11 + 3)):
         with precision(bits):
-            found = ball(tasks.answer(packed(plain), plain.task(quantity)))
+            found = ball(in_arrays(plain, quantity))
         with precision(600):
-            assert found.overlaps(ball(chains.solve(plain, quantity)))
+            assert found.overlaps(ball(dense(plain, quantity)))
             assert found.rel_accuracy_bits() > bits - 36
 
 
@@ -135,18 +142,16 @@ def two_machines(second_rate):
 
 @pytest.mark.parametrize(("second_rate", "groups"), [(1, 21), (2, 36)])
 def test_states_are_merged_only_if_they_are_alike(second_rate, groups, monkeypatch):
-    sizes, expected = [], transient.Run.expected
+    sizes, expected = [], tasks.expected
 
     def noting_size(run, *arguments):
         sizes.append(run.network.size)
         return expected(run, *arguments)
 
-    monkeypatch.setattr(transient.Run, "expected", noting_size)
+    monkeypatch.setattr(tasks, "expected", noting_size)
     plain, quantity = two_machines(second_rate), Quantity("total", "r", 50)
     with precision(120):
-        assert_encloses(
-            tasks.answer(packed(plain), plain.task(quantity)), chains.solve(plain, quantity)
-        )
+        assert_encloses(in_arrays(plain, quantity), dense(plain, quantity))
     assert sizes[0] == groups
 
 
@@ -157,9 +162,7 @@ def test_a_collision_of_hashes_merges_nothing(monkeypatch):
     monkeypatch.setattr(lumping, "_proposed", lambda *_: symmetric[1])
     plain, quantity = two_machines(2), Quantity("mean", "r", 50)
     with precision(120):
-        assert_encloses(
-            tasks.answer(packed(plain), plain.task(quantity)), chains.solve(plain, quantity)
-        )
+        assert_encloses(in_arrays(plain, quantity), dense(plain, quantity))
 
 
 def birth_death(size, birth, death, **keys):
@@ -213,7 +216,7 @@ def test_a_state_that_is_not_the_first_has_chance_zero_at_time_zero():
 @pytest.fixture
 def no_squaring(monkeypatch):
     monkeypatch.setattr(squaring, "_MAX_STATES", 0)
-    monkeypatch.setattr(transient, "_MAX_BALL_STATES", 0)
+    monkeypatch.setattr(expectation, "MAX_BALL_STATES", 0)
 
 
 def test_other_times_reuse_the_steps_and_other_states_do_not(monkeypatch, no_squaring):
@@ -253,11 +256,11 @@ def test_irrational_rates_keep_an_honest_radius():
         replace(t, weight=t.weight * sp.sqrt(2 + k % 2)) for k, t in enumerate(plain.transitions)
     )
     plain = replace(plain, transitions=changed)
-    chain, quantity = packed(plain), Quantity("mttf")
+    quantity = Quantity("mttf")
     with precision(120):
-        found = tasks.answer(chain, chain.task(quantity))
+        found = in_arrays(plain, quantity)
     with precision(400):
-        assert_encloses(found, chains.solve(plain, quantity))
+        assert_encloses(found, dense(plain, quantity))
 
 
 def test_a_tiny_starting_chance_keeps_its_digits():

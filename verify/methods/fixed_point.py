@@ -5,16 +5,16 @@ mpmath's numbers. Errors are then absolute, so the run is repeated with more bit
 smallest entry has the working precision. Like the rest of the reference it proves no bound.
 """
 
-from typing import Any
-
 import mpmath as mp
 import numpy as np
 from numpy.typing import NDArray
 
-Whole = NDArray[Any]  # of Python integers
+Whole = NDArray[np.object_]  # of Python integers
 
 _DIGIT_BITS = 16  # sums of 2^21 products of two such digits are exact in doubles
 _FIRST_MARGIN, _MOST_MARGIN = 128, 1_024  # bits for the smallness of the entries
+_GUARD_BITS = 16  # of that margin, for the sums over a row
+_GUARD_DIGITS = 3  # below the last place of a product, for the carries of those that are left out
 _VECTOR_STEPS = 4  # the last 2^4 products are with the vector alone
 
 
@@ -30,9 +30,9 @@ def exponential(
         bits = mp.mp.prec + squarings + margin
         found = _at(bits, start, shifted, damping, squarings)
         smallness = bits - min(found).bit_length()
-        if smallness + 16 <= margin:
+        if smallness + _GUARD_BITS <= margin:
             return [mp.ldexp(mp.mpf(entry), -bits) for entry in found]
-        margin = max(2 * margin, smallness + 32)
+        margin = max(2 * margin, smallness + 2 * _GUARD_BITS)
     return None
 
 
@@ -61,10 +61,10 @@ def _at(
 def _square(matrix: Whole, bits: int) -> Whole:
     """By long multiplication, with a product of matrices for each pair of digits that counts."""
     size, count = len(matrix), int(matrix.max()).bit_length() // _DIGIT_BITS + 1
-    packed = b"".join(entry.to_bytes(2 * count, "little") for entry in matrix.flat)
+    packed = b"".join(entry.to_bytes(2 * count, "little") for entry in matrix.ravel().tolist())
     digits = np.frombuffer(packed, "<u2").reshape(size, size, count).transpose(2, 0, 1)
     digits = np.ascontiguousarray(digits, dtype=float)
-    lowest = max(0, bits // _DIGIT_BITS - 3)
+    lowest = max(0, bits // _DIGIT_BITS - _GUARD_DIGITS)
     places = range(lowest, 2 * count + 2)
     result, carry = np.empty((size, size, len(places)), "<u2"), np.zeros((size, size), np.int64)
     for place in places:

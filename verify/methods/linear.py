@@ -1,21 +1,30 @@
 """Linear systems and matrix functions.
 
 mpmath's own are dense, and accurate only relative to the largest entry. These keep small
-probabilities accurate too.
+probabilities accurate too: exp(Q t) is computed as exp(-c t) exp((Q + c) t), whose Taylor series
+has no negative term (uniformisation), and for a long time by scaling and squaring. A series stops
+when no entry changes any more. That is an estimate of the error, and no bound.
 """
 
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import accumulate
 from operator import mul
-from typing import Any
 
 import mpmath as mp
 
 Sparse = list[dict[int, mp.mpf]]
 Dense = list[list[mp.mpf]]
+_Frozen = tuple[tuple[tuple[int, mp.mpf], ...], ...]  # a sparse matrix, as the key of a cache
 
+# Up to the first size, squares that are kept for other times beat one long series. Past the second,
+# whole numbers beat mpmath's.
 _SMALL, _LARGE = 6, 24
+# A product of n by n matrices costs about n^2 sparse steps, and squaring takes several.
+_STEPS_PER_ENTRY, _JUMPS_PER_ENTRY = 4, 2
+# Before squaring, the time is cut to 2^-8 or 2^-10 mean stays, where the series is short.
+_HALVINGS, _WHOLE_HALVINGS = 8, 10
+_GUARD_BITS = 20
 
 
 def solve(rows: Sparse, right: list[mp.mpf]) -> list[mp.mpf]:
@@ -37,7 +46,7 @@ def solve(rows: Sparse, right: list[mp.mpf]) -> list[mp.mpf]:
 
 def matrix_power(start: list[mp.mpf], rows: Sparse, count: int) -> list[mp.mpf]:
     """The row vector `start` times a matrix to a whole power."""
-    if count <= 4 * len(rows) ** 2:
+    if count <= _STEPS_PER_ENTRY * len(rows) ** 2:
         for _ in range(count):
             start = _step(start, rows)
         return start
@@ -51,13 +60,14 @@ def matrix_exponential(start: list[mp.mpf], rows: Sparse, time: mp.mpf) -> list[
     shift = max(abs(entry) for row in rows for entry in (*row.values(), 0))
     if not shift * time:
         return start
-    if len(rows) > _SMALL and shift * time <= 2 * len(rows) ** 2:
-        with mp.extraprec(20):
+    if len(rows) > _SMALL and shift * time <= _JUMPS_PER_ENTRY * len(rows) ** 2:
+        with mp.extraprec(_GUARD_BITS):
             return _advanced(start, rows, shift, time)
     if len(rows) > _LARGE and (found := _in_whole_numbers(start, rows, shift, time)):
         return found
-    step = mp.ldexp(1, -mp.mag(shift) - 8)
+    step = mp.ldexp(1, -mp.mag(shift) - _HALVINGS)
     count = int(time / step)
+    # Each squaring loses a bit. With 16 to spare, in whole words so that other times share a cache.
     with mp.extraprec(64 * (1 + (count.bit_length() + 16) // 64)):
         key = (tuple(tuple(row.items()) for row in rows), shift, step, mp.mp.prec)
         share, series = time / step - count, _taylor_terms(tuple(start), *key)
@@ -72,15 +82,15 @@ def _in_whole_numbers(
 ) -> list[mp.mpf] | None:
     from verify.methods.fixed_point import exponential  # NumPy is slow to load
 
-    squarings = mp.mag(shift * time) + 10
-    with mp.extraprec(squarings + 20):
+    squarings = mp.mag(shift * time) + _WHOLE_HALVINGS
+    with mp.extraprec(squarings + _GUARD_BITS):
         step = mp.ldexp(time, -squarings)
         return exponential(start, _shifted(rows, shift, step), mp.exp(-shift * step), squarings)
 
 
 @lru_cache(maxsize=8)
 def _taylor_terms(
-    start: tuple[mp.mpf, ...], entries: tuple[Any, ...], shift: mp.mpf, step: mp.mpf, bits: int
+    start: tuple[mp.mpf, ...], entries: _Frozen, shift: mp.mpf, step: mp.mpf, bits: int
 ) -> list[tuple[mp.mpf, ...]]:
     """For each state, its series over one step. A part of a step only scales the terms."""
     shifted = _shifted([dict(row) for row in entries], shift, step)
@@ -88,7 +98,7 @@ def _taylor_terms(
 
 
 @lru_cache(maxsize=8)
-def _squares(entries: tuple[Any, ...], shift: mp.mpf, step: mp.mpf, bits: int) -> list[Dense]:
+def _squares(entries: _Frozen, shift: mp.mpf, step: mp.mpf, bits: int) -> list[Dense]:
     """exp(matrix*step), in a list that gains its squares: a quadrature asks for many times."""
     rows, places = [dict(row) for row in entries], range(len(entries))
     return [[_advanced([mp.mpf(i == j) for j in places], rows, shift, step) for i in places]]
@@ -108,6 +118,7 @@ def _advanced(start: list[mp.mpf], rows: Sparse, shift: mp.mpf, time: mp.mpf) ->
 
 
 def _series(start: list[mp.mpf], rows: Sparse) -> Iterator[list[mp.mpf]]:
+    """The terms of start*exp(matrix), for a matrix with no negative entry."""
     term, result, order = start, start, 0
     yield term
     while any(t > r * mp.eps for t, r in zip(term, result, strict=True)):

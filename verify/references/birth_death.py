@@ -1,7 +1,9 @@
-"""A birth-death chain built state by state, and solved as any other chain, with no product form."""
+"""A birth-death chain built state by state, and solved as any other chain, with no product form.
+
+An infinite chain is cut off, further and further out. When to stop is an estimate, and no bound.
+"""
 
 from collections.abc import Collection
-from typing import Any
 
 import mpmath as mp
 import sympy as sp
@@ -13,11 +15,10 @@ from derivations.families.birth_death import BirthDeath
 from numeric.lambdified import mpmath_value
 from verify.references.chains import Process, State, UpAndDown, Vector, named_value
 
-_FIRST_CUT = 32
+_FIRST_CUT = 32  # states past the initial one
 
 
 def value(chain: BirthDeath, quantity: Quantity) -> mp.mpf:
-    chain.require_up_states(quantity)
     last = int(chain.last) if chain.last.is_finite else limits.CHECKED_STATES
     if chain.up and quantity.name in ("mttf", "reliability"):
         onward = range(int(chain.initial), min(last, limits.CHECKED_STATES))
@@ -30,7 +31,10 @@ def value(chain: BirthDeath, quantity: Quantity) -> mp.mpf:
 
 
 def _without_end(chain: BirthDeath, quantity: Quantity) -> mp.mpf:
-    """The chain is cut ever further out, until its last state and the cut no longer matter."""
+    """The cut doubles until the last state's share is negligible, and then creeps on.
+
+    Two cuts agree if they differ by no more than the roundings of a solve, about last^2 of them.
+    """
     last, earlier = _FIRST_CUT + int(chain.initial), None
     while last < limits.CHECKED_STATES:
         if _up_to(chain, Quantity("steady", last), last) < mp.eps:
@@ -45,7 +49,7 @@ def _without_end(chain: BirthDeath, quantity: Quantity) -> mp.mpf:
     )
 
 
-def _at(formula: sp.Lambda, state: int) -> Any:
+def _at(formula: sp.Lambda, state: int) -> mp.mpf | bool:
     return mpmath_value(formula.expr, {formula.variables[0]: sp.Integer(state)})
 
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+from functools import partial
 from typing import Protocol
 
 import mpmath as mp
@@ -28,23 +29,22 @@ class Measurable(Protocol):
     def total(self, reward: Vector, time: mp.mpf) -> mp.mpf: ...
 
 
-def value(chain: Chain, quantity: Quantity) -> mp.mpf:
-    return _value(chain, quantity, Process)
+def value(chain: Chain, quantity: Quantity, integrated: bool = False) -> mp.mpf:
+    def process(stopped: Collection[State]) -> Process:
+        return Process(moves_of(chain, stopped), start_of(chain), chain.discrete)
+
+    return named_value(quantity, process, *sets_of(chain), partial(reward_of, chain), integrated)
 
 
 def integral(chain: Chain, quantity: Quantity) -> mp.mpf:
     """A rate's integral over time is the total of the same reward, which takes no quadrature."""
     is_rate = quantity.name in ("P", "mean", "reliability", "availability", "unavailability")
-    return _value(chain, quantity, _Totalled) if is_rate and not chain.discrete else NotImplemented
+    return value(chain, quantity, True) if is_rate and not chain.discrete else NotImplemented
 
 
-def _value(chain: Chain, quantity: Quantity, kind: type["Process"]) -> mp.mpf:
-    def process(stopped: Collection[State]) -> Process:
-        leaving = (t for t in chain.transitions if t.source not in stopped)
-        moves = ((t.source, t.target, mpmath_value(t.weight)) for t in leaving)
-        return kind(moves, start_of(chain), chain.discrete)
-
-    return named_value(quantity, process, *sets_of(chain), lambda name: reward_of(chain, name))
+def moves_of(chain: Chain, stopped: Collection[State] = ()) -> list[Move]:
+    leaving = (t for t in chain.transitions if t.source not in stopped)
+    return [(t.source, t.target, mpmath_value(t.weight)) for t in leaving]
 
 
 def start_of(chain: Chain) -> Vector:
@@ -73,28 +73,30 @@ def named_value(
     members: Callable[[str], Collection[State]],
     up_and_down: Callable[[], UpAndDown],
     reward: Callable[[str], Vector],
+    integrated: bool = False,
 ) -> mp.mpf:
-    """A quantity by its definition. `process` gives the chain with some states never left."""
+    """A quantity by its definition, or with `integrated` the integral of a rate from time 0.
+
+    `process` gives the chain with some states never left.
+    """
     name, arguments = quantity.name, quantity.arguments
     label = arguments[0] if arguments and isinstance(arguments[0], str) else ""
     time = mpmath_value(arguments[-1]) if len(arguments) > bool(label) else mp.inf
     if name in ("steady", "P"):
-        return process(()).rate(ones(members(label)), time)
-    if name == "absorption":
-        return process(members(label)).rate(ones(members(label)), time)
-    if name == "absorption_time":
-        free = process(())
-        return free.total(ones(free.transient), time)
-    if name == "mean":
-        return process(()).rate(reward(label), time)
-    if name == "total":
-        return process(()).total(reward(label), time)
-    up, down = up_and_down()
-    if name == "reliability":
-        return process(down).rate(ones(up), time)
-    if name == "mttf":
-        return process(down).total(ones(up), time)
-    return process(()).rate(ones(up if name == "availability" else down), time)
+        running, earned = process(()), ones(members(label))
+    elif name == "absorption":
+        running, earned = process(members(label)), ones(members(label))
+    elif name == "absorption_time":
+        running = process(())
+        earned = ones(running.transient)
+    elif name in ("mean", "total"):
+        running, earned = process(()), reward(label)
+    else:
+        up, down = up_and_down()
+        running = process(down if name in ("reliability", "mttf") else ())
+        earned = ones(down if name == "unavailability" else up)
+    is_total = integrated or name in ("total", "mttf", "absorption_time")
+    return running.total(earned, time) if is_total else running.rate(earned, time)
 
 
 def ones(states: Iterable[State]) -> Vector:
@@ -156,6 +158,7 @@ class Process:
         return dict(zip(states, times, strict=True))
 
     def _long_run(self) -> Vector:
+        """Each class's balance, with its first state held at 1, times the chance of entering it."""
         entered = defaultdict(mp.mpf, self.start)
         for state, time in self._balance(self.transient, self.start).items():
             for target, rate in self.rates[state].items():
@@ -198,11 +201,6 @@ class Process:
             return matrix_exponential(start, rows, time)
         steps = [{**row, i: 1 + row.get(i, 0)} for i, row in enumerate(rows)]
         return matrix_power(start, steps, int(time))
-
-
-class _Totalled(Process):
-    def rate(self, reward: Vector, time: mp.mpf) -> mp.mpf:
-        return self.total(reward, time)
 
 
 def _reach(graph: Mapping[State, Collection[State]], starts: Iterable[State]) -> dict[State, None]:

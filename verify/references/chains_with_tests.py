@@ -17,9 +17,15 @@ from numeric.lambdified import exact, mpmath_value
 from verify.references import chains
 from verify.references.chains import Process, State, Vector, dot, ones, summed
 
-_FEW_TESTS = 40
+_FEW_TESTS = 40  # up to here, following them all is quicker than forming a cycle's matrix
 _MOST_TESTS = 2_000
-_BEFORE_START = sp.Integer(-1)
+_BEFORE_START = sp.Integer(-1)  # so that a test at time 0 is made
+_INTEGRANDS = {
+    "time_in": "P",
+    "uptime": "availability",
+    "downtime": "unavailability",
+    "survival_time": "reliability",
+}
 
 
 def value(chain: ProofTestedChain, quantity: Quantity) -> mp.mpf:
@@ -36,23 +42,17 @@ def value(chain: ProofTestedChain, quantity: Quantity) -> mp.mpf:
         )
         return chains.reward_of(chain.chain, name) | summed(at_tests)
 
-    members, up_and_down = chains.sets_of(chain.diagram)
-    name, arguments = quantity.name, quantity.arguments
-    if name == "time_in":
-        return process(()).total(ones(arguments[:1]), mpmath_value(arguments[1]))
-    if name not in ("uptime", "downtime", "survival_time"):
-        return chains.named_value(quantity, process, members, up_and_down, reward)
-    up, down = up_and_down()
-    counted, stopped = down if name == "downtime" else up, down if name == "survival_time" else ()
-    return process(stopped).total(ones(counted), mpmath_value(arguments[0]))
+    name, sets = quantity.name, chains.sets_of(chain.diagram)
+    asked = Quantity(_INTEGRANDS.get(name, name), *quantity.arguments)
+    return chains.named_value(asked, process, *sets, reward, integrated=name in _INTEGRANDS)
 
 
 class Calendar:
+    """A running chain with tests, in which the `stopped` states are never left."""
+
     def __init__(self, chain: ProofTestedChain, stopped: Collection[State]) -> None:
-        self._start, self._rates = chains.start_of(chain.chain), []
-        for t in chain.chain.transitions:
-            if t.source not in stopped:
-                self._rates.append((t.source, t.target, mpmath_value(t.weight)))
+        self._start = chains.start_of(chain.chain)
+        self._rates = chains.moves_of(chain.chain, stopped)
         self._tests, self._moves = chain.tests, []
         for test in chain.tests:
             moves = [(move.source, move.target, move.weight) for move in test.moves]
@@ -108,7 +108,7 @@ class Calendar:
         return Process(moves, start, discrete=True), earned, before
 
     def _until(self, time: mp.mpf, reward: Vector) -> tuple[Vector, mp.mpf]:
-        # A time that is rounded to just before a test is meant to be that of the test.
+        # A time that is a few roundings short of a test is meant to be that of the test.
         end = exact(time) * (1 + sp.Rational(8, 2**mp.mp.prec))
         if len(self._times(_BEFORE_START, end, _FEW_TESTS)) > _FEW_TESTS and end > self._begin:
             try:

@@ -11,7 +11,7 @@ from derivations.families.chains import Chain, Reward
 from derivations.families.semi_markov import SemiMarkov
 from derivations.families.semi_markov.failure_law import RareFailure
 from numeric.lambdified import exact, mpmath_value
-from verify.methods.calculus import leading_power
+from verify.methods.limits import leading_power
 from verify.references import chains
 from verify.references.laws import Life, life_of, reference_for
 from verify.references.laws.lives import GammaLife
@@ -72,6 +72,7 @@ def _time_within(jumps: Chain, states: frozenset[str], means: Means) -> mp.mpf:
 
 
 def _rare_rate(process: SemiMarkov, means: Means) -> mp.mpf:
+    """The leading term of 1/mttf, extrapolated from ever smaller values of the rare parameter."""
     jumps, rare = process.jumps, process.perturbation("the limit")
 
     def rate(size: mp.mpf) -> mp.mpf:

@@ -80,7 +80,7 @@ class _Numbers:
             return self.process(()).rate(self.reward(reward), time)
         if operator == queries.REWARD_UNTIL:
             return self.process(()).total(self.reward(reward), time)
-        process = self.process(goal)
+        process = self.process(goal)  # a reward or a time until the goal
         if any(members[0] not in goal for members in process.classes):
             return mp.inf
         earned = self.reward(reward) if reward else ones(process.states)
@@ -91,7 +91,7 @@ class _Numbers:
     ) -> tuple[mp.mpf, mp.mpf]:
         """The chance of the paths that satisfy it, and that of all the others."""
         barred, lost = self._layout.everything - allowed, mp.mpf(0)
-        start: Vector | None = None
+        start = self._vector(self._layout.initial)
         if delay:
             # In discrete time, the step that ends the delay may leave the allowed states.
             there = self.process(barred).distribution(delay - self._discrete)
@@ -106,7 +106,6 @@ class _Numbers:
         moves = (
             (i, fate.get(j, j), self._term(k)) for i, j, k in self._layout.moves() if i not in fate
         )
-        start = self._vector(self._layout.initial) if start is None else start
         start = summed((fate.get(state, state), chance) for state, chance in start.items())
         end = Process(moves, start, self._discrete).distribution(length)
         return end.pop("met", mp.mpf(0)), lost + mp.fsum(end.values())

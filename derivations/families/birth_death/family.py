@@ -8,7 +8,7 @@ import sympy as sp
 from derivations import limits
 from derivations.algebra.nodes import Quantity
 from derivations.errors import InputError, LimitError, NoClosedFormError
-from derivations.families.birth_death.formulas import Formulas, Rates, Threshold, threshold_of
+from derivations.families.birth_death.formulas import Formulas, Threshold, threshold_of
 from derivations.families.chains import Chain, Reward, Transition
 from derivations.markov.family import chain_signatures
 from derivations.model.family import (
@@ -20,7 +20,7 @@ from derivations.model.family import (
     Requirement,
     Signature,
     StateGraph,
-    expressions_in,
+    symbols_in,
 )
 
 _UNTIL_FAILURE = ("mttf", "reliability")
@@ -67,13 +67,12 @@ class BirthDeath(Family):
             parts.append(self.up)
         if quantity.name in ("mean", "total"):
             parts.append(self.rewards[quantity.arguments[0]])
-        return {symbol for part in expressions_in(tuple(parts)) for symbol in part.free_symbols}
+        return symbols_in(*parts)
 
     def graph(self) -> StateGraph | None:
         return self.written_out().graph() if self.last.is_Integer else None
 
     def derive(self, quantity: Quantity, context: Context) -> Derivation:
-        self.require_up_states(quantity)
         chain = self.cut_for(quantity)
         is_small = chain.last.is_Integer and chain.last < _MOST_WRITTEN_STATES
         if chain.is_ordinary_for(quantity) and (is_small or not is_long_run(quantity)):
@@ -84,7 +83,7 @@ class BirthDeath(Family):
                 f"{quantity.name} has a formula only if the size of the chain, and the states in "
                 f"question, are numbers; write at({quantity.name}..., NAME=NUMBER)"
             )
-        formulas = Formulas(Rates(chain.last, chain.birth, chain.death), context.region)
+        formulas = Formulas(chain.last, chain.birth, chain.death, context.region)
         if quantity.name == "steady":
             return formulas.share(quantity.arguments[0])
         if quantity.name == "mean":
@@ -102,13 +101,9 @@ class BirthDeath(Family):
             raise InputError(f'{quantity.name} needs the working states: add up = "CONDITION"')
         return self.up
 
-    def require_up_states(self, quantity: Quantity) -> None:
-        if quantity.name in _ABOUT_UP_STATES:
-            self.working(quantity)
-
     def cut_for(self, quantity: Quantity) -> "BirthDeath":
-        """What lies beyond the first down state has no bearing on the time to failure."""
-        edge = self.threshold
+        """The part of the chain that matters. Until failure, it ends at the first down state."""
+        edge = threshold_of(self.working(quantity)) if quantity.name in _ABOUT_UP_STATES else None
         if quantity.name not in _UNTIL_FAILURE or not (edge and edge.is_upper):
             return self
         first_down = sp.Max(edge.state + 1, self.initial)
@@ -117,9 +112,10 @@ class BirthDeath(Family):
 
     def is_ordinary_for(self, quantity: Quantity) -> bool:
         """Whether the states, and those that the quantity names, are all known."""
-        known = [self.last, self.initial, *quantity.arguments[: quantity.name in _OF_A_STATE]]
-        is_split = quantity.name not in _ABOUT_UP_STATES or not (self.up and self.up.free_symbols)
-        return is_split and all(state.is_Integer for state in known)
+        if quantity.name in _ABOUT_UP_STATES and self.working(quantity).free_symbols:
+            return False
+        named = quantity.arguments[:1] if quantity.name in _OF_A_STATE else ()
+        return all(state.is_Integer for state in (self.last, self.initial, *named))
 
     def ordinary(self, quantity: Quantity) -> tuple[Chain, Quantity | None]:
         """The chain written out, and the same question about it; None for a state that it lacks."""
@@ -136,7 +132,7 @@ class BirthDeath(Family):
     def written_out(self) -> Chain:
         if self.last >= limits.WRITTEN_BIRTH_DEATH_STATES:
             raise LimitError(
-                "past its long-run quantities and mttf, a birth-death chain has a limit of "
+                "except for its long-run quantities and mttf, a birth-death chain has a limit of "
                 f"{limits.WRITTEN_BIRTH_DEATH_STATES:,} states"
             )
         states = range(int(self.last) + 1)
@@ -145,13 +141,13 @@ class BirthDeath(Family):
         for source, target, rate in moves:
             if rate.is_negative or rate.has(sp.nan, sp.zoo, sp.oo):
                 raise InputError(f"the rate of {source} -> {target} is negative, or has no value")
-        is_split = self.up and not self.up.free_symbols
+        up = self.up if self.up and not self.up.free_symbols else None
         return Chain(
             False,
             tuple(map(str, states)),
             tuple(Transition(str(a), str(b), rate) for a, b, rate in sorted(moves) if rate != 0),
             {str(self.initial): sp.S.One},
-            frozenset(str(j) for j in states if self.up(j)) if self.up and is_split else None,
+            frozenset(str(j) for j in states if up(j)) if up else None,
             {name: Reward({str(j): r(j) for j in states}) for name, r in self.rewards.items()},
         )
 

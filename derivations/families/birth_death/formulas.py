@@ -1,4 +1,7 @@
-"""Long-run shares and passage times for any size, as sums that are closed where they can be."""
+"""Long-run shares and passage times for any size, from the product form of detailed balance.
+
+Each is a sum of weights over the states, and is written in closed form only if that is certified.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -25,6 +28,7 @@ class Threshold:
 
 
 def threshold_of(up: sp.Lambda) -> Threshold | None:
+    """None unless the condition is linear in the state, with a slope of known sign."""
     (j,), condition = up.variables, up.expr
     if isinstance(condition, sp.Eq) and {condition.lhs, condition.rhs} == {j, sp.S.Zero}:
         return Threshold(sp.S.Zero, True)
@@ -40,23 +44,12 @@ def threshold_of(up: sp.Lambda) -> Threshold | None:
     return Threshold(sp.floor(edge) + 1 if is_strict else sp.ceiling(edge), False)
 
 
-@dataclass(frozen=True)
-class Rates:
-    last: sp.Expr
-    birth: sp.Lambda
-    death: sp.Lambda
-
-    def mirrored(self) -> "Rates":
-        """The same chain, numbered from its other end."""
-        (j,) = self.birth.variables
-        up, down = (sp.Lambda(j, rate(self.last - j)) for rate in (self.death, self.birth))
-        return Rates(self.last, up, down)
-
-
 class Formulas:
-    def __init__(self, rates: Rates, region: Region) -> None:
-        self.rates, self.region, self.last = rates, region, rates.last
-        (self.j,) = rates.birth.variables
+    """For one quantity of the chain on 0 to `last`. The region narrows as conditions are found."""
+
+    def __init__(self, last: sp.Expr, birth: sp.Lambda, death: sp.Lambda, region: Region) -> None:
+        self.last, self.birth, self.death, self.region = last, birth, death, region
+        (self.j,) = birth.variables
         self.conditions: list[sp.Basic] = []
 
     def share(self, state: sp.Expr) -> Derivation:
@@ -70,6 +63,7 @@ class Formulas:
         return self._long_run(_ratio(self._sum(reward(self.j) * self._weight, 0, self.last), total))
 
     def share_of(self, up: sp.Lambda, is_up: bool) -> Derivation:
+        """The long-run share of the up states, or that of the others."""
         if (edge := threshold_of(up)) is None:
             value = sp.Piecewise((int(is_up), up(self.j)), (int(not is_up), True))
             return self.mean(sp.Lambda(self.j, value))
@@ -88,11 +82,11 @@ class Formulas:
                 "mttf has a formula for any size only if finitely many states are up, "
                 "and they lie on one side of a threshold"
             )
-        if not edge.is_upper:
-            mirrored = Formulas(self.rates.mirrored(), self.region)
-            return mirrored.passage_time(
-                self.last - initial, Threshold(self.last - edge.state, True)
-            )
+        if not edge.is_upper:  # number the states from the other end
+            j, last = self.j, self.last
+            birth, death = (sp.Lambda(j, rate(last - j)) for rate in (self.death, self.birth))
+            mirrored = Formulas(last, birth, death, self.region)
+            return mirrored.passage_time(last - initial, Threshold(last - edge.state, True))
         starts_down = self.region.decide(sp.Gt(initial, edge.state))
         never_fails = self.region.decide(sp.Ge(edge.state, self.last))
         if sp.true in (starts_down, never_fails):
@@ -112,11 +106,11 @@ class Formulas:
 
     def _time_to_next(self, last_up: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         """As a sum over the states below, and with that sum closed if it can be."""
-        j, birth = self.j, self.rates.birth
+        j, birth = self.j, self.birth
         births = self._product(birth(j - 1), last_up + 1)
-        if self.rates.death.expr == 0:
+        if self.death.expr == 0:
             return 1 / birth(j), 1 / birth(j)
-        deaths = self._product(self.rates.death(j), last_up)
+        deaths = self._product(self.death(j), last_up)
         taken = {s.name for s in (births / deaths).atoms(sp.Symbol) | last_up.free_symbols}
         i = sp.Symbol(unused_name("i", taken), integer=True, nonnegative=True)
         inside = self.region.with_range(j, Range(sp.S.Zero, last_up, True, True))
@@ -136,9 +130,8 @@ class Formulas:
 
     @cached_property
     def _weight(self) -> sp.Expr:
-        j, rates = self.j, self.rates
-        self._product(rates.death(j), self.last)  # for its conditions, which may cancel below
-        weight = self._product(rates.birth(j - 1) / rates.death(j), self.last)
+        self._product(self.death(self.j), self.last)  # for its conditions, which may cancel below
+        weight = self._product(self.birth(self.j - 1) / self.death(self.j), self.last)
         if self.last == sp.oo:
             self._require_stability()
         return weight
@@ -146,19 +139,22 @@ class Formulas:
     def _require_stability(self) -> None:
         """D'Alembert's ratio test, on the sum of the weights."""
         j = self.j
-        ratio = factored(self.rates.birth(j) / self.rates.death(j + 1))
+        ratio = factored(self.birth(j) / self.death(j + 1))
         x = sp.Dummy(positive=True)
         load = limit(ratio.xreplace({j: x}), x, sp.oo, self.region)
         is_stable = self.region.decide(sp.Lt(load, 1))
-        if is_stable is not sp.false:
-            self._assume(*([] if is_stable is sp.true else [is_stable]))
-        elif not ratio.has(j) or self.region.holds(sp.Gt(load, 1)):
-            raise UndefinedError(
-                "the chain is not stable, and so has no long run: stability needs births to "
-                "end up slower than deaths"
+        if is_stable is sp.false:
+            if not ratio.has(j) or self.region.holds(sp.Gt(load, 1)):
+                raise UndefinedError(
+                    "the chain is not stable, and so has no long run: stability needs births to "
+                    "end up slower than deaths"
+                )
+            raise NoClosedFormError(
+                "far out, births and deaths tend to the same rate, "
+                "so relisym cannot tell whether the chain is stable"
             )
-        else:
-            raise NoClosedFormError("births and deaths tend to one rate, so stability is open")
+        if is_stable is not sp.true:
+            self._assume(is_stable)
 
     @cached_property
     def _total_weight(self) -> sp.Expr:
@@ -181,14 +177,14 @@ class Formulas:
 
 
 def _summed(body: sp.Expr, span: tuple[sp.Expr, ...], region: Region) -> sp.Expr:
-    """A short sum of powers over factorials is clearer than its incomplete gamma function."""
+    """In closed form, unless that turns a finite sum into an incomplete gamma function."""
     found = accumulated(sp.Sum, body, [span], region)
     is_obscure = found.has(sp.uppergamma, sp.lowergamma) and span[2] != sp.oo
     return sp.Sum(body, span) if is_obscure else found
 
 
 def _ratio(part: sp.Expr, whole: sp.Expr) -> sp.Expr:
-    """Cases that the two share, as for equal rates, are listed once."""
+    """The quotient, tidied. Cases that the two share, as for equal rates, are listed once."""
     ratio = part / whole
     if ratio.has(sp.Sum):
         return tidy(ratio)

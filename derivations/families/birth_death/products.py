@@ -38,6 +38,11 @@ def _sign(factor: sp.Expr, region: Region) -> int | None:
 
 
 def _of_positive(factor: sp.Expr, j: sp.Symbol, region: Region) -> sp.Expr:
+    """The product of a positive factor from 1 to j.
+
+    A linear factor gives factorials, a geometric one a power, and min(j, c) the weights of a queue
+    with c servers. Any other is the exponential of a sum of logarithms.
+    """
     if factor.is_polynomial(j) and sp.degree(factor, j) == 1:
         slope, intercept = sp.Poly(factor, j).all_coeffs()
         if region.sign(slope) == 1:

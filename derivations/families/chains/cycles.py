@@ -4,8 +4,8 @@ Watched only at the start of each cycle of tests, the process is a discrete chai
 values are those of that chain, with the reward that one cycle earns.
 """
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Container, Iterable, Mapping
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
@@ -36,6 +36,16 @@ class QuestionWithTests:
     def rewards(self) -> list[sp.Expr]:
         at_tests = (amount for jump in self.jumps for amount in jump.earned.values())
         return [*self.between.reward.values(), *at_tests]
+
+    def without(self, zeros: Container[sp.Expr]) -> "QuestionWithTests":
+        """With those rates and chances left out that are among `zeros`."""
+
+        def kept(rows: Mapping[int, Weights]) -> dict[int, Weights]:
+            return {i: {j: w for j, w in row.items() if w not in zeros} for i, row in rows.items()}
+
+        jumps = tuple(replace(jump, chances=kept(jump.chances)) for jump in self.jumps)
+        between = replace(self.between, rates=kept(self.between.rates))
+        return replace(self, between=between, jumps=jumps)
 
     def reach(self, starts: Iterable[int], phases: Phases) -> tuple[set[int], bool]:
         """Where the chain can be after the phases, and whether it can earn anything in them."""

@@ -12,16 +12,9 @@ from derivations.markov.family import MarkovChain, added_up, rows_of
 from derivations.markov.formulas import answer
 from derivations.markov.graph import Graph
 from derivations.markov.questions import States, Weights
-from derivations.model.family import (
-    Context,
-    Derivation,
-    Label,
-    Requirement,
-    StateGraph,
-    expressions_in,
-)
+from derivations.model.family import Context, Derivation, Label, Requirement, StateGraph, symbols_in
 
-_MAX_LISTED_STATES = 12
+MAX_MAIN_SHARES = 12  # the most long-run shares that `derive` gives unasked
 
 
 @dataclass(frozen=True)
@@ -52,12 +45,11 @@ class Chain(MarkovChain):
     rewards: Mapping[str, Reward] = field(default_factory=dict)
 
     def main_quantities(self) -> list[Quantity]:
-        listed = self.states if len(self.states) <= _MAX_LISTED_STATES else ()
+        listed = self.states if len(self.states) <= MAX_MAIN_SHARES else ()
         main = [Quantity("steady", state) for state in listed]
         if self.up is not None:
             main += [Quantity("availability"), Quantity("mttf")]
-        leaving = {t.source for t in self.transitions if t.source != t.target}
-        measure = "mean" if leaving == set(self.states) else "total"
+        measure = "mean" if len(self.leaving) == len(self.states) else "total"
         return main + [Quantity(measure, reward) for reward in self.rewards]
 
     def graph(self) -> StateGraph:
@@ -72,7 +64,7 @@ class Chain(MarkovChain):
         ]
         weights += [(p, f"the initial probability of {s}") for s, p in self.initial.items()]
         return [
-            Requirement(sp.Ge(weight, 0, evaluate=False), f"{subject} is negative")
+            Requirement.non_negative(weight, f"{subject} is negative")
             for weight, subject in weights
             if not weight.is_nonnegative
         ]
@@ -82,8 +74,7 @@ class Chain(MarkovChain):
         transitions = self.transitions
         if quantity.name in ("mttf", "reliability") and self.up is not None:
             transitions = tuple(t for t in transitions if t.source in self.up)
-        parts = expressions_in((transitions, self.initial, reward))
-        return {symbol for expr in parts for symbol in expr.free_symbols}
+        return symbols_in(transitions, self.initial, reward)
 
     def derive(self, quantity: Quantity, context: Context) -> Derivation:
         return answer(self.question(quantity), self.states, self.discrete, context.region)
@@ -96,6 +87,11 @@ class Chain(MarkovChain):
     def rates(self) -> dict[int, dict[int, sp.Expr]]:
         index = self.index
         return rows_of((index[t.source], index[t.target], t.weight) for t in self.transitions)
+
+    @cached_property
+    def leaving(self) -> frozenset[str]:
+        """The states that were given a way out."""
+        return frozenset(t.source for t in self.transitions if t.source != t.target)
 
     @property
     def names(self) -> Sequence[str]:
@@ -111,15 +107,14 @@ class Chain(MarkovChain):
         return frozenset(self.index[state] for state in self.up_states(asked))
 
     def up_states(self, asked: str) -> frozenset[str]:
-        """The listed up states, or else all but those that were given no way out."""
+        """The listed up states, or else all that were given a way out."""
         if self.up is not None:
             return self.up
-        leaving = frozenset(t.source for t in self.transitions if t.source != t.target)
-        if len(leaving) == len(self.states):
+        if len(self.leaving) == len(self.states):
             raise InputError(
                 f"{asked} needs the working states: add up = [...], or for a table give --up"
             )
-        return leaving
+        return self.leaving
 
     def successors(self, stopped: States = frozenset()) -> Graph:
         return {i: row for i, row in self.rates.items() if i not in stopped}

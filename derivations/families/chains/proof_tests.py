@@ -15,7 +15,7 @@ from derivations.families.chains.schedule import Timing
 from derivations.markov.family import added_up, rows_of
 from derivations.markov.formulas import answer
 from derivations.markov.graph import reachable
-from derivations.markov.questions import Question, States, Task
+from derivations.markov.questions import States, Task
 from derivations.model.family import (
     Context,
     Derivation,
@@ -24,6 +24,7 @@ from derivations.model.family import (
     Signature,
     StateGraph,
     expressions_in,
+    symbols_in,
 )
 
 INTEGRALS = {
@@ -65,7 +66,7 @@ class ProofTestedChain(Family):
 
     @cached_property
     def diagram(self) -> Chain:
-        """With the moves as transitions: right for which state leads where, and for no number."""
+        """With the moves as transitions. It shows which state leads where, but not how fast."""
         moves = (move for test in self.tests for move in test.moves)
         return replace(self.chain, transitions=(*self.chain.transitions, *moves))
 
@@ -91,12 +92,12 @@ class ProofTestedChain(Family):
 
         def require(value: sp.Expr, complaint: str) -> None:
             if not value.is_nonnegative:
-                found.append(Requirement(sp.Ge(value, 0, evaluate=False), complaint))
+                found.append(Requirement.non_negative(value, complaint))
 
         for test in self.tests:
             if not test.every.is_positive:
                 complaint = f"{test.place}the time between tests must be positive"
-                found.append(Requirement(sp.Gt(test.every, 0, evaluate=False), complaint))
+                found.append(Requirement.positive(test.every, complaint))
             require(test.first, f"{test.place}the time of the first test is negative")
             for move in test.moves:
                 subject = f"{move.place}the chance of {move.source} -> {move.target}"
@@ -106,8 +107,8 @@ class ProofTestedChain(Family):
         return found
 
     def symbols(self, quantity: Quantity) -> set[sp.Symbol]:
-        times = expressions_in(tuple((test.every, test.first) for test in self.tests))
-        return self.diagram.symbols(quantity).union(*(time.free_symbols for time in times))
+        times = ((test.every, test.first) for test in self.tests)
+        return self.diagram.symbols(quantity) | symbols_in(*times)
 
     def derive(self, quantity: Quantity, context: Context) -> Derivation:
         question = self.question(quantity)
@@ -127,17 +128,13 @@ class ProofTestedChain(Family):
         """Tests that can make no difference to the quantity are left out."""
         task, start = self.task(quantity), self.chain.start()
         alive = frozenset(reachable(self.diagram.successors(task.stopped), start))
-        if isinstance(task.earning, str):
-            reward = self.chain.reward_rates(task.earning, alive, with_moves=True)
-        else:
-            reward = dict.fromkeys(sorted(task.earning & alive), sp.S.One)
-        time = None if task.time == sp.oo else task.time
-        rates = self.chain.rates_out_of(alive - task.stopped)
+        # A wait may begin in any state that a test can lead to.
+        between = replace(self.chain.posed(task, dict.fromkeys(alive, sp.S.One)), start=start)
         jumps = (self._jump(test, task, alive) for test in self.tests)
-        between = Question(task.measure, rates, start, reward, time)
         return QuestionWithTests(between, tuple(sorted(alive)), tuple(filter(None, jumps)))
 
     def _jump(self, test: ProofTest, task: Task, alive: States) -> Jump | None:
+        """What a test does in the task; None if it neither moves the chain nor earns anything."""
         index, moving = self.chain.index, alive - task.stopped
         moves = [move for move in test.moves if index[move.source] in moving]
         leaving = rows_of((index[m.source], index[m.target], m.weight) for m in moves)

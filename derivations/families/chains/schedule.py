@@ -18,6 +18,8 @@ from derivations.model.family import Context
 
 
 class Timing(NamedTuple):
+    """Something that happens at `first`, and then again after `every`."""
+
     every: sp.Expr
     first: sp.Expr
 
@@ -35,7 +37,10 @@ def duration(phases: Phases) -> sp.Expr:
 
 
 class Schedule:
-    """Where the order of two times is open, it is that of the defaults, and joins `conditions`."""
+    """If the ranges leave the order of two times open, it is taken from the default values.
+
+    Each order that was taken in this way is added to `conditions`.
+    """
 
     def __init__(self, timings: Sequence[Timing], context: Context | None = None) -> None:
         self._timings, self._defaults = timings, context.defaults if context else {}
@@ -97,7 +102,7 @@ class Schedule:
         if gap.is_Rational:
             return bool(gap.p >= 0)
         signs = self._region.signs(gap)
-        if -1 not in signs or signs == {-1}:
+        if -1 not in signs or signs == {-1}:  # the ranges settle it
             return -1 not in signs
         at_defaults = gap.xreplace(self._defaults).is_nonnegative
         if at_defaults is None:

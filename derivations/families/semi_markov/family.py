@@ -20,7 +20,8 @@ from derivations.model.family import (
     Requirement,
     Signature,
     Step,
-    expressions_in,
+    map_expressions,
+    symbols_in,
 )
 
 _FROM_MEANS = ("steady", "absorption", "absorption_time", "availability", "unavailability", "mttf")
@@ -36,9 +37,9 @@ class SemiMarkov(Family):
     rare: Perturbation | None = None
 
     def signatures(self) -> Mapping[str, Sequence[Signature]]:
-        state = Label("state", self.jumps.states)
+        of_chain = self.jumps.signatures()  # the first of each has no time
         return {
-            **{name: [(state,) if name in _FROM_MEANS[:2] else ()] for name in _FROM_MEANS},
+            **{name: of_chain[name][:1] for name in _FROM_MEANS},
             "mean_sojourn": [(Label("state", tuple(self.sojourns)),)],
             "rare.rate": [()],
             "rare.reliability": [(Argument("time"),)],
@@ -61,8 +62,7 @@ class SemiMarkov(Family):
 
     def symbols(self, quantity: Quantity) -> set[sp.Symbol]:
         if quantity.name == "mean_sojourn":
-            law = self.sojourns[quantity.arguments[0]]
-            return {symbol for expr in expressions_in(law) for symbol in expr.free_symbols}
+            return symbols_in(self.sojourns[quantity.arguments[0]])
         return super().symbols(quantity)
 
     @cached_property
@@ -104,9 +104,5 @@ class SemiMarkov(Family):
             "Only the mean sojourns matter here, so take the Markov chain whose rates are the "
             "jump probabilities over those means."
         )
-        steps = (
-            Step(step.text, step.formula.xreplace(actual) if step.formula is not None else None)
-            for step in found.steps
-        )
-        conditions = tuple(condition.xreplace(actual) for condition in found.conditions)
-        return Derivation(found.formula.xreplace(actual), conditions, (opening, *steps))
+        found = replace(found, steps=(opening, *found.steps))
+        return map_expressions(found, lambda expr: expr.xreplace(actual))

@@ -1,4 +1,10 @@
-"""The law of the time to a rare failure, as the chance of failing at each step tends to zero."""
+"""The law of the time to a rare failure, as the chance of failing at each step tends to zero.
+
+State elimination never subtracts, so it can run on leading terms in the small parameter alone.
+That gives the leading term of the mean time to failure. The limit is exponential if, with time in
+units of that mean, the Laplace transform of the time to failure tends to 1/(1 + s). That is checked
+for each process, and not assumed from a theorem.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -8,11 +14,12 @@ import sympy as sp
 from derivations.algebra.nodes import Quantity
 from derivations.algebra.parameters import POSITIVE
 from derivations.algebra.rational import Field, Ratio, tidy
-from derivations.algebra.region import Region, comparison
+from derivations.algebra.region import Region
 from derivations.calculus.asymptotics import leading_term
 from derivations.errors import InputError, NoClosedFormError
 from derivations.families.chains import Chain
 from derivations.markov.elimination import NumberArithmetic
+from derivations.markov.formulas import all_positive
 from derivations.model.family import Derivation, Step
 
 SMALL = sp.Symbol("<rare>", positive=True)
@@ -82,7 +89,7 @@ def limit_rate(
     steps = question.flow(term, NumberArithmetic())
     rates = {i: {j: p / term(marks[i]) for j, p in row.items()} for i, row in steps.rates.items()}
     flow, working = replace(steps, rates=rates), dict.fromkeys(question.reward, steps.one)
-    is_certain = not any(members & working.keys() for members in flow.classes)
+    is_certain = flow.recurrent.isdisjoint(working)
     if not is_certain or not (mttf := flow.transient_total(working)).order.is_negative:
         raise InputError(
             "failure must be certain, and take ever longer as the rare parameter falls"
@@ -98,8 +105,7 @@ def limit_rate(
     actual = {mark: means[jumps.states[i]] for i, mark in marks.items()}
     rate = tidy(1 / field.expression(mttf.weight).xreplace(actual)) / rare.size**mttf.order
     weights = (leading[p][0] for i in flow.states for p in question.rates.get(i, {}).values())
-    conditions = (comparison(w, sp.Gt) for w in dict.fromkeys(weights) if region.sign(w) != 1)
-    return Derivation(rate, tuple(conditions), _steps(rate))
+    return Derivation(rate, all_positive(weights, region), _steps(rate))
 
 
 def _power_law(chance: sp.Expr, region: Region) -> tuple[sp.Expr, sp.Expr]:
@@ -114,12 +120,12 @@ def _steps(rate: sp.Expr) -> tuple[Step, ...]:
     return (
         Step(
             "Eliminate the states from the first-step equations, and keep the leading term of "
-            "each number. That of the mean time to failure is",
+            "each number as the rare parameter falls. The mean time to failure leads with",
             1 / rate,
         ),
         Step(
             "Its reciprocal is q/m, the chance of failing in a step over the length of a step, "
-            "both averaged over the unperturbed chain:",
+            "both averaged over the chain in which the rare parameter is zero:",
             rate,
         ),
         Step(

@@ -13,6 +13,7 @@ from derivations.algebra.nodes import QUERY, Quantity
 from derivations.algebra.rational import factored
 from derivations.algebra.region import Region, comparison
 from derivations.errors import InputError, NoClosedFormError, UndefinedError
+from derivations.families.chains.family import MAX_MAIN_SHARES
 from derivations.families.sparse import queries
 from derivations.families.sparse.formulas import derive_task
 from derivations.families.sparse.layout import BUILT_IN_LABELS, DEADLOCK, Entries, Layout
@@ -22,12 +23,13 @@ from derivations.markov.graph import Graph
 from derivations.markov.questions import States, Task, Weights
 from derivations.model.family import Context, Derivation, Label, Point, Requirement, Signature, Step
 
-_MAX_LISTED = 12
 _MAX_UNASKED_STATES = 100
 
 
 @dataclass(frozen=True)
 class SparseChain(MarkovChain):
+    """Values for the parameters change only `formulas`, which the layout's terms refer to."""
+
     discrete: bool
     layout: Layout
     formulas: tuple[sp.Expr, ...]
@@ -45,7 +47,7 @@ class SparseChain(MarkovChain):
     def main_quantities(self) -> list[Quantity]:
         layout = self.layout
         labels = [label for label in layout.labels or () if label not in BUILT_IN_LABELS]
-        main = [Quantity("steady", label) for label in labels[:_MAX_LISTED]]
+        main = [Quantity("steady", label) for label in labels[:MAX_MAIN_SHARES]]
         if layout.up is not None:
             main += [Quantity("availability"), Quantity("mttf")]
         measure = "mean" if layout.leaving == layout.everything else "total"
@@ -60,7 +62,7 @@ class SparseChain(MarkovChain):
 
     def symbols(self, quantity: Quantity) -> set[sp.Symbol]:
         layout, factors = self.layout, self.layout.flow_factors
-        position = {"mean": 0, "total": 0, QUERY: 2}.get(quantity.name)
+        position = {"mean": 0, "total": 0, QUERY: Query._fields.index("reward")}.get(quantity.name)
         if position is not None and (name := quantity.arguments[position]):
             terms = {*layout.state_rewards[name].terms, *layout.move_rewards[name].terms}
             factors = factors | {layout.factors[term] for term in terms}
@@ -101,6 +103,7 @@ class SparseChain(MarkovChain):
         return self.layout.labels is not None and quantity.arguments[:1] == (DEADLOCK,)
 
     def _no_further_deadlocks(self, region: Region) -> list[sp.Basic]:
+        """The conditions under which every state that has a move also has a positive rate."""
         terms = defaultdict(set)
         for source, _, term in () if self.discrete else self.layout.moves():
             terms[source].add(term)
@@ -176,6 +179,7 @@ class SparseChain(MarkovChain):
         return super().task(quantity)
 
     def task_of(self, query: Query) -> Task:
+        """For any query but NEXT, which `after_one_jump` answers."""
         operator, goal = query.operator, self._selected(query, query.goal)
         if operator == queries.SHARE:
             return Task(goal)
@@ -189,7 +193,11 @@ class SparseChain(MarkovChain):
         return Task(query.reward, operator == queries.REWARD_UNTIL, query.time)
 
     def _until(self, query: Query, goal: States) -> Task:
-        """The opposite of an until counts the other states, so that nothing is subtracted."""
+        """The chance of being in the goal, with the goal and the barred states made absorbing.
+
+        Its opposite counts the other states, so that a tiny chance is not 1 minus another. That
+        would miss the paths that are barred during a delay, so only then is anything subtracted.
+        """
         delay, time = query.delay, query.time
         if delay == sp.oo:
             raise InputError("the earliest time must be finite")

@@ -31,21 +31,29 @@ def derive_task(chain: MarkovChain, task: Task, region: Region) -> Derivation:
     if not chain.discrete and task.barred.intersection(chain.start()):
         conditions.append(task.delay > 0)
     formula = sp.Add(*(wait.formula * then.formula for wait, then in pairs))
-    step = Step("Weight the chance from each state by that of being there at the earliest time.")
+    step = Step(
+        "For each state, multiply the chance of being there when the time window opens by the "
+        "chance of reaching the goal from there. Add up these products."
+    )
     formula = 1 - formula if task.complemented else formula
     return Derivation(formula, tuple(dict.fromkeys(conditions)), (step,))
 
 
+def during_delay(chain: MarkovChain, task: Task) -> Question:
+    """The chain until the delay ends, with no reward."""
+    return chain.posed(Task(frozenset(), time=task.delay, stopped=task.barred), chain.start())
+
+
 def after_delay(chain: MarkovChain, task: Task) -> list[tuple[Question, Question]]:
     """For each state, the chance of being there when the delay ends, and the rest of the task."""
-    waiting = chain.posed(Task(frozenset(), time=task.delay, stopped=task.barred), chain.start())
-    met = reachable(waiting.rates, waiting.start)
+    waiting = during_delay(chain, task)
+    met = waiting.states
     if chain.discrete:  # a barred state counts at the very step of arrival, and then leads out
-        losses = {i: {len(chain.names): sp.S.One} for i in met & task.barred}
+        losses = {i: {len(chain.names): sp.S.One} for i in met if i in task.barred}
         waiting = replace(waiting, rates={**waiting.rates, **losses})
     return [
         (replace(waiting, reward={i: sp.S.One}), chain.posed(task, {i: sp.S.One}))
-        for i in sorted(met)
+        for i in met
         if chain.discrete or i not in task.barred
     ]
 

@@ -33,10 +33,6 @@ class Entries:
             self.states.append(state)
             self.terms.append(term)
 
-    @classmethod
-    def ones(cls, states: Iterable[int]) -> "Entries":
-        return cls((state, ONE) for state in states)
-
     def __iter__(self) -> Iterator[tuple[int, int]]:
         return zip(self.states, self.terms, strict=True)
 
@@ -107,13 +103,13 @@ class Terms:
         coefficient, formula = expr.as_coeff_Mul(rational=True)
         return self.number(fmpq(coefficient.p, coefficient.q), formula)
 
-    def parts(self, term: int) -> tuple[fmpq, sp.Expr]:
+    def _parts(self, term: int) -> tuple[fmpq, sp.Expr]:
         return self._layout.coefficients[term], self._formulas[self._layout.factors[term]]
 
     def product(self, left: int, right: int) -> int:
         if left == ONE or right == ONE:
             return left + right
         if (left, right) not in self._products:
-            (a, f), (b, g) = self.parts(left), self.parts(right)
+            (a, f), (b, g) = self._parts(left), self._parts(right)
             self._products[left, right] = self.number(a * b, f * g)
         return self._products[left, right]

@@ -27,11 +27,13 @@ _OPPOSITE = str.maketrans("01dn", "10nd")
 
 
 class Query(NamedTuple):
+    """The arguments of a QUERY quantity: first its texts, and then its formulas."""
+
     text: str
     operator: str
     reward: str = ""
-    goal: str = ""
-    allowed: str = ""
+    goal: str = ""  # a mark for each state
+    allowed: str = ""  # the same, for the states that may come before the goal
     pinned: str = ""  # the values of parameters by which the states were selected, as text
     relation: str = ""  # of a threshold
     measured: str = ""  # the text with =? in place of the threshold
@@ -68,7 +70,7 @@ class Query(NamedTuple):
 
 
 def signature(discrete: bool) -> Signature:
-    labels = (Label(field, ()) for field in Query._fields[:8])
+    labels = (Label(field, ()) for field in Query._fields[: Query._fields.index("delay")])
     times = (Argument(noun, integer=discrete) for noun in ("earliest time", "length of time"))
     return (*labels, *times, Argument("departure", REAL), Argument("threshold", REAL))
 

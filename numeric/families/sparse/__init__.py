@@ -5,6 +5,6 @@ polynomials in them with positive coefficients, so rounding each input by a rela
 answer by about 2 n e at most, however ill-conditioned the chain is.
 
 tasks.py turns a task into a `Network` of whole numbers. The long run is solved in long_run.py, by
-visits.py and approximate.py. A value at a time is found in transient.py, by steps.py or
-squaring.py, after lumping.py has merged the states that are alike.
+visits.py and approximate.py. For a value at a time, lumping.py merges the states that are alike,
+transient.py uniformises the chain, and expectation.py chooses between steps.py and squaring.py.
 """

@@ -11,28 +11,27 @@ are counted.
 
 from collections.abc import Hashable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 from flint import arb, fmpq
 
 from derivations.errors import LimitError
 from derivations.markov.elimination import EXIT, NumberArithmetic, Row, eliminate
-from numeric.balls.numbers import Number, precision, working_bits
+from derivations.markov.measures import START, Flow
+from numeric.balls.numbers import Number, ball, precision, working_bits
 from numeric.families.sparse.approximate import NoSolution
-from numeric.families.sparse.network import Array, Fixed, Network, sums, widened
+from numeric.families.sparse.network import Array, Fixed, Network, sums, with_roundings
 from numeric.families.sparse.visits import Visits, busiest
 
-_START = "start"
 _FEW_STATES = 40  # up to here, eliminating them all is quicker than setting up a solver
 _MAX_WATCHED = 5  # one for each group of states that is rarely left
 _MAX_OPERATIONS = 10_000_000  # of an elimination, which makes them one by one in Python
-_SPARE_BITS = 40  # more than that many roundings can use up
+_GUARD_BITS = 40  # for such an elimination, whose roundings are far fewer than 2^40
 
 
 def mean(network: Network, start: Fixed, reward: Fixed) -> Number:
     """Each closed class's mean, weighted by the chance of ending in it. Loops must be absent."""
-    classes, gains = network.classes, {}
+    classes, gains = network.classes, dict[int, Number]()
     earning = reward.support & (classes >= 0)
     sizes = np.bincount(classes + 1)[1:]
     for label, state in dict(zip(classes[earning], np.flatnonzero(earning), strict=True)).items():
@@ -40,57 +39,55 @@ def mean(network: Network, start: Fixed, reward: Fixed) -> Number:
             gains[label] = reward.ball(reward.values[state])
         else:
             members = classes == label
-            earned, length = _reduced(network.within(members), None, reward[members]).carried
-            gains[label] = earned / length
+            gains[label] = _solved(network.within(members), None, reward[members])
     if not gains:
         return fmpq(0)
+    if len(sizes) == 1:
+        return _with_input_errors(gains[0], network, start, reward)
     table = Fixed.of([gains.get(label, fmpq(0)) for label in range(-1, len(sizes))], working_bits())
     gain = table[classes + 1]
-    if np.count_nonzero(sizes) == 1:
-        result = next(iter(gains.values()))
-    else:
-        inflow = sums(
-            network.rates.values * gain.values[network.targets], network.sources, len(classes)
-        )
-        entering = Fixed(inflow * (classes < 0), network.rates.shift + gain.shift, gain.accuracy)
-        at_once = gain.ball(start.values.dot(gain.values)) * start.ball(1)
-        result = widened(total(network, start, entering) + at_once, 1, gain.accuracy)
-    return widened(result, 2 * network.size + 4, _accuracy(network, start, reward))
+    # Entering a class earns its mean once, so the weighted mean is a total.
+    inflow = sums(
+        network.rates.values * gain.values[network.targets], network.sources, network.size
+    )
+    entering = Fixed(inflow * (classes < 0), network.rates.shift + gain.shift, gain.accuracy)
+    at_once = gain.ball(start.values.dot(gain.values)) * start.ball(1)
+    result = with_roundings(total(network, start, entering) + at_once, 1, gain.accuracy)
+    return _with_input_errors(result, network, start, reward)
 
 
 def total(network: Network, start: Fixed, reward: Fixed) -> Number:
     """The reward collected in transient states; it must be zero in the others."""
     if not reward.support.any():
         return fmpq(0)
-    last = _reduced(network, start, reward)
-    result = last.carried[0] / last.weights[EXIT]
-    return widened(result, 2 * network.size + 4, _accuracy(network, start, reward))
+    return _with_input_errors(_solved(network, start, reward), network, start, reward)
 
 
-def _accuracy(network: Network, start: Fixed, reward: Fixed) -> int:
-    return min(network.rates.accuracy, start.accuracy, reward.accuracy)
+def _with_input_errors(value: Number, network: Network, start: Fixed, reward: Fixed) -> Number:
+    """Above and below the line, a term has at most a rate of each state, a start and a reward."""
+    accuracy = min(network.rates.accuracy, start.accuracy, reward.accuracy)
+    return with_roundings(value, 2 * (network.size + 2), accuracy)
 
 
-def _reduced(network: Network, start: Fixed | None, reward: Fixed) -> Row:
-    """The start's row once all else is eliminated. With no start, a row for one whole cycle."""
+def _solved(network: Network, start: Fixed | None, reward: Fixed) -> Number:
+    """The total from the start. With no start, the mean of a network that is one closed class."""
     inside = np.ones(network.size, dtype=bool)
     if start is not None:
         inside = network.reached(reward.support, backwards=True)
     if inside.sum() > _FEW_STATES:
         with suppress(NoSolution):
             rows = _excursions(network, inside, start, reward)
-            return eliminate(rows, next(iter(rows)), NumberArithmetic())
-    with precision(working_bits() + _SPARE_BITS):
-        rows, arithmetic = _all_rows(network, inside, start, reward), _Rounding()
-        last = eliminate(rows, next(iter(rows)), arithmetic)
-        earned, *others = last.carried
-        roundings = 4 * (arithmetic.operations + len(network.sources))
-        return Row(last.weights, [widened(earned, roundings, working_bits()), *others])
+            last = eliminate(rows, next(iter(rows)), NumberArithmetic())
+            earned, length = last.carried
+            return earned / (length if start is None else last.weights[EXIT])
+    with precision(working_bits() + _GUARD_BITS):
+        return _eliminated(network, inside, start, reward)
 
 
 def _excursions(
     network: Network, inside: Array, start: Fixed | None, reward: Fixed
 ) -> dict[Hashable, Row]:
+    """The equations of the start and the watched states. Each carries a reward and a time."""
     watched = [busiest(network, inside)] if start is None else []
     while True:
         between = inside.copy()
@@ -115,14 +112,14 @@ def _excursions(
         )
         unit = inflow.ball(1)
         weights = {
-            end: unit * (flow + int(inflow.values[ends[end]].sum()))
+            end: unit * ball(flow + int(inflow.values[ends[end]].sum()))
             for end, flow in zip(others, onward, strict=True)
         }
-        duration = unit / rates.ball(1)
+        duration = unit / rates.ball(1)  # undoes the unit of the rates, in which times were found
         carried = [earned + duration * gathered * reward.ball(1), 1 + duration * time]
-        return Row({end: w for end, w in weights.items() if not w == 0}, carried)  # noqa: SIM201
+        return Row({end: w for end, w in weights.items() if not w.is_zero()}, carried)
 
-    rows: dict[Hashable, Row] = {} if start is None else {_START: row(_START, start, fmpq(0))}
+    rows: dict[Hashable, Row] = {} if start is None else {START: row(START, start, fmpq(0))}
     for k in watched:
         own = network.keeping(network.sources == k)
         inflow = Fixed(sums(own.rates.values, own.targets, own.size), rates.shift, rates.accuracy)
@@ -130,27 +127,27 @@ def _excursions(
     return rows
 
 
-def _all_rows(
-    network: Network, inside: Array, start: Fixed | None, reward: Fixed
-) -> dict[Hashable, Row]:
-    rows: dict[Hashable, Row] = {} if start is None else {_START: Row({}, [arb(0), arb(1)])}
-    for state in np.flatnonzero(inside).tolist():
-        rows[state] = Row({}, [reward.ball(reward.values[state]), arb(1)])
-
-    def connect(source: Hashable, target: int, weight: arb) -> None:
-        weights, end = rows[source].weights, target if target in rows else EXIT
-        weights[end] = weights.get(end, 0) + weight
-
-    kept = network.keeping(inside[network.sources])
-    for move in zip(kept.sources.tolist(), kept.targets.tolist(), kept.rates.values, strict=True):
-        connect(move[0], move[1], kept.rates.ball(move[2]))
-    if start is not None:
-        for state in np.flatnonzero(start.support).tolist():
-            connect(_START, state, start.ball(start.values[state]))
-    return rows
+def _eliminated(network: Network, inside: Array, start: Fixed | None, reward: Fixed) -> Number:
+    states, kept = np.flatnonzero(inside).tolist(), network.keeping(inside[network.sources])
+    rates: dict[int, dict[int, arb]] = {state: {} for state in states}
+    moves = zip(kept.sources.tolist(), kept.targets.tolist(), kept.rates.values, strict=True)
+    for source, target, rate in moves:
+        rates[source][target] = rates[source].get(target, 0) + kept.rates.ball(rate)
+    arithmetic, earned = _Rounding(), _balls(reward)
+    if start is None:
+        value = Flow(rates, {}, arithmetic, arb(1)).class_mean(set(states), earned)
+    else:
+        value = Flow(rates, _balls(start), arithmetic, arb(1)).total_within(states, earned)
+    # An error in one row counts above and below the line, and each operation may round twice.
+    roundings = 4 * (arithmetic.operations + len(network.sources))
+    return with_roundings(value, roundings, working_bits())
 
 
-class _Rounding(NumberArithmetic):
+def _balls(vector: Fixed) -> dict[int, arb]:
+    return {i: vector.ball(vector.values[i]) for i in np.flatnonzero(vector.support).tolist()}
+
+
+class _Rounding(NumberArithmetic[arb]):
     """Drops the radii, which would grow at every step, and counts the roundings instead.
 
     Each step is exact for a chain in which one row is off by that step's roundings.
@@ -159,8 +156,8 @@ class _Rounding(NumberArithmetic):
     def __init__(self) -> None:
         self.operations = 0
 
-    def absorb(self, row: Row, share: Any, removed: Row) -> Row:
-        self.operations += len(removed.weights) + 4
+    def absorb(self, row: Row, share: arb, removed: Row) -> Row:
+        self.operations += len(removed.weights) + 4  # also the share, and the carried values
         if self.operations > _MAX_OPERATIONS:
             raise LimitError(
                 "double precision cannot settle this value, and eliminating the states one by one "

@@ -10,7 +10,7 @@ import numpy as np
 
 from numeric.families.sparse.network import Array, Fixed, Network, sums
 
-_PRIME = 2**61 - 1
+_PRIME = 2**61 - 1  # a remainder fits in 64 bits, and depends on all the bits of a rate
 _LEAST_SAVING = 0.9  # with more groups than this share of the states, merging is not worth it
 
 
@@ -36,9 +36,10 @@ def _hashed(values: Array) -> Array:
 def _proposed(
     network: Network, discrete: bool, rounds: int, rewards: tuple[Fixed, ...]
 ) -> Array | None:
+    """Each state's group, once a round splits none. None if that is too late, or saves little."""
     random, rates = np.random.default_rng(0), _hashed(network.rates.values)
 
-    def odd_numbers(count: int) -> Array:
+    def odd_numbers(count: int) -> Array:  # multiplying by one, modulo 2^64, loses nothing
         return random.integers(2**64, size=count, dtype=np.uint64) | np.uint64(1)
 
     hashes, count = sum(_hashed(reward.values) * odd_numbers(1) for reward in rewards), 0
@@ -67,7 +68,7 @@ def _confirmed(network: Network, discrete: bool, group: Array, leader: Array) ->
     if (lengths != lengths[leader]).any():
         return None
     first = lengths.cumsum() - lengths
-    twin = np.arange(len(pairs)) + (first[leader] - first)[sources]
+    twin = np.arange(len(pairs)) + (first[leader] - first)[sources]  # the leader's matching pair
     if (ends != ends[twin]).any() or (totals != totals[twin]).any():
         return None
     leads = leader[sources] == sources

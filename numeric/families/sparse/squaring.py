@@ -11,7 +11,7 @@ matrix carries a bound on its error, which follows from the sizes of the numbers
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,18 +20,20 @@ from flint import arb
 from scipy.sparse import csr_matrix
 
 from numeric.balls.numbers import precision
-from numeric.families.sparse.network import Array, Fixed, scaled
+from numeric.families.sparse.network import Array, Fixed, limbs_of, scaled
+from numeric.families.sparse.steps import TINY
 
 _ROUNDING = 2.0**-53
 _SLACK = 1 + 1e-9  # covers the rounding of the bounds themselves, and terms in u^2
-_TINY = 1e-150  # smaller entries are dropped, since subnormal products are very slow
-_WHOLE_BITS = 560  # a double of at least _TINY is a whole number of these units
+_WHOLE_BITS = 560  # entries below TINY are dropped, and any other is a multiple of 2^-560
+_CLEAR_BITS = 20  # a value must lie this far above TINY, since every entry may lose that much
 _MAX_STATES = 2_500  # a dozen dense matrices then take 600 MB
 _MAX_SQUARINGS = 300  # the bounds are doubles, and double with each one
 # The mean number of jumps in the short time. A long one saves squarings, and so digits of doubles.
 # Split entries have digits to spare, and a short one saves them terms of the mixture.
 _SHORT_JUMPS, _SHORT_JUMPS_SPLIT = 4, 1 / 8
-_USUAL_TERMS, _USUAL_TERMS_SPLIT = 36, 16
+_USUAL_TERMS, _USUAL_TERMS_SPLIT = 36, 16  # of those mixtures, at about 15 digits
+_TERM_ROUNDINGS = 6  # in one term of a mixture, beside the sum over a row
 # Measured, in the time of one sparse multiplication: one in BLAS, the elementwise work on one entry
 # of a product, and the calls for one product.
 _BLAS_COST, _ENTRY_COST, _CALL_COST = 0.08, 4, 20_000
@@ -66,21 +68,26 @@ class Squaring:
     levels: int = 0
 
     def reaching(self, relative_bits: int, absolute_bits: int) -> "Squaring":
-        """In plain doubles if they meet the first accuracy, or else split for the second."""
+        """In plain doubles if they meet the first accuracy, or else split for the second.
+
+        This only forecasts the error. The bound that counts is the one that each matrix carries.
+        """
         growth = math.log2(self.steps + 2)
-        roundings = self.size + _USUAL_TERMS * (self.transitions / self.size + 6)
-        plain_bits = 53 - growth - math.log2(roundings / _SHORT_JUMPS * 2)
-        if plain_bits >= relative_bits and absolute_bits + growth < -math.log2(_TINY) - 20:
-            return Squaring(self.size, self.transitions, self.steps, 0)
-        # A rounded sum has n terms, and a row has n such sums. The bound that counts comes later.
+        roundings = self.size + _USUAL_TERMS * (self.transitions / self.size + _TERM_ROUNDINGS)
+        # Each short time adds its roundings, and there are up to twice steps/_SHORT_JUMPS of them.
+        plain_bits = 53 - growth - math.log2(2 * roundings / _SHORT_JUMPS)
+        if plain_bits >= relative_bits and absolute_bits + growth < -math.log2(TINY) - _CLEAR_BITS:
+            return replace(self, levels=0)
+        # A rounded sum has about n terms, and a row has n such sums.
         lost = growth - math.log2(_SHORT_JUMPS_SPLIT) + 2 * math.log2(self.size + 4)
         levels = 1
         while _width(self.size, levels) * levels + 53 - lost - math.log2(levels) < absolute_bits:
             levels += 1
-        return Squaring(self.size, self.transitions, self.steps, levels)
+        return replace(self, levels=levels)
 
     @property
     def cost(self) -> float:
+        """In sparse multiplications. Split matrices take a product for each pair of limbs."""
         size, squarings = self.size, math.log2(self.steps + 2)
         if size > _MAX_STATES or squarings > _MAX_SQUARINGS:
             return math.inf
@@ -103,7 +110,7 @@ class Squaring:
             weights = [(-jumps).exp()]
             while True:
                 weights.append(weights[-1] * jumps / len(weights))
-                # From here on each term is less than half of the one before.
+                # A row sums to less than 2, so past 4*jumps each term is below half of the last.
                 rest = 2 * weights[-1] * arb(one.norm) ** len(weights)
                 if len(weights) > 4 * jumps.upper() and rest < scaled(1, bits + squarings + 2):
                     break
@@ -122,6 +129,7 @@ class Squaring:
         return _Matrix.rounded(matrices, width, longest)
 
     def _advanced(self, start: Fixed, matrix: "_Matrix", count: int) -> Evolved:
+        """start*matrix^count. Squaring stops once products with the vector are less work."""
         size = matrix.limbs[0].shape[0]
         chances = np.append(start.values, [0] * (size - len(start.values))).astype(object)
         limbs = _split(chances, 1 << start.shift, matrix.width, self.levels)
@@ -147,14 +155,11 @@ def _split(numerators: Array, denominators: Array | int, width: int, levels: int
     """Limb k counts units of 2^(-width (k + 1)). The last one is not a whole number."""
     if not levels:
         quotients = (numerators / denominators).astype(float)
-        return [quotients * (quotients >= _TINY)]
-    rest, below = (numerators << width * (levels + 1) + 53) // denominators, width + 53
-    limbs = [np.ldexp((rest & (1 << below) - 1).astype(float), -53)]
-    rest = rest >> below
-    for _ in range(levels - 1):
-        limbs.append((rest & (1 << width) - 1).astype(float))
-        rest = rest >> width
-    return [rest.astype(float), *reversed(limbs)]
+        return [quotients * (quotients >= TINY)]
+    wholes = (numerators << width * (levels + 1) + 53) // denominators
+    leading, last = limbs_of(wholes, width + 53, 2)
+    limbs = [limb.astype(float) for limb in limbs_of(leading, width, levels)]
+    return [*limbs, np.ldexp(last.astype(float), -53)]
 
 
 class _Matrix:
@@ -173,8 +178,9 @@ class _Matrix:
     @classmethod
     def rounded(cls, limbs: list[Array], width: int, terms: int) -> "_Matrix":
         """From `_split`, with at most `terms` entries in a row, of which some may be added up."""
+        # An entry is rounded once, and again for each that is added to it.
         if len(limbs) == 1:
-            return cls(limbs, width, (terms + 1) * _ROUNDING, terms * _TINY, terms)
+            return cls(limbs, width, (terms + 1) * _ROUNDING, terms * TINY, terms)
         return cls(limbs, width, 0, 2 * terms * (terms + 1) * _ROUNDING, terms)
 
     def dense(self) -> "_Matrix":
@@ -202,13 +208,14 @@ class _Matrix:
         levels, base = self.levels, 2.0**self.width
         a, b = self.absolute, other.absolute
         absolute = a * other.norm + self.norm * b + math.ldexp(a * b, -self.width * levels)
+        # A term meets a row's sums, and for each level those of a tail, of `rest` and of a carry.
         rounding = (self.terms + 3 * levels + 1) * _ROUNDING
         rest = self.limbs[0] @ other.tails[levels]
         if not levels:
-            rest[rest < _TINY] = 0
+            rest[rest < TINY] = 0
             inherited = self.relative + other.relative + self.relative * other.relative
             relative = (inherited + rounding * (1 + inherited)) * _SLACK
-            absolute += rest.shape[1] * _TINY * (1 + relative)
+            absolute += rest.shape[1] * TINY * (1 + relative)
             return _Matrix([rest], 0, relative, absolute * _SLACK)
         for k in range(1, levels + 1):
             rest += self.limbs[k] @ other.tails[levels - k]
@@ -241,9 +248,10 @@ class _Matrix:
         for limb, (part,) in zip(self.limbs, parts, strict=True):
             limb.flat[:: len(limb) + 1] += part
         absolute = self.absolute + self.in_units(weight.rad())
+        # Splitting the weight and adding it round once each. The factors below leave a margin.
         if self.levels:
             return _Matrix(self.limbs, self.width, 0, absolute + 4 * _ROUNDING)
-        return _Matrix(self.limbs, 0, self.relative + 3 * _ROUNDING, absolute + _TINY)
+        return _Matrix(self.limbs, 0, self.relative + 3 * _ROUNDING, absolute + TINY)
 
     def as_row(self) -> Evolved:
         *whole, last = (limb[0].tolist() for limb in self.limbs)
@@ -251,9 +259,8 @@ class _Matrix:
         for place, limb in enumerate(reversed(whole), start=1):
             values += np.array(list(map(int, limb)), object) << _WHOLE_BITS + self.width * place
         shift = _WHOLE_BITS + self.width * (self.levels + 1)
-        absolute = arb(self.absolute) * scaled(1, self.width * self.levels) + scaled(
-            len(last), shift
-        )
+        truncation = scaled(len(last), shift)
+        absolute = arb(self.absolute) * scaled(1, self.width * self.levels) + truncation
         return Evolved(Fixed(values, shift, shift), self.relative, absolute)
 
 

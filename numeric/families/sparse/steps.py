@@ -6,22 +6,27 @@ as the chain has settled.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import count
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from flint import arb
-from scipy.sparse import bmat, csr_matrix
+from scipy.sparse import bmat
 
-from numeric.families.sparse.network import Array, Network, scaled
+from numeric.families.sparse.network import Array, Network, joined, limbs_of, scaled
+from numeric.markov import MOST_COUNTED_STEPS
 
-_TINY = 1e-150  # the product of two such numbers is still a normal double
+TINY = 1e-150  # about 2^-500. Subnormal doubles are very slow, and the square of this is not one.
+_FLUSH_STEPS = 16  # between two raisings of the entries that have fallen below TINY
+_NARROWEST_LIMB = 12  # in bits, which bounds the number of limbs before their width is known
 _CALL_COST = 8_000  # measured: one call into SciPy takes as long as this many multiplications
 # Up to these sizes, the products of all limbs are held as one matrix, of at most 50 MB.
 _MAX_BLOCK_ENTRIES = 4_000_000
 _MAX_BLOCK_LIMBS = 16
-_BATCH = 32  # steps between two looks at the spread, or 1/32 of the steps so far if that is more
+# The steps between two looks at the spread double up to _BATCH. Later they are the same share of
+# all the steps so far, so that few are wasted once the chain has settled.
+_BATCH, _MAX_BATCH = 32, 32**3
 
 
 class Noise(NamedTuple):
@@ -35,7 +40,7 @@ class Stepper(Protocol):
     bits: int  # values below 2^-bits are lost in rounding
     shift: int  # the entries that `run` gives count units of 2^-shift
 
-    def run(self, steps: int) -> list[Any]:
+    def run(self, steps: int) -> Sequence[float]:
         """The vector's last entry after each of these steps."""
 
     def spread(self) -> arb:
@@ -48,7 +53,7 @@ class Batch(NamedTuple):
     """The values from the start after `first`, `first` + 1, ... steps."""
 
     first: int
-    values: list[Any]
+    values: Sequence[float]  # doubles, or whole numbers of any length
     noise: Noise
     later: arb  # a ball around all later values
 
@@ -65,7 +70,7 @@ class Record:
         yield from self._kept
         while True:
             first, stepper = self._done, self._stepper
-            values = stepper.run(max(min(first + 1, _BATCH), min(first // _BATCH, _BATCH**3)))
+            values = stepper.run(max(min(first + 1, _BATCH), min(first // _BATCH, _MAX_BATCH)))
             batch = Batch(first, values, stepper.noise(), stepper.spread())
             self._done += len(values)
             if self._is_kept:
@@ -81,17 +86,16 @@ def poisson_mixture(
     It stops once the steps to come are too unlikely to matter, or all give the same, and then says
     how many it took. None if that is more than `most`.
     """
-    mean, unit, tiny = float(steps.lower()), scaled(1, record.shift), scaled(1, record.bits)
-    # By Chernoff's bound, the chance of fewer steps than this is below `tiny`.
-    fewest = mean if discrete else mean - math.sqrt(2 * mean * record.bits * math.log(2)) - 1
-    fewest = min(fewest * (1 - 1e-12), 1e100)
-    result, left, weights = arb(0), steps if summed else arb(1), None
+    unit, tiny = scaled(1, record.shift), scaled(1, record.bits)
+    fewest = _fewest_steps(steps, discrete, record.bits)
+    left = steps if summed else arb(1)  # the weight of the steps to come
+    result, weights = arb(0), None
     for first, values, noise, later in record.batches():
         done = first + len(values)
         if done > fewest:
-            weights = weights or _weights(steps, first, discrete, summed, tiny)
+            weights = weights or step_weights(steps, discrete, summed, first, record.bits)
             shares = [next(weights) for _ in values]
-            part, weight = sum(map(arb.__mul__, shares, values)) * unit, sum(shares)
+            part, weight = sum(map(arb.__mul__, shares, values), arb(0)) * unit, sum(shares, arb(0))
         elif summed:
             whole = math.fsum(values) if isinstance(values[0], float) else sum(values)
             part, weight = arb(whole) * unit, arb(len(values))
@@ -100,10 +104,13 @@ def poisson_mixture(
         if not (discrete and record.shift == 0 and part == 0):  # doubles then keep zeros exact
             result += part * arb(1, noise.relative) + arb(0, (noise.absolute * weight).upper())
         left -= weight
-        skipped = 0 if discrete else arb(0, (2 * tiny * (done if summed else 1)).upper())
-        estimate = result + later * left + skipped
         if discrete and left == 0:
             return result, done
+        estimate = result + later * left
+        if not discrete:  # the weights of the first steps were taken as 0 or 1, here and in `left`
+            estimate += arb(0, (2 * tiny * (done if summed else 1)).upper())
+        # Further steps are of no use once the spread is down to what is asked for, or to a few
+        # times the rounding. This only decides when to stop: `estimate` holds the value anyway.
         rounding = later.abs_upper() * noise.relative + noise.absolute
         lost = tiny * (steps + 1 if summed else 1)
         enough = estimate.abs_lower() * scaled(1, bits) + 4 * rounding * left.abs_upper() + lost
@@ -115,37 +122,45 @@ def poisson_mixture(
     return None
 
 
-def _weights(steps: arb, first: int, discrete: bool, summed: bool, tiny: arb) -> Iterator[arb]:
-    """From k = `first` on, the chance of just k steps, or for a sum that of more than k."""
+def _fewest_steps(steps: arb, discrete: bool, bits: int) -> float:
+    """By Chernoff's bound exp(-d^2/(2 mean)), the chance of fewer steps is below 2^-bits."""
+    mean = float(steps.lower())
+    fewest = mean if discrete else mean - math.sqrt(2 * mean * bits * math.log(2)) - 1
+    return min(fewest * (1 - 1e-12), MOST_COUNTED_STEPS)  # 1e-12 covers the rounding of doubles
+
+
+def step_weights(
+    steps: arb, discrete: bool, summed: bool = False, first: int = 0, bits: int = 0
+) -> Iterator[arb]:
+    """From k = `first` on, the chance of just k steps, or for a sum that of more than k.
+
+    The chance of fewer than `first` steps must be below 2^-bits.
+    """
     if discrete:
         yield from (arb(int(k < steps if summed else k == steps)) for k in count(first))
     chance = (first * steps.log() - steps - arb(first + 1).lgamma()).exp()
-    more = arb(1, tiny.upper()) if first else arb(1)
+    more = arb(1, scaled(1, bits)) if first else arb(1)
     for k in count(first + 1):
         more -= chance
         yield more if summed else chance
         chance *= steps / k
 
 
-def _longest_row(matrix: Network) -> int:
-    return int(np.bincount(matrix.sources).max(initial=1))
-
-
-def _sparse(matrix: Network, values: Array) -> csr_matrix:
-    return csr_matrix((values, (matrix.sources, matrix.targets)), shape=(matrix.size,) * 2)
-
-
 class Doubles:
-    """Nothing is subtracted, so errors are relative. `keep_zeros` makes a zero mean exactly 0."""
+    """Nothing is subtracted, so errors are relative. `keep_zeros` makes a zero mean exactly 0.
 
-    bits, shift = 500, 0
+    The chances are the matrix's rates over `whole`.
+    """
+
+    bits, shift = 500, 0  # as for TINY
 
     def __init__(self, matrix: Network, whole: int, vector: Array, keep_zeros: bool) -> None:
         chances = (matrix.rates.values / whole).astype(float)
-        self._matrix = _sparse(matrix, np.maximum(chances, _TINY))
+        self._matrix = matrix.matrix(np.maximum(chances, TINY))
         self._vector = (vector / vector.max()).astype(float)
-        self._vector = np.maximum(self._vector, _TINY * vector.astype(bool))
-        self._roundings, self._steps = _longest_row(matrix) + 2, 1
+        self._vector = np.maximum(self._vector, TINY * vector.astype(bool))
+        # In one step, a term meets the rounding of its chance, its product, and a row's sums.
+        self._roundings, self._steps = matrix.longest_row + 2, 1
         self._keep_zeros = keep_zeros
 
     @staticmethod
@@ -157,8 +172,8 @@ class Doubles:
         matrix, vector, values = self._matrix, self._vector, []
         for done in range(self._steps, self._steps + steps):
             vector = matrix @ vector
-            if self._keep_zeros or done % 16 == 0:  # subnormal numbers are very slow
-                vector = np.maximum(vector, _TINY * (vector > 0))
+            if self._keep_zeros or done % _FLUSH_STEPS == 0:
+                vector = np.maximum(vector, TINY * (vector > 0))
             values.append(vector.item(-1))
         self._vector, self._steps = vector, self._steps + steps
         return values
@@ -166,7 +181,7 @@ class Doubles:
     def noise(self) -> Noise:
         """Twice the unit roundoff covers the terms of second order, and the sum of the values."""
         roundings = self._steps * self._roundings
-        return Noise(roundings * 2.0**-52, arb(_TINY) * roundings)
+        return Noise(roundings * 2.0**-52, arb(TINY) * roundings)
 
     def spread(self) -> arb:
         low, high, noise = self._vector[:-1].min(), self._vector[:-1].max(), self.noise()
@@ -180,40 +195,38 @@ class Limbs:
     """Fixed point: each number is split into a few short integers, which SciPy multiplies exactly.
 
     Limb k counts units of 2^(-width (k + 1)). Errors are absolute, and the matrix does not
-    enlarge them.
+    enlarge them. The chances are the matrix's rates over `whole`, and the vector is over `top`.
     """
 
     def __init__(self, matrix: Network, whole: int, vector: Array, top: int, bits: int) -> None:
         self._width, count = self.shape(matrix, bits)
         self.bits = self.shift = self._width * count
-        self._matrices = [_sparse(matrix, v) for v in self._split(matrix.rates.values, whole)]
+        self._matrices = [matrix.matrix(limb) for limb in self._split(matrix.rates.values, whole)]
         self._limbs = np.array(self._split(vector, top))
         self._block = None  # all of a step's products in one call, where memory allows
         if count <= _MAX_BLOCK_LIMBS and self.cost_of(matrix, bits) <= _MAX_BLOCK_ENTRIES:
             rows = ([*self._matrices[k::-1], *[None] * (count - k - 1)] for k in range(count))
             self._block = bmat(list(rows), format="csr")
         # Per entry of a row: the matrix's truncation, and the products too small to be formed.
-        self._roundings, self._steps = _longest_row(matrix) * (count + 2) + 2, 1
+        self._roundings, self._steps = matrix.longest_row * (count + 2) + 2, 1
 
     @staticmethod
     def shape(matrix: Network, bits: int) -> tuple[int, int]:
         """The widest limbs whose sums of products fit in 63 bits, and how many are needed."""
-        longest = _longest_row(matrix)
-        width = (62 - (longest * (bits // 12 + 1)).bit_length()) // 2
+        terms = matrix.longest_row * (bits // _NARROWEST_LIMB + 1)
+        width = (62 - terms.bit_length()) // 2  # the last bit is for the carries
         return width, -(-bits // width)
 
     @classmethod
     def cost_of(cls, matrix: Network, bits: int) -> int:
+        """Of one step, in multiplications."""
         count = cls.shape(matrix, bits)[1]
-        products = count * (count + 3) // 2
+        products = count * (count + 1) // 2 + count  # the pairs of limbs that count, and carries
         return products * (len(matrix.sources) + matrix.size) + 2 * count * _CALL_COST
 
     def _split(self, values: Array, whole: int) -> list[Array]:
-        rest, limbs = (values << self.bits) // whole, []
-        for _ in range(self.bits // self._width - 1):
-            limbs.append((rest & (1 << self._width) - 1).astype(np.int64))
-            rest = rest >> self._width
-        return [rest.astype(np.int64), *reversed(limbs)]
+        limbs = limbs_of((values << self.bits) // whole, self._width, self.bits // self._width)
+        return [limb.astype(np.int64) for limb in limbs]
 
     def _products(self) -> Array:
         """Row k counts the units of limb k + 1."""
@@ -238,20 +251,14 @@ class Limbs:
         for column in columns:
             self.step()
             column[:] = self._limbs[:, -1]
-        return list(self._joined(columns.T))
+        return list(joined(columns.T, self._width))
 
     def noise(self) -> Noise:
         return Noise(0, scaled(self._steps * self._roundings, self.bits))
 
     def wholes(self) -> Array:
         """The vector in units of 2^-bits."""
-        return self._joined(self._limbs)
-
-    def _joined(self, limbs: Array) -> Array:
-        result = np.zeros(limbs.shape[1], dtype=object)
-        for limb in limbs:
-            result = (result << self._width) + limb.astype(object)
-        return result
+        return joined(self._limbs, self._width)
 
     def spread(self) -> arb:
         ends = []
@@ -259,5 +266,5 @@ class Limbs:
             tied = np.arange(len(self._limbs[0]) - 1)
             for limb in self._limbs:
                 tied = tied[limb[tied] == extreme(limb[tied])]
-            ends.append(scaled(self._joined(self._limbs[:, tied[:1]])[0], self.bits))
+            ends.append(scaled(joined(self._limbs[:, tied[:1]], self._width)[0], self.bits))
         return ends[0].union(ends[1]) + arb(0, self.noise().absolute)

@@ -14,33 +14,42 @@ import sympy as sp
 from flint import arb, fmpq
 
 from derivations.budget import scaled
-from derivations.errors import NotEstablishedError
 from derivations.families.sparse import Entries, Layout, SparseChain
 from derivations.markov.questions import Task
 from numeric.balls.numbers import Number, ball, precision, sign, working_bits
 from numeric.families.sparse import long_run
+from numeric.families.sparse.expectation import (
+    MAX_BALL_STATES,
+    Memory,
+    OnlyDoubles,
+    QuickerInBalls,
+    expected,
+)
 from numeric.families.sparse.lumping import lumped
 from numeric.families.sparse.network import Array, Fixed, Network, sums
-from numeric.families.sparse.transient import Memory, OnlyDoubles, QuickerInBalls, Run
+from numeric.families.sparse.transient import Run
 from numeric.formula import value_of
+from numeric.markov import endless_total
 
 _INPUT_BITS = 48  # beyond the working precision, since each step adds the rates' rounding once
-# A round of lumping costs about as much as this many steps.
+_GUARD_BITS = 16  # beyond those, for what the formula of a rate loses
+# A round of lumping costs about as much as this many steps, and all rounds may cost as much as
+# the steps that they could save. A chain of few states is quick to square as it is.
 _STEPS_PER_ROUND, _MAX_ROUNDS = 40, 64
 _LEAST_LUMPED_STATES = 24
 # After a delay the error is absolute. A value that is still lost in it at this precision is left to
 # floating-point balls if the chain is small enough, and is otherwise given up two doublings later.
 _TINY_BITS = 200
-_MAX_BALL_STATES, _MAX_DISCRETE_BALL_STATES = 400, 60  # the second takes a solve for each state
+_MAX_DISCRETE_BALL_STATES = 60  # in discrete time, that takes a solve for each state
 
 # A higher working precision cannot improve these, so they are not computed again.
 _BEST: WeakKeyDictionary[Layout, dict[object, Number]] = WeakKeyDictionary()
 _MEMORIES: WeakKeyDictionary[Layout, dict[object, Memory]] = WeakKeyDictionary()
-_MAX_MEMORIES = 4
+_MAX_MEMORIES = 4  # each holds a matrix and all its steps so far
 
 
-def answer(chain: SparseChain, task: Task) -> Number:
-    """NotImplemented where a dense matrix function is the quicker way."""
+def answer(chain: SparseChain, task: Task) -> Number | None:
+    """None where a dense matrix function is the quicker way. `complemented` is not applied."""
     best, key = _BEST.setdefault(chain.layout, {}), (chain.formulas, task, scaled(1))
     if key in best:
         return best[key]
@@ -49,7 +58,7 @@ def answer(chain: SparseChain, task: Task) -> Number:
     try:
         value, is_rough = (_from_start if task.delay == 0 else _delayed)(numbers, task, start)
     except QuickerInBalls:
-        return NotImplemented
+        return None
     if is_rough:
         best[key] = value
     return value
@@ -63,7 +72,7 @@ def _from_start(numbers: "_Numbers", task: Task, start: Fixed) -> tuple[Number, 
     network, start = network.within(alive), start[alive]
     gains, losses = (part[alive] for part in numbers.reward(task))
     lasting = gains.support if task.time.is_finite else gains.support[network.classes >= 0]
-    if lasting.all() and not (task.summed or isinstance(task.earning, str)):
+    if lasting.all() and not (task.summed or isinstance(task.earning, str)):  # a certain event
         return fmpq(1), False
     if not task.time.is_finite:
         if task.must_stop and not numbers.mask(task.stopped)[alive][network.classes >= 0].all():
@@ -76,12 +85,13 @@ def _from_start(numbers: "_Numbers", task: Task, start: Fixed) -> tuple[Number, 
     if network.size > _LEAST_LUMPED_STATES:
         network, start, rewards = lumped(network, discrete, rounds, start, *rewards)
         run = replace(run, network=network)
-    value, is_rough = fmpq(0), False
+    value: Number = fmpq(0)
+    is_rough = False
     for direction, part in zip((1, -1), rewards, strict=True):
         is_whole = task.delay == 0 and part.support.any()
         memory = _memory(numbers.chain, task, direction) if is_whole else None
         try:
-            value += direction * run.expected(start, part, task.summed, memory)
+            value += direction * expected(run, start, part, task.summed, memory)
         except OnlyDoubles as rough:
             value, is_rough = value + direction * rough.value, True
     return value, is_rough
@@ -100,11 +110,7 @@ def _long_run(network: Network, start: Fixed, gains: Fixed, losses: Fixed, summe
     endless = (gains.support | losses.support)[network.classes >= 0].any()
     measure = long_run.total if summed and not endless else long_run.mean
     value = measure(network, start, gains) - measure(network, start, losses)
-    if not (summed and endless):
-        return value
-    if direction := sign(value):
-        return direction * math.inf
-    raise NotEstablishedError("the total never settles: rewards go on for ever and cancel")
+    return endless_total(value) if summed and endless else value
 
 
 def _merged(network: Network, earning: Array, *vectors: Fixed) -> tuple[Network, list[Fixed]]:
@@ -133,14 +139,13 @@ def _delayed(numbers: "_Numbers", task: Task, start: Fixed) -> tuple[Number, boo
     chances = np.maximum(found.values[:size], 1) * possible
     mass = int(chances.sum())
     bits = found.shift + working_bits()
-    value, is_rough = _from_start(
-        numbers, task, Fixed((chances << bits) // mass, bits, working_bits())
-    )
+    there = Fixed((chances << bits) // mass, bits, working_bits())
+    value, is_rough = _from_start(numbers, task, there)
     if isinstance(value, fmpq) and value == 0:
         return value, False
     value = value * found.ball(mass) + arb(0, error + found.ball(size))
     is_lost = ball(value).contains(0) and working_bits() > _TINY_BITS
-    if is_lost and size <= (_MAX_DISCRETE_BALL_STATES if discrete else _MAX_BALL_STATES):
+    if is_lost and size <= (_MAX_DISCRETE_BALL_STATES if discrete else MAX_BALL_STATES):
         raise QuickerInBalls
     return value, is_rough or (is_lost and working_bits() > 4 * _TINY_BITS)
 
@@ -158,7 +163,7 @@ class _Numbers:
         is_used = np.bincount(terms).astype(bool)
         distinct, position = np.flatnonzero(is_used), (is_used.cumsum() - 1)[terms]
         layout, values = self.chain.layout, []
-        with precision(self._bits + 16):
+        with precision(self._bits + _GUARD_BITS):
             for term in distinct.tolist():
                 if (factor := layout.factors[term]) not in self._factors:
                     self._factors[factor] = value_of(self.chain.formulas[factor])

@@ -21,10 +21,12 @@ _LEAST_GAIN_BITS = 4  # a round that gains less shows that doubles cannot solve 
 _SMALLEST_ANSWER_BITS = 2_000  # for an answer below 1e-600, elimination is left to do better
 _BATCH = 100_000  # transitions at a time, since their products take much memory
 _DAMPING = 1 - 1e-8  # makes the matrix regular, while doubles still see the slowest mode
+_GUARD_BITS = 4  # for the few operations that follow on the totals
 _whole = np.frompyfunc(int, 1, 1)
 
 
 def _jumps(inner: Network, outflow: Array) -> csr_matrix:
+    """The chances of the jumps, with a column for each source."""
     chances = (inner.rates.values / outflow[inner.sources]).astype(float)
     return csr_matrix((chances, (inner.targets, inner.sources)), shape=(inner.size, inner.size))
 
@@ -51,9 +53,11 @@ class Visits:
             raise NoSolution
 
     def _correction(self, residual: Array) -> Array:
+        """Whole times y for which y A is about residual*2^top."""
         return _whole(np.ldexp(self._solver.solve(residual), _DIGIT_BITS)) * self._per_visit
 
     def _balance(self, times: Array) -> Array:
+        """times*A, exactly."""
         inner, leaving = self._inner, self._outflow * times
         for first in range(0, len(inner.sources), _BATCH):
             batch = slice(first, first + _BATCH)
@@ -84,8 +88,8 @@ class Visits:
             times = times << excess if excess else times
             residual, found = residual - self._balance(times), found + collected(times)
             largest = int(np.abs(residual).max())
-            errors = -(-reach * largest // self._margin)
-            if ((errors << working_bits() - SPARE_BITS + 4) <= found).all():
+            errors = -(-reach * largest // self._margin)  # max|r| u for each reward, rounded up
+            if ((errors << working_bits() - SPARE_BITS + _GUARD_BITS) <= found).all():
                 return [
                     scaled(value, shift) + arb(0, scaled(error, shift)) if value else fmpq(0)
                     for value, error in zip(found, errors, strict=True)
