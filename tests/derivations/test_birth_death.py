@@ -104,6 +104,10 @@ def test_faulty_models(keys, message):
         chain(RATES, **{"last": 5, "birth": "a", "death": "b", **keys})
 
 
+def test_a_rate_can_be_the_state_itself():
+    assert number(chain({}, last=2, birth="2", death="j"), "steady(0)") == 1 / (1 + 2 + 2)
+
+
 def test_a_negative_rate_in_a_long_chain_is_refused():
     with pytest.raises(relisym.InputError, match="birth rate is negative"):
         number(chain({}, {"n": 99}, last="n", birth="50 - j", death="1"), "steady(0)")

@@ -135,7 +135,7 @@ class BirthDeath(Family):
                 "except for its long-run quantities and mttf, a birth-death chain has a limit of "
                 f"{limits.WRITTEN_BIRTH_DEATH_STATES:,} states"
             )
-        states = range(int(self.last) + 1)
+        states = list(map(sp.Integer, range(int(self.last) + 1)))
         moves = [(j, j + 1, self.birth(j)) for j in states[:-1]]
         moves += [(j, j - 1, self.death(j)) for j in states[1:]]
         for source, target, rate in moves:
