@@ -50,7 +50,14 @@ def answer(question: Question, names: Sequence[str], discrete: bool, region: Reg
             "read, so each number that the elimination computes is named as a stage."
         )
         found = replace(found, steps=(Step(text), *found.steps[1:]))
-    return Derivation(found.formula, conditions + found.conditions, (*steps, *found.steps))
+    conditions += found.conditions + start_conditions(found.formula, question, region)
+    return Derivation(found.formula, conditions, (*steps, *found.steps))
+
+
+def start_conditions(formula: sp.Expr, question: Question, region: Region) -> tuple[sp.Basic, ...]:
+    """An infinite total may be due to one starting state, whose chance must then not be zero."""
+    is_infinite = question.measure is Measure.TOTAL and formula.has(sp.oo, -sp.oo)
+    return all_positive(question.start.values(), region) if is_infinite else ()
 
 
 def all_positive(weights: Iterable[sp.Expr], region: Region) -> tuple[sp.Basic, ...]:

@@ -82,6 +82,16 @@ def test_a_rate_that_may_vanish_is_a_condition_and_changes_the_numbers():
     assert number(model, "mttf", p=0) == float("inf")
 
 
+@pytest.mark.parametrize("keys", [{}, {"tests": [{"every": 1, "moves": ["u -> d : 1/2"]}]}])
+def test_an_infinite_mean_needs_the_start_that_causes_it(keys):
+    keys = {"states": ["u", "d", "safe"], "up": ["u", "safe"], "parameters": {"p": UNIT}, **keys}
+    model = chain("u -> d : 2", initial={"u": "p", "safe": "1 - p"}, **keys)
+    row = formula(model, "mttf")
+    assert row.formula == "inf"
+    assert "p < 1" in row.conditions
+    assert number(model, "mttf", p=1) <= 0.5
+
+
 @pytest.mark.parametrize(
     ("values", "roots"),
     [((1, 1, 9), "real"), ((1, 1, 1), "complex"), ((1, 1, 4), "repeated")],

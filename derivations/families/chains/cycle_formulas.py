@@ -21,7 +21,7 @@ from derivations.families.chains.schedule import Phase, Phases, Schedule, durati
 from derivations.families.chains.walks import ELAPSED, Waits, Walk
 from derivations.markov.algebras import READABLE_TERMS, Expanded, InStages
 from derivations.markov.elimination import Value
-from derivations.markov.formulas import transform_variable
+from derivations.markov.formulas import start_conditions, transform_variable
 from derivations.markov.graph import closed_classes, recurrent
 from derivations.markov.measures import Flow, Vector
 from derivations.markov.questions import Measure
@@ -54,6 +54,7 @@ def derive_with_tests(
     conditions = [*schedule.conditions, *cycles.coincidences]
     if time is None:
         conditions += cycles.graph_conditions(formula)
+        conditions += start_conditions(formula, question.between, region)
     steps = (
         Step("The tests repeat their order in cycles of length", duration(cycle)),
         Step(
