@@ -7,10 +7,10 @@ together cost little more than the last. `number` keeps ten digits to spare for 
 
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import sympy as sp
-from flint import arb, fmpq
+from flint import fmpq
 
 from derivations.algebra.identity import is_zero
 from derivations.algebra.nodes import (
@@ -49,10 +49,17 @@ from numeric.balls.numbers import (
     has_digits,
     is_exact,
     precision,
-    to_sympy,
     working_bits,
 )
-from numeric.formula import Values, exact_values, needed_values, truth_of, value_of, valuer
+from numeric.formula import (
+    Values,
+    at_exact_values,
+    exact_values,
+    needed_values,
+    truth_of,
+    value_of,
+    valuer,
+)
 from numeric.goals import SYMBOLIC_SECONDS, Optima
 from numeric.methods.derivatives import derivative, derivative_of
 from numeric.methods.limits import limit_of
@@ -60,14 +67,17 @@ from numeric.random_variables import value_about_laws
 from numeric.requirements import first_broken, require, rules_of
 
 _GUARD_DIGITS = 10
+_GUARD_BITS = 32  # for the rounding in a whole formula
 _SPARE_BITS = 34  # methods may aim this far below the working precision, less a few for rounding
-_EXTRA_BITS = 8_192
+_EXTRA_BITS = 8_192  # the most that may be lost to cancellation, about 2,400 digits
+_ESTIMATE_DIGITS = 3  # a margin for a radius that is only an estimate
+_CONDITION_DIGITS = 20  # at first; a close call gets more
 _MAX_REMEMBERED = 5_000
 
 
 def rising_precisions(digits: int) -> Iterator[int]:
     """Working precisions to try in turn, for a result of `digits` digits."""
-    bits = bits_for(digits) + 32
+    bits = bits_for(digits) + _GUARD_BITS
     ceiling = 2 * bits + _EXTRA_BITS
     while bits <= ceiling:
         yield bits
@@ -76,7 +86,12 @@ def rising_precisions(digits: int) -> Iterator[int]:
 
 @lru_cache(maxsize=256)
 def _slot(part: sp.Expr) -> sp.Symbol:
+    """The same symbol for a part each time, so that a formula that holds it keeps its tape."""
     return sp.Dummy(real=True)
+
+
+def _exact_except(values: Values, *variables: sp.Symbol) -> Point:
+    return {s: value for s, value in exact_values(values).items() if s not in variables}
 
 
 class Evaluator:
@@ -132,14 +147,13 @@ class Evaluator:
                 value = traced.result
                 if isinstance(value, str) or is_exact(value):
                     return traced.use()
-                # An estimated radius gets a margin.
-                is_tight = has_digits(value, digits + 3 * bool(traced.reasons))
+                is_tight = has_digits(value, digits + _ESTIMATE_DIGITS * bool(traced.reasons))
                 if is_tight and certain_digits(ball(value), digits) == digits:
                     return traced.use()
         return self.number(expr, point, digits)
 
     def holds(self, condition: sp.Basic, point: Values) -> bool:
-        for bits in rising_precisions(20):
+        for bits in rising_precisions(_CONDITION_DIGITS):
             try:
                 with precision(bits):
                     return truth_of(condition, point, self.resolve)
@@ -163,6 +177,7 @@ class Evaluator:
         return rules_of(self.model)
 
     def resolve(self, node: sp.Expr, values: Values) -> Number:
+        """The value of a node that plain arithmetic cannot give; this is the model's `Resolver`."""
         if isinstance(node, AboutLaws):
             return value_about_laws(node, values, self.deriver, self.resolve)
         if isinstance(node, Quantity):
@@ -187,7 +202,7 @@ class Evaluator:
             if x.is_integer:
                 raise InputError(f"cannot differentiate with respect to the whole number {x.name}")
             return self._derivative(node, values)
-        fixed = {s: value for s, value in exact_values(values).items() if s != x}
+        fixed = _exact_except(values, x)
 
         def derived() -> Number | None:
             formula = self.formula(node, fixed)
@@ -204,7 +219,7 @@ class Evaluator:
         """From the derivative's formula where the body is smooth, and else from nearby values."""
         x, body = node.variable, node.body
         if body.has(Held) and self._has_formulas:
-            body = self.formula(body, {s: v for s, v in exact_values(values).items() if s != x})
+            body = self.formula(body, _exact_except(values, x))
         slope = None if body is None or first_switch(body, x) else derivative_of(body, x)
         if slope is not None:
             with suppress(UndefinedError):
@@ -214,8 +229,11 @@ class Evaluator:
         )
 
     def _accumulated(self, node: sp.Integral | sp.Sum, values: Values) -> Number:
-        """A sum or an integral of quantities, if it can be put in plain formulas, for a bound."""
-        fixed = {s: value for s, value in exact_values(values).items() if s not in node.variables}
+        """A sum or an integral of quantities, rewritten in plain formulas so that it gets a bound.
+
+        NotImplemented if that cannot be done, which leaves it to the rules that only estimate.
+        """
+        fixed = _exact_except(values, *node.variables)
         has_transforms = isinstance(node, sp.Integral) and self.model.family.has_transforms
         if has_transforms and (body := self.formula(node.function, fixed)):
             # A transform spares the thousands of matrix exponentials of a quadrature.
@@ -266,20 +284,7 @@ class Evaluator:
                 inputs[slot], argument = self.value(argument, values), slot
             arguments.append(argument)
         general = Quantity(quantity.name, *arguments)
-        point = exact_values(inputs)
-        inexact = {symbol: value for symbol, value in inputs.items() if symbol not in point}
-        if not all(value.is_finite() for value in inexact.values()):
-            raise Imprecise("an argument could not be evaluated")
-        point |= {symbol: to_sympy(value) for symbol, value in inexact.items()}
-        result = self._at_numbers(general, point)
-        # Methods take exact inputs, so the effect of each input's radius is measured separately.
-        for symbol, value in inexact.items():
-            moved = self._at_numbers(general, {**point, symbol: to_sympy(value.upper())})
-            if isinstance(result, str) and moved != result:
-                raise Imprecise("a value is too close to a threshold")
-            if not (isinstance(result, float | str) and moved == result):
-                result = ball(result) + arb(0, 2 * ball(moved - result).abs_upper())
-        return result
+        return at_exact_values(partial(self._at_numbers, general), inputs)
 
     def _at_numbers(self, general: Quantity, point: Point) -> Number:
         quantity = substitute(general, point)

@@ -1,4 +1,9 @@
-"""The value of a formula at a point, at the working precision."""
+"""The value of a formula at a point, at the working precision.
+
+One walk over the tree computes each distinct part once, in exact fractions as far as possible and
+else in balls. No precision can show that a ball is exactly zero, or a whole number. Where a case, a
+root or a floor hangs on that, and the precision is already high, the question is put to algebra.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -8,12 +13,14 @@ from flint import arb, fmpq
 from sympy.core.function import AppliedUndef
 
 from derivations.algebra.identity import is_zero
-from derivations.algebra.nodes import Held, ResidueSum, substitute
+from derivations.algebra.nodes import Held, ResidueSum, body_and_ends, substitute
 from derivations.algebra.region import TRUE_SIGNS, Region
 from derivations.algebra.staging import Staged
 from derivations.errors import InputError, NotEstablishedError, UndefinedError
+from derivations.model.family import Point
 from numeric.balls import arithmetic
 from numeric.balls.numbers import (
+    Complex,
     Imprecise,
     Number,
     Valuer,
@@ -21,10 +28,11 @@ from numeric.balls.numbers import (
     is_exact,
     real,
     to_sympy,
+    widened,
     working_bits,
 )
-from numeric.balls.tape import outermost, varies
-from numeric.methods.integration import closed, integral_of
+from numeric.balls.tape import varies
+from numeric.methods.quadrature.formulas import closed, integral_of
 from numeric.methods.residues import residue_sum
 from numeric.methods.sums import sum_of
 
@@ -36,6 +44,7 @@ Resolver = Callable[[sp.Expr, Values], Number]
 
 # Two balls that still overlap at this precision are worth a symbolic test for equality.
 _TIE_BITS = 256
+_EXACT_BITS_PER_BIT = 8  # a longer value of a stage becomes a ball
 
 
 class MissingValueError(InputError):
@@ -46,10 +55,11 @@ class MissingValueError(InputError):
 def value_of(
     expr: sp.Expr, values: Values | None = None, resolve: Resolver | None = None
 ) -> Number:
+    """Raises Imprecise if more bits are needed, and UndefinedError if there is no real value."""
     return real(_Walk(values or {}, resolve).value(expr))
 
 
-def complex_value_of(expr: sp.Expr, values: Values, resolve: Resolver | None = None) -> Number:
+def complex_value_of(expr: sp.Expr, values: Values, resolve: Resolver | None = None) -> Complex:
     return _Walk(values, resolve).value(expr)
 
 
@@ -73,6 +83,27 @@ def exact_values(values: Values) -> dict[sp.Symbol, sp.Expr]:
     }
 
 
+def at_exact_values(method: Callable[[Point], Number], inputs: Values) -> Number:
+    """The result of a method that takes only exact inputs, where some of them are balls.
+
+    It runs at their midpoints, and once more for each ball, at its upper end. Twice the change goes
+    into the radius, which covers it if the result is nearly linear over so tiny a range.
+    """
+    point = exact_values(inputs)
+    inexact = {symbol: ball(value) for symbol, value in inputs.items() if symbol not in point}
+    if not all(value.is_finite() for value in inexact.values()):
+        raise Imprecise("an argument could not be evaluated")
+    point |= {symbol: to_sympy(value) for symbol, value in inexact.items()}
+    result = method(point)
+    for symbol, value in inexact.items():
+        moved = method({**point, symbol: to_sympy(value.upper())})
+        if isinstance(result, str) and moved != result:
+            raise Imprecise("a value is too close to a threshold")
+        if not (isinstance(result, float | str) and moved == result):
+            result = widened(result, 2 * ball(moved - result))
+    return result
+
+
 def valuer(values: Values, resolve: Resolver | None = None) -> Valuer:
     return _Walk(values, resolve).valuer
 
@@ -81,15 +112,15 @@ class _Walk:
     def __init__(self, values: Values, resolve: Resolver | None) -> None:
         self.values, self.resolve = values, resolve
         self.depth = 0
-        self.known: dict[sp.Basic, Number] = {}
+        self.known: dict[sp.Basic, Complex] = {}
         self._outer: tuple[_Walk, tuple[sp.Symbol, ...]] | None = None
 
-    def valuer(self, expr: sp.Expr, more: Mapping[sp.Symbol, Number]) -> Number:
+    def valuer(self, expr: sp.Expr, more: Mapping[sp.Symbol, Number]) -> Complex:
         inner = _Walk({**self.values, **more} if more else self.values, self.resolve)
         inner._outer = (self, tuple(more)) if more else None
         return inner.value(expr)
 
-    def value(self, expr: sp.Expr) -> Number:
+    def value(self, expr: sp.Expr) -> Complex:
         if expr.is_Rational:
             return fmpq(expr.p, expr.q)
         found = self.known.get(expr)
@@ -101,7 +132,7 @@ class _Walk:
                 self.depth -= 1
         return found
 
-    def _compute(self, expr: sp.Expr) -> Number:
+    def _compute(self, expr: sp.Expr) -> Complex:
         if expr.is_Symbol:
             if expr not in self.values:
                 raise MissingValueError(expr.name)
@@ -125,7 +156,7 @@ class _Walk:
         if isinstance(expr, Staged):
             return self._in_stages(expr)
         if isinstance(expr, ResidueSum):
-            return residue_sum(expr, self.value)
+            return residue_sum(expr, lambda part: real(self.value(part)))
         if isinstance(expr, sp.Integral | sp.Sum):
             return self._accumulate(expr)
         if isinstance(expr, Held) and self.resolve:
@@ -135,30 +166,34 @@ class _Walk:
             return value
         return self._constant(expr)
 
-    def _in_stages(self, expr: Staged) -> Number:
+    def _in_stages(self, expr: Staged) -> Complex:
         values = dict(self.values)
         walk = _Walk(values, self.resolve)
         for name, formula in expr.stages:
             value = walk.value(formula)
             # Exact fractions can double in length at every stage.
-            is_long = isinstance(value, fmpq) and value.height_bits() > 8 * working_bits()
+            is_long = (
+                isinstance(value, fmpq)
+                and value.height_bits() > _EXACT_BITS_PER_BIT * working_bits()
+            )
             values[name] = ball(value) if is_long else value
         return walk.value(expr.result)
 
-    def _base(self, expr: sp.Expr) -> Number:
+    def _base(self, expr: sp.Expr) -> Complex:
         """A power's base; no precision would settle a root or reciprocal of an inexact zero."""
         base = self.value(expr)
         vanishes = not is_exact(base) and ball(base).contains(0) and self._is_exactly_zero(expr)
         return fmpq(0) if vanishes else base
 
-    def _whole_if_exactly_so(self, expr: sp.Expr) -> Number:
+    def _whole_if_exactly_so(self, expr: sp.Expr) -> Complex:
         """No precision would settle which way to round ln(8)/ln(2)."""
         value = self.value(expr)
         whole = value.unique_fmpz() if isinstance(value, arb) else None
-        is_whole = whole is not None and self._is_exactly_zero(expr - int(whole))
-        return fmpq(whole) if is_whole else value
+        if whole is not None and self._is_exactly_zero(expr - int(whole)):
+            return fmpq(whole)
+        return value
 
-    def _constant(self, expr: sp.Expr) -> Number:
+    def _constant(self, expr: sp.Expr) -> Complex:
         if expr in arithmetic.CONSTANTS:
             return arithmetic.CONSTANTS[expr]()
         if expr in (sp.nan, sp.zoo):
@@ -168,7 +203,7 @@ class _Walk:
             raise InputError(f"the function '{name}' is unspecified, so there is no number for it")
         raise NotEstablishedError(f"relisym has no numeric method for {expr.func.__name__}")
 
-    def _accumulate(self, expr: sp.Integral | sp.Sum) -> Number:
+    def _accumulate(self, expr: sp.Integral | sp.Sum) -> Complex:
         if self._outer and not varies(expr, *self._outer[1]):  # once, and not for every term
             return self._outer[0].value(expr)
         if self.resolve and expr.has(Held):
@@ -177,7 +212,7 @@ class _Walk:
                 return found
         if isinstance(expr, sp.Integral):
             return integral_of(expr, self.valuer)
-        body, x, low, high = outermost(expr)
+        body, x, low, high = body_and_ends(expr)
         ends = real(self.value(low)), real(self.value(high))
         try:
             return sum_of(body, x, *ends, self.valuer)

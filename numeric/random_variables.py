@@ -28,8 +28,16 @@ from derivations.random_variables.nodes import (
     is_random,
     refuse_random,
 )
-from numeric.balls.numbers import Number, ball, precision, sign, to_sympy, working_bits
-from numeric.formula import Resolver, Values, exact_values, needed_values, truth_of, value_of
+from numeric.balls.numbers import Number, ball, midpoint, precision, sign, working_bits
+from numeric.formula import (
+    Resolver,
+    Values,
+    at_exact_values,
+    exact_values,
+    needed_values,
+    truth_of,
+    value_of,
+)
 
 # A formula with many cases is slow to derive for all values, and quick once they are known.
 _GENERAL_SECONDS = 2.0
@@ -59,6 +67,7 @@ def value_about_laws(
 
 @lru_cache(maxsize=256)
 def _general(node: AboutLaws, deriver: Deriver) -> Derivation | None:
+    """The derivation for all values of the parameters, if it is quick."""
     refuse_random(node)
     for named in sorted(node.atoms(NamedLaw), key=str):
         if not named.law.is_specified:
@@ -94,16 +103,8 @@ def _renewals_reach(node: AboutLaws) -> sp.Ge | None:
 
 
 def _with_law(named: NamedLaw, values: Values, method: Callable[[Law], Number]) -> Number:
-    """The methods take exact parameters, so the effect of each one's radius is measured apart."""
     inputs = needed_values(named.free_symbols, values)
-    point = exact_values(inputs)
-    inexact = {symbol: value for symbol, value in inputs.items() if symbol not in point}
-    point |= {symbol: to_sympy(value) for symbol, value in inexact.items()}
-    result = method(substitute(named, point).law)
-    for symbol, value in inexact.items():
-        moved = method(substitute(named, {**point, symbol: to_sympy(ball(value).upper())}).law)
-        result = ball(result) + arb(0, 2 * ball(moved - result).abs_upper())
-    return result
+    return at_exact_values(lambda point: method(substitute(named, point).law), inputs)
 
 
 def _quantile(share: Number, law: Law) -> Number:
@@ -134,8 +135,9 @@ def _at_least_renewals(count: Number, x: Number, law: Law) -> Number:
     from numeric.laws import life_of
     from numeric.laws.inversion import later_renewals
     from numeric.laws.renewal import SPARE_BITS
+    from numeric.laws.shifted import ShiftedLife
 
-    n, life = int(ball(count).unique_fmpz()), life_of(law)
+    n, life = int(midpoint(count)), life_of(law)
     if n <= 0 or x == math.inf:
         return fmpq(1)
     if sign(x - n * life.low) <= 0:
@@ -146,8 +148,8 @@ def _at_least_renewals(count: Number, x: Number, law: Law) -> Number:
     most = ball(_at_least_renewals(fmpq(n // 2), x, law)).abs_upper() ** 2
     if most < arb(2) ** (-2 * working_bits()):
         return arb(most / 2, most / 2)
-    if unshifted := getattr(life, "unshifted", None):
-        life, x = unshifted, x - n * life.location
+    if isinstance(life, ShiftedLife):
+        x, life = x - n * life.location, life.unshifted
     bits = working_bits()
     with precision(bits + SPARE_BITS):
         return later_renewals(life, x, bits, density=False, only=n)

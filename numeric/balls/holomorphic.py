@@ -8,42 +8,40 @@ floor could switch; the switch is continued off the real line by its real part, 
 
 import operator
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
 import sympy as sp
 from flint import acb, arb
 
-from numeric.balls.arithmetic import wide_power
+from numeric.balls.arithmetic import WIDE_BITS, wide_power
 from numeric.balls.effort import spend
-from numeric.balls.numbers import Number, working_bits
-from numeric.balls.tape import Arithmetic, Operation, Truth, Unsupported
+from numeric.balls.numbers import Complex, Number, Valuer, complex_ball, working_bits
+from numeric.balls.tape import Arithmetic, Operation, Unsupported, comparisons, tape_of
 
 Integrand = Callable[[acb], acb]
 
 UNKNOWN = acb(arb.nan(), arb.nan())
-_WIDE_BITS = 20  # a ball with fewer bits of accuracy stands for a range, and not for a number
-_MAX_TERMS = 200
+_MEROMORPHIC = ("exp", "sin", "cos", "tan", "cot", "sinh", "cosh", "tanh", "erf", "erfc", "gamma")
+_MAX_TERMS = 200  # of a sum or a product inside a tape, which is worked out at every point
 # An integral inside a tape runs at every point, so it gets few evaluations. On a wide ball only its
 # size is wanted.
 _EVALUATIONS_PER_BIT = 10
 _ROUGH_BITS = 6
 
 
-def _convert(value: Number) -> acb:
-    return UNKNOWN if isinstance(value, float) else acb(value)
+def _convert(value: Complex) -> acb:
+    return UNKNOWN if isinstance(value, float) else complex_ball(value)
 
 
 def _enclosing_power(base: acb, exponent: acb) -> acb:
-    if base.rel_accuracy_bits() < _WIDE_BITS and base.imag == 0 and exponent.imag == 0:
+    if base.rel_accuracy_bits() < WIDE_BITS and base.imag == 0 and exponent.imag == 0:
         return acb(wide_power(base.real, exponent.real))
     return base**exponent
 
 
-def _against_zero(holds: Callable[[arb], bool], fails: Callable[[arb], bool]) -> Operation:
-    def decide(gap: acb, _: object) -> Truth:
-        return holds(gap.real) or (False if fails(gap.real) else None)
-
-    return decide
+def _real_ends(gap: acb) -> tuple[arb, arb]:
+    return gap.real, gap.real
 
 
 def _sum(term: Integrand, ends: tuple[acb, acb]) -> acb:
@@ -59,7 +57,9 @@ def gauss_legendre(
 ) -> acb:
     """FLINT's integral, to `bits` of the result or of `size`, in at most `most` evaluations.
 
-    The integrands are one function in the enclosing and in the analytic arithmetic.
+    It is Gauss-Legendre quadrature with bisection, whose error is bounded by the size of the
+    integrand on an ellipse around each panel. The integrands are one function in the enclosing and
+    in the analytic arithmetic. Raises Unsupported if the evaluations run out.
     """
     left, failure = most, None
 
@@ -77,9 +77,16 @@ def gauss_legendre(
             return acb(0)
 
     tolerance = arb(2) ** -bits
-    limits = {"eval_limit": 2 * most, "depth_limit": most, "use_heap": True}
     try:
-        total = acb.integral(f, *ends, rel_tol=tolerance, abs_tol=size * tolerance, **limits)
+        total = acb.integral(
+            f,
+            *ends,
+            rel_tol=tolerance,
+            abs_tol=size * tolerance,
+            eval_limit=2 * most,
+            depth_limit=most,
+            use_heap=True,
+        )
     except SystemError as problem:  # a time limit can strike in f before its `try`
         cause: BaseException = problem
         while isinstance(cause, SystemError) and cause.__cause__:
@@ -97,7 +104,7 @@ def _integral(f: Integrand, ends: tuple[acb, acb]) -> acb:
     if not all(sample.is_finite() for sample in samples):
         return UNKNOWN
     size = max(sample.abs_upper() for sample in samples)
-    is_wide = sum(samples, acb(0)).rad() > size * arb(2) ** -_WIDE_BITS
+    is_wide = sum(samples, acb(0)).rad() > size * arb(2) ** -WIDE_BITS
 
     def along(s: acb) -> acb:
         return f(low + width * s)
@@ -121,15 +128,16 @@ def _binomial(n: acb, k: acb) -> acb:
 
 def _lower_gamma(z: acb, s: acb) -> acb:
     """FLINT is loose on a wide ball. This is z^s/s times a mean of exp(-t z) over 0 < t < 1."""
-    if z.rel_accuracy_bits() >= _WIDE_BITS or not (s.imag == 0 and s.real > 0):
+    if z.rel_accuracy_bits() >= WIDE_BITS or not (s.imag == 0 and s.real > 0):
         return z.gamma_lower(s)
-    if z.imag == 0 and z.real > 0 and s.rel_accuracy_bits() >= _WIDE_BITS:
+    if z.imag == 0 and z.real > 0 and s.rel_accuracy_bits() >= WIDE_BITS:
         return acb(z.real.lower().gamma_lower(s.real).union(z.real.upper().gamma_lower(s.real)))
     size = (-z.real.lower()).max(0).exp() * z.abs_upper() ** s.real / s.real
     return acb(arb(0, size.upper()), 0 if z.imag == 0 and z.real >= 0 else arb(0, size.upper()))
 
 
 def _exponential_integral(z: acb) -> acb:
+    """FLINT's Ei has a cut along the negative axis. This continues the real function across it."""
     return -(-z).expint(1) if z.real < 0 else z.ei()
 
 
@@ -150,24 +158,11 @@ def _operations(analytic: bool) -> dict[object, Operation]:
     def plain(method: Integrand) -> Operation:
         return lambda z, _: method(z)
 
-    meromorphic = (
-        "exp",
-        "sin",
-        "cos",
-        "tan",
-        "cot",
-        "sinh",
-        "cosh",
-        "tanh",
-        "erf",
-        "erfc",
-        "gamma",
-    )
     return {
         sp.Add: operator.add,
         sp.Mul: operator.mul,
         sp.Pow: partial(acb.pow, analytic=True) if analytic else _enclosing_power,
-        **{getattr(sp, name): plain(getattr(acb, name)) for name in meromorphic},
+        **{getattr(sp, name): plain(getattr(acb, name)) for name in _MEROMORPHIC},
         sp.factorial: lambda z, _: (z + 1).gamma(),
         sp.binomial: _binomial,
         sp.log: switching(acb.log),
@@ -188,9 +183,7 @@ def _operations(analytic: bool) -> dict[object, Operation]:
         sp.ceiling: switching(acb.real_ceil),
         sp.Max: partial(acb.real_max, analytic=analytic),
         sp.Min: partial(acb.real_min, analytic=analytic),
-        "<": _against_zero(lambda gap: gap < 0, lambda gap: gap >= 0),
-        "<=": _against_zero(lambda gap: gap <= 0, lambda gap: gap > 0),
-        "==": _against_zero(lambda gap: gap == 0, lambda gap: gap != 0),
+        **comparisons(_real_ends),
         sp.Sum: _sum,
         **({sp.Integral: _integral} if analytic else {}),
     }
@@ -198,3 +191,29 @@ def _operations(analytic: bool) -> dict[object, Operation]:
 
 ENCLOSING = Arithmetic(_convert, acb.union, UNKNOWN, _operations(False))
 ANALYTIC = Arithmetic(_convert, lambda a, b: UNKNOWN, UNKNOWN, _operations(True))
+
+
+def as_function(
+    formula: sp.Expr, x: sp.Symbol, arithmetic: Arithmetic[acb], value: Valuer
+) -> Integrand:
+    run = tape_of((formula,), x).bound(arithmetic, value)
+    return lambda z: run(z)[0]
+
+
+def pointwise(formula: sp.Expr, x: sp.Symbol, value: Valuer) -> Callable[[Number], Complex]:
+    """The formula as a function, from a tape wherever that gives a real value and half its bits."""
+    tapes: dict[int, Integrand | None] = {}
+
+    def at(point: Number) -> Complex:
+        if (bits := working_bits()) not in tapes:
+            tapes[bits] = None
+            if not formula.has(sp.Sum):  # exact evaluation remembers partial sums
+                with suppress(Unsupported):
+                    tapes[bits] = as_function(formula, x, ENCLOSING, value)
+        if quick := tapes[bits]:
+            found = quick(complex_ball(point))
+            if found.imag == 0 and found.rel_accuracy_bits() > bits // 2:
+                return found.real
+        return value(formula, {x: point})
+
+    return at

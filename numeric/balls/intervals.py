@@ -1,9 +1,11 @@
-"""Intervals with doubles for ends, as an arithmetic for tapes.
+"""Interval arithmetic with doubles for ends, for branch and bound.
 
-Unlike a ball, an interval can reach to infinity, and from 1e-9 to 1 without passing zero. Branch
-and bound over unbounded ranges needs both. Every end is rounded outward, and functions other than
-sums and products are taken from FLINT at the ends, so an interval always holds the true values.
-The part of an interval on which a logarithm or a root has no real value is left out.
+Unlike a ball, an interval can reach to infinity, and from 1e-9 to 1 without passing zero. Sums and
+products are rounded outwards unless they are exact. Every other function is taken from FLINT, at
+the two ends if it is monotone, so an interval always holds the true values.
+
+`INTERVALS` is the arithmetic for tapes. It leaves out the part of an interval on which a logarithm
+or a root has no real value.
 """
 
 import math
@@ -12,153 +14,155 @@ from collections.abc import Callable
 import sympy as sp
 from flint import arb
 
-from numeric.balls.numbers import Number, ball
-from numeric.balls.tape import Arithmetic, Operation, Truth
+from numeric.balls.numbers import Complex, ball
+from numeric.balls.tape import Arithmetic, Operation, comparisons
 
 Interval = tuple[float, float]
 
 EVERYTHING: Interval = (-math.inf, math.inf)
+HALF_LINE: Interval = (0.0, math.inf)
+UP_TO_ONE: Interval = (-1.0, 1.0)
+HALF_TURN: Interval = (-math.nextafter(math.pi / 2, 2), math.nextafter(math.pi / 2, 2))
+
+_DOWN, _UP = EVERYTHING
+_GAMMA_RISES = 1.5  # its minimum is at 1.46
 
 
-def _down(x: float) -> float:
-    return -math.inf if math.isnan(x) else math.nextafter(x, -math.inf)
-
-
-def _up(x: float) -> float:
-    return math.inf if math.isnan(x) else math.nextafter(x, math.inf)
-
-
-def interval(value: Number) -> Interval:
+def interval(value: Complex) -> Interval:
     if isinstance(value, float):
         return value, value
     enclosure = ball(value)
     if not (isinstance(enclosure, arb) and enclosure.is_finite()):
         return EVERYTHING
     low, high = float(enclosure.lower()), float(enclosure.upper())
-    if enclosure == low:
-        return low, low
-    return max(_down(low), 0 if enclosure >= 0 else -math.inf), _up(high)
+    if not low <= enclosure:
+        low = math.nextafter(low, _DOWN)
+    return low, high if high >= enclosure else math.nextafter(high, _UP)
+
+
+def as_ball(a: Interval) -> arb:
+    return arb(a[0]).union(arb(a[1])) if is_bounded(a) else arb.nan()
+
+
+def is_bounded(a: Interval) -> bool:
+    return math.isfinite(a[0]) and math.isfinite(a[1])
+
+
+def hull(a: Interval, b: Interval) -> Interval:
+    return min(a[0], b[0]), max(a[1], b[1])
+
+
+def intersection(a: Interval, b: Interval) -> Interval:
+    return max(a[0], b[0]), min(a[1], b[1])
 
 
 def add(a: Interval, b: Interval) -> Interval:
-    low, high = a[0] + b[0], a[1] + b[1]
-    return low and _down(low), high and _up(high)  # a sum of doubles that gives 0 is exact
+    return _sum(a[0], b[0], _DOWN), _sum(a[1], b[1], _UP)
+
+
+def _sum(x: float, y: float, outwards: float) -> float:
+    total = x + y
+    # One of these two differences is always exact, so both match only if the sum is exact.
+    if total - x == y and total - y == x:
+        return total
+    return outwards if math.isnan(total) else math.nextafter(total, outwards)
 
 
 def multiply(a: Interval, b: Interval) -> Interval:
-    low, high = math.inf, -math.inf
-    for x in a:
-        for y in b:
-            if x and y:
-                low, high = min(low, _down(x * y)), max(high, _up(x * y))
-            else:
-                low, high = min(low, 0.0), max(high, 0.0)
-    return max(low, 0.0) if a[0] >= 0 and b[0] >= 0 else low, high
+    if a[0] >= 0 and b[0] >= 0:
+        return max(_product(a[0], b[0], _DOWN), 0.0), _product(a[1], b[1], _UP)
+    lows = [_product(x, y, _DOWN) for x in a for y in b]
+    return min(lows), max([_product(x, y, _UP) for x in a for y in b])
 
 
-def _rising(
-    function: Callable[[arb], arb], limits: Interval, start: float = -math.inf
-) -> Operation:
-    """A function that rises from `start` on, with its limits there and at infinity."""
-
-    def at(x: float, side: int) -> float:
-        if x <= start or x == math.inf:
-            return limits[x > start]
-        return min(max(interval(function(arb(x)))[side], limits[0]), limits[1])
-
-    return lambda a, _: (at(a[0], 0), at(a[1], 1)) if a[1] >= start else EVERYTHING
+def _product(x: float, y: float, outwards: float) -> float:
+    if not (x and y):  # an infinite end is never reached, so 0 times it is 0
+        return 0.0
+    return x * y if abs(x) == 1 or abs(y) == 1 else math.nextafter(x * y, outwards)
 
 
-_exp = _rising(arb.exp, (0, math.inf))
-_log = _rising(arb.log, EVERYTHING, start=0)
-_erfc_of_minus = _rising(lambda x: (-x).erfc(), (0, 2))
+def monotone(
+    function: Callable[[arb], arb], over: Interval, values: Interval, direction: int = 1
+) -> Interval:
+    """For a function that rises, or with `direction` -1 falls, and always stays within `values`."""
+    least, most = (
+        interval(function(arb(end))) if math.isfinite(end) else EVERYTHING
+        for end in over[::direction]
+    )
+    return intersection((least[0], most[1]), values)
 
 
-def _negated(a: Interval) -> Interval:
-    return -a[1], -a[0]
+def whole_power(base: Interval, n: int) -> Interval:
+    """For n >= 1."""
+    if n % 2:
+        return monotone(lambda x: x**n, base, EVERYTHING)
+    return monotone(lambda x: x**n, _absolute(base), HALF_LINE)
 
 
-def _absolute(a: Interval, _: object = None) -> Interval:
-    return max(a[0], -a[1], 0), max(-a[0], a[1])
+def _absolute(a: Interval) -> Interval:
+    return max(a[0], -a[1], 0.0), max(-a[0], a[1])
 
 
 def _reciprocal(a: Interval) -> Interval:
-    if a[0] < 0:
-        return _negated(_reciprocal(_negated(a))) if a[1] <= 0 else EVERYTHING
-    return max(_down(1 / a[1]), 0) if a[1] else 0, _up(1 / a[0]) if a[0] else math.inf
+    low, high = a
+    if low < 0 < high:
+        return EVERYTHING
+    if low < 0:
+        least, most = _reciprocal((-high, -low))
+        return -most, -least
+    least = max(math.nextafter(1 / high, _DOWN), 0.0) if high else 0.0
+    return least, math.nextafter(1 / low, _UP) if low else math.inf
+
+
+def _log(a: Interval, _: object = None) -> Interval:
+    return (-math.inf, -math.inf) if a[1] == 0 else monotone(arb.log, a, EVERYTHING)
 
 
 def _power(base: Interval, exponent: Interval) -> Interval:
-    n = exponent[0]
-    if n != exponent[1] or not float(n).is_integer():
+    n, highest = exponent
+    if n != highest or not float(n).is_integer():
         # A negative base has real powers at whole exponents, which a range of them may hold.
-        if base[0] < 0 and n != exponent[1] and (n <= -math.inf or math.ceil(n) <= exponent[1]):
+        if base[0] < 0 and n != highest and (n == -math.inf or math.ceil(n) <= highest):
             return EVERYTHING
-        return _exp(multiply(exponent, _log(base, None)), None)
+        return monotone(arb.exp, multiply(exponent, _log(base)), HALF_LINE)
     if n < 0:
         return _reciprocal(_power(base, (-n, -n)))
     if n <= 1:
-        return base if n else (1, 1)
-    if n % 2 == 0:
-        base = _absolute(base)
-    if n == 2:
-        return multiply(base, base)
-    return _rising(lambda x: x ** int(n), EVERYTHING)(base, None)
+        return base if n else (1.0, 1.0)
+    return multiply(_absolute(base), _absolute(base)) if n == 2 else whole_power(base, int(n))
 
 
-def _on_a_ball(function: Callable[[arb], arb], bounds: Interval = EVERYTHING) -> Operation:
-    def apply(a: Interval, _: object) -> Interval:
-        low, high = interval(function(arb(a[0]).union(arb(a[1]))))
-        return max(low, bounds[0]), min(high, bounds[1])
-
-    return apply
-
-
-def _gamma(a: Interval, _: object) -> Interval:
-    """It rises from 1.47 on."""
-    if a[0] >= 1.5:
-        return _rising(arb.gamma, (0, math.inf), start=1)(a, None)
-    return _on_a_ball(arb.gamma)(a, None)
+def _gamma(a: Interval, _: object = None) -> Interval:
+    if a[0] >= _GAMMA_RISES:
+        return monotone(arb.gamma, a, HALF_LINE)
+    return interval(as_ball(a).gamma())
 
 
 def _steps(function: Callable[[float], float]) -> Operation:
     return lambda a, _: tuple(float(function(x)) if math.isfinite(x) else x for x in a)
 
 
-def _against_zero(
-    holds: Callable[[Interval], bool], fails: Callable[[Interval], bool]
-) -> Operation:
-    def decide(gap: Interval, _: object) -> Truth:
-        return holds(gap) or (False if fails(gap) else None)
-
-    return decide
-
-
 _OPERATIONS: dict[object, Operation] = {
     sp.Add: add,
     sp.Mul: multiply,
     sp.Pow: _power,
-    sp.exp: _exp,
     sp.log: _log,
-    sp.erf: _rising(arb.erf, (-1, 1)),
-    sp.erfc: lambda a, _: _erfc_of_minus(_negated(a), None),
-    sp.tanh: _rising(arb.tanh, (-1, 1)),
-    sp.sinh: _rising(arb.sinh, EVERYTHING),
-    sp.atan: _rising(arb.atan, (-1.5708, 1.5708)),
-    sp.sin: _on_a_ball(arb.sin, (-1, 1)),
-    sp.cos: _on_a_ball(arb.cos, (-1, 1)),
+    sp.exp: lambda a, _: monotone(arb.exp, a, HALF_LINE),
+    sp.erf: lambda a, _: monotone(arb.erf, a, UP_TO_ONE),
+    sp.erfc: lambda a, _: monotone(arb.erfc, a, (0.0, 2.0), -1),
+    sp.tanh: lambda a, _: monotone(arb.tanh, a, UP_TO_ONE),
+    sp.sinh: lambda a, _: monotone(arb.sinh, a, EVERYTHING),
+    sp.atan: lambda a, _: monotone(arb.atan, a, HALF_TURN),
+    sp.sin: lambda a, _: intersection(interval(as_ball(a).sin()), UP_TO_ONE),
+    sp.cos: lambda a, _: intersection(interval(as_ball(a).cos()), UP_TO_ONE),
     sp.gamma: _gamma,
-    sp.factorial: lambda a, _: _gamma(add(a, (1, 1)), None),
-    sp.Abs: _absolute,
+    sp.factorial: lambda a, _: _gamma(add(a, (1.0, 1.0))),
+    sp.Abs: lambda a, _: _absolute(a),
     sp.floor: _steps(math.floor),
     sp.ceiling: _steps(math.ceil),
     sp.Max: lambda a, b: (max(a[0], b[0]), max(a[1], b[1])),
     sp.Min: lambda a, b: (min(a[0], b[0]), min(a[1], b[1])),
-    "<": _against_zero(lambda gap: gap[1] < 0, lambda gap: gap[0] >= 0),
-    "<=": _against_zero(lambda gap: gap[1] <= 0, lambda gap: gap[0] > 0),
-    "==": _against_zero(lambda gap: gap == (0, 0), lambda gap: gap[0] > 0 or gap[1] < 0),
+    **comparisons(lambda gap: gap),
 }
 
-INTERVALS: Arithmetic[Interval] = Arithmetic(
-    interval, lambda a, b: (min(a[0], b[0]), max(a[1], b[1])), EVERYTHING, _OPERATIONS
-)
+INTERVALS = Arithmetic(interval, hull, EVERYTHING, _OPERATIONS)

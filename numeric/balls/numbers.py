@@ -20,6 +20,7 @@ import sympy as sp
 from flint import acb, arb, ctx, fmpq
 
 from derivations import limits
+from derivations.algebra.fractions import to_rational
 from derivations.errors import LimitError, NotEstablishedError, UndefinedError
 
 _SHORT_DENOMINATOR = 10**9
@@ -60,8 +61,12 @@ class Imprecise(Exception):  # noqa: N818 - a signal to retry, not an error
 
 
 Function = Callable[[Number], Number]
-Valuer = Callable[[sp.Expr, Mapping[sp.Symbol, Number]], Number]
-"""Evaluates a formula at a fixed point, with further values for some symbols. It may be complex."""
+Valuer = Callable[[sp.Expr, Mapping[sp.Symbol, Number]], Complex]
+"""Evaluates a formula at a fixed point, with further values for some symbols."""
+
+
+def with_values(value: Valuer, fixed: Mapping[sp.Symbol, Number]) -> Valuer:
+    return lambda expr, more: value(expr, {**fixed, **more})
 
 
 def finite(value: Number) -> Finite:
@@ -135,6 +140,7 @@ def sign(value: Complex) -> int:
 
 
 def midpoint(value: Number) -> fmpq:
+    """A fraction as it is, or the centre of a ball."""
     if isinstance(value, fmpq):
         return value
     centre = ball(value).mid()
@@ -143,6 +149,10 @@ def midpoint(value: Number) -> fmpq:
         limit = f"2^{limits.BINARY_EXPONENT:,}"
         raise LimitError(f"a number, or its reciprocal, passes the limit of {limit}")
     return centre.fmpq()
+
+
+def midpoint_or_inf(value: Number) -> fmpq | float:
+    return value if isinstance(value, float) else midpoint(value)
 
 
 def simplest_near(x: fmpq) -> fmpq:
@@ -155,8 +165,7 @@ def to_sympy(value: Number) -> sp.Expr:
     """An exact number, or the midpoint of a ball, as a SymPy number."""
     if isinstance(value, float):
         return sp.oo if value > 0 else -sp.oo
-    fraction = midpoint(value)
-    return sp.Rational(int(fraction.p), int(fraction.q))
+    return to_rational(midpoint(value))
 
 
 def to_float(value: Number) -> float:
@@ -178,6 +187,7 @@ def to_mpf(value: Number) -> mpmath.mpf:
 
 
 def has_digits(value: Number, digits: int) -> bool:
+    """Whether the relative error is at most about 10^-digits."""
     if is_exact(value):
         return True
     return bool(ball(value).is_finite() and ball(value).rel_accuracy_bits() >= bits_for(digits))

@@ -1,9 +1,13 @@
 """A formula recorded as a list of operations, to be run many times over sets of points.
 
-Walking a SymPy tree costs far more than the arithmetic at its nodes. A tape walks it once, computes
-each repeated part once, and leaves the parts without a variable to be evaluated once. It knows no
-kind of number: an `Arithmetic` supplies the operations. Where a function has no
-value they give the arithmetic's `unknown`, and a comparison that they cannot decide gives None.
+Walking a SymPy tree costs far more than the arithmetic at its nodes. A tape (a straight-line
+program) walks it once, computes each repeated part once, and leaves the parts without a variable to
+be evaluated once. It knows no kind of number: an `Arithmetic` supplies the operations, from
+`holomorphic` for complex balls and from `intervals` for intervals. Where a function has no value
+they give the arithmetic's `unknown`, and a comparison that they cannot decide gives None.
+
+A tape gives enclosures only. For exact values, infinities and the reason why a formula has no
+value, there is the walk in `numeric.formula`.
 """
 
 from collections.abc import Callable, Mapping
@@ -13,14 +17,15 @@ from typing import Any, Generic, TypeVar
 
 import sympy as sp
 
-from derivations.algebra.nodes import Held
+from derivations.algebra.nodes import Held, body_and_ends
 from derivations.errors import UndefinedError
-from numeric.balls.numbers import Number, Valuer
+from numeric.balls.numbers import Complex, Number, Valuer
 
 T = TypeVar("T")
 Truth = bool | None
 Operation = Callable[[Any, Any], Any]
 """Takes two registers. A function of one argument ignores the second."""
+_Test = Callable[[Number, Number], bool]
 
 _VARIABLES = 0  # the register that holds all the variables, for a sum or an integral
 
@@ -31,12 +36,29 @@ class Unsupported(Exception):  # noqa: N818 - a signal to try another method, no
 
 @dataclass(frozen=True)
 class Arithmetic(Generic[T]):
-    """`operations` are keyed by SymPy's classes, and by "<", "<=" and "==" against zero."""
+    """`operations` are keyed by SymPy's classes, and include the `comparisons`."""
 
-    convert: Callable[[Number], T]
+    convert: Callable[[Complex], T]
     hull: Callable[[T, T], T]  # the value where it is not known which of two cases applies
     unknown: T
     operations: Mapping[object, Operation]
+
+
+def comparisons(ends: Callable[[T], tuple[Number, Number]]) -> dict[object, Operation]:
+    """Of a gap with zero, from a lower and an upper bound for it. A ball can serve as both."""
+
+    def deciding(holds: _Test, fails: _Test) -> Operation:
+        def decide(gap: T, _: object) -> Truth:
+            low, high = ends(gap)
+            return holds(low, high) or (False if fails(low, high) else None)
+
+        return decide
+
+    return {
+        "<": deciding(lambda _, high: high < 0, lambda low, _: low >= 0),
+        "<=": deciding(lambda _, high: high <= 0, lambda low, _: low > 0),
+        "==": deciding(lambda low, high: low == 0 == high, lambda low, high: low > 0 or high < 0),
+    }
 
 
 @lru_cache(maxsize=4096)
@@ -61,7 +83,10 @@ class Tape:
         self._results = [self._record(formula) for formula in formulas]
 
     def bound(self, arithmetic: Arithmetic[T], value: Valuer) -> Callable[..., list[T]]:
-        """The formulas as one function of the variables. `value` gives the constant parts."""
+        """The formulas as one function of the variables, bound to an arithmetic.
+
+        `value` gives the constant parts. Raises Unsupported if the arithmetic lacks an operation.
+        """
         start: list[Any] = [arithmetic.unknown] * (len(self._registers) + 1)
         for register, constant in self._constants:
             try:
@@ -89,6 +114,7 @@ class Tape:
         return self._registers[key]
 
     def _record(self, expr: sp.Basic) -> int:
+        """Add the steps that compute it, and return the register that will hold it."""
         if expr in self._registers:
             return self._registers[expr]
         if isinstance(expr, Held):
@@ -111,11 +137,11 @@ class Tape:
                 result = self._step(sp.Piecewise, case, result)
             return result
         if isinstance(expr, sp.Integral | sp.Sum):
-            body, x, low, high = outermost(expr)
+            body, x, low, high = body_and_ends(expr)
             ends = self._step(tuple, self._record(low), self._record(high))
             return self._step((expr.func, Tape((body,), (*self._variables, x))), ends)
         if isinstance(expr, sp.binomial):
-            n, k = expr.args
+            n, k = expr.args  # a constant n - k may serve as k, and give a short product
             short = k if varies(n - k, *self._variables) else n - k
             return self._step(sp.binomial, self._record(n), self._record(short))
         if isinstance(expr, sp.Add | sp.Mul):
@@ -132,17 +158,6 @@ class Tape:
         if isinstance(expr, sp.LambertW):
             raise Unsupported
         return reduce(partial(self._step, expr.func), others, first)
-
-
-def outermost(expr: sp.Integral | sp.Sum) -> tuple[sp.Expr, sp.Symbol, sp.Expr, sp.Expr]:
-    """The body, the variable and the ends. SymPy keeps nested sums or integrals in one node."""
-    *inner, (x, low, high) = expr.limits
-    return _rebuilt(expr.func, expr.function, *inner), x, low, high
-
-
-@lru_cache(maxsize=256)
-def _rebuilt(kind: type, body: sp.Expr, *limits: sp.Tuple) -> sp.Expr:
-    return kind(body, *limits) if limits else body
 
 
 @lru_cache(maxsize=512)
@@ -169,6 +184,8 @@ def _select(hull: Callable[[T, T], T], case: tuple[Truth, T], otherwise: T) -> T
 
 
 def _decided_by(decisive: bool) -> Operation:
+    """`and` or `or` in three-valued logic: one decisive side settles it."""
+
     def combine(a: Truth, b: Truth) -> Truth:
         if decisive in (a, b):
             return decisive

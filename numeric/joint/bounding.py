@@ -14,7 +14,7 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import count, product
+from itertools import count
 
 import sympy as sp
 from flint import acb, arb
@@ -22,18 +22,33 @@ from flint import acb, arb
 from derivations.budget import scaled
 from derivations.stationary.switches import first_switch
 from numeric.balls.holomorphic import ANALYTIC
-from numeric.balls.intervals import EVERYTHING, INTERVALS, Interval, add, interval, multiply
-from numeric.balls.numbers import ball
+from numeric.balls.intervals import (
+    EVERYTHING,
+    INTERVALS,
+    Interval,
+    add,
+    as_ball,
+    interval,
+    is_bounded,
+    multiply,
+)
+from numeric.balls.numbers import (
+    ball,
+    from_float,
+    to_float,
+)
 from numeric.balls.tape import Unsupported, tape_of
 from numeric.joint.descent import assessed
-from numeric.joint.program import Point, Program, as_float, fraction
+from numeric.joint.program import Point, Program
 from numeric.joint.refining import LocalMinimum
-from numeric.methods.derivatives import derivative_of
+from numeric.methods.derivatives import derivative_of, mixed_derivative
 
 Box = tuple[Interval, ...]
 Enclosure = Callable[..., list[Interval]]
 
 _MAX_BOXES = 5_000
+_WHOLE_LIMIT, _REAL_LIMIT = 2.0**53, 2.0**900  # further out, doubles can no longer split a box
+_TURN = 4  # at every such depth, the variables are split in turn whatever their smears
 _RADII = (2**-2, 2**-4, 2**-7, 2**-10, 2**-14, 2**-18)  # relative; doubles resolve none smaller
 _PENALTIES = (0, 2, 16, 256)  # rho, in units that make the penalty as curved as the Lagrangian
 _GAIN = 1e-9  # a point must be so much better, relatively, to start another descent
@@ -48,6 +63,8 @@ class Outcome:
 
 
 class Bounds:
+    """Best-first branch and bound. A variable's smear is its share in the error of a bound."""
+
     def __init__(self, program: Program, minima: Sequence[LocalMinimum]) -> None:
         self.program, self.minima = program, minima
         self.best = min((interval(minimum.value)[1] for minimum in minima), default=math.inf)
@@ -57,7 +74,7 @@ class Bounds:
         lagrangian = program.objective + sum(
             sp.Rational(weight) * c.excess
             for c in program.constraints
-            if (weight := as_float(weights.get(c, 0.0))) > 0 or c.relation == "=="
+            if (weight := to_float(weights.get(c, 0.0))) > 0 or c.relation == "=="
         )
         self._lagrangian = self._with_slopes(lagrangian)
         self._excesses = [self._with_slopes(c.excess) for c in program.constraints]
@@ -89,15 +106,13 @@ class Bounds:
                 outcome.is_proved = is_complete
                 break
             _, depth, _, box = heapq.heappop(pending)
-            if any(
-                all(a <= c and d <= b for (a, b), (c, d) in zip(s, box, strict=True)) for s in safe
-            ):
+            if any(_contains(outer, box) for outer in safe):
                 continue
             centre = self._centre(box)
             least, smears = self._least(box, centre)
             if least > self.best or least == math.inf:
                 continue
-            point = dict(zip(self.program.variables, map(fraction, centre), strict=True))
+            point = dict(zip(self.program.variables, map(from_float, centre), strict=True))
             if all(low == high for low, high in box):
                 found = assessed(self.program, at, point)
                 is_complete &= found is not None
@@ -114,11 +129,8 @@ class Bounds:
         return outcome
 
     def _centre(self, box: Box) -> list[float]:
-        centre = [_middle(*side) for side in box]
-        return [
-            float(math.floor(c)) if a.is_whole else c
-            for a, c in zip(self.program.axes, centre, strict=True)
-        ]
+        pairs = zip(self.program.axes, (_middle(*side) for side in box), strict=True)
+        return [float(math.floor(c)) if axis.is_whole else c for axis, c in pairs]
 
     def _values(self, box: Sequence[Interval]) -> list[Interval]:
         return [run(*box)[0] if run else EVERYTHING for run in self._plain]
@@ -131,18 +143,18 @@ class Bounds:
         return is_feasible and value < self.best - margin
 
     def _least(self, box: Box, centre: list[float]) -> tuple[float, list[float] | None]:
-        """A lower bound at the feasible points, and how much each variable adds to its error."""
+        """A lower bound at the feasible points, and the smears if they can guide the next split."""
         (least, _), *excesses = self._values(box)
-        is_bounded = all(math.isfinite(high - low) for low, high in box)
+        is_finite = all(map(is_bounded, box))
         if least > self.best:
             return least, None
         parts = zip(self.program.constraints, excesses, self._excesses, strict=True)
         for constraint, (low, high), smooth in parts:
-            if smooth and is_bounded and low <= 0 <= high:
+            if smooth and is_finite and low <= 0 <= high:
                 low, high = _mean_value_form(*smooth, box, centre)[0]
             if low > 0 or (constraint.relation == "==" and high < 0):
                 return math.inf, None
-        if not (self._lagrangian and is_bounded):
+        if not (self._lagrangian and is_finite):
             return least, None
         total, smears = _mean_value_form(*self._lagrangian, box, centre)
         is_telling = math.isfinite(sum(smears)) and not self.program.constraints
@@ -152,22 +164,21 @@ class Bounds:
         self, box: Box, centre: list[float], smears: list[float] | None, depth: int
     ) -> list[Box]:
         axes = self.program.axes
-        is_open = [
-            low < high if a.is_whole else low < c < high
-            for a, c, (low, high) in zip(axes, centre, box, strict=True)
-        ]
-        choices = [
-            k
-            for k in range(len(box))
-            if is_open[k] and abs(centre[k]) < 2.0 ** (53 if axes[k].is_whole else 900)
-        ]
+
+        def can_split(k: int) -> bool:
+            (low, high), c = box[k], centre[k]
+            if axes[k].is_whole:
+                return low < high and abs(c) < _WHOLE_LIMIT
+            return low < c < high and abs(c) < _REAL_LIMIT
+
+        choices = list(filter(can_split, range(len(box))))
         if not choices:
             return []
         k = choices[depth % len(choices)]
-        if smears and depth % 4:  # turns are still taken, as a flat direction adds no error
+        if smears and depth % _TURN:  # turns are still taken, as a flat direction adds no error
             k = max(choices, key=smears.__getitem__)
         elif smears:
-            k = choices[depth // 4 % len(choices)]
+            k = choices[depth // _TURN % len(choices)]
         sides = (box[k][0], centre[k]), (centre[k] + axes[k].is_whole, box[k][1])
         return [(*box[:k], side, *box[k + 1 :]) for side in sides]
 
@@ -178,7 +189,7 @@ class Bounds:
         reals = minimum.program.variables
         if minimum.program.face or not set(reals) <= minimum.place.keys():
             return None
-        centre = {x: as_float(minimum.place[x]) for x in self.program.variables}
+        centre = {x: to_float(minimum.place[x]) for x in self.program.variables}
         sizes = [abs(centre[x]) or 1.0 for x in reals]
         for radius in _RADII:
             reach = {x: radius * size for x, size in zip(reals, sizes, strict=True)}
@@ -189,9 +200,14 @@ class Bounds:
         return None
 
 
+def _contains(outer: Box, inner: Box) -> bool:
+    return all(a <= c and d <= b for (a, b), (c, d) in zip(outer, inner, strict=True))
+
+
 def _mean_value_form(
     value: Enclosure, gradient: Enclosure, box: Box, centre: list[float]
 ) -> tuple[Interval, list[float]]:
+    """f(c) + f'(X) (X - c) over the box X, and the smears."""
     (total,), smears = value(*((c, c) for c in centre)), []
     for slope, (low, high), c in zip(gradient(*box), box, centre, strict=True):
         total = add(total, multiply(slope, add((low, high), (-c, -c))))
@@ -213,12 +229,11 @@ def _middle(low: float, high: float) -> float:
 def _is_convex(minimum: LocalMinimum, box: dict[sp.Symbol, Interval], sizes: list[float]) -> bool:
     """Whether the augmented Lagrangian is, and also stays below the objective, all over the box."""
     reals, n = minimum.program.variables, len(sizes)
-    balls = [acb(arb(low).union(arb(high))) for low, high in box.values()]
+    balls = [acb(as_ball(side)) for side in box.values()]
 
-    def over(formula: sp.Expr | None, *indices: int) -> arb:
-        for k in indices:
-            formula = None if formula is None else derivative_of(formula, reals[k])
-        if formula is None:
+    def over(formula: sp.Expr, *indices: int) -> arb:
+        """A partial derivative over the box, with the variables in units of their sizes."""
+        if (formula := mixed_derivative(formula, *(reals[k] for k in indices))) is None:
             raise Unsupported
         (found,) = tape_of((formula,), *box).bound(ANALYTIC, minimum.program.valuer)(*balls)
         if not found.is_finite():
@@ -226,7 +241,7 @@ def _is_convex(minimum: LocalMinimum, box: dict[sp.Symbol, Interval], sizes: lis
         return found.real * math.prod(sizes[k] for k in indices)
 
     def hessian(formula: sp.Expr) -> list[list[arb]]:
-        over(formula)
+        over(formula)  # it must itself be analytic on the box
         return [[over(formula, i, j) for j in range(i + 1)] for i in range(n)]
 
     own = hessian(minimum.program.objective)
@@ -241,11 +256,10 @@ def _is_convex(minimum: LocalMinimum, box: dict[sp.Symbol, Interval], sizes: lis
         for constraint, weight, excess, slopes, curvature in parts:
             rho = (penalty * bend / sum(s.mid() ** 2 for s in slopes)).mid()
             is_below &= constraint.relation == "==" or bool(2 * weight + rho * excess >= 0)
-            for i, j in product(range(n), repeat=2):
-                if j <= i:
-                    total[i][j] += (weight + rho * excess) * curvature[i][j] + rho * slopes[
-                        i
-                    ] * slopes[j]
+            force = weight + rho * excess
+            for i, row in enumerate(curvature):
+                for j, entry in enumerate(row):
+                    total[i][j] += force * entry + rho * slopes[i] * slopes[j]
         if is_below and _is_positive_definite(total):
             return True
     return False

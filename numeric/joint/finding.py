@@ -19,22 +19,32 @@ from flint import fmpq
 from derivations.errors import RelisymError
 from derivations.stationary.switches import first_switch
 from numeric.balls.effort import allowance
-from numeric.balls.numbers import Imprecise, ball, midpoint
+from numeric.balls.numbers import (
+    Imprecise,
+    ball,
+    from_float,
+    midpoint,
+    midpoint_or_inf,
+)
 from numeric.joint.descent import assessed, descend, values_at, violation_of
-from numeric.joint.program import Axis, Point, Program, Solution, as_float, exact, fraction
+from numeric.joint.program import Axis, Point, Program, Solution
 
 _SAMPLES_PER_VARIABLE = 120
-_SAMPLING_WORK, _DESCENT_WORK = 30_000, 400_000
+_SAMPLING_WORK, _DESCENT_WORK = 30_000, 400_000  # in the units of `effort`
 # A sample's distance from an end is 2 to a power between minus and plus one of these.
 _REAL_OCTAVES, _WHOLE_OCTAVES = (3, 7, 14, 7, 30), (2, 3, 4, 6, 10)
-_STARTS, _BRANCHES = 6, 10
+_STARTS, _BRANCHES = 6, 10  # descents from the best samples, and from other branches
 _FIRST_NUMBERS = 8  # of a lone whole variable, which are always tried
 _ALL_WHOLE_POINTS, _ALL_MIXED_POINTS = 3_000, 24  # a box with no more is searched in full
-_MAX_MOVES = 400
+_MAX_MOVES, _LONGEST_STEP = 400, 2**40
+_SHORT_RANGE = 100  # a longer one is sampled mostly near its low end
+_SHARE_AT_END = 0.1  # of the samples, at a closed end
 _GAIN = 1e-12  # a smaller relative gain may be only the error of a descent
 
 
 class Finder:
+    """Collects `solutions`. `is_exhaustive` says that every point of the box has been tried."""
+
     def __init__(self, program: Program) -> None:
         self.program, self.solutions = program, list[Solution]()
         self.wholes = [axis for axis in program.axes if axis.is_whole]
@@ -44,20 +54,16 @@ class Finder:
         self._best_for: dict[tuple[fmpq, ...], Solution | None] = {}
 
     def explore(self) -> None:
-        count = math.prod(as_float(a.ends[1]) - as_float(a.ends[0]) + 1 for a in self.wholes)
+        ends = [axis.float_ends for axis in self.wholes]
+        count = math.prod(high - low + 1 for low, high in ends)
         is_small = count <= (_ALL_MIXED_POINTS if self.reals else _ALL_WHOLE_POINTS)
         starts = self._starts() if self.reals or not is_small else []
         with allowance(_DESCENT_WORK):
             for start in starts:
                 self.improve(start, moves=not is_small)
             if is_small:
-                ranges = (
-                    range(int(midpoint(a.ends[0])), int(midpoint(a.ends[1])) + 1)
-                    for a in self.wholes
-                )
-                tried = [
-                    self._at(tuple(map(fmpq, n)), self._warm(starts)) for n in product(*ranges)
-                ]
+                keys = product(*map(_all_values, self.wholes))
+                tried = [self._at(key, self._warm(starts)) for key in keys]
                 self.is_exhaustive = not self.reals and None not in tried
             elif len(self.wholes) == 1 and self.wholes[0].closed[0]:
                 first = midpoint(self.wholes[0].ends[0])
@@ -71,9 +77,11 @@ class Finder:
         return min(self.solutions, key=lambda solution: solution.rank, default=None)
 
     def _warm(self, starts: list[Point]) -> Point:
+        """Where to start for new values of the whole variables."""
         return self.best.place if self.best else next(iter(starts), {})
 
     def improve(self, start: Point, moves: bool = True) -> None:
+        """Descend from the start, and with `moves` go on to change the whole variables."""
         self._at(self._key(start), start, again=True)
         if moves and self.wholes:
             self._move(start)
@@ -84,8 +92,7 @@ class Finder:
     def _at(self, key: tuple[fmpq, ...], start: Point, again: bool = False) -> Solution | None:
         """The best solution for these values of the whole variables."""
         pairs = list(zip(self.wholes, key, strict=True))
-        is_inside = all(ball(a.ends[0]) <= ball(n) <= ball(a.ends[1]) for a, n in pairs)
-        if not (is_inside and all(x in start for x in self.reals)):
+        if not (all(axis.spans(n) for axis, n in pairs) and all(x in start for x in self.reals)):
             return None
         if key not in self._best_for or (again and self.reals):
             program = self.program.given({axis.variable: n for axis, n in pairs})
@@ -105,15 +112,15 @@ class Finder:
         for _ in range(_MAX_MOVES):
             key = self._key(here.place)
             keys = (tuple(n + step * d.get(i, 0) for i, n in enumerate(key)) for d in directions)
-            there = next(
-                (s for k in keys if (s := self._at(k, here.place)) and self._gains(s, here)), None
-            )
+            neighbours = filter(None, (self._at(k, here.place) for k in keys))
+            there = next((s for s in neighbours if self._gains(s, here)), None)
             if there is None and step == 1:
                 return
-            here, step = (there, min(2 * step, 2**40)) if there else (here, max(step // 4, 1))
+            step = min(2 * step, _LONGEST_STEP) if there else max(step // 4, 1)
+            here = there or here
 
     def has_better_neighbour(self, solution: Solution) -> bool:
-        """As a whole variable has when its gains only became too small to follow."""
+        """Whether a step in a whole variable still gains, though too little for `_move`."""
         program = replace(self.program, face=solution.program.face)
         at_ends = {axis.variable for axis, _ in program.face}
         here = {x: solution.place[x] for x in program.variables if x not in at_ends}
@@ -125,7 +132,7 @@ class Finder:
             return False
         for axis, side in product(movable, (-1, 1)):
             n = here[axis.variable] + side
-            if ball(axis.ends[0]) <= ball(n) <= ball(axis.ends[1]):
+            if axis.spans(n):
                 there = values_at(at, {**here, axis.variable: n})
                 is_feasible = there and not any(map(violation_of, program.constraints, there[1:]))
                 if there and is_feasible and ball(there[0]) < ball(own[0]):
@@ -135,7 +142,7 @@ class Finder:
     def _gains(self, new: Solution, old: Solution) -> bool:
         if new.violation or old.violation or isinstance(old.value, float):
             return new.rank < old.rank
-        return bool(new.value < old.value - abs(old.value) * fraction(_GAIN * bool(self.reals)))
+        return bool(new.value < old.value - abs(old.value) * from_float(_GAIN * bool(self.reals)))
 
     def _starts(self) -> list[Point]:
         program, rng = self.program, random.Random(0)
@@ -152,9 +159,8 @@ class Finder:
             if len(starts) < _STARTS and not any(_is_near(sample.point, p) for p in starts):
                 starts.append(sample.point)
         if first_switch(sp.Tuple(*program.formulas), *program.variables):
-            starts += [
-                p for p in islice(self._of_each_branch(ranked), _BRANCHES) if p not in starts
-            ]
+            others = islice(self._of_each_branch(ranked), _BRANCHES)
+            starts += [point for point in others if point not in starts]
         return starts
 
     def _of_each_branch(self, ranked: list[Solution]) -> Iterator[Point]:
@@ -167,6 +173,7 @@ class Finder:
                     yield sample.point
 
     def _explore_faces(self) -> None:
+        """Search again with each variable at the limit of an end that it cannot reach."""
         if (best := self.best) is None:
             return
         taken = [axis.variable.name for axis, _ in self.program.face]
@@ -174,7 +181,7 @@ class Finder:
             is_new = all(name < axis.variable.name for name in taken)  # each set of ends once
             if is_new and not axis.closed[index]:
                 face = self.program.on_face(axis, index)
-                start = {x: exact(best.place[x]) for x in face.variables}
+                start = {x: midpoint_or_inf(best.place[x]) for x in face.variables}
                 # The limit often forgets a whole variable, whose first value then wins the tie.
                 first = {a.variable: a.ends[0] for a in face.axes if a.is_whole and a.closed[0]}
                 finder = Finder(face)
@@ -187,24 +194,32 @@ class Finder:
                 self.solutions += finder.solutions
 
 
+def _all_values(axis: Axis) -> list[fmpq]:
+    first, last = map(midpoint, axis.ends)
+    return [first + k for k in range(int(last - first) + 1)]
+
+
 def _drawn(axis: Axis, rng: random.Random, k: int) -> fmpq:
-    low, high = map(as_float, axis.ends)
+    """The k-th sample: at a distance from a finite end that is even on a log scale, or evenly."""
+    low, high = axis.float_ends
     if axis.is_whole:
         distance = 2 ** rng.uniform(0, _WHOLE_OCTAVES[k % len(_WHOLE_OCTAVES)]) - 1
     else:
         distance = 2 ** (rng.uniform(-1, 1) * _REAL_OCTAVES[k % len(_REAL_OCTAVES)])
     index = rng.randrange(2) if math.isinf(low) == math.isinf(high) else int(math.isinf(low))
     if math.isfinite(high - low):
-        is_even = rng.random() < 0.5 and (not axis.is_whole or high - low < 100)
+        is_even = rng.random() < 0.5 and (not axis.is_whole or high - low < _SHORT_RANGE)
         if is_even or distance >= high - low:
             distance = (high - low + axis.is_whole) * rng.random()
-        elif high - low > 100:
+        elif high - low > _SHORT_RANGE:
             index = 0
-    if axis.closed[index] and rng.random() < 0.1:
+    if axis.closed[index] and rng.random() < _SHARE_AT_END:
         distance = 0
     anchor = (low, high)[index]
     distance = math.floor(distance) if axis.is_whole else distance
-    return fraction(anchor if math.isfinite(anchor) else 0) + (1 - 2 * index) * fraction(distance)
+    return from_float(anchor if math.isfinite(anchor) else 0) + (1 - 2 * index) * from_float(
+        distance
+    )
 
 
 def _is_near(a: Point, b: Point) -> bool:

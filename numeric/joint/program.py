@@ -7,12 +7,20 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import sympy as sp
-from flint import acb, fmpq
 
 from derivations.algebra.nodes import substitute
 from derivations.model.goal import Constraint, Goal
 from numeric.balls.holomorphic import ENCLOSING
-from numeric.balls.numbers import Number, Valuer, midpoint, real, working_bits
+from numeric.balls.numbers import (
+    Number,
+    Valuer,
+    ball,
+    complex_ball,
+    real,
+    to_float,
+    with_values,
+    working_bits,
+)
 from numeric.balls.tape import Unsupported, tape_of, varies
 from numeric.methods.branches import branch_at
 from numeric.methods.limits import bounded_limit
@@ -26,6 +34,8 @@ _FAR = sp.Dummy("far", positive=True, integer=True)
 
 @dataclass(frozen=True)
 class Axis:
+    """A variable and its range. Index 0 is the low end, and 1 the high one."""
+
     variable: sp.Symbol
     ends: tuple[Number, Number]
     closed: tuple[bool, bool]
@@ -35,11 +45,19 @@ class Axis:
     def is_whole(self) -> bool:
         return bool(self.variable.is_integer)
 
+    @property
+    def float_ends(self) -> tuple[float, float]:
+        return to_float(self.ends[0]), to_float(self.ends[1])
+
+    def spans(self, value: Number) -> bool:
+        return ball(self.ends[0]) <= ball(value) <= ball(self.ends[1])
+
 
 @dataclass(frozen=True)
 class Program:
-    """`fixed` holds values that are no longer searched; `face` those that tend to an end.
+    """A mathematical program: minimise `objective` over the `axes`, under the `constraints`.
 
+    `fixed` holds values that are no longer searched, and `face` the variables that tend to an end.
     Several such variables tend to their ends at the same pace, which is only one way of many.
     """
 
@@ -88,7 +106,7 @@ class Program:
         if not (self.face and varies(expr, *(axis.variable for axis, _ in self.face))):
             return real(self.valuer(expr, at))
         path = _towards(expr, *((a.variable, a.written[k], 1 - 2 * k) for a, k in self.face))
-        return bounded_limit(path, _FAR, UPWARD, lambda e, more: self.valuer(e, {**at, **more}))
+        return bounded_limit(path, _FAR, UPWARD, with_values(self.valuer, at))
 
     def quick(self) -> Callable[[Point], Sequence[Number]]:
         """The objective and the constraints' excesses as one function, from a tape if possible."""
@@ -96,12 +114,12 @@ class Program:
         if not self.face:
             with suppress(Unsupported):
                 run = tape_of(self.formulas, *symbols).bound(ENCLOSING, self.valuer)
-        fixed, least = [acb(x) for x in self.fixed.values()], working_bits() * 2 // 3
+        fixed, least = [complex_ball(x) for x in self.fixed.values()], working_bits() * 2 // 3
 
         def at(point: Point) -> Sequence[Number]:
             if run is None:
                 return [self.value(formula, point) for formula in self.formulas]
-            found = run(*(acb(point[x]) for x in self.variables), *fixed)
+            found = run(*(complex_ball(point[x]) for x in self.variables), *fixed)
             return [
                 z.real if z.imag == 0 and z.rel_accuracy_bits() > least else self.value(f, point)
                 for z, f in zip(found, self.formulas, strict=True)
@@ -132,7 +150,10 @@ class Program:
 
 @dataclass(frozen=True)
 class Solution:
-    """A point of a program with no whole variable left. It is feasible if `violation` is 0."""
+    """A point of a program with no whole variable left. It is feasible if `violation` is 0.
+
+    `scales` are the distances over which the variables were last moved.
+    """
 
     program: Program
     point: Point
@@ -155,15 +176,3 @@ class Solution:
 def _towards(expr: sp.Expr, *ends: tuple[sp.Symbol, sp.Expr, int]) -> sp.Expr:
     moved = {x: -side * _FAR if end.is_infinite else end + side / _FAR for x, end, side in ends}
     return substitute(expr, moved)
-
-
-def fraction(x: float) -> fmpq:
-    return fmpq(*float(x).as_integer_ratio())
-
-
-def as_float(x: Number) -> float:
-    return x if isinstance(x, float) else float(acb(x).real.mid())
-
-
-def exact(x: Number) -> Number:
-    return x if isinstance(x, float) else midpoint(x)

@@ -23,6 +23,7 @@ from numeric.balls.numbers import (
     Imprecise,
     Number,
     ball,
+    from_float,
     is_exact,
     midpoint,
     precision,
@@ -31,17 +32,21 @@ from numeric.balls.numbers import (
     working_bits,
 )
 from numeric.balls.tape import Unsupported, varies
-from numeric.joint.program import Point, Program, Solution, fraction
-from numeric.methods.derivatives import derivative_of
+from numeric.joint.program import Point, Program, Solution
+from numeric.methods.derivatives import derivative_of, mixed_derivative
 
 _BINDING = fmpq(1, 10**4)  # a constraint may bind if so small a relative move would reach it
 _FARTHEST_MOVE = fmpq(1, 4)  # Newton's method has left the minimum that it was to refine
+_FIRST_STEPS = 12  # of Newton's method, before it converges quadratically
 _GUARD_BITS = 32
 
 
 @dataclass(frozen=True)
 class LocalMinimum:
-    """`place` has all the variables. `binding` has multipliers, also for the ends of ranges."""
+    """`place` has all the variables. `binding` has multipliers, also for the ends of ranges.
+
+    `is_enclosed` says that Krawczyk's test passed, so that the radii are bounds.
+    """
 
     program: Program
     place: Point
@@ -57,7 +62,7 @@ def refined(solution: Solution) -> LocalMinimum | None:
     if not program.axes or isinstance(solution.value, float):
         place = {x: at for x, at in solution.place.items() if x not in point}
         return LocalMinimum(program, place, program.value(program.objective, point))
-    scales = {x: fraction(solution.scales[x]) for x in program.variables}
+    scales = {x: from_float(solution.scales[x]) for x in program.variables}
     inequalities = [c for c in (*_ends(program), *program.constraints) if c.relation != "=="]
     equations = [c for c in program.constraints if c.relation == "==" and _moves(c, program)]
     failures = (ZeroDivisionError, UndefinedError, NotEstablishedError, Imprecise, Unsupported)
@@ -72,15 +77,20 @@ def refined(solution: Solution) -> LocalMinimum | None:
     return None
 
 
+@dataclass(frozen=True)
 class _End(Constraint):
-    """A closed end of a range, written as a constraint; `text` is empty."""
+    """A closed end of a range, written as a constraint. `side` is -1 for the low end."""
+
+    variable: sp.Symbol
+    end: sp.Expr
+    side: int
 
 
 def _ends(program: Program) -> Iterator[Constraint]:
     for axis in program.axes:
-        for index in (0, 1):
-            if axis.closed[index]:
-                yield _End((2 * index - 1) * (axis.variable - axis.written[index]), "<=", "")
+        for end, is_closed, side in zip(axis.written, axis.closed, (-1, 1), strict=True):
+            if is_closed:
+                yield _End(side * (axis.variable - end), "<=", "", axis.variable, end, side)
 
 
 def _moves(constraint: Constraint, program: Program) -> bool:
@@ -92,7 +102,7 @@ def _is_near(constraint: Constraint, program: Program, point: Point, scales: Poi
     if isinstance(excess, float) or not _moves(constraint, program):
         return False
     slopes = (
-        abs(slope(program, constraint.excess, x, point, scales[x])) * scales[x] for x in point
+        abs(_slope(program, constraint.excess, x, point, scales[x])) * scales[x] for x in point
     )
     return not abs(excess) > _BINDING * sum(slopes)
 
@@ -102,18 +112,17 @@ def _is_minimum(found: LocalMinimum, inequalities: Sequence[Constraint]) -> bool
         return False
     binding, program = [constraint for constraint, _ in found.binding], found.program
     point = {x: found.place[x] for x in program.variables}
-    if any(
-        ball(point[a.variable]) < ball(a.ends[0]) or ball(point[a.variable]) > ball(a.ends[1])
-        for a in program.axes
-    ):
-        return False
+    for axis in program.axes:
+        x, low, high = map(ball, (point[axis.variable], *axis.ends))
+        if x < low or x > high:
+            return False
     return not any(program.value(c.excess, point) > 0 for c in inequalities if c not in binding)
 
 
-def slope(program: Program, formula: sp.Expr, x: sp.Symbol, point: Point, scale: Number) -> Number:
+def _slope(program: Program, formula: sp.Expr, x: sp.Symbol, point: Point, scale: Number) -> Number:
     """The partial derivative; a central difference needs half as many bits again."""
-    if not program.face and (exact := derivative_of(formula, x)) is not None:
-        return program.value(exact, point)
+    if not program.face and (derived := derivative_of(formula, x)) is not None:
+        return program.value(derived, point)
     step = scale / 2 ** (working_bits() // 2)
     with precision(working_bits() * 3 // 2):
         ahead, behind = (program.value(formula, {**point, x: point[x] + h}) for h in (step, -step))
@@ -127,11 +136,7 @@ class _Conditions:
         self.program, self.scales = program, scales
         self.ends = [c for c in binding if isinstance(c, _End)]
         self.equations = [c for c in binding if not isinstance(c, _End)]
-        self.pinned: dict[sp.Symbol, Number] = {}
-        for axis in program.axes:
-            for index, end in enumerate(axis.written):
-                if any(c.excess == (2 * index - 1) * (axis.variable - end) for c in self.ends):
-                    self.pinned[axis.variable] = program.value(end, {})
+        self.pinned = {c.variable: program.value(c.end, {}) for c in self.ends}
         self.free = [x for x in program.variables if x not in self.pinned]
         self.is_isolated = True
 
@@ -139,7 +144,7 @@ class _Conditions:
         return {**self.pinned, **dict(zip(self.free, unknowns, strict=False))}
 
     def _gradient(self, formula: sp.Expr, x: sp.Symbol, unknowns: Sequence[Number]) -> Number:
-        return slope(self.program, formula, x, self._point(unknowns), self.scales[x])
+        return _slope(self.program, formula, x, self._point(unknowns), self.scales[x])
 
     def _of_lagrangian(self, x: sp.Symbol, unknowns: Sequence[Number]) -> Number:
         weighted = zip(self.equations, unknowns[len(self.free) :], strict=True)
@@ -162,10 +167,8 @@ class _Conditions:
             unknowns, is_enclosed = found
         program, point = self.program, self._point(unknowns)
         binding = list(zip(self.equations, unknowns[len(self.free) :], strict=True))
-        for end in self.ends:
-            x = next(x for x in self.pinned if end.excess.has(x))
-            centre = [u if is_enclosed else midpoint(u) for u in unknowns]
-            binding.append((end, -int(end.excess.diff(x)) * self._of_lagrangian(x, centre)))
+        centre = [u if is_enclosed else midpoint(u) for u in unknowns]
+        binding += [(c, -c.side * self._of_lagrangian(c.variable, centre)) for c in self.ends]
         if is_enclosed:
             value = program.value(program.objective, point)
         else:
@@ -192,12 +195,13 @@ class _Conditions:
         return [midpoint(weight) for weight in weights.entries()]
 
     def _by_newton(self, start: list[Number]) -> tuple[list[Number], bool] | None:
+        """Balls for the unknowns, and whether they are proved. The Jacobian is from differences."""
         bits, unknowns = working_bits() - _GUARD_BITS, start
         sizes = [
             *(self.scales[x] for x in self.free),
             *(abs(w) or 1 for w in start[len(self.free) :]),
         ]
-        for _ in range(12 + 2 * bits.bit_length()):
+        for _ in range(_FIRST_STEPS + 2 * bits.bit_length()):  # each step then doubles the digits
             residuals = self.residuals(unknowns)
             columns = []
             for k, size in enumerate(sizes):
@@ -217,46 +221,46 @@ class _Conditions:
             if any(abs(u - first) > _FARTHEST_MOVE * self.scales[x] for x, u, first in moves):
                 return None
             if not any(abs(step) > size / 2**bits for step, size in zip(steps, sizes, strict=True)):
-                radii = [
-                    4 * abs(step) + size / 2 ** (bits + 8)
-                    for step, size in zip(steps, sizes, strict=True)
-                ]
-                balls = [widened(u, radius) for u, radius in zip(unknowns, radii, strict=True)]
+                # Krawczyk's test needs room for one more step, and for rounding.
+                parts = zip(unknowns, steps, sizes, strict=True)
+                balls = [widened(u, 4 * abs(s) + size / 2 ** (bits + 8)) for u, s, size in parts]
                 return self._enclosed(unknowns, balls, inverse)
         return None
 
     def _enclosed(
         self, centre: list[Number], balls: list[arb], inverse: arb_mat
     ) -> tuple[list[Number], bool]:
+        """Krawczyk's test, with Y the inverse, J the Jacobian over the balls X and c their centre.
+
+        If c - Y f(c) + (I - Y J)(X - c) lies inside X, then X holds exactly one solution.
+        """
         formulas = (self.program.objective, *(c.excess for c in self.equations))
         if self.program.face or any(f.has(Held, sp.Integral) for f in formulas):
             return list(balls), False
-        point, weights = self._point(balls), [1, *balls[len(self.free) :]]
+        point, weights = self._point(balls), [arb(1), *balls[len(self.free) :]]
 
-        def partial(formula: sp.Expr | None, *variables: sp.Symbol) -> arb:
-            for x in variables:
-                formula = None if formula is None else derivative_of(formula, x)
-            return arb.nan() if formula is None else ball(self.program.value(formula, point))
+        def partial(formula: sp.Expr, *variables: sp.Symbol) -> arb:
+            found = mixed_derivative(formula, *variables)
+            return arb.nan() if found is None else ball(self.program.value(found, point))
+
+        def curvature(x: sp.Symbol, y: sp.Symbol) -> arb:
+            terms = (w * partial(f, x, y) for w, f in zip(weights, formulas, strict=True))
+            return sum(terms, arb(0))
 
         normals = [[partial(f, x) for x in self.free] for f in formulas[1:]]
         rows = [
-            [
-                sum(w * partial(f, x, y) for w, f in zip(weights, formulas, strict=True))
-                for y in self.free
-            ]
-            + [normal[i] for normal in normals]
+            [curvature(x, y) for y in self.free] + [normal[i] for normal in normals]
             for i, x in enumerate(self.free)
         ]
-        jacobian = arb_mat([*rows, *([*normal, *[0] * len(normals)] for normal in normals)])
-        offsets = arb_mat([[b - c] for b, c in zip(balls, centre, strict=True)])
+        jacobian = arb_mat(rows + [normal + [arb(0)] * len(normals) for normal in normals])
+        offsets = arb_mat([[b - ball(c)] for b, c in zip(balls, centre, strict=True)])
         residuals = arb_mat([[ball(r)] for r in self.residuals(centre)])
         identity = arb_mat([[int(a is b) for a in balls] for b in balls])
         slack = (identity - inverse * jacobian) * offsets - inverse * residuals
-        if not all(
-            b.contains_interior(c + move)
-            for b, c, move in zip(balls, centre, slack.entries(), strict=True)
-        ):
+        moves = zip(balls, centre, slack.entries(), strict=True)
+        if not all(b.contains_interior(ball(c) + move) for b, c, move in moves):
             return list(balls), False
+        # The one solution may be a short fraction, which can then be given exactly.
         simple = [fmpq(0) if b.contains(0) else simplest_near(midpoint(b)) for b in balls]
         is_inside = all(b.contains(s) for b, s in zip(balls, simple, strict=True))
         if is_inside and all(is_exact(r) and r == 0 for r in self.residuals(simple)):

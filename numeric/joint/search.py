@@ -1,12 +1,18 @@
-"""The optimum of a goal with several variables or with constraints."""
+"""The optimum of a goal with several variables or with constraints.
 
+The local minima that may be best are found once, at a low precision. If branch and bound then comes
+upon a better point, the search starts again from there. Only the refinement is repeated when more
+digits are needed. A result that branch and bound has not proved is marked as the best one found.
+"""
+
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
 
 import sympy as sp
 
 from derivations.errors import InputError, NotEstablishedError
-from derivations.model.goal import Goal
+from derivations.model.goal import Constraint, Goal
 from numeric.balls import arithmetic
 from numeric.balls.estimates import Traced, estimates, mark_estimated
 from numeric.balls.numbers import (
@@ -16,17 +22,19 @@ from numeric.balls.numbers import (
     ball,
     decimal_text,
     precision,
+    to_float,
     working_bits,
 )
 from numeric.joint.bounding import Bounds
 from numeric.joint.descent import values_at, violation_of
 from numeric.joint.finding import Finder
-from numeric.joint.program import Program, Solution, as_float
+from numeric.joint.program import Program, Solution
 from numeric.joint.refining import LocalMinimum, refined
 from numeric.methods.search import BEST_FOUND, TIE_BITS
 
 _FINDING_BITS = 96
 _RIVALRY = 1e-6  # a descent may be so far, relatively, from the value of its minimum
+_SAME_POINT = 1e-3  # two descents that end so close, in units of their scales, found one minimum
 _MOST_RIVALS, _MOST_RESTARTS = 12, 8
 
 
@@ -41,6 +49,7 @@ class JointSearch:
         return self.goal.sense * arithmetic.smallest(*(m.value for m in self._contenders()))
 
     def location(self, x: sp.Symbol) -> Number:
+        """Of tied optima, the one whose variables are smallest, taken in their order."""
         minima = self._contenders()
         if not all(minimum.is_isolated for minimum in minima):
             if working_bits() < TIE_BITS // 2:
@@ -58,9 +67,10 @@ class JointSearch:
         return first.place[x]
 
     def _order(self, minimum: LocalMinimum) -> list[float]:
-        return [as_float(minimum.place.get(x, 0.0)) for x in self.goal.variables]
+        return [to_float(minimum.place.get(x, 0.0)) for x in self.goal.variables]
 
     def _contenders(self) -> list[LocalMinimum]:
+        """The minima that cannot be told from the best at the working precision."""
         rivals = self._rivals
         if (bits := working_bits()) not in self._minima:
             self._minima[bits] = Traced.of(lambda: _least([m for s in rivals if (m := refined(s))]))
@@ -100,33 +110,22 @@ class JointSearch:
 
     def _infeasible(self, finder: Finder) -> Exception:
         program = finder.program
-        at, signs = program.quick(), [set[bool]() for _ in program.constraints]
-        met: set[int] = set()
-        for place in (s.place for s in (*finder.samples, *finder.solutions) if not s.program.face):
-            excesses = (values_at(at, place) or [0])[1:]
-            for k, (constraint, excess) in enumerate(
-                zip(program.constraints, excesses, strict=False)
-            ):
-                signs[k].add(bool(excess > 0))
-                met |= {k} if len(signs[k]) == 2 or not violation_of(constraint, excess) else set()
-        if not any(signs):
+        places = (s.place for s in (*finder.samples, *finder.solutions) if not s.program.face)
+        at = program.quick()
+        rows = [found[1:] for place in places if (found := values_at(at, place))]
+        if not (rows and program.constraints):
             return NotEstablishedError("the objective could not be evaluated anywhere in its range")
-        alone = [c for k, c in enumerate(program.constraints) if k not in met]
-        texts = list(dict.fromkeys(f"'{c.text}'" for c in alone[:1] or program.constraints))
-        if len(texts) == 1:
-            subject, ending = f"the constraint {texts[0]} is", "it"
-        else:
-            subject, ending = (
-                f"the constraints {', '.join(texts[:-1])} and {texts[-1]} are",
-                "them all",
-            )
+        columns = zip(program.constraints, zip(*rows, strict=True), strict=True)
+        unmet = [c for c, excesses in columns if not _can_be_met(c, excesses)]
+        *others, last = dict.fromkeys(f"'{c.text}'" for c in unmet[:1] or program.constraints)
+        subject, ending = f"the constraint {last} is", "it"
+        if others:
+            subject, ending = f"the constraints {', '.join(others)} and {last} are", "them all"
         names = ", ".join(x.name for x in program.variables)
-        evidence = (
-            "no allowed value of {} meets {}"
-            if self._is_proved
-            else "a search over {} found no point that meets {}"
-        )
-        return InputError(f"{subject} infeasible: {evidence.format(names, ending)}")
+        evidence = f"a search over {names} found no point that meets {ending}"
+        if self._is_proved:
+            evidence = f"no allowed value of {names} meets {ending}"
+        return InputError(f"{subject} infeasible: {evidence}")
 
     def _irregular(self, best: Solution) -> NotEstablishedError:
         place = ", ".join(
@@ -137,6 +136,12 @@ class JointSearch:
             f"{decimal_text(self.goal.sense * best.value, 8)}, but it is not an isolated optimum: "
             "the objective is flat there, or keeps improving as several variables move together"
         )
+
+
+def _can_be_met(constraint: Constraint, excesses: Sequence[Number]) -> bool:
+    """An equation is taken to be met somewhere between two samples that lie on its two sides."""
+    has_both_signs = len({excess > 0 for excess in excesses}) == 2
+    return has_both_signs or not all(violation_of(constraint, excess) for excess in excesses)
 
 
 def _feasible(finder: Finder) -> list[Solution]:
@@ -170,7 +175,8 @@ def _refined_rivals(finder: Finder) -> list[tuple[Solution, LocalMinimum]]:
 def _is_same(a: Solution, b: Solution) -> bool:
     if a.program != b.program:
         return False
-    return all(abs(as_float(a.point[x] - b.point[x])) <= 1e-3 * a.scales.get(x, 0) for x in a.point)
+    gaps = {x: abs(to_float(a.point[x] - b.point[x])) for x in a.point}
+    return all(gap <= _SAME_POINT * a.scales.get(x, 0) for x, gap in gaps.items())
 
 
 def _coincide(a: LocalMinimum, b: LocalMinimum) -> bool:

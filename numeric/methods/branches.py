@@ -18,13 +18,13 @@ from derivations.errors import LimitError
 from derivations.stationary.switches import Switch, first_switch
 from numeric.balls import arithmetic
 from numeric.balls.effort import spend
-from numeric.balls.numbers import Number, Valuer, ball, midpoint, real, sign
+from numeric.balls.numbers import Complex, Number, Valuer, exact, midpoint, real, sign
 from numeric.balls.tape import symbols_in, varies
 
 Steps = Mapping[sp.Symbol, fmpq]
 """The whole numbers that stand for floors."""
 
-_COST_OF_A_PIECE = 50
+_COST_OF_A_PIECE = 50  # in the units of `effort`
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,8 @@ class Branch:
 
 @dataclass(frozen=True)
 class Piece:
+    """A formula over a range of its variable."""
+
     formula: sp.Expr
     steps: Steps
     low: fmpq
@@ -45,9 +47,9 @@ class Piece:
 
 
 def branch_at(
-    formula: sp.Basic, variables: tuple[sp.Symbol, ...], value: Callable[[sp.Expr, Steps], Number]
+    formula: sp.Basic, variables: tuple[sp.Symbol, ...], value: Callable[[sp.Expr, Steps], Complex]
 ) -> Branch:
-    """`value` evaluates at the point."""
+    """The branch that applies at the point where `value` evaluates."""
     steps: dict[sp.Symbol, fmpq] = {}
     signs: list[tuple[sp.Expr, int]] = []
     while switch := first_switch(formula, *variables):
@@ -56,7 +58,7 @@ def branch_at(
             signs.append((switch.gap, sign(gap)))
             formula = switch.outcome(signs[-1][1])
         else:
-            steps[switch.step] = arithmetic.FUNCTIONS[sp.floor](gap)
+            steps[switch.step] = exact(arithmetic.floor(gap))
             signs += [(switch.gap - switch.step, 1), (switch.gap - switch.step - 1, -1)]
             formula = switch.outcome(1)
     return Branch(formula, steps, tuple(signs))
@@ -93,7 +95,7 @@ def cut_at_linear_switches(piece: Piece, x: sp.Symbol, value: Valuer) -> Iterato
         if switch.step is None:
             part = Piece(switch.outcome(sign(gap)), piece.steps, low, high)
         else:
-            steps = {**piece.steps, switch.step: arithmetic.FUNCTIONS[sp.floor](gap)}
+            steps = {**piece.steps, switch.step: exact(arithmetic.floor(gap))}
             part = Piece(switch.outcome(1), steps, low, high)
         yield from cut_at_linear_switches(part, x, value)
 
@@ -115,7 +117,7 @@ def _breaks(
         root = (level - intercept) / slope
         low = high = midpoint(root)
         if isinstance(root, arb):  # a margin, so that the gap has a sign beside the break
-            margin = 4 * midpoint(ball(root).rad())
+            margin = 4 * midpoint(root.rad())
             low, high = low - margin, high + margin
         if low < piece.high and high > piece.low:
             yield max(low, piece.low), min(high, piece.high)

@@ -8,7 +8,7 @@ between the two sides, which makes a kink show as a wide ball. That is marked as
 from functools import lru_cache
 
 import sympy as sp
-from flint import fmpq
+from flint import arb, fmpq
 
 from derivations.algebra.nodes import Held, ResidueSum
 from derivations.errors import InputError
@@ -39,6 +39,14 @@ def derivative_of(formula: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
     return None if slope.has(sp.Derivative, sp.Subs, sp.DiracDelta, sp.nan, sp.zoo) else slope
 
 
+def mixed_derivative(formula: sp.Expr, *variables: sp.Symbol) -> sp.Expr | None:
+    """`derivative_of` by each of the variables in turn."""
+    for x in variables:
+        if (formula := derivative_of(formula, x)) is None:
+            break
+    return formula
+
+
 def derivative(f: Function, x: Number) -> Number:
     """From each side where `f` is defined."""
     bits = working_bits()
@@ -57,5 +65,5 @@ def derivative(f: Function, x: Number) -> Number:
             raise refusal
         if all(isinstance(slope, fmpq) and slope == slopes[0] for slope in slopes):
             return slopes[0]
-        spread = sum(abs(slope - slopes[0]) for slope in slopes)
+        spread = sum((abs(ball(slope - slopes[0])) for slope in slopes), arb(0))
         return widened(slopes[0], spread * (2 + ball(x).rad() / step))

@@ -41,6 +41,7 @@ from numeric.methods.tails import Approach, Tail
 # Tails start at 2 to these powers. The first ones are near enough to add up a sum's head.
 _OCTAVES = (6, 9, 12, 2**10, 2**40)
 _ODD = fmpq(40_503, 2**16)  # the golden ratio's fraction, so that no period divides the points
+_SPARE_BITS = 32  # a constant term that has lost more is a range of values, as that of sin(x) is
 _IN_A_ROW = 13  # more than the periods that are met in practice
 
 
@@ -72,6 +73,7 @@ def limit_of(
 
 
 def bounded_limit(formula: sp.Expr, x: sp.Symbol, approach: Approach, value: Valuer) -> Number:
+    """From the formula's expansion. Raises Unsupported if that does not settle it."""
     if not is_exact(approach.end):
         raise Unsupported
     for octaves in _OCTAVES:
@@ -84,13 +86,14 @@ def bounded_limit(formula: sp.Expr, x: sp.Symbol, approach: Approach, value: Val
             first = lasting[0]
             if first.grows and (direction := tail.sign(terms)):
                 return direction * math.inf
-            is_tight = ball(first.factor).rel_accuracy_bits() > working_bits() - 32
+            is_tight = ball(first.factor).rel_accuracy_bits() > working_bits() - _SPARE_BITS
             if len(lasting) == 1 and not first.exponent and is_tight:
-                return first.factor
+                return real(first.factor)
     raise Unsupported
 
 
 def _common(limits: list[Number]) -> Number:
+    """The one value of the limits from one side or from two."""
     first, last = limits[0], limits[-1]
     with suppress(Imprecise):
         if arithmetic.compare(first, last):
@@ -111,7 +114,7 @@ def _from_side(f: Function, target: Number, side: int, whole: bool) -> Number:
         far = fmpq(2) ** (closeness * bits) + offset + (0 if whole else _ODD * closeness)
         return f(-side * far if isinstance(target, float) else target + side / far)
 
-    with precision(8 * bits):
+    with precision(8 * bits):  # enough for a cancellation of second order at the nearest point
         near, nearer, nearest = at(1), at(2), at(3)
         if isinstance(nearest, float):
             return nearest
@@ -124,5 +127,6 @@ def _from_side(f: Function, target: Number, side: int, whole: bool) -> Number:
 
 
 def _runs_away(values: list[Number]) -> bool:
+    """Whether the steps keep their direction and hardly shrink, as even a logarithm's do."""
     steps = [after - before for before, after in pairwise(values)]
     return all(a * b > 0 and abs(b) > abs(a) * fmpq(99, 100) for a, b in pairwise(steps))

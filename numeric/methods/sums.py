@@ -12,10 +12,10 @@ is marked as an estimate.
 """
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 
 import sympy as sp
 from flint import acb, arb, fmpq
@@ -26,9 +26,9 @@ from derivations.stationary.switches import first_switch
 from numeric.balls.arithmetic import add
 from numeric.balls.effort import spend
 from numeric.balls.estimates import Traced, mark_estimated
-from numeric.balls.holomorphic import ANALYTIC, Integrand
+from numeric.balls.holomorphic import ANALYTIC, Integrand, as_function, pointwise
 from numeric.balls.numbers import (
-    Function,
+    Complex,
     Number,
     Valuer,
     ball,
@@ -40,22 +40,25 @@ from numeric.balls.numbers import (
     widened,
     working_bits,
 )
-from numeric.balls.tape import Unsupported, symbols_in, tape_of, varies
-from numeric.methods.integrals import SPARE_BITS, bounded_integral, pointwise
-from numeric.methods.tails import LEAST_START, ONE, UPWARD, ZERO, Tail
+from numeric.balls.tape import Unsupported, symbols_in, varies
+from numeric.methods.quadrature.bounded import SPARE_BITS, bounded_integral
+from numeric.methods.tails import LEAST_START, ONE, UPWARD, ZERO, Expansion, Tail
 
-_COST_OF_A_TERM = 4
+_COST_OF_A_TERM = 4  # in the units of `effort`
 _REMEMBERED_TERMS = 5_000
 _EXACT_BITS_PER_BIT = 16  # a longer partial sum becomes a ball, or each term would slow the next
 # The Euler-Maclaurin formula costs about as much as this many terms for each bit.
 _TERMS_PER_BIT = 32
 _SECTOR = fmpq(1, 4)  # from 5 r on it holds the discs of radius r
-_FAR = fmpq(2) ** 64
+_FAR = fmpq(2) ** 64  # a term that has no expansion from here on is taken to have none
 # The stopping rule wants so many negligible terms in a row, and far more if they are zeros.
 _QUIET_TERMS, _QUIET_ZEROS = 20, 1_000
+_NEGLIGIBLE_BITS = 20  # below the working precision, as up to 2^18 such terms may follow
+_FIRST_FORECAST = 256  # from this term on, each doubling asks if the limit on terms will do
 
 
-def sum_of(body: sp.Expr, j: sp.Symbol, first: Number, last: Number, value: Valuer) -> Number:
+def sum_of(body: sp.Expr, j: sp.Symbol, first: Number, last: Number, value: Valuer) -> Complex:
+    """`last` may be infinite. A sum whose last index is below its first is 0."""
     ends = (first,) if last == math.inf else (first, last)
     if not all(isinstance(end, fmpq) and end.q == 1 for end in ends):
         raise InputError("the limits of a sum must be whole numbers")
@@ -66,7 +69,7 @@ def sum_of(body: sp.Expr, j: sp.Symbol, first: Number, last: Number, value: Valu
         return total
     with suppress(Unsupported):
         return series.in_pairs()
-    if series.tail(_FAR) is not None or series.vanishes() is False or series.diverges():
+    if series.tail(_FAR) is not None or series.diverges():
         raise _too_slow()
     is_cheap = symbols_in(body) is not None and not body.has(sp.Sum, sp.Integral)
     return _by_stopping_rule(series.term, midpoint(first), looks_ahead=is_cheap)
@@ -76,10 +79,10 @@ def _too_slow() -> NotEstablishedError:
     return NotEstablishedError("the infinite sum converges too slowly, or not at all")
 
 
-def _finite_sum(body: sp.Expr, j: sp.Symbol, first: fmpq, count: int, value: Valuer) -> Number:
+def _finite_sum(body: sp.Expr, j: sp.Symbol, first: fmpq, count: int, value: Valuer) -> Complex:
     if count - 1 > limits.SUM_TERMS:
         raise LimitError(f"the sum passes the limit of {limits.SUM_TERMS:,} terms")
-    known = [Traced[Number](ZERO, frozenset())]
+    known = [Traced[Complex](ZERO, frozenset())]
     if (symbols := symbols_in(body)) is not None and count > 0:
         with suppress(InputError):  # a missing value may stand in a case that never applies
             inputs = frozenset((s, _key(value(s, {}))) for s in symbols - {j})
@@ -87,6 +90,7 @@ def _finite_sum(body: sp.Expr, j: sp.Symbol, first: fmpq, count: int, value: Val
     done = min(max(count, 0), len(known) - 1)
     spend((count - done) * _COST_OF_A_TERM)
     total, quick = known[done], pointwise(body, j, value)
+    longest = _EXACT_BITS_PER_BIT * working_bits()
     for k in range(done, count):
         # Exact terms are of no use to a sum that is already a ball.
         is_long = k > LEAST_START and isinstance(total.result, arb)
@@ -94,10 +98,7 @@ def _finite_sum(body: sp.Expr, j: sp.Symbol, first: fmpq, count: int, value: Val
             partial(quick, first + k) if is_long else partial(value, body, {j: first + k})
         )
         reached = add([total.result, term.result])
-        if (
-            isinstance(reached, fmpq)
-            and reached.height_bits() > _EXACT_BITS_PER_BIT * working_bits()
-        ):
+        if isinstance(reached, fmpq) and reached.height_bits() > longest:
             reached = ball(reached)
         total = Traced(reached, total.reasons | term.reasons)
         if len(known) == k + 1 <= _REMEMBERED_TERMS:
@@ -106,12 +107,13 @@ def _finite_sum(body: sp.Expr, j: sp.Symbol, first: fmpq, count: int, value: Val
 
 
 @lru_cache(maxsize=32)
-def _partial_sums(*key: Hashable) -> list[Traced[Number]]:
+def _partial_sums(*key: Hashable) -> list[Traced[Complex]]:
     """A list for the caller to extend, so that a sum inside a sum adds one term each time."""
     return [Traced(ZERO, frozenset())]
 
 
-def _key(number: Number) -> Hashable:
+def _key(number: Complex) -> Hashable:
+    """A ball with a radius cannot be hashed itself."""
     if is_exact(number):
         return str(number)
     if not (isinstance(number, arb) and number.is_finite()):
@@ -120,6 +122,8 @@ def _key(number: Number) -> Hashable:
 
 
 class _Series:
+    """The sum of `body` over j from `first` on."""
+
     def __init__(self, body: sp.Expr, j: sp.Symbol, first: fmpq, value: Valuer) -> None:
         self.body, self.j, self.first, self.value = body, j, first, value
         self.term, self.bits = pointwise(body, j, value), working_bits() - SPARE_BITS
@@ -130,28 +134,27 @@ class _Series:
             # An earlier start is rescaled, which only makes the bound larger.
             tail = Tail(max(n, fmpq(LEAST_START)))
             approach = replace(UPWARD, unit=min(n / LEAST_START, ONE))
-            return ball(tail.sum(approach.expansion(self.body, self.j, tail, self.value)))
+            return ball(tail.sum(approach.expansion(self.body, self.j, tail, self.value))).real
         return None
 
-    def vanishes(self) -> bool | None:
-        """Whether the terms tend to zero, if that is known."""
+    @cached_property
+    def _far_terms(self) -> Expansion | None:
         with suppress(Unsupported):
-            terms = UPWARD.expansion(self.body, self.j, Tail(_FAR), self.value)
-            if all(term.vanishes for term in terms):
-                return True
-            if not ball(terms[0].factor).contains(0):
-                return False
+            return UPWARD.expansion(self.body, self.j, Tail(_FAR), self.value)
         return None
+
+    def vanishes(self) -> bool:
+        """Whether the terms are known to tend to zero."""
+        return self._far_terms is not None and all(term.vanishes for term in self._far_terms)
 
     def diverges(self) -> bool:
-        """Whether the terms are known to fall no faster than 1/j, however small they are."""
-        with suppress(Unsupported):
-            for largest in UPWARD.expansion(self.body, self.j, Tail(_FAR), self.value)[:1]:
-                is_slow = largest.power is not None and ball(largest.power) >= -1
-                return is_slow and not ball(largest.factor).contains(0)
-        return False
+        """Whether the terms are known not to tend to zero, or to fall no faster than 1/j."""
+        if not self._far_terms or ball((largest := self._far_terms[0]).factor).contains(0):
+            return False
+        return not self.vanishes() or (largest.power is not None and real(largest.power) >= -1)
 
     def bounded(self) -> Number | None:
+        """Add terms, half as many again each time, until the rest is small or smooth enough."""
         last = self.first + limits.SUM_TERMS
         if self.tail(max(_FAR, 2 * last)) is None:
             return None
@@ -173,11 +176,12 @@ class _Series:
         return None
 
     def _is_slow(self, n: fmpq, allowed: arb) -> bool:
+        """Whether the terms from n on still leave more than the allowed error."""
         rest = self.tail(n)
         return rest is None or not rest.rad() <= allowed
 
     def in_pairs(self) -> Number:
-        """An alternating sum whose terms tend to zero."""
+        """An alternating sum whose terms tend to zero. Its pairs of terms are a smooth formula."""
         bases = (p.base for p in self.body.atoms(sp.Pow) if varies(p.exp, self.j))
         if not (any(base.is_negative for base in bases) and self.vanishes()):
             raise Unsupported
@@ -203,18 +207,13 @@ class _Series:
                 raise Unsupported
             body = switch.outcome(sign)
         with precision(working_bits() + SPARE_BITS):
-            run = tape_of((body,), self.j).bound(ANALYTIC, self.value)
-
-            def f(z: acb) -> acb:
-                return run(z)[0]
-
+            f = as_function(body, self.j, ANALYTIC, self.value)
+            # 2 zeta(2m) is below 4.
             bound = 4 * arb.fac_ui(2 * corrections) / (2 * arb.pi() * radius) ** (2 * corrections)
             remainder = bound * self._size_on_discs(body, f, n, radius)
             taylor = _taylor_coefficients(f, n, radius, 2 * corrections)
-            total = taylor[0] / 2 - sum(
-                fmpq.bernoulli(2 * k) / (2 * k) * taylor[2 * k - 1]
-                for k in range(1, corrections + 1)
-            )
+            orders = range(2, 2 * corrections + 1, 2)
+            total = taylor[0] / 2 - sum(fmpq.bernoulli(k) / k * taylor[k - 1] for k in orders)
         integral = ball(bounded_integral(body, self.j, n, math.inf, self.value))
         if not remainder < (abs(integral) + abs(total)) * arb(2) ** (SPARE_BITS - self.bits):
             raise Unsupported
@@ -242,7 +241,11 @@ class _Series:
 
 
 def _taylor_coefficients(f: Integrand, centre: fmpq, radius: int, count: int) -> list[arb]:
-    """By the trapezoid rule on a circle of a quarter of the radius, so each node gains two bits."""
+    """Cauchy's formula by the trapezoid rule, on a circle of a quarter of the radius.
+
+    With n nodes, each coefficient picks up those n, 2n, ... places on (aliasing). Cauchy's estimate
+    on the whole radius bounds them by the size of f over 4^n, so each node gains two bits.
+    """
     nodes, small = working_bits() // 2 + 8, arb(radius) / 4
     circle = (centre + small * acb(fmpq(2 * k, nodes)).exp_pi_i() for k in range(nodes))
     reach = arb(0, radius)
@@ -251,11 +254,11 @@ def _taylor_coefficients(f: Integrand, centre: fmpq, radius: int, count: int) ->
     return [widened(spectrum[k].real / nodes, aliasing) / small**k for k in range(count)]
 
 
-def _by_stopping_rule(term: Function, first: fmpq, looks_ahead: bool) -> Number:
+def _by_stopping_rule(term: Callable[[Number], Complex], first: fmpq, looks_ahead: bool) -> Number:
     """With `looks_ahead`, far terms are sampled before stopping, in case of a second peak."""
     total, quiet, peak = arb(0), 0.0, 0
     logs: list[arb] = []
-    negligible = arb(2) ** -(working_bits() + 20)
+    negligible = arb(2) ** -(working_bits() + _NEGLIGIBLE_BITS)
     ahead = [k * k for k in range(5, math.isqrt(limits.SUM_TERMS), 4)]  # as a Poisson peak widens
     for k in range(limits.SUM_TERMS):
         spend(_COST_OF_A_TERM)
@@ -269,7 +272,7 @@ def _by_stopping_rule(term: Function, first: fmpq, looks_ahead: bool) -> Number:
         if quiet >= _QUIET_TERMS and k > peak:
             mark_estimated("an infinite sum was stopped where its terms had become negligible")
             return widened(total, floor * (k + 1))
-        if k >= 256 and k.bit_count() == 1:
+        if k >= _FIRST_FORECAST and k.bit_count() == 1:
             logs.append(size.log())
             if len(logs) > 2 and _at_best(logs[-3:], k) > floor.log():
                 break

@@ -10,12 +10,19 @@ import math
 from collections.abc import Callable, Mapping
 from functools import cache
 
-from flint import fmpq
-
+from numeric.balls.intervals import (
+    Interval,
+    add,
+    as_ball,
+    intersection,
+    interval,
+    multiply,
+)
+from numeric.balls.numbers import from_float
 from verify.inequalities.cells import Cell
+from verify.inequalities.enclosures import AtPoint, OnBox
 from verify.inequalities.forms import Atom, Form, GiveUpError
 from verify.inequalities.functions import derivative
-from verify.inequalities.intervals import AtPoint, Interval, OnBox
 from verify.inequalities.series import coefficients
 
 Box = Mapping[Atom, Interval]
@@ -38,21 +45,21 @@ def cover(form: Form, cell: Cell, whole: Box, most_boxes: int, tick: Callable[[]
     for _ in range(most_boxes):
         tick()
         box, turn = pending.pop()
-        centre = {x: _middle(interval) for x, interval in box.items()}
+        centre = {x: _middle(*side) for x, side in box.items()}
         if not _is_positive(form, box, centre, cell, slope):
             x = list(box)[turn % len(box)]
             low, high = box[x]
             if high - low < _NARROWEST * low:
                 raise StuckError(centre)
-            halves = (Interval(low, centre[x]), Interval(centre[x], high))
+            halves = (low, centre[x]), (centre[x], high)
             pending += [({**box, x: half}, turn + 1) for half in halves]
         if not pending:
             return
     raise GiveUpError
 
 
-def _middle(interval: Interval) -> float:
-    low, high = interval
+def _middle(low: float, high: float) -> float:
+    """On a log scale where the ends are far apart, and ever further out towards infinity."""
     if high == math.inf:
         return min(max(4 * low, 1.0), 1e300)
     return math.sqrt(low) * math.sqrt(high) if 0 < 4 * low < high else low / 2 + high / 2
@@ -66,31 +73,31 @@ def _is_positive(
     slope: Callable[[Form, Atom], Form],
 ) -> bool:
     plain = OnBox(box)
-    if plain.value(form).low > 0:
+    if plain.value(form)[0] > 0:
         return True
-    for x, value in centre.items():
-        (low, high), exact = cell.spans[x], fmpq(*value.as_integer_ratio())
+    for x, value in centre.items():  # rounding may have moved it to where the form is not analytic
+        (low, high), exact = cell.spans[x], from_float(value)
         is_inside = exact > low and (high is None or exact < high)
-        if not (is_inside and box[x].low <= value <= box[x].high):
+        if not (is_inside and box[x][0] <= value <= box[x][1]):
             raise GiveUpError
     point = AtPoint(centre)
     if not point.value(form) > 0:
         raise StuckError(centre)
     if len(box) == 1:
         (x,) = box
-        radius = (box[x].ball() - centre[x]).abs_upper()
+        radius = (as_ball(box[x]) - centre[x]).abs_upper()
         first, *others = coefficients(form, x, point.value, _TAYLOR_TERMS)
-        others += coefficients(form, x, lambda f: plain.value(f).ball(), _TAYLOR_TERMS + 1)[-1:]
+        others += coefficients(form, x, lambda f: as_ball(plain.value(f)), _TAYLOR_TERMS + 1)[-1:]
         return bool(first > sum(abs(c) * radius**k for k, c in enumerate(others, 1)))
-    offsets = {x: box[x].plus(Interval(-value, -value)) for x, value in centre.items()}
+    offsets = {x: add(box[x], (-value, -value)) for x, value in centre.items()}
 
     def enclosure(part: Form, levels: int) -> Interval:
         if not levels or not part.variables:
             return plain.value(part)
-        total = Interval.around(point.value(part))
+        total = interval(point.value(part))
         for x in part.variables:
-            total = total.plus(enclosure(slope(part, x), levels - 1).times(offsets[x]))
-        return total.within(plain.value(part))
+            total = add(total, multiply(enclosure(slope(part, x), levels - 1), offsets[x]))
+        return intersection(total, plain.value(part))
 
     # Each level multiplies the work by the number of variables.
-    return enclosure(form, 2 if len(box) == 2 else 1).low > 0
+    return enclosure(form, 2 if len(box) == 2 else 1)[0] > 0

@@ -8,8 +8,13 @@ from functools import cached_property, lru_cache
 from flint import fmpq
 
 from derivations.algebra.signs import Signs
+from numeric.balls.intervals import (
+    Interval,
+    interval,
+)
+from numeric.balls.numbers import from_float
+from verify.inequalities.enclosures import AtPoint
 from verify.inequalities.forms import Atom, Form, GiveUpError, variable
-from verify.inequalities.intervals import AtPoint, Interval
 
 Span = tuple[fmpq, fmpq | None]  # None is infinity
 EVERYWHERE: Span = (fmpq(0), None)
@@ -79,12 +84,11 @@ class Cell:
 
 def enclosing(span: Span) -> Interval:
     low, high = span
-    return Interval(
-        Interval.around(low).low, math.inf if high is None else Interval.around(high).high
-    )
+    return interval(low)[0], math.inf if high is None else interval(high)[1]
 
 
 def inside(span: Span, odds: fmpq) -> fmpq:
+    """A point that moves from the low end to the high one as the odds go from 0 to infinity."""
     low, high = span
     return low + odds * (low or 1) if high is None else (low + high * odds) / (1 + odds)
 
@@ -93,4 +97,4 @@ def inside(span: Span, odds: fmpq) -> fmpq:
 def _odds(x: Atom) -> list[fmpq]:
     rng = random.Random(str(x))
     sizes = (10 ** rng.gauss(0, _SPREADS[k % len(_SPREADS)]) for k in range(_SAMPLES))
-    return [fmpq(*size.as_integer_ratio()) for size in sizes]
+    return [from_float(size) for size in sizes]

@@ -3,6 +3,9 @@
 The corners, scans along each axis and random points give the starts. Each is then improved by the
 pattern search of Hooke and Jeeves, which needs no derivative and so copes with whole numbers, kinks
 and forbidden points. Nothing bounds what it may miss: it finds candidates, and proves nothing.
+
+The descent of `numeric.joint` cannot serve here. It works in doubles, on one smooth branch, while a
+claim may fail only where its sides agree to hundreds of digits, or on the edge of its condition.
 """
 
 import random
@@ -21,8 +24,9 @@ _SEED = 11
 _LEVELS = (-6.0, 6.0)  # corners near enough for every term to keep some weight
 _MOST_CORNERS = 64
 _RANDOM_POINTS = 30  # for each symbol
-_SCAN = (*(k / 4 for k in range(-12, 13)), *range(-12, 13), -30, -20, -16, 16, 20, 30)
-_FAR_OUT, _FEW_DECADES = (100.0, 1_000.0), 10
+_SCAN = (*(k / 4 for k in range(-12, 13)), *range(-12, 13), -30, -20, -16, 16, 20, 30)  # decades
+_FAR_OUT = (100.0, 1_000.0)  # decades
+_FEW_DECADES = 10  # a whole number with no more reach counts the terms of a sum, and stays near
 _STARTS = 6
 _FINEST_STEP = 1e-11  # near the resolution of a coordinate, which is a float
 _MOST_MOVES = 150
@@ -107,6 +111,7 @@ class Descent:
                 yield place
 
     def _descend(self, place: Coordinates) -> Coordinates:
+        """After a gain, the next exploration starts twice as far again in that direction."""
         step, momentum = 0.5, place
         for _ in range(_MOST_MOVES):
             moved, is_flat = self._explore(momentum, step)

@@ -13,7 +13,16 @@ from functools import cache
 
 from flint import fmpq
 
+from numeric.balls.intervals import (
+    Interval,
+    add,
+    hull,
+    interval,
+    is_bounded,
+    multiply,
+)
 from verify.inequalities.cells import Cell, enclosing
+from verify.inequalities.enclosures import AtPoint, OnBox
 from verify.inequalities.forms import (
     NOUGHT,
     PI,
@@ -37,11 +46,10 @@ from verify.inequalities.functions import (
     power,
     substituted,
 )
-from verify.inequalities.intervals import AtPoint, Interval, OnBox
 
 Limit = Form | float  # a float is an infinity
 
-_MOST_ORDER = 14
+_MOST_ORDER = 14  # derivatives that may vanish at one end
 _SHRINKINGS = (*range(0, 16), *range(16, 200, 8))  # powers of 1/2
 _TINY = fmpq(1, 2**48)  # where terms are compared, only to guess which of them is the largest
 
@@ -49,11 +57,13 @@ _TINY = fmpq(1, 2**48)  # where terms are compared, only to guess which of them 
 def from_end(form: Form, x: Atom, cell: Cell, upper: bool) -> tuple[Form, Cell]:
     """The form with x standing for the distance from one end, or for 1/x if that is infinite."""
     low, high = cell.spans[x]
-    if upper and high is None:
-        image, width = Form.product([(x, -1)]), 1 / low if low else None
+    width = None if high is None else high - low
+    if not upper:
+        image = Form.of(x) + low
+    elif high is not None:
+        image = Form.of(high) - x
     else:
-        image = Form.of(high) - x if upper else Form.of(x) + low
-        width = None if high is None else high - low
+        image, width = Form.product([(x, -1)]), 1 / low if low else None
     moved = cell.with_span(x, (fmpq(0), width))
     return substituted(form, {x: image}, moved), moved
 
@@ -61,10 +71,8 @@ def from_end(form: Form, x: Atom, cell: Cell, upper: bool) -> tuple[Form, Cell]:
 def limit_at_end(form: Form, x: Atom, cell: Cell, upper: bool) -> Limit:
     """It holds for each value of the other variables. Raises GiveUpError if it is not found."""
     if (end := cell.spans[x][upper]) is not None:
-        try:
+        with suppress(SingularError):
             return substituted(form, {x: Form.of(end)}, cell)
-        except SingularError:
-            pass
     moved, near = from_end(form, x, cell, upper)
     return NearZero(x, near).limit(moved)
 
@@ -90,6 +98,7 @@ class NearZero:
         return False
 
     def limit(self, form: Form) -> Limit:
+        """Term by term. Infinite terms must all have one sign, or else differ in their order."""
         finite, infinite = [], []
         for singular, rest in self._rescaled(form).grouped(self._is_singular).items():
             if not singular and all(dict(m).get(self.s, 0) >= 0 for m in rest.terms):
@@ -202,12 +211,15 @@ class NearZero:
             enclosures.append((enclose, rest))
         for halvings in _SHRINKINGS:
             distance = reach / 2**halvings
-            box, total = OnBox({self.s: enclosing((fmpq(0), distance))}), Interval(0.0, 0.0)
+            box, total = self._up_to(distance), (0.0, 0.0)
             for enclose, rest in enclosures:
-                total = total.plus(enclose(box, distance).times(box.value(rest)))
-            if total.low > 0 or total.high < 0:
-                return (1 if total.low > 0 else -1), distance
+                total = add(total, multiply(enclose(box, distance), box.value(rest)))
+            if total[0] > 0 or total[1] < 0:
+                return (1 if total[0] > 0 else -1), distance
         raise GiveUpError
+
+    def _up_to(self, distance: fmpq) -> OnBox:
+        return OnBox({self.s: enclosing((fmpq(0), distance))})
 
     def _vanishes(self, form: Form) -> bool:
         try:
@@ -216,6 +228,7 @@ class NearZero:
             return False
 
     def _is_steep(self, atom: Atom, exponent: Exponent) -> bool:
+        """Whether it is a power of s or a singular factor: those set the size of a term."""
         return atom == self.s or self._is_singular(atom, exponent)
 
     def _over_largest(self, form: Form) -> Form:
@@ -230,13 +243,13 @@ class NearZero:
     ) -> tuple[Callable[[OnBox, fmpq], Interval], fmpq]:
         """How to bound a product such as s log(s), whose interval would be 0 times infinity."""
         product = Form.product(monomial)
-        if OnBox({self.s: enclosing((fmpq(0), reach))}).value(product).is_finite:
+        if is_bounded(self._up_to(reach).value(product)):
             return lambda box, _: box.value(product), reach
         end = self.limit(product)
         _, reach = self.sign(derivative(product, self.s), reach, tries)  # so it is monotone
-        at_end = Interval(end, end) if isinstance(end, float) else OnBox({}).value(end)
+        at_end = (end, end) if isinstance(end, float) else OnBox({}).value(end)
 
         def between_ends(_: OnBox, distance: fmpq) -> Interval:
-            return at_end.hull(Interval.around(AtPoint({self.s: distance}).value(product)))
+            return hull(at_end, interval(AtPoint({self.s: distance}).value(product)))
 
         return between_ends, reach

@@ -25,7 +25,7 @@ from verify.inequalities.descent import Descent
 from verify.inequalities.space import Coordinates
 
 _ROUNDING_SECONDS, _SOLVE_SECONDS = 2.0, 0.3
-_NEAR_ZERO = 1e-6
+_NEAR_ZERO = 1e-6  # a lower score may be where the sides touch
 
 
 def exact_point(values: Mapping[sp.Symbol, fmpq]) -> Point:
@@ -67,11 +67,16 @@ def _nearer_one(value: sp.Expr, share: float) -> sp.Expr:
     return sp.sign(value) * sp.Integer(10) ** round(size * share) if abs(size) > 3 else value
 
 
-def fraction_near(value: sp.Expr, tolerance: float) -> sp.Expr:
+def fractions_near(point: Point, tolerance: float = 1e-9) -> Point:
+    """The default tolerance only undoes the rounding in a search's coordinates."""
+    return {symbol: _fraction_near(value, tolerance) for symbol, value in point.items()}
+
+
+def _fraction_near(value: sp.Expr, tolerance: float) -> sp.Expr:
+    """A short fraction within a relative tolerance."""
     exact, largest = Fraction(value.p, value.q), 1
-    while abs((near := exact.limit_denominator(largest)) - exact) > abs(exact) * Fraction(
-        tolerance
-    ):
+    allowed = abs(exact) * Fraction(tolerance)
+    while abs((near := exact.limit_denominator(largest)) - exact) > allowed:
         largest *= 4
     return sp.Rational(near)
 
@@ -83,8 +88,7 @@ def is_tie(excess: sp.Expr, point: Point) -> bool:
 
 def coincidences(start: Point, descent: Descent) -> Iterator[Point]:
     """An ordinary point with two of its values made equal, or all, or with one of them 0 or 1."""
-    own = point_at(descent, descent.space.coordinates(start))
-    own = {symbol: fraction_near(value, 1e-9) for symbol, value in own.items()}
+    own = fractions_near(point_at(descent, descent.space.coordinates(start)))
     yield from (dict.fromkeys(own, value) for value in own.values())
     for symbol in own:
         yield from ({**own, symbol: value} for value in (*own.values(), sp.S.Zero, sp.S.One))
@@ -101,13 +105,13 @@ def touching_points(formula: sp.Expr, start: Point, descent: Descent) -> Iterato
     ]
     for point in inside:
         for tolerance in (1e-3, 1e-6, 1e-9):
-            yield {s: fraction_near(value, tolerance) for s, value in point.items()}
+            yield fractions_near(point, tolerance)
     if not inside or formula.has(Held, sp.Sum, sp.Integral):
         return
     # The sides may touch along a curve, or at an irrational point: fix all symbols but one.
     patience = Patience(3 * _SOLVE_SECONDS)
     own = {s: start.get(s, _rounded(value, 1)) for s, value in inside[0].items()}
-    for point in (own, {s: fraction_near(value, 1e-6) for s, value in inside[0].items()}):
+    for point in (own, fractions_near(inside[0], _NEAR_ZERO)):
         for x in (s for s in descent.space.symbols if not s.is_integer):
             along = substitute(formula, {s: v for s, v in point.items() if s != x})
             kinks = (node.args[0] for node in sorted(along.atoms(sp.Abs), key=str))

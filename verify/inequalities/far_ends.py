@@ -17,7 +17,7 @@ from numeric.balls.estimates import estimates
 from numeric.balls.numbers import decimal_text, precision
 from numeric.formula import Resolver, value_of
 from verify.inequalities.descent import Descent
-from verify.inequalities.exact_points import fraction_near, point_at
+from verify.inequalities.exact_points import fractions_near, point_at
 from verify.inequalities.space import NO_VALUE
 
 _SECONDS = 1.0  # a limit takes from 0.01 to 0.1 s
@@ -42,7 +42,7 @@ def failing_limit(excess: sp.Expr, start: Point, descent: Descent, resolve: Reso
     fails = sp.Piecewise((1, event), (0, True), evaluate=False)
     with suppress(LimitError), time_limit(_SECONDS, "the search"):
         for place in dict.fromkeys((space.coordinates(start), *descent.best(1))):
-            point = {s: fraction_near(v, 1e-9) for s, v in point_at(descent, place).items()}
+            point = fractions_near(point_at(descent, place))
             for x, end, side in space.open_ends() if point else ():
                 others = {symbol: value for symbol, value in point.items() if symbol != x}
                 if _tends_to_one(fails, x, end, side, others, resolve):

@@ -16,7 +16,8 @@ Monomial = tuple[tuple["Atom", Exponent], ...]
 
 # A `base` is a positive sum that stands under a root or in a denominator.
 _POSITIVE = {"variable", "exp", "base", "pi", "euler", "erfc", "hurwitz", "uppergamma", "lambertw"}
-_MOST_PRODUCTS = 40_000
+_MOST_PRODUCTS = 40_000  # of terms in one multiplication, as patience is checked only between steps
+_HIGHEST_POWER = 1_000  # of a coefficient
 
 
 class GiveUpError(Exception):
@@ -123,6 +124,9 @@ class Form:
             groups.setdefault(key, {})[tuple(item for item in monomial if item not in key)] = c
         return {key: Form(groups[key]) for key in sorted(groups)}
 
+    def by_powers_of(self, atom: Atom) -> dict[Monomial, "Form"]:
+        return self.grouped(lambda other, _: other == atom)
+
     def over(self, monomial: Monomial) -> "Form":
         return self * Form.product(monomial_power(monomial, -1))
 
@@ -159,7 +163,9 @@ class Form:
         return Form(terms)
 
     def __pow__(self, exponent: int) -> "Form":
-        if exponent < 0 or (exponent > 1_000 and any(abs(c) != 1 for c in self.terms.values())):
+        if exponent < 0 or (
+            exponent > _HIGHEST_POWER and any(abs(c) != 1 for c in self.terms.values())
+        ):
             raise GiveUpError
         if exponent < 2:
             return self if exponent else ONE

@@ -10,9 +10,9 @@ from fractions import Fraction
 from functools import lru_cache
 
 from flint import fmpq
-from sympy import Rational as SymbolicRational
 from sympy import factorrat
 
+from derivations.algebra.fractions import to_rational
 from verify.inequalities.cells import Cell
 from verify.inequalities.forms import (
     EULER,
@@ -34,7 +34,8 @@ from verify.inequalities.forms import (
 )
 from verify.inequalities.polynomials import factors
 
-_MOST_SHIFTS = 200
+_MOST_SHIFTS = 200  # by the recurrence of the gamma function
+_LARGEST_PRIME = 1_000  # that is tried; a factor left whole can only hide a cancellation
 _HALF = Fraction(1, 2)
 
 
@@ -49,7 +50,8 @@ def _positive_parts(form: Form, cell: Cell) -> tuple[fmpq, Monomial]:
 
 
 def _primes(number: fmpq) -> Monomial:
-    found = factorrat(SymbolicRational(int(number.p), int(number.q)), limit=1_000)
+    """The size of the number as a product, so that log(6) - log(2) - log(3) cancels."""
+    found = factorrat(to_rational(number), limit=_LARGEST_PRIME)
     return tuple(sorted((as_atom(Form.of(int(p))), int(k)) for p, k in found.items() if p != 1))
 
 
@@ -63,9 +65,8 @@ def power(base: Form, exponent: Exponent, cell: Cell) -> Form:
     if number == 0 or (number < 0 and not is_whole):
         raise SingularError
     if is_whole:
-        return Form.of(1 / number) ** -int(exponent) * Form.product(
-            monomial_power(monomial, exponent)
-        )
+        scale = Form.of(1 / number) ** -int(exponent)
+        return scale * Form.product(monomial_power(monomial, exponent))
     return Form.product(monomial_power(monomial_product(monomial, _primes(number)), exponent))
 
 
@@ -81,9 +82,8 @@ def log_of_product(monomial: Monomial) -> Form:
     parts = []
     for atom, exponent in monomial:
         inner = atom.args[0] if atom.kind in ("exp", "base") else Form.of(atom)
-        parts.append(
-            (inner if atom.kind == "exp" else Form.of(Atom("log", inner))) * rational(exponent)
-        )
+        logarithm = inner if atom.kind == "exp" else Form.of(Atom("log", inner))
+        parts.append(logarithm * rational(exponent))
     return Form.sum(parts)
 
 
@@ -99,6 +99,7 @@ def exp(form: Form) -> Form:
 
 
 def _lowest_terms(form: Form) -> Form:
+    """With common factors cancelled, so that equal arguments give the same atom."""
     form = expanded(form)
     if not any(a.kind == "base" and k < 0 for monomial in form.terms for a, k in monomial):
         return form
@@ -111,7 +112,7 @@ def _lowest_terms(form: Form) -> Form:
 
 
 def call(kind: str, cell: Cell, argument: Form, *more: Form) -> Form:
-    """One of the functions that `intervals` can evaluate."""
+    """One of the functions that `enclosures` can evaluate."""
     argument = _lowest_terms(argument)
     if kind in ("loggamma", "digamma", "hurwitz"):
         return _of_gamma_kind(kind, argument, more, cell)
@@ -225,10 +226,10 @@ def substituted(form: Form, images: Mapping[Atom, Form], cell: Cell) -> Form:
             atom, exponent = item
             if atom.kind == "exp" and atom not in images:
                 known[item] = exp(of_form(atom.args[0]) * rational(exponent))
+            elif exponent == 1:
+                known[item] = of_atom(atom)
             else:
-                known[item] = (
-                    of_atom(atom) if exponent == 1 else power(of_power((atom, 1)), exponent, cell)
-                )
+                known[item] = power(of_power((atom, 1)), exponent, cell)
         return known[item]
 
     def of_atom(atom: Atom) -> Form:

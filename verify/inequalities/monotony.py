@@ -53,12 +53,13 @@ def _difficulty(form: Form) -> tuple[int, int]:
 
 
 def _quotients(form: Form, x: Atom, cell: Cell) -> Iterator[Form]:
+    """The form, and the form over each positive factor that would leave one term free of x."""
     groups = form.grouped(lambda atom, _: atom.kind in _FACTORS and x in atom.inner)
     largest_first = list(dict.fromkeys([(), *sorted(groups, key=lambda key: -len(groups[key]))]))
     yield from (form.over(key) for key in largest_first[:_MOST_DIVISORS])
     for function in form.atoms:
         if function.kind not in _FACTORS and x in function.inner:
-            powers = form.grouped(lambda atom, _, function=function: atom == function)  # type: ignore[misc]
+            powers = form.by_powers_of(function)
             leading = powers[max(powers)]
             if x in leading.inner and len(leading) > 1 and len(cell.sampled_signs(leading)) == 1:
                 with suppress(GiveUpError):

@@ -9,7 +9,7 @@ the continued-fraction method for real roots. All arithmetic is exact.
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import product
 
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
@@ -46,6 +46,7 @@ class Polynomial:
 
 
 def _unit(atom: Atom, powers: list[Exponent]) -> Exponent:
+    """A power of the atom of which all these are whole multiples."""
     below = math.lcm(*(power.denominator for power in powers))
     is_coarse = atom.kind == "exp" or max(powers) * below > _MOST_DEGREE
     above = math.gcd(*(int(p * below) for p in powers)) if is_coarse and atom.is_positive else 1
@@ -76,11 +77,8 @@ def _scale(factor: Form) -> fmpq:
     first, coefficients = min(factor.terms), factor.terms.values()
     if not first:
         return factor.terms[first]
-    above, below = (
-        math.gcd(*(int(c.p) for c in coefficients)),
-        math.lcm(*(int(c.q) for c in coefficients)),
-    )
-    return fmpq(above if factor.terms[first] > 0 else -above, below)
+    common = abs(reduce(fmpq.gcd, coefficients))
+    return common if factor.terms[first] > 0 else -common
 
 
 def positivity(polynomial: Polynomial, bounds: Sequence[Bounds], most_boxes: int) -> Signs:
@@ -109,10 +107,11 @@ def positivity(polynomial: Polynomial, bounds: Sequence[Bounds], most_boxes: int
 
 
 def _on_orthant(value: fmpq_mpoly, bounds: Sequence[Bounds], degrees: list[int]) -> fmpq_mpoly:
+    """The numerator in variables that each run from 0 to infinity. No range is the whole line."""
     generators, images, finite = value.context().gens(), [], set()
     for axis, (u, (low, high)) in enumerate(zip(generators, bounds, strict=True)):
         if high is None:
-            images.append(low + u)
+            images.append(u + (low or 0))
         elif low is None:
             images.append(high - u)
         else:

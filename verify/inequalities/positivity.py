@@ -4,7 +4,7 @@ Samples say which sign to aim for, and drop any goal that they show to be false.
 anything. The search deepens by stages, so that a short proof is found before a long dead end.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from fractions import Fraction
 from functools import partial
@@ -18,19 +18,23 @@ from numeric.balls.numbers import precision
 from verify.inequalities import monotony, reductions
 from verify.inequalities.boxes import StuckError, cover
 from verify.inequalities.cells import Cell, enclosing, inside
+from verify.inequalities.enclosures import AtPoint
 from verify.inequalities.ends import NearZero, from_end
-from verify.inequalities.forms import ONE, Atom, Form, GiveUpError, cleared
+from verify.inequalities.forms import ONE, Atom, Form, GiveUpError, cleared, rational
 from verify.inequalities.functions import substituted
-from verify.inequalities.intervals import AtPoint
 from verify.inequalities.monotony import WEAKLY, Prove
 from verify.inequalities.polynomials import Polynomial, factors, positivity
 from verify.inequalities.splitting import Piece, cut, pieces, root
 
 Attempt = Callable[[], Signs]
 
+# These decide only how hard a proof is looked for, and never what counts as one.
 BITS = 256
-_DEPTHS = (1, 2, 3, 5, 8)
-_MOST_BOXES = 400
+_DEPTHS = (1, 2, 3, 5, 8)  # derivatives and cuts inside one another, at each stage
+_MOST_BOXES, _MOST_LINE_BOXES = 400, 2_000
+_MOST_BOXED_VARIABLES = 4
+_FEW_BOXES = 12  # for a polynomial in atoms that are not independent, which seldom works
+_ROOT_DENOMINATOR = 1_000  # of a fraction that may be where the two sides touch
 _REWRITINGS = (
     reductions.by_naming,
     reductions.by_squaring,
@@ -52,6 +56,7 @@ class Signer:
         self._uncovered: set[tuple[Form, str]] = set()
 
     def tick(self) -> None:
+        """Call it between steps: it ends the whole proof once the time is up."""
         if self._patience.is_over():
             raise OutOfPatienceError
 
@@ -69,8 +74,7 @@ class Signer:
         except GiveUpError:
             return ANY
         result = _term_by_term(Form.of(number))
-        odd = [factor for factor, order in found if order % 2]
-        if mixed := [factor for factor in odd if len(cell.sampled_signs(factor)) == 2]:
+        if mixed := _mixed_factors(found, cell):
             is_hopeless = not depth or len(mixed) < 2 or len(cell.sampled_signs(form)) == 2
             return ANY if is_hopeless else self._in_pieces(form, pieces(mixed[0], cell), depth - 1)
         for factor, order in found:
@@ -102,6 +106,7 @@ class Signer:
         return _first(self._attempts(form, cell, depth))
 
     def _attempts(self, form: Form, cell: Cell, depth: int) -> Iterator[Attempt]:
+        """The rules for a form that seems to be positive, the cheapest first."""
         same, lower = (partial(self._signs, depth=d) for d in (depth, depth - 1))
         is_line = len(form.variables) == 1
         if not is_line:
@@ -120,7 +125,7 @@ class Signer:
         for found in _promising_cuts(form, cell):
             yield partial(self._in_pieces, form, found, depth - 1)
         yield partial(_reduced, reductions.by_stirling, form, cell, lower)
-        if depth > 2 and 1 < len(form.variables) < 5:
+        if depth > 2 and 1 < len(form.variables) <= _MOST_BOXED_VARIABLES:
             yield partial(self._by_boxes, form, cell)
 
     def _in_pieces(self, form: Form, found: list[Piece], depth: int) -> Signs:
@@ -154,11 +159,11 @@ class Signer:
         low, high = (self._safe_from(form, x, cell, upper) for upper in (False, True))
         try:
             if low < high:
-                cover(form, cell, {x: enclosing((low, high))}, 5 * _MOST_BOXES, self.tick)
+                cover(form, cell, {x: enclosing((low, high))}, _MOST_LINE_BOXES, self.tick)
         except StuckError as stuck:
-            near = Fraction(stuck.place[x]).limit_denominator(max(1_000, int(1e3 / stuck.place[x])))
-            place = Form.of(fmpq(near.numerator, near.denominator))
-            if cleared(substituted(form, {x: place}, cell))[1]:
+            longest = int(max(_ROOT_DENOMINATOR, _ROOT_DENOMINATOR / stuck.place[x]))
+            place = Form.of(rational(Fraction(stuck.place[x]).limit_denominator(longest)))
+            if not _vanishes_at(form, x, place, cell):
                 return ANY
             return self._in_pieces(form, cut(cell, x, place), depth)
         return PLUS
@@ -170,7 +175,7 @@ class Signer:
         reach = min(inside(near.spans[x], fmpq(1)), fmpq(1, 2))
         try:
             sign, reach = NearZero(x, near).sign(moved, reach)
-        except GiveUpError:
+        except GiveUpError:  # gamma functions have no order at infinity, but Stirling's bounds do
             reach /= 8
             tail = near.with_span(x, (fmpq(0), 2 * reach))
             signs = _reduced(reductions.by_stirling, moved, tail, partial(self._signs, depth=2))
@@ -182,11 +187,20 @@ class Signer:
         return 1 / reach if high is None else high - reach
 
 
+def _vanishes_at(form: Form, x: Atom, place: Form, cell: Cell) -> bool:
+    return not cleared(substituted(form, {x: place}, cell))[1]
+
+
+def _mixed_factors(found: list[tuple[Form, int]], cell: Cell) -> list[Form]:
+    """Those of odd power that the samples show with both signs."""
+    return [factor for factor, order in found if order % 2 and len(cell.sampled_signs(factor)) == 2]
+
+
 def _key(form: Form, cell: Cell) -> tuple[Form, str]:
     return form, str([cell.spans[x] for x in form.variables])
 
 
-def _first(attempts: Iterator[Attempt] | list[Attempt]) -> Signs:
+def _first(attempts: Iterable[Attempt]) -> Signs:
     """The result of the first attempt that shows the form not to be negative."""
     with suppress(GiveUpError):
         for attempt in attempts:
@@ -224,14 +238,13 @@ def _of_constant(form: Form) -> Signs:
 
 def _as_polynomial(form: Form, cell: Cell) -> Signs:
     """Each atom is taken for a variable of its own, which forgets how the atoms are related."""
-    polynomial = Polynomial(form)
     if len(form.atoms) == 1 and len(form) == 1 and form.atoms[0].kind == "log":
-        return times(
-            cell.signs(form.atoms[0].args[0] - 1), _term_by_term(Form.of(*form.terms.values()))
-        )
+        weight = Form.of(*form.terms.values())
+        return times(cell.signs(form.atoms[0].args[0] - 1), _term_by_term(weight))
+    polynomial = Polynomial(form)
     bounds = [reductions.bounds_of(atom, unit, cell) for atom, unit in polynomial.units.items()]
     is_plain = all(atom.kind == "variable" for atom in form.atoms)
-    return positivity(polynomial, bounds, _MOST_BOXES if is_plain else 12)
+    return positivity(polynomial, bounds, _MOST_BOXES if is_plain else _FEW_BOXES)
 
 
 def _promising_cuts(form: Form, cell: Cell) -> Iterator[list[Piece]]:
@@ -241,12 +254,10 @@ def _promising_cuts(form: Form, cell: Cell) -> Iterator[list[Piece]]:
     for x, place in places:
         with suppress(GiveUpError):
             found = cut(cell, x, place)
-            if not cleared(substituted(form, {x: place}, cell))[1]:
+            if _vanishes_at(form, x, place, cell):
                 yield found
     for x, _, slope in monotony.slopes(form, cell):
-        mixed = [
-            f for f, order in factors(slope)[2] if order % 2 and len(cell.sampled_signs(f)) == 2
-        ]
+        mixed = _mixed_factors(factors(slope)[2], cell)
         if len(mixed) == 1:
             with suppress(GiveUpError):
                 yield cut(cell, x, root(mixed[0], x, cell))

@@ -17,9 +17,9 @@ from derivations.algebra.region import Region, gap
 from derivations.budget import Patience
 from numeric.balls.numbers import precision
 from verify.inequalities.positivity import BITS, OutOfPatienceError, Signer
-from verify.inequalities.reals import Statement, holds_for_reals
+from verify.inequalities.reals import JUMPS, Statement, holds_for_reals
 
-_FIRST_VALUES = (2, 8, 32)
+_FIRST_VALUES = (2, 8, 32)  # how many are set apart, in turn, before the rest is tried as real
 _MOST_VALUES = 500  # of a range that is taken value by value
 _MOST_STEPS = 4  # by which the limits of a sum may move from n to n + 1
 
@@ -44,6 +44,7 @@ def _holds(statement: Statement, signer: Signer) -> bool:
 
 
 def _marks(excess: sp.Expr) -> dict[sp.Expr, sp.Symbol]:
+    """A symbol to stand for each sum and integral."""
     nodes = sorted(excess.atoms(sp.Sum, sp.Integral), key=sp.default_sort_key)
     return {node: sp.Dummy(real=True) for node in nodes}
 
@@ -101,6 +102,7 @@ def _on_wholes(condition: sp.Basic) -> sp.Basic:
 
 
 def _whole_range(symbol: sp.Symbol, allowed: Range) -> Range:
+    """For a whole number, the range closed at its first and last values."""
     low, high = allowed.low, allowed.high
     if symbol.is_integer and low.is_Rational:
         first = sp.ceiling(low) if allowed.low_closed else sp.floor(low) + 1
@@ -152,9 +154,8 @@ def _step(statement: Statement, n: sp.Symbol) -> Statement | None:
             return None
         if not all(move in range(_MOST_STEPS + 1) for move in moves):
             return None
-        if -1 in region.signs(high - low + 1) or -1 in region.signs(
-            high + moves[1] - low - moves[0] + 1
-        ):
+        counts = high - low + 1, high + moves[1] - low - moves[0] + 1
+        if any(-1 in region.signs(count) for count in counts):
             return None
         added = (substitute(node.function, {j: high + k + 1}) for k in range(moves[1]))
         dropped = (substitute(node.function, {j: low + k}) for k in range(moves[0]))
@@ -173,15 +174,13 @@ def _closed_sums(statement: Statement) -> sp.Expr:
         if others:
             return node
         if low.is_Integer and high.is_Integer and high - low < _MOST_VALUES:
-            return sp.Add(
-                *(substitute(node.function, {j: sp.Integer(k)}) for k in range(low, high + 1))
-            )
+            indices = map(sp.Integer, range(low, high + 1))
+            return sp.Add(*(substitute(node.function, {j: k}) for k in indices))
         weight, rest = node.function.as_independent(j, as_Add=False)
         base, exponent = rest.as_base_exp()
         shift, order = base - j, -exponent - 1
-        if shift.has(j) or not (
-            order.is_Integer and order >= 0 and low.is_integer and high.is_integer
-        ):
+        is_reciprocal_power = not shift.has(j) and order.is_Integer and order >= 0
+        if not (is_reciprocal_power and low.is_integer and high.is_integer):
             return node
         if region.sign(low + shift) != 1 or -1 in region.signs(high - low + 1):
             return node
@@ -201,26 +200,21 @@ def _term_by_term(statement: Statement) -> Iterator[list[Statement]]:
         return
     kind, ends, *others = shapes.pop()
     rest = marked.xreplace(dict.fromkeys(marks.values(), sp.S.Zero))
-    if (
-        others
-        or len(ends) != 2
-        or marked.has(sp.Piecewise, sp.floor, sp.ceiling, sp.sign, sp.Heaviside)
-    ):
+    if others or len(ends) != 2 or marked.has(*JUMPS, sp.floor, sp.ceiling):
         return
     is_sum, (low, high) = kind is sp.Sum, ends
     length = high - low + int(is_sum)
-    if length.is_infinite and (
-        rest != 0 or length != sp.oo or (len(marks) > 1 and statement.strict)
-    ):
+    # Over an infinite range nothing can be spread evenly, and two sides may both be infinite.
+    may_tie = len(marks) > 1 and statement.strict
+    if length.is_infinite and (rest != 0 or length != sp.oo or may_tie):
         return
     if is_sum and not (low.is_integer and (high.is_integer or high == sp.oo)):
         return
     x = sp.Symbol(f"<term {len(statement.ranges)}>", real=True, integer=is_sum or None)
     terms = (w * substitute(node.function, {node.variables[0]: x}) for node, w in weights.items())
     ranges = {**statement.ranges, x: Range(low, high, is_sum, is_sum and high != sp.oo)}
-    plan = [
-        replace(statement, excess=sp.Add(*terms) + (rest / length if rest else 0), ranges=ranges)
-    ]
+    spread = rest / length if rest else 0
+    plan = [replace(statement, excess=sp.Add(*terms) + spread, ranges=ranges)]
     if length != sp.oo:
         plan.append(replace(statement, excess=length, strict=statement.strict or rest != 0))
     yield plan

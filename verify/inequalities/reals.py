@@ -13,10 +13,11 @@ from itertools import product
 import sympy as sp
 from flint import fmpq
 
+from derivations.algebra.fractions import to_fmpq
 from derivations.algebra.parameters import Range
 from derivations.algebra.region import Region
 from derivations.algebra.signs import PLUS
-from verify.inequalities.cells import Cell, OpenSignError, Span
+from verify.inequalities.cells import EVERYWHERE, Cell, OpenSignError, Span
 from verify.inequalities.forms import Atom, Form, GiveUpError, variable
 from verify.inequalities.functions import substituted
 from verify.inequalities.monotony import WEAKLY
@@ -25,7 +26,7 @@ from verify.inequalities.splitting import pieces
 from verify.inequalities.translation import OpenSwitchError, Switch, Translation
 
 _MOST_CUTS = 8  # inside one another
-_JUMPS = (sp.Piecewise, sp.sign, sp.Heaviside)
+JUMPS = (sp.Piecewise, sp.sign, sp.Heaviside)
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ class Statement:
 
 @dataclass(frozen=True)
 class _Case:
+    """A cell, with each symbol as a form on it. `borders` are as in a `Piece`."""
+
     images: Mapping[sp.Expr, Form]
     cell: Cell
     assumed: Mapping[Switch, bool] = field(default_factory=dict)
@@ -95,29 +98,25 @@ def _is_continuous(statement: Statement) -> bool:
     """Wherever it has a value. 0^0 is 1, but is not a limit."""
     region = Region(statement.ranges)
     powers = (p for p in statement.excess.atoms(sp.Pow) if not p.exp.is_number)
-    return not statement.excess.has(*_JUMPS) and all(
+    return not statement.excess.has(*JUMPS) and all(
         PLUS in (region.signs(p.exp), region.signs(p.base)) for p in powers
     )
 
 
 def _parts(allowed: Range, x: Atom, inside_suffices: bool) -> Iterator[tuple[Form, Span]]:
     """Images of a symbol that cover its range. An end that is not a fraction is a condition."""
-    low, high = (
-        fmpq(end.p, end.q) if end.is_Rational else None for end in (allowed.low, allowed.high)
-    )
-    zero, anywhere = fmpq(0), (fmpq(0), None)
-    is_empty = low is not None and high is not None and low >= high
-    if not is_empty and (high is None or high > 0):
+    low, high = (to_fmpq(end) if end.is_Rational else None for end in (allowed.low, allowed.high))
+    zero = fmpq(0)
+    is_point = low is not None and high is not None and low >= high
+    has_positives, has_negatives = high is None or high > 0, low is None or low < 0
+    if has_positives and not is_point:
         yield Form.of(x), (max(low or zero, zero), high)
-    if not is_empty and (low is None or low < 0):
+    if has_negatives and not is_point:
         yield -Form.of(x), (max(-(high or zero), zero), None if low is None else -low)
-    points = [zero] if (low is None or low < 0) and (high is None or high > 0) else []
-    points += [
-        e for e, closed in ((low, allowed.low_closed), (high, allowed.high_closed)) if closed
-    ]
-    for point in points if is_empty or not inside_suffices else ():
-        if point is not None:
-            yield Form.of(point), anywhere
+    if is_point or not inside_suffices:
+        points = [zero] if has_positives and has_negatives else []
+        points += [to_fmpq(end) for end in allowed.closed_ends if end.is_Rational]
+        yield from ((Form.of(point), EVERYWHERE) for point in points)
 
 
 class _Cases:
@@ -153,6 +152,7 @@ class _Cases:
     def _of_parts(self, conditions: Sequence[sp.Basic], parts: list[_Case]) -> _Outcome:
         outcomes: list[_Outcome] = []
         for part in parts:
+            # By continuity, a weak inequality that holds all over a cell holds on its border.
             if self._inside_suffices and _Outcome.THROUGHOUT in (outcomes[k] for k in part.borders):
                 outcomes.append(_Outcome.THROUGHOUT)
             else:

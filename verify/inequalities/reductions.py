@@ -11,6 +11,7 @@ from fractions import Fraction
 from flint import fmpq, fmpq_mat
 
 from verify.inequalities.cells import EVERYWHERE, UNIT, Cell, Span
+from verify.inequalities.enclosures import OnBox
 from verify.inequalities.forms import (
     NOUGHT,
     ONE,
@@ -23,26 +24,27 @@ from verify.inequalities.forms import (
     variable,
 )
 from verify.inequalities.functions import derivative, exp, log, log_of_product, power, substituted
-from verify.inequalities.intervals import OnBox
 from verify.inequalities.polynomials import Bounds
 
 Goal = tuple[Form, Cell]
 
 _TAYLOR_DEGREES = (1, 3, 5, 7)
 _TAYLOR_REACH = 3  # beyond such an exponent, polynomials of these degrees are no use
-_SHORT_BITS = 24  # of a bound that goes into exact arithmetic
+# Of a bound that goes into exact arithmetic. A constant keeps nearly all that a double has.
+_SHORT_BITS, _CONSTANT_BITS = 24, 50
+_WEIGHT_BITS = 4  # a logarithm with a longer weight would turn into too high a power
 
 
 def bounds_of(atom: Atom, exponent: Exponent, cell: Cell) -> Bounds:
     """Fractions between which a power of an atom stays, without reaching them."""
     if atom.kind == "variable":
-        low, high = cell.spans[atom]
-        if exponent.denominator == 1 or (low in (0, 1) and (high is None or high == 1)):
+        start, stop = cell.spans[atom]
+        if exponent.denominator == 1 or (start in (0, 1) and (stop is None or stop == 1)):
             whole = exponent.numerator
-            return low**whole, None if high is None else high**whole
-    bits = _SHORT_BITS if any(part.kind == "variable" for part in atom.inner) else 50
-    interval = OnBox(cell.box).power(atom, exponent)
-    low, high = _beyond(interval.low, -1, bits), _beyond(interval.high, 1, bits)
+            return start**whole, None if stop is None else stop**whole
+    bits = _SHORT_BITS if any(part.kind == "variable" for part in atom.inner) else _CONSTANT_BITS
+    least, most = OnBox(cell.box).power(atom, exponent)
+    low, high = _beyond(least, -1, bits), _beyond(most, 1, bits)
     if atom.is_positive:
         low = max(low or fmpq(0), fmpq(0))
     if atom.kind in ("exp", "erfc", "log"):
@@ -58,6 +60,7 @@ def bounds_of(atom: Atom, exponent: Exponent, cell: Cell) -> Bounds:
 
 
 def _beyond(end: float, direction: int, bits: int) -> fmpq | None:
+    """A fraction of so many bits, strictly below (-1) or above (1) the end."""
     if not math.isfinite(end):
         return None
     mantissa, exponent = math.frexp(end)
@@ -77,9 +80,8 @@ def by_scaling(form: Form, cell: Cell) -> Iterator[Goal]:
             if cell.spans[x] != EVERYWHERE:
                 if len(weights) > 1 or weight.denominator != 1:
                     break
-                new = cell.with_span(
-                    x, _product_span(cell.spans[x], cell.spans[gone], -int(weight))
-                )
+                span = _product_span(cell.spans[x], cell.spans[gone], -int(weight))
+                new = cell.with_span(x, span)
         else:
             reduced = cleared(substituted(form, images, new))[1]
             if gone not in reduced.inner:
@@ -156,11 +158,8 @@ def by_exponentials(form: Form, cell: Cell) -> Iterator[Goal]:
     groups = form.grouped(lambda atom, _: atom.kind == "log" and len(atom.inner) > 1)
     weights = [weight.number for key, weight in groups.items() if key]
     holds_exp = any(a.kind == "exp" for key in groups for atom, _ in key for a in atom.inner)
-    if (
-        holds_exp
-        and len(weights) > 1
-        and all(w is not None and w.height_bits() < 5 for w in weights)
-    ):
+    are_short = all(w is not None and w.height_bits() <= _WEIGHT_BITS for w in weights)
+    if holds_exp and len(weights) > 1 and are_short:
         yield exp(form) - 1, cell
 
 
@@ -168,7 +167,7 @@ def by_squaring(form: Form, cell: Cell) -> Iterator[Goal]:
     """P - Q sqrt(D) has the sign of P^2 - Q^2 D, for positive P and Q."""
     nested = {part for atom in form.atoms if atom.kind != "base" for part in atom.inner}
     for base in (a for a in form.atoms if a.kind == "base" and a not in nested and a.args[0].atoms):
-        groups = form.grouped(lambda atom, _, base=base: atom == base)  # type: ignore[misc]
+        groups = form.by_powers_of(base)
         if groups.keys() == {(), ((base, Fraction(1, 2)),)}:
             plain, rooted = groups.values()
             if {*cell.sampled_signs(plain)} == {-s for s in cell.sampled_signs(rooted)} != {1, -1}:
@@ -219,6 +218,7 @@ def by_stirling(form: Form, cell: Cell) -> Iterator[Goal]:
 
 
 def _stirling(atom: Atom, share: Form, cell: Cell) -> Form:
+    """With `shift`, the series is for z + 1, by the function's recurrence."""
     z, shift = atom.args[0], NOUGHT
     if cell.signs(z - 1) == {1}:  # claims about n! are written in n, not in n + 1
         z -= 1

@@ -22,7 +22,7 @@ from verify.inequalities.descent import Descent, OutOfTimeError, Score
 from verify.inequalities.exact_points import (
     coincidences,
     exact_point,
-    fraction_near,
+    fractions_near,
     is_tie,
     point_at,
     simplified,
@@ -32,10 +32,15 @@ from verify.inequalities.far_ends import failing_limit, may_change_slowly
 from verify.inequalities.results import Settlement, Worst
 from verify.inequalities.space import NO_VALUE, Space, alternatives
 
-_BITS = (128, 512, 2_048)
+_BITS = (128, 512, 2_048)  # tried in turn, until a score has about a double's accuracy
 _SCORE_BITS = 50
+# The reach of a real and of a whole number, which the formula's own constants extend; of a whole
+# number where sums must be added up; and the most that a double can hold.
 _DECADES, _WHOLE_DECADES, _SUMMED_DECADES, _MOST_DECADES = 30, 15, 4, 300
-_SIMPLE_BITS, _MOST_TIES = 12, 4
+_SIMPLE_BITS, _MOST_TIES = 12, 4  # a tie at so short fractions is tested by algebra
+# A descent stops at so small a relative change. A sign needs few digits, and a worst value many.
+_FLAT_MARGIN, _FLAT_VALUE = 1e-3, 1e-10
+_SHOWN_TOLERANCE = 1e-4  # by which the place of a worst value may be rounded
 
 
 class _FoundError(Exception):
@@ -106,9 +111,9 @@ class _Search:
             terms = [value_of(term, given, self.resolve) for term in sp.Add.make_args(self.formula)]
             if any(isinstance(term, float) for term in terms):
                 return arb(sum(term for term in terms if isinstance(term, float)))
-            total = ball(sum(terms))
+            total = ball(sum(terms, fmpq(0)))
             is_mixed = any(term < 0 for term in terms) and any(term > 0 for term in terms)
-            return total / sum(map(abs, terms)) if is_mixed else total
+            return total / ball(sum(map(abs, terms), fmpq(0))) if is_mixed else total
 
         return self.refined(compute)
 
@@ -141,15 +146,17 @@ def counterexample(
         margin = search.margin(values)
         if fails(margin):
             raise _FoundError(exact_point(values))
-        if margin is None or not margin.contains(0):
-            return None if margin is None else margin.mid()
+        if margin is None:
+            return None
+        if not margin.contains(0):
+            return margin.mid()
         if strict and all(value.height_bits() < _SIMPLE_BITS for value in values.values()):
             ties.append(exact_point(values))
         return None
 
     try:
         varied = symbols or excess.free_symbols | condition.free_symbols
-        finished = search.run(varied, region, condition, score, flat=1e-3, looks_beyond=True)
+        finished = search.run(varied, region, condition, score, _FLAT_MARGIN, looks_beyond=True)
     except _FoundError as found:
         allows = search.descents[-1].space.allows
         point = simplified(
@@ -163,9 +170,8 @@ def counterexample(
             touching_points(excess, search.start, descent),
         ):
             margin = search.margin(point) if descent.space.allows(point) else None
-            if fails(margin) or (
-                margin is not None and margin.contains(0) and is_tie(excess, point)
-            ):
+            may_tie = margin is not None and margin.contains(0)
+            if fails(margin) or (may_tie and is_tie(excess, point)):
                 return Settlement(candidates=(point,))
     if resolve and (search.is_still_falling or may_change_slowly(excess)):
         for descent in search.descents:
@@ -193,24 +199,25 @@ def worst_value(
 
     def score(values: Values) -> arb | None:
         value = search.refined(lambda: ball(value_of(formula, values, resolve)))
-        is_known = value is not None and value.is_finite() and (value == 0 or not value.contains(0))
-        return -value.mid() if value is not None and is_known else None
+        if value is None or not value.is_finite():
+            return None
+        return -value.mid() if value == 0 or not value.contains(0) else None
 
     varied = symbols or formula.free_symbols | condition.free_symbols
-    finished = search.run(varied, region, condition, score, flat=1e-10)
+    finished = search.run(varied, region, condition, score, _FLAT_VALUE)
     found = [(arb(d.scores[place]), d, place) for d in search.descents for place in d.best(1)]
     if not found:
         return None
     lowest, descent, place = min(found, key=lambda entry: entry[0])
 
-    nearly = lowest + abs(lowest) * 1e-11
+    nearly = lowest + abs(lowest) * (_FLAT_VALUE / 10)
 
     def is_as_bad(point: Point) -> bool:
         value = score(point) if descent.space.allows(point) else None
         return value is not None and bool(value <= nearly)
 
     reached = point_at(descent, place)
-    simple = {s: fraction_near(value, 1e-4) for s, value in reached.items()}
+    simple = fractions_near(reached, _SHOWN_TOLERANCE)
     point = simplified(simple if is_as_bad(simple) else reached, search.start, is_as_bad)
     moved = (k for k, s in enumerate(descent.space.symbols) if point[s] != search.start.get(s, 1))
     inner = descent.space.coordinates(point)

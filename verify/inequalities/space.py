@@ -13,12 +13,13 @@ from typing import TypeAlias
 import sympy as sp
 from flint import fmpq
 
+from derivations.algebra.fractions import to_fmpq
 from derivations.algebra.nodes import Held
 from derivations.algebra.parameters import Range
 from derivations.algebra.region import Region, gap, linear_solutions
 from derivations.errors import RelisymError
 from derivations.model.family import Point
-from numeric.balls.numbers import Imprecise, midpoint, precision
+from numeric.balls.numbers import Imprecise, from_float, midpoint, midpoint_or_inf, precision
 from numeric.formula import Resolver, Values, truth_of, value_of
 
 Coordinates = tuple[float, ...]
@@ -77,17 +78,13 @@ class Space:
                 allowed = self._region.range_of(symbol)
                 low, high = self._ends(symbol, values)
                 if z <= -reach and allowed.low_closed:
-                    values[symbol] = low
+                    value = midpoint(low)
                 elif z >= reach and allowed.high_closed:
-                    values[symbol] = high
+                    value = midpoint(high)
                 else:
-                    odds = (
-                        fmpq(10) ** int(z) if z == int(z) else fmpq(*(10.0**z).as_integer_ratio())
-                    )
+                    odds = fmpq(10) ** int(z) if z == int(z) else from_float(10.0**z)
                     value = _between(low, high, odds)
-                    values[symbol] = (
-                        fmpq((value + fmpq(1, 2)).floor()) if symbol.is_integer else value
-                    )
+                values[symbol] = fmpq((value + fmpq(1, 2)).floor()) if symbol.is_integer else value
         except NO_VALUE:
             return None
         return values if self.allows(values) else None
@@ -98,7 +95,7 @@ class Space:
         for symbol in self.symbols:
             try:
                 low, high = self._ends(symbol, values)
-                value = _rational(point[symbol], {})
+                value = midpoint(_rational(point[symbol], {}))
                 odds = fmpq(1) if isinstance(low, float) else value - low
                 odds /= 1 if isinstance(high, float) else high - value
                 z = math.log10(int(odds.p)) - math.log10(int(odds.q))
@@ -121,6 +118,7 @@ class Space:
                     yield symbol, end, side
 
     def is_at_open_end(self, place: Coordinates, index: int) -> bool:
+        """Whether a coordinate has gone a third of its reach towards an open end."""
         allowed = self._region.range_of(self.symbols[index])
         if place[index] < 0 and (allowed.low_closed or self.symbols[index].is_integer):
             return False
@@ -139,10 +137,9 @@ class Space:
 
 def _rational(expr: sp.Expr, values: Values) -> End:
     if expr.is_Rational:
-        return fmpq(expr.p, expr.q)
+        return to_fmpq(expr)
     with precision(_BITS):
-        value = value_of(expr, values)
-        return value if isinstance(value, float) else midpoint(value)
+        return midpoint_or_inf(value_of(expr, values))
 
 
 def _between(low: End, high: End, odds: fmpq) -> fmpq:
@@ -152,6 +149,7 @@ def _between(low: End, high: End, odds: fmpq) -> fmpq:
 
 
 def _narrowed(region: Region, condition: sp.Basic) -> Region:
+    """The ranges that the condition leaves. A linear equation leaves one of its symbols a point."""
     parts = [part for part in sp.And.make_args(condition) if not part.has(Held)]
     region, solved = region.assuming(*parts), set[sp.Symbol]()
     for equation in (part for part in parts if isinstance(part, sp.Eq)):

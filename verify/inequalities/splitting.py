@@ -13,9 +13,9 @@ from typing import NamedTuple
 from flint import fmpq
 
 from verify.inequalities.cells import EVERYWHERE, UNIT, Cell, OpenSignError, inside
+from verify.inequalities.enclosures import AtPoint
 from verify.inequalities.forms import NOUGHT, Atom, Form, GiveUpError
 from verify.inequalities.functions import exp, log, power
-from verify.inequalities.intervals import AtPoint
 from verify.inequalities.polynomials import factors
 
 _BRACKET = fmpq(1, 10**10)  # the relative width left around a root that has no formula

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Mapping
 
 import sympy as sp
-from flint import fmpq
 
+from derivations.algebra.fractions import to_fmpq
 from derivations.algebra.region import TRUE_SIGNS, gap
 from derivations.algebra.signs import MINUS, PLUS, ZERO, Signs
 from verify.inequalities.cells import Cell, OpenSignError
@@ -24,6 +24,9 @@ from verify.inequalities.functions import call, exp, log, power
 
 Switch = tuple[sp.Expr, Signs]  # the question whether a formula has one of these signs
 
+_SHORT_PRODUCTS = frozenset(
+    map(sp.Integer, range(51))
+)  # binomial coefficients that are written out
 _CONSTANTS = {sp.pi: Form.of(PI), sp.EulerGamma: Form.of(EULER), sp.E: exp(ONE)}
 _CALLS = {
     sp.erfc: "erfc",
@@ -90,7 +93,7 @@ class Translation:
 
     def _convert(self, expr: sp.Expr) -> Form:
         if expr.is_Rational:
-            return Form.of(fmpq(expr.p, expr.q))
+            return Form.of(to_fmpq(expr))
         if expr in _CONSTANTS:
             return _CONSTANTS[expr]
         if expr.is_Add:
@@ -99,7 +102,7 @@ class Translation:
             return math.prod(map(self.form, expr.args), start=ONE)
         if expr.is_Pow:
             return self._power(*map(self.form, expr.args))
-        if isinstance(expr, sp.binomial) and expr.args[1].is_Integer and 0 <= expr.args[1] <= 50:
+        if isinstance(expr, sp.binomial) and expr.args[1] in _SHORT_PRODUCTS:
             n, k = expr.args
             return self.form(sp.Mul(*((n - j) / (j + 1) for j in range(k))))
         if expr.func in _DEFINITIONS:

@@ -7,28 +7,40 @@ the formula has not yet settled into its final behaviour at the start of the tai
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 
 import sympy as sp
 from flint import acb, arb, fmpq
 
-from derivations.algebra.nodes import Held
+from derivations.algebra.nodes import Held, body_and_ends
 from derivations.errors import RelisymError
 from derivations.stationary.switches import first_switch
 from numeric.balls import arithmetic
-from numeric.balls.numbers import Imprecise, Number, Valuer, ball, midpoint, working_bits
-from numeric.balls.tape import Unsupported, outermost, varies
+from numeric.balls.numbers import (
+    Complex,
+    Imprecise,
+    Number,
+    Valuer,
+    ball,
+    exact,
+    midpoint,
+    real,
+    with_values,
+    working_bits,
+)
+from numeric.balls.tape import Unsupported, varies
 from numeric.methods.tails.functions import Functions, W, Z
 from numeric.methods.tails.terms import (
     LOG_LOG,
     ONE,
-    ZERO,
     Expansion,
     Tail,
     Term,
     constant,
     monomial,
+    split_constant,
     up_to,
 )
 
@@ -46,9 +58,10 @@ class Approach:
     unit: fmpq = ONE  # towards infinity, the variable is y times this
 
     def point(self, y: fmpq) -> fmpq:
+        """The value of the variable at y."""
         if isinstance(self.end, float):
             return -self.side * self.unit * y
-        return self.end + self.side / y
+        return exact(self.end) + self.side / y
 
     def expansion(self, formula: sp.Expr, x: sp.Symbol, tail: Tail, value: Valuer) -> Expansion:
         """The formula as a function of y."""
@@ -91,7 +104,8 @@ class _Expander(Functions):
         if expr.is_Pow:
             return self._any_power(expr.base, expr.exp)
         if isinstance(expr, sp.exp | sp.log):
-            return (self.exp if isinstance(expr, sp.exp) else self.log)(self.of(expr.args[0]))
+            function = self.exp if isinstance(expr, sp.exp) else self.log
+            return function(self.of(expr.args[0]))
         if isinstance(expr, (*_SWITCHING, sp.floor, sp.ceiling, sp.Sum, sp.Integral)):
             if not self.tail.is_real:
                 raise Unsupported
@@ -112,7 +126,7 @@ class _Expander(Functions):
 
     def _any_power(self, base: sp.Expr, exponent: sp.Expr) -> Expansion:
         if not varies(exponent, *self.variables):
-            return self.power(self.of(base), self.value(exponent, {}))
+            return self.power(self.of(base), real(self.value(exponent, {})))
         terms = self.of(base)
         if not terms and self.tail.is_real and self.tail.sign(self.of(exponent)) == 1:
             return []
@@ -131,6 +145,7 @@ class _Expander(Functions):
         return self.exp(self.tail.add(top, self.scaled(-ONE, [*left, *right])))
 
     def _of_large(self, expr: sp.Expr, terms: Expansion) -> Expansion:
+        """A function whose last argument, with the expansion `terms`, grows without bound."""
         *others, z = expr.args
         if isinstance(expr, sp.gamma | sp.factorial | sp.loggamma):
             logarithm = self.log_gamma(self.of(z + 1) if isinstance(expr, sp.factorial) else terms)
@@ -170,12 +185,13 @@ class _Expander(Functions):
     def _incomplete_gamma_of_small(self, expr: sp.Expr) -> Expansion:
         """Under the integral, exp(-u) is between 1 - u and 1."""
         s, z = expr.args
-        if not (self.tail.is_real and self.value(s, {}) > 0):
+        if not (self.tail.is_real and real(self.value(s, {})) > 0):
             raise Unsupported
         correction = self.scaled(-up_to(ONE), self.of(z ** (s + 1) / (s + 1)))
         return self._either_gamma(expr, self.tail.add(self.of(z**s / s), correction), sp.lowergamma)
 
     def _either_gamma(self, expr: sp.Expr, known: Expansion, kind: type) -> Expansion:
+        """The lower or the upper incomplete gamma function, from the `kind` that is known."""
         if isinstance(expr, kind):
             return known
         return self.tail.add(self.of(sp.gamma(expr.args[0])), self.scaled(-ONE, known))
@@ -197,9 +213,8 @@ class _Expander(Functions):
         elif isinstance(expr, sp.Max | sp.Min):
             branches = list(expr.args)
         else:
-            return self.scaled(
-                arb(0, 1), self.of(expr.args[0] if expr.func is sp.Abs else sp.S.One)
-            )
+            size = self.of(expr.args[0] if expr.func is sp.Abs else sp.S.One)
+            return self.scaled(arb(0, 1), size)
         first, *others = map(self.of, branches)
         changes = (self.tail.add(other, self.scaled(-ONE, first)) for other in others)
         return self.tail.add(first, *(self.scaled(up_to(ONE), change) for change in changes))
@@ -210,17 +225,15 @@ class _Accumulation:
 
     def __init__(self, outer: _Expander, expr: sp.Sum | sp.Integral) -> None:
         self.outer, self.tail, self.kind = outer, outer.tail, expr.func
-        self.body, self.x, self.low, self.high = outermost(expr)
+        self.body, self.x, self.low, self.high = body_and_ends(expr)
         # A sum from a to b is like an integral from a - 1 to b.
         self.before = self.low - 1 if self.kind is sp.Sum else self.low
 
     def expansion(self) -> Expansion:
         outer = self.outer
         if not varies(self.body, *(x for x in outer.variables if x != self.x)):
-            try:
+            with suppress(Unsupported):
                 return self._running()
-            except Unsupported:
-                pass
         low, count = outer.of(self.low), outer.of(self.high - self.before)
         if not count:
             return []
@@ -236,12 +249,11 @@ class _Accumulation:
 
     def _body_at(self, place: Expansion) -> Expansion:
         variables, value = {**self.outer.variables, self.x: place}, self.outer.value
-        number = sum((term.factor for term in place), ZERO)
-        if any(term.exponent for term in place) or not isinstance(number, fmpq):
+        number, varying = split_constant(place)
+        if varying or not isinstance(number, fmpq):
             return _Expander(self.tail, value, variables).of(self.body)
         del variables[self.x]  # as a plain value it keeps the sums inside the body exact
-        inner = _Expander(self.tail, lambda e, more: value(e, {self.x: number, **more}), variables)
-        return inner.of(self.body)
+        return _Expander(self.tail, with_values(value, {self.x: number}), variables).of(self.body)
 
     def _running(self) -> Expansion:
         """For a body that is the same for every value of the variable."""
@@ -258,7 +270,7 @@ class _Accumulation:
             return self.tail.add(head, *(self._growth(end, inner, term) for term in terms))
         return self.tail.add(constant(self._up_to(UPWARD.end)), outer.scaled(-ONE, remainder))
 
-    def _up_to(self, high: Number) -> Number:
+    def _up_to(self, high: Number) -> Complex:
         return self.outer.value(_with_open_end(self.kind, self.body, self.x, self.low), {W: high})
 
     def _beyond(self, end: sp.Expr) -> tuple[Expansion, Tail, Expansion]:
@@ -276,7 +288,7 @@ class _Accumulation:
         for term in terms:
             size, rate = inner.decay(term, faster_than=1)
             s = min(fmpq(_STEEPEST), midpoint(rate))
-            share = up_to(size * inner.start ** arb(s) / (s - 1))
+            share: Number = up_to(size * inner.start ** arb(s) / (s - 1))
             if self.kind is sp.Integral and isinstance(term.power, fmpq):
                 s = -term.power
                 share = 1 / (s - 1)

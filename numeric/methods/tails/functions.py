@@ -13,7 +13,7 @@ from flint import acb, arb, fmpq
 
 from numeric.balls import arithmetic
 from numeric.balls.holomorphic import ANALYTIC, ENCLOSING
-from numeric.balls.numbers import Number, Valuer, ball, midpoint
+from numeric.balls.numbers import Complex, Number, Valuer, ball, complex_ball, midpoint
 from numeric.balls.tape import Unsupported, tape_of
 from numeric.methods.tails.terms import (
     LOG,
@@ -26,50 +26,55 @@ from numeric.methods.tails.terms import (
     constant,
     exponent_of,
     monomial,
+    split_constant,
     up_to,
 )
 
 Z, W = sp.Dummy("z"), sp.Dummy("w")
 _MULTIPLIED_OUT = 4  # up to this power, so that (x - m)^2 stays exact
+_TAYLOR_REACH = fmpq(1, 2)  # over a wider range of the argument, a plain enclosure is used
 
 
 @lru_cache(maxsize=128)
 def _taylor(function: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+    """The coefficients of degrees 0, 1 and 2."""
     slope = sp.powsimp(function.diff(Z))
     return function, slope, sp.powsimp(slope.diff(Z)) / 2
 
 
 class Functions:
+    """On one tail. Each raises Unsupported if it cannot enclose its result."""
+
     def __init__(self, tail: Tail, value: Valuer) -> None:
         self.tail, self.value = tail, value
 
-    def scaled(self, factor: Number, terms: Expansion) -> Expansion:
+    def scaled(self, factor: Complex, terms: Expansion) -> Expansion:
         return self.tail.multiply(constant(factor), terms)
 
     def smooth(self, function: sp.Expr, terms: Expansion, w: Number = ZERO) -> Expansion:
         """A formula in Z, and perhaps in a constant W, of a bounded argument."""
-        centre = sum((term.factor for term in terms if not term.exponent), ZERO)
-        rest = [term for term in terms if term.exponent]
-        reach = self.tail.values(rest)
-        hull = acb(centre).union(acb(centre + reach))
+        centre, rest = split_constant(terms)
         if not rest and isinstance(centre, fmpq):
             return constant(self._kept_real(self.value(function, {Z: centre, W: w})))
-        if not rest or not abs(ball(reach)) < fmpq(1, 2):
+        reach, middle, other = self.tail.values(rest), complex_ball(centre), complex_ball(w)
+        hull = middle.union(complex_ball(centre + reach))
+        if not rest or not abs(ball(reach)) < _TAYLOR_REACH:
             kind = ENCLOSING if self.tail.is_real else ANALYTIC
-            (whole,) = tape_of((function,), Z, W).bound(kind, self.value)(hull, acb(w))
+            (whole,) = tape_of((function,), Z, W).bound(kind, self.value)(hull, other)
             return constant(self._kept_real(whole))
         formulas = _taylor(function)
         run = tape_of(formulas, Z, W).bound(ANALYTIC, self.value)
-        (checked, _, bend), (level, slope, _) = run(hull, acb(w)), run(acb(centre), acb(w))
+        checked, _, bend = run(hull, other)
         if not checked.is_finite():
             raise Unsupported
         if isinstance(centre, fmpq):  # exact values, which can cancel
-            level, slope = (self.value(part, {Z: centre, W: w}) for part in formulas[:2])
-        level, slope, bend = map(self._kept_real, (level, slope, bend))
-        square = self.tail.multiply(rest, rest)
-        return self.tail.add(constant(level), self.scaled(slope, rest), self.scaled(bend, square))
+            at_centre = [self.value(part, {Z: centre, W: w}) for part in formulas[:2]]
+        else:
+            at_centre = [*run(middle, other)[:2]]
+        powers = ([Term(ONE)], rest, self.tail.multiply(rest, rest))
+        return self.tail.add(*map(self.scaled, map(self._kept_real, (*at_centre, bend)), powers))
 
-    def _kept_real(self, number: Number) -> Number:
+    def _kept_real(self, number: Complex) -> Complex:
         if not (self.tail.is_real and isinstance(number, acb)):
             return number
         if not number.imag == 0:
@@ -100,6 +105,7 @@ class Functions:
         return self.tail.multiply([leading], self.smooth(Z**W, ratio, p))
 
     def exp(self, terms: Expansion) -> Expansion:
+        """The terms that grow go into the exponent."""
         parts, bounded = [], []
         for term in terms:
             if not term.exponent or term.vanishes:
@@ -140,6 +146,7 @@ class Functions:
         if not (terms and terms[0].grows):
             return self.smooth(sp.loggamma(Z), terms)
         inverse = self.power(terms, -ONE)
+        remainder: Complex
         if self.tail.is_real:
             is_right, remainder = self.tail.sign(terms) == 1, up_to(fmpq(1, 12))
         else:  # the argument of x is at most 1/2, and so is that of the ratio to x

@@ -18,12 +18,12 @@ from functools import cmp_to_key
 
 from flint import acb, arb, fmpq
 
-from numeric.balls.numbers import Number, ball
+from numeric.balls.numbers import Complex, Number, ball, real
 from numeric.balls.tape import Unsupported
 
 Monomial = tuple[fmpq, fmpq]
 """(p, q) stands for x^p (ln x)^q, except that LOG_LOG stands for ln ln x."""
-Exponent = tuple[tuple[Monomial, Number], ...]
+Exponent = tuple[tuple[Monomial, Complex], ...]
 """E, with its fastest-growing monomial first."""
 
 ZERO, ONE = fmpq(0), fmpq(1)
@@ -36,7 +36,9 @@ _MAX_TERMS = 80
 
 @dataclass(frozen=True)
 class Term:
-    factor: Number
+    """`factor` times exp(E). Both hold complex balls only in a sector."""
+
+    factor: Complex
     exponent: Exponent = ()
 
     def __mul__(self, other: "Term") -> "Term":
@@ -52,7 +54,7 @@ class Term:
         return Term(self.factor, exponent_of(part for part in parts if part[0] not in shared))
 
     @property
-    def power(self) -> Number | None:
+    def power(self) -> Complex | None:
         """p, if the term is a multiple of x^p."""
         if not self.exponent:
             return ZERO
@@ -71,8 +73,9 @@ Expansion = list[Term]
 """A sum of terms, the largest first. Zero has none."""
 
 
-def exponent_of(parts: Iterable[tuple[Monomial, Number]]) -> Exponent:
-    merged: list[tuple[Monomial, Number]] = []
+def exponent_of(parts: Iterable[tuple[Monomial, Complex]]) -> Exponent:
+    """The sum of the parts, with like monomials collected."""
+    merged: list[tuple[Monomial, Complex]] = []
     for monomial, coefficient in sorted(parts, key=lambda part: part[0], reverse=True):
         if merged and merged[-1][0] == monomial:
             coefficient = coefficient + merged.pop()[1]
@@ -80,14 +83,21 @@ def exponent_of(parts: Iterable[tuple[Monomial, Number]]) -> Exponent:
     return tuple((m, c) for m, c in merged if not c == 0)  # noqa: SIM201 - balls may be undecided
 
 
-def monomial(factor: Number, p: Number, q: Number = ZERO) -> Term:
+def monomial(factor: Complex, p: Number, q: Number = ZERO) -> Term:
+    """The factor times x^p (ln x)^q."""
     return Term(factor, exponent_of([(LOG, p), (LOG_LOG, q)]))
 
 
-def constant(value: Number) -> Expansion:
+def constant(value: Complex) -> Expansion:
     if isinstance(value, float) or not ball(value).is_finite():
         raise Unsupported
     return [] if value == 0 else [Term(value)]
+
+
+def split_constant(terms: Expansion) -> tuple[Complex, Expansion]:
+    """The factor of the term with no exponent, and the other terms."""
+    level: Complex = sum((term.factor for term in terms if not term.exponent), ZERO)
+    return level, [term for term in terms if term.exponent]
 
 
 def up_to(size: Number) -> arb:
@@ -96,6 +106,7 @@ def up_to(size: Number) -> arb:
 
 
 def _faster(a: Term, b: Term) -> int:
+    """The order of growth. It is only a guess where balls overlap, and no bound rests on it."""
     gap = a.over_scale_of(b).exponent
     leading = (ball(c).real.mid() for _, c in gap)
     return next((-1 if c > 0 else 1 for c in leading if c != 0), 0)
@@ -107,7 +118,7 @@ class Tail:
     def __init__(self, start: Number, angle: Number = ZERO) -> None:
         if not start >= LEAST_START:
             raise Unsupported
-        self.start, self.angle, self.is_real = ball(start), angle, angle == 0
+        self.start, self.angle, self.is_real = ball(start), ball(angle), angle == 0
         self._log = self.start.log()
 
     def add(self, *parts: Expansion) -> Expansion:
@@ -136,9 +147,9 @@ class Tail:
         ratios = [term.over_scale_of(first) for term in rest]
         return Term(first.factor + self.values(ratios), first.exponent)
 
-    def values(self, terms: Expansion) -> Number:
+    def values(self, terms: Expansion) -> Complex:
         """A ball for all the values, if they are bounded."""
-        total: Number = ZERO
+        total: Complex = ZERO
         for term in terms:
             if not term.exponent:
                 total += term.factor
@@ -152,30 +163,30 @@ class Tail:
         if not terms:
             return 0
         for sign in (1, -1):
-            if all(sign * term.factor > 0 for term in terms):
+            if all(sign * real(term.factor) > 0 for term in terms):
                 return sign
-        factor = self.merged(terms).factor
+        factor = real(self.merged(terms).factor)
         return next((sign for sign in (1, -1) if sign * factor > 0), None)
 
     def lower_bound(self, terms: Expansion) -> Number:
         """For a real function; -inf if none is found."""
-        level = sum((term.factor for term in terms if not term.exponent), ZERO)
-        if not (varying := [term for term in terms if term.exponent]):
-            return ball(level).lower()
+        level, varying = split_constant(terms)
+        if not varying:
+            return ball(level).real.lower()
         try:
             term = self.merged(varying)
-            if not term.factor >= 0:
-                return ball(level + self.values(varying)).lower()
+            if not (factor := ball(term.factor).real) >= 0:
+                return ball(level + self.values(varying)).real.lower()
             least = 1 / self.decay(Term(ONE, term.exponent).inverse())[0] if term.grows else ZERO
-            return ball(level + ball(term.factor).lower() * least).lower()
+            return ball(level + factor.lower() * least).real.lower()
         except Unsupported:
             return -math.inf
 
-    def integral(self, terms: Expansion) -> Number:
+    def integral(self, terms: Expansion) -> Complex:
         """From `start` to infinity. In a sector, a bound for the integral of the largest size."""
-        total: Number = ZERO
+        total: Complex = ZERO
         for term in terms:
-            if self.is_real and (power := term.power) is not None and power < -1:
+            if self.is_real and (power := term.power) is not None and real(power) < -1:
                 total += term.factor * self.start ** ball(power + 1) / (-1 - power)
             else:
                 factor = term.factor if self.is_real else abs(ball(term.factor))
@@ -183,17 +194,21 @@ class Tail:
                 total += factor * up_to(size * self.start / (rate - 1))
         return total
 
-    def sum(self, terms: Expansion) -> Number:
+    def sum(self, terms: Expansion) -> Complex:
         """Over the whole numbers from `start` on: at most the first term and the integral."""
-        total: Number = ZERO
+        total: Complex = ZERO
         for term in terms:
             size, rate = self.decay(term, faster_than=1)
             total += term.factor * up_to(size * (1 + self.start / (rate - 1)))
         return total
 
     def decay(self, term: Term, faster_than: int | None = None) -> tuple[arb, arb]:
-        """A size and a rate s >= 0, such that |exp(E(x))| <= size |x/start|^-s."""
+        """A size and a rate s >= 0, such that |exp(E(x))| <= size |x/start|^-s.
+
+        Raises Unsupported if there is none, or none with a rate above `faster_than`.
+        """
         parts = [(m, (ball(c) * self._phase(m)).real.upper()) for m, c in term.exponent]
+        # The terms of x E'(x).
         slopes = [((ZERO, -ONE), c) for m, c in parts if m == LOG_LOG]
         for (p, q), c in parts:
             slopes += [((p, q), c * p), ((p, q - 1), c * q)]
@@ -206,7 +221,7 @@ class Tail:
     def at_start(self, exponent: Exponent) -> arb:
         """exp(E(start))."""
         heights = (
-            c * (self._log.log() if m == LOG_LOG else self._monomial_at_start(m))
+            ball(c).real * (self._log.log() if m == LOG_LOG else self._monomial_at_start(m))
             for m, c in exponent
         )
         return sum(heights, arb(0)).exp()
@@ -215,12 +230,12 @@ class Tail:
         """An upper bound, at most 0, for a sum of multiples of x^p (ln x)^q; (0, 0) is 1 here."""
         if not parts:
             return arb(0)
-        ((p, q), bracket), *rest = parts
+        ((p, q), bracket), *rest = ((m, ball(c).real) for m, c in parts)
         for (smaller_p, smaller_q), c in rest:
             if not c <= 0:
                 if smaller_q > q and not smaller_q - q <= (p - smaller_p) * self._log:
                     raise Unsupported  # the ratio to the first monomial is still rising
-                bracket += ball(c).upper() * self._monomial_at_start((smaller_p - p, smaller_q - q))
+                bracket += c.upper() * self._monomial_at_start((smaller_p - p, smaller_q - q))
         if not bracket <= 0:
             raise Unsupported
         is_rising = p * self._log + q >= 0
@@ -232,10 +247,10 @@ class Tail:
     def _monomial_at_start(self, m: Monomial) -> arb:
         return (m[0] * self._log).exp() * self._log ** arb(m[1])
 
-    def _phase(self, m: Monomial) -> Number:
+    def _phase(self, m: Monomial) -> arb | acb:
         """A ball for the monomial at x, over the monomial at |x|."""
         if self.is_real:
-            return ONE
+            return arb(1)
         turn = arb(0, self.angle)
         if m == LOG_LOG:
             return 1 + acb(turn, turn) / self._log

@@ -10,8 +10,8 @@ from numeric.balls.effort import allowance
 from numeric.balls.estimates import estimates
 from numeric.balls.numbers import ball, precision
 from numeric.balls.tape import Unsupported
-from numeric.methods.double_exponential import double_exponential
 from numeric.methods.quadrature import gauss_panels, integral
+from numeric.methods.quadrature.double_exponential import double_exponential
 from numeric.methods.roots import enclose_upcrossing, pieces
 
 CASES = [

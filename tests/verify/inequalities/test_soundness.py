@@ -18,10 +18,10 @@ from derivations.budget import Patience
 from numeric.balls.numbers import precision, to_mpf
 from verify.inequalities import cells
 from verify.inequalities.cells import Cell, inside
+from verify.inequalities.enclosures import AtPoint, OnBox
 from verify.inequalities.ends import limit_at_end
 from verify.inequalities.forms import Form, GiveUpError, variable
 from verify.inequalities.functions import derivative
-from verify.inequalities.intervals import AtPoint, Interval, OnBox
 from verify.inequalities.positivity import Signer
 from verify.inequalities.proving import is_proved
 from verify.inequalities.reals import Statement
@@ -157,7 +157,7 @@ def test_values_slopes_and_enclosures_agree_with_mpmath(formula):
             (derivative(form, X), slope),
         ):
             assert abs(to_mpf(point.value(ours)) - theirs) < 1e-40
-            low, high = OnBox({X: Interval(0.74, 0.76), Y: Interval(2.5, 2.51)}).value(ours)
+            low, high = OnBox({X: (0.74, 0.76), Y: (2.5, 2.51)}).value(ours)
             assert low < theirs < high < low + 1e3
 
 

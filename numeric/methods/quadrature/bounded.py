@@ -7,8 +7,9 @@ or one where the integrand is not analytic. There the rule stops short, and the 
 expansion encloses the rest. Unsupported is raised if the formula or its tail defeats this.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import chain, count, repeat
 
 import sympy as sp
@@ -16,9 +17,19 @@ from flint import acb, arb, fmpq
 
 from numeric.balls import arithmetic
 from numeric.balls.effort import spend
-from numeric.balls.holomorphic import ANALYTIC, ENCLOSING, Integrand, gauss_legendre
-from numeric.balls.numbers import Number, Valuer, ball, is_exact, midpoint, precision, working_bits
-from numeric.balls.tape import Unsupported, tape_of
+from numeric.balls.holomorphic import ANALYTIC, ENCLOSING, Integrand, as_function, gauss_legendre
+from numeric.balls.numbers import (
+    Number,
+    Valuer,
+    ball,
+    is_exact,
+    midpoint,
+    midpoint_or_inf,
+    precision,
+    with_values,
+    working_bits,
+)
+from numeric.balls.tape import Unsupported
 from numeric.methods.branches import Piece, Steps, cut_at_linear_switches
 from numeric.methods.tails import LEAST_START, ONE, ZERO, Approach, Tail, monomial
 
@@ -28,23 +39,24 @@ SPARE_BITS = 16
 _EVALUATIONS_PER_BIT = 150
 _NESTED_EVALUATIONS_PER_BIT = 6
 _FARTHEST_OCTAVES_PER_BIT = 4  # enough for a remainder that shrinks like the fourth root
-_PROBED_OCTAVES = (1, 2, 4, 7, 11, 16, 22, 30, 40)
-_COST_OF_SETTING_UP, _COST_OF_AN_EXPANSION = 50, 100
+_PROBED_OCTAVES = (1, 2, 4, 7, 11, 16, 22, 30, 40)  # of distance from an end, to guess the size
+_SINGLE_OCTAVES = 40
+_COST_OF_SETTING_UP, _COST_OF_AN_EXPANSION = 50, 100  # in the units of `effort`
 
 
 def bounded_integral(
     body: sp.Expr, x: sp.Symbol, low: Number, high: Number, value: Valuer, quick: bool = False
 ) -> Number:
     """`quick` declines any integral that needs an expansion."""
-    start, stop = (end if is_exact(end) else midpoint(end) for end in (low, high))
+    start, stop = midpoint_or_inf(low), midpoint_or_inf(high)
     if arithmetic.compare(start, stop) > 0:
         return -bounded_integral(body, x, high, low, value, quick)
     spend(_COST_OF_SETTING_UP)
     work = _Integration(x, value, quick)
     f = work.integrands(body, {})[0]
     for end in (low, high):
-        if not is_exact(end):
-            work.add(f(acb(end)) * arb(0, ball(end).rad()))
+        if not is_exact(end):  # the sliver between the true end and its midpoint
+            work.add(f(acb(ball(end))) * arb(0, ball(end).rad()))
     if arithmetic.compare(start, stop):
         work.probe(f, start, stop)
         if ball(start) < 0 < ball(stop):
@@ -62,7 +74,7 @@ class _Integration:
         self.bits = working_bits() - SPARE_BITS
         self.total, self.size = arb(0), arb(0)
 
-    def add(self, part: Number) -> None:
+    def add(self, part: arb | acb) -> None:
         enclosure = acb(part)
         if not (enclosure.is_finite() and enclosure.imag.contains(0)):
             raise Unsupported
@@ -71,13 +83,11 @@ class _Integration:
 
     def integrands(self, formula: sp.Expr, steps: Steps) -> tuple[Integrand, Integrand]:
         """The formula in the enclosing and in the analytic arithmetic."""
-        tape, value = tape_of((formula,), self.x), self._with(steps)
-        analytic = tape.bound(ANALYTIC, value)
-        plain = analytic if formula.has(sp.Integral) else tape.bound(ENCLOSING, value)
-        return (lambda z: plain(z)[0]), (lambda z: analytic(z)[0])
-
-    def _with(self, steps: Steps) -> Valuer:
-        return lambda expr, more: self.value(expr, {**steps, **more})
+        value = with_values(self.value, steps)
+        analytic = as_function(formula, self.x, ANALYTIC, value)
+        if formula.has(sp.Integral):  # only the analytic arithmetic has integrals
+            return analytic, analytic
+        return as_function(formula, self.x, ENCLOSING, value), analytic
 
     def probe(self, f: Integrand, low: Number, high: Number) -> None:
         """Guess the size. A poor guess costs time or digits, and never makes the bound wrong."""
@@ -85,9 +95,9 @@ class _Integration:
         octaves = [-k for k in _PROBED_OCTAVES]
         if len(finite) < 2:
             octaves += _PROBED_OCTAVES
-        width = high - low if len(finite) == 2 else ONE
+        width = midpoint(high - low) if len(finite) == 2 else ONE
         for end, side in finite or [(ZERO, 1), (ZERO, -1)]:
-            for distance in (width * fmpq(2) ** k for k in octaves[:: 1 + 2 * self.quick]):
+            for distance in (width * fmpq(2) ** k for k in octaves[:: 3 if self.quick else 1]):
                 height = f(acb(end + side * distance))
                 if height.is_finite():
                     if not height.imag.contains(0):
@@ -98,9 +108,11 @@ class _Integration:
         """Over a range on one side of zero."""
         if isinstance(low, fmpq) and isinstance(high, fmpq):
             return self._between(body, low, high)
-        approach = Approach(high, -1) if isinstance(high, float) else Approach(low, 1)
-        near = midpoint(low if isinstance(high, float) else high)
-        y = fmpq(max(LEAST_START, (2 * abs(near)).ceil()))
+        if isinstance(high, float):
+            approach, near = Approach(high, -1), midpoint(low)
+        else:
+            approach, near = Approach(low, 1), midpoint(high)
+        y = _tail_start(2 * abs(near))
         self._towards(Piece(body, {}, *sorted((near, approach.point(y)))), approach, y)
 
     def _between(self, body: sp.Expr, low: fmpq, high: fmpq) -> None:
@@ -110,7 +122,7 @@ class _Integration:
     def _piece(self, piece: Piece) -> None:
         plain, analytic = self.integrands(piece.formula, piece.steps)
         low, high, tiny = piece.low, piece.high, arb(2) ** -self.bits
-        if high - low < max(abs(low), abs(high)) * tiny * 2**8:
+        if high - low < max(abs(low), abs(high)) * tiny * 2**8:  # too thin to need a rule
             return self.add(plain(acb(low).union(acb(high))) * (high - low))
 
         def is_regular(end: fmpq) -> bool:
@@ -120,17 +132,18 @@ class _Integration:
         singular = [(end, side) for end, side in ((low, 1), (high, -1)) if not is_regular(end)]
         if not singular:
             return self._by_rule(piece, (plain, analytic))
-        y = fmpq(max(LEAST_START, (4 / (high - low)).ceil()))
+        y = _tail_start(4 / (high - low))
         for end, side in singular:
             approach = Approach(end, side)
             other = (low + high) / 2 if len(singular) == 2 else low + high - end
-            ends = sorted((other, approach.point(y)))
-            self._towards(Piece(piece.formula, piece.steps, *ends), approach, y)
+            self._towards(_spanning(piece, other, approach.point(y)), approach, y)
 
     def _by_rule(self, piece: Piece, integrands: tuple[Integrand, Integrand]) -> None:
         is_nested = piece.formula.has(sp.Integral)
         per_bit = _NESTED_EVALUATIONS_PER_BIT if is_nested else _EVALUATIONS_PER_BIT
-        most = per_bit * self.bits * (1 + self.bits // 256)
+        most = (
+            per_bit * self.bits * (1 + self.bits // 256)
+        )  # at many bits the panels get shorter too
         ends = acb(piece.low), acb(piece.high)
         self.add(gauss_legendre(integrands, ends, self.bits, self.size, most))
 
@@ -153,7 +166,7 @@ class _Integration:
             if rest is not None and (y == farthest or self._is_tight(rest)):
                 return self.add(rest)
             near, y = approach.point(y), min(y * 2**octaves, farthest)
-            piece = Piece(piece.formula, piece.steps, *sorted((near, approach.point(y))))
+            piece = _spanning(piece, near, approach.point(y))
 
     def _is_tight(self, part: arb) -> bool:
         return bool(part.rad() <= max(self.size, part.abs_lower()) * arb(2) ** -self.bits)
@@ -163,32 +176,23 @@ class _Integration:
         spend(_COST_OF_AN_EXPANSION)
         with suppress(Unsupported):
             tail = Tail(y)
-            terms = approach.expansion(piece.formula, self.x, tail, self._with(piece.steps))
-            if not isinstance(approach.end, float):
+            terms = approach.expansion(
+                piece.formula, self.x, tail, with_values(self.value, piece.steps)
+            )
+            if not isinstance(approach.end, float):  # x = end + 1/y, so dx has a factor 1/y^2
                 terms = tail.multiply(terms, [monomial(ONE, fmpq(-2))])
-            return ball(tail.integral(terms))
+            return ball(tail.integral(terms)).real
         return None
+
+
+def _tail_start(least: fmpq) -> fmpq:
+    return max(fmpq(LEAST_START), fmpq(least.ceil()))
+
+
+def _spanning(piece: Piece, a: fmpq, b: fmpq) -> Piece:
+    return replace(piece, low=min(a, b), high=max(a, b))
 
 
 def _strides(has_steps: bool) -> Iterator[int]:
     """Octaves to go on by. Going too far is cheap, unless each step of a floor is a piece."""
-    return chain(repeat(1, 40 * has_steps), (2**k for k in count(2)))
-
-
-def pointwise(body: sp.Expr, x: sp.Symbol, value: Valuer) -> Callable[[Number], Number]:
-    """The formula as a function, from a tape wherever that gives a real value with its digits."""
-    tapes: dict[int, Callable[..., list[acb]] | None] = {}
-
-    def at(point: Number) -> Number:
-        if (bits := working_bits()) not in tapes:
-            tapes[bits] = None
-            if not body.has(sp.Sum):  # exact evaluation remembers partial sums
-                with suppress(Unsupported):
-                    tapes[bits] = tape_of((body,), x).bound(ENCLOSING, value)
-        if run := tapes[bits]:
-            (found,) = run(acb(point))
-            if found.imag == 0 and found.rel_accuracy_bits() > bits // 2:
-                return found.real
-        return value(body, {x: point})
-
-    return at
+    return chain(repeat(1, _SINGLE_OCTAVES * has_steps), (2**k for k in count(2)))

@@ -1,25 +1,31 @@
-"""Choosing the method for the integral of a formula: one with a bound, or else an estimate."""
+"""The integral of a formula: with a bound on its error if possible, and else with an estimate.
 
-from collections.abc import Iterator, Mapping
+The bounded rule gets three tries: on the integral as it stands, with its ends moved to exact
+places, and with its inner integrals in closed form. Failing those, the range is cut at the kinks
+and peaks that the formula shows, and each part goes to a rule with an estimate.
+"""
+
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from functools import lru_cache, partial
+from functools import lru_cache
 from itertools import pairwise
 
 import sympy as sp
 from flint import fmpq
 
-from derivations.algebra.nodes import Held, substitute
+from derivations.algebra.nodes import Held, body_and_ends, substitute
 from derivations.algebra.region import Region, boundaries_of, landmarks_of
 from derivations.calculus.accumulation import accumulated
 from derivations.errors import NotEstablishedError
 from numeric.balls import arithmetic
-from numeric.balls.numbers import Function, Number, Valuer, is_exact, real
-from numeric.balls.tape import Unsupported, outermost, varies
+from numeric.balls.holomorphic import pointwise
+from numeric.balls.numbers import Function, Number, Valuer, is_exact, real, with_values
+from numeric.balls.tape import Unsupported, varies
 from numeric.methods.branches import Piece, cut_at_linear_switches, line_of
-from numeric.methods.double_exponential import double_exponential
-from numeric.methods.integrals import bounded_integral, pointwise
-from numeric.methods.quadrature import integral
+from numeric.methods.quadrature.bounded import bounded_integral
+from numeric.methods.quadrature.double_exponential import double_exponential
+from numeric.methods.quadrature.scanning import integral
 from numeric.methods.roots import pieces
 
 _is_rough = ContextVar("is_rough", default=False)
@@ -37,11 +43,12 @@ def roughly() -> Iterator[None]:
 
 @lru_cache(maxsize=64)
 def closed(node: sp.Integral | sp.Sum) -> sp.Expr:
+    """Its closed form, if it has one that needs no condition; otherwise the node."""
     return accumulated(node.func, node.function, list(node.limits), Region())
 
 
 def integral_of(node: sp.Integral, value: Valuer) -> Number:
-    body, x, *ends = outermost(node)
+    body, x, *ends = body_and_ends(node)
     low, high = (real(value(end, {})) for end in ends)
     with suppress(Unsupported):
         return bounded_integral(body, x, low, high, value, quick=_is_rough.get())
@@ -55,15 +62,18 @@ def integral_of(node: sp.Integral, value: Valuer) -> Number:
     with roughly():
         if not (isinstance(low, fmpq) and isinstance(high, fmpq)):
             return _estimated(plainer, x, (low, high), value, is_hurried)
-        parts = cut_at_linear_switches(Piece(plainer, {}, *sorted((low, high))), x, value)
-        total = arithmetic.add([fmpq(0), *(_of_piece(p, x, value, is_hurried) for p in parts)])
+        parts = (
+            _estimated(p.formula, x, (p.low, p.high), with_values(value, p.steps), is_hurried)
+            for p in cut_at_linear_switches(Piece(plainer, {}, *sorted((low, high))), x, value)
+        )
+        total = arithmetic.add([fmpq(0), *parts])
         return total if low <= high else -total
 
 
 @lru_cache(maxsize=64)
 def _with_exact_ends(node: sp.Integral) -> sp.Integral | None:
     """From 0 to 1 or to infinity. A singular end such as sqrt(2) is then at an exact place."""
-    body, x, low, high = outermost(node)
+    body, x, low, high = body_and_ends(node)
     if low.is_infinite or high == -sp.oo or body.has(Held, sp.floor, sp.ceiling):
         return None
     s, width = sp.Dummy("s", positive=True), 1 if high == sp.oo else high - low
@@ -72,13 +82,6 @@ def _with_exact_ends(node: sp.Integral) -> sp.Integral | None:
     )
     found = sp.Integral(width * moved, (s, 0, sp.oo if high == sp.oo else 1))
     return found if isinstance(found, sp.Integral) else None
-
-
-def _of_piece(piece: Piece, x: sp.Symbol, value: Valuer, is_hurried: bool) -> Number:
-    def with_steps(expr: sp.Expr, more: Mapping[sp.Symbol, Number]) -> Number:
-        return value(expr, {**piece.steps, **more})
-
-    return _estimated(piece.formula, x, (piece.low, piece.high), with_steps, is_hurried)
 
 
 def _estimated(
@@ -93,6 +96,9 @@ def _estimated(
 
     def f(point: Number) -> Number:
         return real(at(point))
+
+    def along(curve: sp.Expr) -> Function:
+        return lambda point: real(value(curve, {x: point}))
 
     def over(low: Number, high: Number) -> Number:
         if is_hurried:
@@ -109,12 +115,8 @@ def _estimated(
             slope, intercept = (real(value(part, {})) for part in line)
             lines += [] if slope == 0 else [-intercept / slope]
         else:
-            curves.append(partial(_at, value, mark, x))
+            curves.append(along(mark))
     return arithmetic.add([over(a, b) for a, b in pairwise(pieces(curves, *ends, known=lines))])
-
-
-def _at(value: Valuer, expr: sp.Expr, x: sp.Symbol, point: Number) -> Number:
-    return real(value(expr, {x: point}))
 
 
 @lru_cache(maxsize=256)
@@ -124,7 +126,7 @@ def _landmarks(body: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
     inner: set[sp.Symbol] = set()
     for node in body.atoms(sp.Integral, sp.Sum):
         inner |= set(node.variables)
-        function, y, *ends = outermost(node)
+        function, y, *ends = body_and_ends(node)
         for gap in boundaries_of(function) if isinstance(node, sp.Integral) else ():
             marks |= {gap.xreplace({y: end}) for end in ends if end.is_finite is not False}
     own = (m for m in marks if varies(m, x) and not m.free_symbols & (inner - {x}))

@@ -7,7 +7,6 @@ Its error is estimated from the last three steps, and is marked as an estimate.
 """
 
 from collections.abc import Callable
-from itertools import count
 
 from flint import arb, fmpq
 
@@ -15,13 +14,14 @@ from numeric.balls.effort import spend
 from numeric.balls.estimates import mark_estimated
 from numeric.balls.numbers import Function, Number, ball, finite, sign, widened, working_bits
 from numeric.balls.tape import Unsupported
-from numeric.methods.quadrature import ESTIMATED
+from numeric.methods.quadrature.scanning import ESTIMATED
 
-_HALVINGS = 7
-_SPARE_BITS = 24
-_FARTHEST = 8  # the weights are below 2^-3000 there
-_FARTHEST_FOR_QUICK_DECAY = 10
-_SCANNED_OCTAVES = range(-30, 46, 3)
+_HALVINGS = 7  # down to a step of 1/128; a function that needs less is not smooth enough
+_SPARE_BITS = 24  # of the working precision, which the rule does not aim for
+_FARTHEST = 8  # in the new variable; the weights are below 2^-3000 there
+_SCANNED_OCTAVES = range(-30, 46, 3)  # to find the scale of a function on a half line
+# A function decays quickly if it has fallen by the first factor at the second times its scale.
+_QUICK_FALL, _QUICK_REACH = 2**200, 2**10
 
 
 def double_exponential(f: Function, low: Number, high: Number) -> Number:
@@ -54,7 +54,7 @@ def _half_line(f: Callable[[arb], arb]) -> arb:
     sizes = {k: (f(arb(2) ** k) * arb(2) ** k).abs_lower() for k in _SCANNED_OCTAVES}
     peak = max(sizes, key=lambda k: sizes[k])
     scale = arb(2) ** peak
-    is_quick = abs(f(scale * 2**_FARTHEST_FOR_QUICK_DECAY) * scale) <= sizes[peak] * arb(2) ** -200
+    is_quick = abs(f(scale * _QUICK_REACH) * scale) <= sizes[peak] / _QUICK_FALL
 
     def mapped(t: arb) -> arb:
         if is_quick:
@@ -67,18 +67,17 @@ def _half_line(f: Callable[[arb], arb]) -> arb:
 
 
 def _trapezoid(g: Callable[[arb], arb]) -> arb:
+    """Over the whole line. A first pass in steps of 1/2 finds where g has become negligible."""
     tolerance = arb(2) ** (_SPARE_BITS - working_bits())
     total, ends = g(arb(0)), []
     size = total.abs_upper()
     for side in (-1, 1):
-        quiet = 0
-        for k in count(1):
+        for k in range(1, 2 * _FARTHEST + 2):
             term = g(arb(side * k) / 2)
             total, size = total + term, size.max(term.abs_upper())
-            quiet = quiet + 1 if term.abs_lower() <= size * tolerance / 2**8 and k > 4 else 0
-            if quiet or k > 2 * _FARTHEST:
+            if k > 4 and term.abs_lower() <= size * tolerance / 2**8:
                 break
-        if not quiet:
+        else:
             raise Unsupported
         ends.append(side * k)
     found, change = total / 2, None

@@ -4,7 +4,7 @@ The rule is Gauss-Legendre on panels, with rising orders and then halving. `inte
 logarithm of the distance from each end, where a power singularity or tail becomes an exponential
 one and no unit is special; it first scans for the peaks, four times in each factor of e out to
 e^32 and more thinly beyond. The error is the change between two orders. That is an estimate, which
-a narrow peak can fool, and is marked as one. For a formula, `integrals` has a rule with a bound.
+a narrow peak can fool, and is marked as one.
 """
 
 import math
@@ -32,15 +32,17 @@ from numeric.balls.numbers import (
 ESTIMATED = "the error of an integral is estimated by refining its rule"
 
 _MAX_PANELS = 2_000
-_COST_OF_A_NODE = 3
-_MOST_PEAKS = 8
-_GUARD_BITS = 32
-_SCANNED = 96
+_COST_OF_A_NODE = 3  # in the units of `effort`
+_MOST_PEAKS = 8  # that get panels of their own
+_GUARD_BITS = 32  # against rounding in the nodes, and in the sum of thousands of values
+_SCANNED = 96  # |ln d| up to which the scan always goes; the marks beyond serve slow tails
+_WIDEST_PANEL = 32  # in ln d
 _STEPS = [*(k / 4 for k in range(128)), *range(32, _SCANNED + 1, 2), *(2**k for k in range(7, 14))]
 _MARKS = sorted({side * u for u in _STEPS for side in (1, -1)})
 
 
 def integral(f: Function, low: Number, high: Number) -> Number:
+    """Either end may be infinite or singular. A kink inside the range only makes it slow."""
     if isinstance(low, float) and isinstance(high, float):
         return integral(f, low, fmpq(0)) + integral(f, fmpq(0), high)
     if low == high:
@@ -104,7 +106,7 @@ def _over_log_distance(f: Function, top: float, bits: int) -> Number:
     # A narrow peak could fall between the nodes of a wide panel.
     peaks = [i for i in matters if sizes[i] == max(sizes[i - 1 : i + 2])][:_MOST_PEAKS]
     edges = {first, last, *(i + step for i in peaks for step in (-16, -2, 2, 16))}
-    edges |= {i for i, u in enumerate(marks) if u % 32 == 0}
+    edges |= {i for i, u in enumerate(marks) if u % _WIDEST_PANEL == 0}
     with precision(bits):
         stops = [arb(marks[i]) for i in sorted(edges) if first <= i <= last]
         total = gauss_panels(g, stops, g.largest, lowest_order=16)
@@ -131,7 +133,7 @@ def gauss_panels(
             previous = None
             for order in orders:
                 part = _panel(g, low, high, gauss_rule(order, bits + _GUARD_BITS))
-                allowed = (abs(part) + abs(total) + abs(beside)).mid() * arb(2) ** -bits
+                allowed = (abs(part) + abs(total) + abs(ball(beside))).mid() * arb(2) ** -bits
                 if previous is not None and (part - previous).abs_lower() <= allowed:
                     total += widened(part, (part - previous).mid())
                     break
@@ -144,7 +146,7 @@ def gauss_panels(
 def _panel(g: Callable[[arb], Number], low: arb, high: arb, rule: list[tuple[arb, arb]]) -> arb:
     spend(len(rule) * _COST_OF_A_NODE)
     centre, half = (low + high) / 2, (high - low) / 2
-    total = ball(sum(weight * g(centre + half * node) for node, weight in rule))
+    total = sum((weight * ball(g(centre + half * node)) for node, weight in rule), arb(0))
     if not total.is_finite():
         raise Imprecise("an integrand could not be evaluated")
     return half * total
@@ -152,5 +154,6 @@ def _panel(g: Callable[[arb], Number], low: arb, high: arb, rule: list[tuple[arb
 
 @lru_cache(maxsize=64)
 def gauss_rule(order: int, bits: int) -> list[tuple[arb, arb]]:
+    """The nodes and weights of the Gauss-Legendre rule on [-1, 1]."""
     with precision(bits):
         return [arb.legendre_p_root(order, k, weight=True) for k in range(order)]
