@@ -29,7 +29,7 @@ from numeric.balls.numbers import (
 )
 from numeric.formula import Values, value_of, valuer
 from numeric.laws.integrals import RunningIntegral
-from numeric.methods.integrals import bounded_integral
+from numeric.methods.quadrature import bounded_integral
 from numeric.methods.roots import enclose_upcrossing
 
 AGE = sp.Symbol("<T>", positive=True)

@@ -22,7 +22,7 @@ from numeric.balls import arithmetic
 from numeric.balls.effort import allowance
 from numeric.balls.estimates import estimates
 from numeric.balls.numbers import Imprecise, Number, ball, precision
-from numeric.methods.integration import roughly
+from numeric.methods.quadrature import roughly
 from numeric.methods.roots import Bracket
 from numeric.methods.search.choice import UNKNOWN, Candidate, Sample, Search, upper
 from numeric.methods.search.problem import Enclosure, Problem
