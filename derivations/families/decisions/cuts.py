@@ -1,15 +1,21 @@
-"""Real algebraic numbers: the parameter values at which a rational function changes sign."""
+"""Real algebraic numbers: the parameter values at which a rational function changes sign.
+
+FLINT factors the polynomial and isolates the roots of each factor in certified intervals. Equal
+roots have the same factor and interval, so comparisons are exact, or else are refused.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import sympy as sp
 from flint import ctx, fmpq, fmpz_poly
 
+from derivations.algebra.fractions import to_rational
 from derivations.algebra.rational import Polynomial, Ratio
 from derivations.errors import NoClosedFormError
 
-_BITS = 200
+_BITS = 200  # so unequal roots are told apart unless they share some 60 digits
 Coefficients = tuple[int, ...]
 
 
@@ -30,13 +36,13 @@ class Cut:
             raise NoClosedFormError("two switching points are too close to tell apart")
         return bool(self.high < other.low)
 
-    def zero(self, x: sp.Expr) -> sp.Expr:
+    def polynomial_in(self, x: sp.Expr) -> sp.Expr:
         return sp.Add(*(c * x**k for k, c in enumerate(self.polynomial)))
 
     def exact(self) -> sp.Expr | None:
         """In radicals, up to degree two."""
         if self.low == self.high:
-            return rational(self.low)
+            return to_rational(self.low)
         if len(self.polynomial) > 3:
             return None
         c, b, a = self.polynomial
@@ -47,15 +53,14 @@ class Cut:
         """The condition that x is below this number."""
         if (exact := self.exact()) is not None:
             return sp.Lt(x, exact)
+        # Between its neighbours, the sign of the polynomial tells the side.
         others = [root for root in _roots(self.polynomial) if root != self]
         before = between(max((r for r in others if r < self), default=None), self)
         after = between(self, min((r for r in others if self < r), default=None))
         side = sp.Lt if fmpz_poly(list(self.polynomial))(before) < 0 else sp.Gt
-        return sp.Or(x < rational(before), sp.And(x < rational(after), side(self.zero(x), 0)))
-
-
-def rational(value: fmpq) -> sp.Rational:
-    return sp.Rational(int(value.p), int(value.q))
+        return sp.Or(
+            x < to_rational(before), sp.And(x < to_rational(after), side(self.polynomial_in(x), 0))
+        )
 
 
 def between(low: Cut | None, high: Cut | None) -> fmpq:
@@ -84,7 +89,8 @@ def _roots(coefficients: Coefficients) -> tuple[Cut, ...]:
             found.append(Cut.at(fmpq(-own[0], own[1])))
             continue
         with ctx.workprec(_BITS):
-            real = (root.real for root, _ in factor.complex_roots() if root.imag == 0)
+            roots: Any = factor.complex_roots()  # the stub leaves out the multiplicities
+            real = (root.real for root, _ in roots if root.imag == 0)
             found += [Cut(own, root.lower().fmpq(), root.upper().fmpq()) for root in real]
     return tuple(found)
 

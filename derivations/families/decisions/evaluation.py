@@ -1,4 +1,9 @@
-"""Formulas for one given policy."""
+"""Formulas for one given policy.
+
+A policy makes a Markov chain, which `markov.measures` solves by state elimination on rational
+functions. A relative value is the total surplus over the mean until a recurrent state is met, and
+a discounted sum is the total of a chain that stops with the chance 1 - b at each step.
+"""
 
 from collections.abc import Callable
 from functools import cached_property

@@ -20,7 +20,7 @@ from derivations.model.family import (
     Requirement,
     Signature,
     Step,
-    expressions_in,
+    symbols_in,
 )
 
 _MAX_DERIVED_STATES = 200
@@ -58,7 +58,7 @@ class DecisionProcess(Process, Family):
             for action, p in used.items()
         ]
         return [
-            Requirement(sp.Ge(p, 0, evaluate=False), f"{subject} is negative")
+            Requirement.non_negative(p, f"{subject} is negative")
             for p, subject in chances
             if not p.is_nonnegative
         ]
@@ -77,8 +77,7 @@ class DecisionProcess(Process, Family):
 
     def symbols(self, quantity: Quantity) -> set[sp.Symbol]:
         own = self.narrowed(question_of(self, quantity))
-        parts = expressions_in((own.actions, own.initial, own.policies, own.aim))
-        return {symbol for expr in parts for symbol in expr.free_symbols}
+        return symbols_in(own.actions, own.initial, own.policies, own.aim)
 
     def derive(self, quantity: Quantity, context: Context) -> Derivation:
         question = question_of(self, quantity)
@@ -98,11 +97,8 @@ class DecisionProcess(Process, Family):
         return evaluate(self.narrowed(question), policy, question, context.region)
 
     def _is_goal(self, question: Question) -> bool:
-        if question.policy != OPTIMUM or question.measure not in ("mean", "variance"):
-            return False
-        weights = {question.reward: sp.S.One}
-        parts = (weights, {}) if question.measure == "mean" else ({}, weights)
-        return self.goal.form == Form(sp.S.Zero, *parts)
+        is_moment = question.policy == OPTIMUM and question.measure in ("mean", "variance")
+        return is_moment and self.goal.form == Form.of(question.measure, question.reward)
 
     def _search(self, question: Question) -> list[Step]:
         advice = Step("For a formula, list the policy under [policies]; eval gives the number.")

@@ -1,4 +1,8 @@
-"""A formula for the optimal value, or else the problem that defines it."""
+"""A formula for the optimal value, or else the problem that defines it.
+
+In one parameter it is piecewise, with a case for each optimal policy. In several, it is the least
+or the greatest of all policies' formulas, if there are few enough to read.
+"""
 
 import math
 from itertools import groupby, product
@@ -46,17 +50,22 @@ def defining_problem(aim: Aim) -> list[Step]:
     best = "least" if aim.sense > 0 else "greatest"
     steps = [Step(f"The optimum is the {best} {aim.text} over {kind} policies{proviso}.")]
     if aim.constraints:
-        steps.append(Step("Means are linear in the long-run shares of the actions, which balance."))
+        steps.append(
+            Step("A mean is linear in the long-run shares of steps that take each action.")
+        )
     if aim.form.variances or any(limit.form.variances for limit in aim.constraints):
         steps.append(Step("A variance is the least, over y, of the mean of (reward - y)^2."))
     elif not aim.constraints:
-        steps.append(Step(f"In each state, mean + v is the {best} reward + P v of any action."))
+        text = (
+            "With v the relative values of the states and P an action's probabilities, mean + v "
+            f"in each state is the {best} reward + P v of any action there."
+        )
+        steps.append(Step(text))
     return steps
 
 
 def _moves(process: Process) -> list[sp.Expr]:
-    actions = (action for named in process.choices.values() for action in named.values())
-    return [p for action in actions for state, p in action.next.items() if state != action.state]
+    return [p for a in process.all_actions for state, p in a.next.items() if state != a.state]
 
 
 def _by_ranges(process: Process, region: Region) -> Derivation | None:
@@ -84,9 +93,9 @@ def _by_ranges(process: Process, region: Region) -> Derivation | None:
     for edge in sorted(sweep.edges):
         if edge in ends or any(_inside(edge, piece) for piece in solved):
             exact = edge.exact()
-            conditions.append(sp.Ne(edge.zero(x), 0) if exact is None else sp.Ne(x, exact))
+            conditions.append(sp.Ne(edge.polynomial_in(x), 0) if exact is None else sp.Ne(x, exact))
     steps = [
-        Step(f"The policy {policy_text(process, piece.policy)} gives", piece.value)
+        Step(f"The policy {_policy_text(process, piece.policy)} gives", piece.value)
         for piece in solved
         if piece.policy
     ]
@@ -101,7 +110,7 @@ def _inside(cut: Cut, piece: Piece) -> bool:
     return (piece.low is None or piece.low < cut) and (piece.high is None or cut < piece.high)
 
 
-def policy_text(process: Process, choice: tuple[str, ...]) -> str:
+def _policy_text(process: Process, choice: tuple[str, ...]) -> str:
     """The actions in the states that have a choice."""
     pairs = list(zip(process.states, choice, strict=True))
     free = [(state, name) for state, name in pairs if len(process.choices[state]) > 1]
@@ -124,7 +133,7 @@ def _best_of_all(process: Process, region: Region) -> Derivation:
         }
     except InputError as problem:
         raise NoClosedFormError(str(problem)) from None
-    steps = [Step(f"The policy {policy_text(process, c)} gives", v) for c, v in values.items()]
+    steps = [Step(f"The policy {_policy_text(process, c)} gives", v) for c, v in values.items()]
     distinct = dict.fromkeys(values.values())
     formula = (sp.Min if aim.sense > 0 else sp.Max)(*distinct, evaluate=False)
     return Derivation(formula, positive(_moves(process), region), tuple(steps))

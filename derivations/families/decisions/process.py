@@ -16,7 +16,7 @@ HOWARD, VARIANCE, CONSTRAINED, JOINT = LOCAL_POLICIES = (
     "local_constrained",
     "local_joint",
 )
-_LISTED = 6
+_LISTED = 6  # states of a class that a message names
 
 Policy = Mapping[str, Mapping[str, sp.Expr]]
 """For each state, the probability of each action that it uses."""
@@ -51,6 +51,12 @@ class Form:
     constant: sp.Expr
     means: Mapping[str, sp.Expr]
     variances: Mapping[str, sp.Expr]
+
+    @classmethod
+    def of(cls, measure: str, reward: str) -> "Form":
+        """Just one "mean" or "variance"."""
+        weights = {reward: sp.S.One}
+        return cls(sp.S.Zero, weights, {}) if measure == "mean" else cls(sp.S.Zero, {}, weights)
 
 
 @dataclass(frozen=True)
@@ -122,8 +128,8 @@ class Process:
         return choices
 
     @property
-    def listed(self) -> list[Action]:
-        """All actions, state by state."""
+    def all_actions(self) -> list[Action]:
+        """State by state, whether they were listed or given as arrays."""
         return [action for named in self.choices.values() for action in named.values()]
 
     @property

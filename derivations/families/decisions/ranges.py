@@ -2,6 +2,10 @@
 
 At a sample value, a policy comes with rational functions whose signs show that it is optimal. It
 stays so up to their nearest roots, and what lies beyond those is covered in the same way.
+
+This is parametric analysis in exact arithmetic, so no range is missed. For a plain mean the signs
+are those of Howard's optimality test. A variance or a constraint has no such test, and then every
+policy is compared with the best.
 """
 
 import math
@@ -12,6 +16,7 @@ from itertools import product
 import sympy as sp
 from flint import fmpq
 
+from derivations.algebra.fractions import to_fmpq
 from derivations.algebra.parameters import Range
 from derivations.algebra.rational import Field, Ratio
 from derivations.errors import InputError, NoClosedFormError
@@ -49,18 +54,16 @@ class Sweep:
         self.field = field_of(process)
         if len(self.field.generators) > 1 or not all(g.is_Symbol for g in self.field.generators):
             raise NoClosedFormError("the model is not a rational function of one parameter")
-        actions = [action for named in process.choices.values() for action in named.values()]
-        chances = [p for a in actions for p in a.next.values()]
+        chances = [p for a in process.all_actions for p in a.next.values()]
         self._chances = [self.field.ratio(p) for p in (*chances, *(process.initial or {}).values())]
         self.edges: set[Cut] = set()
         self._touching: set[Cut] = set()  # of the latest proof
         self._compared: dict[Choice, list[Ratio]] = {}
-        self._tested: dict[Choice, tuple[Ratio, dict[tuple[str, str], Ratio]]] = {}
+        self._tested: dict[Choice, tuple[Ratio, list[dict[str, Ratio]]]] = {}
 
     def pieces(self, allowed: Range) -> list[Piece]:
         low, high = (
-            Cut.at(fmpq(end.p, end.q)) if end.is_Rational else None
-            for end in (allowed.low, allowed.high)
+            Cut.at(to_fmpq(end)) if end.is_Rational else None for end in (allowed.low, allowed.high)
         )
         merged: list[Piece] = []
         for piece in self._cover(low, high):
@@ -121,29 +124,26 @@ class Sweep:
         self._touching.update(cuts_of(gap))
         return gap
 
-    def _chain(self, policy: Choice) -> PolicyChain:
-        return chain_of(self.process, policy, self.field)
-
     def _by_improvement(self, options: list[list[str]], x: fmpq) -> _Proof | None:
         """Howard's iteration; no action may improve on the last policy's relative values."""
-        policy, states = tuple(names[0] for names in options), self.process.states
+        policy = tuple(names[0] for names in options)
         while True:
             if policy not in self._tested:
-                chain = self._chain(policy)
+                chain = chain_of(self.process, policy, self.field)
                 if len(chain.classes) > 1:
                     return None
                 self._tested[policy] = self._losses(chain)
             value, losses = self._tested[policy]
-            improved = tuple(
-                min((own, *names), key=lambda name, s=state: value_at(losses[s, name], x))  # type: ignore[misc]
-                for state, own, names in zip(states, policy, options, strict=True)
-            )
-            if improved == policy:
-                pairs = zip(states, options, strict=True)
-                return policy, value, [losses[s, name] for s, names in pairs for name in names]
-            policy = improved
+            improved, signs = [], []
+            for own, names, loss in zip(policy, options, losses, strict=True):
+                here = {name: value_at(loss[name], x) for name in (own, *names)}
+                improved.append(min(here, key=here.__getitem__))  # a tie keeps the present action
+                signs += [loss[name] for name in names]
+            if tuple(improved) == policy:
+                return policy, value, signs
+            policy = tuple(improved)
 
-    def _losses(self, chain: PolicyChain) -> tuple[Ratio, dict[tuple[str, str], Ratio]]:
+    def _losses(self, chain: PolicyChain) -> tuple[Ratio, list[dict[str, Ratio]]]:
         """The policy's value, and what is lost by taking each action once."""
         ratio, form, index = self.field.ratio, self.aim.form, self.process.index
 
@@ -153,16 +153,16 @@ class Sweep:
 
         own = {i: earned(used[0][1]) for i, used in enumerate(chain.used)}
         gain, relative = chain.average(own), chain.excess(own, list(own))
-        losses = {}
-        for state, named in self.process.choices.items():
-            for name, action in named.items():
-                ahead = total(ratio(p) * relative[index[s]] for s, p in action.next.items())
-                test = earned(action) + ahead - relative[index[state]]
-                losses[state, name] = (test - gain) * self.aim.sense
-        return gain, losses
+
+        def loss(action: Action) -> Ratio:
+            ahead = total(ratio(p) * relative[index[s]] for s, p in action.next.items())
+            return (earned(action) + ahead - relative[index[action.state]] - gain) * self.aim.sense
+
+        choices = self.process.choices.values()
+        return gain, [{name: loss(action) for name, action in named.items()} for named in choices]
 
     def _by_comparison(self, options: list[list[str]], x: fmpq) -> _Proof:
-        """Variances and constraints have no such test, so each rival's formula is watched."""
+        """Better policies must stay infeasible, the best feasible, and the others behind it."""
         if math.prod(map(len, options)) > MAX_COMPARED_POLICIES:
             raise NoClosedFormError(
                 f"formulas for this optimum stop at {MAX_COMPARED_POLICIES:,} policies"
@@ -181,7 +181,7 @@ class Sweep:
     def _scores(self, policy: Choice) -> list[Ratio]:
         """The goal, then each constraint's excess over its bound."""
         if policy not in self._compared:
-            chain, ratio = self._chain(policy), self.field.ratio
+            chain, ratio = chain_of(self.process, policy, self.field), self.field.ratio
             try:
                 gaps = [
                     (chain.value(c.form) - ratio(c.bound)) * c.sense for c in self.aim.constraints

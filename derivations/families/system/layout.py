@@ -14,7 +14,7 @@ import sympy as sp
 from derivations.errors import NotEstablishedError
 from derivations.families.system import structure
 from derivations.families.system.chain import PartsChain, chain_of
-from derivations.families.system.diagram import Diagram, Group, Pattern, diagram_of
+from derivations.families.system.diagram import Chances, Diagram, Group, Pattern, diagram_of
 from derivations.families.system.parts import CommonCause, Component, Plant
 from derivations.families.system.rules import shares_crews
 from derivations.families.system.standby import StandbyLife
@@ -160,7 +160,9 @@ def is_coherent(plant: Plant, top: Node) -> bool:
         if name not in plant.named or plant.named[name].life:
             mends = all_of([forced(top, name, False), negation(forced(top, name, True))])
             # With a weight of 1 on every outcome, the sum counts the ways in which that happens.
-            either = {(v,): {frozenset[str](): 1, frozenset([v]): 1} for v in leaves(mends)}
+            either: Chances[int] = {
+                (v,): {frozenset(): 1, frozenset([v]): 1} for v in leaves(mends)
+            }
             if Diagram(mends, frozenset()).probability(either, 0, 1):
                 return False
     return True

@@ -1,4 +1,8 @@
-"""Decision processes by trying every policy, and by the defining equations of each measure."""
+"""Decision processes by trying every policy, and by the defining equations of each measure.
+
+Enumeration shares nothing with the searches that it checks. Past the limit on policies, only a
+plain mean is checked, by Howard's iteration. Values that differ only by rounding count as ties.
+"""
 
 import math
 from collections import deque
@@ -18,6 +22,7 @@ from derivations.families.decisions import DecisionProcess
 from derivations.families.decisions.process import CONSTRAINED, OPTIMUM, Constraint
 from derivations.families.decisions.questions import FRONT, VALUE, Question, question_of
 from numeric.lambdified import mpmath_value
+from verify.references.chains import ones
 from verify.references.decisions.local import last_policy
 from verify.references.decisions.mixing import least_mixture
 from verify.references.decisions.runs import Move, Run, meets, moves_of, order
@@ -28,7 +33,9 @@ _recent: deque["_Enumeration"] = deque(maxlen=2)
 def value(process: DecisionProcess, quantity: Quantity) -> Any:
     question = question_of(process, quantity)
     process = process.narrowed(question)
-    starts = [process.initial] if process.initial else [{s: 1} for s in process.states]
+    starts = [ones([i]) for i in range(len(process.states))]
+    if process.initial:
+        starts = [{process.index[s]: mpmath_value(p) for s, p in process.initial.items()}]
     if question.policy in process.policies:
         moves, given = moves_of(process), process.policies[question.policy]
         policy = [
@@ -36,11 +43,11 @@ def value(process: DecisionProcess, quantity: Quantity) -> Any:
             for state in process.states
         ]
         run = Run(policy)
-        return _agreed([_measure(process, run.starting(process, s), question) for s in starts])
+        return _agreed([_measure(process, run.starting(s), question) for s in starts])
     everything = _enumeration(process)
     if question.policy != OPTIMUM:
         run = last_policy(process, everything.options, question.policy)
-        return _measure(process, run.starting(process, starts[0]), question)
+        return _measure(process, run.starting(starts[0]), question)
     if question.measure == VALUE and everything.count > limits.CHECKED_POLICIES:
         aim = process.goal
         if aim.reward and not (aim.constraints or aim.form.variances):
@@ -50,7 +57,7 @@ def value(process: DecisionProcess, quantity: Quantity) -> Any:
     if all(len(run.classes) == 1 for run in everything.runs):
         starts = starts[:1]
     answer = _front if question.measure == FRONT else _optimal
-    runs = ([run.starting(process, start) for run in everything.runs] for start in starts)
+    runs = ([run.starting(start) for run in everything.runs] for start in starts)
     return _agreed([answer(process, from_start, question) for from_start in runs])
 
 
@@ -76,7 +83,7 @@ class _Enumeration:
             raise NotEstablishedError(
                 f"the reference tries every policy, up to {limits.CHECKED_POLICIES:,} of them"
             )
-        return [Run([[(1, move)] for move in choice]) for choice in product(*self.options)]
+        return [Run.of(choice) for choice in product(*self.options)]
 
 
 def _enumeration(process: DecisionProcess) -> _Enumeration:
@@ -145,7 +152,7 @@ def _randomized(process: DecisionProcess, runs: list[Run], question: Question) -
 
 
 def _front(process: DecisionProcess, runs: list[Run], question: Question) -> mp.mpf:
-    worse, level = 1 if question.reward in process.costs else -1, mpmath_value(question.level)
+    worse, level = (1 if question.reward in process.costs else -1), mpmath_value(question.level)
     good = [run for run in runs if order(run.mean(question.reward), level) != worse]
     if not good:
         raise InputError("no policy has so good a mean")
@@ -158,7 +165,7 @@ def _measure(process: DecisionProcess, run: Run, question: Question) -> Any:
         return run.mean(reward) if name == "mean" else run.variance(reward)
     state = process.index[question.state]
     if name == "steady":
-        return run.shares[state]
+        return run.shares.get(state, mp.mpf(0))
     if name == "action":
         return " or ".join(move.name for _, move in run.policy[state])
     if name == "probability":

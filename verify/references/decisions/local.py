@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 
 import mpmath as mp
-import sympy as sp
 
 from derivations.errors import InputError, NotEstablishedError
 from derivations.families.decisions.process import (
@@ -15,9 +14,9 @@ from derivations.families.decisions.process import (
     Process,
 )
 from numeric.lambdified import mpmath_value
-from verify.references.decisions.runs import Move, Run, meets, order, tidy_sum
+from verify.references.decisions.runs import Move, Run, meets, net_sum, order
 
-_MAX_STEPS = 1_000
+_MAX_STEPS = 1_000  # ends an iteration that goes round in a circle
 _Signed = tuple[Form, int]  # with 1 if less is better, and -1 if more is
 
 
@@ -25,8 +24,8 @@ def last_policy(process: Process, options: list[list[Move]], algorithm: str) -> 
     aim, reward = process.goal, process.goal.reward
     if reward is None:
         raise InputError("the local iterations need a goal that is about one reward")
-    mean = (Form(sp.S.Zero, {reward: sp.S.One}, {}), 1 if reward in process.costs else -1)
-    spread, goal = (Form(sp.S.Zero, {}, {reward: sp.S.One}), 1), (aim.form, aim.sense)
+    mean = (Form.of("mean", reward), 1 if reward in process.costs else -1)
+    spread, goal = (Form.of("variance", reward), 1), (aim.form, aim.sense)
     wanted = {HOWARD: [mean], VARIANCE: [spread], CONSTRAINED: [goal], JOINT: [mean, spread]}
     limits = aim.constraints if algorithm == CONSTRAINED else ()
     if aim.start is None:
@@ -35,7 +34,7 @@ def last_policy(process: Process, options: list[list[Move]], algorithm: str) -> 
         start = process.policies[aim.start]
         policy = [m for ms in options for m in ms if m.name in start[process.states[m.state]]]
     for _ in range(_MAX_STEPS):
-        run = Run([[(1, move)] for move in policy]).starting(process, {process.states[0]: 1})
+        run = Run.of(policy).starting({0: mp.mpf(1)})
         met = [c for c in limits if meets(run.form(c.form), c)]
         broken = [(c.form, c.sense) for c in limits if c not in met]
         improved: list[_Signed] = broken[:1] or wanted[algorithm]
@@ -68,7 +67,7 @@ def _test(run: Run, form: Form, side: int = 1) -> Callable[[Move], mp.mpf]:
     def earned(move: Move) -> mp.mpf:
         terms = [mpmath_value(w) * move.rewards[name] for name, w in form.means.items()]
         for name, weight in form.variances.items():
-            terms.append(mpmath_value(weight) * tidy_sum([move.rewards[name], -means[name]]) ** 2)
+            terms.append(mpmath_value(weight) * net_sum([move.rewards[name], -means[name]]) ** 2)
         return mpmath_value(form.constant) + mp.fsum(terms)
 
     values = run.relative(earned)
@@ -78,6 +77,6 @@ def _test(run: Run, form: Form, side: int = 1) -> Callable[[Move], mp.mpf]:
             return side * run.form(form)
         ahead = [p * values[j] for j, p in move.chances.items()]
         here = values[move.state] * mp.fsum(move.chances.values())
-        return side * tidy_sum([earned(move), *ahead, -here])
+        return side * net_sum([earned(move), *ahead, -here])
 
     return test

@@ -1,4 +1,8 @@
-"""The best mixture of listed policies, by the tableau simplex method."""
+"""The best mixture of listed policies, by the two-phase simplex method on a full tableau.
+
+Bland's rule picks the pivots, so it cannot cycle. Each row is scaled to size 1, and an entry below
+2^32 roundings counts as zero, which leaves room for the errors that pivoting piles up.
+"""
 
 import mpmath as mp
 
@@ -37,6 +41,5 @@ def least_mixture(costs: list[mp.mpf], rows: list[list[mp.mpf]]) -> mp.mpf:
     minimise([*[mp.mpf(0)] * artificial, mp.mpf(1)])
     if artificial in basis:
         raise InputError("no policy meets the constraints")
-    return (
-        minimise([*(cost / scales[-1] for cost in costs), *[mp.mpf(0)] * (count + 1)]) * scales[-1]
-    )
+    scale = scales[-1]
+    return scale * minimise([*(cost / scale for cost in costs), *[mp.mpf(0)] * (count + 1)])
