@@ -3,6 +3,9 @@
 A node allows some of each state's actions, and holds the mean of each reward that has a variance
 within an interval, on which the variance has a linear bound. A node is dropped only on a bound that
 is certain, so ties and tiny probabilities cannot mislead the search.
+
+The bound is the secant of the concave term -mean^2, as usual in spatial branch and bound, and nodes
+are taken best first. `numeric.joint` divides boxes of real variables, and has no discrete choices.
 """
 
 import heapq
@@ -15,18 +18,21 @@ import numpy as np
 from flint import fmpq
 
 from derivations.markov.graph import reachable
+from numeric.balls.numbers import from_float
 from numeric.families.decisions.criteria import CONSTANT, Criterion, Ends, Linear, Moments, average
 from numeric.families.decisions.exact import Choice, ExactModel, Options, Outcome
 from numeric.families.decisions.mixtures import Mixture, best_mixture
-from numeric.families.decisions.pairs import Array, to_float
+from numeric.families.decisions.pairs import Array, nearest_float
 from numeric.families.decisions.relaxation import NEGLIGIBLE, Estimate, Relaxation
 
-_MAX_SCATTERED = 150  # candidates with several closed classes, before `initial` is asked for
+_MAX_MULTICHAIN = 150  # candidates with several closed classes, before `initial` is asked for
 _FEW_STATES = 20  # up to here, fractions are quicker than a call to HiGHS
 # The rest steer the order of the search, and cannot change its answer.
 _MAX_SPLITS = 60  # of the means' intervals on one path; after that, only actions are fixed
 _SHARE_OF_GAP = fmpq(1, 2)  # split an interval if its error is this share of the open gap
 _FIRST_TOLERANCE = fmpq(1, 1_000)  # the relative gap assumed before any is known
+_DOUBTFUL_GAP = fmpq(1, 10**9)  # doubles cannot close a smaller relative gap
+_GUESS_ERROR = fmpq(1, 10**12)  # a policy that doubles find better by less is likely a tie
 
 
 @dataclass(frozen=True)
@@ -51,7 +57,7 @@ class Search:
         self.relaxation = Relaxation(model) if model.entry > _FEW_STATES else None
         self.best: Outcome | None = None
         self.least = fmpq(0)  # the goal at `best`
-        self._scattered = 0
+        self._multichain = 0
 
     def run(self) -> Outcome | None:
         """None if no policy meets the constraints."""
@@ -86,7 +92,7 @@ class Search:
     def _offer(self, outcome: Outcome) -> None:
         self.known[outcome] = None
         value = self.goal.value(outcome.moment)
-        feasible = all(limit.admits(limit.value(outcome.moment)) for limit in self.limits)
+        feasible = all(limit.is_met(outcome.moment) for limit in self.limits)
         if feasible and not self._is_beaten(value):
             self.best, self.least = outcome, value
 
@@ -94,9 +100,10 @@ class Search:
         """A cost whose mean is at most the criterion, for every policy of the node."""
         ends = dict(node.ends)
         for name, weight in criterion.variances.items():
-            if weight < 0:
-                centre = self._incumbent_mean(name, node)
-                ends[name] = (sum(ends[name]) / 2 if centre is None else centre,) * 2
+            if weight < 0:  # then a tangent lies below, and is best near the best policy so far
+                if (centre := self._incumbent_mean(name, node)) is None:
+                    centre = (ends[name][0] + ends[name][1]) / 2
+                ends[name] = centre, centre
         return criterion.linear(ends)
 
     def _incumbent_mean(self, name: str, node: _Node) -> fmpq | None:
@@ -113,7 +120,7 @@ class Search:
         if estimate:
             if estimate.bound == math.inf:
                 return fmpq(0), []
-            bound = _fraction(estimate.bound)
+            bound = from_float(estimate.bound)
             node = replace(node, seeds=tuple(estimate.choices))
             if (children := self._by_estimate(node, estimate, bound)) is not None:
                 return bound, children
@@ -137,8 +144,8 @@ class Search:
         """Ask for an initial state, rather than go on trying ways to split between classes."""
         split = [o.chain.classes for _, o in mixture.parts if len(o.chain.classes) > 1]
         if split and self.model.process.initial is None:
-            self._scattered += 1
-            if self._scattered > _MAX_SCATTERED:
+            self._multichain += 1
+            if self._multichain > _MAX_MULTICHAIN:
                 raise self.model.process.needs_initial("a candidate policy", split[0])
 
     def _by_estimate(self, node: _Node, estimate: Estimate, bound: fmpq) -> list[_Node] | None:
@@ -148,11 +155,11 @@ class Search:
         for choice in estimate.choices:
             if self._looks_better(choice):
                 self._offer(self.model.outcome(choice))
-        if self.best and self.least - bound <= (abs(self.least) + abs(bound)) / 10**9:
+        if self.best and self.least - bound <= (abs(self.least) + abs(bound)) * _DOUBTFUL_GAP:
             return [] if self._is_beaten(bound) else None
         if not self._is_one_class(estimate, node):
             return None
-        prices = [_fraction(price) for price in estimate.prices]
+        prices = [from_float(price) for price in estimate.prices]
         halves = self._halves(node, self._guessed(estimate.shares), prices, bound, alone=False)
         if halves or estimate.divided is None:
             return halves or None
@@ -171,9 +178,9 @@ class Search:
         possible = reachable(graph(k for rows in node.options for k in rows), [self.model.entry])
         return used.keys() <= possible & reachable(used, [min(used)]) & reachable(used, [max(used)])
 
-    def _guessed(self, shares: Array) -> Moments:
+    def _guessed(self, shares: Array) -> Moments[fmpq]:
         rewards = self.model.pairs.rewards
-        return lambda moment: _fraction(shares @ rewards[moment[0]].floats ** moment[1])
+        return lambda moment: from_float(shares @ rewards[moment[0]].floats ** moment[1])
 
     def _looks_better(self, choice: Choice) -> bool:
         shares = self.relaxation.shares(choice) if self.relaxation else None
@@ -182,7 +189,7 @@ class Search:
         moments = self._guessed(shares)
         feasible = all(limit.value(moments) <= 0 for limit in self.limits)
         value = self.goal.value(moments)
-        return feasible and not self._is_beaten(value + abs(value) / 10**12)
+        return feasible and not self._is_beaten(value + abs(value) * _GUESS_ERROR)
 
     def _by_mixture(self, node: _Node, mixture: Mixture) -> list[_Node]:
         outcomes = [outcome for _, outcome in mixture.parts]
@@ -196,13 +203,13 @@ class Search:
 
         def merit(state: int) -> tuple[bool, fmpq]:
             disputed = any(outcome.choice[state] != main.choice[state] for outcome in outcomes)
-            return disputed, sum(outcome.chain.shares.get(state, 0) for outcome in outcomes)
+            return disputed, sum((o.chain.shares.get(state, fmpq(0)) for o in outcomes), fmpq(0))
 
         state = max(free, key=merit)
         return _either(node, state, main.choice[state], mixture.value)
 
     def _halves(
-        self, node: _Node, moments: Moments, prices: Sequence[fmpq], bound: fmpq, alone: bool
+        self, node: _Node, moments: Moments[fmpq], prices: Sequence[fmpq], bound: fmpq, alone: bool
     ) -> list[_Node]:
         """The node with a mean's interval split, if a variance's bound is what holds it back."""
         # With few choices left, fixing them settles the node sooner than more splits would.
@@ -211,7 +218,7 @@ class Search:
             return []
         errors = dict.fromkeys(node.ends, fmpq(0))
         unpriced = dict(errors)  # of constraints that are broken without the relaxation noticing
-        for price, criterion in zip([1, *prices], (self.goal, *self.limits), strict=False):
+        for price, criterion in zip([fmpq(1), *prices], (self.goal, *self.limits), strict=False):
             for name, weight in criterion.variances.items():
                 term = Criterion(variances={name: weight})
                 error = term.value(moments) - average(self._below(term, node), moments)
@@ -219,7 +226,8 @@ class Search:
                 if not price and criterion.value(moments) > 0:
                     unpriced[name] += error
         # Splitting doubles the work on actions, so the error must be large beside what that gains.
-        slight = max(0 if node.base is None else bound - node.base, abs(bound) * _FIRST_TOLERANCE)
+        gained = fmpq(0) if node.base is None else bound - node.base
+        slight = max(gained, abs(bound) * _FIRST_TOLERANCE)
         slight = min(slight, self.least - bound) if self.best else slight
         if max(unpriced.values()) > 0:
             errors = unpriced
@@ -244,10 +252,6 @@ def _either(node: _Node, state: int, row: int, bound: fmpq) -> list[_Node]:
     return [replace(node, options=(*before, rows, *after)) for rows in (rest, (row,))]
 
 
-def _fraction(value: float) -> fmpq:
-    return fmpq(*float(value).as_integer_ratio())
-
-
 def _short(value: fmpq) -> fmpq:
-    rounded = to_float(value)
-    return _fraction(rounded) if math.isfinite(rounded) else value
+    rounded = nearest_float(value)
+    return from_float(rounded) if math.isfinite(rounded) else value

@@ -3,6 +3,9 @@
 A variance is the least, over y, of the mean of (r - y)^2. For a fixed y the best policy is an
 ordinary decision problem, and its value less y^2 is concave in y. So the chord between two solved
 centres bounds everything between them, and only the stretches that might win are searched.
+
+This is branch and bound in one variable. `numeric.methods.search` needs a formula to enclose, and
+stops at a tolerance; this function is piecewise quadratic, so fractions find its least exactly.
 """
 
 import heapq
@@ -23,7 +26,7 @@ class Found(Generic[T]):
     """A policy with its moments, and a certain lower bound on the cost of every policy."""
 
     policy: T
-    moments: Moments
+    moments: Moments[fmpq]
     bound: fmpq
 
 
@@ -43,7 +46,8 @@ def least_over_centres(
         values[y] = goal.value(solved[y].moments)
 
     def bound(a: fmpq, b: fmpq) -> fmpq:
-        slope = (solved[b].bound - solved[a].bound) / (b - a) if a != b else 0
+        """The least value between two centres of the chord plus the parabola."""
+        slope = (solved[b].bound - solved[a].bound) / (b - a) if a != b else fmpq(0)
         y = min(max((a + b - slope / weight) / 2, a), b)
         return solved[a].bound + slope * (y - a) + weight * (y - a) * (y - b)
 
@@ -51,7 +55,7 @@ def least_over_centres(
         """Where the policies that are best at the two centres cost the same."""
         m, n = (solved[y].moments((name, 1)) for y in (a, b))
         y = (m + n + (values[b] - values[a]) / (weight * (n - m))) / 2 if m != n else a
-        if tolerance:
+        if tolerance:  # short fractions, which cost a small part of the tolerance
             y = _rounded(y, tolerance / weight / (span[1] - span[0]) / 64)
         return y if a < y < b else (a + b) / 2
 
@@ -70,5 +74,6 @@ def least_over_centres(
 
 
 def _rounded(value: fmpq, step: fmpq) -> fmpq:
+    """Down to a multiple of a power of two, by less than `step`."""
     scale = 2 ** max(step.q.bit_length() - step.p.bit_length() + 1, 0)
     return fmpq((value * scale).floor(), scale)

@@ -3,6 +3,9 @@
 The gain g, or long-run cost per step, and the relative values h solve the evaluation equations
 g + h = cost + P h. Each closed class is solved by itself, and then the transient states. FLINT
 solves the linear systems over the rationals, so there is no rounding error to bound.
+
+`markov.measures` gives one number from each elimination, in Python. Policy iteration needs the
+values of all states for many policies, which one dense solve in FLINT gives at once.
 """
 
 from collections.abc import Mapping, Sequence
@@ -40,7 +43,7 @@ class ExactChain:
         place = {state: k for k, state in enumerate(states)}
         matrix = fmpq_mat(len(states), len(states))
         for state, k in place.items():
-            matrix[k, k] = sum(self.rows[state].values())
+            matrix[k, k] = sum(self.rows[state].values(), fmpq(0))
             for target, chance in self.rows[state].items():
                 if target in place:
                     matrix[k, place[target]] = -chance
@@ -62,10 +65,10 @@ class ExactChain:
         for members in self.endings:
             states, chance = sorted(members), fmpq(1)
             if len(self.endings) > 1:
-                flows = (
-                    (j, n * p) for i, n in self.visits.items() for j, p in self.rows[i].items()
+                moves = (
+                    (n, *move) for i, n in self.visits.items() for move in self.rows[i].items()
                 )
-                chance = sum(flow for j, flow in flows if j in members)
+                chance = sum((n * p for n, j, p in moves if j in members), fmpq(0))
             right = [chance, *[fmpq(0)] * (len(states) - 1)]
             solved = _solve(self._matrix(states, with_gain=True).transpose(), right)
             shares.update(zip(states, solved, strict=True))

@@ -12,7 +12,7 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
-from flint import fmpq, fmpq_mat
+from flint import fmpq, fmpq_mat, fmpz
 
 from derivations import limits
 from derivations.budget import over_budget, scaled
@@ -65,12 +65,13 @@ class Outcome:
 
     def expected(self, costs: Sequence[fmpq]) -> list[fmpq]:
         """Each state's cost, from each row's."""
-        return [sum(p * costs[k] for k, p in used.items()) for used in self.policy]
+        return [sum((p * costs[k] for k, p in used.items()), fmpq(0)) for used in self.policy]
 
     def moment(self, moment: Moment) -> fmpq:
         if moment not in self._moments:
             earned = self.expected(self.model.powers(moment))
-            self._moments[moment] = sum(x * earned[i] for i, x in self.chain.shares.items())
+            terms = (share * earned[i] for i, share in self.chain.shares.items())
+            self._moments[moment] = sum(terms, fmpq(0))
         return self._moments[moment]
 
     def values(self, linear: Linear) -> tuple[fmpq_mat, fmpq_mat]:
@@ -78,14 +79,16 @@ class Outcome:
         gains = relative = fmpq_mat(1, len(self.policy))
         for moment, weight in linear.items():
             if moment not in self._values:
-                own, rest = self.chain.values(self.expected(self.model.powers(moment)))
-                self._values[moment] = fmpq_mat([own]), fmpq_mat([rest])
+                solved = self.chain.values(self.expected(self.model.powers(moment)))
+                self._values[moment] = fmpq_mat([solved[0]]), fmpq_mat([solved[1]])
             own, rest = self._values[moment]
             gains, relative = gains + own * weight, relative + rest * weight
         return gains, relative
 
 
 class ExactModel:
+    """The rows of `Pairs` in fractions, and after them those of the entry."""
+
     def __init__(self, process: Process, pairs: Pairs, allowed: Array, initial: Row | None) -> None:
         if not fits_exactly(pairs.size):
             raise too_many_states("this")
@@ -100,12 +103,13 @@ class ExactModel:
             tuple(range(count, len(self.rows))),
         )
         self._powers = {CONSTANT: [fmpq(1)] * len(self.rows)}
-        self.outcome = lru_cache(maxsize=2_048)(self._outcome)
+        self.outcome = lru_cache(maxsize=2_048)(self._outcome)  # searches meet a policy many times
 
     def _outcome(self, choice: Choice) -> Outcome:
         return Outcome(self, [{k: fmpq(1)} for k in choice])
 
     def powers(self, moment: Moment) -> list[fmpq]:
+        """Each row's reward, raised to the power."""
         if moment not in self._powers:
             rewards = self.pairs.rewards[moment[0]].exact(np.arange(len(self.pairs.owner)))
             self._powers[moment] = [r ** moment[1] for r in rewards]
@@ -122,7 +126,8 @@ class ExactModel:
         values = [self.powers((reward, 1))[k] for rows in self.options[:-1] for k in rows]
         return min(values), max(values)
 
-    def drift(self, row: int, values: Sequence[fmpq]) -> fmpq:
+    def drift(self, row: int, values: Sequence[fmpq] | Sequence[fmpz]) -> fmpq:
+        """The expected change of `values` in one step by this row: P v - v."""
         here = values[self.owner[row]]
         return sum((p * (values[j] - here) for j, p in self.rows[row].items()), fmpq(0))
 

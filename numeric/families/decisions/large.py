@@ -1,9 +1,12 @@
 """Large models: policy iteration in doubles, with its answer enclosed in whole-number arithmetic.
 
 For any relative values h, the long-run cost lies between the least and the greatest of
-cost + P h - h. So h is refined, from exact residuals, until those two agree to the digits needed.
+cost + P h - h (Odoni's bounds). So h is refined, from exact residuals, until those two agree.
 This is iterative refinement: each correction is solved in doubles, by BiCGSTAB or, if that is slow
 to converge, by a sparse LU factorisation. The tolerances below affect only the speed.
+
+`numeric.families.sparse` solves one chain for one number, and never forms the relative values that
+the next policy is chosen by.
 """
 
 from collections.abc import Callable
@@ -12,22 +15,22 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from flint import arb, fmpq
+from flint import fmpq
 from scipy.sparse import csc_array, diags_array, hstack
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.sparse.linalg import LinearOperator, bicgstab, splu
 
 from derivations.errors import NotEstablishedError
-from numeric.balls.numbers import Number, working_bits
-from numeric.families.decisions.centres import Found
+from numeric.balls.numbers import Finite, from_float, working_bits
 from numeric.families.decisions.criteria import Linear, Moment, Moments, float_costs
 from numeric.families.decisions.pairs import SAFE_SIZE, Array, Doubles, Pairs
-from numeric.families.decisions.residuals import Values
+from numeric.families.decisions.residuals import RelativeValues
 
 _ITERATIONS = 150  # of BiCGSTAB, before the factorisation takes over
 _SEARCH_TOLERANCE = 1e-8  # enough to rank actions
 _CLEAR_GAIN = 10 * _SEARCH_TOLERANCE  # smaller improvements are left to the exact tests
 _REFINING_TOLERANCE = 4e-15  # near the rounding of doubles, so that a correction gains most
+_SLACK = 1e3  # BiCGSTAB's tolerance is relative to a norm of all rows, and is tested on the worst
 _CORRECTION_BITS = 60  # a residual is cut to a little more than a double holds
 _SPARE_BITS = 28  # of the working precision, which the enclosure need not reach
 
@@ -43,20 +46,23 @@ class IllConditionedError(NotEstablishedError):
 
 
 class LargeModel:
-    """A policy is an array with a row for each state. It works at the precision it was made in."""
+    """A policy is an array with a row for each state."""
 
     def __init__(self, pairs: Pairs, allowed: Array) -> None:
         self.pairs, self.allowed = pairs, allowed
-        self.accuracy = working_bits() - _SPARE_BITS
         self._direct = False  # set once iteration has proved too slow for this model
         if not (pairs.chances.floats > 0).all():
             raise IllConditionedError
 
-    def moments(self, policy: Array) -> Moments:
+    @property
+    def accuracy(self) -> int:
+        return working_bits() - _SPARE_BITS
+
+    def moments(self, policy: Array) -> Moments[Finite]:
         """Each is exact if its reward is the same throughout the policy's closed class."""
 
         @cache
-        def moment(which: Moment) -> Number:
+        def moment(which: Moment) -> Finite:
             rewards, rows = self.pairs.rewards[which[0]], policy[self._only_class(policy)]
             if not np.ptp(rewards.floats[rows]) and len(values := set(rewards.exact(rows))) == 1:
                 return values.pop() ** which[1]
@@ -73,7 +79,7 @@ class LargeModel:
         _, labels = connected_components(graph, connection="strong")
         return np.delete(rows, moves.row[labels[sources] != labels[moves.col]])
 
-    def share(self, state: int, policy: Array) -> Number:
+    def share(self, state: int, policy: Array) -> Finite:
         if state not in self._only_class(policy):
             return fmpq(0)
         visits = Doubles((self.pairs.owner == state).astype(float))
@@ -85,12 +91,12 @@ class LargeModel:
             raise SeveralClassesError([set(members.tolist()) for members in classes])
         return classes[0]
 
-    def least(self, linear: Linear, start: Array | None = None) -> tuple[Found[Array], arb]:
-        """The best policy, and the least cost, which is the same from every state."""
+    def least(self, linear: Linear, start: Array | None = None) -> tuple[Array, RelativeValues]:
+        """The best policy, and bounds on the least cost, which is the same from every state."""
         costs, sizes = self._costs(linear)
         pairs, barred = self.pairs, np.where(self.allowed, 0, np.inf)
         policy = self._joined(self._cheapest(costs + barred) if start is None else start)
-        seen = set()
+        seen = set()  # first in doubles, until a policy comes round again
         while (key := hash(policy.tobytes())) not in seen:
             seen.add(key)
             drift, spread = pairs.drift(self._solver(policy, _SEARCH_TOLERANCE)(costs[policy]))
@@ -99,7 +105,7 @@ class LargeModel:
             better = tests[best] < tests[policy] - _CLEAR_GAIN * (sizes + spread)[policy]
             if better.any():
                 policy = self._joined(np.where(better, best, policy), better)
-        while True:
+        while True:  # then on exact tests, for the actions that doubles cannot rule out
             values = self._refined(linear, policy)
             drift, spread = pairs.drift(values.floats())
             margin = costs + drift + barred - pairs.rounding * (sizes + spread)
@@ -107,11 +113,11 @@ class LargeModel:
             close[policy] = False
             rivals = np.flatnonzero(close)
             lowest = values.tests(rivals)
-            limit = 2 * values.low - values.high
+            limit = 2 * values.low - values.high  # better by more than the enclosure's width
             winners = [k for k, test in zip(rivals, lowest, strict=True) if test < limit]
             if not winners:
                 values.low = min([values.low, *lowest])
-                return Found(policy, self.moments(policy), values.low), values.enclosure()
+                return policy, values
             changed = policy.copy()
             changed[pairs.owner[winners]] = winners
             policy = self._joined(changed, changed != policy)
@@ -177,26 +183,26 @@ class LargeModel:
         def solve(costs: Array) -> Array:
             scale = np.abs(costs).max() or 1
             with np.errstate(all="ignore"):
+                right = costs / scale
                 if not self._direct:
                     operator = LinearOperator((size, size), apply, dtype=float)
-                    found, _ = bicgstab(
-                        operator, costs / scale, rtol=tolerance, maxiter=_ITERATIONS
-                    )
-                    self._direct = not np.abs(apply(found) - costs / scale).max() < 1e3 * tolerance
-                found = factors().solve(costs / scale) if self._direct else found
+                    found, _ = bicgstab(operator, right, rtol=tolerance, maxiter=_ITERATIONS)
+                    self._direct = not np.abs(apply(found) - right).max() < _SLACK * tolerance
+                found = factors().solve(right) if self._direct else found
             if not np.abs(found).max() < SAFE_SIZE:
                 raise IllConditionedError
             return np.append(0, found[1:]) * scale
 
         return solve
 
-    def _refined(self, linear: Linear, policy: Array) -> Values:
+    def _refined(self, linear: Linear, policy: Array) -> RelativeValues:
+        """The policy's relative values, with `low` and `high` close around its gain."""
         costs, sizes = self._costs(linear)
         solve = self._solver(policy, _REFINING_TOLERANCE)
-        values = Values(self.pairs, linear, float(sizes.max()), self.accuracy)
+        values = RelativeValues(self.pairs, linear, float(sizes.max()), self.accuracy)
         exact_tests = values.tester(policy)
         values.add(solve(costs[policy]), values.bits)
-        goal, width = fmpq(*float(sizes.max()).as_integer_ratio()) / 2**self.accuracy, None
+        goal, width = from_float(sizes.max()) / 2**self.accuracy, None
         while True:
             tests = exact_tests()
             low, high, error = tests.min(), tests.max(), values.error()

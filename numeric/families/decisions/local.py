@@ -35,7 +35,7 @@ def iterate(model: ExactModel, rule: Rule, start: Choice) -> list[Outcome]:
                 f"{model.process.several_classes(subject, outcome.chain.classes)}; "
                 "the local iterations need one"
             )
-        met = [limit for limit in rule.limits if limit.admits(limit.value(outcome.moment))]
+        met = [limit for limit in rule.limits if limit.is_met(outcome.moment)]
         broken = [limit for limit in rule.limits if limit not in met]
         choice = _step(outcome, Rule(broken[:1], broken[0], met) if broken else rule)
         if choice == outcome.choice:

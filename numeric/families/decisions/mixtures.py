@@ -2,6 +2,8 @@
 
 Its solutions are mixtures of deterministic policies. The simplex method works on the weights, and
 policy iteration supplies the policy that should enter the basis (Dantzig-Wolfe decomposition).
+The basis has only one row more than there are constraints, so fractions are affordable. A first
+phase drives out the violation of the constraints.
 """
 
 from collections import defaultdict
@@ -23,20 +25,23 @@ class Mixture:
     prices: list[fmpq]  # what a unit of each constraint is worth
 
     def moment(self, moment: Moment) -> fmpq:
-        return sum(weight * outcome.moment(moment) for weight, outcome in self.parts)
+        return sum((weight * outcome.moment(moment) for weight, outcome in self.parts), fmpq(0))
 
     def policy(self) -> Mixed:
         """Each action in proportion to its long-run share, or failing that to its visits."""
         policy = []
         for state, fallback in enumerate(self.parts[0][1].policy):
-            used = self._uses(state, "shares") or self._uses(state, "visits") or fallback
+            used = (
+                self._uses(state, recurrent=True) or self._uses(state, recurrent=False) or fallback
+            )
             policy.append({k: weight / sum(used.values()) for k, weight in used.items()})
         return policy
 
-    def _uses(self, state: int, count: str) -> dict[int, fmpq]:
+    def _uses(self, state: int, recurrent: bool) -> dict[int, fmpq]:
         used: dict[int, fmpq] = defaultdict(fmpq)
         for weight, outcome in self.parts:
-            if amount := getattr(outcome.chain, count).get(state):
+            steps = outcome.chain.shares if recurrent else outcome.chain.visits
+            if amount := steps.get(state):
                 used[outcome.choice[state]] += weight * amount
         return used
 
@@ -61,6 +66,11 @@ def best_mixture(
         costs.append(average(goal, outcome.moment))
         return len(columns) - 1
 
+    def helps(k: int) -> bool:
+        """Whether the column's reduced cost is negative, at the present duals."""
+        worth = sum(dual * entry for dual, entry in zip(duals, columns[k], strict=True))
+        return (costs[k] if feasible else fmpq(0)) < worth
+
     first, *_ = [add(seed) for seed in seeds or [model.least(goal, options)]]
     basis = [*range(1, count + 1), first]
     if count and (worst := max(columns[first][:count])) > 0:
@@ -73,15 +83,12 @@ def best_mixture(
         duals = (fmpq_mat([own]) * inverse).entries()
         prices = [-dual for dual in duals[:count]]
         # Bland's rule, the first column that helps, rules out cycles.
-        helpful = (
-            k for k in range(1, len(columns)) if _helps(columns[k], costs[k], duals, feasible)
-        )
-        entering = next(helpful, None)
+        entering = next((k for k in range(1, len(columns)) if helps(k)), None)
         if entering is None:
             priced = combined([(fmpq(int(feasible)), goal), *zip(prices, limits, strict=True)])
             start = outcomes[max(k for k in basis if k in outcomes)].choice
             entering = add(model.least(priced, options, start))
-            if not _helps(columns[entering], costs[entering], duals, feasible):
+            if not helps(entering):
                 break
         direction = (inverse * fmpq_mat(count + 1, 1, columns[entering])).entries()
         steps = [(weights[i] / d, basis[i], i) for i, d in enumerate(direction) if d > 0]
@@ -90,8 +97,3 @@ def best_mixture(
         return None
     parts = [(w, outcomes[k]) for w, k in zip(weights, basis, strict=True) if w and k in outcomes]
     return Mixture(sorted(parts, key=lambda part: -part[0]), duals[count], prices)
-
-
-def _helps(column: list[fmpq], cost: fmpq, duals: list[fmpq], feasible: bool) -> bool:
-    worth = sum(dual * entry for dual, entry in zip(duals, column, strict=True))
-    return bool((cost if feasible else 0) < worth)

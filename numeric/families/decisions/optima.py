@@ -21,6 +21,7 @@ from numeric.families.decisions.relaxation import Relaxation
 
 
 def has_one_centre(goal: Criterion) -> bool:
+    """Whether it lowers just one variance, which `least_over_centres` can do."""
     return len(goal.variances) == 1 and min(goal.variances.values()) > 0
 
 
@@ -57,7 +58,7 @@ def optimum(problem: Problem) -> Outcome:
     model, goal, limits = problem.model, problem.goal, problem.limits
     if problem.process.goal.randomized and limits:
         mixture = _best_mixture(model, goal, limits)
-        outcome = mixture and _stationary(problem, mixture)
+        outcome = _stationary(problem, mixture) if mixture else None
     else:
         outcome = best_policy(model, goal, limits)
     if not outcome:
@@ -71,7 +72,7 @@ def _stationary(problem: Problem, mixture: Mixture) -> Outcome:
     support = {state for _, part in mixture.parts for state in part.chain.shares}
     for candidate in (policy, model.towards(support, policy, model.options)):
         outcome = Outcome(model, candidate)
-        feasible = all(limit.value(outcome.moment) <= 0 for limit in problem.limits)
+        feasible = all(limit.is_met(outcome.moment) for limit in problem.limits)
         if feasible and problem.goal.value(outcome.moment) == mixture.value:
             return outcome
     classes = Outcome(model, policy).chain.classes

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import sympy as sp
 from flint import fmpq
+from numpy.typing import NDArray
 
 from derivations.errors import LimitError
 from derivations.families.decisions.process import Action, Process
-from numeric.balls.numbers import to_sympy
+from numeric.balls.numbers import from_float, to_sympy
 
-Array = Any  # a NumPy array
+Array = NDArray[Any]
 SAFE_SIZE = 1e100  # products of three such numbers, or of their inverses, still fit in a double
 _DECIMAL_SCALE = 10**9  # nine decimals on a value below a million are 15 digits, as a double has
 _MAX_LISTED_ENTRIES = 5_000
@@ -28,9 +29,9 @@ class Column:
 
     @cached_property
     def floats(self) -> Array:
-        return np.array([to_float(value) for value in self._values], dtype=float)
+        return np.array([nearest_float(value) for value in self._values], dtype=float)
 
-    def exact(self, places: Array) -> list[fmpq]:
+    def exact(self, places: Array | list[int]) -> list[fmpq]:
         return [self._values[place] for place in places]
 
     def fixed(self, places: Array, bits: int) -> Array:
@@ -46,14 +47,14 @@ class Doubles(Column):
         self.floats = values
         self._decimal = bool(np.abs(values).max(initial=0) < 1e6) and all(
             (np.rint(part * _DECIMAL_SCALE) / _DECIMAL_SCALE == part).all()
-            for part in (values[:100], values)
+            for part in (values[:100], values)  # the first few usually settle it
         )
 
-    def exact(self, places: Array) -> list[fmpq]:
+    def exact(self, places: Array | list[int]) -> list[fmpq]:
         values = self.floats[places].tolist()
         if self._decimal:
             return [fmpq(round(value * _DECIMAL_SCALE), _DECIMAL_SCALE) for value in values]
-        return [fmpq(*value.as_integer_ratio()) for value in values]
+        return list(map(from_float, values))
 
     def fixed(self, places: Array, bits: int) -> Array:
         values = self.floats[places]
@@ -69,7 +70,8 @@ def integers(values: Array) -> Array:
     return np.fromiter(map(int, values.tolist()), dtype=object, count=len(values))
 
 
-def to_float(value: fmpq) -> float:
+def nearest_float(value: fmpq) -> float:
+    """Correctly rounded at any working precision, so that it keeps the order of numbers."""
     try:
         return int(value.p) / int(value.q)
     except OverflowError:
@@ -125,7 +127,11 @@ class Pairs:
 
     @cached_property
     def rounding(self) -> float:
-        """Bounds the error of such a sum in doubles, as a share of the size of its terms."""
+        """Bounds the error of such a sum in doubles, as a share of the size of its terms.
+
+        Each move and each term of a cost adds a few roundings of 2^-53. The factor of 8 on those,
+        and the 64 more terms, are a margin for the prices of the constraints.
+        """
         return float(np.diff(self.starts).max(initial=0) + 8 * len(self.rewards) + 64) * 2.0**-50
 
 
@@ -157,7 +163,7 @@ class GivenArrays:
 def pairs_of(process: Process, number: Callable[[sp.Expr], fmpq]) -> Pairs:
     if isinstance(process.arrays, GivenArrays):
         return process.arrays.pairs
-    actions = [action for named in process.choices.values() for action in named.values()]
+    actions = process.all_actions
     rows = [
         [(process.index[s], number(p)) for s, p in a.next.items() if s != a.state and number(p)]
         for a in actions

@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 from flint import fmpq
 
+from derivations.algebra.fractions import to_fmpq
 from derivations.algebra.identity import is_zero
 from derivations.algebra.region import Region
 from derivations.errors import InputError
@@ -14,8 +15,8 @@ from derivations.families.decisions.process import Floor, Form, Process
 from derivations.model.family import expressions_in
 from numeric.balls.numbers import Imprecise, ball, decimal_text, midpoint, precision, working_bits
 from numeric.families.decisions.criteria import Criterion
-from numeric.families.decisions.exact import ExactModel
-from numeric.families.decisions.pairs import Array, pairs_of, to_float
+from numeric.families.decisions.exact import ExactModel, Mixed
+from numeric.families.decisions.pairs import Array, nearest_float, pairs_of
 from numeric.formula import value_of
 
 SHOWN_DIGITS = 8
@@ -47,7 +48,7 @@ class Problem:
 
     def number(self, expr: sp.Expr) -> fmpq:
         if expr.is_Rational:
-            return fmpq(expr.p, expr.q)
+            return to_fmpq(expr)
         if expr not in self._numbers:
             with precision(self.bits):
                 value = value_of(expr)
@@ -86,6 +87,7 @@ class Problem:
         return [self.leaning(limit, c) for limit, c in zip(limits, aim.constraints, strict=True)]
 
     def leaning(self, limit: Criterion, source: object = ()) -> Criterion:
+        """The limit, moved by half the working bits if a rounded number can affect it."""
         actions, names = self.process.actions, {*limit.means, *limit.variances}
         earned = tuple(action.reward(name) for action in actions for name in names)
         used = (source, earned, self.process.initial, *(action.next for action in actions))
@@ -103,6 +105,14 @@ class Problem:
                 term = weight * self.number(action.reward(name)) ** 2
                 terms += [term, -term] if action.reward(name) in self.rounded else [term]
         return min(max(terms), -min(terms))
+
+    def given(self, name: str) -> Mixed:
+        """A policy that the model lists."""
+        policy = []
+        for i, state in enumerate(self.process.states):
+            rows, used = self.pairs.rows_of(i), self.process.policies[name][state]
+            policy.append({rows[a]: self.number(p) for a, p in used.items() if self.number(p)})
+        return policy
 
     def worse(self, reward: str) -> Criterion:
         """A reward's mean, signed so that less is better."""
@@ -128,11 +138,11 @@ class Problem:
         rewards, limit = self.pairs.rewards[floor.reward], Criterion(strict=floor.strict)
         if self.process.arrays:  # rounding to doubles keeps the order, so only ties are open
             bound = self.number(floor.bound)
-            passes = floor.sense * rewards.floats < floor.sense * to_float(bound)
-            tied = np.flatnonzero(rewards.floats == to_float(bound))
+            passes = floor.sense * rewards.floats < floor.sense * nearest_float(bound)
+            tied = np.flatnonzero(rewards.floats == nearest_float(bound))
             passes[tied] = [limit.admits(floor.sense * (r - bound)) for r in rewards.exact(tied)]
         else:  # the gap is rounded as a whole, which keeps its sign
-            gaps = (a.reward(floor.reward) - floor.bound for a in self.process.listed)
+            gaps = (a.reward(floor.reward) - floor.bound for a in self.process.all_actions)
             passes = np.array([limit.admits(floor.sense * self.number(gap)) for gap in gaps])
         if floor.state is None:
             return passes

@@ -1,6 +1,10 @@
-"""Numbers for a decision process: its optima, its local iterations, and any given policy."""
+"""Numbers for a decision process: its optima, its local iterations, and any given policy.
 
-from flint import arb, fmpq
+A model of rational numbers gets an exact or an enclosed answer. Irrational numbers are rounded, and
+the model is solved at two precisions: the difference is taken as the error, which is an estimate.
+"""
+
+from flint import fmpq
 
 from derivations import limits
 from derivations.algebra.nodes import Quantity
@@ -8,12 +12,12 @@ from derivations.budget import time_limit
 from derivations.errors import InputError, suggestion
 from derivations.families.decisions import DecisionProcess
 from derivations.families.decisions.questions import question_of
-from numeric.balls.numbers import Imprecise, Number, ball, precision, working_bits
+from numeric.balls.numbers import Imprecise, Number, ball, precision, widened, working_bits
 from numeric.families.decisions.criteria import measured
 from numeric.families.decisions.solver import solver_for
 
-_FINER_BITS = 40
-_FRONT_BITS = 128
+_FINER_BITS = 40  # so that the error of the finer answer is negligible beside the difference
+_FRONT_BITS = 128  # far more than a plot shows
 
 
 def solve(process: DecisionProcess, quantity: Quantity) -> Number | str:
@@ -24,7 +28,6 @@ def solve(process: DecisionProcess, quantity: Quantity) -> Number | str:
         coarse = solver.answer(question)
         if not solver.problem.rounded:
             return coarse
-        # Irrational numbers were rounded, and a finer rounding shows what that did.
         bits = working_bits()
         with precision(bits + _FINER_BITS):
             try:
@@ -33,10 +36,9 @@ def solve(process: DecisionProcess, quantity: Quantity) -> Number | str:
                 fine = None
             if fine is None or (isinstance(fine, str) and fine != coarse):
                 raise Imprecise("a policy is too close to a bound, or to another policy")
-            if isinstance(fine, str) or (fine == 0 and coarse == 0):
+            if isinstance(fine, str) or isinstance(coarse, str) or fine == coarse == 0:
                 return fine
-            error = ball(fine - coarse).abs_upper() + ball(fine).abs_upper() / 2**bits
-            return ball(fine) + arb(0, error.upper())
+            return widened(fine, ball(fine - coarse).abs_upper() + ball(fine).abs_upper() / 2**bits)
 
 
 def pareto_front(process: DecisionProcess, reward: str) -> list[tuple[fmpq, fmpq, dict[str, str]]]:

@@ -1,7 +1,8 @@
 """The linear programme on long-run shares, in doubles, by HiGHS.
 
 Its tolerances are never trusted. For any prices and any relative values, the least priced cost of
-an action is a lower bound on the goal, so the bound is worked out afresh from the dual solution.
+an action is a lower bound on the goal, so the bound is worked out afresh from the dual solution
+(weak duality), less a bound on the rounding of that sum.
 """
 
 from collections.abc import Iterable, Sequence
@@ -16,6 +17,7 @@ from numeric.families.decisions.pairs import SAFE_SIZE, Array
 
 # The price of breaking a constraint. It keeps the programme feasible, so duals always exist.
 _PENALTY = 1e5
+_HIGHS_SECONDS = 60  # it cannot be interrupted; past this, the exact method takes over
 NEGLIGIBLE = 1e-9  # a share below this is taken for HiGHS's noise, when choosing where to branch
 
 
@@ -63,7 +65,7 @@ class Relaxation:
             b_ub=np.zeros(len(limits)),
             A_eq=hstack([self._balance[:, rows], csc_array((size + 1, 1))]),
             b_eq=np.append(np.zeros(size), 1),
-            options={"presolve": False, "time_limit": 60},
+            options={"presolve": False, "time_limit": _HIGHS_SECONDS},
         )
         if found.status != 0:
             return None
@@ -72,7 +74,7 @@ class Relaxation:
         doubt = self.pairs.rounding * (sizes[0] + prices @ sizes[1:] + spread[rows])
         tests = costs[0] + prices @ costs[1:] + drift[rows]
         bound = float((tests - doubt).min())
-        if bound > (costs[0] + doubt).max():
+        if bound > (costs[0] + doubt).max():  # above the cost of every policy, so none is feasible
             bound = np.inf
         shares, order = np.zeros((2, len(self.pairs.owner)))
         shares[rows] = np.maximum(found.x[:-1], 0)
@@ -82,6 +84,7 @@ class Relaxation:
     def _rounded(
         self, bound: float, shares: Array, prices: Array, tests: Array, options: Options
     ) -> Estimate:
+        """Each state takes its busiest action, or the one with the best test if it is unvisited."""
         keys = list(zip((-shares).tolist(), tests.tolist(), strict=True))
         ranked = [sorted(rows, key=keys.__getitem__) for rows in options[:-1]]
         busiest = self.pairs.owner[shares.argmax()]
@@ -102,7 +105,7 @@ class Relaxation:
             shares[rows] = np.linalg.solve(matrix.T, np.eye(1, len(rows))[0])
         except np.linalg.LinAlgError:
             return None
-        return shares if np.abs(shares).max() < 2 else None
+        return shares if np.abs(shares).max() < 2 else None  # a share is at most 1
 
 
 def _has_tiny(numbers: Iterable[fmpq]) -> bool:

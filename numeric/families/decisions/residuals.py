@@ -1,7 +1,7 @@
 """The tests cost + P h - h of a large model, in whole numbers and with a bound on their error.
 
 This is fixed-point arithmetic on Python's integers, which NumPy can vectorise and balls cannot. The
-only error is that of rounding the probabilities and rewards to units, which `Values.error` bounds.
+only error is that of rounding the probabilities and rewards to units, which `error` bounds.
 """
 
 from collections.abc import Callable
@@ -12,20 +12,22 @@ from flint import arb, fmpq
 from numeric.families.decisions.criteria import Linear
 from numeric.families.decisions.pairs import Array, Pairs, integers
 
+_GUARD_BITS = 80  # room for relative values far larger than the costs
+_KEPT_BITS = 100  # of a correction's largest entry, so that smaller entries keep theirs too
 
-class Values:
+
+class RelativeValues:
     """Relative values in units of 2^-bits. Tests, cost + P h - h, are in the square of that."""
 
     def __init__(self, pairs: Pairs, linear: Linear, size: float, accuracy: int) -> None:
         self.pairs, self.linear = pairs, linear
-        # 80 guard bits leave room for relative values far larger than the costs.
-        self.bits = accuracy + 80 + abs(int(np.frexp(size)[1]))
+        self.bits = accuracy + _GUARD_BITS + abs(int(np.frexp(size)[1]))
         self.whole = np.zeros(pairs.size, dtype=object)
         self.low = self.high = fmpq(0)
 
     def add(self, correction: Array, exponent: int) -> None:
         """Add `correction` times 2^exponent units."""
-        lift = 100 - int(np.frexp(np.abs(correction).max())[1])
+        lift = _KEPT_BITS - int(np.frexp(np.abs(correction).max())[1])
         whole, shift = integers(np.ldexp(correction, lift)), exponent - lift
         self.whole = self.whole + (whole << shift if shift > 0 else whole >> -shift)
 
@@ -40,6 +42,7 @@ class Values:
 
     def error(self) -> int:
         """Bounds what rounding the probabilities and rewards to units does to a test."""
+        # A probability is out by a unit, on a difference of two values; r^2 by 2 |r| + 1 units.
         moves = int(np.diff(self.pairs.starts).max()) * 2 * int(np.abs(self.whole).max())
         rewards = 0
         for (name, power), weight in self.linear.items():

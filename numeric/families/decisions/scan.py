@@ -2,7 +2,8 @@
 
 The optimal policy is found on a logarithmic grid, and each change between neighbours is located by
 bisection. A policy that is best only between two points of the grid can be missed, so the table's
-title says that it was sampled.
+title says that it was sampled. The shared root finders need a real function, and here only the
+name of the best policy changes.
 """
 
 import math
@@ -16,7 +17,7 @@ from derivations.algebra.parameters import Range
 from derivations.errors import InputError, NotEstablishedError
 from derivations.families.decisions import DecisionProcess
 from derivations.families.decisions.process import OPTIMUM
-from numeric.balls.numbers import Imprecise, decimal_text, to_mpf
+from numeric.balls.numbers import Imprecise, decimal_text, to_float
 from numeric.families.decisions.solver import Solver
 from numeric.formula import truth_of, value_of
 
@@ -52,7 +53,7 @@ def scan(process: DecisionProcess, x: sp.Symbol, allowed: Range) -> list[tuple[s
         yield from switches(middle, b, depth + 1)
 
     ends = [value_of(end) for end in (allowed.low, allowed.high)]
-    grid = _grid(*(float(to_mpf(end)) for end in ends))
+    grid = _grid(*(to_float(end) for end in ends))
     found = {point: best(point) for point in grid}
     if not any(found.values()):
         raise NotEstablishedError("no sampled value has an optimal policy")
@@ -70,4 +71,6 @@ def _grid(low: float, high: float) -> list[float]:
         return [low + (high - low) * size / (1 + size) for size in sizes]
     above = [(low if math.isfinite(low) else 0) + size for size in sizes]
     below = [(high if math.isfinite(high) else 0) - size for size in reversed(sizes)]
-    return below * math.isinf(low) + above * math.isinf(high)
+    if math.isfinite(low):
+        return above
+    return below if math.isfinite(high) else below + above

@@ -21,14 +21,14 @@ from derivations.families.decisions.questions import FRONT, VALUE, Question
 from numeric.balls.numbers import Number, decimal_text, working_bits
 from numeric.families.decisions import optima
 from numeric.families.decisions.criteria import Criterion, measured
-from numeric.families.decisions.exact import Choice, Mixed, Outcome, fits_exactly
+from numeric.families.decisions.exact import Choice, Outcome, fits_exactly
 from numeric.families.decisions.local import Rule, iterate
 from numeric.families.decisions.problem import Problem, shown_against
 
 if TYPE_CHECKING:
     from numeric.families.decisions.enclosures import Enclosures
 
-SMALL_STATES = 60
+SMALL_STATES = 60  # up to here, fractions take less time than loading SciPy for enclosures
 _LISTED_FRONT_STATES = 8  # up to here, one whole front serves every level of the mean
 
 
@@ -42,7 +42,7 @@ class Solver:
         if question.measure == "probability":
             self._check_action(question)
         if len(self.process.states) > SMALL_STATES:
-            value = self._enclosures.answer(question, self._given)
+            value = self._enclosures.answer(question)
             # Only a fraction can show that a value is zero.
             unsettled = isinstance(value, arb) and value.contains(0) and value != 0
             if value is not None and not (unsettled and fits_exactly(len(self.process.states))):
@@ -71,19 +71,12 @@ class Solver:
             if name in self.process.policies:
                 model = self.problem.model
                 entry = {model.options[-1][0]: fmpq(1)}
-                self._outcomes[name] = Outcome(model, [*self._given(name), entry])
+                self._outcomes[name] = Outcome(model, [*self.problem.given(name), entry])
             elif name == OPTIMUM:
                 self._outcomes[name] = optima.optimum(self.problem)
             else:
                 self._outcomes[name] = self.trace(name)[-1]
         return self._outcomes[name]
-
-    def _given(self, name: str) -> Mixed:
-        policy, number = [], self.problem.number
-        for i, state in enumerate(self.process.states):
-            rows, used = self.problem.pairs.rows_of(i), self.process.policies[name][state]
-            policy.append({rows[action]: number(p) for action, p in used.items() if number(p)})
-        return policy
 
     def front(self, reward: str) -> list[Outcome]:
         if reward not in self._fronts:
@@ -96,7 +89,7 @@ class Solver:
         limit = self.problem.leaning(replace(worse, constant=-level))
         spread = measured(reward, variance=True)
         if len(self.process.states) <= _LISTED_FRONT_STATES:
-            good = (o for o in self.front(reward) if limit.value(o.moment) <= 0)
+            good = (o for o in self.front(reward) if limit.is_met(o.moment))
             outcome = next(good, None)
         else:
             outcome = optima.best_policy(self.problem.model, spread, [limit])
@@ -172,6 +165,7 @@ _recent: deque[Solver] = deque(maxlen=4)
 
 
 def solver_for(process: Process, lean: int = 0) -> Solver:
+    """A process holds dictionaries and cannot be hashed, so recent ones are compared."""
     for solver in tuple(_recent):
         problem = solver.problem
         usable = not problem.rounded or (problem.bits, problem.lean) == (working_bits(), lean)

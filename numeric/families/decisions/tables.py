@@ -15,7 +15,7 @@ from derivations.families.decisions.cuts import Cut
 from derivations.families.decisions.process import CONSTRAINED, HOWARD, JOINT, OPTIMUM, VARIANCE
 from derivations.families.decisions.questions import VALUE, Question
 from derivations.families.decisions.ranges import Sweep
-from derivations.model.family import Point, Table, expressions_in, map_expressions
+from derivations.model.family import Point, Table, map_expressions, symbols_in
 from numeric.balls.numbers import Imprecise, Number, decimal_text, precision
 from numeric.families.decisions.criteria import measured
 from numeric.families.decisions.exact import Outcome
@@ -23,7 +23,7 @@ from numeric.families.decisions.problem import SHOWN_DIGITS
 from numeric.families.decisions.scan import scan
 from numeric.families.decisions.solver import SMALL_STATES, Solver, solver_for
 
-_BITS = 192
+_BITS = 192  # for irrational entries; far more than the digits that are shown
 _TABLE_SECONDS = 15.0
 _MAX_SWEPT_PARAMETERS = 4
 _TRACES = {
@@ -39,7 +39,7 @@ def tables(
 ) -> list[Table]:
     if process.aim is None:
         return []
-    symbols = sorted({s for e in expressions_in(process) for s in e.free_symbols}, key=str)
+    symbols = sorted(symbols_in(process), key=str)
     missing = [symbol for symbol in symbols if symbol not in defaults]
     with precision(_BITS):
         found = [] if missing else list(_at_values(solver_for(process.with_values(defaults))))
@@ -51,16 +51,15 @@ def tables(
             allowed = map_expressions(ranges[x], partial(substitute, values=others))
             held = ", with the other parameters at their values" if len(symbols) > 1 else ""
             title = f"Optimal policy by range of {x.name}{held}"
-            build = partial(_ranges, title, process.with_values(others), x, allowed)
-            found.append(_guarded(title, build))
+            found.append(_guarded(title, partial(_ranges, process.with_values(others), x, allowed)))
     return found
 
 
-def _guarded(title: str, build: Callable[[], Table]) -> Table:
+def _guarded(title: str, build: Callable[[str], Table]) -> Table:
     """A table that cannot be made says why, and does not cost the user the others."""
     try:
         with time_limit(_TABLE_SECONDS, "the work on this table"):
-            return build()
+            return build(title)
     except (RelisymError, Imprecise) as problem:
         return Table(title, ("not available",), ((str(problem),),))
 
@@ -74,7 +73,7 @@ def _at_values(solver: Solver) -> Iterator[Table]:
     with time_limit(limits.POLICY_SEARCH_SECONDS, "the search for the policy"):
         title = f"Optimal policy: {aim.text} = {_shown(solver.answer(Question(VALUE)))}"
         if len(process.states) > SMALL_STATES:
-            rows = [(s, solver.answer(Question("action", state=s))) for s in process.states]
+            rows = [(s, _shown(solver.answer(Question("action", state=s)))) for s in process.states]
             yield Table(title, ("state", "action"), tuple(rows))
             return
     shares = [
@@ -92,30 +91,28 @@ def _at_values(solver: Solver) -> Iterator[Table]:
         if name != CONSTRAINED or aim.constraints:
             free = ", ignoring the constraints" if aim.constraints and name != CONSTRAINED else ""
             title = f"Local result {name}: {text.format(best=best, reward=reward)}{free}"
-            yield _guarded(
-                title, partial(_steps, title, "step", solver, partial(solver.trace, name))
-            )
+            yield _guarded(title, partial(_policies, solver, "step", partial(solver.trace, name)))
     free = ", ignoring the constraints" if aim.constraints else ""
     title = f"Pareto front: {best} mean({reward}) against least variance{free}"
-    yield _guarded(title, partial(_steps, title, "point", solver, partial(solver.front, reward)))
+    yield _guarded(title, partial(_policies, solver, "point", partial(solver.front, reward)))
 
 
 def _pair(outcome: Outcome, reward: str) -> list[str]:
     return [_shown(measured(reward, variance).value(outcome.moment)) for variance in (False, True)]
 
 
-def _steps(title: str, noun: str, solver: Solver, find: Callable[[], list[Outcome]]) -> Table:
+def _policies(solver: Solver, noun: str, find: Callable[[], list[Outcome]], title: str) -> Table:
     process, reward = solver.process, str(solver.process.goal.reward)
     states = [i for i in range(len(process.states)) if len(solver.problem.pairs.rows_of(i)) > 1]
     rows = [
         (str(k), *_pair(outcome, reward), *(solver.action(outcome, i) for i in states))
-        for k, outcome in enumerate(find(), int(noun == "point"))
+        for k, outcome in enumerate(find(), start=1 if noun == "point" else 0)
     ]
     header = (noun, "mean", "variance", *(process.states[i] for i in states))
     return Table(title, header, tuple(rows))
 
 
-def _ranges(title: str, process: DecisionProcess, x: sp.Symbol, allowed: Range) -> Table:
+def _ranges(process: DecisionProcess, x: sp.Symbol, allowed: Range, title: str) -> Table:
     try:
         if not (allowed.low.is_Number and allowed.high.is_Number):
             raise NoClosedFormError("an end of the range is not rational")

@@ -26,7 +26,7 @@ from derivations.families.system.timeline import Stretch
 from derivations.families.system.units import Alternating, Layout, Unit, Unrepaired, two_outcomes
 from derivations.laws import Law
 from derivations.markov.questions import Measure
-from numeric.balls.numbers import Number, ball
+from numeric.balls.numbers import Number, ball, finite
 from numeric.families import chains_with_tests
 from numeric.families.sparse import quantities as sparse
 from numeric.formula import value_of
@@ -80,7 +80,7 @@ class UnitNumbers:
             elif (survival := self._survival(life, age)) == 0 or share == 1:
                 lasts *= survival
             else:
-                lasts *= ball(survival) ** value_of(share)
+                lasts *= ball(survival) ** finite(value_of(share))
         return _unrepaired(unit, value_of(unit.probability), exponent, lasts)
 
     def _age(self, time: sp.Expr, schedules: Sequence[Schedule]) -> sp.Expr:
@@ -145,7 +145,7 @@ class UnitNumbers:
         self, chain: PartsChain, stretch: Stretch, is_long_run: bool, of_failures: bool
     ) -> Curve:
         size, offset = len(chain.patterns), value_of(stretch.start)
-        start = [value_of(chain.start.get(i, sp.S.Zero)) for i in range(size)]
+        start: list[Chance] = [value_of(chain.start.get(i, sp.S.Zero)) for i in range(size)]
         if chain.jumps:
             if chain not in self._matrices:
                 question = chain.question(Measure.RATE_AT, {})
