@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -11,26 +12,18 @@ from lark import Tree
 from sympy.logic.boolalg import Boolean
 
 from derivations import limits
-from derivations.algebra.nodes import Held, Quantity
+from derivations.algebra.nodes import Held
 from derivations.algebra.staging import Stage, staged
-from derivations.errors import InputError, suggestion
-from derivations.model.family import Label
-from derivations.random_variables.nodes import random_variable
-from relisym.language import builtins, chance, operators, variables
+from derivations.errors import InputError
+from derivations.random_variables.nodes import random_variable, refuse_random
+from relisym.language import builtins, calls, operators
 from relisym.language.bindings import in_stages, put_in
-from relisym.language.names import label_key
-from relisym.language.notation import canonical
 from relisym.language.scope import Scope
-from relisym.language.source import Node, PlacedError, Source, UnknownNameError, children
+from relisym.language.source import Node, PlacedError, Source, UnknownNameError, bare_name, children
+from relisym.language.variables import moved
 
-_RELATIONS = {
-    "=": sp.Eq,
-    "!=": sp.Ne,
-    "<": sp.Lt,
-    "<=": sp.Le,
-    ">": sp.Gt,
-    ">=": sp.Ge,
-}
+_RELATIONS = {"=": sp.Eq, "!=": sp.Ne, "<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge}
+_LONGEST_EXPONENT = 9  # characters; Decimal refuses one that is much longer
 _ARITHMETIC = frozenset(
     {"sum", "term", "signed", "juxtaposition", "power", "fraction", "group", "number", "name"}
 )
@@ -47,13 +40,13 @@ def exact_decimal(number: Decimal) -> sp.Expr:
 
 
 class Builder:
-    """`stages` are the parts of a long `where` list, which are kept by name and not put in."""
+    """Each rule of grammar.lark has a method of its name here, with a leading underscore.
+
+    `stages` are the parts of a long `where` list, which are kept by name and not put in.
+    """
 
     def __init__(self, source: Source, scope: Scope, stages: Sequence[Stage] = ()) -> None:
         self.source, self.scope, self.stages = source, scope, stages
-
-    def within(self, name: str, value: sp.Expr) -> "Builder":
-        return Builder(self.source, self.scope.binding(name, value), self.stages)
 
     def read(self, node: Node, scope: Scope) -> sp.Expr:
         return Builder(self.source, scope, self.stages).formula(node)
@@ -70,9 +63,6 @@ class Builder:
     def _unstaged(self, node: Node, scope: Scope) -> sp.Expr:
         return Builder(self.source, scope).formula(node)
 
-    def _moved(self, expr: sp.Expr) -> sp.Expr:
-        return variables.moved(expr, self.scope)
-
     def formula(self, node: Node) -> sp.Expr:
         built = self._build(node)
         if not isinstance(built, sp.Expr):
@@ -88,7 +78,11 @@ class Builder:
     def whole(self, node: Node, is_condition: bool = False) -> sp.Basic:
         """A formula or a condition that nothing encloses, and so must not be random."""
         built = self.condition(node) if is_condition else self.formula(node)
-        chance.refuse_random(self, node, built)
+        if self.scope.laws and not self.scope.may_be_random:
+            try:
+                refuse_random(built)
+            except InputError as problem:
+                raise self.source.error(node, str(problem)) from None
         return built
 
     def _build(self, node: Node) -> sp.Basic:
@@ -123,11 +117,9 @@ class Builder:
             links.append(_RELATIONS[relation](*pair))
         return sp.And(*links)
 
-    def _sum(self, _: Node, first: Node, *rest: Any) -> sp.Expr:
-        signed = zip(rest[::2], map(self.formula, rest[1::2]), strict=True)
-        return sp.Add(
-            self.formula(first), *(-term if sign == "-" else term for sign, term in signed)
-        )
+    def _sum(self, node: Node, first: Node, *rest: Any) -> sp.Expr:
+        others = map(partial(self._signed, node), rest[::2], rest[1::2])
+        return sp.Add(self.formula(first), *others)
 
     def _term(self, _: Node, first: Node, *rest: Any) -> sp.Expr:
         factors = [self.formula(first)]
@@ -152,11 +144,8 @@ class Builder:
             head = children(part)[0] if part.data == "power" else part
             if head.data == "number" and before.data in ("number", "name", "power"):
                 raise self.source.error(part, "an operator is missing before this number")
-            if (
-                before.data == "number"
-                and head.data == "fraction"
-                and self.formula(head).is_Rational
-            ):
+            could_be_mixed = (before.data, head.data) == ("number", "fraction")
+            if could_be_mixed and self.formula(head).is_Rational:
                 raise self.source.error(part, "this could be a mixed number: put + or * before it")
             is_open = before.data == "application" and children(before)[-1].data != "group"
             if is_open and part.data != "application":
@@ -168,7 +157,7 @@ class Builder:
 
     def _refuse_call(self, before: Node, group: Node) -> None:
         """`efficiency(16)` reads as a product, but whoever wrote it meant a call."""
-        name = str(before.children[0]) if before.data == "name" else ""
+        name = bare_name(before)
         if name in self.scope.values:
             return
         if name in self.scope.definitions or name in self.scope.quantities:
@@ -180,7 +169,7 @@ class Builder:
         return builtins.power(self.formula(base), self.formula(exponent))
 
     def _number(self, _: Node, digits: str) -> sp.Expr:
-        if len(digits.lower().partition("e")[2]) > 9:
+        if len(digits.lower().partition("e")[2]) > _LONGEST_EXPONENT:
             raise builtins.too_large()
         return exact_decimal(Decimal(digits))
 
@@ -226,7 +215,7 @@ class Builder:
     def _query(self, node: Node, text: str) -> sp.Expr:
         if self.scope.query is None:
             raise self.source.error(node, "a property in PRISM's notation needs a PRISM model")
-        return self._moved(self.scope.query(str(text)))
+        return moved(self.scope.query(str(text)), self.scope)
 
     def _group(self, _: Node, inner: Node, bindings: Node | None) -> sp.Basic:
         return self.with_bindings(bindings)._build(inner)
@@ -256,11 +245,11 @@ class Builder:
         if name in scope.values:
             return scope.values[name]
         if name in scope.definitions and name not in scope.formulas_with_arguments:
-            return self._moved(scope.definitions[name])
+            return moved(scope.definitions[name], scope)
         if name in scope.laws:
-            return self._moved(random_variable(name, scope.laws[name]))
+            return moved(random_variable(name, scope.laws[name]), scope)
         if name not in scope.declared_names() and name in scope.quantities:
-            return self._quantity(node, name, [])
+            return calls.quantity(self, node, name, [])
         if scope.is_callable(name):
             raise self.source.error(node, f"'{name}' is a function: write {name}(...)")
         if name.removeprefix(builtins.PREFIX) in builtins.CONSTANTS:
@@ -269,59 +258,5 @@ class Builder:
         problem.name = name
         raise problem
 
-    def _call(self, node: Node, token: str, *arguments: Node) -> sp.Expr:
-        name, scope = str(token), self.scope
-        if name in scope.values:
-            raise self.source.error(node, f"'{name}' is a variable here: write {name}*(...)")
-        if name in scope.bound_functions:
-            return self._applied(node, name, scope.bound_functions[name], arguments)
-        if not scope.is_callable(name) and name.removeprefix(builtins.PREFIX) == name:
-            raise self.source.error(node, f"define {name}(...) before it is used")
-        if scope.laws and (built := chance.build(self, node, name, arguments)) is not None:
-            return self._moved(built)
-        if name in scope.unspecified:
-            self.source.expect_arguments(node, name, len(arguments), 1, 1)
-            return sp.Function(name, real=True)(self.formula(arguments[0]))
-        if name in scope.formulas_with_arguments:
-            return self._moved(self._applied(node, name, scope.definitions[name], arguments))
-        if name in scope.quantities:
-            return self._quantity(node, name, arguments)
-        name = name.removeprefix(builtins.PREFIX)
-        if name in builtins.OPERATORS:
-            return operators.build(self, node, name, arguments)
-        function = builtins.FUNCTIONS[name]
-        self.source.expect_arguments(node, name, len(arguments), function.fewest, function.most)
-        return function.build(*map(self.formula, arguments))
-
-    def _applied(
-        self, node: Node, name: str, function: sp.Lambda, arguments: Sequence[Node]
-    ) -> sp.Expr:
-        count = len(function.variables)
-        self.source.expect_arguments(node, name, len(arguments), count, count)
-        values = dict(zip(function.variables, map(self.formula, arguments), strict=True))
-        return variables.at_values(function.expr, values)
-
-    def _quantity(self, node: Node, name: str, arguments: Sequence[Node]) -> sp.Expr:
-        signatures = self.scope.quantities[name]
-        signature = next((s for s in signatures if len(s) == len(arguments)), None)
-        if signature is None:
-            forms = (f"{name}({', '.join(a.noun for a in s)})" if s else name for s in signatures)
-            raise self.source.error(node, f"expected {' or '.join(forms)}")
-        values = [
-            self._read_label(argument, slot) if isinstance(slot, Label) else self.formula(argument)
-            for slot, argument in zip(signature, arguments, strict=True)
-        ]
-        return self._moved(Quantity(name, *values))
-
-    def _read_label(self, node: Node, slot: Label) -> str:
-        label = str(node.children[0]) if node.data == "label" else self.source.slice(node)
-        if label not in slot.choices:
-            spellings = {canonical(choice): choice for choice in slot.choices}
-            label = spellings.get(canonical(label), label)
-        if label not in slot.choices:
-            noted = {label_key(v): k for k, v in self.scope.notation.items() if k in slot.choices}
-            label = noted.get(label_key(label), label)
-        if label not in slot.choices:
-            hint = suggestion(label, slot.choices) or f"; the model has no {slot.noun}"
-            raise self.source.error(node, f"unknown {slot.noun} '{label}'{hint}")
-        return label
+    def _call(self, node: Node, name: str, *arguments: Node) -> sp.Expr:
+        return calls.build(self, node, str(name), arguments)

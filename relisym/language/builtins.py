@@ -17,6 +17,8 @@ _MAX_FACTORIAL = 1_400  # the largest with no more than limits.NUMBER_DIGITS dig
 
 @dataclass(frozen=True)
 class Function:
+    """How to build a call, and how many arguments it takes."""
+
     build: Callable[..., sp.Expr]
     fewest: int = 1
     most: int | None = 1
@@ -31,12 +33,14 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     coefficient = base.as_coeff_Mul()[0] if not base.is_Pow else base.base.as_coeff_Mul()[0]
     if exponent.is_Rational and coefficient.is_Rational:
         bits = max(abs(coefficient.p), coefficient.q).bit_length() - 1
-        if bits * abs(exponent) > limits.NUMBER_DIGITS * 10 // 3:
+        if bits * abs(exponent) > limits.NUMBER_DIGITS * 10 // 3:  # a digit is 10/3 bits
             raise too_large()
     return base**exponent
 
 
 def _factorial_like(function: Callable[..., sp.Expr]) -> Callable[..., sp.Expr]:
+    """The function, left unevaluated where SymPy would write out a huge factorial."""
+
     def build(*arguments: sp.Expr) -> sp.Expr:
         huge = any(a.is_Rational and abs(a) > _MAX_FACTORIAL for a in arguments)
         return function(*arguments, evaluate=not huge)
@@ -114,11 +118,17 @@ FUNCTIONS: dict[str, Function] = {
     "expint": Function(_factorial_like(sp.expint), 2, 2),
     "lambertw": Function(_lambert_w, 1, 2),
     "lambertw_lower": Function(lambda x: sp.LambertW(x, -1)),
-    "step": Function(lambda x: sp.Heaviside(x)),
+    "step": Function(sp.Heaviside),
 }
 
-OPERATORS = (
-    *("diff", "limit", "leading", "at", "integral", "sum", "product", "piecewise", "indicator"),
-    *("sum_residues", "argmin", "argmax", "minimum", "maximum"),
-)
-"""Functions whose arguments name a variable or a condition; see operators.py."""
+OPERATORS: dict[str, tuple[int, int | None]] = {
+    "diff": (2, 3),
+    **dict.fromkeys(("limit", "leading"), (3, 3)),
+    "at": (2, None),
+    **dict.fromkeys(("integral", "sum", "product"), (4, 4)),
+    "piecewise": (1, None),
+    "indicator": (1, 1),
+    "sum_residues": (2, 2),
+    **dict.fromkeys(("argmin", "argmax", "minimum", "maximum"), (4, 4)),
+}
+"""The fewest and the most arguments of the functions that operators.py reads."""

@@ -4,6 +4,7 @@ import re
 
 from relisym.language.cursor import Cursor
 from relisym.language.names import read_units
+from relisym.language.source import Span
 from relisym.language.stream import Bracket
 
 DIFFERENTIAL = (
@@ -14,7 +15,7 @@ _DENOMINATOR = re.compile(
     rf"\s*{DIFFERENTIAL}(?:\s|\\,)*(?P<x>.+?)(?:\^\{{?(?P<order>[0-9])\}}?)?\s*"
 )
 _LAST_DIFFERENTIAL = re.compile(rf"(?<![A-Za-z\\_^]){DIFFERENTIAL}\s*(?:[^\W\d_]|\\[a-z]+)\s*$")
-_BIG_NAMES = {"arg\\,min": "argmin", "arg\\,max": "argmax", "min": "minimum", "max": "maximum"}
+_BIG_NAMES = {"lim": "limit", "min": "minimum", "max": "maximum"}
 
 
 def _is_differential(scanner: Cursor, match: re.Match[str]) -> bool:
@@ -23,27 +24,34 @@ def _is_differential(scanner: Cursor, match: re.Match[str]) -> bool:
 
 
 def fraction(scanner: Cursor, match: re.Match[str]) -> int:
-    text, stream = scanner.text, scanner.stream
-    top_start, top_end, middle = scanner.source.argument(match.end())
-    bottom_start, bottom_end, after = scanner.source.last_argument(middle)
-    top = _NUMERATOR.match(text, top_start, top_end)
-    bottom = _DENOMINATOR.fullmatch(text, bottom_start, bottom_end)
-    is_word = (
-        top
-        and top["d"] == "d"
-        and scanner.names.lookup(read_units(scanner.source, top.start("d"), top_end))
-    )
-    if not bottom and (closed := _over_differential(scanner, match)) is not None:
-        return closed
-    if (
-        not (top and bottom and top["order"] == bottom["order"] and _is_differential(scanner, top))
-        or is_word
-    ):
-        stream.emit("_FRACTION", match[0], *match.span())
-        scanner.group(top_start, top_end)
-        scanner.group(bottom_start, bottom_end)
-        return after
-    has_operand = scanner.skip(top.end(), top_end) < top_end
+    stream = scanner.stream
+    above, below, after = scanner.source.two_arguments(match.end())
+    top = _NUMERATOR.match(scanner.text, *above)
+    bottom = _DENOMINATOR.fullmatch(scanner.text, *below)
+    if top and bottom and top["order"] == bottom["order"] and _is_differential(scanner, top):
+        word = read_units(scanner.source, top.start("d"), above[1]) if top["d"] == "d" else []
+        if not (word and scanner.names.lookup(word)):  # such as "down"
+            _derivative(scanner, match, top, bottom, after)
+            return after
+    ending = None if bottom else _last_differential(scanner, above)
+    start, end = above[0], (ending.start() if ending else above[1])
+    stream.emit("_FRACTION", match[0], *match.span())
+    if ending and scanner.skip(start, end) == end:
+        scanner.literal("1", *ending.span())
+    else:
+        scanner.group(start, end)
+    scanner.group(*below)
+    if ending:
+        scanner.scan(end, above[1])
+    return after
+
+
+def _derivative(
+    scanner: Cursor, match: re.Match[str], top: re.Match[str], bottom: re.Match[str], after: int
+) -> None:
+    """What is differentiated stands in the numerator, as in df/dx, or else after the fraction."""
+    stream = scanner.stream
+    has_operand = scanner.skip(top.end(), top.endpos) < top.endpos
     if has_operand:
         stream.enter(Bracket("{", "}", match.start()))
     stream.emit("BIG", "diff", *match.span())
@@ -52,42 +60,33 @@ def fraction(scanner: Cursor, match: re.Match[str]) -> int:
         stream.emit("_POWER", "^", top.start("order"))
         scanner.group(*top.span("order"))
     if has_operand:
-        scanner.group(top.end(), top_end)
+        scanner.group(top.end(), top.endpos)
         stream.leave("}", after - 1, after)
-    return after
 
 
-def _over_differential(scanner: Cursor, match: re.Match[str]) -> int | None:
-    """A fraction whose numerator ends an integral, as in x dx over 1 + x."""
-    top_start, top_end, middle = scanner.source.argument(match.end())
-    ending = _LAST_DIFFERENTIAL.search(scanner.text, top_start, top_end)
+def _last_differential(scanner: Cursor, numerator: Span) -> re.Match[str] | None:
+    """The dx with which a numerator ends an integral, as in x dx over 1 + x."""
+    ending = _LAST_DIFFERENTIAL.search(scanner.text, *numerator)
     if not (scanner.stream.open[-1].integrals and ending and _is_differential(scanner, ending)):
         return None
-    if ending["d"] == "d" and ending[0].strip() in scanner.scope.declared_names():
-        return None
-    scanner.stream.emit("_FRACTION", match[0], *match.span())
-    if scanner.skip(top_start, ending.start()) < ending.start():
-        scanner.group(top_start, ending.start())
-    else:
-        scanner.literal("1", *ending.span())
-    after = scanner.argument(middle)
-    scanner.scan(ending.start(), top_end)
-    return after
+    is_name = ending["d"] == "d" and ending[0].strip() in scanner.scope.declared_names()
+    return None if is_name else ending
 
 
-def _limits(scanner: Cursor, position: int) -> tuple[dict[str, tuple[int, int]], int]:
+def _limits(scanner: Cursor, position: int) -> tuple[dict[str, Span], int]:
     """The subscript and superscript of a big operator, in either order."""
-    found = {}
-    while (mark := scanner.text[(at := scanner.skip(position)) :][:1]) in (
-        "_",
-        "^",
-    ) and mark not in found:
+    found: dict[str, Span] = {}
+    while True:
+        at = scanner.skip(position)
+        mark = scanner.text[at : at + 1]
+        if mark not in ("_", "^") or mark in found:
+            return found, position
         start, end, position = scanner.source.last_argument(at + 1)
         found[mark] = (start, end)
-    return found, position
 
 
 def ranged(scanner: Cursor, match: re.Match[str]) -> int:
+    """A sum, a product or an integral: an operator with two limits."""
     limits, after = _limits(scanner, match.end())
     if len(limits) < 2:
         raise scanner.source.error(match.start(), "this needs both limits, as in _{0}^{n}")
@@ -95,9 +94,8 @@ def ranged(scanner: Cursor, match: re.Match[str]) -> int:
         scanner.stream.emit("_INTEGRAL", match[0], *match.span())
         scanner.stream.open[-1].integrals += 1
     else:
-        scanner.stream.emit(
-            "BIG", "sum" if match[0] in (r"\sum", "∑") else "product", *match.span()
-        )
+        name = "sum" if match[0] in (r"\sum", "∑") else "product"
+        scanner.stream.emit("BIG", name, *match.span())
     scanner.group(*limits["_"])
     scanner.stream.emit("_POWER", "^", limits["^"][0])
     scanner.group(*limits["^"])
@@ -105,6 +103,7 @@ def ranged(scanner: Cursor, match: re.Match[str]) -> int:
 
 
 def differential(scanner: Cursor, match: re.Match[str]) -> int | None:
+    """The dx that ends an open integral."""
     stream = scanner.stream
     is_spaced = scanner.text[: match.start()].rstrip().endswith((r"\,", r"\;"))
     if not stream.open[-1].integrals or not (is_spaced or _is_differential(scanner, match)):
@@ -145,9 +144,7 @@ def subscripted(scanner: Cursor, match: re.Match[str]) -> int | None:
     if set(limits) != {"_"}:
         return None
     word = match["word"] or match["macro"] or "sum_residues"
-    scanner.stream.emit(
-        "BIG", _BIG_NAMES.get(word, "limit" if word == "lim" else word), *match.span()
-    )
+    scanner.stream.emit("BIG", _BIG_NAMES.get(word, word.replace(r"\,", "")), *match.span())
     start, end = limits["_"]
     # Limits are taken from inside the variable's range, so the + of 0^+ adds nothing.
     from_above = re.compile(r"(?<=0)\^?(?:\+|\{\+\})\s*$").search(scanner.text, start, end)

@@ -9,7 +9,7 @@ import sympy as sp
 from relisym.language.builder import Builder
 from relisym.language.operators import declared_variable
 from relisym.language.scope import Scope
-from relisym.language.source import Node, Source, UnknownNameError, children
+from relisym.language.source import Node, Source, UnknownNameError, bare_name, children
 from relisym.language.syntax import syntax_tree
 from verify.claims import Claim
 
@@ -32,9 +32,9 @@ def _open_arguments(tree: Node, scope: Scope) -> set[str]:
     for call in tree.find_data("call"):
         function, *arguments = children(call)
         if function in scope.formulas_with_arguments or function in scope.unspecified:
-            own = map(str, getattr(scope.definitions.get(function), "variables", ()))
-            names = {str(a.children[0]) for a in arguments if a.data == "name"}
-            found |= {name for name in names if len(name) == 1} | names.intersection(own)
+            own = () if function in scope.unspecified else scope.definitions[function].variables
+            names = set(map(bare_name, arguments))
+            found |= {name for name in names if len(name) == 1} | names.intersection(map(str, own))
     return found - scope.declared_names()
 
 

@@ -3,7 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 
-from relisym.language.names import Names
+from relisym.language.lookup import Names
 from relisym.language.notation import BRACKETS, LAYOUT, SIZES
 from relisym.language.scope import Scope
 from relisym.language.source import Source
@@ -24,6 +24,7 @@ class Cursor(ABC):
         """Scan a stretch of the text, whose brackets must balance."""
 
     def skip(self, position: int, stop: int | None = None) -> int:
+        """The position after any spaces and other layout."""
         layout = LAYOUT.match(self.text, position, len(self.text) if stop is None else stop)
         return layout.end() if layout else position
 
@@ -34,6 +35,7 @@ class Cursor(ABC):
         self.stream.leave("end of group", end, end + 1)
 
     def argument(self, position: int) -> int:
+        """Scan the argument of a macro as a group, and return where it ends."""
         start, end, after = self.source.last_argument(position)
         self.group(start, end)
         return after
@@ -45,6 +47,7 @@ class Cursor(ABC):
         return bool(symbol and symbol[0] in BRACKETS and not BRACKETS[symbol[0]][1])
 
     def literal(self, digits: str, start: int, end: int) -> None:
+        """A number that the text implies, such as the 2 of ½, as a group."""
         self.stream.enter(Bracket("{", "}", start))
         self.stream.emit("NUMBER", digits, start, end)
         self.stream.leave("}", start, end)

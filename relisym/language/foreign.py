@@ -2,7 +2,6 @@
 
 import numbers
 from decimal import Decimal
-from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -13,7 +12,7 @@ from relisym.language.parser import parse_formula
 from relisym.language.scope import Scope
 
 
-def to_formula(value: Any, scope: Scope) -> sp.Expr:
+def to_formula(value: object, scope: Scope) -> sp.Expr:
     """A float counts as the decimal that it prints as, and a symbol as the name that it has."""
     if isinstance(value, str):
         return parse_formula(value, scope)

@@ -10,6 +10,7 @@ from relisym.language.notation import FRACTION_MACROS, FUNCTION_MACROS, KEYWORDS
 from relisym.language.stream import Bracket
 
 Handler = Callable[[Cursor, re.Match[str]], int | None]
+"""Emits the tokens of a construct and returns where it ends, or None to let the next one try."""
 
 _ROW = r"(?:[^\\&]|\\(?!end\b)[^\\])+"
 _SYNONYMS = {"for": "when", "if": "when", "else": "otherwise"}
@@ -17,7 +18,7 @@ _SYNONYMS = {"for": "when", "if": "when", "else": "otherwise"}
 
 def scan_construct(scanner: Cursor, at: int, stop: int) -> int | None:
     """Scan the construct that starts here and return where it ends; None if there is none."""
-    if scanner.text[at] not in "\\&√∛∑∏∫≫≪𝔼ℙPd{":
+    if scanner.text[at] not in "\\&√∛∑∏∫≫≪𝔼ℙPd{":  # how the patterns start
         return None
     for pattern, handler in _CONSTRUCTS:
         match = pattern.match(scanner.text, at, stop)
@@ -40,23 +41,17 @@ def _radical(scanner: Cursor, match: re.Match[str]) -> int:
 
 
 def _binomial(scanner: Cursor, match: re.Match[str]) -> int:
+    """Two rows in round brackets are a binomial coefficient too: the language has no vectors."""
+    if "top" in match.groupdict():
+        top, bottom, after = match.span("top"), match.span("bottom"), match.end()
+    else:
+        top, bottom, after = scanner.source.two_arguments(match.end())
     scanner.stream.enter(Bracket("{", "}", match.start()), "binomial")
-    start, end, middle = scanner.source.argument(match.end())
-    scanner.group(start, end)
-    scanner.stream.emit("_COMMA", ",", middle)
-    after = scanner.argument(middle)
+    scanner.group(*top)
+    scanner.stream.emit("_COMMA", ",", top[1])
+    scanner.group(*bottom)
     scanner.stream.leave("}", after - 1, after)
     return after
-
-
-def _stacked(scanner: Cursor, match: re.Match[str]) -> int:
-    """Two rows in round brackets are a binomial coefficient, since the language has no vectors."""
-    scanner.stream.enter(Bracket("{", "}", match.start()), "binomial")
-    scanner.group(*match.span("top"))
-    scanner.stream.emit("_COMMA", ",", match.end("top"))
-    scanner.group(*match.span("bottom"))
-    scanner.stream.leave("}", match.end() - 1, match.end())
-    return match.end()
 
 
 def _function(scanner: Cursor, match: re.Match[str]) -> int | None:
@@ -65,7 +60,7 @@ def _function(scanner: Cursor, match: re.Match[str]) -> int | None:
         scanner.stream.emit("NAME", PREFIX + name, *match.span())
         return match.end()
     after = match.end()
-    if name in ("log", "W") and scanner.text[after : after + 1] == "_":
+    if name in ("log", "W") and scanner.text.startswith("_", after):
         start, end, after = scanner.source.last_argument(after + 1)
         name += scanner.text[start:end].strip()
         name = {"loge": "ln", "W0": "lambertw", "W-1": "lambertw_lower"}.get(name, name)
@@ -81,7 +76,7 @@ def _upright_function(scanner: Cursor, match: re.Match[str]) -> int | None:
     if name == "e":
         scanner.stream.emit("NAME", PREFIX + name, *match.span())
         return match.end()
-    is_subscripted = scanner.text[match.end() : match.end() + 1] == "_"
+    is_subscripted = scanner.text.startswith("_", match.end())
     if name not in FUNCTIONS or name in scanner.scope.declared_names() or is_subscripted:
         return None
     return function_named(scanner, name, *match.span())
@@ -91,7 +86,7 @@ def _annotated(scanner: Cursor, match: re.Match[str]) -> int:
     """A brace under or over a part of the formula. Its caption is dropped."""
     after = scanner.argument(match.end())
     caption = scanner.skip(after)
-    if scanner.text[caption : caption + 1] == ("_" if "under" in match[0] else "^"):
+    if scanner.text.startswith("_" if "under" in match[0] else "^", caption):
         return scanner.source.argument(caption + 1)[2]
     return after
 
@@ -104,7 +99,7 @@ def _styled_number(scanner: Cursor, match: re.Match[str]) -> int:
 
 def _indicator(scanner: Cursor, match: re.Match[str]) -> int | None:
     """A bold 1 with a condition under it or after it."""
-    is_under = scanner.text[match.end() : match.end() + 1] == "_"
+    is_under = scanner.text.startswith("_", match.end())
     if not (is_under or scanner.opens_bracket(match.end())):
         return None
     scanner.stream.emit("FUNCTION", PREFIX + "indicator", *match.span())
@@ -128,18 +123,17 @@ def _vague(scanner: Cursor, match: re.Match[str]) -> int:
 
 
 def function_named(scanner: Cursor, name: str, start: int, end: int) -> int:
-    scanner.stream.emit(
-        "FUNCTION" if scanner.opens_bracket(end) else "PREFIX", PREFIX + name, start, end
-    )
+    """A built-in function with any power on its name, as in sin² x. Its argument comes next."""
+    kind = "FUNCTION" if scanner.opens_bracket(end) else "PREFIX"
+    scanner.stream.emit(kind, PREFIX + name, start, end)
     power = scanner.skip(end)
-    if scanner.text[power : power + 1] == "²":
-        scanner.stream.emit("_POWER", "^", power)
-        scanner.literal("2", power, power + 1)
-        return power + 1
-    if scanner.text[power : power + 1] != "^":
+    if not scanner.text.startswith(("^", "²"), power):
         return end
     scanner.stream.emit("_POWER", "^", power)
-    return scanner.argument(power + 1)
+    if scanner.text[power] == "^":
+        return scanner.argument(power + 1)
+    scanner.literal("2", power, power + 1)
+    return power + 1
 
 
 def _prose(scanner: Cursor, match: re.Match[str]) -> int | None:
@@ -149,11 +143,8 @@ def _prose(scanner: Cursor, match: re.Match[str]) -> int | None:
     if not scanner.text[start:end].strip():
         return after
     keyword = _SYNONYMS.get(word[1], word[1]) if word else ""
-    if (
-        not word
-        or keyword not in KEYWORDS | SOFT_KEYWORDS
-        or word[1] in scanner.scope.declared_names()
-    ):
+    is_keyword = keyword in KEYWORDS | SOFT_KEYWORDS
+    if not (word and is_keyword) or word[1] in scanner.scope.declared_names():
         return None
     stream = scanner.stream
     if stream.open[-1].opener == "cases" and keyword in ("when", "otherwise"):
@@ -177,6 +168,7 @@ def _cases(scanner: Cursor, match: re.Match[str]) -> int:
 
 
 def _alignment(scanner: Cursor, match: re.Match[str]) -> int:
+    """An & or a line break. Some journals repeat the operator on both sides of a break."""
     stream = scanner.stream
     if stream.open[-1].opener == "cases":
         stream.emit("_IF" if match[0] == "&" else "_COMMA", match[0], *match.span())
@@ -203,7 +195,10 @@ _CONSTRUCTS: list[tuple[re.Pattern[str], Handler]] = [
         (_macro("sqrt") + r"(?:\s*\[(?P<index>[^\]]*)\])?", _root),
         ("[√∛]", _radical),
         (_macro("[dt]?binom"), _binomial),
-        (rf"\\begin\{{pmatrix\}}(?P<top>{_ROW})\\\\(?P<bottom>{_ROW})\\end\{{pmatrix\}}", _stacked),
+        (
+            rf"\\begin\{{pmatrix\}}(?P<top>{_ROW})\\\\(?P<bottom>{_ROW})\\end\{{pmatrix\}}",
+            _binomial,
+        ),
         (
             r"\\sum\s*\\operatorname\*?\{Res\}|\\(?P<macro>lim|min|max)(?![A-Za-z])"
             r"|\\operatorname\*?\{(?P<word>arg\\,m(?:in|ax)|argm(?:in|ax)|leading)\}",

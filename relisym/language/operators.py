@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, Protocol
+from typing import Protocol
 
 import sympy as sp
 
@@ -11,8 +11,9 @@ from derivations.algebra.parameters import Range
 from derivations.algebra.rational import Field
 from derivations.algebra.staging import Staged
 from derivations.random_variables.nodes import indicator
+from relisym.language.builtins import OPERATORS
 from relisym.language.scope import Scope
-from relisym.language.source import Node, Source, children
+from relisym.language.source import Node, Source, bare_name, children
 from relisym.language.variables import (
     at_values,
     fits,
@@ -27,7 +28,7 @@ _MOST_WRITTEN_FACTORS = 50
 
 
 class Reader(Protocol):
-    """What an operator needs in order to read its arguments."""
+    """The builder, as far as an operator or a call needs it to read its arguments."""
 
     source: Source
     scope: Scope
@@ -35,7 +36,6 @@ class Reader(Protocol):
     def formula(self, node: Node) -> sp.Expr: ...
     def condition(self, node: Node) -> sp.Basic: ...
     def read(self, node: Node, scope: Scope) -> sp.Expr: ...
-    def within(self, name: str, value: sp.Expr) -> "Reader": ...
 
 
 def _product(body: sp.Expr, k: sp.Symbol, first: sp.Expr, last: sp.Expr) -> sp.Expr:
@@ -57,167 +57,152 @@ _OVER_A_RANGE: dict[str, Callable[..., sp.Expr]] = {
 _OVER_WHOLE_NUMBERS = ("sum", "product")
 
 
-def build(builder: Reader, node: Node, name: str, arguments: Sequence[Node]) -> sp.Expr:
-    fewest, most = {
-        "diff": (2, 3),
-        "limit": (3, 3),
-        "leading": (3, 3),
-        "at": (2, None),
-        "piecewise": (1, None),
-        "sum_residues": (2, 2),
-        "indicator": (1, 1),
-    }.get(name, (4, 4))
-    builder.source.expect_arguments(node, name, len(arguments), fewest, most)
-    if name in _OVER_A_RANGE:
-        return builder.scope.restated(_over_a_range(builder, name, *arguments))
-    if name == "piecewise":
-        return _piecewise(builder, arguments)
-    if name == "indicator":
-        return indicator(builder.condition(arguments[0]))
-    if name == "sum_residues":
-        return _residue_sum(builder, *arguments)
-    if name in ("limit", "leading"):
-        return builder.scope.restated(_limit(builder, name, *arguments))
-    if name == "at":
-        return _at(builder, *arguments)
-    body = builder.formula(arguments[0])
-    x = declared_variable(builder, arguments[1])
-    order = builder.formula(arguments[2]) if len(arguments) == 3 else sp.S.One
+def build(reader: Reader, node: Node, name: str, arguments: Sequence[Node]) -> sp.Expr:
+    reader.source.expect_arguments(node, name, arguments, *OPERATORS[name])
+    if name in _PLAIN:
+        return _PLAIN[name](reader, *arguments)
+    read = _over_a_range if name in _OVER_A_RANGE else _limit
+    return reader.scope.restated(read(reader, name, *arguments))
+
+
+def _derivative(reader: Reader, body: Node, variable: Node, times: Node | None = None) -> sp.Expr:
+    built, x = reader.formula(body), declared_variable(reader, variable)
+    order = reader.formula(times) if times else sp.S.One
     if not (order.is_Integer and 1 <= order <= _MAX_ORDER):
-        raise builder.source.error(arguments[2], f"the order must be from 1 to {_MAX_ORDER}")
+        raise reader.source.error(times or variable, f"the order must be from 1 to {_MAX_ORDER}")
     for _ in range(order):
-        body = nodes.Diff(body, x)
-    return body
+        built = nodes.Diff(built, x)
+    return built
 
 
-def _limit(builder: Reader, name: str, body: Node, variable: Node, target: Node) -> sp.Expr:
+def _limit(reader: Reader, name: str, body: Node, variable: Node, target: Node) -> sp.Expr:
     """An undeclared variable is a limit's own. It nears a finite target from both sides."""
-    kind, end = nodes.Lim if name == "limit" else nodes.Leading, builder.formula(target)
-    text = str(variable.children[0]) if variable.data == "name" else ""
-    if name == "limit" and text and text not in builder.scope.all_names():
+    kind = nodes.Lim if name == "limit" else nodes.Leading
+    text, end = bare_name(variable), reader.formula(target)
+    if name == "limit" and text and text not in reader.scope.all_names():
         x = sp.Symbol(text, real=True, positive=end.is_extended_positive or None)
-        return kind(builder.within(text, x).formula(body), x, end)
-    x = declared_variable(builder, variable)
+        return kind(reader.read(body, reader.scope.binding(text, x)), x, end)
+    x = declared_variable(reader, variable)
     if x.is_nonnegative and end.is_extended_negative:
         real = sp.Symbol(x.name, real=True)
-        return kind(read_with({x: real}, partial(builder.read, body), builder.scope), real, end)
-    return kind(builder.formula(body), x, end)
+        return kind(read_with({x: real}, partial(reader.read, body), reader.scope), real, end)
+    return kind(reader.formula(body), x, end)
 
 
 def from_sign(
-    builder: Reader, node: Node, name: str, below: Any, above: Node | None, body: Node
+    reader: Reader, node: Node, name: str, below: Node, above: Node | None, body: Node
 ) -> sp.Expr:
     """An operator written as a sign, with its variable and range under it."""
     if name in _OVER_A_RANGE and body.data == "ranged":
         variable, (body, below) = below, children(body)
         if below.data != "comparison" or below.children[2] != variable:
-            raise builder.source.error(below, "expected the range of the variable under the sign")
-    parts = below.children if below.data == "comparison" else [below]
+            raise reader.source.error(below, "expected the range of the variable under the sign")
+    parts = children(below) if below.data == "comparison" else [below]
     relations = [str(relation) for relation in parts[1::2]]
     if name in ("diff", "sum_residues") and not relations:
-        return build(builder, node, name, [body, below, *([above] if above else [])])
+        return build(reader, node, name, [body, below, *([above] if above else [])])
     if name in _OVER_WHOLE_NUMBERS and relations == ["="] and above:
         if name == "product":
-            _refuse_loose_factor(builder, body, parts[0])
-        return build(builder, node, name, [body, parts[0], parts[2], above])
+            _refuse_loose_factor(reader, body, parts[0])
+        return build(reader, node, name, [body, parts[0], parts[2], above])
     if name in ("limit", "leading") and relations == ["->"]:
-        return build(builder, node, name, [body, parts[0], parts[2]])
+        return build(reader, node, name, [body, parts[0], parts[2]])
     if name in _OVER_A_RANGE and name not in _OVER_WHOLE_NUMBERS and relations == ["<=", "<="]:
-        return build(builder, node, name, [body, parts[2], parts[0], parts[4]])
+        return build(reader, node, name, [body, parts[2], parts[0], parts[4]])
     wanted = {"sum": "k = 0", "product": "k = 1", "limit": r"x \to 0", "leading": r"x \to 0"}
     example = "x" if name in ("diff", "sum_residues") else wanted.get(name, r"0 \le x \le 1")
-    raise builder.source.error(below, f"expected something like {example} here")
+    raise reader.source.error(below, f"expected something like {example} here")
 
 
-def _refuse_loose_factor(builder: Reader, body: Any, variable: Node) -> None:
+def _refuse_loose_factor(reader: Reader, body: Node, variable: Node) -> None:
     """A last factor without the index could stand inside a product sign or after it."""
+    k = sp.Dummy(integer=True)
     while body.data in ("term", "juxtaposition") and "/" not in body.children[-2:-1]:
-        body = body.children[-1]
-        k = sp.Dummy(integer=True)
-        if not builder.within(_bound_name(builder, variable), k).formula(body).has(k):
+        body = children(body)[-1]
+        if not reader.read(body, reader.scope.binding(_bound_name(reader, variable), k)).has(k):
             cause = "it is ambiguous whether this is in the product: bracket it, or put it first"
-            raise builder.source.error(body, cause)
+            raise reader.source.error(body, cause)
 
 
-def _at(builder: Reader, body: Node, *assignments: Node) -> sp.Expr:
-    values = dict(_assignment(builder, assignment) for assignment in assignments)
+def _at(reader: Reader, body: Node, *assignments: Node) -> sp.Expr:
+    values = dict(_assignment(reader, assignment) for assignment in assignments)
     outside = (x for x, value in values.items() if not fits(value, x))
-    built, stand_ins = read_for_any(outside, partial(builder.read, body), builder.scope)
+    built, stand_ins = read_for_any(outside, partial(reader.read, body), reader.scope)
     return at_values(built, {stand_ins.get(x, x): value for x, value in values.items()})
 
 
-def declared_variable(builder: Reader, node: Node) -> sp.Symbol:
-    symbol = builder.formula(node)
+def declared_variable(reader: Reader, node: Node) -> sp.Symbol:
+    symbol = reader.formula(node)
     if not symbol.is_Symbol:
-        raise builder.source.error(node, "expected the name of a parameter or variable")
-    name = _bound_name(builder, node)
-    if builder.scope.variable(name) is not None and not is_stand_in(symbol, name):
+        raise reader.source.error(node, "expected the name of a parameter or variable")
+    name = _bound_name(reader, node)
+    if reader.scope.variable(name) is not None and not is_stand_in(symbol, name):
         cause = f"'where' has given '{name}' a value, so it cannot vary: write at(..., {name}=...)"
-        raise builder.source.error(node, cause)
+        raise reader.source.error(node, cause)
     return symbol
 
 
-def keyword_argument(node: Any) -> tuple[Node, Node] | None:
+def keyword_argument(node: Node) -> tuple[Node, Node] | None:
     """The two sides of `name = value`."""
-    parts = node.children
+    parts = children(node)
     if node.data == "comparison" and len(parts) == 3 and parts[1] == "=":
         return (parts[0], parts[2]) if parts[0].data in ("name", "group") else None
     return None
 
 
-def _assignment(builder: Reader, node: Node) -> tuple[sp.Symbol, sp.Expr]:
+def _assignment(reader: Reader, node: Node) -> tuple[sp.Symbol, sp.Expr]:
     sides = keyword_argument(node)
     if sides is None:
-        raise builder.source.error(node, "expected NAME=VALUE")
-    return declared_variable(builder, sides[0]), builder.formula(sides[1])
+        raise reader.source.error(node, "expected NAME=VALUE")
+    return declared_variable(reader, sides[0]), reader.formula(sides[1])
 
 
-def _bound_name(builder: Reader, node: Any) -> str:
+def _bound_name(reader: Reader, node: Node) -> str:
     while node.data == "group":
-        node = node.children[0]
-    if node.data != "name":
-        raise builder.source.error(node, "expected the name of a variable")
-    return str(node.children[0])
+        node = children(node)[0]
+    if not bare_name(node):
+        raise reader.source.error(node, "expected the name of a variable")
+    return bare_name(node)
 
 
-def _over_a_range(builder: Reader, name: str, body: Node, variable: Node, *ends: Node) -> sp.Expr:
-    low, high = (builder.formula(end) for end in ends)
-    text = _bound_name(builder, variable)
-    declared, read = builder.scope.variable(text), partial(builder.read, body)
+def _over_a_range(reader: Reader, name: str, body: Node, variable: Node, *ends: Node) -> sp.Expr:
+    low, high = (reader.formula(end) for end in ends)
+    text = _bound_name(reader, variable)
+    declared, read = reader.scope.variable(text), partial(reader.read, body)
     lowest = low if high.is_extended_nonnegative else high
     is_whole = name in _OVER_WHOLE_NUMBERS
     x = Range(lowest, low_closed=name != "integral").symbol(text, is_whole)
     if declared is None:
-        return _OVER_A_RANGE[name](read(builder.scope.binding(text, x)), x, low, high)
+        return _OVER_A_RANGE[name](read(reader.scope.binding(text, x)), x, low, high)
     is_below = declared.is_nonnegative and lowest.is_extended_negative
     if is_below or (name == "integral" and declared.is_integer):
-        built = read(builder.scope.setting(declared, declared).binding(text, x))
+        built = read(reader.scope.setting(declared, declared).binding(text, x))
         if built.has(nodes.Quantity, declared):
             cause = f"this range leaves the values allowed for '{text}'"
-            raise builder.source.error(variable, cause)
+            raise reader.source.error(variable, cause)
         return _OVER_A_RANGE[name](built, x, low, high)
     # An optimum is over whole numbers if the variable is whole, and only nears an open end.
     x = Range(lowest, low_closed=is_whole).symbol(text, is_whole or bool(declared.is_integer))
-    return _OVER_A_RANGE[name](*read_over(x, declared, read, builder.scope), low, high)
+    return _OVER_A_RANGE[name](*read_over(x, declared, read, reader.scope), low, high)
 
 
-def _piecewise(builder: Reader, arguments: Sequence[Any]) -> sp.Expr:
+def _piecewise(reader: Reader, *arguments: Node) -> sp.Expr:
     branches = []
     for node in arguments:
         if node.data != "case" and (node.data != "default" or node is not arguments[-1]):
             cause = "expected 'VALUE if CONDITION', or last of all 'VALUE otherwise'"
-            raise builder.source.error(node, cause)
-        value, *condition = node.children
-        branches.append(
-            (builder.formula(value), builder.condition(*condition) if condition else True)
-        )
+            raise reader.source.error(node, cause)
+        value, *condition = children(node)
+        built = reader.formula(value)
+        branches.append((built, reader.condition(*condition) if condition else True))
     return sp.Piecewise(*branches)
 
 
-def _residue_sum(builder: Reader, body: Node, variable: Node) -> sp.Expr:
-    s = sp.Symbol(_bound_name(builder, variable))
+def _residue_sum(reader: Reader, body: Node, variable: Node) -> sp.Expr:
+    """Split the body into a ratio of polynomials in s and a kernel, exp(s*t) or s^t."""
+    s = sp.Symbol(_bound_name(reader, variable))
     kind, time, ratio = nodes.ResidueSum, sp.S.Zero, sp.S.One
-    for factor in sp.Mul.make_args(builder.within(s.name, s).formula(body)):
+    for factor in sp.Mul.make_args(reader.read(body, reader.scope.binding(s.name, s))):
         base, exponent = factor.as_base_exp()
         if base == sp.E and not (exponent / s).has(s) and kind is nodes.ResidueSum:
             time += exponent / s
@@ -230,5 +215,14 @@ def _residue_sum(builder: Reader, body: Node, variable: Node) -> sp.Expr:
     unknowns = (part for part in Field(pieces).generators if not isinstance(part, Staged))
     if any(part != s and part.has(s) for part in unknowns):
         cause = f"expected a ratio of polynomials in {s}, times exp({s}*t) or {s}^t"
-        raise builder.source.error(body, cause)
+        raise reader.source.error(body, cause)
     return kind(ratio, s, time)
+
+
+_PLAIN: dict[str, Callable[..., sp.Expr]] = {
+    "diff": _derivative,
+    "at": _at,
+    "piecewise": _piecewise,
+    "indicator": lambda reader, condition: indicator(reader.condition(condition)),
+    "sum_residues": _residue_sum,
+}

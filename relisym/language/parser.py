@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -12,18 +12,20 @@ from relisym.language.builder import Builder
 from relisym.language.claims import read_claim
 from relisym.language.operators import keyword_argument
 from relisym.language.scope import Scope
-from relisym.language.source import Node, Source, children
+from relisym.language.source import Node, Source, bare_name, children
 from relisym.language.syntax import syntax_tree
 from verify.claims import Claim
+
+Given: TypeAlias = "sp.Expr | Call | tuple[Given, ...]"
 
 
 @dataclass(frozen=True)
 class Call:
-    """`name(a, key=b)`. A value is a formula, a tuple of values, or another call."""
+    """`name(a, key=b)`, where a list in square brackets is a tuple."""
 
     name: str
-    positional: tuple[Any, ...]
-    named: dict[str, Any]
+    positional: tuple[Given, ...]
+    named: dict[str, Given]
 
 
 @contextmanager
@@ -43,36 +45,38 @@ def _plain(text: str, scope: Scope, callables: Collection[str] = ()) -> tuple[Bu
     return Builder(source, scope).with_bindings(bindings), body
 
 
+@_depth_guard()
 def parse_formula(text: str, scope: Scope) -> sp.Expr:
-    with _depth_guard():
-        builder, body = _plain(text, scope)
-        return builder.whole(body)
+    builder, body = _plain(text, scope)
+    return builder.whole(body)
 
 
+@_depth_guard()
 def parse_condition(text: str, scope: Scope) -> sp.Basic:
-    with _depth_guard():
-        builder, body = _plain(text, scope)
-        return builder.whole(body, is_condition=True)
+    builder, body = _plain(text, scope)
+    return builder.whole(body, is_condition=True)
 
 
+@_depth_guard()
 def parse_claim(text: str, scope: Scope) -> Claim:
-    with _depth_guard():
-        return read_claim(Source(text), scope)
+    return read_claim(Source(text), scope)
 
 
+@_depth_guard()
 def parse_call(text: str, scope: Scope, names: Collection[str], noun: str) -> Call:
     """Read something like `weibull(shape=k, scale=2*eta)`, whose name must be one of `names`."""
+    builder, body = _plain(text, scope, names)
 
-    def call(node: Any) -> Call:
+    def call(node: Node) -> Call:
         if node.data != "call" or node.children[0] not in names:
-            first = node.children[0] if node.data == "juxtaposition" else node
+            first = children(node)[0] if node.data == "juxtaposition" else node
             name = str(first.children[0]) if first.data in ("name", "call") else ""
             cause = f"unknown {noun} '{name}'{suggestion(name, names)}"
             if not name or name in names:
                 cause = f"expected a {noun} with its arguments, such as {next(iter(names))}(...)"
             raise builder.source.error(node, cause)
         positional, named = [], {}
-        for argument in node.children[1:]:
+        for argument in children(node)[1:]:
             sides = keyword_argument(argument)
             if sides is None:
                 positional.append(value(argument))
@@ -83,17 +87,14 @@ def parse_call(text: str, scope: Scope, names: Collection[str], noun: str) -> Ca
             named[key] = value(sides[1])
         return Call(str(node.children[0]), tuple(positional), named)
 
-    def value(node: Any) -> Any:
+    def value(node: Node) -> Given:
         if node.data == "list":
-            return tuple(value(item) for item in node.children)
+            return tuple(map(value, children(node)))
         if node.data == "call" and node.children[0] in names:
             # `gamma(3)` is the function; `gamma(shape=3, ...)` is the law.
             is_function = scope.is_callable(str(node.children[0]))
-            if not is_function or any(map(keyword_argument, node.children[1:])):
+            if not is_function or any(map(keyword_argument, children(node)[1:])):
                 return call(node)
-        is_law = node.data == "name" and node.children[0] in scope.laws
-        return builder.formula(node) if is_law else builder.whole(node)
+        return builder.formula(node) if bare_name(node) in scope.laws else builder.whole(node)
 
-    with _depth_guard():
-        builder, body = _plain(text, scope, names)
-        return call(body)
+    return call(body)

@@ -9,7 +9,8 @@ from lark import Token
 from relisym.language import macros
 from relisym.language.builtins import FUNCTIONS, PREFIX
 from relisym.language.cursor import SYMBOL, Cursor
-from relisym.language.names import Names, Piece, Unit, late_subscript, read_units, spelled
+from relisym.language.lookup import Names, Piece
+from relisym.language.names import Unit, late_subscript, read_units, spelled
 from relisym.language.notation import (
     BRACKETS,
     CLOSERS,
@@ -43,6 +44,7 @@ _POSITIVE_PART = re.compile(r"[_^]\{\s*\+\s*\}|(?:[_^]\+|⁺)(?![\w(.{]|\\[A-Za-
 _QUOTED = re.compile(r"\"[^\"]*\"|'[^']*'")
 _LABEL = re.compile(r"(?:(?!\\right|\\[bB]igg?r)(?:\\.|\{(?:\\.|\{\}|[^{}])*\}|[^,(){}\[\]]))*")
 _LETTER = r"(?:\\mathrm\{\w+\}|\\[A-Za-z]+|[^\W\d_]\w*)(?:_\{(?:[^{}]|\{[^{}]*\})*\}|_\w)?"
+# What a formula binds: `where D = ...`, `where f(x) = ...`, and the k of a sum or the x of dx.
 _BINDING = rf"(?:where\s*\}}?|,|\\\\)(?:\s|&|\\q?quad|\\\\|\\ )*({_LETTER})"
 _NAMING = re.compile(rf"{_BINDING}\s*&?=(?!=)")
 _DEFINING = re.compile(rf"{_BINDING}(?:\\left)?\(\s*({_LETTER})\s*(?:\\right)?\)\s*&?=(?!=)")
@@ -57,6 +59,7 @@ class Scanner(Cursor):
     def __init__(self, source: Source, scope: Scope, laws: Collection[str] = ()) -> None:
         self.text, self.laws = source.text, laws
         self.is_latex = bool(re.search(r"\\|[_^]\{|\$", _QUERY.sub("", _QUOTED.sub("", self.text))))
+        # A formula uses the names that it binds itself before the scanner comes to their binding.
         where = re.search(r"\bwhere\b", self.text)
         parts = _NAMING.findall(self.text, where.start()) if where else []
         self.named_parts = {re.sub(r"\s", "", plain_text(name)) for name in parts}
@@ -82,6 +85,7 @@ class Scanner(Cursor):
         self.stream.require_closed(depth)
 
     def _next(self, at: int, stop: int) -> int:
+        """Scan one item and return where it ends, as the methods for each kind of item do."""
         text, stream = self.text, self.stream
         if stream.open[-1].labels and stream.last in ("_OPEN", "_COMMA"):
             return self._label(at, stop)
@@ -108,7 +112,7 @@ class Scanner(Cursor):
 
     def _symbol(self, symbol: str, at: int, end: int, size: str) -> int:
         stream, inside = self.stream, self.stream.open[-1]
-        if symbol == "=" and stream.last == "_GIVEN":
+        if symbol == "=" and stream.last == "_GIVEN":  # as in expect(X, given=X > 1)
             pass
         elif symbol in TERMINALS:
             stream.emit(*TERMINALS[symbol], at, end)
@@ -184,18 +188,17 @@ class Scanner(Cursor):
         return size == r"\middle" or bars % 2 == 1
 
     def _bar(self, symbol: str, at: int, end: int, size: str) -> int:
-        stream = self.stream
-        inside = stream.open[-1]
+        r"""A bar of an absolute value, or either end of \left. f \right|_{x = 1}."""
+        stream, inside = self.stream, self.stream.open[-1]
         closes = inside.closer == "|" and stream.after_operand and size != r"\left"
         if not closes:
-            stream.enter(
-                Bracket("|" if symbol != "." else r"\left.", "|", at), "abs" * (symbol != ".")
-            )
+            opener, function = (r"\left.", "") if symbol == "." else ("|", "abs")
+            stream.enter(Bracket(opener, "|", at), function)
             return end
         stream.leave("|", at, end)
         if inside.opener == "|":
             return end
-        if self.text[end : end + 1] != "_":
+        if not self.text.startswith("_", end):
             raise self.source.error(end, "expected _{x = value} after the bar")
         stream.emit("_AT", "_", end)
         return self.argument(end + 1)
@@ -223,9 +226,8 @@ class Scanner(Cursor):
         if match is None or not match[0].strip():
             raise self.source.error(at, "expected a name here")
         label = match[0][1:-1] if quoted else match[0].strip()
-        self.stream.emit(
-            "LABEL", label if quoted or "\\" not in label else plain_text(label), *match.span()
-        )
+        is_latex = "\\" in label and not quoted
+        self.stream.emit("LABEL", plain_text(label) if is_latex else label, *match.span())
         self.stream.open[-1].labels -= 1
         return match.end()
 
@@ -258,7 +260,7 @@ class Scanner(Cursor):
                 piece.name not in self.named_parts and self.scope.is_callable(piece.name)
             )
             is_function = piece.name in FUNCTIONS and piece.name not in self.scope.declared_names()
-            if can_be_called and is_function and self.text[piece.end : piece.end + 1] in ("^", "²"):
+            if can_be_called and is_function and self.text.startswith(("^", "²"), piece.end):
                 return macros.function_named(self, piece.name, piece.start, piece.end)
             is_call = can_be_called and self.opens_bracket(piece.end)
             self.stream.emit("FUNCTION" if is_call else "NAME", piece.name, piece.start, piece.end)
@@ -272,15 +274,14 @@ class Scanner(Cursor):
         if is_steady and not self.names.lookup(units):
             self.stream.emit("FUNCTION", "steady", start, end)
             if self.scope.leading_labels("steady"):
-                self.stream.enter(Bracket("{", "}", start), "")
+                self.stream.enter(Bracket("{", "}", start))
                 self.stream.emit("LABEL", label, start, end)
                 self.stream.leave("}", end - 1, end)
             else:
                 self.group(units[0].end + 1, end)
             return end
-        if not (label and self.scope.leading_labels(head) and self.opens_bracket(end)):
-            return None
-        if self.names.lookup(units):
+        is_call = label and self.scope.leading_labels(head) and self.opens_bracket(end)
+        if not is_call or self.names.lookup(units):
             return None
         self.stream.emit("FUNCTION", head, start, end)
         after = self._next(self.skip(end), len(self.text))

@@ -12,6 +12,7 @@ from derivations.laws import Law
 from derivations.model.family import Label, Signature
 from derivations.model.model import Model
 from derivations.random_variables.nodes import COUNTS, FUNCTIONS_OF_LAW, TEXTBOOK_LETTERS
+from derivations.random_variables.unspecified import Unspecified
 from relisym.language.builtins import CONSTANTS, FUNCTIONS, OPERATORS, PREFIX
 
 AVERAGES = ("expect", "prob")
@@ -20,15 +21,18 @@ TAKING_A_LAW = (*FUNCTIONS_OF_LAW, *COUNTS)
 
 @dataclass(frozen=True)
 class Scope:
-    """`definitions` may be a lazy mapping; `formulas_with_arguments` tells which can be called."""
+    """`values` are the parameters, the units, and whatever a formula has bound so far.
+
+    `definitions` may be read on use, so `formulas_with_arguments` tells which can be called.
+    """
 
     values: Mapping[str, sp.Expr] = field(default_factory=dict)
     definitions: Mapping[str, sp.Basic] = field(default_factory=dict)
     formulas_with_arguments: frozenset[str] = frozenset()
-    unspecified: tuple[str, ...] = ()
+    unspecified: tuple[str, ...] = ()  # the names under `functions`
     quantities: Mapping[str, Sequence[Signature]] = field(default_factory=dict)
-    query: Callable[[str], sp.Expr] | None = None
-    # Parameters that a `where` has given new values, which must reach inside the model too.
+    query: Callable[[str], sp.Expr] | None = None  # reads a PRISM property
+    # Parameters that have been given new values, which must reach inside the model too.
     moved: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
     notation: Mapping[str, str] = field(default_factory=dict)  # the user's LaTeX for some names
     laws: Mapping[str, Law] = field(default_factory=dict)  # may be lazy, like `definitions`
@@ -91,7 +95,7 @@ class Scope:
     def is_law_function(self, name: str) -> bool:
         """Whether this is the unspecified R of a law survival(R(t))."""
         law = self.laws.get(name)
-        return getattr(law, "is_function", False) and getattr(law, "name", "") == name
+        return isinstance(law, Unspecified) and law.is_function and law.name == name
 
     def unknown(self, name: str) -> str:
         """Why a name cannot be read, with what may have been meant."""

@@ -1,6 +1,7 @@
 """A formula's text, and errors that point into it."""
 
 import re
+from collections.abc import Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +10,9 @@ from lark import Token, Tree
 from derivations.errors import InputError
 
 Node = Tree[Token]
+Span = tuple[int, int]
 
-_WINDOW = 70
+_WINDOW = 70  # characters shown on each side of an error
 _ONE_TOKEN = re.compile(r"\s*(\\(?:math[a-z]+|text[a-z]*)\{[^{}]*\}|\\[A-Za-z]+|\\.|[^\s}])")
 _BRACE = re.compile(r"\\.|[{}]", re.DOTALL)
 
@@ -35,12 +37,12 @@ class Source:
         return PlacedError(f"{cause} (column {start + 1})\n    {excerpt}\n    {pointer}")
 
     def expect_arguments(
-        self, node: Node, name: str, count: int, fewest: int, most: int | None
+        self, node: Node, name: str, arguments: Sized, fewest: int = 1, most: int | None = 1
     ) -> None:
+        count = len(arguments)
         if count < fewest or (most is not None and count > most):
-            wanted = {None: f"at least {fewest}", fewest: str(fewest)}.get(
-                most, f"{fewest} or {most}"
-            )
+            forms = {None: f"at least {fewest}", fewest: str(fewest)}
+            wanted = forms.get(most, f"{fewest} or {most}")
             plural = "" if wanted == "1" else "s"
             raise self.error(node, f"{name} takes {wanted} argument{plural}, not {count}")
 
@@ -69,11 +71,24 @@ class Source:
             raise self.error(start, "LaTeX would take only the first digit: put it in braces")
         return start, end, after
 
+    def two_arguments(self, position: int) -> tuple[Span, Span, int]:
+        """The top and the bottom of a fraction or the like, and what follows."""
+        top_start, top_end, middle = self.argument(position)
+        start, end, after = self.last_argument(middle)
+        return (top_start, top_end), (start, end), after
 
-def _span(node: Node | Token) -> tuple[int, int]:
-    where = node if isinstance(node, Token) else node.meta
-    return getattr(where, "start_pos", 0) or 0, getattr(where, "end_pos", 0) or 0
+
+def _span(node: Node | Token) -> Span:
+    if isinstance(node, Token):
+        return node.start_pos or 0, node.end_pos or 0
+    return (0, 0) if node.meta.empty else (node.meta.start_pos, node.meta.end_pos)
 
 
 def children(node: Node) -> list[Any]:
-    return list(node.children)
+    """Subtrees, tokens, and None for an optional part: the grammar says which is where."""
+    return node.children
+
+
+def bare_name(node: Node) -> str:
+    """The name that a node consists of, or "" if it is anything else."""
+    return str(node.children[0]) if node.data == "name" else ""

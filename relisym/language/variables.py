@@ -80,7 +80,8 @@ def read_over(
     """The body of a sum, integral or optimum, and its variable. `x` describes the range.
 
     The variable is the declared one where that is safe, since the model's methods work best with
-    it. That includes a body of quantities, which refuse any value that is outside their range.
+    it. A body with quantities keeps it unless its sign would cost a case: the quantities
+    themselves refuse a value that is outside their range.
     """
     own = scope.setting(declared, declared)
     if fits(x, declared):
