@@ -223,6 +223,15 @@ def test_a_large_sparse_model_has_the_optimum_of_renewal_theory():
     assert found == [*values(model, str(best), digits=40), "run", "repair"]
 
 
+def test_a_given_policy_of_a_large_model_is_enclosed():
+    """On a ring, the time in each state is in inverse proportion to the chance of leaving it."""
+    leaving = np.resize([0.5, 0.25], 70)
+    ring = np.diag(1 - leaving) + np.roll(np.diag(leaving), 1, axis=1)
+    model = relisym.model("mdp", transitions=[ring], rewards={"r": np.resize([3, 0], 70)})
+    found = values(model, "mean(r)", "variance(r)", "105*steady(1)")
+    assert list(map(Fraction, found)) == [1, 2, 2]
+
+
 def test_doubles_give_the_same_digits_by_enclosure_and_by_fractions():
     draw = np.random.default_rng(5)
     keys = {

@@ -2,6 +2,7 @@
 
 import math
 
+import mpmath as mp
 import pytest
 import sympy as sp
 
@@ -172,6 +173,43 @@ def test_a_system_is_a_life():
     series["components"]["a"]["repair"] = "constant(1)"
     with pytest.raises(relisym.InputError, match="has no repair or test"):
         relisym.model("formulas", laws={"X": series})
+
+
+def test_a_life_with_spares_has_the_support_and_the_kinks_of_their_sum():
+    parts = {"a": {"life": "uniform(low=1, high=2)", "count": 2}, "b": {"life": WEIBULL}}
+    life = {"kind": "system", "works": "standby(a) and b", "components": parts}
+    law = relisym.model(
+        "replacement", lifetime=life, preventive_cost=1, failure_cost=5
+    ).family.lifetime
+    assert (law.support.high, set(law.kinks)) == (4, {1, 2, 3, 4})
+
+
+def test_an_integral_over_the_jumps_at_tests_is_an_average_or_is_refused():
+    model = system("a", a={"life": LIFE, "test": "T"})
+    uptime = number(model, "integral(availability(x), x, 50, 200)")
+    assert uptime == pytest.approx(500 * (math.exp(-0.1) - math.exp(-0.2) - math.expm1(-0.2)))
+    with pytest.raises(relisym.InputError, match="jumps at the tests"):
+        number(model, "integral(x*availability(x), x, 50, 200)")
+
+
+@pytest.mark.parametrize(
+    ("works", "a", "b", "quantity"),
+    [
+        ("a or b", {"repair": REPAIR}, {"repair": REPAIR}, "pfd_avg(250)"),
+        ("standby(a, b, switch=0.5)", {"life": WEIBULL}, {"life": "constant(3)"}, "mttf"),
+        ("standby(a, b)", {"life": WEIBULL}, {"dormant": REPAIR}, "reliability(5)"),
+        ("a or b", {"life": WEIBULL, "test": 4}, {"test": 4}, "reliability(9)"),
+        ("a and b", {"life": WEIBULL}, {"repair": REPAIR}, "reliability(9)"),
+        ("a xor b", {"repair": REPAIR}, {"repair": REPAIR}, "pfh"),
+    ],
+)
+def test_the_reference_has_fifty_digits(works, a, b, quantity):
+    model = system(works, a={"life": LIFE, **a}, b={"life": LIFE, **b})
+    found = relisym.evaluate(model, quantity, digits=55)[0].value
+    asked = read_quantities(model, [quantity])[0][1]
+    with mp.workdps(55):
+        expected = model.methods.reference(model.family.with_values(model.defaults), asked)
+        assert abs(mp.mpf(found) / expected - 1) < 1e-50
 
 
 def test_the_table_ranks_cut_sets():

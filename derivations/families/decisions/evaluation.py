@@ -68,7 +68,7 @@ class PolicyChain:
         weights = {s: self.field.ratio(p) for s, p in self.process.initial.items()}
         return {self.process.index[s]: p for s, p in weights.items() if p}
 
-    def _flow(self, rates: dict[int, Vector], start: Vector) -> Flow:
+    def _flow(self, rates: dict[int, Vector], start: Vector) -> Flow[Ratio]:
         return Flow(rates, start, PolynomialArithmetic(self.field), self.one)
 
     def _expected(self, earned: Callable[[int, Action], Ratio]) -> Vector:

@@ -69,7 +69,7 @@ def number_for(task: Task) -> Number:
     schedules = layout.schedules
     if task.measure is Measure.MEAN and not schedules:
         return _through_diagram(task, task.for_units(units.long_run))
-    if not all(time.is_Rational for timing in timings(schedules) for time in timing):
+    if not all(s.every.is_Rational and s.first.is_Rational for s in schedules):
         raise NeedsFormulaError
     schedule = phases.Schedule(timings(schedules))
     if task.time is not None:

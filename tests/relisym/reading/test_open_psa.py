@@ -76,9 +76,24 @@ def test_parameters_house_events_and_private_names(chance):
     assert (chance(top, rest), chance(top, rest, p_a=0.4)) == (0.05, 0.2)
 
 
-def test_a_distribution_counts_at_its_mean(chance):
-    with pytest.warns(ModelWarning, match="beta-deviate.*mean"):
-        assert chance(A, event("a", f"<beta-deviate>{floats(1, 3)}</beta-deviate>")) == 0.25
+@pytest.mark.parametrize(
+    ("kind", "arguments"),
+    [
+        ("beta-deviate", floats(1, 3)),
+        ("histogram", f"{floats(0)}<bin>{floats(0.2, 2)}</bin><bin>{floats(0.9, 1)}</bin>"),
+    ],
+)
+def test_a_distribution_counts_at_its_mean(chance, kind, arguments):
+    with pytest.warns(ModelWarning, match=f"{kind}.*mean"):
+        assert chance(A, event("a", f"<{kind}>{arguments}</{kind}>")) == 0.25
+
+
+def test_a_parameter_that_makes_a_rate_zero_is_fixed(chance):
+    rest = f'<define-parameter name="mu">{floats(0)}</define-parameter>'
+    rest += event("a", f'<GLM>{floats(0, 1e-4)}<parameter name="mu"/>{TIME}</GLM>')
+    assert chance(A, rest) == pytest.approx(-math.expm1(-0.1))
+    with pytest.raises(relisym.InputError, match="mu"):
+        chance(A, rest, mu=1)
 
 
 @pytest.mark.parametrize(
