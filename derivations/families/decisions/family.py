@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
+from derivations import limits
 from derivations.algebra.nodes import Quantity
 from derivations.algebra.parameters import Parameter
 from derivations.errors import NoClosedFormError
@@ -22,8 +23,6 @@ from derivations.model.family import (
     Step,
     symbols_in,
 )
-
-_MAX_DERIVED_STATES = 200
 
 
 @dataclass(frozen=True)
@@ -91,8 +90,8 @@ class DecisionProcess(Process, Family):
             raise NoClosedFormError("an action is a name, not a formula", [Step(text)])
         if question.policy not in self.policies:
             raise NoClosedFormError("the policy is found by a search", self._search(question))
-        if len(self.states) > _MAX_DERIVED_STATES:
-            raise NoClosedFormError(f"formulas for a policy stop at {_MAX_DERIVED_STATES} states")
+        if len(self.states) > (most := limits.POLICY_FORMULA_STATES):
+            raise NoClosedFormError(f"formulas for a policy stop at {most} states")
         policy = self.policies[question.policy]
         return evaluate(self.narrowed(question), policy, question, context.region)
 

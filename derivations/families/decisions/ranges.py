@@ -16,6 +16,7 @@ from itertools import product
 import sympy as sp
 from flint import fmpq
 
+from derivations import limits
 from derivations.algebra.fractions import to_fmpq
 from derivations.algebra.parameters import Range
 from derivations.algebra.rational import Field, Ratio
@@ -24,9 +25,6 @@ from derivations.families.decisions.cuts import Cut, between, cuts_of, value_at
 from derivations.families.decisions.evaluation import PolicyChain, field_of
 from derivations.families.decisions.process import Action, Process
 from derivations.markov.elimination import total
-
-MAX_STATES = 40
-MAX_COMPARED_POLICIES = 1_024
 
 Choice = tuple[str, ...]  # an action for each state
 _Proof = tuple[Choice | None, Ratio | None, list[Ratio]]  # a policy, its value, signs that matter
@@ -49,8 +47,8 @@ class Sweep:
         self.process, self.aim = process, process.goal
         if self.aim.randomized:
             raise NoClosedFormError("the best randomized policy comes from a linear programme")
-        if len(process.states) > MAX_STATES:
-            raise NoClosedFormError(f"formulas for the optimum stop at {MAX_STATES} states")
+        if len(process.states) > (most := limits.OPTIMUM_FORMULA_STATES):
+            raise NoClosedFormError(f"formulas for the optimum stop at {most} states")
         self.field = field_of(process)
         if len(self.field.generators) > 1 or not all(g.is_Symbol for g in self.field.generators):
             raise NoClosedFormError("the model is not a rational function of one parameter")
@@ -163,16 +161,15 @@ class Sweep:
 
     def _by_comparison(self, options: list[list[str]], x: fmpq) -> _Proof:
         """Better policies must stay infeasible, the best feasible, and the others behind it."""
-        if math.prod(map(len, options)) > MAX_COMPARED_POLICIES:
-            raise NoClosedFormError(
-                f"formulas for this optimum stop at {MAX_COMPARED_POLICIES:,} policies"
-            )
-        limits, sense = self.aim.constraints, self.aim.sense
+        if math.prod(map(len, options)) > (most := limits.COMPARED_POLICIES):
+            raise NoClosedFormError(f"formulas for this optimum stop at {most:,} policies")
+        constraints, sense = self.aim.constraints, self.aim.sense
         watched: list[Ratio] = []
         rivals = sorted(product(*options), key=lambda p: sense * value_at(self._scores(p)[0], x))
         for rank, policy in enumerate(rivals):
             value, *gaps = self._scores(policy)
-            broken = [g for g, c in zip(gaps, limits, strict=True) if not _meets(g, c.strict, x)]
+            pairs = zip(gaps, constraints, strict=True)
+            broken = [gap for gap, constraint in pairs if not _meets(gap, constraint.strict, x)]
             watched += map(self._edge, broken[:1] or gaps)
             if not broken:
                 return policy, value, watched + [self._scores(p)[0] - value for p in rivals[rank:]]

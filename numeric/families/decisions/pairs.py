@@ -10,6 +10,7 @@ import sympy as sp
 from flint import fmpq
 from numpy.typing import NDArray
 
+from derivations import limits
 from derivations.errors import LimitError
 from derivations.families.decisions.process import Action, Process
 from numeric.balls.numbers import from_float, to_sympy
@@ -17,7 +18,6 @@ from numeric.balls.numbers import from_float, to_sympy
 Array = NDArray[Any]
 SAFE_SIZE = 1e100  # products of three such numbers, or of their inverses, still fit in a double
 _DECIMAL_SCALE = 10**9  # nine decimals on a value below a million are 15 digits, as a double has
-_MAX_LISTED_ENTRIES = 5_000
 _LARGEST_EXPONENT = 1_000  # a double overflows at 2^1024
 
 
@@ -147,9 +147,9 @@ class GivenArrays:
 
     def listed(self) -> tuple[Action, ...]:
         pairs, actions = self.pairs, []
-        if len(pairs.targets) + len(pairs.owner) > _MAX_LISTED_ENTRIES:
+        if len(pairs.targets) + len(pairs.owner) > (most := limits.DECISION_ARRAY_ENTRIES):
             raise LimitError(
-                f"the arrays pass the limit of {_MAX_LISTED_ENTRIES:,} entries for formulas and "
+                f"the arrays pass the limit of {most:,} entries for formulas and "
                 "checks; numbers are still available from eval"
             )
         for row, owner in enumerate(pairs.owner):

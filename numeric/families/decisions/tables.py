@@ -21,11 +21,9 @@ from numeric.families.decisions.criteria import measured
 from numeric.families.decisions.exact import Outcome
 from numeric.families.decisions.problem import SHOWN_DIGITS
 from numeric.families.decisions.scan import scan
-from numeric.families.decisions.solver import SMALL_STATES, Solver, solver_for
+from numeric.families.decisions.solver import Solver, solver_for
 
 _BITS = 192  # for irrational entries; far more than the digits that are shown
-_TABLE_SECONDS = 15.0
-_MAX_SWEPT_PARAMETERS = 4
 _TRACES = {
     HOWARD: "Howard's iteration for the {best} mean({reward})",
     VARIANCE: "iteration for the least variance({reward})",
@@ -44,9 +42,9 @@ def tables(
     with precision(_BITS):
         found = [] if missing else list(_at_values(solver_for(process.with_values(defaults))))
         swept = missing or symbols
-        if len(missing) > 1 or len(swept) > _MAX_SWEPT_PARAMETERS or process.aim.randomized:
+        if len(missing) > 1 or len(swept) > limits.RANGED_PARAMETERS or process.aim.randomized:
             return found
-        for x in swept if len(process.states) <= SMALL_STATES else ():
+        for x in swept if len(process.states) <= limits.DECISION_TABLE_STATES else ():
             others = {symbol: value for symbol, value in defaults.items() if symbol != x}
             allowed = map_expressions(ranges[x], partial(substitute, values=others))
             held = ", with the other parameters at their values" if len(symbols) > 1 else ""
@@ -58,7 +56,7 @@ def tables(
 def _guarded(title: str, build: Callable[[str], Table]) -> Table:
     """A table that cannot be made says why, and does not cost the user the others."""
     try:
-        with time_limit(_TABLE_SECONDS, "the work on this table"):
+        with time_limit(limits.DECISION_TABLE_SECONDS, "the work on this table"):
             return build(title)
     except (RelisymError, Imprecise) as problem:
         return Table(title, ("not available",), ((str(problem),),))
@@ -72,7 +70,7 @@ def _at_values(solver: Solver) -> Iterator[Table]:
     process, aim = solver.process, solver.process.goal
     with time_limit(limits.POLICY_SEARCH_SECONDS, "the search for the policy"):
         title = f"Optimal policy: {aim.text} = {_shown(solver.answer(Question(VALUE)))}"
-        if len(process.states) > SMALL_STATES:
+        if len(process.states) > limits.DECISION_TABLE_STATES:
             rows = [(s, _shown(solver.answer(Question("action", state=s)))) for s in process.states]
             yield Table(title, ("state", "action"), tuple(rows))
             return

@@ -36,7 +36,6 @@ from relisym.reading.system.psa_expressions import Expressions, content, not_rea
 from relisym.reading.system.psa_names import REFERENCES, definitions_in
 
 _EVENTS = ("define-gate", "define-basic-event", "define-house-event")
-_LARGEST_GROUP = 10  # it has an event for each set of its members
 _CONNECTIVES: dict[str, Callable[[list[Node]], Node]] = {
     "and": all_of,
     "or": any_of,
@@ -179,8 +178,8 @@ class _File:
         if distribution is None or size < 2 or len(set(members)) < size:
             raise InputError("it needs two or more different members, and a distribution")
         shares = _shares(group, size, self._expressions)
-        if size > _LARGEST_GROUP and len(shares) > 2:
-            raise LimitError(f"{place}only a beta-factor group has over {_LARGEST_GROUP} members")
+        if size > (most := limits.COMMON_CAUSE_MEMBERS) and len(shares) > 2:
+            raise LimitError(f"{place}only a beta-factor group has over {most} members")
         total = self._expressions.component(name, only_child(distribution), place)
         events: dict[str, list[Node]] = {member: [] for member in members}
         for level, share in shares.items():

@@ -8,6 +8,7 @@ from itertools import pairwise
 import mpmath as mp
 import sympy as sp
 
+from derivations import limits
 from derivations.errors import NotEstablishedError
 from derivations.families.system import System
 from numeric.lambdified import mpmath_value
@@ -17,7 +18,6 @@ from verify.references.laws import Life, life_of
 from verify.references.system.factoring import Down, Event, factoring_of, parts_of
 from verify.references.system.groups import Group, group_of, tied_sets
 
-_MOST_TESTS = 2_000
 _FIRST_PANEL = 16  # in units of 1/pace; exp(-16 x) on [0, 1] takes few more nodes than exp(-x)
 
 
@@ -83,10 +83,8 @@ class Course:
             delay = (part.repair and part.repair.fixed_value) or 0
             for test in part.schedules:
                 low, high = (int(sp.floor((x - test.first) / test.every)) for x in (begin, end))
-                if high - low > _MOST_TESTS:
-                    raise NotEstablishedError(
-                        f"the reference follows at most {_MOST_TESTS:,} tests"
-                    )
+                if high - low > (most := limits.CHECKED_TESTS):
+                    raise NotEstablishedError(f"the reference follows at most {most:,} tests")
                 due = [test.first + k * test.every for k in range(max(low - 1, 0), high + 1)]
                 times.update(due, (time + delay for time in due))
         return sorted(time for time in times if begin <= time <= end)

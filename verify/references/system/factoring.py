@@ -11,11 +11,9 @@ from typing import NamedTuple
 
 import mpmath as mp
 
+from derivations import limits
 from derivations.errors import NotEstablishedError
 from derivations.families.system.structure import Gate, Logic, Node, bottom_up, post_order
-
-_MOST_STEPS = 400_000
-_MOST_CUT_SETS = 5_000
 
 Down = frozenset[str]
 """The parts that have failed."""
@@ -62,7 +60,7 @@ class Events:
 
     def _term(self, shape: Vote | Apart, inputs: Sequence[Event]) -> Term:
         self._steps += 1 + len(inputs) // 10
-        if self._steps > _MOST_STEPS:
+        if self._steps > limits.FACTORING_STEPS:
             raise NotEstablishedError("the system is too large for the reference to factor")
         if (found := self._terms.get(shape)) is None:
             names = frozenset([event for event in inputs if isinstance(event, str)])
@@ -218,6 +216,6 @@ class Factoring:
         for event, (works, fails) in _remainders(top, cases):
             needing = (s for s in found[fails] if not any(other <= s for other in found[works]))
             found[event] = found[works] + [s | {_pivot(event)} for s in needing]
-            if len(found[event]) > _MOST_CUT_SETS:
+            if len(found[event]) > limits.CHECKED_CUT_SETS:
                 raise NotEstablishedError("there are too many cut sets for the reference to list")
         return found[top]

@@ -7,6 +7,7 @@ from itertools import product
 import mpmath as mp
 import sympy as sp
 
+from derivations import limits
 from derivations.errors import NotEstablishedError
 from derivations.families.chains import Chain, ProofTest, ProofTestedChain, Transition
 from derivations.families.system.parts import Component, Plant
@@ -14,8 +15,6 @@ from derivations.laws import Law
 from numeric.lambdified import exact
 from verify.references.laws import life_of
 from verify.references.system.factoring import Down
-
-_MOST_STATES = 1_100
 
 UP, COVERED, HIDDEN, IN_REPAIR, STUCK = "uhHrs"
 """A state has a letter for each component, and then one for each standby group.
@@ -116,7 +115,7 @@ class Parts:
         return found
 
     def _check_size(self, states: int) -> None:
-        if states > _MOST_STATES:
+        if states > limits.CHECKED_SYSTEM_STATES:
             raise NotEstablishedError("the parts have too many states for the reference")
 
     def _moves(self, state: str) -> Iterator[tuple[str, sp.Expr]]:
