@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from derivations.errors import InputError
 from relisym.prism.compiler import DOUBLE, Compiler, remembering
 from relisym.prism.syntax import Node
+from relisym.prism.values import Value
 
 Array = NDArray[Any]
 Column = Callable[[Array], Array]
@@ -24,9 +25,9 @@ UNFIT = (InputError, OverflowError, TypeError, ValueError)
 """What a column raises if only one state at a time will do, as when & guards a division."""
 
 _FEW_BITS = 8  # up to here a table is filled sooner than its parts are joined
-_MAX_TABLE_BITS = 18
+_MAX_TABLE_BITS = 18  # 2 MB; past that, the values that occur are found by sorting
 _MAX_WHOLE = 2**31  # so that a product fits in 64 bits
-_MAX_STATE_BITS = 62
+_MAX_STATE_BITS = 62  # a longer state stays a Python integer
 _OPERATORS: dict[str, Callable[[Array, Array], Array]] = {
     "+": operator.add,
     "-": operator.sub,
@@ -63,8 +64,9 @@ class Columns:
         return self._known[node]
 
     def _joined(self, node: Node) -> Column | None:
+        """From the columns of its operands; None if NumPy cannot do the operation exactly."""
         if node.op in ("arithmetic", "compare"):
-            symbols = list(node.value)
+            symbols = node.symbols
         else:
             symbols = [node.value if node.op == "call" else node.op] * (len(node.operands) - 1)
         is_known = node.op in ("!", "?") or (symbols and _OPERATORS.keys() >= set(symbols))
@@ -94,13 +96,14 @@ class Columns:
         return chained
 
 
-def table(run: Callable[[int], Any], reads: int) -> Column:
+def table(run: Callable[[int], Value], reads: int) -> Column:
     """`run` gives a whole number, and is called once for each value of the bits that it reads."""
 
     def computed(keys: Array) -> Array:
-        return _require_small(
-            np.array([operator.index(run(key)) for key in keys.tolist()], np.int64)
-        )
+        found = [run(key) for key in keys.tolist()]
+        if not all(isinstance(value, int) for value in found):
+            raise TypeError
+        return _require_small(np.array(found, np.int64))
 
     if not reads:
         constant = cache(lambda: computed(np.zeros(1, np.int64)))

@@ -1,13 +1,14 @@
 """From expressions to functions of the state, with their types checked.
 
-A state is one integer, in which each variable has its own bits.
+A state is one integer, in which each variable has its own bits. Each function is a closure, so no
+text is ever run as Python. It knows which bits it reads, and can be remembered by those alone.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from functools import reduce
 from operator import or_
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 from derivations.errors import InputError, suggestion
 from relisym.language import builtins
@@ -19,25 +20,36 @@ from relisym.prism.values import Value
 
 BOOL, INT, DOUBLE = "bool", "int", "double"
 _NOUNS = {BOOL: "a condition", INT: "an integer", DOUBLE: "a number"}
-_MAX_EXPONENT_DIGITS = 9
-_SHARED_SIZE = 6
+_MAX_EXPONENT_DIGITS = 9  # `Decimal` cannot hold a much longer exponent
+MAX_REMEMBERED = 2_000  # values of one function; then all are forgotten, to bound the memory
+# An expression of this size takes longer than a look-up. A formula is one node wherever it is
+# used, and is mostly asked again for the same state, so few of its values need be kept.
+_SHARED_SIZE, _MAX_SHARED_VALUES = 6, 100
+
+T = TypeVar("T")
 
 
 class Code(NamedTuple):
     run: Callable[[int], Value]
     type: str
-    reads: int = 0  # the bits of the state that the value depends on
+    reads: int = 0  # the bits of the state that the value depends on; -1 for all
 
 
 def fixed(value: Value, type_: str) -> Code:
     return Code(lambda _: value, type_)
 
 
-def remembering(run: Callable[[int], Any], reads: int, most: int = 2_000) -> Callable[[int], Any]:
-    """`run`, computed once for all the states that agree in the bits that it reads."""
-    known: dict[int, Any] = {}
+def reads_of(codes: Iterable[Code]) -> int:
+    return reduce(or_, (code.reads for code in codes))
 
-    def remembered(state: int) -> Any:
+
+def remembering(
+    run: Callable[[int], T], reads: int, most: int = MAX_REMEMBERED
+) -> Callable[[int], T]:
+    """`run`, computed once for all the states that agree in the bits that it reads."""
+    known: dict[int, T] = {}
+
+    def remembered(state: int) -> T:
         found = known.get(state & reads)
         if found is None:
             if len(known) > most:
@@ -58,8 +70,9 @@ class Compiler:
     def code(self, node: Node, wanted: str | None = None) -> Code:
         """An integer will do where a double is wanted."""
         code = self._shared.get(node) or self._build(node)
-        if node.size >= _SHARED_SIZE and node not in self._shared:  # a formula is one shared node
-            code = self._shared[node] = code._replace(run=remembering(code.run, code.reads, 100))
+        if node.size >= _SHARED_SIZE and node not in self._shared:
+            run = remembering(code.run, code.reads, _MAX_SHARED_VALUES)
+            code = self._shared[node] = code._replace(run=run)
         if wanted and code.type != wanted and (code.type, wanted) != (INT, DOUBLE):
             found = "a double" if code.type == DOUBLE else _NOUNS[code.type]
             raise self.text.error(node.at, f"expected {_NOUNS[wanted]}, not {found}")
@@ -103,17 +116,20 @@ class Compiler:
         return _logic(node.op, [self.code(operand, BOOL) for operand in node.operands])
 
     def _chain(self, node: Node) -> Code:
-        ordered = node.op == "arithmetic" or node.value[0] not in ("=", "!=")
+        """Operators of one precedence, applied from the left."""
+        ordered = node.op == "arithmetic" or node.symbols[0] not in ("=", "!=")
         codes = [self.code(node.operands[0], DOUBLE if ordered else None)]
         type_ = codes[0].type
-        for symbol, operand in zip(node.value, node.operands[1:], strict=True):
+        for symbol, operand in zip(node.symbols, node.operands[1:], strict=True):
             if ordered and type_ == BOOL:
                 raise self.text.error(operand.at, "join two comparisons with &")
             codes.append(self.code(operand, BOOL if type_ == BOOL else DOUBLE))
-            whole = type_ == codes[-1].type == INT and symbol != "/"
-            type_ = BOOL if node.op == "compare" else INT if whole else DOUBLE
+            if node.op == "compare":
+                type_ = BOOL
+            elif codes[-1].type != INT or symbol == "/":
+                type_ = DOUBLE
         first = codes[0].run
-        steps = [(values.OPERATORS[s], c.run) for s, c in zip(node.value, codes[1:], strict=True)]
+        steps = [(values.OPERATORS[s], c.run) for s, c in zip(node.symbols, codes[1:], strict=True)]
 
         def run(state: int) -> Value:
             value = first(state)
@@ -123,7 +139,7 @@ class Compiler:
 
         varying = [code for code in codes if code.reads]
         if type_ != DOUBLE or len(varying) != 1 or varying[0].type != INT:
-            return Code(run, type_, _reads(codes))
+            return Code(run, type_, reads_of(codes))
         # Fractions are slow, and a rate is mostly a function of one small count.
         count, known = varying[0].run, dict[Value, Value]()
 
@@ -149,7 +165,7 @@ class Compiler:
             function = values.whole_power
         runs = [code.run for code in codes]
         type_ = INT if whole else DOUBLE
-        return Code(lambda s: function(*[run(s) for run in runs]), type_, _reads(codes))
+        return Code(lambda s: function(*[run(s) for run in runs]), type_, reads_of(codes))
 
     def _choice(self, node: Node) -> Code:
         *pairs, last = node.operands
@@ -165,7 +181,7 @@ class Compiler:
             return default.run(state)
 
         type_ = DOUBLE if any(result.type == DOUBLE for result in results) else default.type
-        return Code(run, type_, _reads([default, *conditions, *results]))
+        return Code(run, type_, reads_of([default, *conditions, *results]))
 
 
 def _number(digits: str) -> Code:
@@ -173,10 +189,6 @@ def _number(digits: str) -> Code:
         raise builtins.too_large()
     value = values.from_expr(exact_decimal(Decimal(digits)))
     return fixed(value, INT if digits.isdigit() else DOUBLE)
-
-
-def _reads(codes: Sequence[Code]) -> int:
-    return reduce(or_, (code.reads for code in codes))
 
 
 def _folded(code: Code) -> Code:
@@ -196,9 +208,9 @@ def _logic(op: str, codes: Sequence[Code]) -> Code:
                 return decisive
         return not decisive
 
-    meanings: dict[str, Callable[[int], bool]] = {
+    meanings: dict[str, Callable[[int], Value]] = {
         "!": lambda s: not runs[0](s),
         "=>": lambda s: not runs[0](s) or runs[1](s),
         "<=>": lambda s: reduce(lambda a, b: a == b, [run(s) for run in runs]),
     }
-    return Code(meanings.get(op, junction), BOOL, _reads(codes))
+    return Code(meanings.get(op, junction), BOOL, reads_of(codes))

@@ -1,12 +1,12 @@
 """Which of a program's constants are parameters, and which are fixed at their values."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
 
 import sympy as sp
 
 from derivations.algebra.parameters import NON_NEGATIVE, POSITIVE, REAL, Parameter, Range
 from derivations.errors import InputError, suggestion
+from derivations.markov.graph import reachable
 from relisym.prism.compiler import BOOL, DOUBLE, INT, Code, Compiler, fixed
 from relisym.prism.program import Program
 from relisym.prism.syntax import Constant, Node
@@ -18,7 +18,7 @@ class Constants:
     """A constant that shapes the chain needs a value. Those that lack one are `missing`."""
 
     def __init__(
-        self, program: Program, given: Mapping[str, Any], also_fixed: frozenset[str] = frozenset()
+        self, program: Program, given: Mapping[str, object], also_fixed: frozenset[str]
     ) -> None:
         self._program, self._given = program, given
         self._compiler = Compiler(program.text, self.code)
@@ -51,21 +51,17 @@ class Constants:
             self.vanishing |= {symbol.name for symbol in formula.free_symbols}
 
     def _deciding(self) -> set[str]:
+        """The names whose values decide the states, and those that they are defined from."""
         constants = self._program.constants
         definitions = {
             name: declared.definition
             for name, declared in constants.items()
             if declared.definition and name not in self._given
         }
-        pending = [name for name, declared in constants.items() if declared.type == BOOL]
-        pending += _names(self._program.structure())
-        pending += _names(_exact_parts([*self._program.amounts(), *definitions.values()]))
-        found = set()
-        while pending:
-            if (name := pending.pop()) not in found:
-                found.add(name)
-                pending += _names([definitions[name]] if name in definitions else [])
-        return found
+        needed = [name for name, declared in constants.items() if declared.type == BOOL]
+        needed += _names(self._program.structure())
+        needed += _names(_exact_parts([*self._program.amounts(), *definitions.values()]))
+        return reachable({name: _names([body]) for name, body in definitions.items()}, needed)
 
     def code(self, node: Node) -> Code:
         name, program = node.value, self._program
@@ -90,25 +86,31 @@ class Constants:
         return f"unknown name '{name}'{suggestion(name, known)}"
 
     def _value(self, declared: Constant) -> Value:
+        """A parameter's symbol, or else the value that the constant stands for."""
         name, value = declared.name.text, None
         if name in self._given:
             value = _given_value(declared, self._given[name])
         elif declared.definition:
             value = self._compiler.constant(declared.definition, declared.type)
-        if declared.type == BOOL:
+        if value is None:
+            return self._parameter(declared, None)
+        if declared.type == BOOL or not is_name(name):
             return value
-        expr = None if value is None else to_expr(value)
-        is_default = declared.type == DOUBLE and name not in self._fixed
-        if expr is not None and (expr.free_symbols or not is_default or not is_name(name)):
-            if is_name(name):
-                self.definitions[name] = expr
-            return value
+        expr = to_expr(value)
+        if declared.type == DOUBLE and name not in self._fixed and not expr.free_symbols:
+            return self._parameter(declared, expr)
+        self.definitions[name] = expr
+        return value
+
+    def _parameter(self, declared: Constant, default: sp.Expr | None) -> Value:
+        name = declared.name.text
         if not is_name(name):
             cause = f"'{name}' cannot be a parameter's name; give it a value, or rename it"
             raise self._program.text.error(declared.name.at, cause)
-        allowed = self._range(declared, expr)
-        self.parameters[name] = Parameter(allowed.symbol(name, declared.type == INT), allowed, expr)
-        return from_expr(self.parameters[name].symbol)
+        allowed = self._range(declared, default)
+        symbol = allowed.symbol(name, declared.type == INT)
+        self.parameters[name] = Parameter(symbol, allowed, default)
+        return from_expr(symbol)
 
     def _range(self, declared: Constant, value: sp.Expr | None) -> Range:
         """Positive, or below 1 as well if the model uses 1 - p; wider where the value needs it."""
@@ -121,7 +123,7 @@ class Constants:
         return NON_NEGATIVE if value == 0 else POSITIVE
 
 
-def _given_value(declared: Constant, raw: Any) -> Value:
+def _given_value(declared: Constant, raw: object) -> Value:
     try:
         if declared.type == BOOL:
             word = str(raw).strip().lower()
@@ -152,7 +154,7 @@ def _exact_parts(nodes: Iterable[Node]) -> Iterator[Node]:
 def _complemented(amounts: Iterable[Node]) -> Iterator[str]:
     """Each p for which 1 - p, or 1 - p - q, is a weight or a factor of one."""
     for node in amounts:
-        operators = set(node.value) if node.op == "arithmetic" else set()
+        operators = set(node.symbols) if node.op == "arithmetic" else set()
         if operators == {"-"} and node.operands[0].value in ("1", "1.0"):
             yield from (part.value for part in node.operands[1:] if part.op == "name")
         elif operators and operators <= {"*", "/"}:

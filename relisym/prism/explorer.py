@@ -1,23 +1,22 @@
-"""The reachable states of a program, and the transitions between them."""
+"""The reachable states of a program, and the transitions between them, breadth first.
+
+A module mostly reads few bits of the state, so what it offers is worked out once for each value of
+those bits. A state's moves are then the products of the offers under each action.
+"""
 
 from array import array
 from collections.abc import Callable
-from functools import partial, reduce
-from operator import or_
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from flint import fmpq
 
 from derivations import limits
 from derivations.errors import InputError
-from derivations.families.sparse.layout import ONE, Layout, check_size
-from relisym.prism.compiler import BOOL, DOUBLE, Code, Compiler, fixed, remembering
-from relisym.prism.program import Program
-from relisym.prism.rules import NO_ACTION, Rule
-from relisym.prism.syntax import Command, Name, Node
-from relisym.prism.values import Scaled, Value
-from relisym.prism.variables import StateNames
-from relisym.prism.weights import Weights
+from derivations.families.sparse.layout import ONE, check_size
+from relisym.prism.compiler import BOOL, remembering
+from relisym.prism.exploration import NO_ACTION, Exploration, Rule
+from relisym.prism.syntax import Branch
+from relisym.prism.values import Scaled
 
 Move = tuple[int, int]
 """A term, and what to add to the state."""
@@ -35,56 +34,32 @@ class Offer(NamedTuple):
     fault: InputError | None  # raised only if the other modules let the action happen
 
 
-class Explorer:
-    def __init__(
-        self, program: Program, compiler: Compiler, names: StateNames, weights: Weights
-    ) -> None:
-        self._text, self._compiler = program.text, compiler
-        self._names, self._weights = names, weights
-        # For each action, the modules that must all take part. Number 0 is for plain commands.
-        self.actions = {"": 0}
-        self._partners: list[list[int]] = [[]]
-        for number, module in enumerate(program.modules):
-            for action in dict.fromkeys(c.action for c in module.commands if c.action):
-                if action not in self.actions:
-                    self.actions[action] = len(self._partners)
-                    self._partners.append([])
-                self._partners[self.actions[action]].append(number)
-        self._rules = [[self._rule(command) for command in m.commands] for m in program.modules]
-        self._modules = [self._module(rules) for rules in self._rules]
-        self.taken = array("i")  # each transition's action
-        self.deadlocks: list[int] = []
+def explore(found: Exploration) -> None:
+    """A wide frontier is taken in arrays, unless something goes wrong in it."""
+    states, done = found.names.states, 0
+    explorer, frontiers = _Explorer(found), None
+    wide = _WIDE_FRONTIER + sum(map(len, found.modules))
+    while done < len(states):
+        frontier = range(done, min(len(states), done + _MAX_FRONTIER))
+        is_wide = len(frontier) >= wide
+        if is_wide and frontiers is None:
+            from relisym.prism.frontiers import Frontiers  # NumPy is slow to load
 
-    def explore(self, layout: Layout, discrete: bool) -> None:
-        """Breadth first. A wide frontier is taken in arrays, unless something goes wrong in it."""
-        states, done, frontiers = self._names.states, 0, None
-        numbers = {states[0]: 0}
-        wide = _WIDE_FRONTIER + sum(len(rules) for rules in self._rules)
-        while done < len(states):
-            end = min(len(states), done + _MAX_FRONTIER)
-            if end - done >= wide and frontiers is None:
-                from relisym.prism.frontiers import Frontiers  # NumPy is slow to load
+            frontiers = Frontiers(found)
+        if not (is_wide and frontiers and frontiers.expand(frontier)):
+            explorer.expand(frontier)
+        done = frontier.stop
 
-                frontiers = Frontiers(self._rules, self._compiler, self._names, self._weights.terms)
-            found = (
-                frontiers.moves(done, end, numbers, discrete)
-                if frontiers and end - done >= wide
-                else None
-            )
-            if found is None:
-                self._one_by_one(layout, range(done, end), numbers, discrete)
-            else:
-                arrays = (layout.sources, layout.targets, layout.weights, self.taken)
-                for known, more in zip(arrays, found.columns, strict=True):
-                    known.frombytes(more)
-                self.deadlocks += found.deadlocks
-                check_size(len(states), len(layout.sources))
-            done = end
 
-    def _one_by_one(
-        self, layout: Layout, frontier: range, numbers: dict[int, int], discrete: bool
-    ) -> None:
-        states, terms, taken = self._names.states, self._weights.terms, self.taken
+class _Explorer:
+    def __init__(self, found: Exploration) -> None:
+        self._found, self._compiler, self._names = found, found.compiler, found.names
+        self._partners = {action: list(modules) for action, modules in found.partners.items()}
+        self._modules = [self._module(rules) for rules in found.modules]
+
+    def expand(self, frontier: range) -> None:
+        found, layout, states = self._found, self._found.layout, self._names.states
+        numbers, terms, taken, discrete = found.numbers, found.terms, found.taken, found.discrete
         sources, targets, weights = layout.sources, layout.targets, layout.weights
         for source in frontier:
             state = states[source]
@@ -101,7 +76,7 @@ class Explorer:
                     weights.append(term)
                     taken.append(action)
             if len(sources) == first:
-                self.deadlocks.append(source)
+                found.deadlocks.append(source)
                 if discrete:
                     layout.connect(source, source, ONE)
                     taken.append(NO_ACTION)
@@ -119,10 +94,10 @@ class Explorer:
             for action, offer in offered.items():
                 partners = self._partners[action]
                 if len(partners) > 1:
-                    if partners[0] != number:
+                    if partners[0] != number:  # the first partner speaks for them all
                         continue
-                    others = [offers[partner].get(action) for partner in partners[1:]]
-                    if None in others:
+                    others = [offers[k][action] for k in partners[1:] if action in offers[k]]
+                    if len(others) < len(partners) - 1:
                         continue
                     for other in others:
                         offer = self._together(offer, other)
@@ -132,10 +107,10 @@ class Explorer:
                 enabled.append((action, offer.moves))
         return choices, enabled
 
-    def _together(self, a: Offer, b: Any) -> Offer:
+    def _together(self, a: Offer, b: Offer) -> Offer:
         if (count := len(a.moves) * len(b.moves)) > limits.CHAIN_STATES:
             check_size(count, count)
-        product = self._weights.terms.product
+        product = self._found.terms.product
         moves = [(product(x, y), dx + dy) for x, dx in a.moves for y, dy in b.moves]
         # A partner whose rate is zero blocks the action, and so hides a fault.
         blocked = any(not (offer.moves or offer.fault) for offer in (a, b))
@@ -145,10 +120,9 @@ class Explorer:
         commands, reads = [], 0
         for rule in rules:
             guard = self._compiler.function(rule.command.guard, BOOL, self._names.describe)
-            effect = self._effect(rule)
-            holds, offer_in = (remembering(code.run, code.reads) for code in (guard, effect))
-            commands.append((rule.action, holds, offer_in))
-            reads |= guard.reads | effect.reads
+            offer_in, offer_reads = self._offer(rule)
+            commands.append((rule.action, remembering(guard.run, guard.reads), offer_in))
+            reads |= guard.reads | offer_reads
 
         def offers(state: int) -> dict[int, Offer]:
             found: dict[int, Offer] = {}
@@ -160,35 +134,12 @@ class Explorer:
 
         return remembering(offers, reads)
 
-    def _rule(self, command: Command) -> Rule:
-        describe, at = self._names.describe, command.guard.at
-        codes = [
-            self._compiler.function(weight, DOUBLE, describe) if weight else fixed(1, DOUBLE)
-            for weight, _ in command.branches
-        ]
-        rates, reads = [code.run for code in codes], reduce(or_, (code.reads for code in codes))
-        places = [weight.at if weight else at for weight, _ in command.branches]
-        # Keyed by identity, since equal rates are mostly one object; kept so that no id is reused.
-        known: dict[tuple[int, ...], tuple[list[Value], list[tuple[int, int]]]] = {}
-
-        def terms(state: int) -> list[tuple[int, int]]:
-            weights = [rate(state) for rate in rates]
-            if (key := tuple(map(id, weights))) not in known:
-                if len(known) > 2_000:
-                    known.clear()
-                numbered = self._weights.numbered(weights, places, at, partial(describe, state))
-                known[key] = weights, numbered
-            return known[key][1]
-
-        branches = Code(remembering(terms, reads), "branches", reads)
-        return Rule(command, self.actions[command.action], branches)
-
-    def _effect(self, rule: Rule) -> Code:
-        changes, reads, branches = [], rule.branches.reads, rule.branches.run
-        for _, assignments in rule.command.branches:
-            update = self._update([self._assignment(*assignment) for assignment in assignments])
-            changes.append(remembering(update.run, update.reads))
-            reads |= update.reads
+    def _offer(self, rule: Rule) -> tuple[Callable[[int], Offer], int]:
+        """What a command offers in a state that enables it, and the bits that this reads."""
+        changes, reads, branches = [], rule.reads, rule.branches
+        for change, change_reads in map(self._change, rule.command.branches):
+            changes.append(change)
+            reads |= change_reads
 
         def offer(state: int) -> Offer:
             try:
@@ -196,29 +147,31 @@ class Explorer:
             except InputError as fault:
                 return Offer(1, [], fault)
 
-        return Code(offer, "offer", reads)
+        return remembering(offer, reads), reads
 
-    @staticmethod
-    def _update(assignments: list[Code]) -> Code:
-        reads = reduce(or_, (code.reads for code in assignments), 0)
-        return Code(lambda state: sum(code.run(state) for code in assignments), "change", reads)
-
-    def _assignment(self, name: Name, node: Node) -> Code:
-        """Code for what the assignment adds to the state."""
-        slot, describe = self._names.slots[name.text], self._names.describe
-        new, old = self._compiler.function(node, slot.type, describe), slot.code()
+    def _change(self, branch: Branch) -> tuple[Callable[[int], int], int]:
+        """What a branch adds to a state, and the bits that this reads."""
+        assignments, reads, describe = [], 0, self._names.describe
+        for name, node in branch.assignments:
+            slot = self._names.slots[name.text]
+            new = self._compiler.function(node, slot.type, describe)
+            assignments.append((slot, slot.mask, new.run, node.at))
+            reads |= new.reads | slot.mask
 
         def change(state: int) -> int:
-            value = new.run(state)
-            if isinstance(value, Scaled) or not slot.low <= value <= slot.high:
-                raise self._text.error(
-                    node.at,
-                    f"this takes '{slot.name}' out of its range [{slot.low}..{slot.high}] "
-                    f"in the state {describe(state)}",
-                )
-            return int(value - old.run(state)) << slot.shift
+            total = 0
+            for slot, mask, new_value, at in assignments:
+                value = new_value(state)
+                if isinstance(value, Scaled) or not slot.low <= value <= slot.high:
+                    raise self._compiler.text.error(
+                        at,
+                        f"this takes '{slot.name}' out of its range [{slot.low}..{slot.high}] "
+                        f"in the state {describe(state)}",
+                    )
+                total += (int(value) - slot.low << slot.shift) - (state & mask)
+            return total
 
-        return Code(change, "change", new.reads | old.reads)
+        return remembering(change, reads), reads
 
 
 def _either(a: Offer, b: Offer) -> Offer:

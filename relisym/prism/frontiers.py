@@ -1,7 +1,6 @@
 """The transitions out of many states at once. They are those that explorer.py finds one by one."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial, reduce
 from itertools import islice
 from operator import or_
@@ -10,19 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
-from derivations.families.sparse.layout import ONE, Terms, check_size
+from derivations.families.sparse.layout import ONE, check_size
 from relisym.prism.columns import UNFIT, Array, Column, Columns, as_array, table
-from relisym.prism.compiler import Code, Compiler
-from relisym.prism.rules import NO_ACTION, Rule
+from relisym.prism.exploration import NO_ACTION, Exploration, Rule
 from relisym.prism.syntax import Branch
-from relisym.prism.variables import Slot, StateNames
+from relisym.prism.variables import Slot
 
 _NEVER = -1  # in place of the term of a branch whose weight is zero
-
-
-class Found(NamedTuple):
-    columns: list[bytes]  # the sources, targets, terms and actions, as C integers
-    deadlocks: list[int]
+_TERM_BITS = 32  # so that a pair of terms is one number
 
 
 class _Moves(NamedTuple):
@@ -37,15 +31,13 @@ class _Command(NamedTuple):
 
 
 class Frontiers:
-    def __init__(
-        self, modules: Sequence[Sequence[Rule]], compiler: Compiler, names: StateNames, terms: Terms
-    ) -> None:
-        self._names, self._terms, self._columns = names, terms, Columns(compiler)
-        # For each action, the commands of each module that takes part. Plain ones count as one.
-        self._actions: dict[int, dict[int, list[_Command]]] = defaultdict(lambda: defaultdict(list))
-        for number, rules in enumerate(modules):
-            for rule in rules:
-                self._actions[rule.action][number if rule.action else 0].append(self._command(rule))
+    def __init__(self, found: Exploration) -> None:
+        self._found, self._names, self._terms = found, found.names, found.terms
+        self._columns = Columns(found.compiler)
+        self._actions = {
+            action: [list(map(self._command, rules)) for rules in modules.values()]
+            for action, modules in found.partners.items()
+        }
 
     def _command(self, rule: Rule) -> _Command:
         def assignments(branch: Branch) -> list[tuple[Slot, Column]]:
@@ -53,22 +45,21 @@ class Frontiers:
             return [(slots[name.text], column(value)) for name, value in branch.assignments]
 
         branches = [
-            (table(partial(_term, rule.branches, k), rule.branches.reads), assignments(branch))
+            (table(partial(_term, rule, k), rule.reads), assignments(branch))
             for k, branch in enumerate(rule.command.branches)
         ]
         return _Command(self._columns.of(rule.command.guard), branches)
 
-    def moves(self, first: int, end: int, numbers: dict[int, int], discrete: bool) -> Found | None:
-        """Numbers the new states. None, with nothing changed, if a state needs a closer look."""
-        known = self._names.states
-        states = as_array(known[first:end], self._names.bits)
-        choices, parts = np.zeros(len(states), np.int64), []
+    def expand(self, frontier: range) -> bool:
+        """False, with nothing added, if the states must be taken one at a time."""
+        states = as_array(self._names.states[frontier.start : frontier.stop], self._names.bits)
+        choices, parts, discrete = np.zeros(len(states), np.int64), [], self._found.discrete
         try:
             for action, partners in self._actions.items():
-                found = self._together(states, list(partners.values()), choices)
+                found = self._together(states, partners, choices)
                 parts += [(*moves, np.full(len(moves.rows), action)) for moves in found]
         except UNFIT:
-            return None
+            return False
         is_stuck = np.ones(len(states), dtype=bool)
         for rows, *_ in parts:
             is_stuck[rows] = False
@@ -80,11 +71,19 @@ class Frontiers:
             counts, position = np.unique(np.maximum(choices, 1), return_inverse=True)
             shares = np.array([self._terms.number(fmpq(1, count)) for count in counts.tolist()])
             terms = self._product(terms, shares[position][rows])
-        order, before = np.argsort(rows, kind="stable"), len(numbers)
-        targets = [numbers.setdefault(state, len(numbers)) for state in reached[order].tolist()]
-        known += reversed(list(islice(reversed(numbers), len(numbers) - before)))
-        columns = (rows[order] + first, np.array(targets), terms[order], actions[order])
-        return Found([c.astype(np.intc).tobytes() for c in columns], (stuck + first).tolist())
+        order = np.argsort(rows, kind="stable")
+        self._add(rows[order] + frontier.start, reached[order], terms[order], actions[order])
+        self._found.deadlocks += (stuck + frontier.start).tolist()
+        return True
+
+    def _add(self, sources: Array, reached: Array, terms: Array, actions: Array) -> None:
+        numbers, layout, known = self._found.numbers, self._found.layout, self._names.states
+        targets = [numbers.setdefault(state, len(numbers)) for state in reached.tolist()]
+        known += reversed(list(islice(reversed(numbers), len(numbers) - len(known))))
+        arrays = (layout.sources, layout.targets, layout.weights, self._found.taken)
+        for old, new in zip(arrays, (sources, targets, terms, actions), strict=True):
+            old.frombytes(np.asarray(new, np.intc).tobytes())
+        check_size(len(known), len(layout.sources))
 
     def _together(
         self, states: Array, partners: list[list[_Command]], choices: Array
@@ -133,10 +132,10 @@ class Frontiers:
     def _product(self, left: Array, right: Array) -> Array:
         if not (left.any() and right.any()):  # the term 1 has the number 0
             return left + right
-        pairs, position = np.unique(left << 32 | right, return_inverse=True)
-        products = [self._terms.product(*divmod(pair, 1 << 32)) for pair in pairs.tolist()]
+        pairs, position = np.unique(left << _TERM_BITS | right, return_inverse=True)
+        products = [self._terms.product(*divmod(pair, 1 << _TERM_BITS)) for pair in pairs.tolist()]
         return np.array(products)[position]
 
 
-def _term(branches: Code, position: int, state: int) -> int:
-    return dict(branches.run(state)).get(position, _NEVER)
+def _term(rule: Rule, position: int, state: int) -> int:
+    return dict(rule.branches(state)).get(position, _NEVER)

@@ -13,7 +13,7 @@ from derivations.families.sparse import queries
 from relisym.prism import refusals, syntax
 from relisym.prism.syntax import Name, Node, Text
 
-_MAX_EXPECTED = 4
+_MAX_EXPECTED = 4  # a longer list of what could have come next is no help
 _MAX_CASES = 2_000
 _INT_END = 2**31  # an int has 32 bits, as in PRISM
 _TERMINALS = {"NAME": "a name", "QUOTED": "a name in quotes", "PRIMED": "a variable with a prime"}
@@ -32,7 +32,7 @@ def _joined(op: str) -> Callable[..., Node]:
 
 
 def _chained(op: str) -> Callable[..., Node]:
-    return lambda _, *parts: Node(op, parts[0].at, *parts[::2], value=tuple(map(str, parts[1::2])))
+    return lambda _, *parts: Node(op, parts[0].at, *parts[::2], value=" ".join(parts[1::2]))
 
 
 def _leaf(op: str) -> Callable[..., Node]:
@@ -62,10 +62,10 @@ class _Parts(Transformer[Token, Any]):
     def call(self, function: Token, *arguments: Node) -> Node:
         return Node("call", function.start_pos or 0, *arguments, value=str(function))
 
-    def program(self, *items: Any) -> tuple[Any, ...]:
+    def program(self, *items: object) -> tuple[object, ...]:
         return items
 
-    renaming = program
+    renaming = update = program
 
     def kind(self, word: Token) -> syntax.Kind:
         return syntax.Kind(word in ("dtmc", "probabilistic"), word.start_pos or 0)
@@ -80,9 +80,6 @@ class _Parts(Transformer[Token, Any]):
     def label(self, name: Token, body: Node) -> syntax.Label:
         return syntax.Label(_unquoted(name), body)
 
-    def global_variable(self, variable: syntax.Variable) -> syntax.Variable:
-        return variable
-
     def variable(self, name: Token, low: Node, high: Node, first: Node | None) -> syntax.Variable:
         return syntax.Variable(_name(name), (low, high), first)
 
@@ -94,7 +91,7 @@ class _Parts(Transformer[Token, Any]):
         size, high, zero = (Node("number", at, value=str(n)) for n in (_INT_END, _INT_END - 1, 0))
         return syntax.Variable(_name(name), (Node("minus", at, size), high), first or zero, True)
 
-    def module(self, name: Token, *parts: Any) -> syntax.Module:
+    def module(self, name: Token, *parts: syntax.Variable | syntax.Command) -> syntax.Module:
         variables = tuple(part for part in parts if isinstance(part, syntax.Variable))
         commands = tuple(part for part in parts if isinstance(part, syntax.Command))
         return syntax.Module(_name(name), variables, commands)
@@ -109,13 +106,11 @@ class _Parts(Transformer[Token, Any]):
     def command(self, action: str, guard: Node, *branches: syntax.Branch) -> syntax.Command:
         return syntax.Command(action, guard, branches)
 
-    def branch(self, weight: Node, assignments: tuple[Any, ...]) -> syntax.Branch:
+    def branch(self, weight: Node, assignments: syntax.Assignments) -> syntax.Branch:
         return syntax.Branch(weight, assignments)
 
-    def certain(self, assignments: tuple[Any, ...]) -> syntax.Branch:
+    def certain(self, assignments: syntax.Assignments) -> syntax.Branch:
         return syntax.Branch(None, assignments)
-
-    update = program
 
     def assignment(self, primed: Token, value: Node) -> tuple[Name, Node]:
         return Name(primed[:-1].rstrip(), primed.start_pos or 0), value
@@ -196,7 +191,7 @@ def _lark() -> Lark:
     return Lark(grammar, start=["program", "query"], parser="lalr", transformer=_Parts())
 
 
-def parse_program(text: Text) -> tuple[Any, ...]:
+def parse_program(text: Text) -> tuple[object, ...]:
     return _parse(text, "program", refusals.IN_PROGRAMS)
 
 

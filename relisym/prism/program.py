@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from derivations.errors import ModelWarning, suggestion
 from derivations.families.sparse.layout import BUILT_IN_LABELS
@@ -40,12 +40,10 @@ class Program:
         self.globals = [self._variable(variable, ()) for variable in self._all(Variable)]
         self.modules = self._modules()
         self.variables = [*self.globals, *(v for module in self.modules for v in module.variables)]
-        declared: tuple[Any, ...] = (
-            *self._all(syntax.Constant),
-            *self._all(syntax.Formula),
-            *self.variables,
-        )
-        self._refuse_twice(item.name for item in declared)
+        declared = (self._all(syntax.Constant), self._all(syntax.Formula), self.variables)
+        self._refuse_twice(item.name for items in declared for item in items)
+        self.commands = [command for module in self.modules for command in module.commands]
+        self._warn_of_idle_renamings()
         labels = self._all(syntax.Label)
         self._refuse_twice([*(Name(n, 0) for n in BUILT_IN_LABELS), *(x.name for x in labels)])
         self.labels: dict[str, Node] = {}
@@ -75,17 +73,18 @@ class Program:
             if name.text in self._open:
                 raise self.text.error(name.at, f"the formula '{name.text}' refers to itself")
             self._open.append(name.text)
-            self.formulas[name.text] = self.expanded(self._bodies[name.text])
+            self.formulas[name.text] = self._expanded(self._bodies[name.text])
             self._open.pop()
         return self.formulas[name.text]
 
-    def expanded(self, node: Node) -> Node:
+    def _expanded(self, node: Node) -> Node:
         if node.op == "name" and node.value in self._bodies:
             return self._formula(Name(node.value, node.at))
-        return Node(node.op, node.at, *map(self.expanded, node.operands), value=node.value)
+        return Node(node.op, node.at, *map(self._expanded, node.operands), value=node.value)
 
     def _written(self, node: Node, renamings: Renamings = ()) -> Node:
-        written = self.expanded(node)
+        """With formulas and renamings applied. All of these together have a limit on size."""
+        written = self._expanded(node)
         self._size += written.size
         if self._size > syntax.MAX_SIZE:
             raise syntax.too_long()
@@ -94,9 +93,9 @@ class Program:
     def _renamed(self, node: Node, renamings: Renamings) -> Node:
         """A renaming reaches into a formula, unless it puts another name in the formula's place."""
         if node.op != "name":
-            value = (
-                _new_name(Name(node.value, 0), renamings).text if node.op == "call" else node.value
-            )
+            value = node.value
+            if node.op == "call":
+                value = _new_name(Name(value, 0), renamings).text
             operands = (self._renamed(operand, renamings) for operand in node.operands)
             return Node(node.op, node.at, *operands, value=value)
         for done, renaming in enumerate(renamings, start=1):
@@ -104,7 +103,7 @@ class Program:
                 return self._renamed(Node("name", new.at, value=new.text), renamings[done:])
         if node.value in self._bodies and renamings:
             return self._renamed(self._bodies[node.value], renamings)
-        return self.expanded(node)
+        return self._expanded(node)
 
     def _variable(self, variable: Variable, renamings: Renamings) -> Variable:
         return variable._replace(
@@ -128,7 +127,7 @@ class Program:
         return Command(action, self._written(command.guard, renamings), branches)
 
     def _modules(self) -> list[Module]:
-        listed: list[Any] = [i for i in self._items if isinstance(i, Module | syntax.Copy)]
+        listed = [item for item in self._items if isinstance(item, Module | syntax.Copy)]
         if not listed:
             raise self.text.error(0, "the file has no module")
         self._refuse_twice(item.name for item in listed)
@@ -138,7 +137,6 @@ class Program:
             variables = tuple(self._variable(v, renamings) for v in source.variables)
             commands = tuple(self._command(c, renamings) for c in source.commands)
             modules.append(Module(item.name, variables, commands))
-        self._warn_of_idle_renamings(modules)
         return modules
 
     def _source(
@@ -160,17 +158,14 @@ class Program:
                 raise self.text.error(at, f"the variable '{old}' must be renamed")
         return source, (*earlier, renaming)
 
-    def _warn_of_idle_renamings(self, modules: list[Module]) -> None:
+    def _warn_of_idle_renamings(self) -> None:
         """A misspelt name would leave the copy with the original's rate, and no other sign."""
-        variables = [*self.globals, *(v for module in modules for v in module.variables)]
-        known = [*self.constants, *self._bodies, *(v.name.text for v in variables)]
-        known += [command.action for module in modules for command in module.commands]
-        for old, _ in (pair for copy in self._all(syntax.Copy) for pair in copy.renamings):
-            if old.text not in known and old.text not in values.FUNCTIONS:
-                cause = f"nothing is called '{old.text}', so renaming it has no effect"
-                message = (
-                    self.text.place(old.at) + cause + suggestion(old.text, filter(None, known))
-                )
+        known = [*self.constants, *self._bodies, *(v.name.text for v in self.variables)]
+        known += [command.action for command in self.commands if command.action]
+        for (old, at), _ in (pair for copy in self._all(syntax.Copy) for pair in copy.renamings):
+            if old not in known and old not in values.FUNCTIONS:
+                cause = f"nothing is called '{old}', so renaming it has no effect"
+                message = self.text.place(at) + cause + suggestion(old, known)
                 warnings.warn(message, ModelWarning, stacklevel=2)
 
     def _rewards(self) -> dict[str, tuple[syntax.Reward, ...]]:
@@ -178,7 +173,7 @@ class Program:
         structures = self._all(syntax.Rewards)
         names = [s.name or Name(str(k), 0) for k, s in enumerate(structures, start=1)]
         self._refuse_twice(names)
-        actions = {command.action for module in self.modules for command in module.commands}
+        actions = {command.action for command in self.commands}
         for item in (item for structure in structures for item in structure.items):
             if item.action and item.action not in actions:
                 hint = suggestion(item.action, sorted(actions - {""}))
@@ -206,7 +201,7 @@ class Program:
 
     def amounts(self) -> Iterator[Node]:
         """The rates, probabilities and rewards: what may stay symbolic."""
-        for command in (command for module in self.modules for command in module.commands):
+        for command in self.commands:
             yield from (branch.weight for branch in command.branches if branch.weight)
         yield from (item.amount for items in self.rewards.values() for item in items)
 
@@ -214,7 +209,7 @@ class Program:
         """The expressions that decide which states there are, and which belong together."""
         for variable in self.variables:
             yield from filter(None, (*variable.bounds, variable.initial))
-        for command in (command for module in self.modules for command in module.commands):
+        for command in self.commands:
             yield command.guard
             yield from (value for branch in command.branches for _, value in branch.assignments)
         yield from self.labels.values()

@@ -5,18 +5,18 @@ import re
 import sympy as sp
 
 from derivations.errors import suggestion
-from derivations.families.sparse import SparseChain, queries
+from derivations.families.sparse import queries
 from derivations.families.sparse.queries import Query
 from derivations.model.model import Model
 from relisym.printing.text import to_text
 from relisym.prism import syntax
+from relisym.prism.building import Built
 from relisym.prism.compiler import BOOL, DOUBLE, INT, Code, Compiler, fixed
 from relisym.prism.constants import Constants
 from relisym.prism.parser import parse_query
 from relisym.prism.program import Program
 from relisym.prism.syntax import Node, Text
 from relisym.prism.values import from_expr, to_expr
-from relisym.prism.variables import StateNames
 
 _DIGITS = bytes.maketrans(bytes([0, 1]), b"01")
 _DEADLOCK = '"deadlock"'
@@ -24,11 +24,11 @@ _DEADLOCK = '"deadlock"'
 
 class Property:
     def __init__(
-        self, text: str, model: Model, chain: SparseChain, program: Program, constants: Constants
+        self, text: str, model: Model, built: Built, program: Program, constants: Constants
     ) -> None:
-        self._text, self._model, self._chain = Text(" ".join(text.split())), model, chain
+        self._text, self._model = Text(" ".join(text.split())), model
+        self._chain, self._names = built.chain, built.names
         self._program, self._constants = program, constants
-        self._names: StateNames = chain.layout.names  # type: ignore[assignment]
         self._pinned: dict[sp.Symbol, sp.Expr] = {}
 
     def quantity(self) -> sp.Expr:
@@ -59,6 +59,7 @@ class Property:
         if query.operator in queries.PROBABILITIES and is_outside:
             cause = "a threshold on a probability must be from 0 to 1"
             raise self._text.error(threshold.ends[0].at, cause)
+        # The threshold stands between the operator, with any {reward}, and the bracket.
         measured = re.sub(r"\A(\w\s*(?:\{[^}]*\})?)[^\[]*", r"\1=? ", query.text, count=1)
         return query._replace(relation=threshold.relation, measured=measured, bound=bound)
 
@@ -74,6 +75,7 @@ class Property:
         return name
 
     def _marks(self, node: Node | None) -> str:
+        """For each state, the mark of queries.py that says whether it meets a condition."""
         if node is None:
             return ""
         node = self._own(node)

@@ -4,19 +4,19 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NoReturn, cast
+from typing import Any, NoReturn
 
 import sympy as sp
 
 from derivations import limits
 from derivations.algebra.nodes import Quantity
 from derivations.errors import InputError, LimitError, suggestion
-from derivations.families.sparse import Layout, SparseChain
+from derivations.families.sparse import Layout
 from derivations.model.family import Context, Family
 from derivations.model.model import Model
 from relisym.kinds.chains import SPARSE_CHAINS
 from relisym.language import Scope, parse_formula
-from relisym.prism.building import build
+from relisym.prism.building import Built, build
 from relisym.prism.constants import Constants
 from relisym.prism.program import Program, read_program
 from relisym.prism.properties import Property
@@ -51,16 +51,16 @@ class Reader:
         self._text, self._options, self._kind = text, options, options.kind
         self._properties, self._also_fixed = properties, frozenset[str]()
         self._given: dict[str, Any] = {}
-        self._built: tuple[object, SparseChain, dict[sp.Expr, int]] | None = None
+        self._built: Built | None = None
+        self._complaint = ""  # why nothing is built
 
     def __call__(self, model: Model, query: str) -> sp.Expr:
-        chain = model.family
-        if not isinstance(chain, SparseChain):
-            raise InputError(cast(Unbuilt, chain).complaint)
+        if self._built is None:
+            raise InputError(self._complaint)
         with _depth_guard():
             program = read_program(self._text)
             constants = Constants(program, self._given, self._also_fixed)
-            return Property(query, model, chain, program, constants).quantity()
+            return Property(query, model, self._built, program, constants).quantity()
 
     def constants(self) -> list[str]:
         return list(read_program(self._text).constants)
@@ -89,20 +89,21 @@ class Reader:
         if missing := constants.missing:
             advice = " ".join(f"--set {name}=VALUE" for name in missing)
             subject = f"the chain's shape depends on {', '.join(missing)}"
-            family = Unbuilt(f"{origin}: {subject}, which the file leaves open; give {advice}")
+            self._complaint = f"{origin}: {subject}, which the file leaves open; give {advice}"
+            family = Unbuilt(self._complaint)
         else:
-            if self._built is None or self._built[0] != constants.shape:
+            if self._built is None or self._built.shape != constants.shape:
                 try:
-                    self._built = (constants.shape, *build(program, constants, discrete))
+                    self._built = build(program, constants, discrete)
                 except (InputError, LimitError):
                     # The fault may lie behind a weight that is zero at the constants' values.
                     if not constants.vanishing:
                         raise
                     self._also_fixed |= constants.vanishing
                     return self._model(program)
-                self._built[1].layout.up = self._up_states(self._built[1].layout)
-            _, family, sums = self._built
-            check_sums(self._text, sums, constants.point)
+                self._built.chain.layout.up = self._up_states(self._built.chain.layout)
+            family = self._built.chain
+            check_sums(self._text, self._built.sums, constants.point)
         parameters = {
             n: constants.parameters[n] for n in program.constants if n in constants.parameters
         }
@@ -123,6 +124,7 @@ class Reader:
         return program.kinds[0].discrete if program.kinds else self._kind == "dtmc"
 
     def _up_states(self, layout: Layout) -> frozenset[int] | None:
+        """From --up, or else from the labels "up" and "down", unless those two disagree."""
         labels = layout.labels or {}
         up = self._options.up_among(labels)
         for name in up or ():

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from derivations import limits
 from derivations.errors import LimitError
 from relisym.language.source import PlacedError
 
 MAX_SIZE = 1_000_000
-_WINDOW = 60
+_WINDOW = 60  # the characters shown on each side of an error
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,9 @@ class Text:
 
 
 class Node:
-    """An expression. `value` is a leaf's content, or the operators between a chain's operands."""
+    """An expression. `value` is a leaf's text, a function's name, or a chain's operators."""
 
-    def __init__(self, op: str, at: int, *operands: "Node", value: Any = None) -> None:
+    def __init__(self, op: str, at: int, *operands: "Node", value: str = "") -> None:
         self.op, self.at, self.operands, self.value = op, at, operands, value
         self.depth: int = 1 + max((operand.depth for operand in operands), default=0)
         self.size: int = 1 + sum(operand.size for operand in operands)
@@ -47,6 +47,11 @@ class Node:
             raise too_deep()
         if self.size > MAX_SIZE:
             raise too_long()
+
+    @property
+    def symbols(self) -> list[str]:
+        """The operators between a chain's operands."""
+        return self.value.split()
 
     def walk(self) -> Iterator["Node"]:
         pending = [self]
@@ -97,9 +102,12 @@ class Variable(NamedTuple):
     is_unbounded: bool = False
 
 
+Assignments = tuple[tuple[Name, Node], ...]
+
+
 class Branch(NamedTuple):
     weight: Node | None
-    assignments: tuple[tuple[Name, Node], ...]
+    assignments: Assignments
 
 
 class Command(NamedTuple):

@@ -5,17 +5,17 @@ The last kind keeps SymPy out of the common case, a parameter times something of
 
 import operator
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import sympy as sp
 from flint import fmpq
 
 from derivations import limits
+from derivations.algebra.fractions import to_fmpq, to_rational
 from derivations.errors import InputError, LimitError
 from relisym.language import builtins
 
-Value = Any
-_MAX_BITS = limits.NUMBER_DIGITS * 10 // 3
+_MAX_BITS = limits.NUMBER_DIGITS * 10 // 3  # three digits take ten bits
 _MAX_EXPONENT_BITS = 100
 
 
@@ -24,20 +24,24 @@ class Scaled(NamedTuple):
     formula: sp.Expr
 
 
+Value: TypeAlias = int | fmpq | Scaled
+"""A whole number is always an `int`, and a truth is a `bool`."""
+
+
 def parts(value: Value) -> Scaled:
     return value if isinstance(value, Scaled) else Scaled(fmpq(value), sp.S.One)
 
 
 def to_expr(value: Value) -> sp.Expr:
     coefficient, formula = parts(value)
-    return sp.Rational(int(coefficient.p), int(coefficient.q)) * formula
+    return to_rational(coefficient) * formula
 
 
 def from_expr(expr: sp.Expr) -> Value:
     if expr.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I) or (expr.is_number and not expr.is_real):
         raise InputError("this has no finite real value")
     coefficient, formula = expr.as_coeff_Mul(rational=True)
-    return _bounded(fmpq(coefficient.p, coefficient.q), formula)
+    return _bounded(to_fmpq(coefficient), formula)
 
 
 def _bounded(coefficient: fmpq, formula: sp.Expr) -> Value:
@@ -75,11 +79,9 @@ def divide(a: Value, b: Value) -> Value:
     return multiply(a, 1 / y if g is sp.S.One else multiply(1 / y, from_expr(1 / g)))
 
 
-def number(value: Value) -> Value:
-    """A value that can be compared: an irrational one as a SymPy number."""
-    if not isinstance(value, Scaled):
-        return value
-    if symbols := value.formula.free_symbols:
+def _constant(value: Value) -> sp.Expr:
+    """A value that can be compared, though it may be irrational."""
+    if symbols := parts(value).formula.free_symbols:
         raise InputError(f"'{min(map(str, symbols))}' is compared, so it needs a value")
     return to_expr(value)
 
@@ -88,16 +90,12 @@ def _comparison(relation: Callable[[Any, Any], Any]) -> Callable[[Value, Value],
     def compare(a: Value, b: Value) -> bool:
         if not isinstance(a, Scaled) and not isinstance(b, Scaled):
             return bool(relation(a, b))
-        sign = sp.sign(_exact(subtract(a, b)))
+        sign = sp.sign(_constant(subtract(a, b)))
         if not sign.is_Integer:
             raise InputError("the two sides are too close to be compared")
         return bool(relation(int(sign), 0))
 
     return compare
-
-
-def _exact(value: Value) -> sp.Expr:
-    return number(value) if isinstance(value, Scaled) else to_expr(value)
 
 
 def _floor(x: Value) -> Value:
@@ -121,7 +119,7 @@ def power(base: Value, exponent: Value) -> Value:
     if type(exponent) is int and not isinstance(base, Scaled) and base:
         if (fmpq(base).height_bits() - 1) * abs(exponent) > _MAX_BITS:
             raise builtins.too_large()
-        return _bounded(fmpq(base) ** (exponent % 2 if abs(base) == 1 else exponent), sp.S.One)
+        return _bounded(fmpq(base) ** (exponent % 2 if base in (1, -1) else exponent), sp.S.One)
     if parts(exponent).coefficient.height_bits() > _MAX_EXPONENT_BITS:
         raise LimitError(f"an exponent passes the limit of {_MAX_EXPONENT_BITS * 3 // 10} digits")
     x, y = to_expr(base), to_expr(exponent)
@@ -137,9 +135,11 @@ def whole_power(base: Value, exponent: Value) -> Value:
 
 
 def _mod(i: Value, n: Value) -> Value:
-    if number(n) <= 0:
+    if type(i) is int and type(n) is int and n > 0:
+        return i % n
+    if _constant(n) <= 0:
         raise InputError("mod needs a positive divisor")
-    return number(i) % n
+    return from_expr(_constant(i) % _constant(n))
 
 
 def _log(x: Value, base: Value) -> Value:

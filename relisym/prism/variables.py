@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 from relisym.prism.compiler import BOOL, INT, Code, Compiler, remembering
 from relisym.prism.program import Program
 from relisym.prism.syntax import Node
-from relisym.prism.values import Scaled
 
 _MAX_BITS = 4_096
-_MANY_STATES = 1_000
+_MANY_STATES = 1_000  # from here on, a condition is quicker to evaluate in arrays
 
 
 class Slot(NamedTuple):
+    """A variable, whose value less `low` is kept in the bits from `shift` up."""
+
     name: str
     type: str
     low: int
@@ -39,7 +40,7 @@ def lay_out(program: Program, constants: Compiler) -> tuple[dict[str, Slot], int
         type_ = INT if bounds else BOOL
         low, high = [constants.constant(end, INT) for end in bounds] or (0, 1)
         first = constants.constant(start, type_) if start else low
-        if any(isinstance(value, Scaled) for value in (low, high, first)):
+        if not (isinstance(low, int) and isinstance(high, int) and isinstance(first, int)):
             raise program.text.error(at, f"the range of '{name}' cannot be worked out exactly")
         if not low <= first <= high:
             cause = f"'{name}' starts at {first}, outside its range" if start else "empty range"
@@ -79,4 +80,4 @@ class StateNames(Sequence[str]):
 
             with suppress(*UNFIT):
                 return (Columns(compiler).of(node)(as_array(self.states, self.bits)) != 0).tolist()
-        return list(map(remembering(code.run, code.reads), self.states))
+        return list(map(remembering(lambda state: bool(code.run(state)), code.reads), self.states))

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import reduce
 
 import sympy as sp
 from flint import fmpq
@@ -16,6 +17,8 @@ from relisym.prism.syntax import Text
 from relisym.prism.values import Scaled, Value
 
 SUM_TOLERANCE = fmpq(1, 100_000)  # PRISM's own
+Branches = list[tuple[int, int]]
+"""The position and the term of each of a command's branches whose weight is not zero."""
 
 
 class Weights:
@@ -24,49 +27,49 @@ class Weights:
     ) -> None:
         """`note` is told of each formula that is a weight."""
         self._note = note
-        self._text, self.terms, self._discrete = text, terms, discrete
+        self._text, self.terms, self.discrete = text, terms, discrete
         self._noun = "probability" if discrete else "rate"
-        self.rules: dict[sp.Expr, Requirement] = {}
         self.sums: dict[sp.Expr, int] = {}  # of probabilities, 1 only at the constants' values
         self._rounded: set[int] = set()
-        self._signed: set[tuple[bool, sp.Expr]] = set()
+        self._places: dict[tuple[bool, sp.Expr], int] = {}  # where each signed formula first stands
 
     def numbered(
         self, weights: list[Value], places: list[int], at: int, state: Callable[[], str]
-    ) -> list[tuple[int, int]]:
-        """The position and the term of each of a command's branches that can be taken."""
+    ) -> Branches:
+        """`places` are those of the weights, and `at` is that of the command."""
         for weight, place in zip(weights, places, strict=True):
             if not isinstance(weight, Scaled) and weight < 0:
                 raise self._text.error(
                     place, f"the {self._noun} is negative in the state {state()}"
                 )
-        weights = self._normalised(weights, at) if self._discrete else weights
+        weights = self._normalised(weights, at) if self.discrete else weights
         return [(k, self._term(weight, places[k])) for k, weight in enumerate(weights) if weight]
 
     def _term(self, weight: Value, at: int) -> int:
         coefficient, formula = values.parts(weight)
-        if (coefficient > 0, formula) not in self._signed:
-            self._signed.add((coefficient > 0, formula))
+        if (key := (coefficient > 0, formula)) not in self._places:
+            self._places[key] = at
             self._note(formula)
-            signed = formula if coefficient > 0 else -formula
-            if not signed.is_nonnegative:
-                complaint = f"{self._text.place(at)}the {self._noun} is negative"
-                rule = Requirement(sp.Ge(signed, 0, evaluate=False), complaint)
-                self.rules.setdefault(signed, rule)
         return self.terms.number(coefficient, formula)
+
+    def requirements(self) -> tuple[Requirement, ...]:
+        found: dict[sp.Expr, Requirement] = {}
+        for (is_positive, formula), at in self._places.items():
+            if not (signed := formula if is_positive else -formula).is_nonnegative:
+                complaint = f"{self._text.place(at)}the {self._noun} is negative"
+                found.setdefault(signed, Requirement.non_negative(signed, complaint))
+        return tuple(found.values())
 
     def _normalised(self, weights: list[Value], at: int) -> list[Value]:
         """Probabilities that sum to exactly 1, whatever the parameters."""
-        total: Value = 0
-        for weight in weights:
-            total = values.add(total, weight)
+        total = reduce(values.add, weights)
         if isinstance(total, Scaled):
             total = values.from_expr(factored(values.to_expr(total)))
         if total == 1:
             return weights
         if isinstance(total, Scaled):
             self.sums.setdefault(values.to_expr(total), at)
-        elif abs(total - 1) > SUM_TOLERANCE:
+        elif abs(fmpq(total) - 1) > SUM_TOLERANCE:
             raise self._text.error(at, f"the probabilities sum to {_shown(total)}, not 1")
         elif at not in self._rounded:
             self._rounded.add(at)

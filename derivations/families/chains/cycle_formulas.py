@@ -44,19 +44,13 @@ def derive_with_tests(
     question: QuestionWithTests, context: Context, terms: int = READABLE_TERMS
 ) -> Derivation:
     """Past so many `terms`, the formula comes in stages."""
-    schedule = Schedule(question.timings, context)
-    lead_in, cycle = schedule.lead_in_and_cycle()
-    check_size(question, lead_in, cycle)
-    region = context.region.assuming(*schedule.conditions)
-    cycles = Cycles(question, lead_in, cycle, region, terms)
-    time = question.between.time
+    cycles, time = Cycles.of(question, context, terms), question.between.time
     formula = cycles.long_run() if time is None else cycles.at(time)
-    conditions = [*schedule.conditions, *cycles.coincidences]
+    conditions = cycles.conditions
     if time is None:
         conditions += cycles.graph_conditions(formula)
-        conditions += start_conditions(formula, question.between, region)
     steps = (
-        Step("The tests repeat their order in cycles of length", duration(cycle)),
+        Step("The tests repeat their order in cycles of length", duration(cycles.cycle)),
         Step(
             "For each wait between two tests, find the chance of getting from each state to each "
             "other, and the reward, by inverting their Laplace transforms."
@@ -94,12 +88,23 @@ class Cycles:
         terms: int,
     ) -> None:
         self._terms = terms
-        self._question, self._lead_in, self._cycle = question, lead_in, cycle
+        self._question, self.lead_in, self.cycle = question, lead_in, cycle
         self._region, self._between = region, question.between
         self._graph = question.cycle_graph(lead_in, cycle)
         self._z = transform_variable("z", self._between, region)
         self._waits = Waits(self._between, region)
         self.after_wait, self.coincidences = self._waits.chances, self._waits.conditions
+
+        self.conditions = self.coincidences  # they grow as formulas are asked for
+
+    @classmethod
+    def of(cls, question: QuestionWithTests, context: Context, terms: int) -> "Cycles":
+        schedule = Schedule(question.timings, context)
+        lead_in, cycle = schedule.lead_in_and_cycle()
+        check_size(question, lead_in, cycle)
+        cycles = cls(question, lead_in, cycle, context.region.assuming(*schedule.conditions), terms)
+        cycles.conditions += schedule.conditions
+        return cycles
 
     def long_run(self) -> sp.Expr:
         is_mean = self._between.measure is Measure.MEAN
@@ -107,10 +112,10 @@ class Cycles:
         def value(walk: Walk[Value]) -> list[Value]:
             flow, earned, before = self._embedded(walk)
             if is_mean:
-                return [flow.mean(earned) / walk.value(duration(self._cycle))]
+                return [flow.mean(earned) / walk.value(duration(self.cycle))]
             return [before + flow.transient_total(earned)]
 
-        _, earns_for_ever = self._question.reach(recurrent(self._graph, self._graph), self._cycle)
+        _, earns_for_ever = self._question.reach(recurrent(self._graph, self._graph), self.cycle)
         if is_mean or not earns_for_ever:
             return self._formulas(value)[0]
         signs = {self._region.sign(amount) for amount in self._question.rewards()}
@@ -120,14 +125,14 @@ class Cycles:
 
     def at(self, time: sp.Expr) -> sp.Expr:
         """One case for each phase that the time can fall in."""
-        begin, period = duration(self._lead_in), duration(self._cycle)
+        begin, period = duration(self.lead_in), duration(self.cycle)
         count = sp.floor((time - begin) / period)
         cases = []
-        for earlier, condition, elapsed in self._cases(self._lead_in, time):
+        for earlier, condition, elapsed in self._cases(self.lead_in, time):
             cases.append((self._in_lead_in(earlier, elapsed), condition))
             if condition is sp.true:
                 return sp.Piecewise(*cases)
-        for earlier, condition, elapsed in self._cases(self._cycle, time - begin - count * period):
+        for earlier, condition, elapsed in self._cases(self.cycle, time - begin - count * period):
             cases.append((self._in_cycles(count, earlier, elapsed), condition))
         return sp.Piecewise(*cases[:-1], (cases[-1][0], True))
 
@@ -188,8 +193,8 @@ class Cycles:
     def _embedded(self, walk: Walk[Value]) -> tuple[Flow[Value], Vector[Value], Value]:
         """The chain of the cycles, the reward of a cycle, and that of the lead-in."""
         one = walk.value(sp.S.One)
-        start, before = walk.run(self._between.start, self._lead_in)
-        runs = {i: walk.run({i: sp.S.One}, self._cycle) for i in self._graph}
+        start, before = walk.run(self._between.start, self.lead_in)
+        runs = {i: walk.run({i: sp.S.One}, self.cycle) for i in self._graph}
         rates = {i: {j: p for j, p in row.items() if j != i} for i, (row, _) in runs.items()}
         earned = {i: amount for i, (_, amount) in runs.items() if amount}
         return Flow(rates, start, walk.algebra.arithmetic, one), earned, before
@@ -211,7 +216,7 @@ class Cycles:
 
     def graph_conditions(self, formula: sp.Expr) -> list[sp.Basic]:
         """A weight that can be zero matters only if the closed classes can change with it."""
-        question, phases = self._question, [*self._lead_in, *self._cycle]
+        question, phases = self._question, [*self.lead_in, *self.cycle]
         rows = [*self._between.rates.values()]
         rows += [row for jump in question.jumps for row in jump.chances.values()]
         weights = [weight for row in rows for weight in row.values()]
@@ -223,10 +228,11 @@ class Cycles:
         for weight in () if formula.has(Staged, sp.oo, -sp.oo) else doubtful:
             if self._classes_without({*harmless, weight}) == classes:
                 harmless.add(weight)
-        return [comparison(weight, sp.Gt) for weight in doubtful if weight not in harmless]
+        needed = [comparison(weight, sp.Gt) for weight in doubtful if weight not in harmless]
+        return [*needed, *start_conditions(formula, self._between, self._region)]
 
     def _classes_without(self, zeros: set[sp.Expr]) -> int:
         question = self._question.without(zeros)
-        cycle = [Phase(sp.S.Zero, p.test) if p.length in zeros else p for p in self._cycle]
+        cycle = [Phase(sp.S.Zero, p.test) if p.length in zeros else p for p in self.cycle]
         graph = {i: question.reach([i], cycle)[0] for i in self._graph}
         return len(closed_classes(graph, graph))

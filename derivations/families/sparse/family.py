@@ -9,6 +9,7 @@ from typing import Self
 
 import sympy as sp
 
+from derivations.algebra.fractions import to_rational
 from derivations.algebra.nodes import QUERY, Quantity
 from derivations.algebra.rational import factored
 from derivations.algebra.region import Region, comparison
@@ -118,9 +119,8 @@ class SparseChain(MarkovChain):
             raise UndefinedError("a rate or a reward has no real value") from None
 
     def term(self, number: int) -> sp.Expr:
-        coefficient = self.layout.coefficients[number]
-        formula = self.formulas[self.layout.factors[number]]
-        return sp.Rational(int(coefficient.p), int(coefficient.q)) * formula
+        layout = self.layout
+        return to_rational(layout.coefficients[number]) * self.formulas[layout.factors[number]]
 
     @property
     def names(self) -> Sequence[str]:

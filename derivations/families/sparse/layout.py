@@ -8,6 +8,7 @@ import sympy as sp
 from flint import fmpq
 
 from derivations import limits
+from derivations.algebra.fractions import to_fmpq
 from derivations.errors import LimitError
 from derivations.markov.questions import States
 
@@ -77,7 +78,7 @@ class Terms:
     """Numbers the distinct terms of a layout while it is being filled."""
 
     def __init__(self, layout: Layout) -> None:
-        self._layout = layout
+        self.layout = layout
         self._factors: dict[sp.Expr, int] = {sp.S.One: 0}
         self._formulas: list[sp.Expr] = [sp.S.One]
         self._terms: dict[tuple[int, int, int], int] = {}
@@ -94,17 +95,17 @@ class Terms:
             self._formulas.append(formula)
         key = (int(coefficient.p), int(coefficient.q), factor)  # hashing a fraction is slow
         term = self._terms.setdefault(key, len(self._terms))
-        if term == len(self._layout.factors):
-            self._layout.coefficients.append(coefficient)
-            self._layout.factors.append(factor)
+        if term == len(self.layout.factors):
+            self.layout.coefficients.append(coefficient)
+            self.layout.factors.append(factor)
         return term
 
     def of(self, expr: sp.Expr) -> int:
         coefficient, formula = expr.as_coeff_Mul(rational=True)
-        return self.number(fmpq(coefficient.p, coefficient.q), formula)
+        return self.number(to_fmpq(coefficient), formula)
 
     def _parts(self, term: int) -> tuple[fmpq, sp.Expr]:
-        return self._layout.coefficients[term], self._formulas[self._layout.factors[term]]
+        return self.layout.coefficients[term], self._formulas[self.layout.factors[term]]
 
     def product(self, left: int, right: int) -> int:
         if left == ONE or right == ONE:

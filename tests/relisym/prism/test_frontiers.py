@@ -36,30 +36,27 @@ def described(path):
 
 
 @pytest.mark.parametrize(("kind", "span"), [("ctmc", "[0..4]"), ("dtmc", "int")])
-def test_both_ways_find_the_same_chain(tmp_path, monkeypatch, kind, span):
-    path = tmp_path / "model.prism"
-    path.write_text(PROGRAM.format(kind=kind, range=span))
+def test_both_ways_find_the_same_chain(saved, monkeypatch, kind, span):
+    path = saved(PROGRAM.format(kind=kind, range=span))
     monkeypatch.setattr(explorer, "_WIDE_FRONTIER", 10**9)
     expected = described(path)
-    outcomes, moves = [], frontiers.Frontiers.moves
+    outcomes, expand = [], frontiers.Frontiers.expand
 
     def noting_success(*arguments):
-        outcomes.append(moves(*arguments))
+        outcomes.append(expand(*arguments))
         return outcomes[-1]
 
-    monkeypatch.setattr(frontiers.Frontiers, "moves", noting_success)
+    monkeypatch.setattr(frontiers.Frontiers, "expand", noting_success)
     monkeypatch.setattr(explorer, "_WIDE_FRONTIER", -100)
     monkeypatch.setattr(variables, "_MANY_STATES", 0)
     monkeypatch.setattr(columns, "_FEW_BITS", 1)
     assert described(path) == expected
     # The guarded division sends some frontiers back to be taken one state at a time.
-    assert any(outcomes)
-    assert None in outcomes
+    assert set(outcomes) == {True, False}
 
 
-def test_a_fault_in_a_wide_frontier_names_its_state(tmp_path, monkeypatch):
+def test_a_fault_in_a_wide_frontier_names_its_state(saved, monkeypatch):
     monkeypatch.setattr(explorer, "_WIDE_FRONTIER", -100)
-    path = tmp_path / "model.prism"
-    path.write_text("ctmc module M x : [0..2]; [] true -> (x'=x+1); endmodule")
+    path = saved("ctmc module M x : [0..2]; [] true -> (x'=x+1); endmodule")
     with pytest.raises(relisym.InputError, match=r"out of its range .* state \(x=2\)"):
         relisym.load(path)

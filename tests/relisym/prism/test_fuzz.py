@@ -46,18 +46,17 @@ def mutated(text, draw):
     return " ".join(tokens)
 
 
-def test_mutated_programs_and_queries(tmp_path):
-    path, answered = tmp_path / "model.pm", 0
+def test_mutated_programs_and_queries(saved):
+    answered = 0
     for seed in range(int(os.environ.get("RELISYM_FUZZ_ROUNDS", "60"))):
         draw = random.Random(seed)
         query = draw.choice(QUERIES)
         program, query = (
             (mutated(PROGRAM, draw), query) if seed % 4 else (PROGRAM, mutated(query, draw))
         )
-        path.write_text(program, encoding="utf-8")
         with contextlib.suppress(relisym.RelisymError), warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
-            answered += len(relisym.evaluate(path, query))
+            answered += len(relisym.evaluate(saved(program), query))
     assert answered > 3
 
 
@@ -84,9 +83,8 @@ def chain_of(declaration, count):
     ],
     ids=lambda text: text[:20],
 )
-def test_what_passes_a_limit_is_refused(tmp_path, head, rate, message):
-    path = tmp_path / "model.sm"
-    path.write_text(f"ctmc {head} module M x : [0..1]; [] x=0 -> {rate} : (x'=1); endmodule")
+def test_what_passes_a_limit_is_refused(saved, head, rate, message):
+    path = saved(f"ctmc {head} module M x : [0..1]; [] x=0 -> {rate} : (x'=1); endmodule")
     with pytest.raises(relisym.LimitError, match=message):
         relisym.load(path)
 
@@ -95,8 +93,7 @@ def test_what_passes_a_limit_is_refused(tmp_path, head, rate, message):
     ("amount", "message"),
     [("max(pow(-1, r), 0)", "only whole powers"), ("max(pow(x, r-n), 1)", "no real value")],
 )
-def test_a_value_that_is_not_real_is_refused(tmp_path, amount, message):
-    path = tmp_path / "model.pm"
-    path.write_text(PROGRAM.replace("pow(2, x)*r", amount))
+def test_a_value_that_is_not_real_is_refused(saved, amount, message):
+    path = saved(PROGRAM.replace("pow(2, x)*r", amount))
     with pytest.raises(relisym.InputError, match=message):
         relisym.evaluate(path, "R=? [ S ]")

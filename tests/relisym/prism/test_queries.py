@@ -25,15 +25,6 @@ endmodule
 """
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(text, name="model.prism"):
-        (tmp_path / name).write_text(text, encoding="utf-8")
-        return tmp_path / name
-
-    return save
-
-
 def value(model, quantity, **values):
     return relisym.evaluate(model, quantity, values=values)[0].value
 
