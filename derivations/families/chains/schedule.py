@@ -5,6 +5,7 @@ Once every test has been made, the phases repeat with the least common multiple 
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
@@ -17,7 +18,8 @@ from derivations.errors import LimitError, NoClosedFormError
 from derivations.model.family import Context
 
 
-class Timing(NamedTuple):
+@dataclass(frozen=True)
+class Timing:
     """Something that happens at `first`, and then again after `every`."""
 
     every: sp.Expr
