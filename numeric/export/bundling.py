@@ -1,4 +1,8 @@
-"""Copying into an export just those parts of the runtime that its functions use."""
+"""Copying into an export just those parts of the runtime that its functions use.
+
+The runtime's source is cut into pieces: functions, constants, and the members of classes. A piece
+is kept if a kept piece uses its name. A method counts as used if any attribute has its name.
+"""
 
 import ast
 import builtins
@@ -8,12 +12,14 @@ import tokenize
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
+from itertools import pairwise
 
+# In the order in which they use one another.
 _MODULES = (
     "doubles",
+    "decimals",
     "balls",
     "functions",
-    "decimals",
     "driver",
     "markov",
     "quadrature",
@@ -43,8 +49,8 @@ def _uses(*trees: ast.AST) -> frozenset[str]:
 def _defined(node: ast.stmt) -> list[str]:
     if isinstance(node, ast.FunctionDef | ast.ClassDef):
         return [node.name]
-    targets = node.targets if isinstance(node, ast.Assign) else []
-    return [part.id for t in targets for part in ast.walk(t) if isinstance(part, ast.Name)]
+    names = (part for part in ast.walk(node) if isinstance(part, ast.Name))
+    return [name.id for name in names if isinstance(name.ctx, ast.Store)]
 
 
 def _private(source: str, names: set[str]) -> str:
@@ -61,20 +67,20 @@ def _private(source: str, names: set[str]) -> str:
 
 
 @cache
-def _runtime() -> tuple[list[_Piece], dict[str, tuple[str, str]]]:
-    """The pieces in order, and for each imported name its module and how it is imported."""
+def _runtime() -> tuple[list[_Piece], dict[str, str]]:
+    """The pieces in order, and for each imported name its `import ...` or `from ... import`."""
     sources = [files(_OWN).joinpath(f"{name}.py").read_text("utf-8") for name in _MODULES]
     names = {name for text in sources for node in ast.parse(text).body for name in _defined(node)}
     pieces: list[_Piece] = []
-    imports: dict[str, tuple[str, str]] = {}
+    imports = {"ArrayLike": "from numpy.typing import"}  # for the exported functions' own heads
     for source in (_private(text, names) for text in sources):
         source = re.sub(r'"(Ball|Truth)\b', r'"_\1', source)
         lines = source.splitlines()
         for node in ast.parse(source).body:
             if isinstance(node, ast.Import):
-                imports |= {a.asname or a.name: (a.name, ast.unparse(node)) for a in node.names}
+                imports |= {a.asname or a.name: ast.unparse(node) for a in node.names}
             elif isinstance(node, ast.ImportFrom) and not str(node.module).startswith(_OWN):
-                imports |= {alias.name: (str(node.module), "") for alias in node.names}
+                imports |= {a.name: f"from {node.module} import" for a in node.names}
             elif isinstance(node, ast.ClassDef):
                 head = "\n".join(lines[node.lineno - 1 : node.body[0].end_lineno])
                 pieces.append(_Piece(node.name, head, frozenset()))
@@ -95,7 +101,7 @@ def reserved_names() -> frozenset[str]:
     """Names that an exported function must not take, because the runtime relies on them."""
     pieces, imports = _runtime()
     used = frozenset().union(*(piece.uses for piece in pieces))
-    return frozenset({*imports, "ArrayLike", "NDArray", "dict", *(used & set(dir(builtins)))})
+    return frozenset({*imports, "dict", *(used & set(dir(builtins)))})
 
 
 def bundle(code: str) -> tuple[str, str]:
@@ -111,25 +117,26 @@ def bundle(code: str) -> tuple[str, str]:
     while fresh := [piece for piece in pieces if piece not in kept and is_needed(piece)]:
         kept.update(fresh)
         used.update(*(piece.uses for piece in fresh))
-    text, last = "", None
-    for piece in (piece for piece in pieces if piece in kept):
-        if last is None or piece.text != last.text:
-            is_row = last and last.owner == piece.owner and "\n" not in last.text + piece.text
-            text += "\n" * (1 if is_row else 2 if piece.owner else 3) + piece.text
-        last = piece
-    return _import_lines(
-        {name: imports[name] for name in sorted(used & imports.keys())}
-    ), text.strip()
+    needed = {name: imports[name] for name in sorted(used & imports.keys())}
+    return _import_lines(needed), _joined([piece for piece in pieces if piece in kept])
 
 
-def _import_lines(imports: dict[str, tuple[str, str]]) -> str:
-    members: dict[str, list[str]] = {}
-    for name, (module, line) in imports.items():
-        if not line:
-            members.setdefault(module, []).append(name)
-    lines = sorted(line for _, line in imports.values() if line)
-    lines += [f"from {module} import {', '.join(members[module])}" for module in sorted(members)]
-    outside = [line for line in lines if line.split()[1] in ("numpy", "scipy")]
-    outside.append("from numpy.typing import ArrayLike, NDArray")
-    outside.sort(key=lambda line: (line.startswith("from"), line))
+def _joined(pieces: list[_Piece]) -> str:
+    """With the usual blank lines, and none between assignments of one line each."""
+    text = pieces[0].text
+    for last, piece in pairwise(pieces):
+        if piece.text != last.text:  # one assignment may define several names
+            is_row = last.owner == piece.owner and "\n" not in last.text + piece.text
+            blank_lines = 1 if piece.owner else 2
+            text += "\n" + "\n" * (0 if is_row else blank_lines) + piece.text
+    return text
+
+
+def _import_lines(imports: dict[str, str]) -> str:
+    """The standard library first, and in each group `import` before `from`."""
+    lines = []
+    for start in sorted(set(imports.values()), key=lambda text: (text.startswith("from"), text)):
+        names = ", ".join(name for name in imports if imports[name] == start)
+        lines.append(f"{start} {names}" if start.startswith("from") else start)
+    outside = [line for line in lines if line.split()[1].startswith(("numpy", "scipy"))]
     return "\n".join([*(line for line in lines if line not in outside), "", *outside])

@@ -5,11 +5,12 @@ It costs a few operations on whole arrays, where interval arithmetic would need 
 which NumPy lacks. The bounds are themselves rounded, so they are not proofs.
 """
 
-from typing import Any
-
 import numpy as np
 
-from numeric.export.runtime.doubles import Array
+from numeric.export.runtime.decimals import Decimals
+from numeric.export.runtime.doubles import Array, Doubles
+
+Arithmetic = Doubles | Decimals
 
 
 class Truth:
@@ -32,7 +33,7 @@ class Truth:
 class Ball:
     """Values, and bounds on how far rounding has moved them. `raw` is their arithmetic."""
 
-    def __init__(self, raw: Any, value: Array, error: Array) -> None:
+    def __init__(self, raw: Arithmetic, value: Array, error: Array) -> None:
         self.raw, self.value, self.error = raw, value, error
 
     def _lift(self, other: "Ball | int") -> "Ball":

@@ -11,17 +11,18 @@ from decimal import Decimal, getcontext, localcontext
 from functools import cache
 from itertools import count
 from math import comb, factorial
-from typing import Any
 
 import numpy as np
 
-from numeric.export.runtime.doubles import Array
+from numeric.export.runtime.doubles import Array, Scalar
+
+Elementwise = Callable[..., Array]
 
 NAN = Decimal("NaN")
 MOST_TERMS = 200_000
 
 
-def guarded(function: Callable[..., Decimal]) -> Any:
+def guarded(function: Callable[..., Decimal]) -> Elementwise:
     """A function of decimals as a function of arrays, computed with spare digits."""
 
     def apply(*arguments: Decimal) -> Decimal:
@@ -54,6 +55,7 @@ def decimal_log1p(x: Decimal) -> Decimal:
 
 
 def decimal_atan(x: Decimal) -> Decimal:
+    """The angle is halved until each term of the series gains two digits."""
     if abs(x) > 0.1:
         return 2 * decimal_atan(x / (1 + (1 + x * x).sqrt()))
     return hypergeometric(x, lambda k: -x * x * (2 * k - 1) / (2 * k + 1))
@@ -74,6 +76,7 @@ def decimal_cos(x: Decimal) -> Decimal:
 
 @cache
 def tangent_numbers(size: int) -> list[int]:
+    """The odd derivatives of tan at 0, which give the Bernoulli numbers with no fractions."""
     numbers = [1]
     for k in range(1, size):
         numbers.append(k * numbers[-1])
@@ -84,7 +87,7 @@ def tangent_numbers(size: int) -> list[int]:
 
 
 def decimal_loggamma(x: Decimal) -> Decimal:
-    """Stirling's series, after shifting x to where it converges far enough."""
+    """Stirling's series, after shifting x to where each term gains over three digits."""
     if x <= 0:
         return NAN
     if x == x.to_integral_value() and x < 2_000:
@@ -164,14 +167,14 @@ def decimal_ei(x: Decimal) -> Decimal:
 class Decimals:
     """The functions of a formula, at the precision of the present decimal context."""
 
-    tiny = Decimal(0)
-    convert = np.frompyfunc(Decimal, 1, 1)
-    negate = np.frompyfunc(Decimal.copy_negate, 1, 1)
-    sqrt = np.frompyfunc(Decimal.sqrt, 1, 1)
-    exp = np.frompyfunc(Decimal.exp, 1, 1)
-    log = np.frompyfunc(Decimal.ln, 1, 1)
-    power = np.frompyfunc(lambda x, y: x**y if y else Decimal(1), 2, 1)
-    floor = np.frompyfunc(lambda x: x.to_integral_value("ROUND_FLOOR"), 1, 1)
+    tiny: Scalar = Decimal(0)
+    convert: Elementwise = np.frompyfunc(Decimal, 1, 1)
+    negate: Elementwise = np.frompyfunc(Decimal.copy_negate, 1, 1)
+    sqrt: Elementwise = np.frompyfunc(Decimal.sqrt, 1, 1)
+    exp: Elementwise = np.frompyfunc(Decimal.exp, 1, 1)
+    log: Elementwise = np.frompyfunc(Decimal.ln, 1, 1)
+    power: Elementwise = np.frompyfunc(lambda x, y: x**y if y else Decimal(1), 2, 1)
+    floor: Elementwise = np.frompyfunc(lambda x: x.to_integral_value("ROUND_FLOOR"), 1, 1)
     expm1 = guarded(decimal_expm1)
     log1p = guarded(decimal_log1p)
     sin = guarded(decimal_sin)
@@ -187,22 +190,22 @@ class Decimals:
 
     def __init__(self) -> None:
         self.digits = getcontext().prec
-        self.eps = Decimal(10).scaleb(-self.digits)
+        self.eps: Scalar = Decimal(10).scaleb(-self.digits)
 
     def rounding(self, x: Array) -> Array:
         """A result that does not need all the digits is exact, which settles ties early."""
         lengths = np.frompyfunc(lambda each: len(each.as_tuple().digits), 1, 1)(x)
         return np.where(lengths < self.digits, 0, abs(x)) * self.eps
 
-    def number(self, top: int, bottom: int = 1) -> Decimal:
+    def number(self, top: int, bottom: int = 1) -> Scalar:
         return Decimal(top) / bottom
 
     @property
-    def pi(self) -> Decimal:
+    def pi(self) -> Array:
         return guarded(decimal_atan)(Decimal(1)) * 4
 
     @property
-    def euler(self) -> Decimal:
+    def euler(self) -> Array:
         return -self.polygamma(0, Decimal(1))
 
     def lowershare(self, a: Array, x: Array) -> Array:
@@ -211,5 +214,5 @@ class Decimals:
     def uppershare(self, a: Array, x: Array) -> Array:
         return self.uppergamma(a, x) / self.gamma(a)
 
-    def polygamma(self, order: int, x: Array) -> Array:
+    def polygamma(self, order: int, x: Array | Decimal) -> Array:
         return guarded(decimal_polygamma)(Decimal(order), x)

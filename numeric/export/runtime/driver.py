@@ -2,20 +2,22 @@
 
 The running error bound decides which points are computed again, at 40, 80, ... 1,280 digits: the
 last is twice the span of the doubles, 1e-324 to 1e308. TOLERANCE is half of the export's target.
+A tolerance above 0.1 means that only the sign is wanted, as in the search for an optimum.
 At 0/0 the limit is estimated from two points 1e-40 and 1e-80 away, which must agree.
 """
 
 import decimal
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from numeric.export.runtime.balls import Ball
+from numeric.export.runtime.balls import Arithmetic, Ball
 from numeric.export.runtime.decimals import Decimals
-from numeric.export.runtime.doubles import Array, Doubles
-from numeric.export.runtime.functions import Balls
+from numeric.export.runtime.doubles import Array, Doubles, Scalar
+from numeric.export.runtime.functions import Balls, Value
 
 Formula = Callable[..., Any]
 Ranges = Sequence[tuple[float, float, bool]]  # an argument's ends, and whether it is whole
@@ -36,6 +38,7 @@ def evaluate(formula: Formula, ranges: Ranges, *arguments: Any, plain: bool = Fa
     arrays = [np.asarray(x, dtype=float) for x in arguments]
     result = np.empty(np.broadcast_shapes(*(x.shape for x in arrays)))
     flat = [x.flat[0] if x.size == 1 else np.broadcast_to(x, result.shape).ravel() for x in arrays]
+    # Each variable of the formula holds a block, and the runtime needs a few more, or many more.
     size = max(2_048, WORKING_SET // (formula.__code__.co_nlocals + (4 if plain else 32)))
     for start in range(0, result.size, size):
         block = [x[start : start + size] if x.ndim else x for x in flat]
@@ -73,7 +76,7 @@ def carefully(formula: Formula, ranges: Ranges, block: list[Array]) -> Array:
     return result
 
 
-def bounded(formula: Formula, arguments: Sequence[Array], raw: Any = None) -> Ball:
+def bounded(formula: Formula, arguments: Sequence[Array], raw: Arithmetic | None = None) -> Ball:
     """The formula with its error bounds, in doubles by default."""
     m = Balls(raw or Doubles())
     ball = m.lift(formula(m, *map(m.lift, arguments)))
@@ -104,7 +107,7 @@ def accurately(
     return result
 
 
-def decimal_context(digits: int) -> Any:
+def decimal_context(digits: int) -> AbstractContextManager[decimal.Context]:
     context = decimal.Context(digits, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX, traps=[])
     return decimal.localcontext(context)
 
@@ -139,7 +142,7 @@ def nudged(arguments: list[Array], ranges: Ranges, amount: str) -> list[Array]:
     moved = []
     with decimal_context(200):
         for k, (x, (low, high, whole)) in enumerate(zip(arguments, ranges, strict=True)):
-            share: Any = decimal.Decimal(amount) * decimal.Decimal(k + 2).ln()
+            share: Scalar = decimal.Decimal(amount) * decimal.Decimal(k + 2).ln()
             step = 0 if whole else np.where(x == 0, share, x * share)
             inside = np.where((x + step < low) | (x + step > high), x - step, x + step)
             far = np.where(x > 0, 1 / abs(share), -1 / abs(share))
@@ -148,20 +151,23 @@ def nudged(arguments: list[Array], ranges: Ranges, amount: str) -> list[Array]:
 
 
 def limit_of(near: Array, nearer: Array) -> Array:
-    """Where two values on the way to a limit are heading."""
+    """Where two values on the way to a limit are heading: an estimate, or NaN if it is unclear.
+
+    They are 40 or more decades apart, so a change by a factor of 1,000 is taken as inf or as 0.
+    """
     agree = (near == nearer) | (abs(near - nearer) <= 1e-13 * abs(near))
     grows = (abs(nearer) > 1e3 * abs(near)) & (np.sign(near) == np.sign(nearer))
     shrinks = abs(nearer) < 1e-3 * abs(near)
     return np.select([agree, grows, shrinks], [nearer, near * np.inf, 0.0], np.nan)
 
 
-def as_doubles(m: Balls, *balls: Any) -> list[Array]:
+def as_doubles(m: Balls, *balls: Value) -> list[Array]:
     """The values of balls as flat arrays of one length."""
     values = (np.atleast_1d(m.lift(x).value).astype(float) for x in balls)
     return [x.ravel() for x in np.broadcast_arrays(*values)]
 
 
-def from_doubles(m: Balls, value: Array, error: Array, *inputs: Any) -> Ball:
+def from_doubles(m: Balls, value: Array, error: Array, *inputs: Value) -> Ball:
     """A ball for a result found in doubles, in the shape of the inputs, and no better than they."""
     balls = [m.lift(x) for x in inputs]
     shape = np.broadcast_shapes((1,), *(np.shape(x.value) for x in balls))

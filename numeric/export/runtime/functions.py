@@ -7,27 +7,26 @@ Those figures are allowances, not theorems, and the tests compare them with mpma
 
 from collections.abc import Callable
 from math import factorial
-from typing import Any
 
 import numpy as np
 
-from numeric.export.runtime.balls import Ball, Truth
+from numeric.export.runtime.balls import Arithmetic, Ball, Truth
 from numeric.export.runtime.doubles import Array
 
-Value = Any
+Value = Ball | Array | float
 
 
 class Balls:
     """The functions of a formula with error bounds, on top of doubles or decimals."""
 
-    def __init__(self, raw: Any) -> None:
+    def __init__(self, raw: Arithmetic) -> None:
         self.raw, self.zero = raw, raw.number(0)
 
     def lift(self, x: Value) -> Ball:
         """A ball for a number that is exact."""
         return x if isinstance(x, Ball) else Ball(self.raw, self.raw.convert(x), self.zero)
 
-    def result(self, value: Array, ulps: Array, *effects: tuple[Ball, Array]) -> Ball:
+    def result(self, value: Array, ulps: Array | int, *effects: tuple[Ball, Array | int]) -> Ball:
         """`effects` pairs each argument with the size of the function's slope in it."""
         error = abs(value) * ulps * self.raw.eps + self.raw.tiny
         for x, slope in effects:
@@ -54,13 +53,13 @@ class Balls:
     def nan(self) -> Ball:
         return self.lift(np.nan)
 
-    def divide(self, x: Value, y: Value) -> Ball:
+    def divide(self, x: Value, y: Ball | int) -> Ball:
         return self.lift(x) / y
 
     def where(self, mask: Array, x: Ball, y: Ball) -> Ball:
         return Ball(self.raw, np.where(mask, x.value, y.value), np.where(mask, x.error, y.error))
 
-    def doubted(self, x: Ball, mask: Array) -> Ball:
+    def doubted(self, x: Ball, mask: Array | bool) -> Ball:
         return Ball(self.raw, x.value, np.where(mask, self.raw.convert(np.inf), x.error))
 
     def above(self, x: Value, y: Value) -> Truth:
@@ -150,10 +149,12 @@ class Balls:
 
     def erf(self, x: Value) -> Ball:
         x = self.lift(x)
+        # The 2 is a bound on the 2/sqrt(pi) in the slope.
         return self.result(self.raw.erf(x.value), 4, (x, 2 * self.raw.exp(-(x.least() ** 2))))
 
     def erfc(self, x: Value) -> Ball:
         x = self.lift(x)
+        # Rounding x^2 in exp(-x^2) costs x^2 ulps, until doubles underflow near x = 27.
         ulps = 8 + np.minimum(np.maximum(x.value, 0), 30) ** 2
         return self.result(self.raw.erfc(x.value), ulps, (x, 2 * self.raw.exp(-(x.least() ** 2))))
 
@@ -161,6 +162,7 @@ class Balls:
         x = self.lift(x)
         value = self.raw.gamma(x.value)
         pole = np.where(x.value > 0, x.least(), abs(self.raw.sin(self.raw.pi * x.value)) / 4)
+        # The slope is gamma times digamma, which grows as a logarithm and near a pole.
         slope = abs(value) * (self.raw.log(2 + abs(x.value)) + 1 / pole)
         return self.result(value, 8, (x, slope))
 
@@ -191,6 +193,7 @@ class Balls:
         in_a = size * (abs(log) + self.raw.log(2 + abs(a.value)) + 2 / a.least())
         ball = self.result(value, ulps, (x, density / x.least()), (a, in_a))
         ball = self.where((x.value == 0) & (x.error == 0), self.result(value, 16, (a, value)), ball)
+        # SciPy may give 0 for a share below the normal doubles, which end near 2^52 times `tiny`.
         floor = self.zero if whole else self.raw.tiny * 2**54
         return self.doubted(Ball(self.raw, value, ball.error + floor), x.error * 1000 > x.value)
 
@@ -213,22 +216,30 @@ class Balls:
         return self.result(self.raw.ei(x.value), 32, (x * 1, self.raw.exp(x.value) / x.least()))
 
     def slope(self, function: Callable[..., Ball], a: Value, x: Value) -> Ball:
-        """The derivative of function(a, x) in a, by a difference that decimals make accurate."""
+        """The derivative of function(a, x) in a, by a central difference.
+
+        A step of a third of the digits leaves two thirds, less six as a margin. Doubles fall short
+        of the target with that, so the point is computed again in decimals.
+        """
         a, share = self.lift(a), self.number(1, 10 ** (self.raw.digits // 3))
         slope = (function(a + a * share, x) - function(a - a * share, x)) / (2 * a * share)
         return self.result(slope.value, 10 ** (self.raw.digits // 3 + 6), (slope, 1))
 
     def tail(self, name: str, first: int, x: Value) -> Ball:
-        """The series of exp, sin, cos or log1p from its term x^first on, for small x."""
+        """The series of exp, sin, cos or log1p from its term x^first on, for small x.
+
+        The terms left out are below a rounding: 1/20! for x up to 1, and 4^-28 in log1p for x up
+        to 1/4. Decimals have digits to spare for the plain form, and leave this one out.
+        """
         x, total = self.lift(x), self.lift(0)
         if self.raw.digits > 16:
             return self.doubted(total, True)
         step = 2 if name in ("sin", "cos") else 1
         orders = range(first, first + (28 if name == "log1p" else 20), step)
-        signs = [1 if name == "exp" else (-1) ** (k // 2 if step == 2 else k + 1) for k in orders]
-        weights = [
-            s / (k if name == "log1p" else factorial(k)) for s, k in zip(signs, orders, strict=True)
-        ]
+        if name == "log1p":
+            weights = [(-1) ** (k + 1) / k for k in orders]
+        else:
+            weights = [(1 if name == "exp" else (-1) ** (k // 2)) / factorial(k) for k in orders]
         value = np.polyval(weights[::-1], x.value**step) * x.value**first
         ball = self.result(
             value, 6, (x, 2 * abs(weights[0]) * first * (abs(x.value) + x.error) ** (first - 1))
@@ -236,7 +247,10 @@ class Balls:
         return self.doubted(ball, abs(x.value) + x.error > (0.25 if name == "log1p" else 1))
 
     def asymptotic(self, a: Value, x: Value) -> Ball:
-        """uppergamma(a, x) over its leading term x^(a - 1) exp(-x), for large x."""
+        """uppergamma(a, x) over its leading term x^(a - 1) exp(-x), for large x.
+
+        There each term is under 1/32 of the one before, so the last of 12 is below a rounding.
+        """
         a, x = self.lift(a), self.lift(x)
         total = term = self.lift(1)
         is_far = x.value > 500 + 32 * abs(a.value)
@@ -259,7 +273,7 @@ class Balls:
         return self.where((u.value == 0) & (u.error == 0), self.lift(0), root)
 
     def lambertw(self, x: Value) -> Ball:
-        """The principal branch, for x above -0.3."""
+        """The principal branch, for x above -0.3, by Newton's method on w + ln(w/x) = 0."""
         x = self.lift(x)
         w = self.raw.log1p(x.value)
         for _ in range(3 + self.raw.digits.bit_length()):

@@ -10,28 +10,34 @@ states and with the logarithm of the share's rarity. Derivatives use a complex s
 import decimal
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from numeric.export.runtime.balls import Ball
+from numeric.export.runtime.balls import Arithmetic, Ball
 from numeric.export.runtime.doubles import Array, Doubles
-from numeric.export.runtime.functions import Balls
+from numeric.export.runtime.functions import Balls, Value
 
 Links = Sequence[tuple[int, int, int]]  # from a state, to a state, with which of the weights
 Shares = Callable[..., Ball]  # the sum of a result over some states
 
-MOST_ENTRIES = 2_000_000
-MOST_DECIMAL_STATES = 40
+MOST_ENTRIES = 2_000_000  # of the matrices that are solved at once
+MOST_DECIMAL_STATES = 40  # a matrix product in decimals takes size^3 operations in Python
 
 
-def steady(m: Balls, links: Links, weights: Sequence[Any], slopes: Sequence[Any] = ()) -> Shares:
+def steady(
+    m: Balls, links: Links, weights: Sequence[Value], slopes: Sequence[Value] = ()
+) -> Shares:
     """Long-run shares of time in a chain whose states all communicate."""
     return chain_result(m, eliminated, links, weights, 1, slopes)
 
 
 def transient(
-    m: Balls, kind: str, links: Links, weights: Sequence[Any], t: Any, slopes: Sequence[Any] = ()
+    m: Balls,
+    kind: str,
+    links: Links,
+    weights: Sequence[Value],
+    t: Value,
+    slopes: Sequence[Value] = (),
 ) -> Shares:
     """Probabilities at a time, or the time in each state until then.
 
@@ -42,7 +48,7 @@ def transient(
         return chain_result(m, method, links, weights, t, slopes)
     doubles = Balls(Doubles())
 
-    def rounded(values: Sequence[Any]) -> list[Ball]:
+    def rounded(values: Sequence[Value]) -> list[Ball]:
         return [converted(doubles, m.lift(x)) * 1 for x in values]
 
     over = chain_result(doubles, method, links, rounded(weights), rounded([t])[0], rounded(slopes))
@@ -57,9 +63,9 @@ def chain_result(
     m: Balls,
     method: Callable[..., Array],
     links: Links,
-    weights: Sequence[Any],
-    t: Any,
-    slopes: Sequence[Any],
+    weights: Sequence[Value],
+    t: Value,
+    slopes: Sequence[Value],
 ) -> Shares:
     """Run a method on the chain's matrix. With the weights' `slopes`, give the derivative."""
     balls = [m.lift(x) for x in (t, *weights, *slopes)]
@@ -98,6 +104,7 @@ def chain_result(
         rarity = np.where(base > 0, m.raw.log(whole / np.where(base > 0, base, 1)), m.zero)
         if slopes:  # in a large chain, a small derivative is not worth the time of decimals
             base = base * scale if size <= MOST_DECIMAL_STATES else abs(value)
+        # The rarity of a share that a double can hold is under 800.
         spread = base * (8 + int(2 * size**0.5) + np.minimum(rarity, 800))
         error = spread.reshape(shape) * noise + floor.reshape(shape)
         return Ball(m.raw, value.reshape(shape), error)
@@ -115,7 +122,7 @@ def chain_slope(run: Callable[[Array], Array], rates: Array, changes: Array) -> 
         return (run(rates + step * changes)[0] - run(rates)[0]) / step
 
 
-def eliminated(raw: Any, q: Array, _: Array) -> Array:
+def eliminated(raw: Arithmetic, q: Array, _: Array) -> Array:
     """Grassmann, Taksar and Heyman's elimination: the shares, and what underflow may have cost."""
     size, outflow = len(q), {}
     linked = (q != 0).any(axis=2)
@@ -142,13 +149,14 @@ def normalised(p: Array, size: int) -> Array:
     return p
 
 
-def flowed(raw: Any, q: Array, t: Array, summed: bool) -> Array:
+def flowed(raw: Arithmetic, q: Array, t: Array, summed: bool) -> Array:
     """exp(q t), from a series with no negative terms for a short time, and then by squaring."""
     size, q = len(q) - 1, q.transpose(2, 0, 1)
     start, states = q[:, size, :size], np.arange(size + summed)
     outflow = q[:, states].sum(2) * (states < size)
     pace = np.max(abs(outflow), axis=1)
     reach = (raw.log(pace) + raw.log(t)).astype(float) / np.log(2)
+    # In the short time, the fastest state is left at most 1/4 times on average.
     squarings = np.where(abs(reach) < 10_000, np.maximum(reach + 3, 0), 0).astype(int)
     parts = raw.power(raw.number(2), raw.convert(squarings.astype(object)))
     a = q[:, : len(states), : len(states)].copy()
@@ -170,7 +178,7 @@ def flowed(raw: Any, q: Array, t: Array, summed: bool) -> Array:
     return np.array([shares.T, shares.T * 0 + lost])
 
 
-def stepped(raw: Any, q: Array, t: Array, summed: bool) -> Array:
+def stepped(raw: Arithmetic, q: Array, t: Array, summed: bool) -> Array:
     """The t-th power of a transition matrix, by squaring."""
     size, p = len(q) - 1, q.transpose(2, 0, 1).copy()
     shares = p[:, size:].copy()
@@ -187,12 +195,16 @@ def stepped(raw: Any, q: Array, t: Array, summed: bool) -> Array:
     return np.array([shares, shares * 0 + lost])
 
 
-def residues(m: Balls, top: Sequence[Any], bottom: Sequence[Any], t: Any) -> Ball:
-    """The residues of top(s) exp(s t)/bottom(s), added up. Coefficients run from the lowest."""
+def residues(m: Balls, top: Sequence[Ball | int], bottom: Sequence[Ball | int], t: Value) -> Ball:
+    """The residues of top(s) exp(s t)/bottom(s), added up. Coefficients run from the lowest.
+
+    That is the leading coefficient of top(s) exp(s t) modulo bottom(s), over that of bottom(s). The
+    exponential comes from scaling and squaring, so no root is needed, and roots may coincide.
+    """
     monic = [m.lift(c) / bottom[-1] for c in bottom[:-1]]
     size, t = len(monic), m.lift(t)
 
-    def product(left: Sequence[Any], right: Sequence[Any]) -> list[Ball]:
+    def product(left: Sequence[Ball | int], right: Sequence[Ball | int]) -> list[Ball]:
         full = [m.lift(0)] * max(len(left) + len(right) - 1, size)
         for i, j in np.ndindex(len(left), len(right)):
             full[i + j] += left[i] * right[j]

@@ -6,7 +6,6 @@ error that remains. Every other case goes to the scan. In decimals, secant steps
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from numeric.export.runtime.driver import (
     bounded,
     from_doubles,
 )
-from numeric.export.runtime.functions import Balls
+from numeric.export.runtime.functions import Balls, Value
 from numeric.export.runtime.quadrature import placed
 from numeric.export.runtime.scanning import FARTHEST, NEAREST, by_scan, scan_points
 
@@ -31,8 +30,8 @@ def lowest(
     cost: Formula,
     slope: Formula,
     newton: Formula | None,
-    *inputs: Any,
-    peaks: Sequence[Any] = (),
+    *inputs: Value,
+    peaks: Sequence[Value] = (),
     whole: bool = False,
 ) -> Ball:
     """Where cost(m, x, *arguments) is least; `inputs` are low, high, a typical x and the arguments.
@@ -69,7 +68,7 @@ def lowest(
     return polished(m, slope, found, inputs[3:]) if m.raw.digits > 16 and inside.any() else found
 
 
-def polished(m: Balls, slope: Formula, root: Ball, arguments: Sequence[Any]) -> Ball:
+def polished(m: Balls, slope: Formula, root: Ball, arguments: Sequence[Value]) -> Ball:
     """A root found in doubles, taken to the precision of the decimals where the slope allows."""
     x, share = root, m.number(1, 10 ** (m.raw.digits // 2))
     for _ in range((m.raw.digits // 8).bit_length()):
@@ -104,6 +103,7 @@ def by_newton(
         rise = value + depth
         step = np.log(depth / rise) * rise / (bend * here)
         state[0] = y[rows] = here * np.exp(np.clip(step, -50, 50))
+        # After a step of 1e-4 the error is about its square, which the last step accepts.
         going = (abs(step) > 1e-4) & (bend > 0)
         if not going.any():
             break

@@ -7,18 +7,17 @@ rule on 33 points integrates that, halving panels. Its 17-point rule uses the sa
 difference is the estimate of the error. The survey ends at e^680, just inside the range of doubles.
 """
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from numeric.export.runtime.balls import Ball
 from numeric.export.runtime.doubles import Array
 from numeric.export.runtime.driver import Formula, accurately, as_doubles, bounded, from_doubles
-from numeric.export.runtime.functions import Balls
+from numeric.export.runtime.functions import Balls, Value
 
-MOST_PANELS = 2_000
-MOST_DECIMALS = 20
+MOST_PANELS = 2_000  # of one width in one range; what they leave unresolved counts as error
+MOST_DECIMALS = 20  # of the points in one row
 ROWS_AT_ONCE = 64
 SECTIONS = 32  # each round narrows the bracket of a landmark by 5 bits
 MOST_ROUNDS = 24  # enough for a step of e^40, and then for the 53 bits of a double
@@ -87,6 +86,7 @@ def integrated(
         size, known = surveyed(formula, low, high, arguments, grid)
         if np.all(size[:, -1] < 1e-18 * size.max(1)):
             break
+    # What is under 1e-18 of the largest part cannot change a double.
     matters = size > 1e-18 * size.max(1, keepdims=True)
     scale = size.sum(1)
     first, last = matters.argmax(1), grid.size - 1 - matters[:, ::-1].argmax(1)
@@ -96,6 +96,7 @@ def integrated(
     rows, column = np.nonzero(inside & (scale > 0)[:, None])
     left, width = grid[column], 1.0
     total, error = np.zeros((2, low.size))
+    # The tails beyond the survey are counted as a thousand more steps of its last size.
     error += np.where(known.any(1) | (low == high), 1e3 * (size[:, 0] + size[:, -1]), np.inf)
     (nodes, fine), (_, coarse) = clenshaw_curtis(32), clenshaw_curtis(16)
     while rows.size:
@@ -180,7 +181,9 @@ def in_pieces(
     return np.array([total, error])
 
 
-def in_rows(method: Any, formula: Formula, m: Balls, inputs: Sequence[Any]) -> Ball:
+def in_rows(
+    method: Callable[..., Array], formula: Formula, m: Balls, inputs: Sequence[Value]
+) -> Ball:
     columns = np.array(as_doubles(m, *inputs))
     batches = np.split(columns, range(ROWS_AT_ONCE, columns.shape[1], ROWS_AT_ONCE), axis=1)
     parts = [method(formula, low, high, others) for low, high, *others in batches]
@@ -189,7 +192,12 @@ def in_rows(method: Any, formula: Formula, m: Balls, inputs: Sequence[Any]) -> B
 
 
 def integral(
-    m: Balls, formula: Formula, low: Any, high: Any, *arguments: Any, guides: Sequence[Formula] = ()
+    m: Balls,
+    formula: Formula,
+    low: Value,
+    high: Value,
+    *arguments: Value,
+    guides: Sequence[Formula] = (),
 ) -> Ball:
     """The integral of formula(m, x, *arguments) over x."""
 

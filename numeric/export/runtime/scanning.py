@@ -6,7 +6,6 @@ until 16 doubles remain. Two minima between neighbouring points of the scan can 
 """
 
 from itertools import count
-from typing import Any
 
 import numpy as np
 
@@ -21,7 +20,7 @@ from numeric.export.runtime.driver import (
     from_doubles,
     limit_of,
 )
-from numeric.export.runtime.functions import Balls
+from numeric.export.runtime.functions import Balls, Value
 from numeric.export.runtime.quadrature import placed
 
 NEAREST, FARTHEST = 1e-290, 1e300
@@ -32,6 +31,7 @@ def scan_points(low: Array, high: Array, scale: Array) -> Array:
     upper = [*np.arange(1, 65) / 16, *np.arange(4.5, 20, 0.5), *range(20, 281, 20)]
     grid = 10.0 ** np.array([*(-e for e in reversed(upper)), 0, *upper])
     points = placed(np.clip(scale * grid, NEAREST, FARTHEST), low, high)[0]
+    # A range of under 12 decades gets all the points, which crowd at its ends as Chebyshev's do.
     even = low * (high / low) ** (np.sin(np.linspace(1e-7, np.pi / 2 - 1e-7, grid.size)) ** 2)
     return np.where((low > 0) & (high < 1e12 * low), even, points)
 
@@ -103,6 +103,7 @@ def narrowed(
         low, high = below[rows], above[rows]
         trusted = (of_rank(low) <= guess[rows]) & (guess[rows] <= of_rank(high))
         secant = np.clip(rank_of(np.where(trusted, guess[rows], 0)), low + 8, high - 8)
+        # After 12 steps every second one bisects, so that the search is sure to end.
         middle = np.where(trusted & (turn < 12 or turn % 2 == 0), secant, low // 2 + high // 2)
         x = of_rank(middle)
         value, error[rows] = slope_or_error(slope, x, [a[rows] for a in arguments])
@@ -136,7 +137,7 @@ def at_the_end(formula: Formula, x: Array, low: Array, high: Array, *arguments: 
     return limit_of(*(accurately(formula, [way, *arguments], 1e-14) for way in ways))
 
 
-def along(m: Balls, formula: Formula, *inputs: Any) -> Ball:
+def along(m: Balls, formula: Formula, *inputs: Value) -> Ball:
     """A formula at an optimum, or its limit at an end; `inputs` are x, low, high, the arguments."""
     x, low, high, *arguments = as_doubles(m, *inputs)
     ball = m.lift(formula(m, *map(m.lift, (inputs[0], *inputs[3:]))))

@@ -5,16 +5,15 @@ the terms and their integral. Its last correction is the estimate of its error. 
 once the terms are negligible, but never before the last landmark that the guides show.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from numeric.export.runtime.balls import Ball
 from numeric.export.runtime.doubles import Array
 from numeric.export.runtime.driver import Formula
-from numeric.export.runtime.functions import Balls
+from numeric.export.runtime.functions import Balls, Value
 from numeric.export.runtime.quadrature import in_pieces, in_rows, landmarks, sampled
 
 DIRECT_TERMS = 1_024  # after these, a power of the index has a sixth difference below rounding
@@ -76,7 +75,12 @@ def added(
 
 
 def term_by_term(
-    m: Balls, formula: Formula, in_doubles: Any, low: Ball, high: Ball, *arguments: Ball
+    m: Balls,
+    formula: Formula,
+    in_doubles: Callable[..., Array],
+    low: Ball,
+    high: Ball,
+    *arguments: Ball,
 ) -> Ball:
     """One sum in decimals, unless it is too long for that."""
     first, last = float(low.value[0]), float(high.value[0])
@@ -92,9 +96,9 @@ def term_by_term(
 def series(
     m: Balls,
     formula: Formula,
-    low: Any,
-    high: Any,
-    *arguments: Any,
+    low: Value,
+    high: Value,
+    *arguments: Value,
     jumps: bool = False,
     guides: Sequence[Formula] = (),
 ) -> Ball:
