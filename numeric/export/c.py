@@ -1,6 +1,5 @@
 """A C99 source file that needs only the standard library and libm."""
 
-import math
 import re
 from collections.abc import Sequence
 from functools import cache
@@ -8,13 +7,12 @@ from importlib.resources import files
 
 import sympy as sp
 
-from derivations.algebra.parameters import Parameter
-from numeric.export.c_kernels import c_identifier, function_text, statement
+from numeric.export.c_kernels import CKernel, c_identifier
 from numeric.export.kernels import Module
-from numeric.export.routine import Routine, argument_text, distinct_names, numeric_ends, paragraphs
+from numeric.export.layout import comment, statement
+from numeric.export.routine import NAN_OUTSIDE, Routine, argument_text, range_checks
 
 _INCLUDES = "#include <float.h>\n#include <math.h>\n#include <stdlib.h>"
-_USAGE = "The result is NaN outside the ranges and conditions."
 # What math.h and stdlib.h declare, in C99 or in common extensions, that a user might choose.
 _DECLARED = """abs labs div rand random free exit main time system abort malloc calloc realloc qsort
 atoi atof exp exp2 exp10 expm1 log log2 log10 log1p logb pow sqrt cbrt hypot sin cos tan asin acos
@@ -52,6 +50,7 @@ def _runtime() -> dict[str, str]:
 
 
 def _bundle(code: str) -> list[str]:
+    """The routines that the code needs. Each uses only earlier ones, so one pass finds them."""
     used, kept = set(re.findall(r"\w+", code)), []
     for name, text in reversed(_runtime().items()):
         if name in used:
@@ -60,18 +59,11 @@ def _bundle(code: str) -> list[str]:
     return kept[::-1]
 
 
-def comment(texts: Sequence[str]) -> str:
-    """Nothing in the text can end the comment: not */, a trigraph, or a backslash ending a line."""
-    safe = (re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", text) for text in texts)
-    lines = paragraphs((text.replace("\\", "\N{SET MINUS}") for text in safe), 96)
-    return "\n".join(["/*", *(f" * {line}".rstrip() for line in lines), " */"])
-
-
 def _functions(routine: Routine, module: Module) -> list[tuple[str, str, list[str]]]:
     """The comment, head and body of each public function."""
-    names = distinct_names((p.symbol for p in routine.arguments), c_identifier)
+    names = routine.names(c_identifier)
     signature = [f"double {name}" for name in names.values()]
-    checks = [check for p in routine.arguments for check in _checks(p, names[p.symbol])]
+    checks = [c for p in routine.arguments for c in range_checks(p, names[p.symbol], "floorl")]
     whole = ", ".join(str(int(bool(p.symbol.is_integer))) for p in routine.arguments)
     opening = [
         statement(f"const real rs_v[] = {{{', '.join(names.values()) or 0}}};"),
@@ -81,12 +73,17 @@ def _functions(routine: Routine, module: Module) -> list[tuple[str, str, list[st
 
     def value(formula: sp.Expr) -> str:
         kernel = module.fresh("rs_formula")
-        module.definitions.append(function_text(module, kernel, names, formula))
+        module.definitions.append(CKernel(module, names).definition(kernel, formula))
         ending = f"{len(names)}, {int(formula.has(sp.oo, -sp.oo))}"
         return f"rs_allowed ? rs_evaluate({kernel}, rs_v, rs_whole, {ending}) : NAN;"
 
     listed = [f"    {argument_text(p, names[p.symbol])}" for p in routine.arguments]
-    texts = [*routine.description, "", _USAGE, *(["", "Arguments:", *listed] if listed else [])]
+    texts = [
+        *routine.description,
+        "",
+        NAN_OUTSIDE,
+        *(["", "Arguments:", *listed] if listed else []),
+    ]
     head = statement(f"double {routine.name}({', '.join(signature) or 'void'})", "")
     functions = [(comment(texts), head, [*opening, f"    return {value(routine.formula)}"])]
     if routine.gradient is not None:
@@ -98,11 +95,3 @@ def _functions(routine: Routine, module: Module) -> list[tuple[str, str, list[st
         unused = "    (void)rs_v, (void)rs_whole, (void)rs_allowed, (void)gradient;"
         functions.append((note, head, [*opening, *(body or [unused])]))
     return functions
-
-
-def _checks(parameter: Parameter, name: str) -> list[str]:
-    low, high = numeric_ends(parameter)
-    checks = [f"{name} >= {low!r}"] * math.isfinite(low) + [f"{name} <= {high!r}"] * math.isfinite(
-        high
-    )
-    return checks + [f"{name} == floorl({name})"] * bool(parameter.symbol.is_integer)

@@ -1,39 +1,29 @@
 """A formula as a C function on long doubles, of an array of its arguments."""
 
 import re
-import textwrap
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import mpmath
 import sympy as sp
-from sympy.logic.boolalg import Boolean
 
 from derivations.errors import NotEstablishedError
 from numeric.export import nodes
+from numeric.export.calling import OPERATORS, CallingKernel, is_whole_search, jumps
 from numeric.export.forms import Picked, PickedGrowth, with_growths
-from numeric.export.kernels import (
-    ATOM,
-    PRODUCT,
-    SUM,
-    Code,
-    Kernel,
-    Module,
-    jumps,
-    one_limit,
-    whole_steps,
-)
+from numeric.export.kernels import ATOM, PRODUCT, SUM, Code, Kernel, is_condition
 from numeric.export.landmarks import guides
-from numeric.export.routine import distinct_names
+from numeric.export.layout import statement, unbroken
 
-_LIBRARY = {name: f"{name}l" for name in ("sqrt", "exp", "expm1", "log", "log1p", "erf", "erfc")}
-_LIBRARY |= {name: f"{name}l" for name in ("sin", "cos", "atan", "floor")}
-_LIBRARY |= {"power": "powl", "gamma": "tgammal", "loggamma": "lgammal", "abs": "fabsl"}
-_LIBRARY |= {"max": "fmaxl", "min": "fminl", "number": "(real)"}
-_LIBRARY |= {name: f"rs_{name}" for name in ("branch", "lambertw", "asymptotic")}
-_LIBRARY |= {
-    name: f"rs_{name}" for name in ("lowergamma", "uppergamma", "lowershare", "uppershare")
-}
+LIBM = {name: name for name in ("sqrt", "exp", "expm1", "log", "log1p", "erf", "erfc")}
+LIBM |= {name: name for name in ("sin", "cos", "atan", "floor")}
+LIBM |= {"power": "pow", "gamma": "tgamma", "loggamma": "lgamma", "abs": "fabs"}
+LIBM |= {"max": "fmax", "min": "fmin"}
+_INCOMPLETE = ("lowergamma", "uppergamma", "lowershare", "uppershare")
+_LIBRARY = {name: f"{function}l" for name, function in LIBM.items()} | {"number": "(real)"}
+_LIBRARY |= {name: f"rs_{name}" for name in ("branch", "lambertw", "asymptotic", *_INCOMPLETE)}
+# The terms of a sum that are added one by one. Gregory's rule for the rest needs smooth ones.
+_SMOOTH_TERMS, _JUMPING_TERMS = 2_048, 65_536
 _CONSTANTS = {
     "pi": "3.14159265358979323846L",
     "euler": "0.577215664901532860607L",
@@ -63,31 +53,34 @@ def c_identifier(name: str) -> str:
     return f"{safe}_" if safe in _RESERVED else safe
 
 
-def statement(text: str, margin: str = "    ") -> str:
-    lines = textwrap.wrap(text, 96 - len(margin), break_long_words=False, break_on_hyphens=False)
-    return margin + f"\n{margin}    ".join(lines)
-
-
-def function_text(module: Module, name: str, names: Mapping[sp.Symbol, str], expr: sp.Expr) -> str:
-    kernel = _C(module, names)
-    (result,) = kernel.results(with_growths(expr))
-    words = set(re.findall(r"\w+", " ".join([*kernel.lines, result])))
-    taken = [f"{n} = rs_v[{k}]" for k, n in enumerate(names.values()) if n in words]
-    opening = statement(f"const real {', '.join(taken)};" if taken else "(void)rs_v;")
-    body = "\n".join([opening, *kernel.lines, statement(f"return {result};")])
-    return f"static real {name}(const real *rs_v)\n{{\n{body}\n}}"
-
-
 def _missing(name: str) -> NotEstablishedError:
     return NotEstablishedError(f"it needs {name}, which C99's libm lacks; use --to python")
 
 
-class _C(Kernel):
+class CSyntax(Kernel):
+    """What C in long doubles shares with plain C."""
+
+    operators = "&&", "||"
+    real: str  # the type of a number
+
     def assignment(self, name: str, text: str, expr: sp.Basic | None) -> str:
-        is_case = isinstance(expr, Boolean) and not isinstance(expr, sp.Expr)
-        return statement(f"const {'int' if is_case else 'real'} {name} = {text};")
+        return statement(f"const {'int' if is_condition(expr) else self.real} {name} = {text};")
+
+
+class CKernel(CallingKernel, CSyntax):
+    identifier = staticmethod(c_identifier)
+    real = "real"
+
+    def definition(self, name: str, *formulas: sp.Expr) -> str:
+        (result,) = self.results(*map(with_growths, formulas))
+        words = set(re.findall(r"\w+", " ".join([*self.lines, result])))
+        taken = [f"{n} = rs_v[{k}]" for k, n in enumerate(self.names.values()) if n in words]
+        opening = statement(f"const real {', '.join(taken)};" if taken else "(void)rs_v;")
+        body = "\n".join([opening, *self.lines, statement(f"return {result};")])
+        return f"static real {name}(const real *rs_v)\n{{\n{body}\n}}"
 
     def number(self, value: sp.Rational) -> Code:
+        """An x86 long double holds 64 bits, or 20 digits, and sizes up to about 1e4932."""
         if max(abs(value.p), value.q) >= 2**63:
             with mpmath.workdps(30):
                 size = mpmath.mpf(abs(value.p)) / value.q
@@ -95,7 +88,9 @@ class _C(Kernel):
                 text = mpmath.nstr(size, 22) + "L" if is_held else _CONSTANTS["nan"]
         else:
             text = f"{abs(value.p)}.0L" + f" / {value.q}" * (value.q != 1)
-        return (f"-{text}", SUM) if value < 0 else (text, PRODUCT if "/" in text else ATOM)
+        if value < 0:
+            return f"-{text}", SUM
+        return text, PRODUCT if "/" in text else ATOM
 
     def constant(self, name: str) -> str:
         return _CONSTANTS[name]
@@ -110,15 +105,13 @@ class _C(Kernel):
             return f"powl({self.text(base)}, {exponent})", ATOM
         return f"({' * '.join([self.named(base)] * exponent)})", ATOM
 
+    def choice(self, case: str, then: str, otherwise: str) -> Code:
+        return f"{case} ? {then} : {otherwise}", SUM
+
+    def cases(self, expr: sp.Piecewise) -> Code:
+        return self.variable(super().cases(expr)[0])
+
     def routine(self, expr: sp.Basic) -> Code | None:
-        if isinstance(expr, Boolean) and not isinstance(expr, sp.Expr):
-            return self._condition(expr), SUM
-        if isinstance(expr, sp.Piecewise):
-            text = self.constant("nan")
-            for value, case in reversed(expr.args):
-                chosen = self.text(value)
-                text = chosen if case is sp.true else f"{self.text(case)} ? {chosen} : {text}"
-            return self.variable(text)
         if isinstance(expr, sp.polygamma):
             raise _missing("polygamma")
         if isinstance(expr, nodes.ShapeSlope):
@@ -134,80 +127,56 @@ class _C(Kernel):
             return f"rs_tail('{name.name[0]}', {first}, {self.text(x)})", ATOM
         if isinstance(expr, nodes.Share):
             return self._share(*expr.args), ATOM
-        return self._run(expr) if isinstance(expr, nodes.Run) else self._operator(expr)
-
-    def _condition(self, case: sp.Basic) -> str:
-        if isinstance(case, sp.Rel):
-            return f"{self.text(case.lhs)} {case.rel_op} {self.text(case.rhs)}"
-        if case in (sp.true, sp.false):
-            return str(int(bool(case)))
-        if not isinstance(case, sp.And | sp.Or):
-            return self._condition(case.to_nnf(simplify=False))
-        operator = " && " if isinstance(case, sp.And) else " || "
-        return operator.join(self.text(part, ATOM) for part in case.args)
+        if isinstance(expr, nodes.Run):
+            return self._run(expr)
+        return self._operator(expr) if isinstance(expr, OPERATORS) else None
 
     def _share(self, run: nodes.Run, states: Iterable[sp.Integer]) -> str:
         listed = f"(const int[]){{{', '.join(map(str, sorted(states)))}, -1}}"
-        if run.args[4]:
-            return f"rs_change({self.text(run)}, {max(run.args[1].triples)[0] + 1}, {listed})"
+        if run.slopes:
+            return f"rs_change({self.text(run)}, {run.links.size}, {listed})"
         return f"(real)rs_share({self.text(run)}, {listed})"
 
     def _run(self, run: nodes.Run) -> Code:
         _, links, weights, time, slopes = run.args
-        size = max(links.triples)[0] + 1
-        if links not in self.module.names:
-            table = self.module.names[links] = self.module.fresh("rs_links")
-            rows = ", ".join("{{{},\0{},\0{}}}".format(*triple) for triple in links.triples)
-            text = statement(f"static const int {table}[][3] = {{{rows}}};", "")
-            self.module.definitions.append(text.replace("\0", " "))
-        chain = f"(rs_chain){{{size}, {len(links.triples)}, {self.module.names[links]}}}"
+        rows = ", ".join(unbroken("{{{}, {}, {}}}".format(*triple)) for triple in links.triples)
+
+        def table(name: str) -> str:
+            return statement(f"static const int {name}[][3] = {{{rows}}};", "")
+
+        listed = self.module.defined(links, "rs_links", table)
+        chain = f"(rs_chain){{{links.size}, {len(links.triples)}, {listed}}}"
         rates, changes, when = self.listed(weights), self.listed(slopes), self.text(time)
         given, found = self.module.fresh("rs_weights"), self.module.fresh("rs_shares")
-        lines = [f"rs_number {given}[] = {{{rates}}}, {found}[{size}];"]
+        lines = [f"rs_number {given}[] = {{{rates}}}, {found}[{links.size}];"]
         if slopes:
             lines.append(f"rs_moved({given}, (const real[]){{{changes}}}, {len(slopes)});")
         if run.kind == "steady":
             lines.append(f"rs_steady({chain}, {given}, {found});")
         else:
             method = "rs_stepped" if "step" in run.kind else "rs_flowed"
-            lines.append(
-                f"{method}({chain}, {given}, {when}, {int('until' in run.kind)}, {found});"
-            )
+            summed = int("until" in run.kind)
+            lines.append(f"{method}({chain}, {given}, {when}, {summed}, {found});")
         self.lines += map(statement, lines)
         return found, ATOM
 
-    def _operator(self, expr: sp.Basic) -> Code | None:
+    def _operator(self, expr: sp.Expr) -> Code:
+        body, symbols, given, ends = self.operands(expr)
+        parts = body[:2] if isinstance(expr, nodes.Lowest) else [body]  # no Newton's method in C
+        inputs = [self.helper("rs_part", symbols, part) for part in parts]
+        routine = "rs_along" if isinstance(expr, nodes.Along) else "rs_lowest"
         if isinstance(expr, sp.Integral | sp.Sum):
-            body, x, *ends = one_limit(expr)
             routine = "rs_series" if isinstance(expr, sp.Sum) else "rs_integral"
-            if isinstance(expr, sp.Sum):
-                ends.append(sp.Integer(65_536 if jumps(expr) else 2_048))
-        elif isinstance(expr, nodes.Along | nodes.Lowest):
-            body, x, *ends = expr.args
-            routine = "rs_along" if isinstance(expr, nodes.Along) else "rs_lowest"
-        else:
-            return None
-        is_whole = isinstance(expr, nodes.Lowest) and x.is_integer
-        body, given, symbols = self.inner(*(whole_steps(body, x) if is_whole else (body, x)))
-        parts = body[:2] if isinstance(body, sp.Tuple) else [body]
-        functions = ", ".join(self._helper(symbols, part) for part in parts)
-        if isinstance(expr, sp.Integral | sp.Sum):
-            listed = [*(self._helper(symbols, guide) for guide in guides(body, x)), "NULL"]
-            functions += f", (rs_formula *[]){{{', '.join(listed)}}}"
-        arguments = ", ".join(["0", *map(self.text, given)])
-        inputs = [
-            f"(real[]){{{self.listed([*end, sp.nan])}}}"
-            if isinstance(end, sp.Tuple)
-            else self.text(end)
-            for end in ends
+            found = (self.helper("rs_part", symbols, guide) for guide in guides(body, symbols[0]))
+            inputs.append(f"(rs_formula *[]){{{', '.join([*found, 'NULL'])}}}")
+        if isinstance(expr, sp.Sum):
+            ends.append(sp.Integer(_JUMPING_TERMS if jumps(expr) else _SMOOTH_TERMS))
+        arguments = ", ".join(["0", *map(self.text, given)])  # the first is for the variable
+        inputs += [
+            self._array(end) if isinstance(end, sp.Tuple) else self.text(end) for end in ends
         ]
-        text = f"{routine}({functions}, {', '.join(inputs)}, (real[]){{{arguments}}})"
-        return self.variable(f"floorl({text})" if is_whole else text)
+        text = f"{routine}({', '.join(inputs)}, (real[]){{{arguments}}})"
+        return self.variable(f"floorl({text})" if is_whole_search(expr) else text)
 
-    def _helper(self, symbols: list[sp.Symbol], formula: sp.Expr) -> str:
-        key = (*symbols, formula)
-        if key not in self.module.names:
-            name = self.module.names[key] = self.module.fresh("rs_part")
-            names = distinct_names(symbols, c_identifier)
-            self.module.definitions.append(function_text(self.module, name, names, formula))
-        return self.module.names[key]
+    def _array(self, values: Iterable[sp.Expr]) -> str:
+        return f"(real[]){{{self.listed([*values, sp.nan])}}}"

@@ -34,9 +34,9 @@ def near_certainty(expr: sp.Expr, region: Region) -> sp.Expr | None:
     run, states = (share := shares.pop()).args
     q = sp.Symbol(unused_name("q", {s.name for s in expr.free_symbols}), positive=True)
     inverted = expr.xreplace({share: 1 - q})
-    if "until" in run.kind or run.args[4] or not inverted.diff(q).has(q):
+    if "until" in run.kind or run.slopes or not inverted.diff(q).has(q):
         return None
-    size = max(run.args[1].triples)[0] + (run.kind == "steady")
+    size = run.links.size - (run.kind != "steady")
     others = sp.Tuple(*(state for state in range(size) if state not in states))
     stable = stabilised(inverted, region.with_range(q, Range(sp.S.Zero, sp.S.One)))
     return stable.xreplace({q: Share(run, others)}) if others and stable != inverted else None

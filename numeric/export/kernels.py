@@ -1,50 +1,41 @@
-"""A formula as straight-line code, whatever the language."""
+"""A formula as straight-line code, whatever the language.
+
+`Kernel` walks the formula, eliminates common subexpressions, and writes arithmetic and conditions.
+Its subclasses either call a runtime for the rest (calling.py) or do without one (plain_kernels.py).
+"""
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NoReturn
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
+from sympy.logic.boolalg import Boolean
 
-from derivations.algebra.nodes import Binder, ResidueSum, nodes_in_order
+from derivations.algebra.nodes import Binder, ResidueSum
 from derivations.algebra.staging import Staged
 from derivations.errors import NotEstablishedError
 from derivations.random_variables.nodes import AboutLaws
 from numeric.export import nodes
+from numeric.export.layout import wrapped
 
-_LONGEST_TEXT = 60
-_EXACT_INTEGERS = 2**53
+_LONGEST_TEXT = 60  # characters; a longer part gets a variable
+EXACT_INTEGERS = 2**53  # a double holds every whole number below this
+HIGH_POWER = 64  # from here on, repeated products round more than the power function does
 SUM, PRODUCT, POWER, ATOM = range(4)
 
 Code = tuple[str, int]
 """Text, and how tightly it binds."""
 
-FUNCTIONS = {
-    sp.exp: "exp",
-    sp.log: "log",
-    sp.sin: "sin",
-    sp.cos: "cos",
-    sp.atan: "atan",
-    sp.erf: "erf",
-    sp.erfc: "erfc",
-    sp.gamma: "gamma",
-    sp.loggamma: "loggamma",
-    sp.Ei: "ei",
-    sp.Abs: "abs",
-    sp.floor: "floor",
-    nodes.LogGamma: "loggamma",
-    nodes.Erfc: "erfc",
-    nodes.Expm1: "expm1",
-    nodes.Log1p: "log1p",
-    nodes.Branch: "branch",
-    nodes.PrincipalW: "lambertw",
-    nodes.Asymptotic: "asymptotic",
-    nodes.LowerShare: "lowershare",
-    nodes.UpperShare: "uppershare",
-    nodes.LowerGamma: "lowergamma",
-    nodes.UpperGamma: "uppergamma",
-}
+_NAMED_ALIKE = (
+    *(sp.exp, sp.log, sp.sin, sp.cos, sp.atan, sp.erf, sp.erfc, sp.gamma, sp.loggamma, sp.Ei),
+    *(sp.Abs, sp.floor, nodes.LogGamma, nodes.Erfc, nodes.Expm1, nodes.Log1p, nodes.Branch),
+    *(nodes.Asymptotic, *nodes.INCOMPLETE),
+)
+FUNCTIONS = {kind: kind.__name__.lower() for kind in _NAMED_ALIKE} | {nodes.PrincipalW: "lambertw"}
+"""The name by which a kernel is asked to call each function."""
+
 _CONSTANTS = {sp.pi: "pi", sp.EulerGamma: "euler", sp.oo: "inf", sp.nan: "nan", sp.zoo: "nan"}
 
 
@@ -53,16 +44,28 @@ class Module:
 
     def __init__(self) -> None:
         self.definitions: list[str] = []
-        self.names: dict[object, str] = {}
+        self._names: dict[object, str] = {}
         self._counts: Counter[str] = Counter()
 
     def fresh(self, stem: str) -> str:
         self._counts[stem] += 1
         return f"{stem}_{self._counts[stem]}"
 
+    def defined(self, key: object, stem: str, write: Callable[[str], str]) -> str:
+        """The name of a definition. `write` makes it from that name, the first time only."""
+        if key not in self._names:
+            name = self._names[key] = self.fresh(stem)
+            self.definitions.append(write(name))
+        return self._names[key]
+
 
 class Kernel(ABC):
-    """One function's body. A part that is used twice, or is long, becomes a variable."""
+    """One function's body. A part that is used twice, or is long, becomes a variable.
+
+    The syntax is Python's, where a subclass does not say otherwise.
+    """
+
+    operators = "&", "|"  # and, or
 
     def __init__(self, module: Module, names: Mapping[sp.Symbol, str]) -> None:
         self.module, self.names = module, dict(names)
@@ -75,9 +78,6 @@ class Kernel(ABC):
         self._variables = 0
 
     @abstractmethod
-    def assignment(self, name: str, text: str, expr: sp.Basic | None) -> str: ...
-
-    @abstractmethod
     def number(self, value: sp.Rational) -> Code: ...
 
     @abstractmethod
@@ -87,17 +87,38 @@ class Kernel(ABC):
     def call(self, name: str, *arguments: str) -> str: ...
 
     @abstractmethod
-    def whole_power(self, base: sp.Expr, exponent: int) -> Code: ...
+    def choice(self, case: str, then: str, otherwise: str) -> Code: ...
 
     @abstractmethod
     def routine(self, expr: sp.Basic) -> Code | None:
-        """The code for a condition, a choice, or a node with a routine of its own."""
+        """The code for one of export's own nodes, an integral or a sum; None if there is none."""
+
+    def assignment(self, name: str, text: str, expr: sp.Basic | None) -> str:
+        return wrapped(f"    {name} = (", text, ")", bare=True)
+
+    def whole_power(self, base: sp.Expr, exponent: int) -> Code:
+        return f"{self.text(base, ATOM)}**{exponent}", POWER
+
+    def relation(self, case: sp.Rel) -> Code:
+        return f"{self.text(case.lhs)} {case.rel_op} {self.text(case.rhs)}", SUM
+
+    def junction(self, case: sp.And | sp.Or) -> Code:
+        operator = self.operators[isinstance(case, sp.Or)]
+        return f" {operator} ".join(self.text(part, ATOM) for part in case.args), SUM
+
+    def cases(self, expr: sp.Piecewise) -> Code:
+        code = self.constant("nan"), ATOM
+        for value, case in reversed(expr.args):
+            chosen, is_last = self.text(value), case is sp.true
+            code = (chosen, SUM) if is_last else self.choice(self.text(case), chosen, code[0])
+        return code
 
     def results(self, *formulas: sp.Expr) -> list[str]:
         self._count(formulas)
         return [self.text(formula) for formula in formulas]
 
     def text(self, expr: sp.Basic, binding: int = SUM) -> str:
+        """The code for a part, in brackets unless it binds at least this tightly."""
         if expr not in self._known:
             code = self._code(expr)
             is_shared = self._uses[expr] > 1 and not expr.is_Atom and not code[0].isidentifier()
@@ -122,22 +143,6 @@ class Kernel(ABC):
     def listed(self, parts: Iterable[sp.Basic]) -> str:
         return ", ".join(map(self.text, parts))
 
-    def inner(
-        self, body: sp.Basic, x: sp.Symbol
-    ) -> tuple[sp.Basic, list[sp.Expr], list[sp.Symbol]]:
-        """An operator's body as a function of x and of arguments: it, their values, their symbols.
-
-        Routines inside that do not depend on x become arguments, so that they run only once.
-        """
-        marks: dict[sp.Expr, sp.Symbol] = {}
-        routines = (Binder, sp.Integral, sp.Sum)
-        for node in nodes_in_order(body, *routines):
-            if isinstance(node, routines) and node.free_symbols <= self._known.keys() - {x}:
-                marks.setdefault(node, sp.Dummy(f"given{len(marks) + 1}", real=True))
-        body = body.xreplace(marks)
-        symbols = sorted(body.free_symbols - {x, *marks.values()}, key=lambda s: self.text(s))
-        return body, [*symbols, *marks], [x, *symbols, *marks.values()]
-
     def _count(self, formulas: Iterable[sp.Basic]) -> None:
         pending = list(formulas)
         while pending:
@@ -145,7 +150,7 @@ class Kernel(ABC):
             self._uses[expr] += 1
             if self._uses[expr] > 1 or isinstance(expr, Staged | sp.Integral | sp.Sum):
                 continue
-            if expr.is_Pow and expr.exp.is_Rational and expr.exp < 0:
+            if _is_reciprocal(expr):
                 self._uses[expr] -= 1  # each user divides by the positive power
                 pending.append(_positive_power(expr))
             else:
@@ -156,17 +161,30 @@ class Kernel(ABC):
             return self.number(expr)
         if expr.is_Add:
             return self._sum(expr.args)
-        if expr.is_Mul or (expr.is_Pow and expr.exp.is_Rational and expr.exp < 0):
+        if expr.is_Mul or _is_reciprocal(expr):
             return self._product(expr)
         if expr.is_Pow:
-            if expr.exp.is_Integer and expr.exp < 64:
+            if expr.exp.is_Integer and expr.exp < HIGH_POWER:
                 return self.whole_power(expr.base, int(expr.exp))
             if expr.exp == sp.S.Half:
                 return self.call("sqrt", self.text(expr.base)), ATOM
             return self.call("power", *map(self.text, expr.args)), ATOM
         if isinstance(expr, Staged):
             return self._staged(expr)
-        return self._function(expr) or self.routine(expr) or refuse(expr)
+        if is_condition(expr):
+            return self._condition(expr)
+        if isinstance(expr, sp.Piecewise):
+            return self.cases(expr)
+        return self.routine(expr) or self._function(expr) or refuse(expr)
+
+    def _condition(self, case: Boolean) -> Code:
+        if case in (sp.true, sp.false):
+            case = sp.Gt(int(bool(case)), 0, evaluate=False)
+        if isinstance(case, sp.Rel):
+            return self.relation(case)
+        if isinstance(case, sp.And | sp.Or):
+            return self.junction(case)
+        return self._condition(case.to_nnf(simplify=False))
 
     def _function(self, expr: sp.Basic) -> Code | None:
         if expr in _CONSTANTS:
@@ -205,10 +223,10 @@ class Kernel(ABC):
     def _product(self, expr: sp.Expr, signed: bool = True) -> Code:
         coefficient, factors = expr.as_coeff_mul(rational=True)
         size = abs(coefficient)
-        top, bottom = (size.p, size.q) if max(size.p, size.q) < _EXACT_INTEGERS else (size, 1)
+        top, bottom = (size.p, size.q) if max(size.p, size.q) < EXACT_INTEGERS else (size, 1)
         above, below = [sp.S(top)] * (top != 1), [sp.S(bottom)] * (bottom != 1)
         for factor in factors:
-            if factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
+            if _is_reciprocal(factor):
                 below.append(_positive_power(factor))
             else:
                 above.append(factor)
@@ -240,6 +258,14 @@ class Kernel(ABC):
         return code
 
 
+def is_condition(expr: sp.Basic | None) -> bool:
+    return isinstance(expr, Boolean) and not isinstance(expr, sp.Expr)  # a symbol is both
+
+
+def _is_reciprocal(expr: sp.Basic) -> bool:
+    return bool(expr.is_Pow and expr.exp.is_Rational and expr.exp < 0)
+
+
 def _is_negated(term: sp.Expr) -> bool:
     return bool(term.as_coeff_mul(rational=True)[0] < 0) and term != -sp.oo
 
@@ -248,8 +274,8 @@ def _positive_power(power: sp.Pow) -> sp.Expr:
     return power.base if power.exp == -1 else sp.Pow(power.base, -power.exp, evaluate=False)
 
 
-def refuse(expr: sp.Basic) -> Code:
-    if isinstance(expr, AppliedUndef) or expr.has(AppliedUndef):
+def refuse(expr: sp.Basic) -> NoReturn:
+    if expr.has(AppliedUndef):
         name = min(call.name for call in expr.atoms(AppliedUndef))
         raise NotEstablishedError(
             f"the function '{name}' is unspecified, so there is no code for it"
@@ -261,21 +287,3 @@ def refuse(expr: sp.Basic) -> Code:
     if isinstance(expr, AboutLaws):
         subject = "renewals of a law whose sums have no closed form"
     raise NotEstablishedError(f"the formula holds {subject}, which cannot be exported")
-
-
-def one_limit(expr: sp.Integral | sp.Sum) -> tuple[sp.Expr, sp.Symbol, sp.Expr, sp.Expr]:
-    """The body, variable and ends of the outermost integral or sum."""
-    *others, (x, low, high) = expr.limits
-    return (expr.func(expr.function, *others) if others else expr.function), x, low, high
-
-
-def jumps(expr: sp.Integral | sp.Sum) -> bool:
-    """Whether it is a sum whose terms are no smooth function of the index."""
-    steps = expr.function.atoms(sp.floor, sp.ceiling)
-    return isinstance(expr, sp.Sum) and any(step.has(expr.variables[-1]) for step in steps)
-
-
-def whole_steps(body: sp.Tuple, x: sp.Symbol) -> tuple[sp.Tuple, sp.Symbol]:
-    """A cost and slope in a whole number, as step functions of a real one."""
-    real = sp.Symbol(x.name, real=True)
-    return body.xreplace({x: sp.floor(real)}), real

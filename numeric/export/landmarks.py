@@ -21,7 +21,6 @@ from numeric.export.kernels import FUNCTIONS
 
 _STEEP_POWER = 20  # below it, exp(-x^k) falls over several nodes of the quadrature
 _REPEATING = (sp.sin, sp.cos, sp.floor, sp.ceiling)
-_INCOMPLETE = (nodes.LowerGamma, nodes.UpperGamma, nodes.LowerShare, nodes.UpperShare)
 
 
 @lru_cache(maxsize=64)
@@ -62,7 +61,7 @@ def _levels(node: sp.Basic, x: sp.Symbol) -> Iterator[sp.Expr]:
     if isinstance(node, sp.Rel | sp.Max | sp.Min):
         sides = sorted(node.args, key=sp.default_sort_key)
         yield from (one - other for one, other in combinations(sides, 2))
-    elif isinstance(node, _INCOMPLETE):
+    elif isinstance(node, nodes.INCOMPLETE):
         yield node.args[1] - node.args[0]
     elif isinstance(node, sp.Abs | sp.erf | sp.erfc | sp.atan | sp.Pow | sp.exp):
         yield from (f for f in sp.Mul.make_args(node.args[0]) if f.is_Add)

@@ -11,18 +11,19 @@ from numeric.export import c, plain, python, sheets
 from numeric.export.compiling import compiled
 from numeric.export.loading import load_function
 from numeric.export.recalculation import recalculated
-from numeric.export.routine import MARK, TARGET, Routine, distinct_names, identifier
+from numeric.export.routine import MARK, TARGET, Routine, identifier
 from numeric.export.runtime.doubles import Array
 
 Caller = Callable[[Array, bool], Array]
 """Takes rows of arguments. Gives the values, or else a row of partial derivatives for each."""
 Writer = Callable[[Sequence[Routine], Sequence[str]], str]
+Renamer = Callable[[str], str]
 
 
 @dataclass(frozen=True)
 class Language:
     write: Writer
-    function_name: Callable[[str], str]
+    function_name: Renamer
     load: Callable[[Routine], Caller | None]
     has_runtime: bool = True  # without one, only a closed form can be written
     target: float = TARGET
@@ -31,11 +32,11 @@ class Language:
     pack: Callable[[Sequence[Routine], Sequence[str]], bytes] | None = None
 
 
-def _load_python(write: Writer, rename: Callable[[str], str], routine: Routine) -> Caller:
+def _load_python(write: Writer, rename: Renamer, routine: Routine) -> Caller:
     code = write([routine], [MARK])
 
     def call(rows: Array, gradient: bool) -> Array:
-        names = distinct_names((p.symbol for p in routine.arguments), rename).values()
+        names = routine.names(rename).values()
         function = load_function(code, routine.name + "_gradient" * gradient)
         result = function(**dict(zip(names, rows.T, strict=True)))
         return np.array([*result.values()]).T if gradient else np.broadcast_to(result, len(rows))
@@ -80,29 +81,25 @@ def _workbook(routines: Sequence[Routine], header: Sequence[str]) -> bytes:
     return workbook_of(routines, header)
 
 
-def _python(write: Writer, rename: Callable[[str], str]) -> Callable[[Routine], Caller]:
-    return partial(_load_python, write, rename)
+def _python(write: Writer, name: Renamer, rename: Renamer, has_runtime: bool) -> Language:
+    return Language(write, name, partial(_load_python, write, rename), has_runtime)
+
+
+def _c(write: Writer, has_runtime: bool) -> Language:
+    load = partial(_load_c, write)
+    return Language(write, c.function_name, load, has_runtime, tries_large_counts=has_runtime)
 
 
 _EXCEL = Language(
     _listing, sheets.cell_name, _load_sheet, has_runtime=False, target=sheets.TARGET, pack=_workbook
 )
 LANGUAGES = {
-    "python": Language(
-        python.python_module, python.function_name, _python(python.python_module, identifier)
-    ),
-    "c": Language(c.c_file, c.function_name, partial(_load_c, c.c_file), tries_large_counts=True),
+    "python": _python(python.python_module, python.function_name, identifier, has_runtime=True),
+    "c": _c(c.c_file, has_runtime=True),
     "excel": _EXCEL,
 }
 PLAIN_LANGUAGES = {
-    "python": Language(
-        plain.plain_python,
-        plain.python_name,
-        _python(plain.plain_python, plain.python_name),
-        has_runtime=False,
-    ),
-    "c": Language(
-        plain.plain_c, c.function_name, partial(_load_c, plain.plain_c), has_runtime=False
-    ),
+    "python": _python(plain.plain_python, plain.python_name, plain.python_name, has_runtime=False),
+    "c": _c(plain.plain_c, has_runtime=False),
     "excel": _EXCEL,
 }

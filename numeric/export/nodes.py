@@ -1,7 +1,5 @@
 """Expression nodes for what exported code computes with a routine of its own."""
 
-from typing import Any
-
 import sympy as sp
 
 from derivations.algebra.nodes import Binder, Held
@@ -37,6 +35,13 @@ class Erfc(sp.erfc):
 
 class Tail(Held):
     """`(name, first, x)`: the series of exp, sin, cos or log1p from its term x^first on."""
+
+
+def taylor_coefficient(name: str, k: int) -> sp.Rational:
+    """That of x^k, in a function that `Tail` knows."""
+    if name == "log1p":
+        return sp.Rational((-1) ** (k + 1), k) if k else sp.S.Zero
+    return {"exp": sp.exp, "sin": sp.sin, "cos": sp.cos}[name].taylor_term(k, sp.S.One)
 
 
 class Asymptotic(_Real):
@@ -97,6 +102,9 @@ class UpperShare(_Real):
     """`(a, x)`: uppergamma(a, x)/Gamma(a), for a positive a."""
 
 
+INCOMPLETE = (LowerGamma, UpperGamma, LowerShare, UpperShare)
+
+
 class Lowest(Binder):
     """`((cost, slope[, bend]), x, low, high, scale, peaks)`: where the cost is least.
 
@@ -139,7 +147,7 @@ class LeastValue(Along):
 
 
 class Links(sp.Atom):
-    """A chain's transitions, each as (source, target, which weight). The highest state is last."""
+    """A chain's transitions, each as (source, target, which weight). The last state has some."""
 
     __slots__ = ("triples",)
 
@@ -148,10 +156,15 @@ class Links(sp.Atom):
         node.triples = triples
         return node
 
-    def _hashable_content(self) -> tuple[Any, ...]:
+    @property
+    def size(self) -> int:
+        """The number of states. At a time, an extra last one holds the initial probabilities."""
+        return max(self.triples)[0] + 1
+
+    def _hashable_content(self) -> tuple[object, ...]:
         return (self.triples,)
 
-    def _sympystr(self, _: Any) -> str:
+    def _sympystr(self, _: object) -> str:
         return f"Links{self.triples}"
 
 
@@ -165,6 +178,14 @@ class Run(Held):
     @property
     def kind(self) -> str:
         return str(self.args[0].name)
+
+    @property
+    def links(self) -> Links:
+        return self.args[1]
+
+    @property
+    def slopes(self) -> sp.Tuple:
+        return self.args[4]
 
 
 class Share(Held):
@@ -187,7 +208,7 @@ class Share(Held):
         now = Run("at", links, weights, time, slopes)
         if run.kind == "until":
             return Share(now, states)
-        inside, start = set(map(int, states)), max(links.triples)[0]
+        inside, start = set(map(int, states)), links.size - 1
         flows: dict[int, sp.Expr] = {}
         for source, target, which in links.triples:
             if source != start and (crossing := (target in inside) - (source in inside)):

@@ -7,21 +7,12 @@ import sympy as sp
 from derivations.algebra.parameters import Parameter
 from numeric.export.bundling import bundle, reserved_names
 from numeric.export.kernels import Module
-from numeric.export.python_kernels import function_text, wrapped
-from numeric.export.routine import (
-    Routine,
-    argument_text,
-    distinct_names,
-    identifier,
-    numeric_ends,
-    paragraphs,
-)
+from numeric.export.layout import LINE, docstring, unbroken, wrapped
+from numeric.export.python_kernels import PythonKernel
+from numeric.export.routine import NAN_OUTSIDE, Routine, argument_text, identifier, numeric_ends
 
 _RESULT = "NDArray[np.float64]"
-_USAGE = (
-    "Arguments are given by keyword, and broadcast like those of a ufunc. The result is NaN "
-    "outside the ranges and conditions."
-)
+_USAGE = f"Arguments are given by keyword, and broadcast like those of a ufunc. {NAN_OUTSIDE}"
 _FORMULAS = "# The formulas. `m` is the arithmetic: doubles, or decimals where those fall short."
 _RUNTIME = "# What the formulas run on. Nothing below depends on the model."
 
@@ -43,22 +34,15 @@ def python_module(routines: Sequence[Routine], header: Sequence[str]) -> str:
     return "\n\n\n".join([top, own, _RUNTIME, runtime]) + "\n"
 
 
-def docstring(texts: Sequence[str], margin: str) -> str:
-    safe = (text.replace("\\", "\\\\").replace('"', '\\"') for text in texts)
-    first, *others = paragraphs(safe, 96 - len(margin))
-    lines = [f'"""{first}', *others, '"""']
-    return "\n".join(margin + line if line else "" for line in lines)
-
-
 def _functions(routine: Routine, module: Module) -> list[str]:
-    names = distinct_names((p.symbol for p in routine.arguments), identifier)
+    names = routine.names(identifier)
     ranges = module.fresh("_RANGES")
-    ends = (_range_text(p).replace(" ", "\0") for p in routine.arguments)
-    module.definitions.append(wrapped(f"{ranges} = [", ", ".join(ends), "]").replace("\0", " "))
+    ends = (unbroken(_range_text(p)) for p in routine.arguments)
+    module.definitions.append(wrapped(f"{ranges} = [", ", ".join(ends), "]"))
 
     def call(formula: sp.Expr, opening: str, closing: str, plain: bool = False) -> str:
         kernel = module.fresh("_formula")
-        module.definitions.append(function_text(module, kernel, names, formula))
+        module.definitions.append(PythonKernel(module, names).definition(kernel, formula))
         arguments = ", ".join([kernel, ranges, *names.values(), *["plain=True"] * plain])
         return wrapped(f"{opening}_evaluate(", arguments, f"){closing}")
 
@@ -67,7 +51,7 @@ def _functions(routine: Routine, module: Module) -> list[str]:
             f"{names[p.symbol]}: ArrayLike{default_text(p, routine)}" for p in routine.arguments
         ]
         head = f"def {name}({', '.join(['*', *each] if each else [])}) -> {result}:"
-        if len(head) > 100:
+        if len(head) > LINE:
             head = "\n    ".join([f"def {name}(", *(f"{a}," for a in ["*"] * bool(each) + each)])
             head += f"\n) -> {result}:"
         listed = [
@@ -98,6 +82,7 @@ def _range_text(parameter: Parameter) -> str:
 
 
 def default_text(parameter: Parameter, routine: Routine) -> str:
+    """The model's value as a default. An argument with no effect gets any value in its range."""
     if parameter.value is not None:
         return f" = {_float(float(parameter.value))}"
     low, high = numeric_ends(parameter)

@@ -15,10 +15,9 @@ import sympy as sp
 from derivations.algebra.parameters import Parameter
 from derivations.errors import NotEstablishedError
 from numeric.export import nodes
-from numeric.export.elementary import elementary
-from numeric.export.kernels import ATOM, POWER, PRODUCT, Code, Module
-from numeric.export.plain import PlainKernel, lacking
-from numeric.export.routine import Routine, identifier, numeric_ends
+from numeric.export.kernels import ATOM, POWER, PRODUCT, SUM, Code, Module
+from numeric.export.plain_kernels import PlainKernel, elementary, lacking
+from numeric.export.routine import Routine, identifier, numeric_ends, starting_value
 
 TARGET = 1e-10
 _LONGEST_NAME, _LONGEST_FORMULA = 200, 8_192  # Excel takes names of 255 characters
@@ -57,17 +56,6 @@ def cell_name(name: str) -> str:
     safe = safe.removesuffix("_") if safe == f"{name}_" else safe  # Python's keywords are fine
     safe = re.sub(r"\W", "_", safe)
     return f"{safe}_" if _ADDRESS.fullmatch(safe) else safe
-
-
-def starting_value(parameter: Parameter) -> float:
-    """The model's value, or else some value in the range."""
-    if parameter.value is not None:
-        return float(parameter.value)
-    low, high = numeric_ends(parameter)
-    if low < 1 < high:
-        return 1.0
-    inside = low + 1 if high == math.inf else max(high - 1, (low + high) / 2)
-    return float(math.ceil(inside)) if parameter.symbol.is_integer else inside
 
 
 def sheet_of(routines: Sequence[Routine]) -> Sheet:
@@ -123,9 +111,6 @@ class _Cells(PlainKernel):
         self._steps[name] = text
         return name, ATOM
 
-    def assignment(self, name: str, text: str, expr: sp.Basic | None) -> str:
-        return f"{name} = {text}"
-
     def literal(self, size: sp.Rational) -> Code:
         text, tightness = super().literal(size)
         return text.upper(), tightness
@@ -150,9 +135,9 @@ class _Cells(PlainKernel):
         y_wins = f"IFERROR({y_growth} < {x_growth}, ISNUMBER({y_growth}))"
         return f"OR(ISERROR({x}), AND(ISNUMBER({y}), {y_wins}))"
 
-    def relation(self, case: sp.Rel) -> str:
+    def relation(self, case: sp.Rel) -> Code:
         operator = {"==": "=", "!=": "<>"}.get(case.rel_op, case.rel_op)
-        return f"{self.text(case.lhs)} {operator} {self.text(case.rhs)}"
+        return f"{self.text(case.lhs)} {operator} {self.text(case.rhs)}", SUM
 
     def junction(self, case: sp.And | sp.Or) -> Code:
         # A part with no value would make the whole an error, even where another part settles it.
@@ -169,16 +154,15 @@ class _Cells(PlainKernel):
         is_misread = text.startswith("-") and "^" in text
         return (f"-({text[1:]})" if is_misread else text), tightness
 
-    def _function(self, expr: sp.Basic) -> Code | None:
+    def routine(self, expr: sp.Basic) -> Code | None:
         if expr.func in _SMALL_ARGUMENTS:
             x = self.named(expr.args[0])
             return self.variable(re.sub(r"\bx\b", lambda _: x, _SMALL_ARGUMENTS[expr.func]))
-        is_lower = isinstance(expr, nodes.LowerGamma | nodes.LowerShare)
-        if not (is_lower or isinstance(expr, nodes.UpperGamma | nodes.UpperShare)):
-            return super()._function(expr)
+        if not isinstance(expr, nodes.INCOMPLETE):
+            return super().routine(expr)
         a, x = map(self.named, expr.args)
         share = f"GAMMADIST({x}, {a}, 1, 1)"
-        if not is_lower:
+        if isinstance(expr, nodes.UpperGamma | nodes.UpperShare):
             levels = (
                 f"{x} - {a} + {2 * k - 1} + {k}*({a} - {k})/(" for k in range(1, _FRACTION_DEPTH)
             )

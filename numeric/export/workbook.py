@@ -18,8 +18,8 @@ from openpyxl.worksheet.worksheet import Worksheet
 from openpyxl.writer.excel import ExcelWriter
 
 from numeric.export.recalculation import recalculated
-from numeric.export.routine import Routine
-from numeric.export.sheets import range_check, sheet_of, starting_value
+from numeric.export.routine import Routine, starting_value
+from numeric.export.sheets import range_check, sheet_of
 
 _DATE = (2000, 1, 1, 0, 0, 0)  # a fixed date, so that one model always gives one file
 _NOTE_WIDTH, _LINE_HEIGHT, _MOST_LINES = 90, 15, 27  # a row can be 409 points high

@@ -15,9 +15,9 @@ from derivations.budget import raised_budget, time_limit
 from derivations.errors import InputError, RelisymError, UndefinedError, suggestion
 from derivations.model.family import Derivation, Point
 from numeric.evaluator import Evaluator
-from numeric.export.elementary import LEAST_ACCURACY
 from numeric.export.languages import LANGUAGES, PLAIN_LANGUAGES, Language
 from numeric.export.nodes import Run
+from numeric.export.plain_kernels import LEAST_ACCURACY
 from numeric.export.preparation import conditions_of, prepared_routine
 from numeric.export.resolver import resolved
 from numeric.export.routine import Routine
