@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from derivations.algebra.nodes import Binder, nodes_in_order
+from derivations.algebra.nodes import Binder, body_and_ends, outermost
 from numeric.export import nodes
 from numeric.export.kernels import Kernel
 from numeric.export.routine import distinct_names
@@ -40,23 +40,16 @@ class CallingKernel(Kernel):
 
     def operands(self, expr: sp.Expr) -> Operands:
         """Routines inside that do not depend on the variable are given, so that they run once."""
-        body, x, *ends = _outermost(expr) if isinstance(expr, sp.Integral | sp.Sum) else expr.args
+        body, x, *ends = expr.args if isinstance(expr, Binder) else body_and_ends(expr)
         if is_whole_search(expr):  # it runs over the real numbers, on step functions
             real = sp.Symbol(x.name, real=True)
             body, x = body.xreplace({x: sp.floor(real)}), real
-        marks: dict[sp.Expr, sp.Symbol] = {}
-        routines = (Binder, sp.Integral, sp.Sum)
-        for node in nodes_in_order(body, *routines):
-            if isinstance(node, routines) and node.free_symbols <= self._known.keys() - {x}:
-                marks.setdefault(node, sp.Dummy(f"given{len(marks) + 1}", real=True))
+        routines, known = outermost(body, Binder, sp.Integral, sp.Sum), self._known.keys() - {x}
+        fixed = (node for node in routines if node.free_symbols <= known)
+        marks = {node: sp.Dummy(f"given{k}", real=True) for k, node in enumerate(fixed, 1)}
         body = body.xreplace(marks)
         symbols = sorted(body.free_symbols - {x, *marks.values()}, key=self.text)
         return Operands(body, [x, *symbols, *marks.values()], [*symbols, *marks], ends)
-
-
-def _outermost(expr: sp.Integral | sp.Sum) -> tuple[sp.Expr, sp.Symbol, sp.Expr, sp.Expr]:
-    *others, (x, low, high) = expr.limits
-    return (expr.func(expr.function, *others) if others else expr.function), x, low, high
 
 
 def is_whole_search(expr: sp.Expr) -> bool:

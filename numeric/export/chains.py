@@ -1,4 +1,9 @@
-"""A question about a chain, in the form that computes it most accurately and quickly."""
+"""A question about a chain, in the form that computes it most accurately and quickly.
+
+A value at a time is left to the runtime, since its sum of exponentials cancels. A long-run value is
+a short formula if that has no subtraction, or else the steps of the state elimination, which has
+none. If those are too many, the runtime eliminates from a table of the transitions.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -23,13 +28,14 @@ from numeric.export.nodes import Links, Run, Share, weighted
 _WRITTEN_TERMS = 60
 _WRITTEN_STEPS = 2_000
 _DIFFERENTIATED_STEPS = 200
-_SMALL_CHAIN = 8
+_SMALL_CHAIN = 8  # not worth lumping
 _UNUSED = sp.Dummy()
 
 Rates = Mapping[int, Mapping[int, sp.Expr]]
 
 
 def exportable(question: Question, discrete: bool, region: Region, gradient: bool) -> Derivation:
+    """The answer, with the rates that must be positive for it among its conditions."""
     if len(reachable(question.rates, question.start)) > _SMALL_CHAIN:
         question = lumped(question)
     states = sorted(reachable(question.rates, question.start))
@@ -81,13 +87,8 @@ def _is_tame(formula: sp.Expr, question: Question) -> bool:
 
 
 def _run(kind: str, rates: Rates, number: Mapping[int, int], time: sp.Expr = sp.S.Zero) -> Run:
-    limit = int(
-        scaled(
-            limits.EXPORTED_LONG_RUN_STATES
-            if kind == "steady"
-            else limits.EXPORTED_TRANSIENT_STATES
-        )
-    )
+    most = limits.EXPORTED_LONG_RUN_STATES if kind == "steady" else limits.EXPORTED_TRANSIENT_STATES
+    limit = int(scaled(most))
     if len(number) > limit:
         raise over_budget(f"the chain has {len(number):,} states, past export's limit of {limit:,}")
     weights: dict[sp.Expr, int] = {}
@@ -102,6 +103,7 @@ def _transient(question: Question, states: list[int], discrete: bool) -> sp.Expr
         staying = factored(1 - sp.Add(*row.values()))
         if staying != 0:
             row[i] = staying if len(staying.free_symbols) < 2 else sp.Max(0, staying)
+    # The links from one more state, which is numbered last, are the initial probabilities.
     number = {state: k for k, state in enumerate((*states, -1))}
     kind = "step " * discrete + ("at" if question.measure is Measure.RATE_AT else "until")
     run = _run(kind, {**rates, -1: question.start}, number, question.time)
@@ -109,6 +111,7 @@ def _transient(question: Question, states: list[int], discrete: bool) -> sp.Expr
 
 
 def _long_run(question: Question, states: list[int], classes: list[set[int]]) -> sp.Expr:
+    """From steady states alone: by renewal-reward, a total is a ratio of two long-run shares."""
     means = []
     for members in classes:
         rates = {i: question.rates.get(i, {}) for i in sorted(members)}
@@ -139,7 +142,7 @@ def _long_run(question: Question, states: list[int], classes: list[set[int]]) ->
 
 
 def _elimination_order(rates: Rates) -> dict[int, int]:
-    """New numbers for the states, such that removing the highest first adds few transitions."""
+    """New numbers, by Markowitz's rule: removing the highest first adds few transitions."""
     if len(rates) > scaled(limits.EXPORTED_LONG_RUN_STATES):
         return dict.fromkeys(rates, 0)  # refused by the caller
     targets = {i: set(row) for i, row in rates.items()}

@@ -12,10 +12,10 @@ from collections.abc import Iterator
 import sympy as sp
 
 from derivations.algebra.rational import factored
-from numeric.export.nodes import Expm1, Tail
+from numeric.export.nodes import Expm1, Tail, remainder
 
-_HIGHEST_ORDER = 6
-_MOST_TERMS = 60
+_HIGHEST_ORDER = 6  # enough for a failure that needs five things to go wrong
+_MOST_TERMS = 60  # of a product that is multiplied out
 
 
 def exponential_forms(expr: sp.Expr) -> Iterator[sp.Expr]:
@@ -36,7 +36,7 @@ def _many_exponentials(total: sp.Expr) -> Iterator[sp.Expr]:
     terms = [(factored(weight), u) for u, weight in weights.items() if u != 0]
     head = sp.Add(*weights.values())
     for order in range(1, _HIGHEST_ORDER) if terms else ():
-        rests = (w * (Expm1(u) if order == 1 else Tail("exp", order, u)) for w, u in terms)
+        rests = (w * remainder("exp", order, u) for w, u in terms)
         yield sp.Add(factored(head), *rests)
         head += sp.Add(*(w * u**order for w, u in terms)) / sp.factorial(order)
 

@@ -2,7 +2,7 @@
 
 Each form comes with a formula for its growth of rounding errors, to first order: the relative
 errors of a product add up, those of a sum are weighted by each term's share of it, and a function
-multiplies its argument's by its condition number.
+multiplies its argument's by its condition number. It is an estimate, which serves to choose.
 """
 
 import sympy as sp
@@ -50,13 +50,11 @@ def growth(expr: sp.Expr, least: sp.Expr) -> sp.Expr:
         return 1 + sp.Add(*(growth(term, least) for term in expr.args)) / len(expr.args)
     if expr.is_Add:
         inexact = ((term, growth(term, least)) for term in expr.args)
-        return 1 + sp.Add(*(_size(term) * g for term, g in inexact if g != 0)) / (
-            _size(expr) + least
-        )
+        errors = sp.Add(*(_size(term) * g for term, g in inexact if g != 0))
+        return 1 + errors / (_size(expr) + least)
     if expr.is_Mul:
-        return int(len(expr.args) > 2 or expr.args[0] != -1) + sp.Add(
-            *(growth(f, least) for f in expr.args)
-        )
+        rounds = len(expr.args) > 2 or expr.args[0] != -1  # a change of sign is exact
+        return int(rounds) + sp.Add(*(growth(f, least) for f in expr.args))
     if expr.is_Pow:
         return 1 + _size(x) * growth(expr.base, least)
     if isinstance(expr, sp.log):

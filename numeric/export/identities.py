@@ -21,15 +21,17 @@ from numeric.export.nodes import (
     LogGamma,
     LowerGamma,
     LowerShare,
-    Tail,
     UpperGamma,
     UpperShare,
+    remainder,
+    taylor_coefficient,
 )
 
-_HIGHEST_ORDER = 6
-_MOST_PIVOTED = 4
+# These only bound the search. A form that is missed costs accuracy, which the self-test reports.
+_HIGHEST_ORDER = 6  # of the Taylor terms that cancel
+_MOST_PIVOTED = 4  # functions in a sum, if they are to be tried singly and in pairs
 _MOST_TERMS = 60
-_HIGH_POWER = 6
+_HIGH_POWER = 6  # from here on a power is treated as an exponential, and is not multiplied out
 
 
 def other_forms(expr: sp.Expr, region: Region) -> Iterator[sp.Expr]:
@@ -59,16 +61,10 @@ def _exponent(node: sp.Expr, region: Region) -> sp.Expr | None:
     if not node.is_Pow or (node.exp.is_Integer and abs(node.exp) < _HIGH_POWER):
         return None
     if node.exp.is_integer and (node.base.is_Atom or -1 in region.signs(node.base)):
-        return (
-            node.exp * sp.log(node.base)
-            if node.base.is_positive and not node.exp.is_Number
-            else None
-        )
-    return node.exp * _logarithm(node.base)
-
-
-def _logarithm(x: sp.Expr) -> sp.Expr:
-    return Log1p(factored(x - 1)) if x.has(sp.Add) else sp.log(x)
+        is_worth_it = node.base.is_positive and not node.exp.is_Number
+        return node.exp * sp.log(node.base) if is_worth_it else None
+    base = node.base
+    return node.exp * (Log1p(factored(base - 1)) if base.has(sp.Add) else sp.log(base))
 
 
 def _functions(expr: sp.Expr) -> list[sp.Expr]:
@@ -84,19 +80,14 @@ def _functions(expr: sp.Expr) -> list[sp.Expr]:
 
 def _series(name: str, x: sp.Expr, order: int) -> sp.Expr:
     """A function as its terms below x^order, plus the rest."""
-    function = {"exp": sp.exp, "sin": sp.sin, "cos": sp.cos, "log1p": sp.log}[name]
-    if name == "log1p":
-        head = sp.Add(*(-((-x) ** k) / k for k in range(1, order)))
-        return head + (Log1p(x) if order == 1 else Tail(name, order, x))
-    if name == "exp":
-        inner = {part: _series("log1p", part.args[0], order) for part in x.atoms(Log1p)}
-        head = sp.Add(*(x.xreplace(inner) ** k / sp.factorial(k) for k in range(order)))
-        return head + (Expm1(x) if order == 1 else Tail(name, order, x))
-    head = sp.Add(*(function.taylor_term(k, x) for k in range(order)))
-    return head + Tail(name, order + (order + (name == "sin")) % 2, x)
+    logarithms = x.atoms(Log1p) if name == "exp" else ()  # (1 + u)^n then starts as 1 + n u
+    opened = x.xreplace({part: _series("log1p", part.args[0], order) for part in logarithms})
+    head = sp.Add(*(taylor_coefficient(name, k) * opened**k for k in range(order)))
+    return head + remainder(name, order, x)
 
 
 def _split(node: sp.Expr, order: int, region: Region) -> sp.Expr:
+    """A function as a part that may cancel exactly, plus the rest. Each order gives one way."""
     x = node.args[-1]
     if isinstance(node, sp.exp) and isinstance(x, Branch):
         return 1 + Expm1(x) if order == 1 else 1 + x.args[0] + x
@@ -117,6 +108,7 @@ def _split(node: sp.Expr, order: int, region: Region) -> sp.Expr:
 
 
 def _splittings(expr: sp.Expr, region: Region) -> Iterator[dict[sp.Expr, sp.Expr]]:
+    """Substitutions to try in a sum, each of which leaves its value as it is."""
     functions = _functions(expr)
     for order in range(1, _HIGHEST_ORDER + 1) if len(functions) <= 2 * _MOST_PIVOTED else (1,):
         yield {node: _split(node, order, region) for node in functions}
@@ -134,6 +126,7 @@ def _splittings(expr: sp.Expr, region: Region) -> Iterator[dict[sp.Expr, sp.Expr
             yield {node: pivot * _series("exp", gap, order) for node, gap in gaps.items()}
     for pivot, node in permutations((f for f in functions if isinstance(f, sp.log)), 2):
         yield {node: pivot + Log1p(factored(node.args[0] / pivot.args[0] - 1))}
+    # a + b sqrt(c), by its conjugate.
     for root in (f for f in functions if f.is_Pow and f.exp == sp.S.Half):
         mark = sp.Dummy()
         plain, weight = expr.xreplace({root: 0}), expr.xreplace({root: mark}).diff(mark)
@@ -142,6 +135,7 @@ def _splittings(expr: sp.Expr, region: Region) -> Iterator[dict[sp.Expr, sp.Expr
 
 
 def _gap(node: sp.Expr, pivot: sp.Expr, difference: sp.Expr) -> sp.Expr:
+    """ln(node/pivot)"""
     if node.is_Pow and pivot.is_Pow and node.exp == pivot.exp:
         return node.exp * Log1p(factored(node.base / pivot.base - 1))
     return factored(difference)
@@ -213,6 +207,7 @@ def _scaled(product: sp.Expr, region: Region) -> Iterator[sp.Expr]:
 
 
 def _by_logarithms(product: sp.Expr, region: Region) -> Iterator[sp.Expr]:
+    """The powers and gamma functions of a product, as one exponential of a sum."""
     logarithms = {}
     for factor in sp.Mul.make_args(product):
         base, power = factor.as_base_exp()

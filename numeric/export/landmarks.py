@@ -39,7 +39,7 @@ def guides(body: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, ...]:
     humps = [part for part in _terms(body) if part.has(x) and part not in factors]
     found += [_log_slope(hump, x) for hump in humps]
     own = (g for g in found if g.free_symbols <= body.free_symbols and _is_usable(g, x))
-    return tuple(g for g in dict.fromkeys(own) if not _keeps_its_sign(g))
+    return tuple(g for g in dict.fromkeys(own) if not (g.is_nonnegative or g.is_nonpositive))
 
 
 def _terms(expr: sp.Basic) -> Iterator[sp.Expr]:
@@ -101,7 +101,3 @@ def _is_usable(guide: sp.Expr, x: sp.Symbol) -> bool:
     calls = guide.atoms(sp.Function) - guide.atoms(sp.Piecewise)
     repeats = any(isinstance(call, _REPEATING) and call.has(x) for call in calls)
     return not repeats and all(call.func in FUNCTIONS for call in calls)
-
-
-def _keeps_its_sign(guide: sp.Expr) -> bool:
-    return bool(guide.is_nonnegative or guide.is_nonpositive)

@@ -1,4 +1,7 @@
-"""Horner's rule in many variables: fewer operations, and no subtraction that was not there."""
+"""Horner's rule in many variables: fewer operations, and no subtraction that was not there.
+
+It is greedy: the factor that the most terms share is taken out first.
+"""
 
 import math
 from collections import Counter

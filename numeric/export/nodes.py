@@ -37,6 +37,13 @@ class Tail(Held):
     """`(name, first, x)`: the series of exp, sin, cos or log1p from its term x^first on."""
 
 
+def remainder(name: str, order: int, x: sp.Expr) -> sp.Expr:
+    """A function that `Tail` knows, less its terms below x^order."""
+    if order == 1 and name in ("exp", "log1p"):
+        return Expm1(x) if name == "exp" else Log1p(x)
+    return Tail(name, order + (taylor_coefficient(name, order) == 0), x)
+
+
 def taylor_coefficient(name: str, k: int) -> sp.Rational:
     """That of x^k, in a function that `Tail` knows."""
     if name == "log1p":

@@ -1,4 +1,9 @@
-"""An optimum with no closed form, as the equation that exported code solves for it."""
+"""An optimum with no closed form, as the equation that exported code solves for it.
+
+The equation is a *slope*: any formula with the sign of the cost's derivative, or of its forward
+difference in a whole number. If the slope's own derivative, the *bend*, is shown to keep one sign,
+there is at most one root and the runtime may use Newton's method. Otherwise it scans the range.
+"""
 
 from collections.abc import Iterator
 
@@ -28,9 +33,9 @@ def as_equation(node: Extremum, region: Region) -> sp.Expr:
         inside = region.with_range(x, Range(low, high))
         parts = (cost, *_slope(cost.rewrite(_KINKED, sp.Piecewise), x, inside))
     location = Lowest(sp.Tuple(*parts), x, low, high, _scale(cost, x), _peaks(cost, x))
-    return (
-        location if node.gives_location else node.sense * LeastValue(cost, x, location, low, high)
-    )
+    if node.gives_location:
+        return location
+    return node.sense * LeastValue(cost, x, location, low, high)
 
 
 def _slope(cost: sp.Expr, x: sp.Symbol, region: Region) -> tuple[sp.Expr, ...]:
@@ -38,7 +43,10 @@ def _slope(cost: sp.Expr, x: sp.Symbol, region: Region) -> tuple[sp.Expr, ...]:
     derivative = cost.diff(x)
     if cost.has(sp.Piecewise, sp.Sum):
         return (derivative,)
-    forms = [attempt(lambda: _marginal(cost, x, region)), attempt(lambda: _plain(cost, x, region))]
+    forms = [
+        attempt(lambda: _marginal(cost, x, region)),
+        attempt(lambda: _essential(cost, x, region)),
+    ]
     found = [form for form in forms if form]
     for slope, bend in found:
         if _is_smooth(slope) and _is_smooth(bend) and _keeps_one_sign(bend, x, region):
@@ -87,6 +95,7 @@ def _as_fractions(cost: sp.Expr, x: sp.Symbol) -> Iterator[tuple[sp.Expr, sp.Exp
 
 
 def _reduced(expr: sp.Expr) -> sp.Expr:
+    """Factored, with the powers of each base joined, so that a survival function can cancel."""
     powers = expr.replace(lambda e: e.is_Pow and e.base.is_Pow, lambda e: sp.powdenest(e))
     joined = sp.powsimp(factored(powers), combine="exp")
     return joined.replace(
@@ -94,7 +103,8 @@ def _reduced(expr: sp.Expr) -> sp.Expr:
     )
 
 
-def _plain(cost: sp.Expr, x: sp.Symbol, region: Region) -> tuple[sp.Expr, sp.Expr]:
+def _essential(cost: sp.Expr, x: sp.Symbol, region: Region) -> tuple[sp.Expr, sp.Expr]:
+    """The derivative without its factors of known sign, and its own derivative."""
     slope = _in_logarithms(region.essential(cost.diff(x)), region)
     return slope, slope.diff(x)
 

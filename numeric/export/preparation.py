@@ -10,13 +10,15 @@ from derivations.algebra.staging import Staged
 from derivations.model.family import Derivation
 from derivations.model.model import Model
 from numeric.export.complements import direct_complements, near_certainty
+from numeric.export.kernels import EXACT_INTEGERS, HIGH_POWER
 from numeric.export.nesting import economical
 from numeric.export.nodes import Best
 from numeric.export.primitives import derivative, primitive
 from numeric.export.routine import Routine
 from numeric.export.stable import stabilised
 
-_ROUNDING = sp.Rational(1, 2**51)
+_ROUNDING = sp.Rational(1, 2**51)  # four roundings of a double
+_LARGEST_NUMBER = 10**250  # leaves room for products before a double overflows
 
 
 def conditions_of(model: Model, derivation: Derivation, used: set[sp.Symbol]) -> list[sp.Basic]:
@@ -42,32 +44,31 @@ def prepared_routine(
     gradient: bool,
     has_runtime: bool = True,
 ) -> Routine:
+    """The formula as the code will compute it: NaN unless the conditions hold."""
     region = model.region.assuming(*conditions)
     formula = primitive(direct_complements(formula), region)
     allowed = [primitive(_forgiving(condition), region) for condition in conditions]
 
     def finished(expr: sp.Expr) -> sp.Expr:
-        expr, other = stabilised(expr, region, has_runtime), near_certainty(expr, region)
+        expr, other = stabilised(expr, region, not has_runtime), near_certainty(expr, region)
         expr = expr if other is None else Best(expr, other)
         cases = (expr, sp.And(*allowed, evaluate=False)), (sp.nan, True)
         return sp.Piecewise(*cases, evaluate=False) if allowed else expr
 
     varying = [p.symbol for p in arguments if gradient and not p.symbol.is_integer]
     slopes = tuple((p, finished(derivative(formula, p, region))) for p in varying)
-    plain = not allowed and _sign(formula, region, {}) is not None
-    value = formula if plain else finished(formula)
-    value = economical(value) if plain and has_runtime else value
-    return Routine(
-        name, value, tuple(arguments), tuple(description), plain, slopes if gradient else None
-    )
+    never_cancels = not allowed and _sign(formula, region, {}) is not None
+    if not never_cancels:
+        formula = finished(formula)
+    elif has_runtime:
+        formula = economical(formula)
+    partials = slopes if gradient else None
+    return Routine(name, formula, tuple(arguments), tuple(description), never_cancels, partials)
 
 
 def _forgiving(condition: sp.Basic) -> sp.Basic:
     """p + q <= 1 holds for 0.1 and 0.9, though not for the doubles nearest to them."""
-    if (
-        not isinstance(condition, sp.Ge | sp.Le | sp.Eq)
-        or not (difference := gap(condition)).is_Add
-    ):
+    if not (isinstance(condition, sp.Ge | sp.Le | sp.Eq) and (difference := gap(condition)).is_Add):
         return condition
     if all(symbol.is_integer for symbol in difference.free_symbols):
         return condition
@@ -86,7 +87,7 @@ def _sign(expr: sp.Expr, region: Region, known: dict[sp.Basic, int | None]) -> i
 
 def _find_sign(expr: sp.Expr, region: Region, known: dict[sp.Basic, int | None]) -> int | None:
     if expr.is_Rational:
-        return None if max(abs(expr.p), expr.q) > 10**250 else -1 if expr < 0 else 1
+        return None if max(abs(expr.p), expr.q) > _LARGEST_NUMBER else int(sp.sign(expr)) or 1
     if isinstance(expr, Staged):
         inner: dict[sp.Basic, int | None] = {}
         for name, value in expr.stages:
@@ -98,16 +99,20 @@ def _find_sign(expr: sp.Expr, region: Region, known: dict[sp.Basic, int | None])
     if not (expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer)):
         return None
     parts = [_sign(part, region, known) for part in expr.args]
-    if None in parts or (expr.is_Pow and abs(expr.exp) >= 64):
+    if None in parts or (expr.is_Pow and abs(expr.exp) >= HIGH_POWER):
         return None
     if expr.is_Add:
         return parts[0] if parts[0] and len(set(parts)) == 1 else None
-    return int(sp.Mul(*parts)) if expr.is_Mul else 1 if expr.exp.is_even else parts[0]
+    if expr.is_Mul:
+        return int(sp.Mul(*parts))
+    return 1 if expr.exp.is_even else parts[0]
 
 
 def _are_exact(terms: Sequence[sp.Expr], region: Region) -> bool:
     """Whether the terms reach the code unrounded, so that their difference is accurate."""
     return all(
-        (term.is_Integer and abs(term) < 2**53) or term in region.ranges or -term in region.ranges
+        (term.is_Integer and abs(term) < EXACT_INTEGERS)
+        or term in region.ranges
+        or -term in region.ranges
         for term in terms
     )

@@ -10,7 +10,7 @@ from derivations.calculus.laplace import expand_residue_sums
 from numeric.export.nodes import Branch, LowerGamma, PrincipalW, UpperGamma
 from numeric.export.optima import as_equation
 
-_MOST_FACTORS = 12
+_MOST_FACTORS = 12  # of a binomial coefficient as a product; past that, gamma functions
 
 
 def _lambert_w(z: sp.Expr, branch: int = 0) -> sp.Expr:

@@ -61,7 +61,7 @@ def _functions(routine: Routine, module: Module) -> list[str]:
         texts = [*texts, "", _USAGE, *(["", "Arguments:", *listed] if listed else [])]
         return "\n".join([head, docstring(texts, "    "), *body])
 
-    body = call(routine.formula, "    return ", "", routine.plain)
+    body = call(routine.formula, "    return ", "", routine.never_cancels)
     functions = [definition(routine.name, _RESULT, routine.description, body)]
     if routine.gradient is not None:
         entries = (call(slope, f'        "{names[p]}": ', ",") for p, slope in routine.gradient)

@@ -18,20 +18,20 @@ from derivations.model.model import Model
 from numeric.export.chains import exportable
 from numeric.export.nodes import Share
 
-_MOST_EDGE_CASES = 12
+_MOST_EDGE_CASES = 12  # each is a derivation of its own, and their number doubles with each range
+_LUMPING_GAIN = 10  # a chain this many times past export's limit is not expected to shrink to it
 
-_Asked = tuple[Question, bool]
 
-
-def chain_question(family: Family, quantity: Quantity) -> _Asked | None:
-    """What a quantity asks of a chain, and whether time is discrete; None for other families."""
-    if not isinstance(family, MarkovChain):
+def chain_question(family: Family, quantity: Quantity) -> Question | None:
+    """What a quantity asks of a chain; None for other families."""
+    if not (isinstance(family, MarkovChain) and family.is_one_question(quantity)):
         return None
-    if len(family.names) > 10 * limits.EXPORTED_LONG_RUN_STATES:
-        return None
-    return (
-        (family.question(quantity), family.discrete) if family.is_one_question(quantity) else None
-    )
+    is_too_large = len(family.names) > _LUMPING_GAIN * limits.EXPORTED_LONG_RUN_STATES
+    return None if is_too_large else family.question(quantity)
+
+
+def is_discrete(family: Family) -> bool:
+    return isinstance(family, MarkovChain) and family.discrete
 
 
 def resolved(
@@ -42,7 +42,7 @@ def resolved(
     With `as_written`, the user's own integrals and sums are not replaced by closed forms.
     With no runtime to solve a chain, its derived formula is used.
     """
-    solver, left = _Solving(deriver.model, deriver, gradient, as_written), _MOST_EDGE_CASES
+    solver, left = _Solving(deriver, gradient, as_written), _MOST_EDGE_CASES
 
     def formula_for(fixed: Point) -> Derivation:
         try:
@@ -75,6 +75,7 @@ def resolved(
 
 
 def _failing_ends(model: Model, found: Derivation, fixed: Point) -> list[tuple[sp.Symbol, sp.Expr]]:
+    """Allowed ends of ranges at which a condition fails, such as a coverage of exactly 1."""
     strict = [c for c in found.conditions if isinstance(c, sp.Gt | sp.Lt | sp.Ne)]
     return [
         (symbol, end)
@@ -88,13 +89,15 @@ def _failing_ends(model: Model, found: Derivation, fixed: Point) -> list[tuple[s
 class _Solving(Deriver):
     """Leaves to the ordinary deriver whatever needs a chain's formula, such as a limit."""
 
-    def __init__(self, model: Model, ordinary: Deriver, gradient: bool, as_written: bool) -> None:
-        super().__init__(model)
+    def __init__(self, ordinary: Deriver, gradient: bool, as_written: bool) -> None:
+        super().__init__(ordinary.model)
         self._ordinary, self._gradient, self._as_written = ordinary, gradient, as_written
+        self._discrete = is_discrete(self.model.family)
 
     def _resolve(self, expr: sp.Basic, fixed: Point, parts: list[Derivation]) -> sp.Basic:
         if asked := self._asked(expr, fixed, parts):
-            return self._solved(*asked, parts)
+            parts.append(exportable(asked, self._discrete, self.model.region, self._gradient))
+            return parts[-1].formula
         if self._as_written and isinstance(expr, sp.Integral | sp.Sum) and not expr.has(Held):
             return substitute(expr, fixed)
         if isinstance(expr, Held | sp.Integral | sp.Sum) and not isinstance(expr, At | Diff):
@@ -102,11 +105,7 @@ class _Solving(Deriver):
             return parts[-1].formula
         return super()._resolve(expr, fixed, parts)
 
-    def _solved(self, question: Question, discrete: bool, parts: list[Derivation]) -> sp.Expr:
-        parts.append(exportable(question, discrete, self.model.region, self._gradient))
-        return parts[-1].formula
-
-    def _asked(self, expr: sp.Basic, fixed: Point, parts: list[Derivation]) -> _Asked | None:
+    def _asked(self, expr: sp.Basic, fixed: Point, parts: list[Derivation]) -> Question | None:
         """The one question about a chain that the whole of `expr` amounts to, if there is one."""
         if isinstance(expr, Quantity):
             return self._question(expr, fixed, parts)
@@ -116,7 +115,9 @@ class _Solving(Deriver):
             return self._over_time(expr, fixed, parts)
         return self._merged(expr, fixed, parts) if expr.is_Add else None
 
-    def _over_time(self, area: sp.Integral, fixed: Point, parts: list[Derivation]) -> _Asked | None:
+    def _over_time(
+        self, area: sp.Integral, fixed: Point, parts: list[Derivation]
+    ) -> Question | None:
         """The integral of a probability from time 0 is the time spent in its states."""
         (x, low, high), *others = area.limits
         if others or low != 0 or high.is_infinite or high.has(Held):
@@ -124,17 +125,19 @@ class _Solving(Deriver):
         time = sp.Dummy(nonnegative=True)
         inner: list[Derivation] = []
         asked = self._merged(area.function, {**fixed, x: time}, inner)
-        if not asked or asked[1] or asked[0].measure is not Measure.RATE_AT:
+        if not asked or self._discrete or asked.measure is not Measure.RATE_AT:
             return None
         end = substitute(high, fixed)
-        question = replace(asked[0], measure=Measure.TOTAL_UNTIL, time=end)
-        if asked[0].time != time or any(e.has(time) for e in question.expressions()):
+        question = replace(asked, measure=Measure.TOTAL_UNTIL, time=end)
+        if asked.time != time or any(e.has(time) for e in question.expressions()):
             return None
         conditions = (substitute(c, {time: end}) for part in inner for c in part.conditions)
         parts.append(Derivation(area, (end >= 0, *conditions)))
-        return question, False
+        return question
 
-    def _question(self, quantity: Quantity, fixed: Point, parts: list[Derivation]) -> _Asked | None:
+    def _question(
+        self, quantity: Quantity, fixed: Point, parts: list[Derivation]
+    ) -> Question | None:
         if self.model.goal_of(quantity) or not isinstance(self.model.family, MarkovChain):
             return None
         arguments = (
@@ -149,7 +152,7 @@ class _Solving(Deriver):
         parts.append(Derivation(quantity, tuple(r.condition for r in required)))
         return chain_question(family, quantity)
 
-    def _merged(self, total: sp.Expr, fixed: Point, parts: list[Derivation]) -> _Asked | None:
+    def _merged(self, total: sp.Expr, fixed: Point, parts: list[Derivation]) -> Question | None:
         """A sum such as 1 - reliability(t) as one reward, so that nothing is subtracted later."""
         constant, terms = sp.S.Zero, []
         for term in sp.Add.make_args(total):
@@ -158,22 +161,22 @@ class _Solving(Deriver):
             if rest == 1:
                 constant += substitute(weight, fixed)
             elif asked:
-                terms.append((substitute(weight, fixed), *asked))
+                terms.append((substitute(weight, fixed), asked))
             else:
                 return None
-        _, first, discrete = terms[0]
-        if any(replace(question, reward=first.reward) != first for _, question, _ in terms):
+        _, first = terms[0]
+        if any(replace(question, reward=first.reward) != first for _, question in terms):
             return None
         is_undefined_at_first = False
         if first.measure is Measure.TOTAL_UNTIL and first.time:
-            constant = factored(constant / first.time)
+            constant = factored(constant / first.time)  # as a reward per unit time
             is_undefined_at_first = bool(constant.free_symbols & first.time.free_symbols)
         elif first.measure in (Measure.TOTAL, Measure.TOTAL_UNTIL):
             return None
         reward = {
-            i: sp.Add(constant, *(weight * q.reward.get(i, 0) for weight, q, _ in terms))
+            i: sp.Add(constant, *(weight * q.reward.get(i, 0) for weight, q in terms))
             for i in sorted(reachable(first.rates, first.start))
         }
         if is_undefined_at_first and 0 not in reward.values():
             return None  # no subtraction would be saved
-        return replace(first, reward={i: r for i, r in reward.items() if r != 0}), discrete
+        return replace(first, reward={i: r for i, r in reward.items() if r != 0})

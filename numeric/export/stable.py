@@ -1,10 +1,13 @@
 """Choosing, for each part of a formula, the forms that keep it accurate in doubles.
 
 The forms come from identities.py. Each is run with error bounds at seeded points across the
-ranges, and kept only if it is much better than the others somewhere.
+ranges, and kept only if it is much better than the others somewhere: a greedy cover of the points
+at which the part is inaccurate. All forms have the same value, so a poor choice can cost digits but
+never gives another formula. The seed is fixed, so that one model always gives one file.
 """
 
 from collections.abc import Iterator
+from functools import reduce
 from itertools import chain, combinations
 
 import numpy as np
@@ -19,28 +22,30 @@ from numeric.export.exponentials import exponential_forms
 from numeric.export.identities import other_forms
 from numeric.export.nodes import Asymptotic, Best, Lowest, Run, Tail
 from numeric.export.python_kernels import trial_function
+from numeric.export.routine import SMALLEST
 from numeric.export.runtime.doubles import Array
 from numeric.export.runtime.driver import bounded
 from numeric.export.runtime.quadrature import placed
 
 _POINTS = 600
+_TIED_SHARE = 0.4  # at about half this share of the points, a symbol nearly equals another
 _GOOD_ENOUGH = 2e-14  # fifty such parts still meet the target
 _USEFUL = 1e-9  # in C's long double, this is below the target
 _GAIN = 16  # a form must win over a digit to be worth its cost
 _MOST_FORMS = 3
-_LARGEST_PART, _LARGEST_PLAIN_PART = 120, 2_000  # nodes of the expression
+_LARGEST_PART, _LARGEST_IF_THOROUGH = 120, 2_000  # nodes of the expression
 _DEEPEST = 2  # rewritings of rewritings
 
 
-def stabilised(expr: sp.Expr, region: Region, has_runtime: bool = True) -> sp.Expr:
-    """With no runtime to fall back on, larger parts and more forms are worth trying."""
+def stabilised(expr: sp.Expr, region: Region, thorough: bool = False) -> sp.Expr:
+    """`thorough` tries larger parts and more forms, for code with no decimals to fall back on."""
     with np.errstate(all="ignore"):
-        return _Stabiliser(region, has_runtime).stable(expr, 0)
+        return _Stabiliser(region, thorough).stable(expr, 0)
 
 
 class _Stabiliser:
-    def __init__(self, region: Region, has_runtime: bool) -> None:
-        self._region, self._has_runtime = region, has_runtime
+    def __init__(self, region: Region, thorough: bool) -> None:
+        self._region, self._thorough = region, thorough
         self._known: dict[tuple[sp.Basic, int], sp.Basic] = {}
 
     def stable(self, expr: sp.Basic, depth: int) -> sp.Basic:
@@ -52,7 +57,7 @@ class _Stabiliser:
 
     def _with_stable_parts(self, expr: sp.Basic, depth: int) -> sp.Basic:
         if isinstance(expr, sp.Sum | sp.Integral):
-            inner = _Stabiliser(_within_limits(expr, self._region), self._has_runtime)
+            inner = _Stabiliser(_within_limits(expr, self._region), self._thorough)
             ends = (self.stable(limit, depth) for limit in expr.limits)
             return expr.func(inner.stable(expr.function, depth), *ends)
         parts = tuple(self.stable(part, depth) for part in expr.args)
@@ -67,7 +72,7 @@ class _Stabiliser:
             region = self._region
             for node, place in places.items():
                 region = region.with_range(place, Range(*node.args[2:4]))
-            found = _Stabiliser(region, self._has_runtime).stable(expr.xreplace(places), depth)
+            found = _Stabiliser(region, self._thorough).stable(expr.xreplace(places), depth)
             return found.xreplace({place: self.stable(node, 0) for node, place in places.items()})
         written = self._with_stable_parts(expr, depth)
         if depth >= _DEEPEST or not self._may_improve(expr):
@@ -82,16 +87,13 @@ class _Stabiliser:
             form = self._with_stable_parts(form, depth + 1) if form.args else form
             if form not in errors and (found := _errors(form, symbols, points)) is not None:
                 errors[form] = found
-        first, *others = _chosen(errors, written)
-        for other in others:
-            first = Best(first, other)
-        return first
+        return reduce(Best, _chosen(errors, written))
 
     def _may_improve(self, expr: sp.Basic) -> bool:
         if not (expr.is_Add or expr.is_Mul or expr.is_Pow or isinstance(expr, sp.log)):
             return False
         parts = list(sp.preorder_traversal(expr))
-        largest = _LARGEST_PART if self._has_runtime else _LARGEST_PLAIN_PART
+        largest = _LARGEST_IF_THOROUGH if self._thorough else _LARGEST_PART
         if len(parts) > largest or (expr.is_Mul and not expr.has(sp.Function, sp.Pow)):
             return False
         # Stages have no range to draw from, and whole routines are too slow to try out.
@@ -102,7 +104,7 @@ class _Stabiliser:
 
     def _forms(self, expr: sp.Expr) -> Iterator[sp.Expr]:
         try:
-            more = () if self._has_runtime else exponential_forms(expr)
+            more = exponential_forms(expr) if self._thorough else ()
             for form in chain(other_forms(expr, self._region), more):
                 if form != expr and not form.has(sp.nan, sp.zoo, sp.I):
                     yield form
@@ -139,7 +141,7 @@ def _chosen(errors: dict[sp.Expr, Array], written: sp.Expr) -> list[sp.Expr]:
         }
         # Of forms that mend nearly as many points, the first is the simplest.
         form = next(f for f, gain in gains.items() if gain >= 0.9 * max(gains.values()))
-        if gains[form] < 2:
+        if gains[form] < 2:  # one point may be luck
             break
         chosen.append(form)
         best = np.minimum(best, errors[form])
@@ -152,15 +154,13 @@ def _chosen(errors: dict[sp.Expr, Array], written: sp.Expr) -> list[sp.Expr]:
 
 def _errors(form: sp.Expr, symbols: list[sp.Symbol], points: list[Array]) -> Array | None:
     """The bound on the relative error at each point; None if the form cannot be run."""
-    if any(
-        isinstance(node, Held) and not isinstance(node, Tail | Best) for node in form.atoms(Held)
-    ):
+    if not all(isinstance(node, Tail | Best) for node in form.atoms(Held)):
         return None
     try:
         ball = bounded(trial_function(form, symbols), points)
     except RelisymError:
         return None
-    relative = ball.error / np.maximum(ball.least(), 1e-290)
+    relative = ball.error / np.maximum(ball.least(), SMALLEST)
     return np.broadcast_to(np.where(relative < 1, relative, np.inf), _POINTS)
 
 
@@ -183,10 +183,7 @@ def _points(symbols: list[sp.Symbol], region: Region) -> list[Array]:
         ends.append((low, high))
     for i, j in combinations(range(len(symbols)), 2):
         near = columns[i] * (1 + 10 ** random.uniform(-13, -2, _POINTS))
-        tied = (
-            (random.random(_POINTS) < 0.4 / len(symbols))
-            & (ends[j][0] < near)
-            & (near < ends[j][1])
-        )
-        columns[j] = np.where(tied & (not symbols[j].is_integer), near, columns[j])
+        is_drawn = random.random(_POINTS) < _TIED_SHARE / len(symbols)
+        is_allowed = (ends[j][0] < near) & (near < ends[j][1]) & (not symbols[j].is_integer)
+        columns[j] = np.where(is_drawn & is_allowed, near, columns[j])
     return columns

@@ -24,12 +24,13 @@ from numeric.export.routine import Routine
 from numeric.export.sheets import sheet_of
 from relisym.commands.asking import Progress, about, read_quantities
 from relisym.commands.derive import checked_derivation
-from relisym.commands.export_notes import description, header, warn, warn_of_misses
+from relisym.commands.export_notes import Trials, description, header, warn, warn_of_misses
 from relisym.reading.models import ModelLike, Values, prepared
 from relisym.results import Export
 from relisym.writing import output_format, refuse_own_input, write_atomically
 from verify.exports.points import SEARCHES, large_counts, trial_points
-from verify.exports.self_test import Trial, Truth, chain_size, truth_for, try_out
+from verify.exports.self_test import Trial, try_out
+from verify.exports.truth import Truth, chain_size, truth_for
 
 _LARGEST_SHOWN_CHAIN = 12
 _WATCHED = "The result is #N/A where cancellation would leave it fewer than about six digits."
@@ -37,10 +38,15 @@ _NO_COMPILER = Trial(obstacle="no working C compiler was found")
 
 
 @dataclass(frozen=True)
-class _Planned:
-    routine: Routine
-    truth: Truth
-    points: list[Point]
+class _Job:
+    """One quantity to export: as it was written, and as it was read."""
+
+    evaluator: Evaluator
+    name: str
+    text: str
+    expr: sp.Expr
+    gradient: bool
+    language: Language
 
 
 @guarded_sympy()
@@ -98,7 +104,7 @@ def export(
             if progress:
                 progress(done, len(names), text)
             with about(text):
-                routine, tried = _best(evaluator, names[done], text, expr, gradient, language)
+                routine, tried = _best(_Job(evaluator, names[done], text, expr, gradient, language))
             routines.append(routine)
             trials |= tried
     if language.pack:  # a cell may have had to give way to another name, whatever its case
@@ -138,62 +144,53 @@ def _named(request: str | sp.Expr, language: Language) -> tuple[str, str | sp.Ex
     return language.function_name(words if is_plain else "formula"), request
 
 
-def _best(
-    evaluator: Evaluator, name: str, text: str, expr: sp.Expr, gradient: bool, language: Language
-) -> tuple[Routine, dict[str, Trial]]:
-    """The closed form of an integral or a sum can cancel where the original does not."""
-    plan = _planned(evaluator, name, text, expr, gradient, language, as_written=False)
-    trials = _tried(plan, language)
-    is_closed = expr.has(sp.Integral, sp.Sum) and not plan.routine.formula.has(Run, *SEARCHES)
+def _best(job: _Job) -> tuple[Routine, Trials]:
+    """The routine with its self-test. If that misses the target, another version may do better."""
+    language = job.language
+    routine, formula, conditions = _prepared(job, as_written=False)
+    truth = truth_for(job.evaluator, job.expr, formula)
+    points = trial_points(job.evaluator, job.expr, formula, conditions, truth.points)
+    if points and language.tries_large_counts:
+        points += large_counts(job.evaluator, formula, conditions, points[0])
+    trials = _tried(routine, language, truth, points)
+    # The closed form of an integral or a sum can cancel where the original does not.
+    is_closed = job.expr.has(sp.Integral, sp.Sum) and not routine.formula.has(Run, *SEARCHES)
     if is_closed and language.has_runtime and _misses(trials):
         with suppress(RelisymError):
-            other = _planned(evaluator, name, text, expr, gradient, language, as_written=True)
-            again = _tried(replace(plan, routine=other.routine), language)
-            if _misses(again) < _misses(trials):
-                return other.routine, again
+            other = _prepared(job, as_written=True)[0]
+            if _misses(again := _tried(other, language, truth, points)) < _misses(trials):
+                return other, again
     if language.pack and any(trial.worst > LEAST_ACCURACY for trial in trials.values()):
         # Nobody reads the notes before changing a cell, so it must not show a wrong number.
-        notes = (*plan.routine.description, _WATCHED)
-        plan = replace(plan, routine=replace(plan.routine, watched=True, description=notes))
-        trials = _tried(plan, language)
-    return plan.routine, trials
+        routine = replace(routine, watched=True, description=(*routine.description, _WATCHED))
+        trials = _tried(routine, language, truth, points)
+    return routine, trials
 
 
-def _misses(trials: dict[str, Trial]) -> float:
+def _misses(trials: Trials) -> float:
     return sum(len(trial.misses) if trial.points else math.inf for trial in trials.values())
 
 
-def _planned(
-    evaluator: Evaluator,
-    name: str,
-    text: str,
-    expr: sp.Expr,
-    gradient: bool,
-    language: Language,
-    as_written: bool,
-) -> _Planned:
-    model = evaluator.model
+def _prepared(job: _Job, as_written: bool) -> tuple[Routine, sp.Expr, sp.Basic]:
+    """The routine, and its formula and condition before they were rewritten."""
+    model, has_runtime = job.evaluator.model, job.language.has_runtime
     with time_limit(limits.DERIVATION_SECONDS, "the derivation"):
-        found = resolved(evaluator.deriver, expr, gradient, as_written, language.has_runtime)
+        found = resolved(job.evaluator.deriver, job.expr, job.gradient, as_written, has_runtime)
     if found.formula in (sp.nan, sp.zoo):
         raise UndefinedError("it has no value: it divides by zero, or subtracts inf from inf")
-    shown = _shown(evaluator, expr, found)
-    used = model.symbols_of(expr) | found.formula.free_symbols
+    shown = _shown(job.evaluator, job.expr, found)
+    used = model.symbols_of(job.expr) | found.formula.free_symbols
     used |= {other for s in used if s in model.ranges for other in model.ranges[s].free_symbols}
     conditions = conditions_of(model, found, used)
     used = used.union(*(condition.free_symbols for condition in conditions))
     arguments = [p for p in model.parameters.values() if not p.free or p.symbol in used]
-    notes = description(model, text, shown, conditions, found.formula.has(Run))
+    notes = description(model, job.text, shown, conditions, found.formula.has(Run))
     with time_limit(limits.DERIVATION_SECONDS, "the rewriting"):
         routine = prepared_routine(
-            model, name, found.formula, conditions, arguments, notes, gradient, language.has_runtime
+            model, job.name, found.formula, conditions, arguments, notes, job.gradient, has_runtime
         )
-    truth = truth_for(evaluator, expr, found.formula)
-    points = trial_points(evaluator, expr, found.formula, sp.And(*conditions), truth.points)
-    if points and language.tries_large_counts:
-        points += large_counts(evaluator, found.formula, sp.And(*conditions), points[0])
     unused = frozenset(p.symbol for p in arguments if p.symbol not in used and p.value is None)
-    return _Planned(replace(routine, unused=unused), truth, points)
+    return replace(routine, unused=unused), found.formula, sp.And(*conditions)
 
 
 def _shown(evaluator: Evaluator, expr: sp.Expr, found: Derivation) -> Derivation | None:
@@ -218,15 +215,10 @@ def _shown(evaluator: Evaluator, expr: sp.Expr, found: Derivation) -> Derivation
     return derivation
 
 
-def _tried(plan: _Planned, language: Language) -> dict[str, Trial]:
+def _tried(routine: Routine, language: Language, truth: Truth, points: list[Point]) -> Trials:
     """The self-test of a routine and of its gradient."""
-    routine = plan.routine
-    call = language.load(routine)
-    return {
-        routine.name + "_gradient" * gradient: (
-            try_out(call, routine, plan.truth, plan.points, gradient, language.target)
-            if call
-            else _NO_COMPILER
-        )
-        for gradient in (False, True)[: 1 + (routine.gradient is not None)]
-    }
+    call, trials = language.load(routine), {}
+    for gradient in (False, True)[: 1 + (routine.gradient is not None)]:
+        trial = call and try_out(call, routine, truth, points, gradient, language.target)
+        trials[routine.name + "_gradient" * gradient] = trial or _NO_COMPILER
+    return trials

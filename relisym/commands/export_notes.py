@@ -9,10 +9,10 @@ import sympy as sp
 import relisym
 from derivations.model.family import Derivation
 from derivations.model.model import Model
-from numeric.export.routine import MARK
+from numeric.export.routine import MARK, SMALLEST
 from relisym.language import Scope
 from relisym.printing.text import to_text
-from verify.exports.self_test import SMALLEST, Miss, Trial
+from verify.exports.self_test import Miss, Trial
 
 _LONGEST_FORMULA = 4_000
 _LISTED_MISSES = 5
@@ -34,11 +34,8 @@ def description(
     formula = to_text(shown.formula, declared) if shown else ""
     lines = [f"{text} = {formula}" if formula != text else text]
     if not formula or len(formula) > _LONGEST_FORMULA:
-        lines = [
-            f"{text:.{_LONGEST_FORMULA}}",
-            "",
-            "The formula is long; `relisym derive` prints it.",
-        ]
+        pointer = "The formula is long; `relisym derive` prints it."
+        lines = [text[:_LONGEST_FORMULA], "", pointer]
     if conditions:
         lines += ["", "Conditions:", *(f"    {to_text(c, declared, False)}" for c in conditions)]
     remarks = [

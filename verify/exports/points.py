@@ -24,8 +24,9 @@ from verify.samples.points import Sampler
 SEARCHES = (Extremum, sp.Integral, sp.Sum)
 _FAST_GROWING = (sp.exp, sp.sinh, sp.cosh, sp.tanh, sp.erf, sp.erfc, sp.Ei, sp.gamma, sp.factorial)
 _INCOMPLETE = (sp.lowergamma, sp.uppergamma, sp.expint)
+# mpmath's work grows with the digits of an exponent, and with the shape of a gamma function.
 _LARGEST_ARGUMENT, _LARGEST_SHAPE, _LARGEST_IN_SEARCH = 10**100, 1_000, 100
-_SEARCH_REACH = 1_000
+_SEARCH_REACH = 1_000  # the largest factor between a value and the model's
 _LARGE_COUNT = 2_000  # a long double holds factorials up to that of 1,754
 
 
@@ -95,9 +96,8 @@ def _caps(formula: sp.Expr, searches: bool) -> list[tuple[sp.Expr, int]]:
         if isinstance(node, _INCOMPLETE):
             caps[node.args[0]] = _LARGEST_IN_SEARCH if searches else _LARGEST_SHAPE
             caps[1 / node.args[1]] = _LARGEST_ARGUMENT
-        if isinstance(node, _FAST_GROWING + _INCOMPLETE) or (
-            node.is_Pow and not node.exp.is_Number
-        ):
+        is_exponential = node.is_Pow and not node.exp.is_Number
+        if is_exponential or isinstance(node, _FAST_GROWING + _INCOMPLETE):
             caps.setdefault(node.args[-1], _LARGEST_IN_SEARCH if searches else _LARGEST_ARGUMENT)
     return [(part, cap) for part, cap in caps.items() if not part.has(Held, *SEARCHES)]
 
