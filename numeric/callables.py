@@ -11,11 +11,13 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
+from operator import itemgetter
 from typing import Any
 
 import mpmath
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 from sympy.core.function import AppliedUndef
 from sympy.printing.numpy import SciPyPrinter
 
@@ -29,11 +31,11 @@ from derivations.model.model import Model
 from numeric.balls.numbers import to_mpf
 from numeric.evaluator import Evaluator
 from numeric.export.routine import distinct_names, identifier, numeric_ends
-from numeric.lambdified import exact, mpmath_value
+from numeric.export.runtime.doubles import Array
+from numeric.lambdified import NamingPrinter, exact, mpmath_value
 
 _GUARD_DIGITS = 20
 _DOUBLE_DIGITS = 17
-_LONGEST_SUM = 200  # Python's compiler recurses once for each term
 # SciPy's expint needs a whole order, and its uppergamma a positive one, so they are not here.
 _IN_SCIPY = (
     *(sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.asin, sp.acos, sp.atan, sp.sinh, sp.cosh, sp.tanh),
@@ -41,7 +43,7 @@ _IN_SCIPY = (
     *(sp.gamma, sp.loggamma, sp.factorial, sp.binomial, sp.lowergamma),
 )
 
-_OnArrays = Callable[[Mapping[sp.Symbol, Any]], Any]
+_OnArrays = Callable[[Mapping[sp.Symbol, Array]], Array | float]
 
 
 class Lambdified:
@@ -63,8 +65,8 @@ class Lambdified:
         if quantities := formula.atoms(Quantity):
             name = min(quantity.name for quantity in quantities)
             raise NotEstablishedError(f"{name} has no formula; `relisym.evaluate` gives its values")
-        self._source = formula, condition, tuple(parameters), blank
         self._formula, self._condition = formula, condition
+        self._source = formula, condition, tuple(parameters), blank
         self._used = formula.free_symbols | condition.free_symbols
         wanted = [p for p in parameters if not p.free or p.symbol in self._used]
         names = distinct_names((p.symbol for p in wanted), identifier)
@@ -101,7 +103,7 @@ class Lambdified:
                 raise TypeError(f"the formula needs a value for '{name}'")
         return {p: value for p, value in values.items() if value is not None}
 
-    def _part(self, node: sp.Expr, point: Point, digits: int) -> Any:
+    def _part(self, node: sp.Expr, point: Point, digits: int) -> mpmath.mpf:
         with guarded_sympy():
             return to_mpf(self._evaluator.number(node, point, digits))
 
@@ -109,13 +111,13 @@ class Lambdified:
 class OnMpmath(Lambdified):
     """The formula at mpmath's working precision, computed with 20 digits to spare."""
 
-    def __call__(self, **arguments: Any) -> Any:
+    def __call__(self, **arguments: object) -> mpmath.mpf:
         given = {p: _exactly(value) for p, value in self._given(arguments).items()}
         if any(x is sp.nan or not _is_allowed(p, float(x), x.is_integer) for p, x in given.items()):
             return mpmath.nan
         point, digits = {p.symbol: x for p, x in given.items()}, mpmath.mp.dps
 
-        def part(node: sp.Expr) -> Any:
+        def part(node: sp.Expr) -> mpmath.mpf:
             return self._part(node, point, digits + 3)
 
         value = mpmath.nan
@@ -129,7 +131,7 @@ class OnMpmath(Lambdified):
 class OnNumpy(Lambdified):
     """The formula as it is written, in doubles. Its arguments broadcast."""
 
-    def __call__(self, **arguments: Any) -> Any:
+    def __call__(self, **arguments: ArrayLike) -> Array:
         given = self._given(arguments)
         arrays = np.broadcast_arrays(0.0, *(np.asarray(x, dtype=float) for x in given.values()))
         allowed, result = np.ones(arrays[0].shape, dtype=bool), np.full(arrays[0].shape, np.nan)
@@ -156,7 +158,7 @@ class OnNumpy(Lambdified):
             if node in local or node in inputs:
                 walk.skip()
             elif node.is_Symbol:
-                inputs[node] = lambda values, symbol=node: values[symbol]  # type: ignore[misc]
+                inputs[node] = itemgetter(node)
             elif isinstance(node, Staged) or _lacks_code(node):
                 is_staged = isinstance(node, Staged)
                 inputs[node] = self._on_arrays(node) if is_staged else self._pointwise(node)
@@ -168,7 +170,7 @@ class OnNumpy(Lambdified):
             [names[node] for node in inputs],
             result,
             [{"real_part": _real_part}, "scipy", "numpy"],
-            printer=_Printer(names),
+            printer=_Printer({node: symbol.name for node, symbol in names.items()}),
             cse=lambda whole: (steps, whole),
             docstring_limit=0,
         )
@@ -196,12 +198,12 @@ def _lacks_code(node: sp.Basic) -> bool:
     return isinstance(node, sp.Function) and not isinstance(node, _IN_SCIPY)
 
 
-def _is_allowed(parameter: Parameter, x: Any, is_whole: Any) -> Any:
+def _is_allowed(parameter: Parameter, x: Array | float, is_whole: Array | bool) -> Array | bool:
     low, high = numeric_ends(parameter)
     return (low <= x) & (x <= high) & (is_whole if parameter.symbol.is_integer else True)
 
 
-def _exactly(value: Any) -> sp.Expr:
+def _exactly(value: object) -> sp.Expr:
     """A number, or a decimal in a string, with nothing lost."""
     if isinstance(value, sp.Expr):
         return value if value.is_Rational else exact(mpmath_value(value))
@@ -212,23 +214,12 @@ def _exactly(value: Any) -> sp.Expr:
         return sp.nan if mpmath.isnan(number) else exact(number)
 
 
-def _real_part(z: Any) -> Any:
+def _real_part(z: Array) -> Array:
     return np.where(np.imag(z) == 0, np.real(z), np.nan)
 
 
-class _Printer(SciPyPrinter):
-    def __init__(self, names: Mapping[sp.Basic, sp.Symbol]) -> None:
-        super().__init__({"fully_qualified_modules": False, "inline": True, "order": "none"})
-        self._names = names
-
-    def _print(self, expr: Any, **options: Any) -> str:
-        name = self._names.get(expr) if isinstance(expr, sp.Basic) else None
-        return str(name.name if name else super()._print(expr, **options))
-
-    def _print_Add(self, expr: sp.Add, order: str | None = None) -> str:
-        if len(expr.args) <= _LONGEST_SUM:
-            return str(super()._print_Add(expr, order="none"))
-        return f"builtins.sum([{', '.join(map(self._print, expr.args))}])"
+class _Printer(NamingPrinter, SciPyPrinter):
+    summation = "builtins.sum"
 
     def _print_Rational(self, expr: sp.Rational) -> str:
         # NumPy takes an integer of over 64 bits for an object.
