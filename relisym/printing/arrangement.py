@@ -19,6 +19,10 @@ def is_negated(term: sp.Expr) -> bool:
     return bool(term.as_coeff_Mul()[0].is_extended_negative)
 
 
+def is_reciprocal(expr: sp.Basic) -> bool:
+    return bool(expr.is_Pow and expr.exp.is_Rational and expr.exp < 0)
+
+
 @lru_cache(maxsize=256)
 def ordered_terms(total: sp.Expr) -> list[sp.Expr]:
     """Positive terms first and cases last; a polynomial in one symbol keeps its falling powers."""
@@ -49,11 +53,10 @@ def quotient(product: sp.Expr) -> Quotient:
         rest_below = coefficient.q // roots[0].base
         below = [rest_below, roots[0]] if rest_below != 1 else [roots[0]]
     for factor in sorted(factors, key=_rank):
-        if factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
+        is_subtracted = factor.is_Pow and all(map(is_negated, sp.Add.make_args(factor.exp)))
+        if is_reciprocal(factor) or (is_subtracted and len(factors) > 1):
             whole = factor.exp == -1
             below.append(factor.base if whole else sp.Pow(factor.base, -factor.exp, evaluate=False))
-        elif len(factors) > 1 and factor.is_Pow and _is_subtracted(factor.exp):
-            below.append(sp.Pow(factor.base, -factor.exp, evaluate=False))
         else:
             above.append(factor)
     return Quotient(bool(coefficient < 0), above, below)
@@ -61,10 +64,6 @@ def quotient(product: sp.Expr) -> Quotient:
 
 def _cancels(root: sp.Pow, coefficient: sp.Rational) -> bool:
     return bool(root.base.is_Integer and coefficient.q % root.base == 0)
-
-
-def _is_subtracted(exponent: sp.Expr) -> bool:
-    return all(map(is_negated, sp.Add.make_args(exponent)))
 
 
 def _ordered_factors(product: sp.Expr) -> list[sp.Expr]:
@@ -77,8 +76,7 @@ def _rank(factor: sp.Expr) -> int:
     base = factor.base if factor.is_Pow and factor.exp.is_Integer else factor
     if isinstance(base, Quantity) and not base.arguments:
         return 4
+    if isinstance(base, Operator | sp.Sum | sp.Integral | sp.Piecewise):
+        return 6  # it reaches over all that follows
     kinds = (sp.Number, sp.NumberSymbol, sp.Symbol, sp.Add, sp.Pow)
-    last = (Operator, sp.Sum, sp.Integral, sp.Piecewise)
-    return next((i for i, kind in enumerate(kinds) if isinstance(base, kind)), 5) + isinstance(
-        base, last
-    )
+    return next((rank for rank, kind in enumerate(kinds) if isinstance(base, kind)), 5)

@@ -1,27 +1,25 @@
 """Naming the parts that a long formula repeats."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from string import ascii_uppercase
 
 import sympy as sp
 
-from derivations.algebra.nodes import Operator, nodes_in_order
+from derivations.algebra.nodes import Operator, nodes_in_order, outermost
 from derivations.algebra.parameters import unused_name
 from derivations.algebra.staging import Stage, Staged
 
 Definition = tuple[sp.Expr, sp.Expr]
 """A name, or a call such as R(t), and the formula that it stands for."""
 
-_SHORT_FORMULA = 30
-_SMALLEST_PART = 5
+_SHORT_FORMULA, _SMALLEST_PART = 30, 5  # operations
 _MOST_PARTS = 12
+# Not E, F, I, O or P, which suggest a mean, a distribution, a number or a probability.
 _LETTERS = [letter for letter in "DABC" + ascii_uppercase[6:] if letter not in "IOP"]
 
 
-def name_parts(
-    expr: sp.Basic, taken: Collection[str]
-) -> tuple[sp.Basic, list[tuple[sp.Symbol, sp.Expr]]]:
+def name_parts(expr: sp.Basic, taken: Collection[str]) -> tuple[sp.Basic, list[Definition]]:
     """The formula in terms of its named parts, and the parts, each using only earlier ones."""
     if expr.has(Staged):
         return _hoisted(expr, taken)
@@ -40,11 +38,16 @@ def name_parts(
         change = {part: symbol, -part: -symbol}
         expr = expr.xreplace(change)
         parts = {s: value.xreplace(change) for s, value in parts.items()} | {symbol: part}
-    ordered: list[tuple[sp.Symbol, sp.Expr]] = []
-    while parts:
-        ready = next(s for s, value in parts.items() if not value.free_symbols & parts.keys())
-        ordered.append((ready, parts.pop(ready)))
-    return expr, ordered
+    return expr, [(symbol, parts[symbol]) for symbol in in_order_of_use(parts)]
+
+
+def in_order_of_use(parts: Mapping[sp.Symbol, sp.Expr]) -> Iterator[sp.Symbol]:
+    """Each name after those that its formula uses, and otherwise in the order given."""
+    pending = {symbol: part.atoms(sp.Symbol) for symbol, part in parts.items()}
+    while pending:
+        ready = next(s for s, used in pending.items() if pending.keys().isdisjoint(used))
+        del pending[ready]
+        yield ready
 
 
 def needed_by(expr: sp.Basic, definitions: Sequence[Definition]) -> list[Definition]:
@@ -75,10 +78,9 @@ def _hoisted(expr: sp.Basic, taken: Collection[str]) -> tuple[sp.Basic, list[Sta
     taken = {*taken, *(symbol.name for symbol in expr.free_symbols)}
     results: dict[sp.Basic, sp.Basic] = {}
     stages: list[Stage] = []
-    for node in nodes_in_order(expr, Operator, sp.Integral, sp.Sum, Staged):
-        if isinstance(node, Operator | sp.Integral | sp.Sum):
-            results[node] = node
-        elif isinstance(node, Staged) and node not in results:
+    for node in outermost(expr, Operator, sp.Integral, sp.Sum, Staged):
+        results[node] = node  # so that nothing inside it is replaced
+        if isinstance(node, Staged):
             results[node], own = named_stages(node, taken, len(stages) + 1)
             stages += own
     return expr.xreplace(results), stages

@@ -163,9 +163,5 @@ def _shortest_sum(total: sp.Expr) -> sp.Expr:
         for other in calls:
             if other.func == call.func and sp.expand(call.args[0] + other.args[0]) == 0:
                 changes.append({call: 2 * is_complement - other})
-
-    def length(candidate: sp.Expr) -> int:
-        return int(sp.count_ops(candidate))
-
-    shortest = min([total, *(total.xreplace(change) for change in changes)], key=length)
+    shortest = min([total, *(total.xreplace(change) for change in changes)], key=sp.count_ops)
     return total if shortest == total else _shortest_sum(shortest)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection, Sequence
-from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -15,7 +14,7 @@ from derivations.random_variables import nodes as chance
 from derivations.random_variables.unspecified import LawValue
 from relisym.language.builtins import PREFIX
 from relisym.language.notation import GREEK_GLYPHS, KEYWORDS
-from relisym.printing.arrangement import is_negated, ordered_terms, quotient
+from relisym.printing.arrangement import is_negated, is_reciprocal, ordered_terms, quotient
 from relisym.printing.parts import Definition, name_parts, named_stages
 from verify.claims import Claim, percent
 
@@ -46,9 +45,7 @@ def to_text(
 ) -> str:
     """`declared` are the model's own names, which hide built-ins and must not be reused."""
     body, parts = name_parts(expr, declared) if abbreviate else (expr, [])
-    printer = _Printer(declared)
-    named = ", ".join(" = ".join(map(printer.doprint, pair)) for pair in (*definitions, *parts))
-    return f"{printer.doprint(body)} where {named}" if named else str(printer.doprint(body))
+    return _Printer(declared).where(body, [*definitions, *parts])
 
 
 def claim_text(claim: Claim, declared: Collection[str]) -> str:
@@ -63,7 +60,7 @@ def claim_text(claim: Claim, declared: Collection[str]) -> str:
     return text if claim.condition is sp.true else f"{text} when {show(claim.condition)}"
 
 
-def label_text(label: str) -> str:
+def _label_text(label: str) -> str:
     if re.fullmatch(r"[0-9]+|[^\W\d]\w*", label) and label not in KEYWORDS:
         return label
     return f"'{label}'" if '"' in label else f'"{label}"'
@@ -76,14 +73,18 @@ class _Printer(StrPrinter):
         super().__init__()
         self._declared = declared
 
+    def where(self, body: sp.Basic, definitions: Sequence[Definition]) -> str:
+        named = ", ".join(" = ".join(map(self._print, pair)) for pair in definitions)
+        return f"{self._print(body)} where {named}" if named else self._print(body)
+
     def _builtin(self, name: str) -> str:
         return PREFIX + name if name in self._declared else name
 
-    def _call(self, name: str, *arguments: Any) -> str:
+    def _call(self, name: str, *arguments: sp.Basic | str) -> str:
         shown = (arg if isinstance(arg, str) else self._print(arg) for arg in arguments)
         return f"{self._builtin(name)}({', '.join(shown)})"
 
-    def _print(self, expr: Any, **options: Any) -> str:
+    def _print(self, expr: object, **options: object) -> str:
         if not isinstance(expr, sp.Basic):
             return str(super()._print(expr, **options))
         if expr.is_Symbol:
@@ -135,16 +136,14 @@ class _Printer(StrPrinter):
             "*".join(self.parenthesize(factor, PRECEDENCE["Mul"]) for factor in side)
             for side in (parts.above, parts.below)
         )
-        if below:
-            above = f"{above or 1}/({below})" if len(parts.below) > 1 else f"{above or 1}/{below}"
-        return "-" * parts.negative + (above or "1")
+        divisor = f"/({below})" if len(parts.below) > 1 else f"/{below}"
+        return "-" * parts.negative + (above or "1") + divisor * bool(below)
 
     def _print_Pow(self, expr: sp.Pow, rational: bool = False) -> str:
         if expr.exp == sp.S.Half:
             return self._call("sqrt", expr.base)
-        if expr.exp.is_Rational and expr.exp < 0:
-            below = expr.base if expr.exp == -1 else sp.Pow(expr.base, -expr.exp, evaluate=False)
-            return f"1/{self.parenthesize(below, PRECEDENCE['Mul'])}"
+        if is_reciprocal(expr):
+            return self._print_Mul(expr)
         return "^".join(self.parenthesize(arg, PRECEDENCE["Pow"]) for arg in expr.args)
 
     def _print_Relational(self, expr: sp.Rel) -> str:
@@ -157,18 +156,13 @@ class _Printer(StrPrinter):
     def _print_BooleanFalse(self, _: sp.Basic) -> str:
         return "0 = 1"
 
-    def _joined(self, word: str, expr: sp.Basic) -> str:
-        parts = (
-            self._print(part) if part.is_Relational else f"({self._print(part)})"
-            for part in expr.args
+    def _print_And(self, expr: sp.And | sp.Or) -> str:
+        word = " and " if isinstance(expr, sp.And) else " or "
+        return word.join(
+            self._print(p) if p.is_Relational else f"({self._print(p)})" for p in expr.args
         )
-        return f" {word} ".join(parts)
 
-    def _print_And(self, expr: sp.And) -> str:
-        return self._joined("and", expr)
-
-    def _print_Or(self, expr: sp.Or) -> str:
-        return self._joined("or", expr)
+    _print_Or = _print_And  # noqa: N815
 
     def _print_Not(self, expr: sp.Not) -> str:
         return f"not ({self._print(expr.args[0])})"
@@ -183,17 +177,13 @@ class _Printer(StrPrinter):
         )
         return self._call("piecewise", *branches)
 
-    def _accumulation(self, name: str, expr: sp.Integral | sp.Sum) -> str:
+    def _print_Sum(self, expr: sp.Integral | sp.Sum) -> str:
         text = self._print(expr.function)
         for limits in expr.limits:
-            text = self._call(name, text, *limits)
+            text = self._call("sum" if isinstance(expr, sp.Sum) else "integral", text, *limits)
         return text
 
-    def _print_Integral(self, expr: sp.Integral) -> str:
-        return self._accumulation("integral", expr)
-
-    def _print_Sum(self, expr: sp.Sum) -> str:
-        return self._accumulation("sum", expr)
+    _print_Integral = _print_Sum  # noqa: N815
 
     def _print_Derivative(self, expr: sp.Derivative) -> str:
         text = self._print(expr.expr)
@@ -204,7 +194,7 @@ class _Printer(StrPrinter):
     def _print_Quantity(self, expr: nodes.Quantity) -> str:
         if expr.name == nodes.QUERY:
             return str(expr.arguments[0])
-        shown = [label_text(a) if isinstance(a, str) else self._print(a) for a in expr.arguments]
+        shown = [_label_text(a) if isinstance(a, str) else self._print(a) for a in expr.arguments]
         return f"{expr.name}({', '.join(shown)})" if shown else expr.name
 
     def _print_RandomVariable(self, expr: chance.RandomVariable) -> str:
@@ -226,9 +216,7 @@ class _Printer(StrPrinter):
         return self._call(head, self._print(expr.written) + given)
 
     def _print_Staged(self, expr: Staged) -> str:
-        result, stages = named_stages(expr, self._declared)
-        named = ", ".join(f"{name.name} = {self._print(value)}" for name, value in stages)
-        return f"({self._print(result)} where {named})"
+        return f"({self.where(*named_stages(expr, self._declared))})"
 
     def _print_At(self, expr: nodes.At) -> str:
         return self._call("at", expr.body, f"{expr.variable.name}={self._print(expr.args[2])}")

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from derivations.algebra.nodes import Extremum, Held, Quantity, nodes_in_order, substitute
+from derivations.algebra.nodes import Extremum, Held, Quantity, cases_of, nodes_in_order, substitute
 from derivations.algebra.region import boundaries_of
 from derivations.budget import attempt
 from derivations.families.general_form import GeneralForm, HasLife, general_form
@@ -61,8 +61,7 @@ def _searches(formula: sp.Basic) -> list[Extremum]:
 def _by_its_equation(statement: Statement, equation: sp.Eq | None) -> Statement:
     """If the result is where a smooth objective is best, its equation comes out of the remarks."""
     found = statement.derivation
-    cases = found.formula.args if isinstance(found.formula, sp.Piecewise) else [(found.formula, 1)]
-    search, *others = (value for value, _ in cases)
+    search, *others = (value for value, _ in cases_of(found.formula))
     if equation is None or not (isinstance(search, Extremum) and search.gives_location):
         return statement
     x, low, high = search.args[1:]

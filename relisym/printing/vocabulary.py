@@ -27,7 +27,7 @@ class Vocabulary(Collection[str]):
     def __init__(self, declared: Collection[str] = (), scope: Scope | None = None) -> None:
         self._declared, self._scope = frozenset(declared), scope
         self.notation = scope.notation if scope else {}
-        self._heads: dict[tuple[str, bool], str | None] = {}
+        self._heads: dict[tuple[str, bool], str] = {}
 
     @classmethod
     def of(cls, model: Model) -> "Vocabulary":
@@ -79,16 +79,15 @@ class Vocabulary(Collection[str]):
 
     def head(self, name: str, is_called: bool) -> str:
         """The LaTeX for a quantity, without its arguments."""
-        return self.quantity_symbol(name, is_called) or word_latex(name)
-
-    def quantity_symbol(self, name: str, is_called: bool) -> str | None:
         if name in self.notation and name not in self._declared:
             return self.notation[name]
         if (name, is_called) not in self._heads:
             usual = usual_symbol(name, is_called, self.notation)
             is_read = usual and self._reads_as(usual + "(1)" * is_called, name)
             is_hidden = usual in self._declared
-            self._heads[name, is_called] = usual if is_read and not is_hidden else None
+            self._heads[name, is_called] = (
+                usual if usual and is_read and not is_hidden else word_latex(name)
+            )
         return self._heads[name, is_called]
 
     def label(self, label: str) -> str:

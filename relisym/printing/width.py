@@ -1,4 +1,8 @@
-"""How wide a piece of LaTeX math will be, in digits, estimated without running LaTeX."""
+"""How wide a piece of LaTeX math will be, in digits, estimated without running LaTeX.
+
+The widths are rough figures for LaTeX's default fonts, with the space around each sign. The tests
+compile long formulas, and fail if one runs past the margin.
+"""
 
 import re
 from functools import lru_cache
@@ -51,4 +55,5 @@ def _item(pending: list[str]) -> float:
             columns[column] = max(columns[column], cell)
             column = int(ending == "&")
         return sum(columns) + 4.5
-    return _WIDTHS.get(token, 1.0 if token.isdigit() else 1.6 if token.isupper() else 1.2)
+    letter = 1.6 if token.isupper() else 1.2
+    return _WIDTHS.get(token, 1.0 if token.isdigit() else letter)
