@@ -13,7 +13,8 @@ from derivations.model.model import Model
 from numeric.balls.numbers import decimal_text, precision, to_mpf
 from numeric.evaluator import Evaluator
 from numeric.formula import needed_values
-from relisym.figures.data import XY, Chart, Curve, Mark
+from relisym.figures.data import Chart, Curve, Mark
+from relisym.figures.sketch import XY
 from relisym.figures.sweep import Axis, Sweep
 from relisym.printing.text import to_unicode
 

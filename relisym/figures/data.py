@@ -3,9 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from relisym.figures.sketch import Sketch
-
-XY = tuple[float, float]
+from relisym.figures.sketch import XY, Sketch
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("0072B2", "D55E00", "009E73", "CC79A7", "E69F00", "56B4E9", "555555")

@@ -10,13 +10,14 @@ from derivations import limits
 from derivations.errors import InputError, LimitError
 from derivations.model.family import StateGraph
 from derivations.model.model import Model
-from relisym.figures.data import XY, Arrow, Diagram, State
+from relisym.figures.data import Arrow, Diagram, State
 from relisym.figures.labels import with_notation
+from relisym.figures.sketch import XY
 from relisym.printing.latex import to_latex
 from relisym.printing.text import to_text, to_unicode
 from relisym.printing.vocabulary import Vocabulary
 
-_SPACING = 3.2
+_SPACING = 3.2  # centimetres between states, and more if their names are long
 _LONGEST_ROW = 6
 
 

@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
@@ -19,10 +19,10 @@ from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
-from relisym.figures.data import COLOURS, Chart, ContourMap, Diagram, Picture
+from relisym.figures.data import COLOURS, Chart, ContourMap, Diagram, Mark, Picture
 from relisym.figures.diagram import label_place
 from relisym.figures.labels import set_label
-from relisym.figures.sketch import Sketch, sketch_figure
+from relisym.figures.sketch import BLUE, INK, ORANGE, XY, Sketch
 
 FORMATS = ("png", "svg", "pdf")
 
@@ -43,24 +43,21 @@ _QUANTILES = (0, 0.01, 0.04, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.96, 0.99, 1)
 def render(picture: Picture | ContourMap, file_format: str) -> bytes:
     with rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Data has no positive values")
-        if isinstance(picture, ContourMap):
-            figure = _contour_map(picture)
-        elif isinstance(picture, Sketch):
-            figure = sketch_figure(picture)
-        else:
-            figure = _chart(picture) if isinstance(picture, Chart) else _diagram(picture)
-        if not isinstance(picture, Sketch):
-            _set_math(figure, picture.math)
+        figure = _sketch(picture) if isinstance(picture, Sketch) else _with_math(picture)
         output = io.BytesIO()
         options: Any = {"dpi": 150, "bbox_inches": "tight", "metadata": _NO_DATE[file_format]}
         figure.savefig(output, format=file_format, **options)
     return output.getvalue()
 
 
-def _set_math(figure: Figure, math: Mapping[str, str]) -> None:
-    for text in figure.findobj(Text) if math else ():
+def _with_math(picture: Chart | ContourMap | Diagram) -> Figure:
+    if isinstance(picture, Diagram):
+        figure = _diagram(picture)
+    else:
+        figure = _chart(picture) if isinstance(picture, Chart) else _contour_map(picture)
+    for text in figure.findobj(Text) if picture.math else ():
         plain = text.get_text()
-        label = set_label(plain, math, str)
+        label = set_label(plain, picture.math, str)
         if label == plain or "$" in plain:
             continue
         try:
@@ -68,6 +65,7 @@ def _set_math(figure: Figure, math: Mapping[str, str]) -> None:
         except ValueError:  # Matplotlib knows only part of LaTeX, so the plain label stays
             continue
         text.set(text=label, parse_math=True)
+    return figure
 
 
 def _colour(index: int) -> str:
@@ -83,15 +81,11 @@ def _chart(chart: Chart) -> Figure:
         handles += axes.plot(*zip(*curve.points, strict=True), color=_colour(curve.colour), **style)
         labels.append(curve.label)
     for index, (label, x) in enumerate(chart.verticals):
-        handles.append(
-            axes.axvline(x, color="#444444", linewidth=1, linestyle=":" if index % 2 else "-")
-        )
+        dashes = ":" if index % 2 else "-"
+        handles.append(axes.axvline(x, color="#444444", linewidth=1, linestyle=dashes))
         labels.append(f"{label}: {x:.4g}")
     for mark in chart.marks:
-        marker = "v" if mark.is_minimum else "^"
-        handles += axes.plot(
-            *mark.point, marker, color=_colour(mark.colour), markeredgecolor="black"
-        )
+        handles += _marker(axes, mark, color=_colour(mark.colour))
         labels.append(mark.label)
     _set_scales(axes, chart.log_x, chart.log_y)
     if chart.y_limits:
@@ -101,6 +95,10 @@ def _chart(chart: Chart) -> Figure:
     if len(handles) > 1:
         axes.legend(handles, labels, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     return figure
+
+
+def _marker(axes: Axes, mark: Mark, **look: Any) -> list[Line2D]:
+    return axes.plot(*mark.point, "v" if mark.is_minimum else "^", markeredgecolor="black", **look)
 
 
 def _set_scales(axes: Axes, log_x: bool, log_y: bool) -> None:
@@ -142,14 +140,7 @@ def _contour_map(picture: ContourMap) -> Figure:
         label = boundary.label + " (pale where it fails)" * (not boundary.is_equation)
         handles.append(Line2D([], [], color=colour, linewidth=2, label=label))
     for mark in picture.marks:
-        look: Any = {"color": "white", "markeredgecolor": "black", "markersize": 9, "linestyle": ""}
-        handles += axes.plot(
-            *mark.point,
-            marker="v" if mark.is_minimum else "^",
-            label=mark.label,
-            clip_on=False,
-            **look,
-        )
+        handles += _marker(axes, mark, color="white", markersize=9, label=mark.label, clip_on=False)
     for axis, scale in ((axes.xaxis, x), (axes.yaxis, y)):
         if scale.is_whole and not scale.is_log:
             axis.set_major_locator(MaxNLocator(nbins=15, integer=True))
@@ -167,21 +158,39 @@ def _levels(heights: np.ndarray) -> np.ndarray:
         return np.array([-1.0, 1.0]) + (heights[0] if heights.size else 0)
     marks = np.unique(np.quantile(heights, _QUANTILES))
     gaps = np.diff(marks)
-    units = 10 ** np.floor(
-        np.log10(np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps)) / 2)
-    )
+    nearest = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps))
+    units = 10 ** np.floor(np.log10(nearest / 2))  # small enough to keep neighbours apart
     steps = marks / units
     whole = np.concatenate([np.floor(steps[:1]), np.round(steps[1:-1]), np.ceil(steps[-1:])])
     return np.unique(whole * units)
 
 
+def _canvas(places: Iterable[XY], margins: XY) -> tuple[Figure, Axes]:
+    """A blank figure around the places, on which a unit is a centimetre."""
+    sides = zip(zip(*places, strict=True), margins, strict=True)
+    across, up = ((min(side) - margin, max(side) + margin) for side, margin in sides)
+    figure = Figure(figsize=((across[1] - across[0]) / _INCH, (up[1] - up[0]) / _INCH))
+    axes = figure.add_axes((0, 0, 1, 1), xlim=across, ylim=up)
+    axes.set_axis_off()
+    return figure, axes
+
+
+def _sketch(sketch: Sketch) -> Figure:
+    left, right, bottom, top = sketch.extent()
+    figure, axes = _canvas([(left, bottom), (right, top)], (0.3, 0.3))
+    for line in sketch.lines:
+        axes.plot(*zip(*line, strict=True), color=f"#{INK}", linewidth=0.9, zorder=1)
+    for outline, colour in sketch.shapes:
+        xs, ys = zip(*outline, strict=True)
+        axes.fill(xs, ys, facecolor=f"#{colour}", edgecolor=f"#{INK}", linewidth=0.9, zorder=2)
+    for (x, y), text in sketch.words:
+        axes.text(x, y, text, ha="center", va="center", fontsize=9, zorder=3)
+    return figure
+
+
 def _diagram(diagram: Diagram) -> Figure:
     spots = [s.point for s in diagram.states] + [label_place(diagram, a) for a in diagram.arrows]
-    xs, ys = zip(*spots, strict=True)
-    box = (min(xs) - 1.4, max(xs) + 1.4, min(ys) - 0.7, max(ys) + 0.7)
-    figure = Figure(figsize=((box[1] - box[0]) / _INCH, (box[3] - box[2]) / _INCH))
-    axes = figure.add_axes((0, 0, 1, 1), xlim=box[:2], ylim=box[2:])
-    axes.set_axis_off()
+    figure, axes = _canvas(spots, (1.4, 0.7))
     centred: Any = {"ha": "center", "va": "center"}
     boxes = []
     for state in diagram.states:
@@ -191,7 +200,7 @@ def _diagram(diagram: Diagram) -> Figure:
             2 * half,
             0.2,
             boxstyle="round,pad=0.25",
-            facecolor="#F6D9C8" if state.is_down else "#DCEBF5",
+            facecolor=f"#{ORANGE if state.is_down else BLUE}",
             linewidth=2.2 if state.is_initial else 0.8,
             clip_on=False,
         )
@@ -210,7 +219,7 @@ def _diagram(diagram: Diagram) -> Figure:
                 end,
                 arrowstyle="-|>",
                 mutation_scale=13,
-                color="#333333",
+                color=f"#{INK}",
                 connectionstyle=f"arc3,rad={bend}",
                 patchA=boxes[arrow.source],
                 patchB=boxes[arrow.target],

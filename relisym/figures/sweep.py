@@ -13,7 +13,8 @@ from derivations.model.model import Model
 from numeric.balls.numbers import Number, decimal_text
 from numeric.evaluator import Evaluator
 from numeric.formula import MissingValueError
-from relisym.figures.data import XY, Curve, Mark
+from relisym.figures.data import Curve, Mark
+from relisym.figures.sketch import XY
 from relisym.reading.parameters import measured
 
 DIGITS = 10

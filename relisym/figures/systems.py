@@ -17,10 +17,9 @@ from derivations.families.system.structure import (
     inputs_of,
     negated_leaves,
 )
-from relisym.figures.sketch import LETTER, XY, Sketch, arc
+from relisym.figures.sketch import BLUE, INK, LETTER, ORANGE, WHITE, XY, Sketch, arc
 from relisym.printing.text import to_text, to_unicode
 
-_PART, _GATE, _PLAIN, _INK = "DCEBF5", "F6D9C8", "FFFFFF", "333333"
 _GAP, _HEIGHT = 0.45, 0.7
 _LEVEL = 2.3  # from a gate's box down to those of its inputs
 
@@ -41,9 +40,9 @@ def system_sketch(system: System) -> Sketch:
         members = dict.fromkeys(system.plant.named[name].title for name in cause.members)
         note = f"common cause of {', '.join(members)}: share {_shown(cause.beta)}"
         sketch.words.append((((left + right) / 2, bottom - 0.6 - 0.45 * k), note))
-    names: dict[Node, str] = {node: node for node in nodes if isinstance(node, str)}
     gates = [node for node in nodes if isinstance(node, Gate)]
-    titles: dict[Node, str] = {**names, **{g: g.name or f"#{k}" for k, g in enumerate(gates, 1)}}
+    titles: dict[Node, str] = {node: node for node in nodes if isinstance(node, str)}
+    titles |= {gate: gate.name or f"#{k}" for k, gate in enumerate(gates, 1)}
     sketch.rows = [["gate", "fails if", "input"]]
     sketch.rows += [[titles[g], _rule(g), titles[node]] for g in gates[::-1] for node in g.inputs]
     return sketch
@@ -77,7 +76,7 @@ class _Blocks:
     def drawn(self) -> Sketch:
         sketch, width, _ = self._series([self._block(self._system.failure)])
         for x in (-_GAP, width + _GAP):
-            sketch.disc(x, 0, 0.07, _INK)
+            sketch.disc(x, 0, 0.07, INK)
         sketch.lines += [[(-_GAP, 0), (0, 0)], [(width, 0), (width + _GAP, 0)]]
         return sketch
 
@@ -88,7 +87,7 @@ class _Blocks:
         if isinstance(node, str):
             sketch, label = Sketch(), self._system.plant.label(node)
             width = LETTER * max(len(label), 3) + 0.45
-            sketch.box(width / 2, 0, width, _HEIGHT, _PART)
+            sketch.box(width / 2, 0, width, _HEIGHT, BLUE)
             sketch.words.append(((width / 2, 0), label))
             return _Block(sketch, width, _HEIGHT)
         if node is NEVER:
@@ -132,7 +131,7 @@ class _Blocks:
             return _Block(sketch, width, height)
         radius = max(0.36, LETTER * len(vote) / 2 + 0.1)
         sketch.lines.append([(width, 0), (width + 0.25, 0)])
-        sketch.disc(width + 0.25 + radius, 0, radius, _GATE)
+        sketch.disc(width + 0.25 + radius, 0, radius, ORANGE)
         sketch.words.append(((width + 0.25 + radius, 0), vote))
         return _Block(sketch, width + 0.25 + 2 * radius, height)
 
@@ -161,7 +160,7 @@ class _Blocks:
             reach = block.width / 2 * (left[0] != right[0] or x != left[0])
             sketch.lines += [[left, (x - reach, y)], [(x + reach, y), right]]
         for name, (x, y) in place.items():
-            sketch.box(x, y, LETTER * len(name) + 0.2, 0.42, _PLAIN)
+            sketch.box(x, y, LETTER * len(name) + 0.2, 0.42, WHITE)
             sketch.words.append(((x, y), name))
         left_edge, right_edge, bottom, top = sketch.extent()
         whole = Sketch(lines=[[(0, 0), (-left_edge, 0)]])
@@ -201,16 +200,16 @@ class _Tree:
         sketch, title = Sketch(lines=[[(0, 0), (0, -1.1)]]), self._title(node)
         width = max(LETTER * len(title) + 0.4, 1.0)
         if title:
-            sketch.box(0, -0.3, width, 0.6, _PART if isinstance(node, str) else _PLAIN)
+            sketch.box(0, -0.3, width, 0.6, BLUE if isinstance(node, str) else WHITE)
             sketch.words.append(((0, -0.3), title))
         if isinstance(node, str):
-            sketch.disc(0, -1.05, 0.27, _PART)
+            sketch.disc(0, -1.05, 0.27, BLUE)
             return sketch, width
         if node in self._names or not node.inputs:
-            sketch.shapes.append(([(0, -0.8), (0.33, -1.35), (-0.33, -1.35)], _PLAIN))
+            sketch.shapes.append(([(0, -0.8), (0.33, -1.35), (-0.33, -1.35)], WHITE))
             return sketch, width
         self._names[node] = title
-        sketch.shapes.append((_symbol(node), _GATE))
+        sketch.shapes.append((_symbol(node), ORANGE))
         sketch.words.append(((0, -1.27), _rule(node)))
         below = [self._event(child) for child in node.inputs]
         total = sum(own + 0.25 for _, own in below)

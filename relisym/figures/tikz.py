@@ -3,10 +3,10 @@
 import math
 from functools import partial
 
-from relisym.figures.data import COLOURS, XY, Chart, Diagram, Picture
+from relisym.figures.data import COLOURS, Chart, Diagram, Picture
 from relisym.figures.diagram import label_place
 from relisym.figures.labels import set_label
-from relisym.figures.sketch import Sketch
+from relisym.figures.sketch import XY, Sketch
 from relisym.printing.latex_names import escaped
 
 _LINES = {"line": "thick", "dashed": "thick, dashed", "points": "only marks, mark=*"}
@@ -27,12 +27,8 @@ def _pair(point: XY) -> str:
 
 def _plot(options: str, points: list[XY], label: str) -> list[str]:
     rows = (" ".join(map(_pair, points[k : k + 5])) for k in range(0, len(points), 5))
-    return [
-        rf"\addplot[{options}] coordinates {{",
-        *rows,
-        "};",
-        rf"\addlegendentry{{{{{label}}}}}",
-    ]
+    legend = rf"\addlegendentry{{{{{label}}}}}"
+    return [rf"\addplot[{options}] coordinates {{", *rows, "};", legend]
 
 
 def _chart(chart: Chart) -> list[str]:
@@ -54,9 +50,8 @@ def _chart(chart: Chart) -> list[str]:
     ceiling = high + 3 * (high - low)  # far outside the axes, TeX's lengths overflow
     for curve in chart.curves:
         points = [(x, min(y, ceiling)) for x, y in curve.points]
-        lines += _plot(
-            f"{_LINES[curve.style]}, {_colour(curve.colour)}", points, shown(curve.label)
-        )
+        style = f"{_LINES[curve.style]}, {_colour(curve.colour)}"
+        lines += _plot(style, points, shown(curve.label))
     for index, (label, x) in enumerate(chart.verticals):
         style = "densely dotted" if index % 2 else "solid"
         lines += _plot(f"black!70, {style}", [(x, low), (x, high)], f"{shown(label)}: {x:.4g}")
@@ -92,9 +87,8 @@ def _diagram(diagram: Diagram) -> list[str]:
     for index, state in enumerate(diagram.states):
         x, y = state.point
         fill = "curve1!22" if state.is_down else "curve0!14"
-        style = (
-            f"draw, rounded corners, inner sep=6pt, fill={fill}" + ", very thick" * state.is_initial
-        )
+        style = f"draw, rounded corners, inner sep=6pt, fill={fill}"
+        style += ", very thick" * state.is_initial
         name = set_label(state.name, diagram.math, escaped)
         lines.append(rf"\node[{style}] (s{index}) at ({x:.3f},{y:.3f}) {{{name}}};")
     for arrow in diagram.arrows:

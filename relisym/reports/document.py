@@ -1,9 +1,11 @@
 """What a report holds. Every string is plain text, except `Math.latex`, which relisym wrote."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from relisym.figures.data import Picture
+
+HOLDS = ("proved", "agrees")
 
 
 @dataclass(frozen=True)
@@ -68,8 +70,8 @@ class Document:
     blocks: tuple[Block, ...]
 
 
-def plain_table(header: tuple[str, ...], rows: tuple[tuple[str, ...], ...], caption: str) -> Table:
-    return Table(header, tuple(tuple(map(Cell, row)) for row in rows), caption)
+def plain_table(header: tuple[str, ...], rows: Iterable[Iterable[str]]) -> Table:
+    return Table(header, tuple(tuple(map(Cell, row)) for row in rows))
 
 
 def sentence(text: str) -> str:

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import compress
-from operator import not_
 
 from numeric.evaluator import Evaluator
 from relisym.figures.charts import pareto_chart, sweep_chart
@@ -12,7 +10,7 @@ from relisym.figures.diagram import state_diagram
 from relisym.figures.labels import with_notation
 from relisym.printing.typeset import rows_of
 from relisym.reading.figures import PaperFigure
-from relisym.reading.paper import Paper
+from relisym.reading.paper import PRINTED, Paper
 from relisym.reports.document import (
     Block,
     Card,
@@ -33,7 +31,7 @@ from verify.claims import Claim
 
 _LONGEST_FORMULA = 18  # lines
 _NAMED_CLAIMS = 6
-_LOGARITHMIC_SPAN = 50
+_LOGARITHMIC_SPAN = 50  # an axis whose ends differ by a larger factor is logarithmic
 _SECTIONS = {
     PRINTED_WRONG: "Formulas that are wrong as printed",
     LAST_DIGIT: "Statements that are off only in a last digit",
@@ -58,17 +56,12 @@ _STANDINGS = (
 def audit_document(audit: Audit, papers: Sequence[Paper]) -> Document:
     header = ("paper", *(HEADINGS.get(key, key) for key in audit.tally()))
     colours = {**dict(zip(VERDICTS, VERDICTS, strict=True)), PRINTED_WRONG: "refuted"}
-    counts = tuple(
-        (
-            Cell(paper.name),
-            *(
-                Cell(str(n), colours.get(k, "") * bool(n))
-                for k, n in audit.tally(paper.name).items()
-            ),
-        )
-        for paper in papers
-    )
-    blocks: list[Block] = [Heading(1, "Summary"), Table(header, counts)]
+    counts = []
+    for paper in papers:
+        tally = audit.tally(paper.name).items()
+        cells = (Cell(str(n), colours.get(key, "") if n else "") for key, n in tally)
+        counts.append((Cell(paper.name), *cells))
+    blocks: list[Block] = [Heading(1, "Summary"), Table(header, tuple(counts))]
     blocks += [Paragraph(_KEY), Paragraph(_STANDINGS)]
     for paper in papers:
         blocks += _paper(paper, audit)
@@ -81,14 +74,14 @@ def _paper(paper: Paper, audit: Audit) -> Iterator[Block]:
         yield Paragraph(sentence(citation))
     if unread := [(item.label, item.error) for item in audit.unread if item.paper == paper.name]:
         yield Heading(2, "Claims that could not be read")
-        yield plain_table(("item", "error"), tuple(unread), "")
+        yield plain_table(("item", "error"), unread)
     yield from _findings([found for found in audit.findings if found.paper == paper.name])
-    rows = [row for row in audit.results if row.paper == paper.name]
     printed = {item.label for item in paper.claims if _is_figure(item.claim)}
-    is_figure = [bool(row.cell) or row.label in printed for row in rows]
+    numbers: list[AuditedClaim] = []
     sections: dict[str, list[AuditedClaim]] = {heading: [] for heading in _SECTIONS.values()}
-    for row in compress(rows, map(not_, is_figure)):
-        sections[_SECTIONS[row.refuted_as or row.verdict]].append(row)
+    for row in (row for row in audit.results if row.paper == paper.name):
+        is_number = row.cell or row.label in printed
+        (numbers if is_number else sections[_SECTIONS[row.refuted_as or row.verdict]]).append(row)
     shown: dict[str, str] = {}
     for heading, chosen in sections.items():
         if chosen:
@@ -96,20 +89,20 @@ def _paper(paper: Paper, audit: Audit) -> Iterator[Block]:
             for row in chosen:
                 yield _card(row, shown)
                 yield from _error_curve(row)
-    if any(is_figure) or paper.tables:
+    if numbers or paper.tables:
         yield Heading(2, "Printed numbers")
-        yield from printed_numbers(list(compress(rows, is_figure)), paper.tables, shown)
+        yield from printed_numbers(numbers, paper.tables, shown)
     if values := [value for value in audit.values if value.paper == paper.name]:
         yield Heading(2, "Values that the paper does not give")
-        listed = tuple((value.label, value.value, value.note) for value in values)
-        yield plain_table(("item", "value", "remark"), listed, "")
+        listed = ((value.label, value.value, value.note) for value in values)
+        yield plain_table(("item", "value", "remark"), listed)
     if paper.figures:
         yield Heading(2, "Figures")
         for figure in paper.figures:
             yield Figure(partial(_picture, figure), f"{figure.label}. {figure.caption}".strip())
     if skipped := [(item.label, item.reason) for item in audit.skipped if item.paper == paper.name]:
         yield Heading(2, "Not claims")
-        yield plain_table(("item", "reason"), tuple(skipped), "")
+        yield plain_table(("item", "reason"), skipped)
 
 
 def _is_figure(claim: Claim) -> bool:
@@ -148,13 +141,12 @@ def _error_curve(row: AuditedClaim) -> Iterator[Figure]:
 
 
 def _card(row: AuditedClaim, shown: dict[str, str]) -> Card:
-    blocks: list[Paragraph | Math] = [
-        Math(row.claim_latex, "printed" if row.reading == "printed" else "read as")
-    ]
+    """`shown` has each derived formula so far, with the claim that it stands under."""
+    caption = "printed" if row.reading == PRINTED else "read as"
+    blocks: list[Paragraph | Math] = [Math(row.claim_latex, caption)]
     if row.right_latex in shown:
-        blocks.append(
-            Paragraph(f"The derived formula is under {shown[row.right_latex]}.", is_pointer=True)
-        )
+        pointer = f"The derived formula is under {shown[row.right_latex]}."
+        blocks.append(Paragraph(pointer, is_pointer=True))
     elif row.right_latex and len(rows_of(row.right_latex)) > _LONGEST_FORMULA:
         blocks.append(Paragraph("The derived formula is too long to show.", is_pointer=True))
     elif row.right_latex:

@@ -9,7 +9,6 @@ import sympy as sp
 
 from derivations import limits
 from derivations.errors import LimitError, RelisymError
-from derivations.model.model import Model
 from numeric.balls.numbers import decimal_text, to_sympy
 from numeric.evaluator import Evaluator
 from relisym.figures.charts import ChartSpec, sweep_chart
@@ -19,20 +18,13 @@ from relisym.figures.labels import with_notation
 from relisym.figures.sweep import read_axis
 from relisym.printing.text import to_text
 from relisym.printing.typeset import typeset_key
-from relisym.reports.document import (
-    Block,
-    Document,
-    Figure,
-    Heading,
-    Math,
-    Paragraph,
-    plain_table,
-)
+from relisym.reports.document import Block, Document, Figure, Heading, Math, Paragraph, plain_table
 from relisym.results import Formula, Results
 from verify.confirmation import reference_for
 from verify.reference import DIGITS
 
 _DIGITS = 10
+_CHART_POINTS = 161
 
 
 def derivation_document(
@@ -45,7 +37,7 @@ def derivation_document(
     )
     blocks: list[Block] = [
         Heading(1, "Summary"),
-        plain_table(("quantity", "at the model's values", "formula"), summary, ""),
+        plain_table(("quantity", "at the model's values", "formula"), summary),
         Heading(1, "Model"),
         *_model(evaluator),
         Heading(1, "Formulas"),
@@ -58,7 +50,7 @@ def derivation_document(
             blocks += [Paragraph(line.text)] * bool(line.text)
             blocks += [Math(line.latex)] if line.latex else []
     for table in results.tables:
-        blocks += [Heading(2, table.title), plain_table(table.header, table.rows, "")]
+        blocks += [Heading(2, table.title), plain_table(table.header, table.rows)]
     if (chart := _objective_chart(evaluator)) is not None:
         blocks.append(Figure(lambda: chart, "The objective at the model's values."))
     return Document(f"Formulas for {Path(model.name).name}", tuple(blocks))
@@ -82,14 +74,14 @@ def _value(evaluator: Evaluator, expr: sp.Expr) -> str:
 
 
 def _model(evaluator: Evaluator) -> Iterator[Block]:
-    model: Model = evaluator.model
+    model = evaluator.model
     rows = tuple(
         (name, "" if p.value is None else _value(evaluator, p.value), str(p.range))
         for name, p in model.parameters.items()
         if not p.free or p.value is not None
     )
     if rows:
-        yield plain_table(("parameter", "value", "range"), rows, "")
+        yield plain_table(("parameter", "value", "range"), rows)
     if model.methods.sketch:
         with suppress(LimitError):
             sketch = model.methods.sketch(model.family)
@@ -99,10 +91,9 @@ def _model(evaluator: Evaluator) -> Iterator[Block]:
         yield Math(typeset_key(model.notation))
     graph = model.family.graph()
     if graph and len(graph.states) <= limits.DIAGRAM_STATES:
-        caption = "The states. The model starts in a bold one" + "; orange ones are down." * bool(
-            graph.down
-        )
-        yield Figure(partial(state_diagram, model), caption.rstrip(".") + ".")
+        caption = "The states. The model starts in a bold one"
+        caption += "; orange ones are down." if graph.down else "."
+        yield Figure(partial(state_diagram, model), caption)
 
 
 def _objective_chart(evaluator: Evaluator) -> Chart | None:
@@ -118,8 +109,7 @@ def _objective_chart(evaluator: Evaluator) -> Chart | None:
         reach = 2 * abs(best) or 1
         if best.is_finite:
             span = f"{goal.variable.name}={max(low, best - reach)}:{min(high, best + reach)}"
-            spec = ChartSpec(
-                read_axis(span, model, 161, False), {to_text(goal.objective): goal.objective}
-            )
+            axis = read_axis(span, model, _CHART_POINTS, is_log=False)
+            spec = ChartSpec(axis, {to_text(goal.objective): goal.objective})
             return with_notation(sweep_chart(evaluator, spec, model.defaults)[0], model)
     return None

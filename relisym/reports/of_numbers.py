@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from relisym.printing.typeset import rows_of
 from relisym.reading.paper import PRINTED, PrintedTable
-from relisym.reports.document import Block, Cell, Math, Table, sentence
+from relisym.reports.document import HOLDS, Block, Cell, Math, Table, sentence
 from relisym.results import AuditedClaim
 from relisym.results.audit import LAST_DIGIT
 
@@ -23,8 +23,7 @@ def printed_numbers(
     for table in (*_from_cells([key for key in by_cell if key[0] not in whole], by_cell), *tables):
         body = (tuple(_cell(text, by_cell.get(key)) for text, key in line) for line in table.rows)
         yield Table(table.header, tuple(body), _CAPTION.format(table.label))
-    holding = ("proved", "agrees")
-    rows = [r for r in rows if not (r.cell and r.cell[0] in whole and r.verdict in holding)]
+    rows = [r for r in rows if not (r.cell and r.cell[0] in whole and r.verdict in HOLDS)]
     if rows:
         yield Table(("item", "printed", "derived", "verdict", "remark"), tuple(map(_line, rows)))
     for row in rows:
