@@ -17,9 +17,9 @@ from flint import arb, fmpq, fmpq_poly
 from derivations import limits
 from derivations.algebra.rational import factored
 from derivations.calculus.hypergeometric import shift_ratio
-from numeric.balls.numbers import Valuer, ball, finite, real, widened, working_bits
+from numeric.balls.holomorphic import pointwise
+from numeric.balls.numbers import Valuer, ball, exact, finite, real, widened, working_bits
 from numeric.balls.tape import Unsupported, symbols_in
-from numeric.methods.integrals import pointwise
 
 # The coefficients of A grow like factorials, so e(n) is about (m/n)^m or less. With these two, n is
 # 32 m, and each order gains at least five bits.
@@ -42,7 +42,7 @@ def hypergeometric_sum(body: sp.Expr, j: sp.Symbol, first: fmpq, value: Valuer) 
             if bound < abs(factor) * arb(2) ** -working_bits():
                 term = pointwise(body, j, value)
                 *head, last = (finite(real(term(first + i))) for i in range(int(n - first) + 1))
-                return sum(head, widened(factor, bound) * last)
+                return sum(map(ball, head), widened(factor, bound) * last)
         n *= 2  # large parameters delay the asymptotic behaviour
     raise Unsupported
 
@@ -56,7 +56,7 @@ def _ratio(body: sp.Expr, j: sp.Symbol, value: Valuer) -> tuple[fmpq_poly, fmpq_
         coefficients = [value(c, {}) for c in reversed(sp.Poly(part, j).all_coeffs())]
         if not all(isinstance(c, fmpq) for c in coefficients):
             raise Unsupported
-        parts.append(fmpq_poly(coefficients))
+        parts.append(fmpq_poly([exact(real(c)) for c in coefficients]))
     above, below = parts
     if not above.degree() == below.degree() > 0:
         raise Unsupported
