@@ -70,7 +70,8 @@ def build(program: Program, constants: Constants, discrete: bool) -> Built:
     for name, items in program.rewards.items():
         layout.state_rewards[name] = Entries(_state_rewards(items, found))
         layout.move_rewards[name] = Entries(_move_rewards(items, found))
-    chain = SparseChain(discrete, layout, terms.formulas, weights.requirements(), weights.remarks())
+    formulas = tuple(terms.formulas)
+    chain = SparseChain(discrete, layout, formulas, weights.requirements(), weights.remarks())
     return Built(chain, names, constants.shape, weights.sums)
 
 

@@ -6,14 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from relisym.prism.compiler import (
-    DOUBLE,
-    MAX_REMEMBERED,
-    Compiler,
-    fixed,
-    reads_of,
-    remembering,
-)
+from relisym.prism.compiler import DOUBLE, MAX_REMEMBERED, Compiler, fixed, reads_of, remembering
 from relisym.prism.program import Program
 from relisym.prism.syntax import Command
 from relisym.prism.values import Value

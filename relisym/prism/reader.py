@@ -9,10 +9,9 @@ from typing import Any, NoReturn
 import sympy as sp
 
 from derivations import limits
-from derivations.algebra.nodes import Quantity
 from derivations.errors import InputError, LimitError, suggestion
 from derivations.families.sparse import Layout
-from derivations.model.family import Context, Family
+from derivations.model.family import Family
 from derivations.model.model import Model
 from relisym.kinds.chains import SPARSE_CHAINS
 from relisym.language import Scope, parse_formula
@@ -34,14 +33,10 @@ class Unbuilt(Family):
 
     complaint: str
 
-    def signatures(self) -> NoReturn:
+    def _refuse(self, *_: object, **__: object) -> NoReturn:
         raise InputError(self.complaint)
 
-    def main_quantities(self) -> NoReturn:
-        raise InputError(self.complaint)
-
-    def derive(self, quantity: Quantity, context: Context) -> NoReturn:
-        raise InputError(self.complaint)
+    signatures = main_quantities = derive = _refuse
 
 
 class Reader:

@@ -75,7 +75,9 @@ def assert_encloses(found, exact):
 )
 def test_every_measure_encloses_the_plain_chains_value(seed, discrete, monkeypatch):
     monkeypatch.setattr(long_run, "_FEW_STATES", 2 if seed < 6 else 40)
-    monkeypatch.setattr(approximate, "_NARROW", -1 if seed % 4 in (1, 2) else 1000)
+    if seed % 4 in (1, 2, 3):  # no matrix is then factored before iteration is tried
+        monkeypatch.setattr(approximate, "_NARROW", -1)
+        monkeypatch.setattr(approximate, "_SMALL_COMPONENT", 0)
     monkeypatch.setattr(steps, "_MAX_BLOCK_LIMBS", 0 if seed > 5 else 16)
     monkeypatch.setattr(expectation._Expectation, "_prefers", lambda *_: seed % 4 < 2)
     monkeypatch.setattr(expectation, "MAX_BALL_STATES", 0)
@@ -199,6 +201,22 @@ def test_two_wells_that_are_rarely_crossed():
     model = relisym.model("ctmc", matrix=sparse.diags([np.full(size - 1, 2.0), up], [-1, 1]))
     weights = [sp.Integer(2) ** (abs(k - 150) - 150) for k in range(size)]
     assert_close(digits(model, "steady(300)"), 1 / sum(weights))
+
+
+def test_iteration_solves_a_chain_that_is_too_wide_to_factor(monkeypatch):
+    monkeypatch.setattr(approximate, "_NARROW", -1)
+    monkeypatch.setattr(approximate, "_factored", None)
+    assert_close(digits(birth_death(300, 1, 2), "steady(3)"), 2**296 / sp.S(2**300 - 1))
+
+
+def test_a_thin_chain_of_few_states_is_stepped_in_balls(monkeypatch):
+    monkeypatch.setattr(markov, "evolve", None)
+    model = birth_death(40, 3, 0, rewards={"r": {"39": 1}})
+    chances = [sp.exp(-6) * 6**k / sp.factorial(k) for k in range(150)]
+    assert_close(digits(model, "mean(r, 2)", 15), sum(chances[39:]), 15)
+    # After k jumps in all, the mean time since the 39th is the share (k - 38)/(k + 1) of the whole.
+    spent = sum(2 * chances[k] * (k - 38) / (k + 1) for k in range(39, 150))
+    assert_close(digits(model, "total(r, 2)", 15), spent, 15)
 
 
 def test_a_poisson_count_in_its_far_tail():

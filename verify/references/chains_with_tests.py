@@ -10,6 +10,7 @@ from functools import cached_property
 import mpmath as mp
 import sympy as sp
 
+from derivations import limits
 from derivations.algebra.nodes import Quantity
 from derivations.errors import NotEstablishedError
 from derivations.families.chains import ProofTestedChain
@@ -18,7 +19,6 @@ from verify.references import chains
 from verify.references.chains import Process, State, Vector, dot, ones, summed
 
 _FEW_TESTS = 40  # up to here, following them all is quicker than forming a cycle's matrix
-_MOST_TESTS = 2_000
 _BEFORE_START = sp.Integer(-1)  # so that a test at time 0 is made
 _INTEGRANDS = {
     "time_in": "P",
@@ -134,9 +134,10 @@ class Calendar:
     def _advance(
         self, vector: Vector, after: sp.Expr, end: sp.Expr, reward: Vector
     ) -> tuple[Vector, mp.mpf]:
-        times, now, earned = self._times(after, end, _MOST_TESTS), max(after, 0), mp.mpf(0)
-        if len(times) > _MOST_TESTS:
-            raise NotEstablishedError(f"the reference follows at most {_MOST_TESTS:,} tests")
+        """The distribution at `end` from that just after the time `after`, and what is earned."""
+        most, now, earned = limits.CHECKED_TESTS, max(after, 0), mp.mpf(0)
+        if len(times := self._times(after, end, most)) > most:
+            raise NotEstablishedError(f"the reference follows at most {most:,} tests")
         for time, k in [*times, (end, None)]:
             if wait := mpmath_value(time - now):
                 process = Process(self._rates, vector, discrete=False)

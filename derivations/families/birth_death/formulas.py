@@ -8,7 +8,7 @@ from functools import cached_property
 
 import sympy as sp
 
-from derivations.algebra.nodes import substitute
+from derivations.algebra.nodes import cases_of, substitute
 from derivations.algebra.parameters import Range, unused_name
 from derivations.algebra.rational import factored, tidy
 from derivations.algebra.region import Region
@@ -188,6 +188,5 @@ def _ratio(part: sp.Expr, whole: sp.Expr) -> sp.Expr:
     ratio = part / whole
     if ratio.has(sp.Sum):
         return tidy(ratio)
-    folded = sp.piecewise_fold(ratio)
-    cases = folded.args if isinstance(folded, sp.Piecewise) else [(folded, True)]
+    cases = cases_of(sp.piecewise_fold(ratio))
     return sp.Piecewise(*((sp.powsimp(tidy(v), combine="exp"), case) for v, case in cases))

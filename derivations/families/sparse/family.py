@@ -1,7 +1,7 @@
 """A chain held in arrays, whose states may go by labels."""
 
 from collections import defaultdict
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import chain
@@ -20,6 +20,7 @@ from derivations.families.sparse.formulas import derive_task
 from derivations.families.sparse.layout import BUILT_IN_LABELS, DEADLOCK, Entries, Layout
 from derivations.families.sparse.queries import Query
 from derivations.markov.family import MarkovChain, added_up, rows_of
+from derivations.markov.formulas import all_positive
 from derivations.markov.graph import Graph
 from derivations.markov.questions import States, Task, Weights
 from derivations.model.family import Context, Derivation, Label, Point, Requirement, Signature, Step
@@ -90,27 +91,26 @@ class SparseChain(MarkovChain):
     @cached_property
     def deadlocks(self) -> States:
         """The states in which no command is enabled, or only commands whose rates are zero."""
-        layout, vanishes = self.layout, [formula == 0 for formula in self.formulas]
-        if self.discrete or not any(vanishes):
-            return (layout.labels or {})[DEADLOCK]
-        moving = (
-            source for source, _, term in layout.moves() if not vanishes[layout.factors[term]]
-        )
-        return layout.everything.difference(moving)
+        if self.discrete or sp.S.Zero not in self.formulas:
+            return (self.layout.labels or {})[DEADLOCK]
+        return self.layout.everything.difference(source for source, _ in self._possible_moves())
+
+    def _possible_moves(self) -> Iterator[tuple[int, int]]:
+        vanishes, factors = [formula == 0 for formula in self.formulas], self.layout.factors
+        return ((i, j) for i, j, term in self.layout.moves() if not vanishes[factors[term]])
 
     def _depends_on_deadlocks(self, quantity: Quantity) -> bool:
         if quantity.name == QUERY:
             return Query.of(quantity).depends_on_deadlocks()
         return self.layout.labels is not None and quantity.arguments[:1] == (DEADLOCK,)
 
-    def _no_further_deadlocks(self, region: Region) -> list[sp.Basic]:
+    def _no_further_deadlocks(self, region: Region) -> tuple[sp.Basic, ...]:
         """The conditions under which every state that has a move also has a positive rate."""
         terms = defaultdict(set)
         for source, _, term in () if self.discrete else self.layout.moves():
             terms[source].add(term)
         totals = (sp.Add(*map(self.term, own)) for own in {*map(frozenset, terms.values())})
-        doubtful = {total for total in totals if total != 0 and region.sign(total) != 1}
-        return [comparison(total, sp.Gt) for total in sorted(doubtful, key=sp.default_sort_key)]
+        return all_positive(sorted(set(totals) - {sp.S.Zero}, key=sp.default_sort_key), region)
 
     def with_values(self, values: Point) -> Self:
         try:
@@ -138,10 +138,9 @@ class SparseChain(MarkovChain):
         return self.deadlocks if label == DEADLOCK else labels[label]
 
     def successors(self, stopped: States = frozenset()) -> Graph:
-        vanishes = [formula == 0 for formula in self.formulas]
-        graph, factors = defaultdict(list), self.layout.factors
-        for source, target, term in self.layout.moves():
-            if source != target and source not in stopped and not vanishes[factors[term]]:
+        graph = defaultdict(list)
+        for source, target in self._possible_moves():
+            if source != target and source not in stopped:
                 graph[source].append(target)
         return dict(graph)
 

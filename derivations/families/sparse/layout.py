@@ -80,19 +80,15 @@ class Terms:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self._factors: dict[sp.Expr, int] = {sp.S.One: 0}
-        self._formulas: list[sp.Expr] = [sp.S.One]
+        self.formulas: list[sp.Expr] = [sp.S.One]
         self._terms: dict[tuple[int, int, int], int] = {}
         self._products: dict[tuple[int, int], int] = {}
         self.number(fmpq(1))
 
-    @property
-    def formulas(self) -> tuple[sp.Expr, ...]:
-        return tuple(self._formulas)
-
     def number(self, coefficient: fmpq, formula: sp.Expr = sp.S.One) -> int:
         factor = self._factors.setdefault(formula, len(self._factors))
-        if factor == len(self._formulas):
-            self._formulas.append(formula)
+        if factor == len(self.formulas):
+            self.formulas.append(formula)
         key = (int(coefficient.p), int(coefficient.q), factor)  # hashing a fraction is slow
         term = self._terms.setdefault(key, len(self._terms))
         if term == len(self.layout.factors):
@@ -105,7 +101,7 @@ class Terms:
         return self.number(to_fmpq(coefficient), formula)
 
     def _parts(self, term: int) -> tuple[fmpq, sp.Expr]:
-        return self.layout.coefficients[term], self._formulas[self.layout.factors[term]]
+        return self.layout.coefficients[term], self.formulas[self.layout.factors[term]]
 
     def product(self, left: int, right: int) -> int:
         if left == ONE or right == ONE:

@@ -10,7 +10,6 @@ from flint import fmpq
 from derivations.families.chains import Chain, Transition
 from derivations.families.sparse.family import SparseChain
 from derivations.families.sparse.layout import Entries, Layout, Terms, check_size
-from derivations.model.family import Requirement
 
 
 def packed(chain: Chain, more: Iterable[tuple[int, int, fmpq]] = ()) -> SparseChain:
@@ -19,7 +18,7 @@ def packed(chain: Chain, more: Iterable[tuple[int, int, fmpq]] = ()) -> SparseCh
     terms = Terms(layout)
     number = cache(terms.of)
     layout.names = chain.states
-    first: dict[sp.Expr, Transition] = {}
+    first: dict[sp.Expr, Transition] = {}  # with each weight, which is enough for the requirements
     for t in chain.transitions:
         first.setdefault(t.weight, t)
         if t.weight != 0:
@@ -38,5 +37,5 @@ def packed(chain: Chain, more: Iterable[tuple[int, int, fmpq]] = ()) -> SparseCh
             for source, target, weight in layout.moves()
             if (source, target) in paid
         )
-    rules: list[Requirement] = replace(chain, transitions=tuple(first.values())).requirements()
-    return SparseChain(chain.discrete, layout, terms.formulas, tuple(rules))
+    rules = replace(chain, transitions=tuple(first.values())).requirements()
+    return SparseChain(chain.discrete, layout, tuple(terms.formulas), tuple(rules))

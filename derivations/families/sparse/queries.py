@@ -79,7 +79,7 @@ def opposite(marks: str) -> str:
     return marks.translate(_OPPOSITE)
 
 
-def states_of(marks: str, deadlocks: States = frozenset()) -> States:
+def states_of(marks: str, deadlocks: States) -> States:
     members = frozenset(compress(count(), marks.encode().translate(_IS_MEMBER)))
     changed = [state for state in deadlocks if marks[state] in "dn"]
     return members.symmetric_difference(changed) if changed else members

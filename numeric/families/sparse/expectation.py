@@ -14,7 +14,6 @@ from dataclasses import dataclass, field
 import numpy as np
 from flint import arb, fmpq
 
-from derivations.errors import LimitError
 from numeric.balls.numbers import Number, working_bits
 from numeric.families.sparse.network import (
     SPARE_BITS,
@@ -41,14 +40,6 @@ MAX_BALL_STATES = 400  # the largest chain that is handed back to FLINT's matrix
 _BALL_COST, _BALL_BITS = 40, 128  # one multiplication in that, and the precision that is for
 
 
-class OnlyDoubles(LimitError):  # noqa: N818
-    """More digits than `value` has would take too long."""
-
-    def __init__(self, value: Number) -> None:
-        super().__init__()
-        self.value = value
-
-
 class QuickerInBalls(Exception):  # noqa: N818 - a signal to try another method
     """So many bits are needed that a matrix of floating-point balls is less work."""
 
@@ -61,17 +52,19 @@ class Memory:
     squared: Counter[str] = field(default_factory=Counter)  # the work spent, for each run
 
 
-def expected(run: Run, start: Fixed, reward: Fixed, summed: bool, memory: Memory | None) -> Number:
-    """The reward's rate at the time, or its sum until then.
+def expected(
+    run: Run, start: Fixed, reward: Fixed, summed: bool, memory: Memory | None
+) -> tuple[Number, bool]:
+    """The reward's rate at the time or its sum until then, and whether more digits take too long.
 
     With a `memory`, this is a whole question, and may be handed back as QuickerInBalls.
     """
     if not reward.support.any():
-        return fmpq(0)
+        return fmpq(0), False
     if run.time == 0:  # stepping could never show that this is exactly zero
         at_once = 0 if summed else start.values.dot(reward.values)
         value = start.ball(at_once) * reward.ball(1) if at_once else fmpq(0)
-        return with_roundings(value, 4, min(start.accuracy, reward.accuracy))  # twice for each
+        return with_roundings(value, 2, min(start.accuracy, reward.accuracy) - 1), False
     return _Expectation(run, start, reward, summed, memory).value()
 
 
@@ -91,12 +84,12 @@ class _Expectation:
         self._meter_bits = int(self._scale - math.log2(run.squaring.steps)) if summed else 0
         self._is_kept = run.expected_steps <= _MAX_KEPT_STEPS
 
-    def value(self) -> Number:
+    def value(self) -> tuple[Number, bool]:
         rough = self._rough()
         if rough == 0:
-            return fmpq(0)
+            return fmpq(0), False
         if rough.rel_accuracy_bits() >= self._wanted:
-            return self._in_units(rough)
+            return self._in_units(rough), False
         size = float((rough / (self._run.steps if self._summed else 1)).mid())
         # Below the reach of doubles the size is a guess, which grows as the evaluator tries again.
         guess = Doubles.bits + 4 * working_bits()
@@ -104,10 +97,8 @@ class _Expectation:
         bits = self._wanted + int(max(smallness, 0)) + 1
         if not self._is_whole:  # the error of the delay before it is absolute, and of this size
             bits = min(bits, working_bits())
-        try:
-            return self._in_units(self._fine(bits))
-        except LimitError:
-            raise OnlyDoubles(self._in_units(rough)) from None
+        fine = self._fine(bits)
+        return self._in_units(rough if fine is None else fine), fine is None
 
     def _in_units(self, value: arb) -> Number:
         """In the units of the reward and of time, and widened for the rounding of the inputs."""
@@ -142,8 +133,8 @@ class _Expectation:
             raise run.too_long()
         return found
 
-    def _fine(self, bits: int) -> arb:
-        """To within 2^-bits."""
+    def _fine(self, bits: int) -> arb | None:
+        """To within 2^-bits; None if that passes the limit on work."""
         run, chances = self._run, self._run.chances
         method = run.squaring.reaching(self._wanted, bits + self._meter_bits)
         limb_bits = bits + int(math.log2(self._taken + 1)) + _STEP_BITS
@@ -161,10 +152,7 @@ class _Expectation:
 
         shape, most = Limbs.shape(chances, limb_bits), allowed_work() / each
         # Stopping early may take a quarter of the error that is allowed.
-        found = self._stepped(shape, limbs, self._wanted + 2, most) if self._taken <= most else None
-        if found is None:
-            raise run.too_long()
-        return found
+        return self._stepped(shape, limbs, self._wanted + 2, most) if self._taken <= most else None
 
     def _prefers(self, method: Squaring, stepping: float, stage: str) -> bool:
         """Whether to square. Steps serve all times, so a curve turns to them in the end."""

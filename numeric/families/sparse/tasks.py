@@ -18,13 +18,7 @@ from derivations.families.sparse import Entries, Layout, SparseChain
 from derivations.markov.questions import Task
 from numeric.balls.numbers import Number, ball, precision, sign, working_bits
 from numeric.families.sparse import long_run
-from numeric.families.sparse.expectation import (
-    MAX_BALL_STATES,
-    Memory,
-    OnlyDoubles,
-    QuickerInBalls,
-    expected,
-)
+from numeric.families.sparse.expectation import MAX_BALL_STATES, Memory, QuickerInBalls, expected
 from numeric.families.sparse.lumping import lumped
 from numeric.families.sparse.network import Array, Fixed, Network, sums
 from numeric.families.sparse.transient import Run
@@ -90,10 +84,8 @@ def _from_start(numbers: "_Numbers", task: Task, start: Fixed) -> tuple[Number, 
     for direction, part in zip((1, -1), rewards, strict=True):
         is_whole = task.delay == 0 and part.support.any()
         memory = _memory(numbers.chain, task, direction) if is_whole else None
-        try:
-            value += direction * expected(run, start, part, task.summed, memory)
-        except OnlyDoubles as rough:
-            value, is_rough = value + direction * rough.value, True
+        size, is_limited = expected(run, start, part, task.summed, memory)
+        value, is_rough = value + direction * size, is_rough or is_limited
     return value, is_rough
 
 
