@@ -22,7 +22,7 @@ from verify.methods import DerivationFailedError
 from verify.methods.joint_search import Place
 from verify.reference import DIGITS, QUICK_DIGITS, Reference, agree, working_digits
 from verify.samples.points import Sampler
-from verify.samples.stand_ins import with_example_functions
+from verify.samples.stand_ins import concrete, concrete_evaluators
 from verify.samples.suspects import competing_rates
 
 _POINTS = 3
@@ -65,16 +65,16 @@ def confirm(
     """
     parts = (expr, derivation.formula, sp.And(*derivation.conditions))
     count, reason = 0, "no allowed point was found at which to check it"
-    variants = islice(with_example_functions(evaluator, *parts), _STAND_INS)
     try:
         with time_limit(limits.CONFIRMATION_SECONDS, "the reference computation"):
             patience = Patience(_PATIENCE_SECONDS if digits >= DIGITS else _QUICK_SECONDS)
-            for concrete, (asked, formula, condition) in variants:
-                for point, wanted in _points(concrete, asked, formula, condition, digits):
+            for variant in islice(concrete_evaluators(evaluator), _STAND_INS):
+                asked, formula, condition = (concrete(part, variant) for part in parts)
+                for point, wanted in _points(variant, asked, formula, condition, digits):
                     if count and patience.is_over():
                         break
                     try:
-                        _compare(concrete, asked, formula, point, wanted)
+                        _compare(variant, asked, formula, point, wanted)
                         count += 1
                     except DerivationFailedError:
                         raise
@@ -118,6 +118,7 @@ def _points(
 def _compare(
     evaluator: Evaluator, expr: sp.Expr, formula: sp.Expr, point: Point, digits: int
 ) -> None:
+    """Raises DerivationFailedError only if both values stay put when the precision doubles."""
     reference = reference_for(evaluator)
     fewer = reference.fewer_digits(expr)
     history: list[tuple[mp.mpf, mp.mpf]] = []
@@ -129,7 +130,8 @@ def _compare(
                 expected = history[0][1] if fewer and history else reference.value(expr, point)
                 if agree(derived, expected, min(digits, fewer or digits)):
                     return
-                history += [(derived, expected)] * (working > DIGITS)
+                if working > DIGITS:
+                    history.append((derived, expected))
                 if len(history) > 1 and _are_both_rounding(*history[-2:]):
                     return
                 if len(history) > 1 and all(map(agree, *history[-2:], (DIGITS + 5,) * 2)):

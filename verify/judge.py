@@ -23,15 +23,15 @@ from verify.claims import DEFAULT_TOLERANCE, Accuracy, Claim, Finding, Verdict, 
 from verify.confirmation import confirm, reference_for
 from verify.diagnosis.causes import DERIVE_SECONDS, Diagnostician
 from verify.reference import QUICK_DIGITS
-from verify.samples.comparison import Outcome, compare_at
+from verify.samples.comparison import POINT_SECONDS, Outcome, Sides, compare_at, reference_concurs
 from verify.samples.stand_ins import needs_stand_ins
 from verify.samples.tester import Tester
-from verify.samples.trials import EXPECTED, Trial, trials_at
+from verify.samples.trials import EXPECTED, trials_at
 from verify.verdicts.approximations import Approximation
 from verify.verdicts.cross_check import DISAGREEMENT
 from verify.verdicts.evidence import SHOWN_DIGITS, evidence, shown_point
 from verify.verdicts.figures import how_printed, misprints, printed_digits, within_digits
-from verify.verdicts.relative_error import error_of, error_text
+from verify.verdicts.relative_error import error_text
 from verify.verdicts.statements import Statement
 
 _FIGURE_DIGITS = 20  # beyond the printed ones
@@ -91,9 +91,8 @@ class Judge:
             conditions = dict.fromkeys(c for each in findings for c in each.conditions)
             finding = replace(finding, conditions=tuple(conditions))
         has_evidence = finding.verdict is not Verdict.PROVED or finding.accuracy or finding.left
-        return replace(
-            rulings[index], finding=replace(finding, link=index if has_evidence else None)
-        )
+        finding = replace(finding, link=index if has_evidence else None)
+        return replace(rulings[index], finding=finding)
 
     def _link(self, claim: Claim, point: Point, tolerance: sp.Expr) -> Ruling:
         try:
@@ -127,9 +126,10 @@ class Judge:
             raise NotEstablishedError("the condition does not hold at the model's values")
         return point
 
-    def _confirm(self, sides: tuple[sp.Expr, sp.Expr], point: Point, outcome: Outcome) -> None:
-        if not Trial(self.evaluator, sides, sides, point, outcome).is_confirmed(outcome.digits):
-            raise NotEstablishedError(DISAGREEMENT)
+    def _confirm(self, sides: Sides, point: Point, outcome: Outcome) -> None:
+        with time_limit(POINT_SECONDS, "the reference computation"):
+            if not reference_concurs(self.evaluator, sides, point, outcome, outcome.digits):
+                raise NotEstablishedError(DISAGREEMENT)
 
     def _figure(self, claim: Claim, figure: Decimal, defaults: Point, tolerance: sp.Expr) -> Ruling:
         point, digits = self._values_for(claim, defaults), printed_digits(figure)
@@ -167,7 +167,7 @@ class Judge:
         # No share of an infinite value makes a finite one close to it.
         is_infinite = isinstance(outcome.left, float) or isinstance(outcome.right, float)
         is_close = not outcome.order if is_infinite else margin.satisfies("<=")
-        error = error_of(outcome)
+        error = outcome.error
         finding = Finding(
             Verdict.AGREES if is_close else Verdict.REFUTED,
             f"at the model's values it is {'within' if is_close else 'outside'} "
@@ -188,9 +188,8 @@ class Judge:
         finding = replace(finding, accuracy=Accuracy(claim.tolerance))
         if trial := statement.counterexample or (statement.held[0] if finding.left else None):
             # The sides that were compared are the error and its bound; a reader wants A and B.
-            benches = self._tester.benches(replace(claim, condition=sp.true), seconds=0)
-            bench = next(bench for bench in benches if bench.evaluator is trial.evaluator)
-            for shown in trials_at(bench, [trial.point]):
+            plain = self._tester.instance(replace(claim, condition=sp.true), trial.evaluator, 0)
+            for shown in trials_at(plain, [trial.point]):
                 finding = replace(finding, **evidence(trial.point, shown.outcome))
         return Ruling(finding, partial(self._assessed, approximation) if is_general else None)
 
@@ -208,9 +207,7 @@ class Judge:
             side = Leading(side, *claim.approach)
         if side not in self._corrections:
             self._corrections[side] = None
-            with suppress(
-                *EXPECTED
-            ):  # the verdict rests on the counterexample, and needs no formula
+            with suppress(*EXPECTED):  # the verdict needs no formula
                 self._corrections[side] = self._correction(side)
         return replace(finding, correction=self._corrections[side])
 

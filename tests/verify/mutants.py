@@ -13,7 +13,7 @@ from verify.diagnosis.edits import random_edit
 from verify.judge import Judge
 from verify.reference import Reference
 from verify.samples.points import Sampler
-from verify.samples.stand_ins import with_example_functions
+from verify.samples.stand_ins import concrete, concrete_evaluators
 
 KINDS = ("a sign", "a factor", "an exponent", "a symbol")
 FAILS = {
@@ -42,7 +42,8 @@ def differs(judge, written, values):
         return True
     claim = written.as_comparison()
     parts = (claim.left, claim.right, claim.condition)
-    evaluator, (left, right, condition) = next(with_example_functions(judge.evaluator, *parts))
+    evaluator = next(concrete_evaluators(judge.evaluator))
+    left, right, condition = (concrete(part, evaluator) for part in parts)
     symbols = set().union(*map(evaluator.model.symbols_of, (left, right, condition)))
     own = [{**judge.model.defaults, **values}]
     points = own if claim.at_values else Sampler(evaluator, symbols, condition).ordinary(3)

@@ -8,7 +8,7 @@ from derivations.deriver import Deriver
 from numeric.evaluator import Evaluator
 from relisym.language import Scope, parse_claim, parse_formula
 from verify.proofs.prover import Prover
-from verify.samples.stand_ins import stand_ins_of, with_example_functions
+from verify.samples.stand_ins import concrete, concrete_evaluators, stand_ins_of
 
 LAWS = {
     "X": "any",
@@ -104,10 +104,11 @@ def test_the_hazards_of_the_stand_ins(model, name, shapes):
     ages = ("1/10", "1", "5")
     hazards = [parse_formula(f"hazard({name}, {age})", Scope.of(model)) for age in ages]
     found = set()
-    for evaluator, concrete in with_example_functions(Evaluator(model), *hazards):
-        early, middle, late = (float(evaluator.number(h, {}, 5)) for h in concrete)
+    for evaluator in concrete_evaluators(Evaluator(model)):
+        specified = [concrete(hazard, evaluator) for hazard in hazards]
+        early, middle, late = (float(evaluator.number(h, {}, 5)) for h in specified)
         found.add((sp.sign(middle - early), sp.sign(late - middle)))
-        assert set(stand_ins_of(evaluator, *concrete)) == {name}
+        assert set(stand_ins_of(evaluator, *specified)) == {name}
     assert found == shapes
 
 

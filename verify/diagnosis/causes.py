@@ -24,7 +24,7 @@ from verify.claims import Claim, Fault
 from verify.diagnosis.edits import Edit, fitting_edits, is_close
 from verify.proofs.prover import Prover
 from verify.samples.points import Sampler
-from verify.samples.stand_ins import needs_stand_ins, with_example_functions
+from verify.samples.stand_ins import concrete, needs_stand_ins
 from verify.samples.tester import Tester
 from verify.samples.trials import FEWEST_POINTS, Trial, deeper_trials, trials_at
 from verify.verdicts.evidence import at_point, too_far
@@ -96,6 +96,7 @@ class Diagnostician:
         return None if size is None else error_text(size)
 
     def _holds(self, written: Claim) -> bool:
+        """Whether a mended claim holds at the samples. Neither proof nor reference is asked."""
         claim, held, patience = written.as_comparison(), [], Patience(_SAMPLING_SECONDS)
         try:
             if self._includes_counterexample(claim):
@@ -112,7 +113,7 @@ class Diagnostician:
             harder = deeper_trials(held)
             if claim.relation != "=":
                 suspects = Prover(self.tester.evaluator.deriver, claim).search().candidates
-                harder = chain(harder, trials_at(self.tester.benches(claim)[0], suspects))
+                harder = chain(harder, trials_at(self.tester.instances(claim)[0], suspects))
             return all(trial.outcome.satisfies(claim.relation) for trial in harder)
         except RelisymError:
             return False
@@ -145,15 +146,15 @@ class Diagnostician:
                     continue
                 if edit.result == other and self.written.is_Atom:  # it would only copy that side
                     continue
-                if self._holds(
-                    replace(claim, **{"left" if self.is_reversed else "right": edit.result})
-                ):
+                side = "left" if self.is_reversed else "right"
+                if self._holds(replace(claim, **{side: edit.result})):
                     instruction, formulas = edit.instruction()
                     text = f"one edit away from right ({edit.kind}): {instruction}"
                     return Fault("edit", text, formulas)
         return None
 
     def _constant_factor(self, value: arb | None, truth: arb) -> Iterator[Edit]:
+        """The short fraction that is nearest to the ratio of the truth to the value."""
         written = self.written
         if value is not None and not value.contains(0) and 1e-9 < abs(truth / value) < 1e9:
             ratio = to_sympy(truth / value)
@@ -168,9 +169,7 @@ class Diagnostician:
         truth = self.tester.derived(self.other, DERIVE_SECONDS)
         wholes = [self.other, *([truth.formula] if truth else [])]
         named = [d.expr if isinstance(d, sp.Lambda) else d for d in self.model.definitions.values()]
-        parts = (
-            part for whole in (self.written, *wholes, *named) for part in nodes_in_order(whole)
-        )
+        parts = chain.from_iterable(map(nodes_in_order, (self.written, *wholes, *named)))
         found: dict[sp.Expr, None] = {}
         for part in islice(parts, 50 * _MOST_FACTORS):
             is_call = isinstance(part, sp.Function | Held) and not isinstance(part, sp.Piecewise)
@@ -184,9 +183,8 @@ class Diagnostician:
         if expr.is_Rational:
             return arb(expr.p) / expr.q
         evaluator = self.trial.evaluator
-        variants = with_example_functions(self.tester.evaluator, expr)
         try:
-            value = evaluator.value(next(e for own, (e,) in variants if own is evaluator), point)
+            value = evaluator.value(concrete(expr, evaluator), point)
         except (RelisymError, Imprecise):
             return None
         is_finite = not isinstance(value, float | str) and ball(value).is_finite()
@@ -222,6 +220,7 @@ class Diagnostician:
         return bool(is_short and factored(gap(condition) / difference).is_number)
 
     def _candidate_conditions(self) -> Iterator[sp.Basic]:
+        """The branches of the sides, where the sides meet, closed ends, and equal parameters."""
         claim, region = self.claim.as_comparison(), self.model.region
         sides = (claim.left, claim.right)
         derived = [self.tester.derived(side, DERIVE_SECONDS) for side in sides]

@@ -105,8 +105,9 @@ def fitting_edits(
     yield from _edits(expr, _proposals(unsolved, (_terms,), symbols))
     sizes = [(f, size) for f in factors() if (size := value(f)) is not None and abs(size) > 0]
     for path, node, parent in solved:
-        own = value(node) if _is_whole(parent) and not node.is_number else None
-        for factor, size in sizes if own is not None else ():
+        if node.is_number or not _is_whole(parent) or (own := value(node)) is None:
+            continue
+        for factor, size in sizes:
             for kind, power in (("an extra factor", -1), ("a missing factor", 1)):
                 if factor != node and fits(path, own * size**power):
                     new = node * factor**power

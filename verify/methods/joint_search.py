@@ -251,10 +251,8 @@ class _Search:
         problem, free = self.problem, self._free(found.place)
         place = start = found.place
         if free:
-            active = [
-                *problem.zero,
-                *(c for c in problem.at_most_zero if c(place) > -10 * _RESOLUTION),
-            ]
+            binding = (c for c in problem.at_most_zero if c(place) > -10 * _RESOLUTION)
+            active = [*problem.zero, *binding]
             axes = [(self.axes[k], self.axes[k].coordinate(place[k])) for k in free]
             units = [axis.place(z + 0.5) - axis.place(z - 0.5) for axis, z in axes]
 

@@ -49,33 +49,32 @@ class _Case:
 
 
 class Prover:
+    """For a claim with one of the relations = <= >= < >."""
+
     def __init__(self, deriver: Deriver, claim: Claim) -> None:
         self.deriver, self.model, self.claim = deriver, deriver.model, claim
-        self._cases, self._seconds = 0, limits.INEQUALITY_PROOF_SECONDS
+        self._sides = (claim.left, claim.right)
+        self._cases, self._seconds = 0, 0.0
         self._patience: Patience | None = None
 
     def settle(self, fixed: Point) -> Settlement:
         """A proof, or for an inequality a search for a counterexample. Both stop in time."""
+        seconds = limits.INEQUALITY_PROOF_SECONDS
         if self.claim.relation == "=" or fixed or needs_stand_ins(self.model):
-            return Settlement(
-                proved=bool(self._try(fixed, limits.INEQUALITY_PROOF_SECONDS, limits.PROOF_SECONDS))
-            )
+            return Settlement(proved=bool(self._try(fixed, seconds, limits.PROOF_SECONDS)))
         # Most proofs are quick. A slow one is not worth its time until a search has found nothing.
         if quick := self._try(fixed, _QUICK_SECONDS, 2 * _QUICK_SECONDS):
             return Settlement(proved=True)
         found = self.search()
-        if (
-            quick is None
-            and not found.candidates
-            and self._try(fixed, limits.INEQUALITY_PROOF_SECONDS, limits.PROOF_SECONDS / 2)
-        ):
+        is_open = quick is None and not found.candidates
+        if is_open and self._try(fixed, seconds, limits.PROOF_SECONDS / 2):
             return Settlement(proved=True)
         return found
 
     def _try(self, fixed: Point, seconds: float, with_derivations: float) -> bool | None:
         """Whether there is a proof; None if time ran out."""
         with suppress(LimitError), time_limit(with_derivations, "the proof"):
-            holds = self.proves(fixed, seconds)
+            holds = self._proves(fixed, seconds)
             if holds or self._patience is None or not self._patience.is_over():
                 return holds
         return None
@@ -113,11 +112,11 @@ class Prover:
             (found.formula, sp.And(*found.conditions)), (part, True), evaluate=False
         )
 
-    def proves(self, fixed: Point, seconds: float = limits.INEQUALITY_PROOF_SECONDS) -> bool:
+    def _proves(self, fixed: Point, seconds: float) -> bool:
         """`seconds` are for an inequality, and are counted once its sides have been derived."""
         self._cases, self._seconds, self._patience = 0, seconds, None
         stronger = for_any_law(self.claim)
-        if stronger and Prover(self.deriver, stronger).proves(fixed, seconds):
+        if stronger and Prover(self.deriver, stronger)._proves(fixed, seconds):
             return True
         try:
             condition = self.deriver.compact(self.claim.condition, fixed)
@@ -175,11 +174,10 @@ class Prover:
         return cases
 
     def _prove(self, case: _Case) -> bool:
+        """Derive both sides for the case, and compare them wherever those formulas apply."""
         region = self._region(case)
         try:
-            sides = [
-                self.deriver.compact(s, case.fixed) for s in (self.claim.left, self.claim.right)
-            ]
+            sides = [self.deriver.compact(side, case.fixed) for side in self._sides]
         except (InputError, TypeError):  # TypeError: SymPy met an undefined value in a condition
             return False
         if any(side.formula.has(sp.nan, sp.zoo) for side in sides):
@@ -191,13 +189,14 @@ class Prover:
 
     def _is_outside_claim(self, case: _Case) -> bool:
         """Whether the claim as written, and not a derived formula, is what has no value."""
-        for side in (self.claim.left, self.claim.right):
+        for side in self._sides:
             written = side.xreplace({node: sp.Dummy() for node in side.atoms(Held)})
             if substitute(written, case.fixed).has(sp.nan, sp.zoo):
                 return True
         return False
 
     def _on_both_sides(self, case: _Case, proviso: sp.Basic) -> bool:
+        """Where a derivation's condition holds, and on the boundary, if it fails only there."""
         if not isinstance(proviso, sp.Gt | sp.Lt | sp.Ne) or proviso in case.assumed:
             return False
         region = self._region(case)
@@ -209,6 +208,7 @@ class Prover:
         return self._split(case.adding(proviso), sp.true)
 
     def _compare(self, case: _Case, left: sp.Expr, right: sp.Expr) -> bool:
+        """The cheap methods first, and then one case for each way that a branch can go."""
         region = self._region(case)
         if holds_for_any_law(left - right, self.claim.relation, region):
             return True
@@ -254,11 +254,7 @@ class Prover:
         return region.signs(factored(difference)) <= allowed
 
     def _inequality_holds(self, case: _Case, difference: sp.Expr, region: Region) -> bool:
-        divisors = (
-            substitute(base, case.fixed)
-            for side in (self.claim.left, self.claim.right)
-            for base in _denominators(side)
-        )
+        divisors = (substitute(base, case.fixed) for base in _denominators(sp.Tuple(*self._sides)))
         defined = [sp.Ne(base, 0, evaluate=False) for base in divisors if 0 in region.signs(base)]
         statement = Statement(
             difference if ">" in self.claim.relation else -difference,
@@ -270,7 +266,7 @@ class Prover:
         return is_proved(statement, self._patience)
 
 
-def _denominators(expr: sp.Expr) -> list[sp.Expr]:
+def _denominators(expr: sp.Basic) -> list[sp.Expr]:
     """Those that a claim always divides by: none inside a branch, a sum or an operator."""
     opaque = (Held, sp.Piecewise, sp.Sum, sp.Integral)
     powers = (node for node in nodes_in_order(expr, *opaque) if node.is_Pow)

@@ -13,9 +13,14 @@ from numeric.balls import arithmetic
 from numeric.balls.numbers import Imprecise, Number, ball, bits_for, precision, real
 from numeric.evaluator import Evaluator, rising_precisions
 from numeric.formula import complex_value_of
-from verify.reference import DIGITS, QUICK_DIGITS, Reference, agree, working_digits
+from verify.confirmation import reference_for
+from verify.reference import DIGITS, QUICK_DIGITS, agree, working_digits
+
+Sides = tuple[sp.Expr, sp.Expr]
 
 NOT_REAL = 2
+POINT_SECONDS = 30.0
+_FEWEST_BITS = 50  # of each side, so that a counterexample can be shown and confirmed
 _MARGIN_DIGITS = 6  # to confirm a difference, beyond those that the two sides share
 
 
@@ -36,11 +41,22 @@ class Outcome:
     def satisfies(self, relation: str) -> bool:
         return self.order in TRUE_SIGNS[relation] or not self.certain
 
+    @property
+    def error(self) -> arb | None:
+        """(right - left)/|left|; zero where the sides cannot be told apart."""
+        truth, estimate = self.left, self.right
+        if self.order == NOT_REAL or isinstance(truth, float) or isinstance(estimate, float):
+            return None
+        if ball(truth).contains(0):
+            return None
+        with precision(400):
+            return ball(estimate - truth) / abs(ball(truth)) if self.order else arb(0)
+
 
 def digits_needed(*sides: sp.Expr) -> int:
     """A claim with long constants in it may differ only far beyond the usual digits."""
     sizes = [max(abs(r.p), r.q).bit_length() for side in sides for r in side.atoms(sp.Rational)]
-    return DIGITS + min(max(sizes, default=0) * 31 // 100, 1_000)
+    return DIGITS + min(max(sizes, default=0) * 31 // 100, 1_000)  # 0.31 digits to a bit
 
 
 def compare_at(
@@ -79,7 +95,7 @@ def _outcome(a: Number, b: Number, digits: int, accept_tiny: bool) -> Outcome | 
         return Outcome(0, a, b, False, digits) if doubt < scale / arb(10) ** digits else None
     if not order or isinstance(a, float) or isinstance(b, float):
         return Outcome(order, a, b, True, QUICK_DIGITS)
-    if not all(x.rel_accuracy_bits() > 50 or x.contains(0) for x in map(ball, (a, b))):
+    if not all(x.rel_accuracy_bits() > _FEWEST_BITS or x.contains(0) for x in map(ball, (a, b))):
         return None
     ratio = (abs(ball(a)) + abs(ball(b))).upper() / ball(a - b).abs_lower()
     shared = int(float(ratio.log_base(10)))
@@ -87,16 +103,13 @@ def _outcome(a: Number, b: Number, digits: int, accept_tiny: bool) -> Outcome | 
 
 
 def reference_concurs(
-    reference: Reference,
-    sides: tuple[sp.Expr, sp.Expr],
-    point: Point,
-    outcome: Outcome,
-    digits: int,
+    evaluator: Evaluator, sides: Sides, point: Point, outcome: Outcome, digits: int
 ) -> bool:
     """Whether the reference finds the same two values, to `digits` digits or to all that it has.
 
     It is found to differ only if its own values stay put when the precision is doubled.
     """
+    reference = reference_for(evaluator)
     fewer = reference.fewer_digits(*sides)
     digits = min(digits, fewer or digits)
     previous: list[mp.mpf] = []

@@ -20,6 +20,7 @@ from verify.methods import SEED
 
 TRIES = 60
 _MOST_MISSES = 600
+_NEAR_DEFAULT = 0.7  # the share of the values that are drawn around the model's own, and not 1
 
 
 class Drawer:
@@ -62,6 +63,10 @@ class Drawer:
         tries: int = TRIES,
         is_near_defaults: bool = True,
     ) -> Point | None:
+        """A point with the `given` values, and the others within so many decades of their usual.
+
+        Each of the `equations` is a formula to make zero, with a share by which to miss its root.
+        """
         # A condition that almost nothing satisfies must not cost the full effort each time.
         for _ in range(tries if self._misses < _MOST_MISSES else 1):
             point: dict[sp.Symbol, sp.Expr] = {}
@@ -79,6 +84,7 @@ class Drawer:
     def _draw(
         self, symbol: sp.Symbol, decades: int, point: Point, is_near_default: bool
     ) -> sp.Expr:
+        """Even in the logarithm of the distance from an end, or of the odds between two ends."""
         allowed = self._range(symbol)
         low, high = _at(allowed.low, point), _at(allowed.high, point)
         exponent = self.random.uniform(-decades, decades)
@@ -92,8 +98,8 @@ class Drawer:
             odds = 10**exponent
             share = short(min(odds, 1) / (1 + odds))
             return low + (high - low) * (share if odds < 1 else 1 - share)
-        usual = self._sizes[symbol] if self.random.random() < 0.7 and is_near_default else 1
-        size = short(10**exponent * usual)
+        is_usual = self.random.random() < _NEAR_DEFAULT and is_near_default
+        size = short(10**exponent * (self._sizes[symbol] if is_usual else 1))
         if low.is_finite or high.is_finite:
             return low + size if low.is_finite else high - size
         return size * self.random.choice((1, -1))

@@ -1,4 +1,7 @@
-"""Seeded sample points: ordinary, in each order, extreme, on edges, and in each branch."""
+"""Seeded sample points: ordinary, in each order, extreme, on edges, and in each branch.
+
+The name of each kind seeds its points, so to rename a method here changes the counterexamples.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, combinations, islice, permutations, product
@@ -59,7 +62,7 @@ class Sampler(Drawer):
         real = [symbol for symbol in order if not symbol.is_integer]
         spread = min(_ORDER_RATIO ** max(len(real) - 1, 1), _ORDER_SPREAD)
         is_bounded = any(self._range(symbol).high.is_finite for symbol in real)
-        top = 0.87 if is_bounded else 1.1 * spread**0.5
+        top = 0.87 if is_bounded else 1.1 * spread**0.5  # neither is a round number
         values = {}
         for rank, symbol in enumerate(real):
             size = short(top * spread ** (rank / max(len(real) - 1, 1) - 1))
@@ -107,6 +110,7 @@ class Sampler(Drawer):
         return _distinct(self._edges(), self._coincidences())
 
     def wide(self) -> Iterator[Point]:
+        """Up to 3, 6 and 12 decades away from the usual values."""
         return _distinct(self._find((3, 6, 12)[k % 3]) for k in range(_WIDE))
 
     def around(self, boundaries: Sequence[sp.Expr]) -> Iterator[Point]:
@@ -136,12 +140,13 @@ class Sampler(Drawer):
         yield self._find(1, dict.fromkeys(self.symbols, sp.S.One), tries=1)
 
     def branches(self, boundaries: Sequence[sp.Expr]) -> Iterator[Point]:
+        """On each boundary, and at several distances to either side of it."""
         for boundary in boundaries:
             for nudge in _NUDGES:
                 point = self._find(1, equations=[(boundary, nudge)], tries=6)
-                if point := point or (
-                    self._across(boundary, nudge) if abs(nudge) == _NEAR else None
-                ):
+                if point is None and abs(nudge) == _NEAR:
+                    point = self._across(boundary, nudge)
+                if point:
                     yield point
 
     def _corners(self, boundaries: Sequence[sp.Expr]) -> Iterator[Point | None]:

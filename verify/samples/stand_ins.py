@@ -1,10 +1,9 @@
 """Concrete stand-ins for unspecified functions and laws, so that there are numbers to compare."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import sympy as sp
 
@@ -30,6 +29,8 @@ _SHAPES = (
     (1 + 2 * _X**2) / (4 + 3 * _X**2),
     (1 + _X**2) / (3 + _X**4),
 )
+# The H of a law survival(exp(-H(t))) must start at 0 and grow without bound.
+_CUMULATIVE_HAZARDS = (_X**2 / 9, _X + sp.log(1 + _X), _X**2 / 8 + sp.log(1 + _X))
 
 
 class _Life(NamedTuple):
@@ -67,46 +68,65 @@ _EXTREME_LIVES = {
     -1: (_CONSTANT,),
 }
 
-_STAND_INS: "WeakKeyDictionary[Evaluator, _StandIns]" = WeakKeyDictionary()
+
+class _WithStandIns(Evaluator):
+    """For the model with one choice of stand-ins. Different laws get different ones."""
+
+    def __init__(self, model: Model, variant: int, extreme: bool) -> None:
+        self.lives: dict[str, _Life] = {}
+        for place, law in enumerate(_unspecified(model)):
+            choices = _lives_for(law, extreme)
+            # The alternating sign makes two laws meet in both orders.
+            self.lives[law.name] = choices[(variant + place * (-1) ** variant) % len(choices)]
+        self.functions = _functions(model, variant)
+        self._region = Region(model.ranges)
+        specified = map_expressions(map_laws(model, self._law), self.put_in)
+        super().__init__(replace(specified, functions=()))
+
+    def _law(self, law: Law) -> Law:
+        return self.lives[law.name].law if isinstance(law, Unspecified) else law
+
+    def put_in(self, expr: sp.Basic) -> sp.Basic:
+        laws = {}
+        for named in expr.atoms(NamedLaw):
+            law = map_expressions(map_laws(named.law, self._law), self.put_in)
+            laws[named] = NamedLaw.of(named.name, law)
+        return apply_functions(written_out(expr.xreplace(laws), self._region), self.functions)
 
 
-def example_functions(names: tuple[str, ...], variant: int) -> dict[str, sp.Lambda]:
-    return {
-        name: sp.Lambda(_X, _SHAPES[(variant + k) % len(_SHAPES)].subs(_X, _X * (1 + k)))
-        for k, name in enumerate(names)
-    }
+@lru_cache(maxsize=64)
+def _variant(evaluator: Evaluator, variant: int, extreme: bool) -> Evaluator:
+    return _WithStandIns(evaluator.model, variant, extreme)
 
 
 def needs_stand_ins(model: Model) -> bool:
     return bool(model.functions or _unspecified(model))
 
 
-def with_example_functions(
-    evaluator: Evaluator, *expressions: sp.Basic, extreme: bool = False
-) -> Iterator[tuple[Evaluator, list[sp.Basic]]]:
-    """The evaluator and the expressions for each stand-in; unchanged, once, if none is needed."""
-    model = evaluator.model
-    if not needs_stand_ins(model):
-        yield evaluator, list(expressions)
-        return
-    for variant in range(_variants(model, extreme)):
-        concrete = _concrete_evaluator(evaluator, variant, extreme)
-        yield concrete, [_concrete(expr, concrete) for expr in expressions]
+def concrete_evaluators(evaluator: Evaluator, extreme: bool = False) -> Iterator[Evaluator]:
+    """One for each choice of stand-ins; the evaluator itself, if its model needs none."""
+    if not needs_stand_ins(evaluator.model):
+        return iter([] if extreme else [evaluator])
+    counts = [len(_lives_for(law, extreme)) for law in _unspecified(evaluator.model)]
+    variants = range(max(counts, default=0 if extreme else len(_SHAPES)))
+    return (_variant(evaluator, variant, extreme) for variant in variants)
+
+
+@lru_cache(maxsize=1024)
+def concrete(expr: sp.Basic, evaluator: Evaluator) -> sp.Basic:
+    """The formula with the evaluator's stand-ins in it."""
+    return evaluator.put_in(expr) if isinstance(evaluator, _WithStandIns) else expr
 
 
 def stand_ins_of(evaluator: Evaluator, *about: sp.Basic) -> dict[str, str | sp.Lambda]:
-    """What stands in for each name, in an evaluator from `with_example_functions`.
-
-    With formulas that it is `about`, the laws that those plainly do not use are left out.
-    """
-    found = _STAND_INS.get(evaluator)
-    if found is None:
+    """What stands in for each name. Laws that the formulas plainly do not use are left out."""
+    if not isinstance(evaluator, _WithStandIns):
         return {}
+    lives = evaluator.lives
     used = {named.name for expr in about for named in expr.atoms(NamedLaw)}
-    if not about or not used <= found.lives.keys() or any(expr.has(Quantity) for expr in about):
-        used = set(found.lives)
-    lives = {name: life.text for name, life in found.lives.items() if name in used}
-    return {**lives, **found.functions}
+    if not about or not used <= lives.keys() or any(expr.has(Quantity) for expr in about):
+        used = set(lives)
+    return {name: life.text for name, life in lives.items() if name in used} | evaluator.functions
 
 
 def _unspecified(model: Model) -> list[Unspecified]:
@@ -117,56 +137,12 @@ def _lives_for(law: Unspecified, extreme: bool) -> tuple[_Life, ...]:
     return (_EXTREME_LIVES if extreme else _LIVES)[law.trend]
 
 
-def _variants(model: Model, extreme: bool) -> int:
-    counts = [len(_lives_for(law, extreme)) for law in _unspecified(model)]
-    return max(counts, default=0 if extreme else len(_SHAPES))
-
-
-@dataclass(frozen=True)
-class _StandIns:
-    functions: dict[str, sp.Lambda]
-    lives: dict[str, _Life]
-    region: Region
-
-    def law(self, law: Law) -> Law:
-        return self.lives[law.name].law if isinstance(law, Unspecified) else law
-
-    def formula(self, expr: sp.Basic) -> sp.Basic:
-        laws = {
-            named: NamedLaw.of(
-                named.name, map_expressions(map_laws(named.law, self.law), self.formula)
-            )
-            for named in expr.atoms(NamedLaw)
-        }
-        return apply_functions(written_out(expr.xreplace(laws), self.region), self.functions)
-
-
-@lru_cache(maxsize=64)
-def _concrete_evaluator(evaluator: Evaluator, variant: int, extreme: bool) -> Evaluator:
-    """Different laws get different stand-ins, and two laws meet in both orders."""
-    model, lives = evaluator.model, {}
-    for place, law in enumerate(_unspecified(model)):
-        choices = _lives_for(law, extreme)
-        lives[law.name] = choices[(variant + place * (-1) ** variant) % len(choices)]
-    functions = example_functions(model.functions, variant) | _cumulative_hazards(model, variant)
-    stand_ins = _StandIns(functions, lives, Region(model.ranges))
-    concrete = map_expressions(map_laws(model, stand_ins.law), stand_ins.formula)
-    found = Evaluator(replace(concrete, functions=()))
-    _STAND_INS[found] = stand_ins
+def _functions(model: Model, variant: int) -> dict[str, sp.Lambda]:
+    formulas, found = [*expressions_in(model.family), *expressions_in(model.laws)], {}
+    for k, name in enumerate(model.functions):
+        if sp.Lambda(AGE, sp.exp(-sp.Function(name, real=True)(AGE))) in formulas:
+            shape = _CUMULATIVE_HAZARDS[variant % len(_CUMULATIVE_HAZARDS)]
+        else:
+            shape = _SHAPES[(variant + k) % len(_SHAPES)].subs(_X, _X * (1 + k))
+        found[name] = sp.Lambda(_X, shape)
     return found
-
-
-def _cumulative_hazards(model: Model, variant: int) -> dict[str, sp.Lambda]:
-    """The H of a law survival(exp(-H(t))) must start at 0 and grow without bound."""
-    shapes = (_X**2 / 9, _X + sp.log(1 + _X), _X**2 / 8 + sp.log(1 + _X))
-    formulas = [*expressions_in(model.family), *expressions_in(model.laws)]
-    return {
-        name: sp.Lambda(_X, shapes[variant % len(shapes)])
-        for name in model.functions
-        if sp.Lambda(AGE, sp.exp(-sp.Function(name, real=True)(AGE))) in formulas
-    }
-
-
-@lru_cache(maxsize=1024)
-def _concrete(expr: sp.Basic, evaluator: Evaluator) -> sp.Basic:
-    return _STAND_INS[evaluator].formula(expr)

@@ -11,24 +11,17 @@ import sympy as sp
 from derivations.algebra.nodes import At, Quantity
 from derivations.algebra.region import boundaries_of
 from derivations.budget import Patience, time_limit
-from derivations.errors import (
-    LimitError,
-    NoClosedFormError,
-    UndefinedError,
-)
+from derivations.errors import LimitError, NoClosedFormError, UndefinedError
 from derivations.model.family import Derivation, Point
 from numeric.evaluator import Evaluator
 from numeric.formula import needed_values
 from verify.claims import Claim
 from verify.methods.rounding import OPAQUE, is_opaque
-from verify.samples.comparison import (
-    NameComparedError,
-    digits_needed,
-)
+from verify.samples.comparison import POINT_SECONDS, NameComparedError, digits_needed
 from verify.samples.points import Sampler
-from verify.samples.stand_ins import needs_stand_ins, with_example_functions
+from verify.samples.stand_ins import concrete, concrete_evaluators
 from verify.samples.suspects import competing_rates, delicate_places
-from verify.samples.trials import EXPECTED, POINT_SECONDS, Bench, Miss, Trial
+from verify.samples.trials import EXPECTED, Instance, Miss, Trial
 
 _DERIVE_SECONDS = 10.0
 _FIRST_POINT_SECONDS = 2.0
@@ -51,6 +44,7 @@ class Tester:
         self._derived_nodes: set[sp.Basic] = set()
 
     def derived(self, expr: sp.Basic, seconds: float = _DERIVE_SECONDS) -> Derivation | None:
+        """None if it has no formula, or none that is found in so many seconds."""
         if not is_opaque(expr):
             return Derivation(expr)
         if expr not in self._derivations and seconds > self._too_slow.get(expr, 0):
@@ -64,54 +58,52 @@ class Tester:
                 self._too_slow[expr] = seconds
         return self._derivations.get(expr)
 
-    def benches(
-        self, claim: Claim, seconds: float = _DERIVE_SECONDS, extreme: bool = False
-    ) -> list[Bench]:
-        """One for each stand-in. `seconds` are allowed for deriving each side."""
+    def instance(
+        self, claim: Claim, variant: Evaluator, seconds: float = _DERIVE_SECONDS
+    ) -> Instance:
+        """With the stand-ins of the `variant`. `seconds` are allowed for deriving each side."""
         sides = (claim.left, claim.right)
         derived = [self.derived(side, seconds) or Derivation(side) for side in sides]
         applies = sp.And(*(c for found in derived for c in found.conditions))
         condition = self.derived(claim.condition)
         given = condition.formula if condition and not condition.conditions else claim.condition
         parts = (*sides, *(found.formula for found in derived), applies, given)
-        return [
-            Bench(evaluator, (left, right), (quick_left, quick_right), *conditions)
-            for evaluator, (left, right, quick_left, quick_right, *conditions) in (
-                with_example_functions(self.evaluator, *parts, extreme=extreme)
-            )
-        ]
+        left, right, first, second, *conditions = (concrete(part, variant) for part in parts)
+        return Instance(variant, (left, right), (first, second), *conditions)
+
+    def instances(self, claim: Claim, seconds: float = _DERIVE_SECONDS) -> list[Instance]:
+        """One for each of the usual stand-ins."""
+        return [self.instance(claim, v, seconds) for v in concrete_evaluators(self.evaluator)]
 
     def trials(self, claim: Claim, fixed: Point) -> Iterator[Trial | Miss]:
         """Outcomes at sample points, or at the `fixed` one for a claim about the model's values."""
         digits = digits_needed(claim.left, claim.right)
         if claim.at_values:
-            for bench in self.benches(claim, seconds=0):
-                point = needed_values(set(bench.symbols), fixed)
-                if bench.evaluator.holds(bench.condition, fixed):
-                    yield replace(bench, quick=bench.sides).trial(point, digits)
+            for instance in self.instances(claim, seconds=0):
+                point = needed_values(set(instance.symbols), fixed)
+                if instance.evaluator.holds(instance.condition, fixed):
+                    yield replace(instance, derived=instance.sides).trial(point, digits)
             return
         if failure := self._first_failure(claim, digits):
             yield failure
-        benches = self.benches(claim)
-        needed = [self.sampled(bench, digits, len(benches) > 1) for bench in benches[:2]]
-        yield from _in_turn([*needed, *(self._if_quick(bench, digits) for bench in benches[2:])])
+        instances = self.instances(claim)
+        needed = [self.sampled(each, digits, len(instances) > 1) for each in instances[:2]]
+        yield from _in_turn([*needed, *(self._if_quick(each, digits) for each in instances[2:])])
 
     def extreme_trials(self, claim: Claim) -> Iterator[Trial]:
         """A short try with each extreme law in place of an unspecified one, where it has values."""
-        if claim.at_values or not needs_stand_ins(self.evaluator.model):
-            return
         with suppress(*EXPECTED):
-            for bench in self.benches(claim, extreme=True):
-                patience = Patience(_EXTREME_SECONDS)
-                for found in self.sampled(bench, _LATER_DIGITS, seconds=_EXTREME_SECONDS):
+            for variant in concrete_evaluators(self.evaluator, extreme=True):
+                instance, patience = self.instance(claim, variant), Patience(_EXTREME_SECONDS)
+                for found in self.sampled(instance, _LATER_DIGITS, seconds=_EXTREME_SECONDS):
                     if isinstance(found, Trial):
                         yield found
                     if patience.is_over():
                         break
 
-    def _if_quick(self, bench: Bench, digits: int) -> Iterator[Trial | Miss]:
+    def _if_quick(self, instance: Instance, digits: int) -> Iterator[Trial | Miss]:
         """Two stand-ins are needed. A further one is given up at the first point that is slow."""
-        for found in self.sampled(bench, digits, seconds=_FURTHER_STAND_IN_SECONDS):
+        for found in self.sampled(instance, digits, seconds=_FURTHER_STAND_IN_SECONDS):
             yield found
             if isinstance(found, Miss) and isinstance(found.problem, LimitError):
                 return
@@ -122,62 +114,63 @@ class Tester:
         # A chain's operators go through its transforms. Any other's would take a quadrature or the
         # like, which costs more than the derivation.
         is_direct = all(isinstance(node, Quantity | At) for node in nodes)
-        if nodes <= self._derived_nodes or not (
-            is_direct or self.evaluator.model.family.has_transforms
-        ):
+        is_quick = is_direct or self.evaluator.model.family.has_transforms
+        if nodes <= self._derived_nodes or not is_quick:
             return None
-        bench = self.benches(claim, seconds=0)[0]
+        instance = self.instances(claim, seconds=0)[0]
         with suppress(*EXPECTED):
-            for point in islice(self.group(bench, Sampler.ordinary), 1):
-                trial = bench.trial(point, digits, _FIRST_POINT_SECONDS)
+            for point in islice(self.group(instance, Sampler.ordinary), 1):
+                trial = instance.trial(point, digits, _FIRST_POINT_SECONDS)
                 if not trial.outcome.satisfies(claim.relation):
                     return trial
         return None
 
     def sampled(
-        self, bench: Bench, digits: int, may_fail: bool = True, seconds: float = POINT_SECONDS
+        self, instance: Instance, digits: int, may_fail: bool = True, seconds: float = POINT_SECONDS
     ) -> Iterator[Trial | Miss]:
         """Unless it `may_fail`, a claim with no symbols that has no value raises the reason."""
         successes = 0
-        for count, (point, is_telling) in enumerate(self._points(bench)):
-            wanted = min(digits, _LATER_DIGITS) if successes and bench.is_costly else digits
+        for count, (point, is_telling) in enumerate(self._points(instance)):
+            wanted = min(digits, _LATER_DIGITS) if successes and instance.is_costly else digits
             try:
-                trial = bench.trial(point, wanted, seconds)
+                trial = instance.trial(point, wanted, seconds)
             except EXPECTED as problem:
-                if isinstance(problem, NameComparedError) or not (bench.symbols or may_fail):
+                if isinstance(problem, NameComparedError) or not (instance.symbols or may_fail):
                     raise
-                yield Miss(bench.evaluator, point, problem)
-                if not successes and bench.is_costly and count >= _MOST_FIRST_MISSES:
+                yield Miss(instance.evaluator, point, problem)
+                if not successes and instance.is_costly and count >= _MOST_FIRST_MISSES:
                     return
             else:
                 successes += 1
                 yield replace(trial, is_telling=True) if is_telling else trial
 
-    def _points(self, bench: Bench) -> Iterator[tuple[Point, bool]]:
+    def _points(self, instance: Instance) -> Iterator[tuple[Point, bool]]:
+        """In the order in which to try them, each with whether it is a telling one."""
+
         def branches() -> Iterator[Point]:
-            pairs = zip(bench.quick, bench.sides, strict=True)
-            derived = boundaries_of(*(quick for quick, side in pairs if quick != side))
-            yield from self.group(bench, Sampler.sides, tuple(derived[:_MOST_TELLING_SWITCHES]))
+            pairs = zip(instance.derived, instance.sides, strict=True)
+            switches = boundaries_of(*(formula for formula, side in pairs if formula != side))
+            yield from self.group(instance, Sampler.sides, tuple(switches[:_MOST_TELLING_SWITCHES]))
 
         def around() -> Iterator[Point]:
-            switches = boundaries_of(*bench.quick, bench.applies, bench.condition)
-            switches += delicate_places(sp.Add(*bench.sides, evaluate=False))
-            yield from self.group(bench, Sampler.around, tuple(switches))
+            switches = boundaries_of(*instance.derived, instance.applies, instance.condition)
+            switches += delicate_places(sp.Add(*instance.sides, evaluate=False))
+            yield from self.group(instance, Sampler.around, tuple(switches))
 
-        ordinary, seen = self.group(bench, Sampler.ordinary), set()
+        ordinary, seen = self.group(instance, Sampler.ordinary), set()
         # Where a formula holds for one ratio only, an arbitrary ratio can take very long.
-        ties = tuple(sorted(bench.applies.atoms(sp.Eq), key=str))
+        ties = tuple(sorted(instance.applies.atoms(sp.Eq), key=str))
         groups = (
             (islice(ordinary, 1), False),
-            (self.group(bench, Sampler.simple_ratios, ties), True),
+            (self.group(instance, Sampler.simple_ratios, ties), True),
             (islice(ordinary, 1), False),
-            (self.group(bench, Sampler.telling), True),
-            (self.group(bench, Sampler.ties, tuple(competing_rates(*bench.sides))), True),
+            (self.group(instance, Sampler.telling), True),
+            (self.group(instance, Sampler.ties, tuple(competing_rates(*instance.sides))), True),
             (branches(), True),
             (ordinary, False),
-            (self.group(bench, Sampler.special), False),
+            (self.group(instance, Sampler.special), False),
             (around(), False),
-            (self.group(bench, Sampler.wide), False),
+            (self.group(instance, Sampler.wide), False),
         )
         for points, is_telling in groups:
             for point in points:
@@ -186,12 +179,14 @@ class Tester:
                     yield point, is_telling
 
     def group(
-        self, bench: Bench, kind: Callable[..., Iterator[Point]], *arguments: object
+        self, instance: Instance, kind: Callable[..., Iterator[Point]], *arguments: object
     ) -> Iterator[Point]:
         """Claims about the same symbols share their points, and so the reference's work on them."""
-        key = (bench.evaluator, bench.symbols, bench.condition, kind, arguments)
+        key = (instance.evaluator, instance.symbols, instance.condition, kind, arguments)
         if key not in self._samples:
-            sampler = Sampler(bench.evaluator, bench.symbols, bench.condition, kind.__name__)
+            sampler = Sampler(
+                instance.evaluator, instance.symbols, instance.condition, kind.__name__
+            )
             (self._samples[key],) = tee(kind(sampler, *arguments), 1)
         try:
             yield from copy(self._samples[key])

@@ -14,58 +14,58 @@ from derivations.algebra.rational import tidy
 from derivations.algebra.region import Region
 from derivations.algebra.staging import Staged
 from derivations.budget import Patience, time_limit
-from derivations.errors import (
-    InputError,
-    LimitError,
-    NotEstablishedError,
-    UndefinedError,
-)
+from derivations.errors import InputError, LimitError, NotEstablishedError, UndefinedError
 from derivations.model.family import Point
 from numeric.evaluator import Evaluator
 from numeric.formula import needed_values
-from verify.confirmation import reference_for
 from verify.reference import DIGITS
 from verify.samples.comparison import (
+    POINT_SECONDS,
     Outcome,
+    Sides,
     compare_at,
     digits_needed,
     reference_concurs,
 )
 
-Sides = tuple[sp.Expr, sp.Expr]
-
 FEWEST_POINTS = 5
 EXPECTED = (InputError, NotEstablishedError, LimitError)
 """What can go wrong at one point without being a fault of relisym's."""
 
-POINT_SECONDS = 30.0
 _SCREEN_SECONDS = 2.0
 _DEEPER_SECONDS = 3.0
 _SCREEN_DIGITS = 20
-_DEEP_DIGITS = 400
+_DEEP_POINTS, _DEEP_DIGITS = 3, 400
+_FAR_WHOLE_NUMBERS = (sp.Integer(1_001), sp.Integer(10**6))
 
 
 @dataclass(frozen=True)
 class Trial:
-    """`sides` are as claimed. `quick` are the same, derived if a formula applies here."""
+    """A claim at one point. `evaluated` are the sides or their formulas, whichever were used."""
 
-    evaluator: Evaluator
-    sides: Sides
-    quick: Sides
+    instance: "Instance"
+    evaluated: Sides
     point: Point
     outcome: Outcome
     is_telling: bool = False  # one of the points that the reference must try if it can
 
+    @property
+    def evaluator(self) -> Evaluator:
+        return self.instance.evaluator
+
+    @property
+    def sides(self) -> Sides:
+        return self.instance.sides
+
     def is_confirmed(self, digits: int, seconds: float = POINT_SECONDS) -> bool:
         with time_limit(seconds, "the reference computation"):
-            reference = reference_for(self.evaluator)
-            return reference_concurs(reference, self.sides, self.point, self.outcome, digits)
+            return reference_concurs(self.evaluator, self.sides, self.point, self.outcome, digits)
 
     def as_written(self) -> "Trial":
         """The same point without the general formulas."""
         with time_limit(_SCREEN_SECONDS, "the evaluation"):
             outcome = compare_at(self.evaluator, *self.sides, self.point, _SCREEN_DIGITS)
-        return replace(self, quick=self.sides, outcome=outcome)
+        return replace(self, evaluated=self.sides, outcome=outcome)
 
 
 @dataclass(frozen=True)
@@ -78,12 +78,12 @@ class Miss:
 
 
 @dataclass(frozen=True)
-class Bench:
+class Instance:
     """A claim made ready to be tried, with one stand-in for whatever the model leaves open."""
 
     evaluator: Evaluator
     sides: Sides
-    quick: Sides  # the derived formulas, where there are any
+    derived: Sides  # the derived formulas, where there are any
     applies: sp.Basic  # where those hold
     condition: sp.Basic  # the claim's own
 
@@ -94,7 +94,7 @@ class Bench:
 
     @cached_property
     def is_costly(self) -> bool:
-        return any(map(_is_costly, self.quick))
+        return any(map(_is_costly, self.derived))
 
     def allows(self, point: Point) -> bool:
         return self.evaluator.allows(point) and self.evaluator.holds(self.condition, point)
@@ -102,13 +102,14 @@ class Bench:
     def trial(self, point: Point, digits: int, seconds: float = POINT_SECONDS) -> Trial:
         with time_limit(seconds, "the evaluation"):
             applies = self.applies is sp.true or self.evaluator.holds(self.applies, point)
-            quick = self.quick if applies else self._derived_at(point)
-            if quick != self.sides:
+            derived = self.derived if applies else self._derived_at(point)
+            if derived != self.sides:
                 with suppress(UndefinedError, NotEstablishedError):
-                    outcome = compare_at(self.evaluator, *quick, point, digits)
-                    return Trial(self.evaluator, self.sides, quick, point, outcome)
-            outcome = compare_at(self.evaluator, *self.sides, point, digits)
-            return Trial(self.evaluator, self.sides, self.sides, point, outcome)
+                    return self._trial(derived, point, digits)
+            return self._trial(self.sides, point, digits)
+
+    def _trial(self, sides: Sides, point: Point, digits: int) -> Trial:
+        return Trial(self, sides, point, compare_at(self.evaluator, *sides, point, digits))
 
     def _derived_at(self, point: Point) -> Sides:
         """Where the general formula does not apply, one for the point saves a slow quadrature."""
@@ -120,17 +121,22 @@ class Bench:
 
 
 def _is_costly(formula: sp.Expr) -> bool:
+    """Whether each value takes a quadrature, an endless sum, a search or the model."""
     nodes = formula.atoms(Held, sp.Integral)
     endless = (node for node in formula.atoms(sp.Sum) if node.has(sp.oo))
     return any(not isinstance(node, ResidueSum | Staged) for node in (*nodes, *endless))
 
 
+def _is_closed(formula: sp.Expr) -> bool:
+    return not (_is_costly(formula) or formula.has(sp.Sum))
+
+
 def deeper_trials(held: Iterable[Trial]) -> Iterator[Trial]:
     """For a claim that held everywhere but has no proof: some ties again, with many more digits."""
     tied = (trial for trial in held if not trial.outcome.certain)
-    closed = (t for t in tied if not any(_is_costly(side) or side.has(sp.Sum) for side in t.quick))
+    closed = (trial for trial in tied if all(map(_is_closed, trial.evaluated)))
     patience = Patience(_DEEPER_SECONDS)
-    for trial in islice(closed, 3):
+    for trial in islice(closed, _DEEP_POINTS):
         if patience.is_over():
             return
         try:
@@ -143,10 +149,10 @@ def deeper_trials(held: Iterable[Trial]) -> Iterator[Trial]:
 
 def _deeper(trial: Trial) -> Trial:
     """The same point with many more digits, and with common terms cancelled before rounding."""
-    outcome = compare_at(trial.evaluator, *trial.quick, trial.point, _DEEP_DIGITS)
+    outcome = compare_at(trial.evaluator, *trial.evaluated, trial.point, _DEEP_DIGITS)
     if outcome.certain:
         return replace(trial, outcome=outcome)
-    difference = tidy(trial.quick[0] - trial.quick[1])
+    difference = tidy(trial.evaluated[0] - trial.evaluated[1])
     if is_zero(substitute(difference, trial.point), Region(), thorough=False):
         difference = sp.S.Zero
     cancelled = compare_at(trial.evaluator, difference, sp.S.Zero, trial.point, DIGITS)
@@ -154,24 +160,22 @@ def _deeper(trial: Trial) -> Trial:
     return replace(trial, outcome=outcome)
 
 
-def far_points(bench: Bench, point: Point) -> Iterator[Point]:
+def far_points(instance: Instance, point: Point) -> Iterator[Point]:
     """Each symbol in turn beyond the samples, and beyond the claim's own constants."""
-    far = sp.Integer(10) ** (2 * digits_needed(*bench.sides))
-    for symbol in sorted(point, key=str) if not bench.is_costly else ():
-        sizes = (
-            (sp.Integer(1_001), sp.Integer(10**6)) if symbol.is_integer else (far, 1 / far, -far)
-        )
+    far = sp.Integer(10) ** (2 * digits_needed(*instance.sides))
+    for symbol in sorted(point, key=str) if not instance.is_costly else ():
+        sizes = _FAR_WHOLE_NUMBERS if symbol.is_integer else (far, 1 / far, -far)
         yield from ({**point, symbol: size} for size in sizes)
 
 
-def trials_at(bench: Bench, points: Iterable[Point]) -> Iterator[Trial]:
+def trials_at(instance: Instance, points: Iterable[Point]) -> Iterator[Trial]:
     """At those of the points that are allowed and that can be evaluated quickly."""
     for point in points:
         try:
-            if not bench.allows(point):
+            if not instance.allows(point):
                 continue
-            needed = needed_values(set(bench.symbols), point)
-            trial = bench.trial(needed, digits_needed(*bench.sides), _DEEPER_SECONDS)
+            needed = needed_values(set(instance.symbols), point)
+            trial = instance.trial(needed, digits_needed(*instance.sides), _DEEPER_SECONDS)
         except EXPECTED:
             continue
         yield trial

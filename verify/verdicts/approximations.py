@@ -24,15 +24,17 @@ from verify.claims import Accuracy, Approach, Claim
 from verify.inequalities.search import worst_value
 from verify.proofs.prover import Prover
 from verify.reference import QUICK_DIGITS
+from verify.samples.drawing import short
 from verify.samples.tester import Tester
 from verify.samples.trials import EXPECTED, Trial
 from verify.verdicts.evidence import at_point, shown_point, too_far
-from verify.verdicts.relative_error import RelativeError, error_of, error_text
+from verify.verdicts.relative_error import RelativeError, error_text
 
 _DERIVE_SECONDS = 1.5
 _PART_SECONDS = 2.0
 _LONGEST_TERM = 40  # operations; a longer leading term says less than the error itself
 _CURVE_DECADES, _CURVE_POINTS = 2, 25
+_NEAR_DIGITS = 200  # 24 decades from a limit, these show an error of up to the eighth order
 _LARGEST_DRAWN = 1e100
 
 
@@ -50,8 +52,8 @@ class Approximation:
     @cached_property
     def _samples(self) -> list[tuple[arb, Trial]]:
         found, patience = [], Patience(_PART_SECONDS / 2)
-        for count, trial in enumerate(self.tester.sampled(self.error.bench, QUICK_DIGITS)):
-            if isinstance(trial, Trial) and (error := error_of(trial.outcome)) is not None:
+        for count, trial in enumerate(self.tester.sampled(self.error.instance, QUICK_DIGITS)):
+            if isinstance(trial, Trial) and (error := trial.outcome.error) is not None:
                 found.append((error, trial))
             if count >= 2 and patience.is_over():
                 break
@@ -61,18 +63,17 @@ class Approximation:
     def _largest(self) -> list[tuple[arb, Point, bool]]:
         """Errors, the largest first, with their places and whether they grow on further out."""
         found = [(error, trial.point, False) for error, trial in self._samples]
-        bench = self.error.bench
-        truth, estimate = bench.quick
+        instance = self.error.instance
+        truth, estimate = instance.derived
         with suppress(*EXPECTED), time_limit(2 * _PART_SECONDS, "the search"):
+            required = (r.condition for r in self.model.requirements)
             searched = worst_value(
                 sp.Abs(estimate / truth - 1, evaluate=False),
                 self.model.region,
-                sp.And(
-                    bench.condition, bench.applies, *(r.condition for r in self.model.requirements)
-                ),
+                sp.And(instance.condition, instance.applies, *required),
                 self.defaults,
-                symbols=set(bench.symbols),
-                resolve=bench.evaluator.resolve,
+                symbols=set(instance.symbols),
+                resolve=instance.evaluator.resolve,
             )
             if searched and (error := self.error.at(searched.point)) is not None:
                 found.append((error, searched.point, searched.at_edge))
@@ -128,17 +129,16 @@ class Approximation:
         return replace(known, parameter=parameter, place=place, curve=self._curve(parameter))
 
     def _side(self) -> tuple[str | None, bool]:
-        above, below = (
-            [trial for error, trial in self._samples if sign * error > 0] for sign in (1, -1)
-        )
+        """On which side of the truth the estimate lies, and whether that is proved."""
+        above = [trial for error, trial in self._samples if error > 0]
+        below = [trial for error, trial in self._samples if error < 0]
         with suppress(*EXPECTED):
             if not all(trials[0].is_confirmed(QUICK_DIGITS) for trials in (above, below) if trials):
                 return None, False
         if bool(above) == bool(below):
             return ("both" if above else None), False
-        claim = Claim(
-            self.claim.left, "<=" if above else ">=", self.claim.right, self.claim.condition
-        )
+        relation = "<=" if above else ">="
+        claim = Claim(self.claim.left, relation, self.claim.right, self.claim.condition)
         is_proved = False
         with suppress(*EXPECTED), time_limit(_PART_SECONDS / 2, "the proof"):
             settlement = Prover(self.tester.evaluator.deriver, claim).settle({})
@@ -165,9 +165,10 @@ class Approximation:
     def _leading_error(self, approach: Approach) -> sp.Expr | None:
         """It is kept only if the error follows it near the limit."""
         error = self.error
-        truth, estimate = error.bench.quick if len(approach.symbols) > 1 else error.bench.sides
+        is_joint = len(approach.symbols) > 1
+        truth, estimate = error.instance.derived if is_joint else error.instance.sides
         formula, x = estimate / truth - 1, approach.symbols[0]
-        if len(approach.symbols) > 1:
+        if is_joint:  # the symbols shrink by a common factor
             x = sp.Dummy(positive=True)
             formula = substitute(formula, {symbol: symbol * x for symbol in approach.symbols})
         with suppress(*EXPECTED), time_limit(_PART_SECONDS / 2, "the derivation"):
@@ -185,9 +186,8 @@ class Approximation:
         error, x, target = self.error, approach.symbols[0], approach.target
         decades = 4 if x.is_integer else 8
         points = [error.towards(error.point, approach, k * decades) for k in (1, 2, 3)]
-        errors = [
-            size for point in points if (size := error.at(point, 200)) is not None and abs(size) > 0
-        ]
+        sizes = (error.at(point, _NEAR_DIGITS) for point in points)
+        errors = [size for size in sizes if size is not None and abs(size) > 0]
         if len(errors) < len(points):
             return None, None
         with precision(128):
@@ -211,6 +211,7 @@ class Approximation:
         return next((sign for sign in (1, -1) if abs(ratio - sign) < 0.01), 0)
 
     def _curve(self, symbol: sp.Symbol) -> tuple[tuple[float, float], ...]:
+        """The error over the symbol's range, or over some decades to either side of its value."""
         point, allowed = self.error.point, self.model.region.range_of(symbol)
         low, high = (substitute(end, point) for end in (allowed.low, allowed.high))
         centre = float(point[symbol])
@@ -219,9 +220,7 @@ class Approximation:
             places = [float(low + (high - low) * share) for share in shares]
         else:
             places = [(centre or 1) * 100 ** (_CURVE_DECADES * (share - 0.5)) for share in shares]
-        exact = {
-            sp.Integer(round(x)) if symbol.is_integer else sp.Rational(f"{x:.3g}") for x in places
-        }
+        exact = {sp.Integer(round(x)) if symbol.is_integer else short(x) for x in places}
         errors = ((x, self.error.at({**point, symbol: x}, anywhere=True)) for x in sorted(exact))
         return tuple(
             (float(x), float(error_text(error)))

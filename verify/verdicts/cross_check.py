@@ -16,10 +16,8 @@ from verify.claims import Claim
 from verify.confirmation import reference_for
 from verify.methods import DerivationFailedError
 from verify.reference import DIGITS, QUICK_DIGITS
-from verify.samples.tester import Tester
 from verify.samples.trials import EXPECTED, Miss, Trial
 from verify.verdicts.evidence import at_point
-from verify.verdicts.relative_error import error_of
 
 DISAGREEMENT = "relisym's value and its independent reference disagree"
 
@@ -33,8 +31,8 @@ _SHORT_FRACTION = 10**9
 class CrossCheck:
     """The reference must concur to all its digits at one point, and differ at none it tries."""
 
-    def __init__(self, tester: Tester, claim: Claim, held: Sequence[Trial]) -> None:
-        self.tester, self.claim, self.held = tester, claim, held
+    def __init__(self, claim: Claim, held: Sequence[Trial]) -> None:
+        self.claim, self.held = claim, held
         self.digits = DIGITS
         self._compared: set[int] = set()
 
@@ -87,8 +85,7 @@ class CrossCheck:
         """A slow sample may have had only a few digits."""
         if trial.outcome.certain or trial.outcome.digits >= DIGITS:
             return trial
-        benches = self.tester.benches(self.claim)
-        return next(b for b in benches if b.evaluator is trial.evaluator).trial(trial.point, DIGITS)
+        return trial.instance.trial(trial.point, DIGITS)
 
     def _at(self, trial: Trial, seconds: float) -> Trial | None:
         if id(trial) in self._compared:
@@ -122,7 +119,7 @@ def is_borne_out(trial: Trial) -> bool:
     """Whether the reference finds the same two values, closely enough to see how they differ."""
     needed = trial.outcome.digits if trial.outcome.order else DIGITS
     fewer = reference_for(trial.evaluator).fewer_digits(*trial.sides)
-    error = error_of(trial.outcome)
+    error = trial.outcome.error
     if fewer and error is not None and abs(error) < 10.0 ** (2 - fewer):
         raise NotEstablishedError(f"the reference has only {fewer} digits here")
     return trial.is_confirmed(needed)
@@ -133,19 +130,15 @@ def is_moderate(trial: Trial | Miss) -> bool:
     defaults = trial.evaluator.model.defaults
 
     def is_near(value: sp.Expr, usual: sp.Expr) -> bool:
-        return (
-            bool(usual)
-            and 1 / _MODERATE_RATIO <= abs(float(value) / float(usual)) <= _MODERATE_RATIO
-        )
+        ratio = abs(float(value) / float(usual)) if usual else 0
+        return 1 / _MODERATE_RATIO <= ratio <= _MODERATE_RATIO
 
-    return all(
-        not value
-        or (
-            (is_near(value, sp.S.One) or is_near(value, defaults.get(symbol, sp.S.One)))
-            and (not value.is_Rational or min(abs(value.p), value.q) < _SHORT_FRACTION)
-        )
-        for symbol, value in trial.point.items()
-    )
+    def is_usual(symbol: sp.Symbol, value: sp.Expr) -> bool:
+        if value.is_Rational and min(abs(value.p), value.q) >= _SHORT_FRACTION:
+            return False
+        return is_near(value, sp.S.One) or is_near(value, defaults.get(symbol, sp.S.One))
+
+    return all(not value or is_usual(symbol, value) for symbol, value in trial.point.items())
 
 
 def _is_tied(trial: Trial) -> bool:

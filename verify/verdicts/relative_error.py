@@ -8,14 +8,13 @@ from flint import arb
 
 from derivations.algebra.nodes import substitute
 from derivations.model.family import Point
-from numeric.balls.numbers import ball, decimal_text, precision
+from numeric.balls.numbers import decimal_text
 from verify.claims import Approach, Claim
-from verify.samples.comparison import NOT_REAL, Outcome
 from verify.samples.points import Sampler
 from verify.samples.tester import Tester
 from verify.samples.trials import EXPECTED
 
-ERROR_DIGITS = 6
+_ERROR_DIGITS = 6
 _DIGITS = 20
 _POINT_SECONDS = 2.0
 _MOST_PAIRS = 15
@@ -24,60 +23,44 @@ _MOST_PAIRS = 15
 _DECADES, _WHOLE_DECADES = 12, 5
 
 
-def error_of(outcome: Outcome) -> arb | None:
-    """(right - left)/|left|; zero where the sides cannot be told apart."""
-    truth, estimate = outcome.left, outcome.right
-    if outcome.order == NOT_REAL or isinstance(truth, float) or isinstance(estimate, float):
-        return None
-    if ball(truth).contains(0):
-        return None
-    with precision(400):
-        return ball(estimate - truth) / abs(ball(truth)) if outcome.order else arb(0)
-
-
 def error_text(error: arb) -> str:
     """An error too small for a double says nothing that zero does not."""
     if abs(error) < 1e-300 or error.contains(0):
         return "0"
-    return decimal_text(error if abs(error) < 1e300 else error.sgn() * arb(1e300), ERROR_DIGITS)
+    return decimal_text(error if abs(error) < 1e300 else error.sgn() * arb(1e300), _ERROR_DIGITS)
 
 
 class RelativeError:
     """That of the claim's right side, as an estimate of its left. `seconds` allow for deriving."""
 
     def __init__(self, tester: Tester, claim: Claim, defaults: Point, seconds: float) -> None:
-        self.tester, self.claim, self.model = tester, claim, tester.evaluator.model
-        self.bench = tester.benches(claim, seconds)[0]
-        self.symbols = sorted(self.bench.symbols, key=str)
-        self.bases = list(islice(tester.group(self.bench, Sampler.ordinary), 2))
+        self.model = tester.evaluator.model
+        self.instance = tester.instances(claim, seconds)[0]
+        self.symbols = sorted(self.instance.symbols, key=str)
+        # Two ordinary points to approach the limits from, so that none is exact by chance.
+        self.bases = list(islice(tester.group(self.instance, Sampler.ordinary), 2))
         self.has_values = all(symbol in defaults for symbol in self.symbols)
         first = self.bases[0] if self.bases else {}
         self.point = {s: value for s, value in {**first, **defaults}.items() if s in self.symbols}
 
     def at(self, point: Point, digits: int = _DIGITS, anywhere: bool = False) -> arb | None:
         """None where there is no value, and unless `anywhere`, outside the claim's condition."""
-        bench = self.bench
+        instance = self.instance
         try:
-            if not (bench.evaluator.allows(point) if anywhere else bench.allows(point)):
+            if not (instance.evaluator if anywhere else instance).allows(point):
                 return None
-            return error_of(bench.trial(point, digits, _POINT_SECONDS).outcome)
+            return instance.trial(point, digits, _POINT_SECONDS).outcome.error
         except EXPECTED:
             return None
 
     def towards(self, base: Point, approach: Approach, decades: int) -> Point:
         """The point that is so many decades nearer to the limit."""
-        moved, target = dict(base), approach.target
-        for symbol in approach.symbols:
-            if len(approach.symbols) > 1:
-                moved[symbol] = base[symbol] / sp.Integer(10) ** decades
-            elif target.is_infinite:
-                moved[symbol] = (
-                    sp.sign(target) * sp.Integer(10) ** decades * max(1, abs(base[symbol]))
-                )
-            else:
-                distance = base[symbol] - substitute(target, base) or 1
-                moved[symbol] = target + distance / sp.Integer(10) ** decades
-        return moved
+        factor, (x, *others), target = sp.Integer(10) ** decades, approach.symbols, approach.target
+        if others:
+            return {**base, **{symbol: base[symbol] / factor for symbol in approach.symbols}}
+        if target.is_infinite:
+            return {**base, x: sp.sign(target) * factor * max(1, abs(base[x]))}
+        return {**base, x: target + (base[x] - substitute(target, base) or 1) / factor}
 
     def exact_limits(self, every_end: bool) -> list[Approach]:
         """With `every_end`, closed ends and whole numbers count, and more if none of those do."""
@@ -96,7 +79,7 @@ class RelativeError:
             allowed = self.model.region.range_of(symbol)
             for end in (allowed.low, allowed.high):
                 if symbol.is_integer:
-                    is_limit = every_end and end.is_infinite and not self.bench.is_costly
+                    is_limit = every_end and end.is_infinite and not self.instance.is_costly
                 else:
                     is_limit = end.is_number and (every_end or end not in allowed.closed_ends)
                 if is_limit:

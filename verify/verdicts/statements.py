@@ -38,6 +38,7 @@ from verify.verdicts.evidence import at_point, evidence, look_alike
 # Slow samples wait for the proof after this long, since a proof makes the rest of them needless.
 _SECONDS_BEFORE_PROOF = 0.5
 _MOST_DOUBTS = 3
+_AT_VALUES = "at the model's values only: "
 
 
 class Statement:
@@ -78,7 +79,7 @@ class Statement:
         if not settlement.proved and self._closer_look_refutes():
             return self._refutation()
         self._require_values()
-        check = CrossCheck(tester, claim, self.held)
+        check = CrossCheck(claim, self.held)
         if failure := check.counterexample(self.sweep_seconds):
             self.counterexample, self.is_derivation_wrong = failure, True
             return self._refutation()
@@ -96,10 +97,9 @@ class Statement:
             direct = trial.as_written()
             if direct.outcome.order == trial.outcome.order and not reasons and is_borne_out(direct):
                 reason = "shown by ball arithmetic, and confirmed independently"
-                scope = "at the model's values only: " * bool(trial.point)
-                return Finding(
-                    Verdict.PROVED, scope + reason, **evidence(trial.point, trial.outcome)
-                )
+                scope = _AT_VALUES if trial.point else ""
+                shown = evidence(trial.point, trial.outcome)
+                return Finding(Verdict.PROVED, scope + reason, **shown)
         return None
 
     def _sampling_refutes(self, seconds: float) -> bool:
@@ -122,13 +122,14 @@ class Statement:
         return self._refutes(samples())
 
     def _refuted_at(self, points: Sequence[Point]) -> bool:
-        benches = self.tester.benches(self.claim) if points else []
-        trials = [trial for bench in benches for trial in trials_at(bench, points)]
+        instances = self.tester.instances(self.claim) if points else []
+        trials = [trial for instance in instances for trial in trials_at(instance, points)]
         # Where the sides of a strict inequality touch, only algebra can show that they are equal.
         ties = deeper_trials(trials) if "=" not in self.claim.relation else ()
         return self._refutes(chain(trials, ties), keep=False)
 
     def _closer_look_refutes(self) -> bool:
+        """For a claim with no proof: more samples, more digits, extreme laws and far points."""
         if not self._is_sampled and self._sampling_refutes(limits.SAMPLING_SECONDS):
             return True
         if self._refutes(deeper_trials(self.held), keep=False):
@@ -137,8 +138,8 @@ class Statement:
             return False
         if self._refutes(self.tester.extreme_trials(self.claim), keep=False):
             return True
-        bench = self.tester.benches(self.claim)[0]
-        return self._refuted_at(list(far_points(bench, self.held[0].point)))
+        instance = self.tester.instances(self.claim)[0]
+        return self._refuted_at(list(far_points(instance, self.held[0].point)))
 
     def _refutes(self, trials: Iterable[Trial | Miss], keep: bool = True) -> bool:
         """A failure counts once the reference confirms it. Otherwise it leaves the claim open."""
@@ -166,12 +167,12 @@ class Statement:
         """Those at which the claim mostly has no value, as a high moment of a heavy tail has."""
         held = Counter(trial.evaluator for trial in self.held)
         # That a method gives up at extreme values says nothing against the claim.
-        telling = (
+        serious = (
             m
             for m in self.misses
             if isinstance(m.problem, InputError) or is_moderate(m) or not held[m.evaluator]
         )
-        missed = Counter(miss.evaluator for miss in telling)
+        missed = Counter(miss.evaluator for miss in serious)
         return [evaluator for evaluator, count in missed.items() if count > held[evaluator] / 4]
 
     def _require_values(self) -> None:
@@ -195,18 +196,13 @@ class Statement:
         shown = evidence(trial.point, trial.outcome)
         if look_alike(shown["left"], shown["right"]) and trial.outcome.order:
             reason += "; the difference lies beyond the digits shown"
-        return Finding(
-            Verdict.REFUTED, reason, **shown, stand_ins=stand_ins_of(trial.evaluator, *trial.sides)
-        )
+        stand_ins = stand_ins_of(trial.evaluator, *trial.sides)
+        return Finding(Verdict.REFUTED, reason, **shown, stand_ins=stand_ins)
 
     def _left_out(self) -> str:
-        skipped = self._skipped_stand_ins()
-        benches = (
-            [b for b in self.tester.benches(self.claim) if b.evaluator in skipped]
-            if skipped
-            else []
-        )
-        groups = (stand_ins_of(bench.evaluator, *bench.sides).values() for bench in benches)
+        claim = self.claim
+        skipped = (self.tester.instance(claim, variant) for variant in self._skipped_stand_ins())
+        groups = (stand_ins_of(each.evaluator, *each.sides).values() for each in skipped)
         texts = (" with ".join(text for text in group if isinstance(text, str)) for group in groups)
         names = list(filter(None, texts))
         return f"; it could not be evaluated for {', '.join(names)}" if names else ""
@@ -215,7 +211,7 @@ class Statement:
         reason = f"shown symbolically, and the independent check concurs to {digits} digits"
         if self.claim.at_values:
             shown = evidence(self.held[0].point, self.held[0].outcome)
-            return Finding(Verdict.PROVED, f"at the model's values only: {reason}", **shown)
+            return Finding(Verdict.PROVED, _AT_VALUES + reason, **shown)
         return Finding(Verdict.PROVED, reason + self._left_out(), conditions=self._where_defined())
 
     def _agreement(self, searched: str) -> Finding:
