@@ -40,6 +40,7 @@ def judged(claim, model=PUMPS, **values):
         ("sqrt((mu - lambda)^2) = mu - lambda", "refuted"),
         (f"mttf = piecewise({MTTF} if mu < 1/1000)", "undecided"),
         ("mttf = 1 when mu < 0", "undecided"),
+        ("ln(ln(1 + mu)) <= 100", "undecided"),
     ],
 )
 def test_verdicts(claim, verdict):

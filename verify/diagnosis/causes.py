@@ -112,8 +112,10 @@ class Diagnostician:
                 return False
             harder = deeper_trials(held)
             if claim.relation != "=":
-                suspects = Prover(self.tester.evaluator.deriver, claim).search().candidates
-                harder = chain(harder, trials_at(self.tester.instances(claim)[0], suspects))
+                found = Prover(self.tester.evaluator.deriver, claim).search()
+                if found.failing_limit:
+                    return False
+                harder = chain(harder, trials_at(self.tester.instances(claim)[0], found.candidates))
             return all(trial.outcome.satisfies(claim.relation) for trial in harder)
         except RelisymError:
             return False

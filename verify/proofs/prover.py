@@ -66,7 +66,7 @@ class Prover:
         if quick := self._try(fixed, _QUICK_SECONDS, 2 * _QUICK_SECONDS):
             return Settlement(proved=True)
         found = self.search()
-        is_open = quick is None and not found.candidates
+        is_open = quick is None and not (found.candidates or found.failing_limit)
         if is_open and self._try(fixed, seconds, limits.PROOF_SECONDS / 2):
             return Settlement(proved=True)
         return found

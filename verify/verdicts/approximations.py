@@ -144,7 +144,8 @@ class Approximation:
             settlement = Prover(self.tester.evaluator.deriver, claim).settle({})
             is_proved = settlement.proved
             errors = (self.error.at(point) for point in settlement.candidates)
-            if any(error is not None and (error < 0 if above else error > 0) for error in errors):
+            crosses = any(e is not None and (e < 0 if above else e > 0) for e in errors)
+            if crosses or settlement.failing_limit:
                 return "both", False
         return ("above" if above else "below"), is_proved
 

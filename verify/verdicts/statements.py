@@ -78,6 +78,10 @@ class Statement:
             return self._refutation()
         if not settlement.proved and self._closer_look_refutes():
             return self._refutation()
+        if where := settlement.failing_limit:
+            raise NotEstablishedError(
+                f"it seems to fail {where}, but too far out for a counterexample to be written down"
+            )
         self._require_values()
         check = CrossCheck(claim, self.held)
         if failure := check.counterexample(self.sweep_seconds):
