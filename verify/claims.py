@@ -9,6 +9,7 @@ from typing import TypeVar
 import sympy as sp
 
 from derivations.algebra.nodes import Lim
+from derivations.random_variables.nodes import Expectation, Probability
 
 T = TypeVar("T")
 
@@ -62,6 +63,12 @@ class Claim:
         is_bare = self.relation == "≈" and self.tolerance is None
         here = self.at_values or is_bare or self.figure is not None
         return here or any(link.uses_values for link in self.further)
+
+    @property
+    def may_diverge(self) -> bool:
+        """Whether it holds an integral, a sum or an expectation, other than a probability."""
+        nodes = sp.Tuple(self.left, self.right).atoms(sp.Integral, sp.Sum, Expectation)
+        return not all(isinstance(node, Probability) for node in nodes)
 
     def with_figure_on_right(self) -> "Claim":
         if not self.figure_is_left:

@@ -165,8 +165,7 @@ class Judge:
             margin = compare_at(self.evaluator, bound.left, bound.right, point, 2 * QUICK_DIGITS)
         self._confirm((claim.left, claim.right), point, replace(outcome, digits=QUICK_DIGITS))
         # No share of an infinite value makes a finite one close to it.
-        is_infinite = isinstance(outcome.left, float) or isinstance(outcome.right, float)
-        is_close = not outcome.order if is_infinite else margin.satisfies("<=")
+        is_close = margin.satisfies("<=") if outcome.is_finite else not outcome.order
         error = outcome.error
         finding = Finding(
             Verdict.AGREES if is_close else Verdict.REFUTED,

@@ -4,6 +4,13 @@ import pytest
 
 import relisym
 
+LAWS = {"X": "any", "I": "any(hazard=increasing)", "J": "any(hazard=decreasing)"}
+ANY = relisym.model("formulas", laws=LAWS, parameters={"T": 2})
+
+
+def slow(*case):
+    return pytest.param(*case, marks=pytest.mark.sweep)
+
 
 @pytest.mark.parametrize(
     ("claim", "law"),
@@ -11,11 +18,16 @@ import relisym
         ("cdf(X, T) > 0", "uniform"),  # nothing fails before the age 1
         ("expect(X^2) >= 1.1*mean(X)^2", "uniform"),  # 13/3 against 4.4
         ("sf(X, mean(X)) <= 0.51", "weibull(shape=12"),  # exp(-gamma(13/12)^12) is 0.549
+        ("sf(X, mean(X)) <= 0.6", "uniform(low=1.99"),
+        slow("expect(I^2) < 2*mean(I)^2", "I = exponential"),  # the sides are equal
+        slow("sf(J, mean(J)) >= 0.1", "exponential(rate=100)"),
+        slow("limit(T^2*sf(X, T), T, inf) = 0", "lomax(shape=3/2"),
+        slow("sf(X, mean(X)) ≈ 0.35 within 60%", "uniform(low=1.99"),
+        slow("max(sf(X, mean(X)), 0.6) = 3/5", "uniform(low=1.99"),
     ],
 )
 def test_an_extreme_law_refutes_what_the_usual_ones_obey(claim, law):
-    model = relisym.model("formulas", laws={"X": "any"}, parameters={"T": 2})
-    (result,) = relisym.check(model, claim)
+    (result,) = relisym.check(ANY, claim)
     assert result.verdict == "refuted"
     assert law in result.reason
 

@@ -23,10 +23,11 @@ from numeric.balls.numbers import Imprecise, ball, precision, to_sympy
 from verify.claims import Claim, Fault
 from verify.diagnosis.edits import Edit, fitting_edits, is_close
 from verify.proofs.prover import Prover
+from verify.reference import QUICK_DIGITS
 from verify.samples.points import Sampler
-from verify.samples.stand_ins import concrete, needs_stand_ins
+from verify.samples.stand_ins import concrete, concrete_evaluators, needs_stand_ins
 from verify.samples.tester import Tester
-from verify.samples.trials import FEWEST_POINTS, Trial, deeper_trials, trials_at
+from verify.samples.trials import FEWEST_POINTS, Miss, Trial, deeper_trials, trials_at
 from verify.verdicts.evidence import at_point, too_far
 from verify.verdicts.relative_error import RelativeError, error_text
 
@@ -101,7 +102,7 @@ class Diagnostician:
         try:
             if self._includes_counterexample(claim):
                 return False
-            for trial in self.tester.trials(claim, {}):
+            for trial in chain(self._with_extreme_law(claim), self.tester.trials(claim, {})):
                 if isinstance(trial, Trial):
                     if not trial.outcome.satisfies(claim.relation):
                         return False
@@ -119,6 +120,13 @@ class Diagnostician:
             return all(trial.outcome.satisfies(claim.relation) for trial in harder)
         except RelisymError:
             return False
+
+    def _with_extreme_law(self, claim: Claim) -> Iterator[Trial | Miss]:
+        """If it took an extreme law to refute the claim, the usual samples show nothing."""
+        if self.trial.evaluator not in concrete_evaluators(self.tester.evaluator):
+            instance = self.tester.instance(claim, self.trial.evaluator)
+            yield from trials_at(instance, [self.trial.point])
+            yield from islice(self.tester.sampled(instance, QUICK_DIGITS), 2 * FEWEST_POINTS)
 
     def _includes_counterexample(self, claim: Claim) -> bool:
         """Whether a narrower claim is still made at the point where this one failed."""

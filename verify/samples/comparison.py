@@ -42,12 +42,14 @@ class Outcome:
         return self.order in TRUE_SIGNS[relation] or not self.certain
 
     @property
+    def is_finite(self) -> bool:
+        return not (isinstance(self.left, float) or isinstance(self.right, float))
+
+    @property
     def error(self) -> arb | None:
         """(right - left)/|left|; zero where the sides cannot be told apart."""
         truth, estimate = self.left, self.right
-        if self.order == NOT_REAL or isinstance(truth, float) or isinstance(estimate, float):
-            return None
-        if ball(truth).contains(0):
+        if self.order == NOT_REAL or not self.is_finite or ball(truth).contains(0):
             return None
         with precision(400):
             return ball(estimate - truth) / abs(ball(truth)) if self.order else arb(0)

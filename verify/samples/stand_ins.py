@@ -57,15 +57,25 @@ _LIVES = {
     1: (_RISING, _LEVELLING, _STEEP),
     -1: (_MIXTURE, _FALLING, _HEAVY),
 }
-# At the edges of what is allowed: a life that starts late and ends, one that is nearly fixed and
-# leans to the left, and the constant hazard. Many formulas have no value for the first.
+# At the edges of what is allowed: a life that starts late and ends, one that is nearly fixed, the
+# constant hazard, one whose mean 95% of the units outlast, one whose mean only 0.4% do, and one
+# with an infinite variance. Many formulas have no value for the first or the last.
 _BOUNDED = _Life("uniform(low=1, high=3)", Uniform(_Q(1), _Q(3)))
 _NARROW = _Life("weibull(shape=12, scale=2)", Weibull(_Q(12), _Q(2)))
 _CONSTANT = _Life("exponential(rate=1/2)", Exponential(_Q(1, 2)))
+_SKEWED_LEFT = _Life(
+    "mixture(0.05, uniform(low=0, high=2), 0.95, uniform(low=1.99, high=2))",
+    Mixture(((_Q(1, 20), Uniform(_Q(0), _Q(2))), (_Q(19, 20), Uniform(_Q(199, 100), _Q(2))))),
+)
+_SKEWED_RIGHT = _Life(
+    "mixture(0.99, exponential(rate=100), 0.01, exponential(rate=1/100))",
+    Mixture(((_Q(99, 100), Exponential(_Q(100))), (_Q(1, 100), Exponential(_Q(1, 100))))),
+)
+_VERY_HEAVY = _Life("lomax(shape=3/2, scale=1)", Lomax(_Q(3, 2), _Q(1)))
 _EXTREME_LIVES = {
-    0: (_BOUNDED, _NARROW, _CONSTANT),
-    1: (_BOUNDED, _NARROW, _CONSTANT),
-    -1: (_CONSTANT,),
+    0: (_BOUNDED, _NARROW, _CONSTANT, _SKEWED_LEFT, _SKEWED_RIGHT, _VERY_HEAVY),
+    1: (_BOUNDED, _NARROW, _CONSTANT, _SKEWED_LEFT),
+    -1: (_CONSTANT, _SKEWED_RIGHT, _VERY_HEAVY),
 }
 
 
@@ -76,8 +86,10 @@ class _WithStandIns(Evaluator):
         self.lives: dict[str, _Life] = {}
         for place, law in enumerate(_unspecified(model)):
             choices = _lives_for(law, extreme)
-            # The alternating sign makes two laws meet in both orders.
-            self.lives[law.name] = choices[(variant + place * (-1) ** variant) % len(choices)]
+            # An alternating shift makes two laws meet in both orders, but would skip one of an odd
+            # number of choices.
+            shift = place if len(choices) % 2 else place * (-1) ** variant
+            self.lives[law.name] = choices[(variant + shift) % len(choices)]
         self.functions = _functions(model, variant)
         self._region = Region(model.ranges)
         specified = map_expressions(map_laws(model, self._law), self.put_in)

@@ -91,12 +91,16 @@ class Tester:
         yield from _in_turn([*needed, *(self._if_quick(each, digits) for each in instances[2:])])
 
     def extreme_trials(self, claim: Claim) -> Iterator[Trial]:
-        """A short try with each extreme law in place of an unspecified one, where it has values."""
+        """A short try with each extreme law in place of an unspecified one, where it has values.
+
+        A claim is not about the laws for which its own integrals are infinite.
+        """
+        may_diverge = claim.may_diverge
         with suppress(*EXPECTED):
             for variant in concrete_evaluators(self.evaluator, extreme=True):
                 instance, patience = self.instance(claim, variant), Patience(_EXTREME_SECONDS)
                 for found in self.sampled(instance, _LATER_DIGITS, seconds=_EXTREME_SECONDS):
-                    if isinstance(found, Trial):
+                    if isinstance(found, Trial) and (found.outcome.is_finite or not may_diverge):
                         yield found
                     if patience.is_over():
                         break

@@ -18,6 +18,7 @@ from derivations.errors import InputError, LimitError, NotEstablishedError, Unde
 from derivations.model.family import Point
 from numeric.evaluator import Evaluator
 from numeric.formula import needed_values
+from verify.methods.rounding import OPAQUE
 from verify.reference import DIGITS
 from verify.samples.comparison import (
     POINT_SECONDS,
@@ -102,7 +103,7 @@ class Instance:
     def trial(self, point: Point, digits: int, seconds: float = POINT_SECONDS) -> Trial:
         with time_limit(seconds, "the evaluation"):
             applies = self.applies is sp.true or self.evaluator.holds(self.applies, point)
-            derived = self.derived if applies else self._derived_at(point)
+            derived = self.derived if applies else self.derived_at(point, sp.Integral, sp.Sum)
             if derived != self.sides:
                 with suppress(UndefinedError, NotEstablishedError):
                     return self._trial(derived, point, digits)
@@ -111,11 +112,10 @@ class Instance:
     def _trial(self, sides: Sides, point: Point, digits: int) -> Trial:
         return Trial(self, sides, point, compare_at(self.evaluator, *sides, point, digits))
 
-    def _derived_at(self, point: Point) -> Sides:
-        """Where the general formula does not apply, one for the point saves a slow quadrature."""
+    def derived_at(self, point: Point, *kinds: type) -> Sides:
+        """Formulas for this point alone, for the sides with such nodes. They save a quadrature."""
         left, right = (
-            self.evaluator.formula(side, point) if side.has(sp.Integral, sp.Sum) else side
-            for side in self.sides
+            self.evaluator.formula(side, point) if side.has(*kinds) else side for side in self.sides
         )
         return self.sides if left is None or right is None else (left, right)
 
@@ -145,6 +145,16 @@ def deeper_trials(held: Iterable[Trial]) -> Iterator[Trial]:
         except EXPECTED:
             continue
         yield deeper
+
+
+def with_exact_ties(trials: Iterable[Trial]) -> Iterator[Trial]:
+    """Each tie is followed by an exact comparison, where the sides have closed forms."""
+    for trial in trials:
+        yield trial
+        if not trial.outcome.certain:
+            with suppress(*EXPECTED):
+                closed = trial.instance.derived_at(trial.point, *OPAQUE)
+                yield from deeper_trials([replace(trial, evaluated=closed)])
 
 
 def _deeper(trial: Trial) -> Trial:

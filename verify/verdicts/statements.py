@@ -31,6 +31,7 @@ from verify.samples.trials import (
     deeper_trials,
     far_points,
     trials_at,
+    with_exact_ties,
 )
 from verify.verdicts.cross_check import DISAGREEMENT, CrossCheck, is_borne_out, is_moderate
 from verify.verdicts.evidence import at_point, evidence, look_alike
@@ -55,11 +56,12 @@ class Statement:
         self.claim = written.as_comparison()
         self.fixed = defaults if written.at_values else {}
         self.held: list[Trial] = []
+        self.held_at_extremes: list[Trial] = []  # with the extreme laws as stand-ins
         self.misses: list[Miss] = []
         self.counterexample: Trial | None = None
         self.is_derivation_wrong = False
         self._samples = tester.trials(self.claim, self.fixed)
-        self._is_sampled = False
+        self._is_sampled, self._is_strict = False, "=" not in self.claim.relation
 
     def finding(self, suspects: Callable[[], Sequence[Point]] = tuple) -> Finding:
         """`suspects` gives further points to try. Raises NotEstablishedError if it is undecided."""
@@ -123,36 +125,41 @@ class Statement:
                     return
             self._is_sampled = True
 
-        return self._refutes(samples())
+        return self._refutes(samples(), self.held)
 
     def _refuted_at(self, points: Sequence[Point]) -> bool:
         instances = self.tester.instances(self.claim) if points else []
         trials = [trial for instance in instances for trial in trials_at(instance, points)]
         # Where the sides of a strict inequality touch, only algebra can show that they are equal.
-        ties = deeper_trials(trials) if "=" not in self.claim.relation else ()
-        return self._refutes(chain(trials, ties), keep=False)
+        ties = deeper_trials(trials) if self._is_strict else ()
+        return self._refutes(chain(trials, ties), [])
 
     def _closer_look_refutes(self) -> bool:
         """For a claim with no proof: more samples, more digits, extreme laws and far points."""
         if not self._is_sampled and self._sampling_refutes(limits.SAMPLING_SECONDS):
             return True
-        if self._refutes(deeper_trials(self.held), keep=False):
+        if self._refutes(deeper_trials(self.held), []):
             return True
         if self.claim.at_values:
             return False
-        if self._refutes(self.tester.extreme_trials(self.claim), keep=False):
+        trials = self.tester.extreme_trials(self.claim)
+        trials = with_exact_ties(trials) if self._is_strict else trials
+        if self._refutes(trials, self.held_at_extremes):
             return True
         instance = self.tester.instances(self.claim)[0]
         return self._refuted_at(list(far_points(instance, self.held[0].point)))
 
-    def _refutes(self, trials: Iterable[Trial | Miss], keep: bool = True) -> bool:
-        """A failure counts once the reference confirms it. Otherwise it leaves the claim open."""
+    def _refutes(self, trials: Iterable[Trial | Miss], held: list[Trial]) -> bool:
+        """A failure counts once the reference confirms it. Otherwise it leaves the claim open.
+
+        The trials at which the claim holds are added to `held`.
+        """
         doubts = []
         for trial in trials:
             if isinstance(trial, Miss):
                 self.misses.append(trial)
             elif trial.outcome.satisfies(self.claim.relation):
-                self.held += [trial] * keep
+                held.append(trial)
             else:
                 try:
                     if is_borne_out(trial):
@@ -220,7 +227,9 @@ class Statement:
 
     def _agreement(self, searched: str) -> Finding:
         held = self.held
-        if "=" not in self.claim.relation and not any(trial.outcome.certain for trial in held):
+        trials = [*held, *self.held_at_extremes]
+        tied = {t.evaluator for t in trials} - {t.evaluator for t in trials if t.outcome.certain}
+        if self._is_strict and tied:
             raise NotEstablishedError("the sides are too close to show a strict inequality")
         if not held[0].point or self.claim.at_values:
             shown = evidence(held[0].point, held[0].outcome)
