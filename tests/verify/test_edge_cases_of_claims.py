@@ -32,6 +32,24 @@ def test_an_extreme_law_refutes_what_the_usual_ones_obey(claim, law):
     assert law in result.reason
 
 
+@pytest.mark.sweep
+def test_an_agreement_says_that_it_rests_on_examples():
+    # A density may have ever narrower spikes, which no stand-in has.
+    (result,) = relisym.check(ANY, "limit(pdf(X, T), T, inf) = 0")
+    assert result.verdict == "agrees"
+    assert "examples in place of X, which are all regular near the limit" in result.reason
+
+
+@pytest.mark.sweep
+def test_a_proof_for_any_law_says_what_it_takes_to_be_finite():
+    moment, chance = relisym.check(
+        ANY, "expect(I^2) = 2*integral(u*sf(I, u), u, 0, inf)", "prob(I > T) = sf(I, T)"
+    )
+    assert moment.verdict == chance.verdict == "proved"
+    assert "to be finite" in moment.reason
+    assert "to be finite" not in chance.reason
+
+
 def test_a_formula_for_equal_intervals_is_refuted_at_a_simple_ratio():
     # With S = 2 T the leading term is 7 (rate T)^2/12, and not 8 (rate T)^2/12.
     life = "exponential(rate=rate)"

@@ -53,6 +53,7 @@ class Prover:
 
     def __init__(self, deriver: Deriver, claim: Claim) -> None:
         self.deriver, self.model, self.claim = deriver, deriver.model, claim
+        self.is_for_any_law = False  # the proof put unspecified laws in place of known ones
         self._sides = (claim.left, claim.right)
         self._cases, self._seconds = 0, 0.0
         self._patience: Patience | None = None
@@ -117,6 +118,7 @@ class Prover:
         self._cases, self._seconds, self._patience = 0, seconds, None
         stronger = for_any_law(self.claim)
         if stronger and Prover(self.deriver, stronger)._proves(fixed, seconds):
+            self.is_for_any_law = True
             return True
         try:
             condition = self.deriver.compact(self.claim.condition, fixed)

@@ -12,7 +12,7 @@ from itertools import chain
 import sympy as sp
 
 from derivations import limits
-from derivations.algebra.nodes import Held
+from derivations.algebra.nodes import Held, Leading, Lim
 from derivations.algebra.region import comparison
 from derivations.budget import Patience
 from derivations.errors import InputError, NotEstablishedError
@@ -26,6 +26,7 @@ from verify.samples.tester import Tester
 from verify.samples.trials import (
     EXPECTED,
     FEWEST_POINTS,
+    Instance,
     Miss,
     Trial,
     deeper_trials,
@@ -75,7 +76,8 @@ class Statement:
             self._require_values()
         if finding := self._between_numbers():
             return finding
-        settlement = Prover(tester.evaluator.deriver, claim).settle(self.fixed)
+        prover = Prover(tester.evaluator.deriver, claim)
+        settlement = prover.settle(self.fixed)
         if self._refuted_at([*settlement.candidates, *suspects()]):
             return self._refutation()
         if not settlement.proved and self._closer_look_refutes():
@@ -90,7 +92,7 @@ class Statement:
             self.counterexample, self.is_derivation_wrong = failure, True
             return self._refutation()
         if settlement.proved:
-            return self._proof(check.digits)
+            return self._proof(check.digits, prover.is_for_any_law)
         return self._agreement(settlement.searched)
 
     def _between_numbers(self) -> Finding | None:
@@ -213,32 +215,34 @@ class Statement:
     def _left_out(self) -> str:
         claim = self.claim
         skipped = (self.tester.instance(claim, variant) for variant in self._skipped_stand_ins())
-        groups = (stand_ins_of(each.evaluator, *each.sides).values() for each in skipped)
-        texts = (" with ".join(text for text in group if isinstance(text, str)) for group in groups)
-        names = list(filter(None, texts))
-        return f"; it could not be evaluated for {', '.join(names)}" if names else ""
+        names = [" with ".join(laws.values()) for each in skipped if (laws := _laws_of(each))]
+        return f"it could not be evaluated for {', '.join(names)}" if names else ""
 
-    def _proof(self, digits: int) -> Finding:
-        reason = f"shown symbolically, and the independent check concurs to {digits} digits"
+    def _proof(self, digits: int, is_for_any_law: bool) -> Finding:
+        first = self.held[0]
+        clauses = [f"shown symbolically, and the independent check concurs to {digits} digits"]
+        if self.claim.may_diverge and (is_for_any_law or _laws_of(first.instance)):
+            clauses.append("the proof takes the claim's integrals, sums and means to be finite")
         if self.claim.at_values:
-            shown = evidence(self.held[0].point, self.held[0].outcome)
-            return Finding(Verdict.PROVED, _AT_VALUES + reason, **shown)
-        return Finding(Verdict.PROVED, reason + self._left_out(), conditions=self._where_defined())
+            shown = evidence(first.point, first.outcome)
+            return Finding(Verdict.PROVED, _AT_VALUES + _joined(*clauses), **shown)
+        reason = _joined(*clauses, self._left_out())
+        return Finding(Verdict.PROVED, reason, conditions=self._where_defined())
 
     def _agreement(self, searched: str) -> Finding:
-        held = self.held
-        trials = [*held, *self.held_at_extremes]
+        first, trials = self.held[0], [*self.held, *self.held_at_extremes]
         tied = {t.evaluator for t in trials} - {t.evaluator for t in trials if t.outcome.certain}
         if self._is_strict and tied:
             raise NotEstablishedError("the sides are too close to show a strict inequality")
-        if not held[0].point or self.claim.at_values:
-            shown = evidence(held[0].point, held[0].outcome)
-            return Finding(Verdict.AGREES, "it holds numerically; no proof was found", **shown)
-        reason = f"it holds at {len(held)} sample points"
+        caveats = (_examples_used(trials), self._left_out())
+        if not first.point or self.claim.at_values:
+            reason = _joined("it holds numerically", *caveats, "no proof was found")
+            shown = evidence(first.point, first.outcome)
+            return Finding(Verdict.AGREES, reason, **shown)
+        reason = f"it holds at {len(self.held)} sample points"
         if self.misses:
             reason += f", and could not be evaluated at {len(self.misses)}"
-        clauses = (reason + self._left_out(), searched, "no proof was found")
-        return Finding(Verdict.AGREES, "; ".join(filter(None, clauses)))
+        return Finding(Verdict.AGREES, _joined(reason, *caveats, searched, "no proof was found"))
 
     def _where_defined(self) -> tuple[sp.Basic, ...]:
         """The claim's own denominators that can be zero; with ~, the right side is one."""
@@ -254,3 +258,24 @@ class Statement:
         risky = [base for base in varying if 0 in region.signs(base)]
         found = (comparison(region.essential(base), sp.Ne) for base in risky)
         return tuple(sorted({c for c in found if c is not sp.true}, key=sp.default_sort_key))
+
+
+def _joined(*clauses: str) -> str:
+    return "; ".join(filter(None, clauses))
+
+
+def _laws_of(instance: Instance) -> dict[str, str]:
+    stand_ins = stand_ins_of(instance.evaluator, *instance.sides)
+    return {name: text for name, text in stand_ins.items() if isinstance(text, str)}
+
+
+def _examples_used(trials: Sequence[Trial]) -> str:
+    """That a claim about all laws or functions was tried with only a few."""
+    instances = {trial.evaluator: trial.instance for trial in trials}.values()
+    choices = {tuple(stand_ins_of(each.evaluator, *each.sides).items()) for each in instances}
+    if not (names := [name for name, _ in next(iter(choices))]):
+        return ""
+    text = f"that rests on only {len(choices)} examples in place of {' and '.join(names)}"
+    if any(side.has(Lim, Leading) for side in trials[0].sides):
+        text += ", which are all regular near the limit; for another, it may differ or not exist"
+    return text
