@@ -13,6 +13,8 @@ from relisym.kinds import KINDS
 from relisym.language import Scope, parse_formula
 from verify.claims import Claim, Verdict
 from verify.judge import Judge
+from verify.samples import trials
+from verify.verdicts import cross_check
 
 SHARE = {"value": 0.2, "range": "(0, 1)"}
 # For each kind: a model, a quantity, and two parameters, of which the first is well the smaller.
@@ -155,6 +157,25 @@ def test_a_formula_that_is_wrong_for_one_small_number_is_not_proved(monkeypatch,
     corrupt(monkeypatch, model, factor)
     wrong = Deriver(model).compact(quantity).formula
     assert verdict(model, quantity, wrong) in (Verdict.REFUTED, Verdict.UNDECIDED)
+
+
+def test_a_check_that_runs_out_of_time_says_so(monkeypatch):
+    model, quantity, *_ = loaded("ctmc")
+    claim = Claim(quantity, "=", Deriver(model).compact(quantity).formula)
+    assert "reached only" not in Judge(model, sweep_seconds=0).decide(claim).reason
+    monkeypatch.setattr(cross_check, "_TELLING_SECONDS", -1)
+    assert "reached only 1 of the 3 points" in Judge(model, sweep_seconds=-1).decide(claim).reason
+
+
+def test_the_first_point_has_the_digits_that_the_verdict_names(monkeypatch):
+    # Thirty digits cancel, and the inequality is certain with those that are left.
+    model = relisym.model("formulas", parameters={"x": "1e-30"})
+    scope, compared = Scope.of(model), []
+    concurs = trials.reference_concurs
+    monkeypatch.setattr(trials, "reference_concurs", lambda *a: compared.append(a) or concurs(*a))
+    claim = Claim(parse_formula("1 - exp(-x)", scope), "<", sp.S.One)
+    assert "concurs to 50 digits" in Judge(model).decide(claim).reason
+    assert compared[0][3].left.rel_accuracy_bits() > 166
 
 
 def test_derive_does_not_show_a_formula_that_is_wrong_in_the_other_order(monkeypatch):

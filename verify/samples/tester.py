@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
-from itertools import islice, tee
+from itertools import chain, islice, tee
 
 import sympy as sp
 
@@ -148,8 +148,21 @@ class Tester:
                 successes += 1
                 yield replace(trial, is_telling=True) if is_telling else trial
 
+    def telling_points(self, instance: Instance) -> Iterator[Point]:
+        """Those at which a wrong derivation is likeliest to show, with the very first."""
+        (first, _), *others = self._groups(instance)
+        return chain(first, *(points for points, is_telling in others if is_telling))
+
     def _points(self, instance: Instance) -> Iterator[tuple[Point, bool]]:
-        """In the order in which to try them, each with whether it is a telling one."""
+        seen = set()
+        for points, is_telling in self._groups(instance):
+            for point in points:
+                if (key := frozenset(point.items())) not in seen:
+                    seen.add(key)
+                    yield point, is_telling
+
+    def _groups(self, instance: Instance) -> list[tuple[Iterator[Point], bool]]:
+        """In the order in which to try them, each with whether its points are telling ones."""
 
         def branches() -> Iterator[Point]:
             pairs = zip(instance.derived, instance.sides, strict=True)
@@ -161,10 +174,10 @@ class Tester:
             switches += delicate_places(sp.Add(*instance.sides, evaluate=False))
             yield from self.group(instance, Sampler.around, tuple(switches))
 
-        ordinary, seen = self.group(instance, Sampler.ordinary), set()
+        ordinary = self.group(instance, Sampler.ordinary)
         # Where a formula holds for one ratio only, an arbitrary ratio can take very long.
         ties = tuple(sorted(instance.applies.atoms(sp.Eq), key=str))
-        groups = (
+        return [
             (islice(ordinary, 1), False),
             (self.group(instance, Sampler.simple_ratios, ties), True),
             (islice(ordinary, 1), False),
@@ -175,12 +188,7 @@ class Tester:
             (self.group(instance, Sampler.special), False),
             (around(), False),
             (self.group(instance, Sampler.wide), False),
-        )
-        for points, is_telling in groups:
-            for point in points:
-                if (key := frozenset(point.items())) not in seen:
-                    seen.add(key)
-                    yield point, is_telling
+        ]
 
     def group(
         self, instance: Instance, kind: Callable[..., Iterator[Point]], *arguments: object

@@ -4,18 +4,23 @@ The samples evaluate derived formulas, so they cannot notice a wrong derivation.
 it evaluates the claim as it was written, at the same points.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 import sympy as sp
+from flint import arb
 
 from derivations import limits
 from derivations.budget import Patience
-from derivations.errors import NotEstablishedError
+from derivations.errors import InputError, NotEstablishedError
+from derivations.model.family import Point
+from numeric.evaluator import Evaluator
 from verify.claims import Claim
 from verify.confirmation import reference_for
 from verify.methods import DerivationFailedError
 from verify.reference import DIGITS, QUICK_DIGITS
+from verify.samples.comparison import Outcome
 from verify.samples.trials import EXPECTED, Miss, Trial
 from verify.verdicts.evidence import at_point
 
@@ -27,14 +32,21 @@ _ATTEMPTS_TO_CONFIRM = 4
 _MODERATE_RATIO = 30
 _SHORT_FRACTION = 10**9
 
+_Key = tuple[Evaluator, frozenset[tuple[sp.Symbol, sp.Expr]]]
+
 
 class CrossCheck:
-    """The reference must concur to all its digits at one point, and differ at none it tries."""
+    """The reference must concur to all its digits at one point, and differ at none it tries.
+
+    `digits` are those to which it did concur. What it had no time for, `shortfall` admits.
+    """
 
     def __init__(self, claim: Claim, held: Sequence[Trial]) -> None:
         self.claim, self.held = claim, held
         self.digits = DIGITS
-        self._compared: set[int] = set()
+        self._tried: set[_Key] = set()
+        self._concurred: set[_Key] = set()
+        self._disputed: Trial | None = None
 
     def counterexample(self, sweep_seconds: float) -> Trial | None:
         """A point where the claim fails after all. Raises NotEstablishedError if there is doubt.
@@ -57,14 +69,28 @@ class CrossCheck:
                     return failure
         return None
 
+    def shortfall(self, telling: Iterable[tuple[Evaluator, Point]], misses: Iterable[Miss]) -> str:
+        """A clause on what it left undone or unsettled; empty if nothing."""
+        if self._disputed:
+            where = at_point(self._disputed.point)
+            return f"the check differs{where}, but is not reliable at such extreme values"
+        outside = (miss for miss in misses if isinstance(miss.problem, InputError))
+        wanted = {_key(*each) for each in telling} - {_key(m.evaluator, m.point) for m in outside}
+        if wanted <= self._concurred:
+            return ""
+        return (
+            f"the independent check reached only {len(wanted & self._concurred)} of the "
+            f"{len(wanted)} points at which a wrong derivation is likeliest to show"
+        )
+
     def _at_first_point(self) -> Trial | None:
         trouble, patience = None, Patience(limits.CONFIRMATION_SECONDS)
         for sample in self.held[:_ATTEMPTS_TO_CONFIRM]:
             if patience.is_over():
                 break
-            self._compared.add(id(sample))
+            self._tried.add(key := _key(sample.evaluator, sample.point))
             try:
-                trial = self._precise(sample)
+                trial = _precise(sample)
                 concurs = trial.is_confirmed(DIGITS)
             except DerivationFailedError:
                 raise
@@ -73,26 +99,25 @@ class CrossCheck:
                 continue
             if not concurs:
                 return self._after_disagreement(trial, is_decisive=True)
-            self.digits = reference_for(trial.evaluator).fewer_digits(*trial.sides) or DIGITS
+            fewer = reference_for(trial.evaluator).fewer_digits(*trial.sides)
+            self.digits = min(fewer or DIGITS, _known_digits(trial.outcome))
+            self._concurred.add(key)
             if trial.outcome.satisfies(self.claim.relation):
                 return None
             if is_borne_out(trial):
                 return trial
             raise DerivationFailedError(DISAGREEMENT + at_point(trial.point))
-        raise NotEstablishedError(f"it holds at the samples, but was not confirmed: {trouble}")
-
-    def _precise(self, trial: Trial) -> Trial:
-        """A slow sample may have had only a few digits."""
-        if trial.outcome.certain or trial.outcome.digits >= DIGITS:
-            return trial
-        return trial.instance.trial(trial.point, DIGITS)
+        raise NotEstablishedError(
+            f"no counterexample was found, but the independent check has no value: {trouble}"
+        )
 
     def _at(self, trial: Trial, seconds: float) -> Trial | None:
-        if id(trial) in self._compared:
+        if (key := _key(trial.evaluator, trial.point)) in self._tried:
             return None
-        self._compared.add(id(trial))
+        self._tried.add(key)
         try:
             if trial.is_confirmed(QUICK_DIGITS, seconds):
+                self._concurred.add(key)
                 return None
         except DerivationFailedError:
             raise
@@ -112,7 +137,26 @@ class CrossCheck:
                 return direct
         if is_decisive:
             raise DerivationFailedError(DISAGREEMENT + at_point(trial.point))
+        self._disputed = self._disputed or trial
         return None
+
+
+def _key(evaluator: Evaluator, point: Point) -> _Key:
+    return evaluator, frozenset(point.items())
+
+
+def _known_digits(outcome: Outcome) -> int:
+    """A difference can be certain long before the sides have all their digits."""
+    if not outcome.certain:
+        return outcome.digits
+    balls = (x for x in (outcome.left, outcome.right) if isinstance(x, arb) and not x.contains(0))
+    return min([DIGITS, *(int(x.rel_accuracy_bits() * math.log10(2)) for x in balls)])
+
+
+def _precise(trial: Trial) -> Trial:
+    """The same again with the digits that it lacks, as a slow sample or one that cancels may."""
+    lacking = DIGITS - _known_digits(trial.outcome)
+    return trial.instance.trial(trial.point, DIGITS + lacking) if lacking > 0 else trial
 
 
 def is_borne_out(trial: Trial) -> bool:

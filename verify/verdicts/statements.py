@@ -92,8 +92,8 @@ class Statement:
             self.counterexample, self.is_derivation_wrong = failure, True
             return self._refutation()
         if settlement.proved:
-            return self._proof(check.digits, prover.is_for_any_law)
-        return self._agreement(settlement.searched)
+            return self._proof(check, prover.is_for_any_law)
+        return self._agreement(check, settlement.searched)
 
     def _between_numbers(self) -> Finding | None:
         """Two balls that lie apart prove an inequality, unless a radius is only an estimate."""
@@ -212,29 +212,38 @@ class Statement:
         stand_ins = stand_ins_of(trial.evaluator, *trial.sides)
         return Finding(Verdict.REFUTED, reason, **shown, stand_ins=stand_ins)
 
-    def _left_out(self) -> str:
-        claim = self.claim
-        skipped = (self.tester.instance(claim, variant) for variant in self._skipped_stand_ins())
-        names = [" with ".join(laws.values()) for each in skipped if (laws := _laws_of(each))]
-        return f"it could not be evaluated for {', '.join(names)}" if names else ""
+    def _left_out(self, check: CrossCheck) -> tuple[str, str]:
+        """Clauses on the stand-ins that gave no values, and on the points that were not checked."""
+        instances = [] if self.claim.at_values else self.tester.instances(self.claim)
+        skipped = self._skipped_stand_ins()
+        laws = (_laws_of(each).values() for each in instances if each.evaluator in skipped)
+        names = ", ".join(" with ".join(texts) for texts in laws if texts)
+        telling = (
+            (each.evaluator, point)
+            for each in instances
+            if each.evaluator not in skipped
+            for point in self.tester.telling_points(each)
+        )
+        lacking = f"it could not be evaluated for {names}" if names else ""
+        return lacking, check.shortfall(telling, self.misses)
 
-    def _proof(self, digits: int, is_for_any_law: bool) -> Finding:
-        first = self.held[0]
+    def _proof(self, check: CrossCheck, is_for_any_law: bool) -> Finding:
+        first, digits = self.held[0], check.digits
         clauses = [f"shown symbolically, and the independent check concurs to {digits} digits"]
         if self.claim.may_diverge and (is_for_any_law or _laws_of(first.instance)):
             clauses.append("the proof takes the claim's integrals, sums and means to be finite")
         if self.claim.at_values:
             shown = evidence(first.point, first.outcome)
             return Finding(Verdict.PROVED, _AT_VALUES + _joined(*clauses), **shown)
-        reason = _joined(*clauses, self._left_out())
+        reason = _joined(*clauses, *self._left_out(check))
         return Finding(Verdict.PROVED, reason, conditions=self._where_defined())
 
-    def _agreement(self, searched: str) -> Finding:
+    def _agreement(self, check: CrossCheck, searched: str) -> Finding:
         first, trials = self.held[0], [*self.held, *self.held_at_extremes]
         tied = {t.evaluator for t in trials} - {t.evaluator for t in trials if t.outcome.certain}
         if self._is_strict and tied:
             raise NotEstablishedError("the sides are too close to show a strict inequality")
-        caveats = (_examples_used(trials), self._left_out())
+        caveats = (_examples_used(trials), *self._left_out(check))
         if not first.point or self.claim.at_values:
             reason = _joined("it holds numerically", *caveats, "no proof was found")
             shown = evidence(first.point, first.outcome)
