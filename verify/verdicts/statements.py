@@ -235,8 +235,10 @@ class Statement:
         if self.claim.at_values:
             shown = evidence(first.point, first.outcome)
             return Finding(Verdict.PROVED, _AT_VALUES + _joined(*clauses), **shown)
+        if (conditions := self._where_defined()) and self.written.approach:
+            clauses.append("nothing is proved for the values at which the right side is 0")
         reason = _joined(*clauses, *self._left_out(check))
-        return Finding(Verdict.PROVED, reason, conditions=self._where_defined())
+        return Finding(Verdict.PROVED, reason, conditions=conditions)
 
     def _agreement(self, check: CrossCheck, searched: str) -> Finding:
         first, trials = self.held[0], [*self.held, *self.held_at_extremes]
