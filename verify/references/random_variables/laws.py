@@ -101,8 +101,8 @@ def count_mean(kind: str, life: Life, time: mp.mpf) -> mp.mpf:
 def at_least_renewals(life: Life, count: int, time: mp.mpf) -> mp.mpf:
     if count == 0 or time <= 0:
         return mp.mpf(count == 0)
-    if life.start == life.end:
-        return mp.mpf(count * life.start <= time * (1 + 2**10 * mp.eps))
+    if not life.width:  # it is constant
+        return mp.mpf(count * life.end <= time * (1 + 2**10 * mp.eps))
     if not life.is_continuous:
         raise NotEstablishedError("the reference knows no sums of this law")
     try:
