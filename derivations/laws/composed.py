@@ -8,8 +8,12 @@ import sympy as sp
 
 from derivations.algebra.parameters import Range
 from derivations.algebra.region import Region
+from derivations.laws.constraints import (
+    Constraints,
+    must_not_be_negative,
+)
 from derivations.laws.discounting import present_length, present_value
-from derivations.laws.law import Constraints, Law
+from derivations.laws.law import Law
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,7 @@ class Shifted(Law):
         return tuple(dict.fromkeys((*super().kinks, *moved)))
 
     def _cases(self, x: sp.Expr, before: sp.Expr, after: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+        """`before` up to the location, and then `after` of the time since it."""
         is_early = x <= self.location
         if is_early is sp.true:
             return before
@@ -93,8 +98,7 @@ class Shifted(Law):
         return self.law.final_hazard_excess(region) + self.location * self.final_hazard(region)
 
     def constraints(self) -> Constraints:
-        is_late = sp.Ge(self.location, 0, evaluate=False)
-        return [*self.law.constraints(), (is_late, "the location must not be negative")]
+        return [*self.law.constraints(), *must_not_be_negative(self.location, "location")]
 
 
 @dataclass(frozen=True)
@@ -172,7 +176,7 @@ class Mixture(Law):
     def constraints(self) -> Constraints:
         found = []
         for number, (weight, law) in enumerate(self.parts, 1):
-            own = [(sp.Ge(weight, 0, evaluate=False), "the weight must not be negative")]
+            own = must_not_be_negative(weight, "weight")
             place = f"in part {number} of the mixture, "
             found += [(rule, place + text) for rule, text in (*own, *law.constraints())]
         return found

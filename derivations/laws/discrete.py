@@ -7,19 +7,21 @@ from dataclasses import dataclass
 import sympy as sp
 
 from derivations.algebra.parameters import Range
+from derivations.laws.constraints import (
+    Constraints,
+    must_not_be_negative,
+)
 from derivations.laws.discounting import present_length, present_value
-from derivations.laws.law import Constraints, Law
+from derivations.laws.law import Law
 
 
 class FiniteLaw(Law):
     """All follows from the atoms."""
 
+    is_continuous = False
+
     @abstractmethod
     def atoms(self) -> Iterator[tuple[sp.Expr, sp.Expr]]: ...
-
-    @property
-    def is_continuous(self) -> bool:
-        return False
 
     @property
     def support(self) -> Range:
@@ -101,4 +103,4 @@ class Constant(FiniteLaw):
         return count if discount == 0 else each * (1 - each**count) / (1 - each)
 
     def constraints(self) -> Constraints:
-        return [(sp.Ge(self.value, 0, evaluate=False), "the value must not be negative")]
+        return must_not_be_negative(self.value, "value")

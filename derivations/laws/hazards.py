@@ -1,10 +1,13 @@
 """The trend and the limit of a rate of failures, for all allowed values of its parameters."""
 
+from collections.abc import Callable
+from itertools import islice
+
 import sympy as sp
 
 from derivations.algebra.parameters import POSITIVE
 from derivations.algebra.rational import tidy
-from derivations.algebra.region import Region
+from derivations.algebra.region import Region, linear_solutions
 from derivations.algebra.signs import logarithm
 from derivations.calculus.asymptotics import limit
 
@@ -39,3 +42,27 @@ def final_value(expr: sp.Expr, x: sp.Symbol, region: Region) -> sp.Expr:
     shifted = sp.powsimp(sp.expand_power_base(expr.xreplace(forth)))
     shifted = shifted.replace(lambda n: n.is_Pow, lambda n: n.base ** sp.factor(n.exp))
     return tidy(limit(shifted, x, sp.oo, region.with_range(x, POSITIVE)).xreplace(back))
+
+
+def final_rate(
+    rate: sp.Expr,
+    x: sp.Symbol,
+    direction: sp.Expr | None,
+    region: Region,
+    if_steady: Callable[[], sp.Expr],
+) -> sp.Expr:
+    """The limit of a rate, by cases if its trend, the sign of `direction`, depends on parameters.
+
+    `if_steady` gives the rate for the case that it is constant.
+    """
+    if direction is None or region.sign(direction) is not None:
+        return final_value(rate, x, region)
+    rising, falling = (
+        final_value(rate, x, region.assuming(order(direction, 0))) for order in (sp.Gt, sp.Lt)
+    )
+    if rising == falling:
+        return rising
+    steady = if_steady()
+    for symbol, _, root in islice(linear_solutions(direction), 1):
+        steady = steady.xreplace({symbol: root})
+    return sp.Piecewise((rising, direction > 0), (falling, direction < 0), (steady, True))

@@ -5,7 +5,11 @@ from dataclasses import dataclass
 import sympy as sp
 
 from derivations.algebra.region import Region
-from derivations.laws.law import Constraints, ParametricLaw, must_be_positive
+from derivations.laws.constraints import (
+    Constraints,
+    must_be_positive,
+)
+from derivations.laws.parametric import ParametricLaw
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,15 @@ from itertools import pairwise
 
 import sympy as sp
 
+from derivations.laws.constraints import (
+    Constrained,
+    Constraints,
+    must_be_positive,
+)
 from derivations.laws.discrete import Atoms
-from derivations.laws.law import Constraints, Law, must_be_positive
+from derivations.laws.law import Law
 from derivations.laws.standard import Exponential
-from derivations.model.family import Requirement, Step
+from derivations.model.family import Step
 
 
 @dataclass(frozen=True)
@@ -28,18 +33,12 @@ class Envelope:
         return sp.Piecewise((self.law.survival(x), x <= self.end), (0, True))
 
 
-class LawClass(ABC):
+class LawClass(Constrained, ABC):
     @abstractmethod
     def worst(self) -> Law: ...
 
     @abstractmethod
     def why_worst(self) -> Step: ...
-
-    @abstractmethod
-    def constraints(self) -> Constraints: ...
-
-    def requirements(self, place: str) -> list[Requirement]:
-        return [Requirement(condition, place + text) for condition, text in self.constraints()]
 
     def envelope(self) -> Envelope | None:
         return None

@@ -6,27 +6,23 @@ follows from S, and a law overrides it where it knows a closed form.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import fields, is_dataclass, replace
-from itertools import islice
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import sympy as sp
 
 from derivations.algebra.nodes import ResidueSum
 from derivations.algebra.parameters import POSITIVE, Range, unused_name
 from derivations.algebra.rational import factored, tidy
-from derivations.algebra.region import Region, linear_solutions
+from derivations.algebra.region import Region
 from derivations.errors import NoClosedFormError
+from derivations.laws.constraints import Constrained, Constraints  # noqa: F401
 from derivations.laws.discounting import present_value
-from derivations.laws.hazards import final_value, minus_log, trend
-from derivations.model.family import Requirement, Role, Step, expressions_in
+from derivations.laws.hazards import final_rate, final_value, minus_log, trend
+from derivations.model.family import Data, Role, Step, expressions_in, map_parts
 
 _X = sp.Symbol("<x>", positive=True)
 _SPECIAL_TAILS = (sp.uppergamma, sp.lowergamma, sp.erf, sp.erfc)
-
-Constraints = list[tuple[sp.Basic, str]]
-"""Conditions on the parameters, each with what to say when it fails."""
 
 
 class GammaForm(NamedTuple):
@@ -34,7 +30,7 @@ class GammaForm(NamedTuple):
     rate: sp.Expr
 
 
-class Law(ABC):
+class Law(Constrained, ABC):
     """Subclasses are frozen dataclasses of expressions.
 
     `survival`, `density` and `hazard` hold inside the support. The rest hold for any x from 0 up.
@@ -58,12 +54,6 @@ class Law(ABC):
     def as_life(self) -> "Law":
         """The law given that X is not negative."""
         return self
-
-    def constraints(self) -> Constraints:
-        return []
-
-    def requirements(self, place: str) -> list[Requirement]:
-        return [Requirement(condition, place + text) for condition, text in self.constraints()]
 
     def density(self, x: sp.Expr) -> sp.Expr:
         return -self.survival(_X).diff(_X).xreplace({_X: x})
@@ -158,17 +148,7 @@ class Law(ABC):
             return sp.oo
         x = fresh_time("x", self)
         rate, direction = self._hazard_proxy(x), self.hazard_trend(region)
-        if direction is None or region.sign(direction) is not None:
-            return final_value(rate, x, region)
-        rising, falling = (
-            final_value(rate, x, region.assuming(order(direction, 0))) for order in (sp.Gt, sp.Lt)
-        )
-        if rising == falling:
-            return rising
-        steady = 1 / (self.mean() - self.support.low)
-        for symbol, _, root in islice(linear_solutions(direction), 1):
-            steady = steady.xreplace({symbol: root})
-        return sp.Piecewise((rising, direction > 0), (falling, direction < 0), (steady, True))
+        return final_rate(rate, x, direction, region, lambda: 1 / (self.mean() - self.support.low))
 
     def final_hazard_excess(self, region: Region) -> sp.Expr:
         """The limit of x h(x) - H(x), for a hazard that rises to a finite limit."""
@@ -200,6 +180,11 @@ class Law(ABC):
     def is_specified(self) -> bool:
         """False for a law that stands for any life, whose functions are only names."""
         return True
+
+    @property
+    def function_name(self) -> str | None:
+        """The R of a law survival(R(t)) whose function is unspecified."""
+        return None
 
     @property
     def is_parametric(self) -> bool:
@@ -273,7 +258,8 @@ class Law(ABC):
     def _hazard_proxy(self, x: sp.Symbol) -> sp.Expr:
         """The hazard, or -f'/f if the hazard is not elementary.
 
-        Where -f'/f is monotone the hazard moves the same way, and both have the same limit.
+        Where -f'/f is monotone the hazard moves the same way (Glaser's test), and by l'Hopital's
+        rule both have the same limit.
         """
         plain = self.hazard(x)
         if self.kinks or not plain.has(*_SPECIAL_TAILS):
@@ -295,6 +281,7 @@ class Law(ABC):
         return Step(f"{text}:", equation, Role.RENEWAL_EQUATION)
 
     def _extended(self, x: sp.Expr, before: sp.Expr, inside: sp.Expr, after: sp.Expr) -> sp.Expr:
+        """A formula for inside the support, with a case for each side of it."""
         low, high = self.support.low, self.support.high
         early = [(before, x < low)] if low not in (0, -sp.oo) else []
         late = [(after, x >= high)] if high != sp.oo else []
@@ -307,14 +294,6 @@ class Law(ABC):
         return fresh_symbol(stem, self, *others, integer=True, nonnegative=True)
 
 
-class ParametricLaw(Law):
-    """A textbook law, whose formulas hold for all values of its parameters."""
-
-    @property
-    def is_parametric(self) -> bool:
-        return True
-
-
 def fresh_symbol(stem: str, *beside: object, **assumptions: bool) -> sp.Symbol:
     """A symbol whose name occurs in none of the laws and formulas `beside` it."""
     taken = {symbol.name for expr in expressions_in(beside) for symbol in expr.atoms(sp.Symbol)}
@@ -325,21 +304,6 @@ def fresh_time(stem: str, *beside: object) -> sp.Symbol:
     return fresh_symbol(stem, *beside, positive=True)
 
 
-def must_be_positive(**parameters: sp.Expr) -> Constraints:
-    return [
-        (sp.Gt(value, 0, evaluate=False), f"the {name} must be positive")
-        for name, value in parameters.items()
-    ]
-
-
-def map_laws(data: Any, change: Callable[[Law], Law]) -> Any:
-    """A copy of nested dataclasses, tuples and mappings with each law changed, inner ones first."""
-    if is_dataclass(data) and not isinstance(data, type):
-        members = {m.name: map_laws(getattr(data, m.name), change) for m in fields(data)}
-        copy = replace(data, **members)
-        return change(copy) if isinstance(copy, Law) else copy
-    if isinstance(data, tuple):
-        return tuple(map_laws(item, change) for item in data)
-    if isinstance(data, Mapping):
-        return {key: map_laws(item, change) for key, item in data.items()}
-    return data
+def map_laws(data: Data, change: Callable[[Law], Law]) -> Data:
+    """A copy of nested model data with each law changed, inner ones first."""
+    return map_parts(data, Law, change)

@@ -5,7 +5,11 @@ from dataclasses import dataclass
 import sympy as sp
 
 from derivations.algebra.parameters import REAL, Range
-from derivations.laws.law import Constraints, ParametricLaw, must_be_positive
+from derivations.laws.constraints import (
+    Constraints,
+    must_be_positive,
+)
+from derivations.laws.parametric import ParametricLaw
 
 
 def normal_tail(z: sp.Expr) -> sp.Expr:
@@ -13,10 +17,16 @@ def normal_tail(z: sp.Expr) -> sp.Expr:
 
 
 @dataclass(frozen=True)
-class Lognormal(ParametricLaw):
+class _FromNormal(ParametricLaw):
     mu: sp.Expr
     sigma: sp.Expr
 
+    def constraints(self) -> Constraints:
+        return must_be_positive(sigma=self.sigma)
+
+
+@dataclass(frozen=True)
+class Lognormal(_FromNormal):
     def survival(self, x: sp.Expr) -> sp.Expr:
         return normal_tail((sp.log(x) - self.mu) / self.sigma)
 
@@ -31,15 +41,9 @@ class Lognormal(ParametricLaw):
         failed = self.mean() * normal_tail(self.sigma - (sp.log(x) - self.mu) / self.sigma)
         return x * self.survival(x) + failed
 
-    def constraints(self) -> Constraints:
-        return must_be_positive(sigma=self.sigma)
-
 
 @dataclass(frozen=True)
-class Normal(ParametricLaw):
-    mu: sp.Expr
-    sigma: sp.Expr
-
+class Normal(_FromNormal):
     @property
     def support(self) -> Range:
         return REAL
@@ -61,16 +65,10 @@ class Normal(ParametricLaw):
     def mean(self) -> sp.Expr:
         return self.mu
 
-    def constraints(self) -> Constraints:
-        return must_be_positive(sigma=self.sigma)
-
 
 @dataclass(frozen=True)
-class TruncatedNormal(ParametricLaw):
+class TruncatedNormal(_FromNormal):
     """A normal variable, given that it is positive. The parameters are those before the cut."""
-
-    mu: sp.Expr
-    sigma: sp.Expr
 
     @property
     def _whole(self) -> Normal:
@@ -95,9 +93,6 @@ class TruncatedNormal(ParametricLaw):
     def transform(self, s: sp.Expr) -> sp.Expr:
         tilted = TruncatedNormal(self.mu - s * self.sigma**2, self.sigma)
         return sp.exp((s * self.sigma) ** 2 / 2 - s * self.mu) * tilted._kept / self._kept
-
-    def constraints(self) -> Constraints:
-        return must_be_positive(sigma=self.sigma)
 
 
 @dataclass(frozen=True)

@@ -19,14 +19,17 @@ from derivations.budget import attempt
 from derivations.calculus.accumulation import integral
 from derivations.calculus.asymptotics import limit
 from derivations.errors import InputError, NoClosedFormError, UndefinedError
+from derivations.laws.constraints import (
+    Constraints,
+)
 from derivations.laws.hazards import trend
-from derivations.laws.law import Constraints, Law
+from derivations.laws.law import Law
 
 AGE = sp.Symbol("<age>", positive=True)
 """What `t` stands for in a survival formula."""
 
-_SECONDS = 2.0
-_PROBES = [sp.Rational(3, 2) ** k for k in range(-24, 40)]
+_SECONDS = 2.0  # for each attempt at a root, a limit or an integral
+_PROBES = [sp.Rational(3, 2) ** k for k in range(-24, 40)]  # ages from 6e-5 to 7e6
 _NOT_FINITE = (sp.nan, sp.zoo, sp.oo, -sp.oo)
 
 
@@ -91,6 +94,7 @@ class Survival(Law):
         return self._by_pieces(self.survival(v), v, top) if closed is None else closed
 
     def _closed_pieces(self, top: sp.Expr) -> sp.Expr | None:
+        """The integral of S from the start to `top`, if every branch has a closed form."""
         if len(self.joints) > 1 and not all(joint.is_number for joint in self.joints):
             return None
         total, branch = sp.S.Zero, self.formula.expr
@@ -111,7 +115,7 @@ class Survival(Law):
     def _by_pieces(self, body: sp.Expr, v: sp.Symbol, top: sp.Expr) -> sp.Expr:
         """Quadrature needs a smooth integrand, so the range is cut at the joints, in order."""
         cuts = [sp.Min(joint, top) for joint in self.joints]
-        for i, j in combinations(range(len(cuts)), 2):
+        for i, j in combinations(range(len(cuts)), 2):  # a sorting network, as they may be symbols
             cuts[i], cuts[j] = sp.Min(cuts[i], cuts[j]), sp.Max(cuts[i], cuts[j])
         pieces = pairwise([self.start, *cuts, top])
         return sp.Add(*(sp.Integral(body, (v, a, b)) for a, b in pieces if a != b))
@@ -121,6 +125,7 @@ class Survival(Law):
 
 
 def _switches(formula: sp.Expr) -> list[tuple[sp.Rel, sp.Expr]]:
+    """Each condition on the age, with the age at which it changes."""
     found = []
     for relation in sorted(formula.atoms(sp.Rel), key=sp.default_sort_key):
         if relation.has(AGE):
@@ -167,6 +172,7 @@ def _limit(formula: sp.Expr, age: sp.Expr, ages: Range) -> sp.Expr | None:
 
 
 def _value_at(formula: sp.Expr, age: sp.Expr, side: int) -> sp.Expr | None:
+    """Or the limit from one side, where the formula has no value."""
     value = formula.xreplace({AGE: age})
     if value.has(*_NOT_FINITE):
         return _limit(formula, age, Range(age) if side > 0 else Range(sp.S.Zero, age))
@@ -205,7 +211,7 @@ def _shape_rules(law: Survival) -> Constraints:
     rules = []
     for part, fault in ((formula, "goes below 0"), (-formula.diff(AGE), "rises")):
         if -1 in (attempt(partial(region.signs, part), _SECONDS) or {-1}):
-            slack = -sp.Rational(1, 10**30)
+            slack = -sp.Rational(1, 10**30)  # so that an exact zero need not be recognised
             faults = (sp.Lt(part.xreplace({AGE: age}), slack, evaluate=False) for age in ages)
             nowhere = sp.Not(sp.Or(*faults, evaluate=False), evaluate=False)
             rules.append((nowhere, f"the survival formula {fault}{advice * (span == sp.oo)}"))
@@ -213,6 +219,7 @@ def _shape_rules(law: Survival) -> Constraints:
 
 
 def _tail_rules(law: Survival) -> Constraints:
+    """For a finite mean, -t S'/S, the power at which S falls, must end above 1."""
     if law.end != sp.oo:
         return []
     tail = law.formula.expr

@@ -9,7 +9,12 @@ import sympy as sp
 from derivations.algebra.parameters import Range
 from derivations.algebra.region import Region
 from derivations.errors import InputError
-from derivations.laws.law import Constraints, Law, ParametricLaw, must_be_positive
+from derivations.laws.constraints import (
+    Constraints,
+    must_be_positive,
+)
+from derivations.laws.law import Law
+from derivations.laws.parametric import ParametricLaw
 from derivations.laws.standard import Erlang
 
 
@@ -21,9 +26,7 @@ def poisson_chance(count: sp.Expr, mean: sp.Expr) -> sp.Expr:
 class Wear(Erlang):
     """N(t) reaches the level `shape`. It is the Erlang law, with stages that can be observed."""
 
-    @property
-    def shows_stages(self) -> bool:
-        return True
+    shows_stages = True
 
     def constraints(self) -> Constraints:
         return must_be_positive(level=self.shape, rate=self.rate)
@@ -46,12 +49,12 @@ class Shocks(ParametricLaw):
         return self.jump.sum_below(count, self.level)
 
     def _over_counts(self, weight: sp.Expr, n: sp.Symbol) -> sp.Expr:
+        """The sum over n >= 0 of the weight times the chance of withstanding n shocks."""
         return weight.subs(n, 0) + sp.Sum(weight * self.withstands(n), (n, 1, sp.oo))
 
     def survival(self, x: sp.Expr) -> sp.Expr:
         n = self._index("n", x)
-        later = sp.Sum(poisson_chance(n, self.rate * x) * self.withstands(n), (n, 1, sp.oo))
-        return sp.exp(-self.rate * x) + later
+        return self._over_counts(poisson_chance(n, self.rate * x), n)
 
     def density(self, x: sp.Expr) -> sp.Expr:
         n = self._index("n", x)
@@ -93,7 +96,7 @@ class Shocks(ParametricLaw):
 
     def constraints(self) -> Constraints:
         of_jump = [(rule, f"for the jump, {text}") for rule, text in self.jump.constraints()]
-        return [*must_be_positive(rate=self.rate, level=self.level), *of_jump]
+        return [*super().constraints(), *of_jump]
 
 
 def shocks(rate: sp.Expr, jump: Law, level: sp.Expr) -> Law:
@@ -117,13 +120,12 @@ class Drift(ParametricLaw):
     rate: sp.Expr
     level: sp.Expr
 
+    is_continuous = False
+    has_unimodal_hazard = True
+
     @property
     def support(self) -> Range:
         return Range(self.level / self.slope, low_closed=True)
-
-    @property
-    def is_continuous(self) -> bool:
-        return False
 
     def time(self, setbacks: sp.Expr) -> sp.Expr:
         return (self.level + setbacks) / self.slope
@@ -135,10 +137,6 @@ class Drift(ParametricLaw):
 
     def atoms(self) -> Iterator[tuple[sp.Expr, sp.Expr]]:
         return ((self.time(n), self.chance(n)) for n in map(sp.Integer, count()))
-
-    @property
-    def has_unimodal_hazard(self) -> bool:
-        return True
 
     def _more_setbacks_than(self, last: sp.Expr) -> sp.Expr:
         n = self._index("n", last)
@@ -174,7 +172,5 @@ class Drift(ParametricLaw):
 
     def constraints(self) -> Constraints:
         slower = sp.Lt(self.rate, self.slope, evaluate=False)
-        return [
-            *must_be_positive(slope=self.slope, rate=self.rate, level=self.level),
-            (slower, "the rate must be below the slope, or the life has no finite mean"),
-        ]
+        complaint = "the rate must be below the slope, or the life has no finite mean"
+        return [*super().constraints(), (slower, complaint)]

@@ -6,9 +6,14 @@ import sympy as sp
 
 from derivations.algebra.parameters import Range
 from derivations.algebra.rational import tidy
+from derivations.laws.constraints import (
+    Constraints,
+    must_not_be_negative,
+)
 from derivations.laws.discounting import present_length, present_value
-from derivations.laws.law import Constraints, GammaForm, ParametricLaw, must_be_positive
+from derivations.laws.law import GammaForm
 from derivations.laws.normal import normal_tail
+from derivations.laws.parametric import ParametricLaw
 
 # Beyond this many stages, a series for the renewal function is shorter than a sum over roots.
 _MAX_STAGES = 8
@@ -45,9 +50,6 @@ class Exponential(ParametricLaw):
     def sum_below(self, count: sp.Expr, x: sp.Expr) -> sp.Expr:
         return Gamma(sp.S.One, self.rate).sum_below(count, x)
 
-    def constraints(self) -> Constraints:
-        return must_be_positive(rate=self.rate)
-
 
 @dataclass(frozen=True)
 class Weibull(ParametricLaw):
@@ -72,9 +74,6 @@ class Weibull(ParametricLaw):
             self.scale / self.shape * sp.lowergamma(1 / self.shape, (x / self.scale) ** self.shape)
         )
 
-    def constraints(self) -> Constraints:
-        return must_be_positive(shape=self.shape, scale=self.scale)
-
 
 @dataclass(frozen=True)
 class Rayleigh(ParametricLaw):
@@ -95,9 +94,6 @@ class Rayleigh(ParametricLaw):
     def transform(self, s: sp.Expr) -> sp.Expr:
         z = s * self.scale
         return 1 - 2 * s * self.mean() * sp.exp(z**2 / 2) * normal_tail(z)
-
-    def constraints(self) -> Constraints:
-        return must_be_positive(scale=self.scale)
 
 
 @dataclass(frozen=True)
@@ -162,9 +158,6 @@ class Gamma(ParametricLaw):
     def sum_below(self, count: sp.Expr, x: sp.Expr) -> sp.Expr:
         return sp.lowergamma(count * self.shape, self.rate * x) / sp.gamma(count * self.shape)
 
-    def constraints(self) -> Constraints:
-        return must_be_positive(shape=self.shape, rate=self.rate)
-
 
 @dataclass(frozen=True)
 class Erlang(Gamma):
@@ -199,9 +192,6 @@ class Gompertz(ParametricLaw):
 
     def transform(self, s: sp.Expr) -> sp.Expr:
         return self.shape * sp.exp(self.shape) * sp.expint(s / self.rate, self.shape)
-
-    def constraints(self) -> Constraints:
-        return must_be_positive(shape=self.shape, rate=self.rate)
 
 
 @dataclass(frozen=True)
@@ -245,6 +235,7 @@ class Uniform(ParametricLaw):
         if discount != 0:
             return super().renewals(x, discount)
         n, j, width = self._index("n", x), self._index("j", x), self.high - self.low
+        # Both are sums over n of the Irwin-Hall law. From 0, its inner sums collapse to one.
         if self.low == 0:
             term = (j - x / width) ** j * sp.exp(x / width - j) / sp.factorial(j)
             return sp.Sum(term, (j, 0, sp.floor(x / width))) - 1
@@ -259,7 +250,6 @@ class Uniform(ParametricLaw):
         return sp.Sum(term, (j, 0, sp.floor(y))) / sp.factorial(count)
 
     def constraints(self) -> Constraints:
-        return [
-            (sp.Ge(self.low, 0, evaluate=False), "the low end must not be negative"),
-            (sp.Gt(self.high, self.low, evaluate=False), "the high end must be above the low end"),
-        ]
+        is_wide = sp.Gt(self.high, self.low, evaluate=False)
+        complaint = "the high end must be above the low end"
+        return [*must_not_be_negative(self.low, "low end"), (is_wide, complaint)]
