@@ -20,7 +20,7 @@ def solve(model: Protection, quantity: Quantity) -> Number | str:
         return Stay(possible, stay.time).danger
     policy = model.as_replacement()
     if name in ("time_to_catastrophe", "bound") and arguments:
-        check_guarantee(model.lifetime, policy, *arguments)
+        check_guarantee(model, policy, *arguments)
     if name == "optimum.age":
         return optimum(policy)[0]
     if name == "optimum.value":

@@ -13,7 +13,7 @@ from derivations.algebra.region import Region, comparison
 from derivations.errors import InputError, NoClosedFormError
 from derivations.families.catastrophe import system
 from derivations.families.catastrophe.race import race
-from derivations.families.catastrophe.system import Stay, mixture
+from derivations.families.catastrophe.system import Process, Stay, mixture
 from derivations.laws import Law
 from derivations.markov.elimination import EXIT
 from derivations.model.family import (
@@ -28,7 +28,8 @@ from derivations.model.family import (
     Table,
 )
 
-_MAX_COMPARED_CONTROLS = 16
+STAY_QUANTITIES = ("unharmed", "sojourn", "danger")
+_MAX_COMPARED_CONTROLS = 16  # with more, the maximum of their formulas is too long to be of use
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class Stays:
             self.conditions.append(decided)
         return decided is not sp.false and decided not in self.doubted
 
-    def _of_move(self, move: Move) -> Stay:
+    def _of_move(self, move: Move) -> Stay[sp.Expr]:
         found, target = race(move.duration, move.catastrophe), self.process.index(move.target)
         completes, is_cut = map(self._is_possible, (found.can_complete, found.can_be_cut))
         if not is_cut:
@@ -72,11 +73,11 @@ class Stays:
             return Stay({EXIT: sp.S.One}, found.time)
         return Stay({target: found.completed, EXIT: 1 - found.completed}, found.time)
 
-    def under(self, action: Action) -> Stay:
+    def under(self, action: Action) -> Stay[sp.Expr]:
         moves = (m for m in action.moves if self._is_possible(comparison(m.probability, sp.Gt)))
         return mixture((move.probability, self._of_move(move)) for move in moves)
 
-    def controlled(self, state: str) -> Stay:
+    def controlled(self, state: str) -> Stay[sp.Expr]:
         shares = self.process.shares(state)
         return mixture(
             (share, self.under(action))
@@ -84,13 +85,13 @@ class Stays:
             if self._is_possible(comparison(share, sp.Gt))
         )
 
-    def all_under(self, control: Sequence[Action]) -> list[Stay]:
+    def all_under(self, control: Sequence[Action]) -> Process:
         return [self.under(action) for action in control]
 
-    def all_controlled(self) -> list[Stay]:
+    def all_controlled(self) -> Process:
         return [self.controlled(state) for state in self.process.states]
 
-    def provisos(self, build: Callable[["Stays"], list[Stay]], start: int) -> list[sp.Basic]:
+    def provisos(self, build: Callable[["Stays"], Process], start: int) -> list[sp.Basic]:
         """Enough of the conditions to keep the mean time from `start` finite, or infinite."""
         stays, doubted = build(self), self.doubted
         for condition in self.conditions:
@@ -106,8 +107,8 @@ def stay_signatures(states: Sequence[str]) -> dict[str, Sequence[Signature]]:
     return {"unharmed": [(state,), (state, state)], "sojourn": [(state,)], "danger": [(state,)]}
 
 
-def about_stay(stay: Stay, quantity: Quantity, states: Sequence[str]) -> sp.Expr:
-    """The formula for one of the quantities in `stay_signatures`."""
+def about_stay(stay: Stay[sp.Expr], quantity: Quantity, states: Sequence[str]) -> sp.Expr:
+    """The formula for one of the `STAY_QUANTITIES`."""
     if quantity.name == "danger":
         remark = Step(
             f"The state is {stay.danger}: a stay is unharmed with probability", _sum(stay)
@@ -120,7 +121,7 @@ def about_stay(stay: Stay, quantity: Quantity, states: Sequence[str]) -> sp.Expr
     return stay.onward.get(states.index(quantity.arguments[1]), sp.S.Zero)
 
 
-def _sum(stay: Stay) -> sp.Expr:
+def _sum(stay: Stay[sp.Expr]) -> sp.Expr:
     return sp.S.One if stay.danger == system.SAFE else sp.Add(*stay.onward.values())
 
 
@@ -149,6 +150,10 @@ class Catastrophes(Family):
     def has_control(self) -> bool:
         return all(action.share is not None for action in self.actions)
 
+    @property
+    def _has_choice(self) -> bool:
+        return len(self.actions) > len(self.states)
+
     def start_of(self, quantity: Quantity) -> int:
         return self.index(quantity.arguments[0] if quantity.arguments else self.initial)
 
@@ -168,14 +173,13 @@ class Catastrophes(Family):
 
     def main_quantities(self) -> list[Quantity]:
         controlled = [Quantity("time_to_catastrophe")] if self.has_control else []
-        has_choice = len(self.actions) > len(self.states)
-        return controlled + ([Quantity("optimum.value")] if has_choice else [])
+        return controlled + ([Quantity("optimum.value")] if self._has_choice else [])
 
     def tables(self, defaults: Point) -> list[Table]:
         columns: dict[str, str] = {}
         if self.has_control:
             columns |= {"danger": "danger", "time to catastrophe": "time_to_catastrophe"}
-        if len(self.actions) > len(self.states):
+        if self._has_choice:
             columns |= {"best action": "optimum.action", "best time": "optimum.value"}
         rows = ((s, *(Quantity(name, s) for name in columns.values())) for s in self.states)
         return [Table("States", ("state", *columns), tuple(rows))]
@@ -186,11 +190,11 @@ class Catastrophes(Family):
             weights = [move.probability for move in action.moves]
             weights += [] if action.share is None else [action.share]
             complaint = f"{action.place}a probability must not be negative"
-            found += [Requirement(sp.Ge(w, 0, evaluate=False), complaint) for w in weights]
+            found += [Requirement.non_negative(w, complaint) for w in weights]
             for move in action.moves:
                 found += move.duration.requirements(f"{action.place}in the duration, ")
-                lasts = sp.Gt(move.duration.support.high, 0, evaluate=False)
-                found.append(Requirement(lasts, f"{action.place}the duration must be positive"))
+                lasts = f"{action.place}the duration must be positive"
+                found.append(Requirement.positive(move.duration.support.high, lasts))
                 if move.catastrophe:
                     place = f"{action.place}in the catastrophe's law, "
                     found += move.catastrophe.requirements(place)
@@ -200,7 +204,7 @@ class Catastrophes(Family):
         work, start = Stays(self, context.region), self.start_of(quantity)
         if quantity.name.startswith("optimum."):
             return self._best(work, quantity)
-        if quantity.name in stay_signatures(()):
+        if quantity.name in STAY_QUANTITIES:
             formula = about_stay(work.controlled(self.states[start]), quantity, self.states)
             return Derivation(formula)
         stays = work.all_controlled()

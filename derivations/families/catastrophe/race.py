@@ -33,6 +33,9 @@ def race(stay: Law, rival: Law | None) -> Race:
 
 
 def _outcome(stay: Law, rival: Law) -> Race:
+    """Against a constant this needs only the other law's uptime, and against an exponential law
+    only its transform. Otherwise it takes two integrals.
+    """
     if (end := stay.fixed_value) is not None:
         return Race(rival.reaches(end), rival.uptime(end))
     if (rate := rival.constant_hazard) is not None:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Generic, TypeVar
 
 import sympy as sp
 
@@ -14,17 +14,19 @@ from derivations.model.family import Step
 
 SAFE, DANGEROUS, VERY_DANGEROUS = "safe", "dangerous", "very dangerous"
 
+Value = TypeVar("Value")
+
 
 @dataclass(frozen=True)
-class Stay:
+class Stay(Generic[Value]):
     """One visit to a state, in formulas or in numbers. What cannot happen has no entry."""
 
-    ends: Mapping[Any, Any]  # beta_ij by state, and under EXIT the chance of a catastrophe
-    time: Any  # b_i
+    ends: Mapping[int | str, Value]  # beta_ij by state; under EXIT, the chance of a catastrophe
+    time: Value  # b_i
 
     @property
-    def onward(self) -> dict[int, Any]:
-        return {target: chance for target, chance in self.ends.items() if target != EXIT}
+    def onward(self) -> dict[int, Value]:
+        return {j: chance for j, chance in self.ends.items() if isinstance(j, int)}
 
     @property
     def danger(self) -> str:
@@ -33,9 +35,13 @@ class Stay:
         return DANGEROUS if self.onward else VERY_DANGEROUS
 
 
-def mixture(parts: Iterable[tuple[sp.Expr, Stay]]) -> Stay:
+Process = Sequence[Stay[sp.Expr]]
+"""The stay in each state, under some control."""
+
+
+def mixture(parts: Iterable[tuple[sp.Expr, Stay[sp.Expr]]]) -> Stay[sp.Expr]:
     """The stay that is one of several, each with its probability."""
-    ends: dict[Any, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+    ends: dict[int | str, sp.Expr] = defaultdict(lambda: sp.S.Zero)
     time = sp.S.Zero
     for weight, stay in parts:
         if weight != 0:
@@ -45,23 +51,23 @@ def mixture(parts: Iterable[tuple[sp.Expr, Stay]]) -> Stay:
     return Stay(dict(ends), time)
 
 
-def reached_from(stays: Sequence[Stay], start: int) -> set[int]:
+def reached_from(stays: Process, start: int) -> set[int]:
     return reachable({i: stay.onward for i, stay in enumerate(stays)}, [start])
 
 
-def is_endless(stays: Sequence[Stay], start: int) -> bool:
+def is_endless(stays: Process, start: int) -> bool:
     lasts = any(stays[i].time == sp.oo for i in reached_from(stays, start))
     return lasts or bool(safe_classes(stays, start))
 
 
-def safe_classes(stays: Sequence[Stay], start: int) -> list[set[int]]:
+def safe_classes(stays: Process, start: int) -> list[set[int]]:
     """The closed classes of safe states that can be reached. Any one makes the mean infinite."""
     graph = {i: stay.onward for i, stay in enumerate(stays)}
     classes = closed_classes(graph, reachable(graph, [start]))
     return [members for members in classes if all(stays[i].danger == SAFE for i in members)]
 
 
-def has_same_fate(stays: Sequence[Stay], fewer: Sequence[Stay], start: int) -> bool:
+def has_same_fate(stays: Process, fewer: Process, start: int) -> bool:
     """Whether the ends in `fewer` suffice to reach a safe class, or else to make none possible."""
     if classes := safe_classes(stays, start):
         return bool(reached_from(fewer, start) & set().union(*classes))
@@ -70,7 +76,8 @@ def has_same_fate(stays: Sequence[Stay], fewer: Sequence[Stay], start: int) -> b
     return all(any(fewer[i].danger != SAFE for i in members) for members in closed)
 
 
-def mean_time(stays: Sequence[Stay], start: int) -> sp.Expr:
+def mean_time(stays: Process, start: int) -> sp.Expr:
+    """By state elimination, with the times carried along as rewards."""
     if is_endless(stays, start):
         return sp.oo
     states = sorted(reached_from(stays, start))
@@ -87,7 +94,7 @@ def mean_time(stays: Sequence[Stay], start: int) -> sp.Expr:
     return field.expression(arithmetic.quotient(last.carried[0], last.weights[EXIT]))
 
 
-def equations(stays: Sequence[Stay], names: Sequence[str], start: int) -> list[Step]:
+def equations(stays: Process, names: Sequence[str], start: int) -> list[Step]:
     unknowns = [sp.Symbol(f"M_{i}") for i in range(len(stays))]
     steps = []
     for i in sorted(reached_from(stays, start)):

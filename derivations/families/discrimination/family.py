@@ -19,7 +19,7 @@ from derivations.model.family import (
     Requirement,
     Signature,
     Step,
-    expressions_in,
+    symbols_in,
 )
 from derivations.model.goal import Goal
 from derivations.stationary import optimise
@@ -38,8 +38,7 @@ class Feature:
 
     def threshold(self, region: Region) -> Derivation:
         support = self.low.support
-        taken = {s.name for expr in expressions_in(self) for s in expr.free_symbols}
-        x = support.symbol(unused_name("x", taken))
+        x = support.symbol(unused_name("x", {symbol.name for symbol in symbols_in(self)}))
         error = (self.low.survival(x) + 1 - self.high.survival(x)) / 2
         found = optimise(Goal(error, x, support, 1), region).location
         step = Step(f"With the threshold at {x.name}, the chance of a wrong reading is", error)
@@ -57,6 +56,12 @@ class Discrimination(Family):
     def _values(self) -> Range:
         return REAL if all(f.low.support == REAL for f in self.features) else NON_NEGATIVE
 
+    def _feature(self, quantity: Quantity) -> Feature:
+        return self.features[int(quantity.arguments[0]) - 1]
+
+    def _thresholds(self) -> list[Quantity]:
+        return [Quantity("threshold", str(k + 1)) for k in range(len(self.features))]
+
     def signatures(self) -> Mapping[str, Sequence[Signature]]:
         feature = Label("feature", [str(k + 1) for k in range(len(self.features))])
         last = sp.Integer(2 ** len(self.features))
@@ -72,17 +77,13 @@ class Discrimination(Family):
         }
 
     def main_quantities(self) -> list[Quantity]:
-        thresholds = [Quantity("threshold", str(k + 1)) for k in range(len(self.features))]
-        return [*thresholds, Quantity("accuracy"), Quantity("compromise")]
+        return [*self._thresholds(), Quantity("accuracy"), Quantity("compromise")]
 
     def requirements(self) -> list[Requirement]:
         found = []
         for feature in self.features:
             for level in LEVELS:
-                found += [
-                    Requirement(condition, f"{feature.place}in the {level} law, {complaint}")
-                    for condition, complaint in feature.law(level).constraints()
-                ]
+                found += feature.law(level).requirements(f"{feature.place}in the {level} law, ")
             ordered = sp.Lt(feature.low.mean(), feature.high.mean(), evaluate=False)
             complaint = "the mean of the low law must be below that of the high law"
             found.append(Requirement(ordered, feature.place + complaint))
@@ -90,17 +91,16 @@ class Discrimination(Family):
 
     def symbols(self, quantity: Quantity) -> set[sp.Symbol]:
         if quantity.name in ("threshold", "density", "survival"):
-            own = replace(self, features=(self.features[int(quantity.arguments[0]) - 1],))
-            return Family.symbols(own, quantity)
+            return symbols_in(self._feature(quantity))
         return super().symbols(quantity)
 
     def in_thresholds(self, quantity: Quantity) -> sp.Expr:
         """A quantity's definition, in terms of the thresholds."""
         name, arguments = quantity.name, quantity.arguments
         if name in ("density", "survival"):
-            law = self.features[int(arguments[0]) - 1].law(arguments[1])
+            law = self._feature(quantity).law(arguments[1])
             return law.density(arguments[2]) if name == "density" else law.survival(arguments[2])
-        cuts = [Quantity("threshold", str(k + 1)) for k in range(len(self.features))]
+        cuts = self._thresholds()
         if name == "compromise":
             return sp.Add(*cuts) / len(cuts)
         pairs = list(zip(self.features, cuts, strict=True))
@@ -123,7 +123,7 @@ class Discrimination(Family):
     def derive(self, quantity: Quantity, context: Context) -> Derivation:
         region = context.region.assuming(*(r.condition for r in self.requirements()))
         if quantity.name == "threshold":
-            return self.features[int(quantity.arguments[0]) - 1].threshold(region)
+            return self._feature(quantity).threshold(region)
         definition = self.in_thresholds(quantity)
         cuts = sorted(definition.atoms(Quantity), key=sp.default_sort_key)
         found = [self.derive(cut, context) for cut in cuts]

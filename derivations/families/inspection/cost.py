@@ -1,7 +1,7 @@
 """The one definition of cost, from which every strategy is derived."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
@@ -67,6 +67,5 @@ class Costs:
 
 
 def _filled(found: Derivation, opening: Step, values: Mapping[sp.Symbol, sp.Expr]) -> Derivation:
-    whole = Derivation(found.formula, found.conditions, (opening, *found.steps), found.remarks)
-    filled: Derivation = map_expressions(whole, lambda expr: expr.xreplace(values))
-    return filled
+    whole = replace(found, steps=(opening, *found.steps))
+    return map_expressions(whole, lambda expr: expr.xreplace(values))

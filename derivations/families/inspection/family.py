@@ -23,7 +23,7 @@ from derivations.model.family import (
     Signature,
     Step,
     Table,
-    expressions_in,
+    symbols_in,
 )
 
 READINGS = ("downtime", "both")
@@ -32,7 +32,10 @@ READINGS = ("downtime", "both")
 _PARTS = ("period", "cost")
 _LISTED_TIMES = 10
 _LISTED_LEVELS = 12
-_BOUNDS = {"periodic.lower": periodic.lower_bound, "periodic.upper": periodic.upper_bound}
+_BOUNDS = {
+    "periodic.lower": (periodic.lower_bound, "Detection is no sooner than failure."),
+    "periodic.upper": (periodic.upper_bound, "Detection is less than a period after failure."),
+}
 _APPROXIMATIONS = {"bound": periodic.upper_bound, "asymptotic": periodic.averaged}
 _WITHOUT_PRICES = ("mean_life", "survival", "level_share")
 
@@ -100,12 +103,9 @@ class Inspection(Family):
         if not law.is_specified:
             return []
         first = {"random": 1 / Quantity("random.rate")}
-        if (
-            self.intervals
-            and self.intervals.is_specified
-            and renewal.has_numbers(law, self.intervals)
-        ):
-            first["renewal"] = self.intervals.mean()
+        intervals = self.intervals
+        if intervals and intervals.is_specified and renewal.has_numbers(law, intervals):
+            first["renewal"] = intervals.mean()
         first["periodic"] = Quantity("periodic.period")
         first["sequential"] = Quantity("sequential.time", one)
         stages = law.stages if law.shows_stages else None
@@ -157,8 +157,7 @@ class Inspection(Family):
         strategy, _, part = quantity.name.partition(".")
         free = quantity.name in _WITHOUT_PRICES or part == "inspections"
         own = {"renewal": self.intervals, "discounted": self.discount}.get(strategy)
-        used = expressions_in((self.costs.law if free else self.costs, own))
-        return {symbol for expr in used for symbol in expr.free_symbols}
+        return symbols_in(self.costs.law if free else self.costs, own)
 
     def weights(self, quantity: Quantity) -> Weights:
         if not quantity.name.startswith("discounted."):
@@ -193,8 +192,9 @@ class Inspection(Family):
         if strategy in ("sequential", "adaptive"):
             return self._planned(strategy, part, given)
         if name in _BOUNDS:
-            bound = _BOUNDS[name](costs, given[0], costs.law.mean())
-            return Derivation(bound, steps=(Step(str(_BOUNDS[name].__doc__), bound),))
+            bound_of, reason = _BOUNDS[name]
+            bound = bound_of(costs, given[0], costs.law.mean())
+            return Derivation(bound, steps=(Step(reason, bound),))
         if part == "inspections":
             return Derivation(periodic.inspections(costs, given[0]))
         if given:
@@ -210,10 +210,10 @@ class Inspection(Family):
         return best.value if part.endswith("cost") else best.location
 
     def _planned(self, strategy: str, part: str, given: list[sp.Expr]) -> Derivation:
-        law = self.costs.law
-        stages = (
-            levels.observed_stages(law, "the adaptive strategy") if strategy == "adaptive" else None
-        )
+        """The sequential and the adaptive strategy have formulas only for the simplest lives."""
+        law, stages = self.costs.law, None
+        if strategy == "adaptive":
+            stages = levels.observed_stages(law, "the adaptive strategy")
         if law.fixed_value is not None:
             best = periodic.best_period(self.costs)
             if part == "cost":

@@ -23,11 +23,8 @@ def observed_stages(law: Law, asked: str) -> GammaForm:
 def dynamic_programme(costs: Costs, stages: GammaForm) -> NoClosedFormError:
     """One interval's cost, plus the cost from the level seen next, solved for this level's."""
     level, j, h = costs.index("i"), costs.index("j"), costs.symbol("h")
-    cost_from, left, mean = (
-        sp.Function(costs.symbol("w").name),
-        stages.shape - level,
-        stages.rate * h,
-    )
+    cost_from = sp.Function(costs.symbol("w").name)
+    left, mean = stages.shape - level, stages.rate * h
     down = sp.Sum((j - left) * poisson_chance(j, mean), (j, left + 1, sp.oo)) / stages.rate
     onward = sp.Sum(poisson_chance(j, mean) * cost_from(level + j), (j, 1, left - 1))
     here, rest = sp.Dummy(), sp.Dummy()

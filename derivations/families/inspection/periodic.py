@@ -63,12 +63,10 @@ def cost(costs: Costs, h: sp.Expr, weights: Weights = UNDISCOUNTED) -> Derivatio
 
 
 def lower_bound(costs: Costs, h: sp.Expr, mean: sp.Expr) -> sp.Expr:
-    """Detection is no sooner than failure."""
     return _with_delay(costs, h, mean, sp.S.Zero)
 
 
 def upper_bound(costs: Costs, h: sp.Expr, mean: sp.Expr) -> sp.Expr:
-    """Detection is less than a period after failure."""
     return _with_delay(costs, h, mean, h)
 
 
@@ -78,6 +76,7 @@ def averaged(costs: Costs, h: sp.Expr, mean: sp.Expr) -> sp.Expr:
 
 
 def _with_delay(costs: Costs, h: sp.Expr, mean: sp.Expr, delay: sp.Expr) -> sp.Expr:
+    """The cost if detection comes this long after failure, on average."""
     return realised(costs.inspection, costs.downtime, mean / h + delay / h, delay)
 
 

@@ -10,7 +10,8 @@ from derivations.laws import Law
 from derivations.model.family import Context, Derivation, Step
 from derivations.stationary import Optimum
 
-_MAX_WRITTEN_STAGES = 6
+_MAX_WRITTEN_STAGES = 6  # with more, the formula is too long to be of use
+_COUNT = "The mean number of inspections, with the detecting one, is"
 _WALD = "By Wald's identity, detection comes after that many mean intervals, so the cost is"
 
 
@@ -22,7 +23,7 @@ def _at_rate(costs: Costs, rate: sp.Expr, mean: sp.Expr) -> sp.Expr:
 
 def random_cost(costs: Costs, rate: sp.Expr) -> Derivation:
     mean = costs.law.mean()
-    count = Step("The mean number of inspections, with the detecting one, is", 1 + rate * mean)
+    count = Step(_COUNT, 1 + rate * mean)
     cost = _at_rate(costs, rate, mean)
     return Derivation(cost, steps=(count, Step(_WALD, cost)))
 
@@ -59,8 +60,7 @@ def inspections(costs: Costs, intervals: Law, context: Context) -> Derivation:
             raise _no_closed_form(costs, intervals) from None
     else:
         raise _no_closed_form(costs, intervals)
-    step = Step("The mean number of inspections, with the detecting one, is", count)
-    return Derivation(count, conditions, (step,))
+    return Derivation(count, conditions, (Step(_COUNT, count),))
 
 
 def _by_stages(intervals: Law, rate: sp.Expr, size: int) -> sp.Expr:

@@ -19,11 +19,8 @@ def next_time(
     def powers(count: sp.Expr) -> Weights:
         return weights[0] ** count, weights[1] ** count
 
-    def stationary_in(count: sp.Expr) -> sp.Expr:
-        earlier = costs.of_interval(survival, x, y, powers(count - 1))
-        return earlier + costs.of_interval(survival, y, z, powers(count))
-
-    both = stationary_in(k)
+    both = costs.of_interval(survival, x, y, powers(k - 1))
+    both += costs.of_interval(survival, y, z, powers(k))
     slope = sp.expand(both.diff(y).doit().xreplace({survival(y).diff(y): -density}))
     interval = sp.powsimp(sp.expand(-slope.subs(z, y) / slope.diff(z)))
     failed = sp.Dummy()
@@ -38,7 +35,8 @@ def next_time(
     later = costs.symbol("z", before, now, k, weights)
     steps = (
         Step(
-            f"With {survival} the survival and {later} the next time, this time occurs in",
+            f"With {survival} the survival and {later} the next time, the terms of the cost that "
+            "depend on the latest time are",
             both.xreplace({**at, z: later}),
         ),
         Step("Set their derivative to zero, and solve for the next time:", formula),

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
 
 import sympy as sp
 
@@ -11,38 +10,33 @@ from derivations.algebra.parameters import NON_NEGATIVE, Parameter
 from derivations.algebra.region import Region
 from derivations.errors import InputError, NoClosedFormError
 from derivations.families.replacement.cases import in_terms_of_cost
-from derivations.families.replacement.guarantee import (
-    class_signatures,
-    envelope_of,
-    governing_law,
-    guaranteed,
-    worst_case,
-    worst_case_tables,
-)
+from derivations.families.replacement.guarantee import LifetimeFamily
 from derivations.families.replacement.optimum import best
 from derivations.families.replacement.policies import Age, Block, MinimalRepair, Policy
-from derivations.laws import Law
 from derivations.laws.discounting import present_value
-from derivations.laws.incomplete import LawClass
 from derivations.model.family import (
     Argument,
     Context,
     Derivation,
-    Family,
     Point,
     Requirement,
     Signature,
     Step,
     Table,
+    symbols_in,
 )
 
 POLICIES = ("age", "block", "minimal_repair")
+_KINDS: Mapping[str, type[Age | Block | MinimalRepair]] = {
+    "block": Block,
+    "renewals": Block,
+    "minimal_repair": MinimalRepair,
+}
 _TIME = NON_NEGATIVE.symbol("T")
 
 
 @dataclass(frozen=True)
-class Replacement(Family):
-    lifetime: Law | LawClass
+class Replacement(LifetimeFamily):
     preventive_cost: sp.Expr
     failure_cost: sp.Expr
     repair_cost: sp.Expr
@@ -51,19 +45,11 @@ class Replacement(Family):
 
     def policy(self, name: str) -> Policy:
         """The policy that a quantity is about; running to failure is a case of `age`."""
-        life, family = governing_law(self.lifetime), name.partition(".")[0]
-        kind = {"block": Block, "renewals": Block, "minimal_repair": MinimalRepair}.get(family, Age)
-        if kind is not Age and isinstance(self.lifetime, LawClass):
+        kind = _KINDS.get(name.partition(".")[0], Age)
+        if kind is not Age and self.law_class:
             raise InputError("this needs the whole law of the life; a class of laws has only 'age'")
         unplanned = self.repair_cost if kind is MinimalRepair else self.failure_cost
-        return kind(life, self.preventive_cost, unplanned, self.discount_rate)
-
-    @property
-    def life(self) -> Law | LawClass:
-        return self.lifetime
-
-    def with_life(self, law: Law) -> Self:
-        return replace(self, lifetime=law)
+        return kind(self.law, self.preventive_cost, unplanned, self.discount_rate)
 
     def variables(self) -> list[Parameter]:
         return [*super().variables(), Parameter(_TIME, NON_NEGATIVE, free=True)]
@@ -73,39 +59,45 @@ class Replacement(Family):
         found: dict[str, Sequence[Signature]] = {"run_to_failure.cost": [()], "renewals": [time]}
         for name in POLICIES:
             found |= {f"{name}.time": [()], f"{name}.cost": [(), time], f"{name}.saving": [()]}
-        return found | class_signatures(self.lifetime, "age.bound")
+        return found | self._class_signatures("age.bound")
 
     def _offered(self) -> Sequence[str]:
-        return POLICIES[:1] if isinstance(self.lifetime, LawClass) else POLICIES
+        return POLICIES[:1] if self.law_class else POLICIES
 
     def main_quantities(self) -> list[Quantity]:
         main = [Quantity("run_to_failure.cost")]
         for name in self._offered():
             main += [Quantity(f"{name}.cost", _TIME), Quantity(f"{name}.time")]
-        return main + ([Quantity("age.bound", _TIME)] if envelope_of(self.lifetime) else [])
+        return main + ([Quantity("age.bound", _TIME)] if self.envelope else [])
 
     def tables(self, defaults: Point) -> list[Table]:
-        if not governing_law(self.lifetime).is_specified:
+        if not self.law.is_specified:
             return []
         columns = ("time", "cost", "saving")
         rows = [(p, *(Quantity(f"{p}.{c}") for c in columns)) for p in self._offered()]
         rows.append(("run_to_failure", "inf", Quantity("run_to_failure.cost"), "0"))
-        if envelope := envelope_of(self.lifetime):
+        if envelope := self.envelope:
             mean = envelope.end
             rows.append(("age.bound at the mean", mean, Quantity("age.bound", mean), ""))
         table = Table("Policies", ("policy", *columns), tuple(rows))
-        return [table, *worst_case_tables(self.lifetime)]
+        return [table, *self._worst_case_tables()]
 
     def requirements(self) -> list[Requirement]:
-        found = self.lifetime.requirements(f"{self.origin}, lifetime: ")
-        signs = [(sp.Ge, self.discount_rate, "discount_rate: it must not be negative")]
-        for key in ("preventive_cost", "failure_cost", "repair_cost"):
-            signs.append((sp.Gt, getattr(self, key), f"{key}: it must be positive"))
-        if isinstance(self.lifetime, Law):
-            signs.append((sp.Gt, self.lifetime.support.high, "lifetime: it must be positive"))
-        return found + [
-            Requirement(order(value, 0, evaluate=False), f"{self.origin}, {complaint}")
-            for order, value, complaint in signs
+        positive = {
+            "preventive_cost": self.preventive_cost,
+            "failure_cost": self.failure_cost,
+            "repair_cost": self.repair_cost,
+        }
+        if not self.law_class:
+            positive["lifetime"] = self.law.support.high
+        discount = f"{self.origin}, discount_rate: it must not be negative"
+        return [
+            *self.lifetime.requirements(f"{self.origin}, lifetime: "),
+            Requirement.non_negative(self.discount_rate, discount),
+            *(
+                Requirement.positive(value, f"{self.origin}, {key}: it must be positive")
+                for key, value in positive.items()
+            ),
         ]
 
     def symbols(self, quantity: Quantity) -> set[sp.Symbol]:
@@ -114,14 +106,13 @@ class Replacement(Family):
             unused |= {"preventive_cost"}
         if quantity.name in ("renewals", "worst_case"):
             unused |= {"preventive_cost", "failure_cost", "discount_rate"}
-        needed = replace(self, **dict.fromkeys(unused, sp.S.One))
-        return Family.symbols(needed, quantity)
+        return symbols_in(replace(self, **dict.fromkeys(unused, sp.S.One)))
 
     def derive(self, quantity: Quantity, context: Context) -> Derivation:
         name, arguments, region = quantity.name, quantity.arguments, context.region
         policy = self.policy(name)
         if name == "worst_case":
-            return worst_case(self.lifetime, *arguments)
+            return self._worst_case(*arguments)
         if name == "renewals":
             step = Step(
                 "If the life has the Laplace transform phi, this has the transform "
@@ -134,11 +125,11 @@ class Replacement(Family):
         found = self._about_policy(policy, quantity, region.assuming(*conditions))
         found = replace(found, conditions=conditions)
         at = arguments[0] if arguments else sp.oo
-        return guaranteed(found, self.lifetime, policy, at)
+        return self._guaranteed(found, self.proviso(policy, at))
 
     def _about_policy(self, policy: Policy, quantity: Quantity, region: Region) -> Derivation:
         part = quantity.name.partition(".")[2]
-        if part == "bound" and (envelope := envelope_of(self.lifetime)):
+        if part == "bound" and (envelope := self.envelope):
             (age,) = quantity.arguments
             floor, end = envelope.reaches(age), sp.Min(age, envelope.end)
             planned = present_value(end, policy.discount) * floor

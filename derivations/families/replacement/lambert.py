@@ -41,6 +41,7 @@ def _linear(expr: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
 
 
 def _with_exponential(g: sp.Expr, x: sp.Symbol, region: Region) -> _Form | None:
+    """For g that is linear in x and in one exponential of x."""
     g = region.essential(g)
     powers = _inner(g, sp.exp, x)
     if len(powers) != 1 or (in_power := _linear(g.xreplace({powers[0]: _Y}), _Y)) is None:
@@ -55,6 +56,7 @@ def _with_exponential(g: sp.Expr, x: sp.Symbol, region: Region) -> _Form | None:
 
 
 def _with_logarithm(g: sp.Expr, x: sp.Symbol) -> _Form | None:
+    """For g that is linear in one logarithm, and in its argument or the reciprocal of that."""
     logs = _inner(g, sp.log, x)
     in_log = _linear(g.xreplace({logs[0]: _Y}), _Y) if len(logs) == 1 else None
     if in_log is None or in_log[0].has(x) or _linear(logs[0].args[0], x) is None:

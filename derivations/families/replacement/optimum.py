@@ -14,7 +14,6 @@ from derivations.families.replacement.any_law import best_for_any_law
 from derivations.families.replacement.cases import NEVER, Case, at_an_atom, by_cases, shortest
 from derivations.families.replacement.lambert import rising_root
 from derivations.families.replacement.policies import Age, Block, Policy
-from derivations.laws.discounting import present_length, present_value
 from derivations.laws.hazards import final_value
 from derivations.laws.law import fresh_time
 from derivations.model.family import Role, Step
@@ -35,6 +34,7 @@ class Shape:
 
 
 def best(policy: Policy, region: Region, name: str = "T") -> Optimum:
+    """In closed form where possible, and else as an `argmin` with the equation that it meets."""
     x = fresh_time(name, policy)
     if region.decide(policy.can_pay) is sp.false:
         remark = Step("A failure costs no more than planned work, so planned work never pays.")
@@ -162,6 +162,7 @@ def _existence(shape: Shape, region: Region) -> list[Step]:
 
 
 def _closed_form(policy: Policy, shape: Shape, x: sp.Symbol, inside: Region) -> list[Case] | None:
+    """The root of g, or the end of a failure-free period if g is already positive there."""
     if shape.balance.has(*_SPECIAL, *_IMPLICIT):
         return None
     region, low = inside.assuming(shape.finite), policy.span.low
@@ -179,8 +180,7 @@ def _closed_form(policy: Policy, shape: Shape, x: sp.Symbol, inside: Region) -> 
         root, cost = (_with_positive_factors(part, region) for part in (root, tidy(cost)))
         cases.append((root, cost, sp.And(shape.finite, past_low)))
     if past_low is not sp.true:
-        unfailing = present_value(low, policy.discount) * policy.planned
-        cases.append((low, unfailing / present_length(low, policy.discount), shape.finite))
+        cases.append((low, policy.cost_if_safe(low), shape.finite))
     return cases
 
 

@@ -49,6 +49,7 @@ class Policy(ABC):
         return self.life.hazard_trend(region)
 
     def cost(self, x: sp.Expr, region: Region) -> sp.Expr:
+        """C(x), for any x from 0 to infinity."""
         if x == sp.oo:
             return self.final_cost(region)
         if x == 0:
@@ -59,17 +60,19 @@ class Policy(ABC):
         v = fresh_time("age", self, x)
         within = region.with_range(v, span.interior())
         inside = tidy(within.simplify(self._outlay(v)) / within.simplify(self.length(v)))
-        unfailing = (
-            self.planned * present_value(x, self.discount) / present_length(x, self.discount)
-        )
-        before = [(unfailing, x <= span.low)] if span.low != 0 else []
+        before = [(self.cost_if_safe(x), x <= span.low)] if span.low != 0 else []
         after = [(self.final_cost(region), x >= span.high)] if span.high != sp.oo else []
         return sp.Piecewise(*before, *after, (inside.xreplace({v: x}), True))
+
+    def cost_if_safe(self, x: sp.Expr) -> sp.Expr:
+        """The cost rate for a time by which no failure can have come."""
+        return self.planned * present_value(x, self.discount) / present_length(x, self.discount)
 
     def _ratio(self, x: sp.Expr) -> sp.Expr:
         return self._outlay(x) / self.length(x)
 
     def _outlay(self, x: sp.Expr) -> sp.Expr:
+        """The mean discounted cost of a cycle."""
         return self.planned * present_value(x, self.discount) + self.unplanned * self.failures(x)
 
     def final_cost(self, region: Region) -> sp.Expr:

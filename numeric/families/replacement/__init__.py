@@ -13,10 +13,8 @@ from flint import fmpq
 from derivations.algebra.nodes import Quantity
 from derivations.errors import NotEstablishedError
 from derivations.families.replacement.family import Replacement
-from derivations.families.replacement.guarantee import NO_GUARANTEE, proviso
+from derivations.families.replacement.guarantee import NO_GUARANTEE, LifetimeFamily
 from derivations.families.replacement.policies import Block, MinimalRepair, Policy
-from derivations.laws import Law
-from derivations.laws.incomplete import LawClass
 from numeric.balls import arithmetic
 from numeric.balls.numbers import Number, ball, midpoint, precision, working_bits
 from numeric.families.replacement.atoms import AtomicCurve
@@ -33,22 +31,22 @@ def solve(model: Replacement, quantity: Quantity) -> Number:
     name, arguments = quantity.name, quantity.arguments
     policy, part = model.policy(name), name.partition(".")[2]
     if part == "bound":
-        check_guarantee(model.lifetime, policy, *arguments)
+        check_guarantee(model, policy, *arguments)
     if name == "worst_case" or part == "bound":
         return NotImplemented
     if name == "renewals":
         return renewal_function(policy.life, value_of(arguments[0]))
     if arguments or name == "run_to_failure.cost":
         time = arguments[0] if arguments else sp.oo
-        check_guarantee(model.lifetime, policy, time)
+        check_guarantee(model, policy, time)
         return _unless_stalled(policy, cost_at(policy, time))
     if part == "saving":
         return _unless_stalled(policy, _saving(policy, cost_at(model.policy("age"), sp.oo)))
     return _unless_stalled(policy, optimum(policy)[part == "cost"])
 
 
-def check_guarantee(lifetime: Law | LawClass, policy: Policy, time: sp.Expr) -> None:
-    if not holds(proviso(lifetime, policy, time)):
+def check_guarantee(model: LifetimeFamily, policy: Policy, time: sp.Expr) -> None:
+    if not holds(model.proviso(policy, time)):
         raise NotEstablishedError(NO_GUARANTEE)
 
 
