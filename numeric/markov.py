@@ -14,6 +14,7 @@ from itertools import islice
 import sympy as sp
 from flint import arb, fmpq
 
+from derivations import limits
 from derivations.errors import LimitError, NotEstablishedError
 from derivations.markov.elimination import NumberArithmetic, total
 from derivations.markov.graph import predecessors, reachable
@@ -23,7 +24,6 @@ from numeric.balls.numbers import Finite, Number, ball, finite, midpoint, sign, 
 from numeric.formula import value_of
 from numeric.methods.residues import evolve
 
-_MAX_OPERATIONS = 2e9
 _MAX_EXACT_STEPS = 1_000  # the fractions grow by some digits with each step
 _FLINT_SPEED = 25  # its multiplications of balls, in the time of one operation in Python
 _METER = -1  # a further state, which is never left and counts the reward
@@ -103,8 +103,8 @@ def _transient(
     dense_work = len(earning) ** 3 * (math.log2(jumps + 2) + SERIES_PRODUCTS) / _FLINT_SPEED
     # The Poisson tail takes about a step for each bit, and each entry a product and a sum.
     sparse_work = (jumps + working_bits()) * sum(map(len, generator.values())) * 2
-    if min(dense_work, sparse_work) > _MAX_OPERATIONS:
-        raise LimitError(f"the chain passes the limit of {_MAX_OPERATIONS:.0e} operations in time")
+    if min(dense_work, sparse_work) > (most := limits.BALL_OPERATIONS):
+        raise LimitError(f"reaching this time passes the limit of {most:,} operations")
     if sparse_work < dense_work and pace != 0 and time != 0:
         rates = _steps(flow.start, generator, pace, reward, ball)
         if discrete:

@@ -8,13 +8,13 @@ from typing import Any
 
 from lark import Lark, Token, Transformer, UnexpectedInput, UnexpectedToken, v_args
 
+from derivations import limits
 from derivations.errors import LimitError
 from derivations.families.sparse import queries
 from relisym.prism import refusals, syntax
 from relisym.prism.syntax import Name, Node, Text
 
 _MAX_EXPECTED = 4  # a longer list of what could have come next is no help
-_MAX_CASES = 2_000
 _INT_END = 2**31  # an int has 32 bits, as in PRISM
 _TERMINALS = {"NAME": "a name", "QUOTED": "a name in quotes", "PRIMED": "a variable with a prime"}
 
@@ -52,8 +52,8 @@ class _Parts(Transformer[Token, Any]):
 
     def choice(self, condition: Node, then: Node, otherwise: Node) -> Node:
         rest = otherwise.operands if otherwise.op == "?" else (otherwise,)
-        if len(rest) > 2 * _MAX_CASES:
-            raise LimitError(f"a chain of ? and : passes the limit of {_MAX_CASES:,} cases")
+        if len(rest) > 2 * limits.PRISM_CASES:
+            raise LimitError(f"a chain of ? and : passes the limit of {limits.PRISM_CASES:,} cases")
         return Node("?", condition.at, condition, then, *rest)
 
     def power(self, base: Node, exponent: Node) -> Node:

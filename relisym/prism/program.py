@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import TypeVar
 
+from derivations import limits
 from derivations.errors import ModelWarning, suggestion
 from derivations.families.sparse.layout import BUILT_IN_LABELS
 from relisym.prism import syntax, values
@@ -86,7 +87,7 @@ class Program:
         """With formulas and renamings applied. All of these together have a limit on size."""
         written = self._expanded(node)
         self._size += written.size
-        if self._size > syntax.MAX_SIZE:
+        if self._size > limits.PRISM_TERMS:
             raise syntax.too_long()
         return self._renamed(node, renamings) if renamings else written
 

@@ -8,7 +8,6 @@ from derivations import limits
 from derivations.errors import LimitError
 from relisym.language.source import PlacedError
 
-MAX_SIZE = 1_000_000
 _WINDOW = 60  # the characters shown on each side of an error
 
 
@@ -45,7 +44,7 @@ class Node:
         self.size: int = 1 + sum(operand.size for operand in operands)
         if self.depth > limits.PRISM_NESTING:
             raise too_deep()
-        if self.size > MAX_SIZE:
+        if self.size > limits.PRISM_TERMS:
             raise too_long()
 
     @property
@@ -66,7 +65,7 @@ def too_deep() -> LimitError:
 
 
 def too_long() -> LimitError:
-    return LimitError(f"written out, the expressions pass the limit of {MAX_SIZE:,} terms")
+    return LimitError(f"written out, expressions pass the limit of {limits.PRISM_TERMS:,} terms")
 
 
 class Name(NamedTuple):

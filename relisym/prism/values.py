@@ -16,7 +16,7 @@ from derivations.errors import InputError, LimitError
 from relisym.language import builtins
 
 _MAX_BITS = limits.NUMBER_DIGITS * 10 // 3  # three digits take ten bits
-_MAX_EXPONENT_BITS = 100
+_MAX_EXPONENT_BITS = limits.PRISM_EXPONENT_DIGITS * 10 // 3
 
 
 class Scaled(NamedTuple):
@@ -121,7 +121,7 @@ def power(base: Value, exponent: Value) -> Value:
             raise builtins.too_large()
         return _bounded(fmpq(base) ** (exponent % 2 if base in (1, -1) else exponent), sp.S.One)
     if parts(exponent).coefficient.height_bits() > _MAX_EXPONENT_BITS:
-        raise LimitError(f"an exponent passes the limit of {_MAX_EXPONENT_BITS * 3 // 10} digits")
+        raise LimitError(f"an exponent passes the limit of {limits.PRISM_EXPONENT_DIGITS} digits")
     x, y = to_expr(base), to_expr(exponent)
     if x.is_negative and not y.is_integer:
         raise InputError("a negative number has only whole powers")

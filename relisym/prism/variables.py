@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from derivations import limits
 from relisym.prism.compiler import BOOL, INT, Code, Compiler, remembering
 from relisym.prism.program import Program
 from relisym.prism.syntax import Node
 
-_MAX_BITS = 4_096
 _MANY_STATES = 1_000  # from here on, a condition is quicker to evaluate in arrays
 
 
@@ -48,8 +48,8 @@ def lay_out(program: Program, constants: Compiler) -> tuple[dict[str, Slot], int
         slots[name] = Slot(name, type_, low, high, shift)
         initial |= first - low << shift
         shift = slots[name].mask.bit_length()
-        if shift > _MAX_BITS:
-            raise program.text.error(at, f"the variables pass the limit of {_MAX_BITS:,} bits")
+        if shift > (most := limits.PRISM_STATE_BITS):
+            raise program.text.error(at, f"the variables pass the limit of {most:,} bits")
     return slots, initial
 
 

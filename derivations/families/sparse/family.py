@@ -9,6 +9,7 @@ from typing import Self
 
 import sympy as sp
 
+from derivations import limits
 from derivations.algebra.fractions import to_rational
 from derivations.algebra.nodes import QUERY, Quantity
 from derivations.algebra.rational import factored
@@ -24,8 +25,6 @@ from derivations.markov.formulas import all_positive
 from derivations.markov.graph import Graph
 from derivations.markov.questions import States, Task, Weights
 from derivations.model.family import Context, Derivation, Label, Point, Requirement, Signature, Step
-
-_MAX_UNASKED_STATES = 100
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,7 @@ class SparseChain(MarkovChain):
             main += [Quantity("availability"), Quantity("mttf")]
         measure = "mean" if layout.leaving == layout.everything else "total"
         main += [Quantity(measure, reward) for reward in layout.state_rewards]
-        if len(main) > 1 and len(layout.names) > _MAX_UNASKED_STATES:
+        if len(main) > 1 and len(layout.names) > limits.UNASKED_FORMULA_STATES:
             names = ", ".join(q.name + "".join(f"({a})" for a in q.arguments) for q in main)
             raise InputError(
                 f"with {len(layout.names):,} states each formula can run to thousands of stages, "

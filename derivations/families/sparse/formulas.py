@@ -13,8 +13,6 @@ from derivations.markov.graph import reachable
 from derivations.markov.questions import Question, States, Task
 from derivations.model.family import Derivation, Step
 
-_MAX_DELAYED_STATES = 60  # each of them takes two eliminations
-
 
 def derive_task(chain: MarkovChain, task: Task, region: Region) -> Derivation:
     def derived(question: Question) -> Derivation:
@@ -25,7 +23,7 @@ def derive_task(chain: MarkovChain, task: Task, region: Region) -> Derivation:
             task = replace(task, stopped=task.stopped | _horizon(chain, task))
         _check_size(chain, task.stopped, limits.FORMULA_STATES)
         return derived(chain.posed(task, chain.start()))
-    _check_size(chain, task.barred, _MAX_DELAYED_STATES)
+    _check_size(chain, task.barred, limits.WINDOW_FORMULA_STATES)  # each takes two eliminations
     pairs = [(derived(wait), derived(then)) for wait, then in after_delay(chain, task)]
     conditions = [condition for pair in pairs for part in pair for condition in part.conditions]
     if not chain.discrete and task.barred.intersection(chain.start()):

@@ -15,6 +15,7 @@ from contextlib import suppress
 import numpy as np
 from flint import arb, fmpq
 
+from derivations import limits
 from derivations.errors import LimitError
 from derivations.markov.elimination import EXIT, NumberArithmetic, Row, eliminate
 from derivations.markov.measures import START, Flow
@@ -25,7 +26,6 @@ from numeric.families.sparse.visits import Visits, busiest
 
 _FEW_STATES = 40  # up to here, eliminating them all is quicker than setting up a solver
 _MAX_WATCHED = 5  # one for each group of states that is rarely left
-_MAX_OPERATIONS = 10_000_000  # of an elimination, which makes them one by one in Python
 _GUARD_BITS = 40  # for such an elimination, whose roundings are far fewer than 2^40
 
 
@@ -158,10 +158,10 @@ class _Rounding(NumberArithmetic[arb]):
 
     def absorb(self, row: Row, share: arb, removed: Row) -> Row:
         self.operations += len(removed.weights) + 4  # also the share, and the carried values
-        if self.operations > _MAX_OPERATIONS:
+        if self.operations > limits.ELIMINATION_OPERATIONS:
             raise LimitError(
                 "double precision cannot settle this value, and eliminating the states one by one "
-                f"passes the limit of {_MAX_OPERATIONS:,} operations"
+                f"passes the limit of {limits.ELIMINATION_OPERATIONS:,} operations"
             )
         row = super().absorb(row, share, removed)
         for target in removed.weights:
