@@ -195,6 +195,6 @@ def _as_figure(claim: Claim, text: str) -> Claim:
     claim = replace(claim, figure=None, figure_is_left=False)
     if percent := re.fullmatch(r"([-+]?\d+(?:[.,]\d+)?)\s*\\?%", text):
         return replace(claim, figure=Decimal(percent[1].replace(",", ".")).scaleb(-2))
-    if claim.right.is_Integer and not re.search(r"[/^]", text):
+    if claim.right.is_Integer and not re.search(r"[/^]|frac|\\over", text):
         return replace(claim, figure=Decimal(int(claim.right)))
     return replace(claim, at_values=True)

@@ -123,7 +123,7 @@ def _claim(entry: Entry, paper: Paper, tolerance: sp.Expr | None) -> PaperClaim:
         entry.need("label").label(),
         name,
         text,
-        replace(claim, at_values=at_values),
+        replace(claim, at_values=at_values or claim.at_values),
         values,
         entry,
         cell=cell,

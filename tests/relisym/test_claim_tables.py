@@ -106,6 +106,20 @@ def test_a_setting_can_change_the_size_of_a_prism_model(paper, tmp_path):
     assert verdicts(audit) == ["agrees", "agrees", "refuted"]
 
 
+def test_a_threshold_is_about_the_values_that_are_set(paper, tmp_path):
+    (tmp_path / "m.prism").write_text(
+        "ctmc const double a; module m x : [0..1]; [] x=0 -> a : (x'=1); [] x=1 -> 1 : (x'=0); "
+        "endmodule"
+    )
+    claim = "[[claims]]\nlabel = 'c'\nclaim = 'S>=0.9 [ x=0 ]'\nset = { a = 0.01 }\n"
+    assert verdicts(relisym.audit(paper(claim, "[models.m]\nfile = 'm.prism'\n"))) == ["proved"]
+
+
+def test_a_fraction_in_a_cell_is_exact(paper):
+    text = "lambda,mu=1\n0.3,11\n0.3,22/2\n0.3,\\frac{22}{2}"
+    assert verdicts(relisym.audit(paper(table(text)))) == ["agrees", "refuted", "refuted"]
+
+
 def test_what_cannot_be_read_costs_the_others_nothing(paper):
     claims = "".join(
         f"[[claims]]\nlabel = '{n}'\nclaim = '{text}'\n"
