@@ -2,6 +2,7 @@
 
 import numbers
 from decimal import Decimal
+from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -12,7 +13,7 @@ from relisym.language.parser import parse_formula
 from relisym.language.scope import Scope
 
 
-def to_formula(value: object, scope: Scope) -> sp.Expr:
+def to_formula(value: Any, scope: Scope) -> sp.Expr:
     """A float counts as the decimal that it prints as, and a symbol as the name that it has."""
     if isinstance(value, str):
         return parse_formula(value, scope)
@@ -28,6 +29,11 @@ def to_formula(value: object, scope: Scope) -> sp.Expr:
     if isinstance(value, numbers.Rational):
         return sp.Rational(int(value.numerator), int(value.denominator))
     return exact_decimal(Decimal(str(value)))
+
+
+def is_finite_real(value: object) -> bool:
+    """Whether it is a formula with nothing infinite, undefined or imaginary written in it."""
+    return isinstance(value, sp.Expr) and not value.has(sp.oo, -sp.oo, sp.zoo, sp.nan, sp.I)
 
 
 def _unspecified(name: str, scope: Scope) -> str:

@@ -1,16 +1,18 @@
 """The `[define]` table: named formulas, in any order, optionally with arguments."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from typing import TypeVar
 
 import sympy as sp
 
 from relisym.language import Scope
-from relisym.language.names import plain_name
 from relisym.language.variables import read_for_any
 from relisym.reading.entries import Entry
-from relisym.reading.parameters import check_name
+from relisym.reading.parameters import new_name
+
+T = TypeVar("T")
 
 
 def split_head(head: str) -> tuple[str, list[str]]:
@@ -19,48 +21,61 @@ def split_head(head: str) -> tuple[str, list[str]]:
     return (match[1], [part.strip() for part in match[2].split(",")]) if match else (head, [])
 
 
-class Definitions(Mapping[str, sp.Basic]):
-    """Reads each formula when it is first used, in `scope` extended by the definitions."""
+class ReadOnUse(Mapping[str, T]):
+    """Entries that are read when they are first used, so that they may come in any order."""
 
-    def __init__(self, entries: Mapping[str, Entry], scope: Scope) -> None:
-        self._entries: dict[str, tuple[Entry, list[str]]] = {}
-        for head, entry in entries.items():
-            written, listed = split_head(head)
-            name = check_name(plain_name(written), entry)
-            if name in scope.declared_names() or name in self._entries:
-                raise entry.error(f"'{name}' is already declared")
-            arguments = [check_name(plain_name(argument), entry) for argument in listed]
-            if len(set(arguments)) < len(arguments):
-                raise entry.error("an argument is named twice")
-            self._entries[name] = (entry, arguments)
-        callables = frozenset(name for name, (_, arguments) in self._entries.items() if arguments)
-        self.scope = replace(scope, definitions=self, formulas_with_arguments=callables)
-        self._known: dict[str, sp.Basic] = {}
+    def __init__(self, entries: Mapping[str, Entry], read: Callable[[str], T], noun: str) -> None:
+        self.entries, self._read, self._noun = entries, read, noun
+        self._known: dict[str, T] = {}
         self._open: list[str] = []
 
-    def __getitem__(self, name: str) -> sp.Basic:
+    def __getitem__(self, name: str) -> T:
         if name not in self._known:
-            entry, arguments = self._entries[name]
+            entry = self.entries[name]
             if name in self._open:
                 circle = " -> ".join([*self._open[self._open.index(name) :], name])
-                raise entry.error(f"the definition refers to itself: {circle}")
-            scope = replace(self.scope, may_be_random=True)
-            declared = [x for x in map(scope.variable, arguments) if x is not None]
-            for argument in arguments:
-                if scope.variable(argument) is None:
-                    scope = scope.binding(argument, sp.Symbol(argument, real=True))
+                raise entry.error(f"the {self._noun} refers to itself: {circle}")
             self._open.append(name)
-            body, stand_ins = read_for_any(declared, entry.formula, scope)
-            self._open.pop()
-            variables = tuple(stand_ins.get(x, x) for x in map(scope.variable, arguments))
-            self._known[name] = sp.Lambda(variables, body) if arguments else body
+            try:
+                self._known[name] = self._read(name)
+            finally:
+                self._open.pop()
         return self._known[name]
 
     def __contains__(self, name: object) -> bool:
-        return name in self._entries
+        return name in self.entries
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._entries)
+        return iter(self.entries)
 
     def __len__(self) -> int:
-        return len(self._entries)
+        return len(self.entries)
+
+
+class Definitions(ReadOnUse[sp.Basic]):
+    """Each is a formula, or a Lambda if it has arguments. `scope` is the given one with them."""
+
+    def __init__(self, entries: Mapping[str, Entry], scope: Scope) -> None:
+        named: dict[str, Entry] = {}
+        self._arguments: dict[str, list[str]] = {}
+        for head, entry in entries.items():
+            written, listed = split_head(head)
+            name = new_name(written, entry, {*scope.declared_names(), *named})
+            arguments = [new_name(argument, entry) for argument in listed]
+            if len(set(arguments)) < len(arguments):
+                raise entry.error("an argument is named twice")
+            named[name], self._arguments[name] = entry, arguments
+        super().__init__(named, self._definition, "definition")
+        callables = frozenset(name for name in named if self._arguments[name])
+        self.scope = replace(scope, definitions=self, formulas_with_arguments=callables)
+
+    def _definition(self, name: str) -> sp.Basic:
+        """An argument that is named after a parameter is that parameter, inside the model too."""
+        scope, arguments = replace(self.scope, may_be_random=True), self._arguments[name]
+        declared = [x for x in map(scope.variable, arguments) if x is not None]
+        for argument in arguments:
+            if scope.variable(argument) is None:
+                scope = scope.binding(argument, sp.Symbol(argument, real=True))
+        body, stand_ins = read_for_any(declared, self.entries[name].formula, scope)
+        variables = tuple(stand_ins.get(x, x) for x in map(scope.variable, arguments))
+        return sp.Lambda(variables, body) if arguments else body

@@ -20,7 +20,7 @@ from relisym.reading.distributions import law_text
 from relisym.reading.repairs import parse_toml, with_decimal_point
 
 FORMAT = 1
-_MAX_SEARCHED_LINES = 1_500
+_MAX_SEARCHED_LINES = 1_500  # in a longer file, an error names the key but not the line
 
 
 class EntryError(PlacedError):
@@ -42,6 +42,8 @@ def _plain(word: str) -> str:
 
 @dataclass(frozen=True)
 class Entry:
+    """A `value`, reached by the keys in `path`. `origin` names the file with this `text`."""
+
     value: Any
     origin: str
     path: tuple[str | int, ...] = ()
@@ -78,6 +80,7 @@ class Entry:
             return None
 
         def has_entry(count: int) -> bool:
+            # The cut may fall inside a list, which can be closed, or inside a longer value.
             for shorter in range(count, 0, -1):
                 for closing in ("", "\n]"):
                     try:
@@ -142,7 +145,7 @@ class Entry:
             return self.value
         with self.blamed():
             text = law_text(self.value)
-        if not isinstance(text, str):
+        if text is None:
             raise self.error("expected text, in quotes")
         return text
 

@@ -8,6 +8,7 @@ from derivations.errors import InputError
 from derivations.laws import Law
 from derivations.laws.incomplete import Ageing, KnownPoints, LawClass
 from relisym.language import Scope, parse_call
+from relisym.language.foreign import is_finite_real
 from relisym.language.parser import Call
 from relisym.reading.entries import Entry
 from relisym.reading.laws import LIFE_LAWS, read_law
@@ -27,12 +28,8 @@ def read_lifetime(entry: Entry, scope: Scope) -> Law | LawClass:
         return found
 
 
-def _is_finite(value: object) -> bool:
-    return isinstance(value, sp.Expr) and not value.has(sp.oo, -sp.oo, sp.zoo, sp.nan, sp.I)
-
-
 def _ageing(call: Call) -> Ageing:
-    if call.positional or set(call.named) != {"mean"} or not _is_finite(call.named["mean"]):
+    if call.positional or set(call.named) != {"mean"} or not is_finite_real(call.named["mean"]):
         raise InputError("expected ageing(mean=...), with a finite mean")
     return Ageing(call.named["mean"])
 
@@ -41,7 +38,7 @@ def _known_points(call: Call) -> KnownPoints:
     if call.named or len(call.positional) != 1 or not isinstance(call.positional[0], tuple):
         raise InputError("expected known_points([[age, probability], ...])")
     for number, point in enumerate(call.positional[0], 1):
-        if not (isinstance(point, tuple) and len(point) == 2 and all(map(_is_finite, point))):
+        if not (isinstance(point, tuple) and len(point) == 2 and all(map(is_finite_real, point))):
             raise InputError(f"point {number} must be a pair [age, probability] of finite values")
     points = [point for point in dict.fromkeys(call.positional[0]) if point != (0, 0)]
     if not points:

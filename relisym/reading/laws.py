@@ -15,14 +15,15 @@ from derivations.laws.composed import Mixture, Shifted
 from derivations.laws.discrete import Constant
 from derivations.laws.law import map_laws
 from derivations.laws.own import AGE, Survival
-from derivations.model.family import expressions_in
+from derivations.model.family import symbols_in
 from derivations.random_variables.expectations import derived
 from derivations.random_variables.nodes import RandomVariable, refuse_random
 from derivations.random_variables.unspecified import Unspecified
+from relisym.kinds import kind_named
 from relisym.language import Scope, parse_call
+from relisym.language.foreign import is_finite_real
 from relisym.language.parser import Call
 from relisym.reading.entries import Entry
-from relisym.reading.model_laws import read_model_law
 
 Forms = Mapping[tuple[str, ...], Callable[..., Law]]
 """The sets of named arguments that a law accepts, each with its constructor."""
@@ -82,6 +83,8 @@ _LIVES_ONLY: dict[str, Forms] = {
     "mixture": {},  # it reads its own arguments
 }
 LIFE_LAWS: Mapping[str, Forms] = {**FEATURE_LAWS, **_LIVES_ONLY}
+# Under [laws], since a strength or a load can be normal on the whole line.
+VARIABLE_LAWS: Mapping[str, Forms] = {**LIFE_LAWS, "normal": FEATURE_LAWS["normal"]}
 
 _UNNAMED_FIRST = {"constant": "value", "survival": "formula"}
 _LOCATIONS = ("location", "loc", "shift", "threshold")
@@ -94,7 +97,7 @@ def read_law(
 ) -> Law:
     """`laws` may stand in this place. So may `classes` of laws, which the caller reads itself."""
     if isinstance(entry.value, Mapping) and "survival" in laws:
-        return read_model_law(entry, scope)
+        return _life_of_system(entry, scope)
     with entry.blamed():
         text = _HYPHENATED.sub(r"\1_\2", entry.string())
         reader, name = _Reader(laws), text.strip()
@@ -107,13 +110,29 @@ def read_law(
         if re.search(r"\bsurvival\s*\(", text):
             scope = scope.binding("t", AGE)
         law = reader.law(parse_call(text, scope, (*laws, *classes), "law"))
-        if any(AGE in expr.free_symbols for expr in expressions_in(law)):
+        if AGE in symbols_in(law):
             raise InputError("only the survival formula itself can depend on t")
         return law
 
 
+def _life_of_system(entry: Entry, scope: Scope) -> Law:
+    if entry.get("kind") is None:
+        raise entry.error('expected a law in quotes, or a table with kind = "system"')
+    from derivations.families.system import System, SystemLife  # loaded on use, as the kinds are
+
+    kind = kind_named(entry.need("kind").keyword(("system",), "kind of life"))
+    entry.table(("kind", "title", *kind.keys))
+    system = kind.read(entry, scope)
+    if not isinstance(system, System):
+        raise entry.error("this kind of model is not a life")
+    with entry.blamed():
+        return SystemLife.of(system)
+
+
 @dataclass(frozen=True)
 class _Reader:
+    """Builds a law from its call, if it is one of the `laws` that may stand in this place."""
+
     laws: Mapping[str, Forms]
 
     @property
@@ -196,8 +215,8 @@ def _flattened(values: Iterable[object]) -> Iterator[object]:
         yield from _flattened(value) if isinstance(value, tuple) else [value]
 
 
-def _formula(value: object, what: str) -> sp.Expr:
-    if not isinstance(value, sp.Expr) or value.has(sp.oo, -sp.oo, sp.zoo, sp.nan, sp.I):
+def _formula(value: sp.Expr, what: str) -> sp.Expr:
+    if not is_finite_real(value):
         raise InputError(f"{what} must be a finite number or a formula")
     refuse_random(value)
     return derived(value, Region()) if value.has(AGE) else value

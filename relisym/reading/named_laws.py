@@ -1,8 +1,8 @@
 """The `[laws]` table: laws with names, which formulas use as independent random variables."""
 
 import re
-from collections.abc import Iterator, Mapping
-from dataclasses import fields, is_dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -10,20 +10,16 @@ from sympy.core.function import AppliedUndef
 from derivations.algebra.parameters import Parameter
 from derivations.algebra.region import Region
 from derivations.laws import Law
-from derivations.laws.law import map_laws
-from derivations.model.family import Family, map_expressions
+from derivations.model.family import Family, map_expressions, parts_in
 from derivations.random_variables.expectations import derived
 from derivations.random_variables.unspecified import LawValue, Unspecified
 from relisym.language import Scope
 from relisym.language.names import plain_name
-from relisym.reading.definitions import Definitions, split_head
+from relisym.reading.definitions import Definitions, ReadOnUse, split_head
 from relisym.reading.entries import Entry
-from relisym.reading.laws import FEATURE_LAWS, LIFE_LAWS, read_law
-from relisym.reading.parameters import check_name
+from relisym.reading.parameters import new_name
 from relisym.reading.units import in_formulas
 
-# A strength or a load can be normal on the whole line.
-_LAWS = {**LIFE_LAWS, "normal": FEATURE_LAWS["normal"]}
 _ANY = re.compile(r"any\b\s*(?:\(\s*(?:hazard\s*=\s*[\"']?(?P<trend>\w+)[\"']?\s*)?\))?")
 
 
@@ -32,57 +28,37 @@ def _text(entry: Entry) -> str:
     return "" if isinstance(entry.value, Mapping) else entry.string()
 
 
-def _unnamed(data: object) -> Iterator[Unspecified]:
-    if isinstance(data, Unspecified):
-        yield from () if data.is_function else (data,)
-    elif is_dataclass(data):
-        yield from _unnamed(tuple(getattr(data, member.name) for member in fields(data)))
-    elif isinstance(data, tuple | Mapping):
-        for item in data.values() if isinstance(data, Mapping) else data:
-            yield from _unnamed(item)
-
-
-class NamedLaws(Mapping[str, Law]):
-    """Reads each law when it is first used, since laws and definitions may use one another."""
+class NamedLaws(ReadOnUse[Law]):
+    """The laws, with the `definitions` that they and the family's own formulas can use."""
 
     def __init__(
         self,
         model: Entry,
         parameters: Mapping[str, Parameter],
         functions: tuple[str, ...],
-        time_unit: str = "",
+        time_unit: str,
     ) -> None:
-        self._entries: dict[str, Entry] = {}
+        entries: dict[str, Entry] = {}
         for written, entry in model.subtable("laws").items():
-            name = check_name(plain_name(written), entry)
-            is_survival = re.fullmatch(rf"survival\({name}\(t\)\)", re.sub(r"\s", "", _text(entry)))
-            if name in (*parameters, *self._entries) or (name in functions and not is_survival):
+            name = new_name(written, entry, {*parameters, *entries})
+            if name not in functions:
+                entries[name] = entry
+            elif re.sub(r"\s", "", _text(entry)) != f"survival({name}(t))":
                 raise entry.error(f"'{name}' is already declared")
-            if name not in functions or not is_survival:
-                self._entries[name] = entry
+        super().__init__(entries, self._law, "law")
         self._own = [name for name in functions if name in model.subtable("laws")]
-        self._known: dict[str, Law] = {}
-        self._open: list[str] = []
         self._region = Region({p.symbol: p.range for p in parameters.values()})
         # The family's own formulas cannot use its quantities, nor time.
         constants = {n: p.symbol for n, p in parameters.items() if n != "t" or not p.free}
         defined = (plain_name(split_head(head)[0]) for head in model.subtable("define"))
-        self.units = in_formulas(time_unit, {*parameters, *functions, *self._entries, *defined})
+        self.units = in_formulas(time_unit, {*parameters, *functions, *entries, *defined})
         scope = Scope({**self.units, **constants}, unspecified=functions, laws=self)
         self.definitions = Definitions(model.subtable("define"), scope)
 
-    def __getitem__(self, name: str) -> Law:
-        if name not in self._known:
-            entry = self._entries[name]
-            if name in self._open:
-                circle = " -> ".join([*self._open[self._open.index(name) :], name])
-                raise entry.error(f"the law refers to itself: {circle}")
-            self._open.append(name)
-            self._known[name] = self._read(name, entry)
-            self._open.pop()
-        return self._known[name]
+    def _law(self, name: str) -> Law:
+        from relisym.reading.laws import VARIABLE_LAWS, read_law  # a chain need not load the laws
 
-    def _read(self, name: str, entry: Entry) -> Law:
+        entry, scope = self.entries[name], self.definitions.scope
         text = _text(entry).strip()
         with entry.blamed():
             if re.match(r"any\b", text) and "any" not in self:
@@ -90,20 +66,11 @@ class NamedLaws(Mapping[str, Law]):
                 if match and not match["trend"]:
                     return Unspecified(name)
                 return Unspecified.with_hazard(name, match["trend"] if match else "")
-            # A law may be called after its kind, as in gamma = "gamma(...)".
-            scope = self.definitions.scope
-            others = _Without(self, name) if re.match(rf"{name}\s*\(", text) else self
-            law = read_law(entry, replace(scope, laws=others), _LAWS)
+            if re.match(rf"{name}\s*\(", text):  # called after its kind, as in gamma = "gamma(...)"
+                others = {other: item for other, item in self.entries.items() if other != name}
+                scope = replace(scope, laws=ReadOnUse(others, self.__getitem__, "law"))
+            law = read_law(entry, scope, VARIABLE_LAWS)
             return map_expressions(law, lambda expr: derived(expr, self._region))
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._entries
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._entries)
-
-    def __len__(self) -> int:
-        return len(self._entries)
 
     def completed(self, family: Family) -> tuple[Family, dict[str, Law]]:
         """The family with what it says about laws worked out, and every law that has a name.
@@ -112,15 +79,13 @@ class NamedLaws(Mapping[str, Law]):
         wherever its name is used.
         """
         laws = dict(self)
+        used = dict.fromkeys(parts_in((family, laws), Law))  # type: ignore[type-abstract]
+        unspecified = [law for law in used if isinstance(law, Unspecified)]
         # A component's life = "any" is a law of its own, called after the component.
-        laws |= {law.name: law for law in _unnamed((family, laws)) if law.name not in laws}
+        laws |= {u.name: u for u in unspecified if not (u.is_function or u.name in laws)}
         if not laws and not self.definitions.scope.unspecified:
             return family, laws
-        used: set[Law] = set()
-        map_laws((family, laws), lambda law: used.add(law) or law)  # type: ignore[func-returns-value]
-        functions = {
-            law.name: law for law in used if isinstance(law, Unspecified) and law.is_function
-        }
+        functions = {law.name: law for law in unspecified if law.is_function}
         functions |= {name: Unspecified(name, is_function=True) for name in self._own}
         laws = {name: law.as_life() if law.as_life() in used else law for name, law in laws.items()}
 
@@ -135,19 +100,3 @@ class NamedLaws(Mapping[str, Law]):
             )
 
         return family.mapped(worked_out), map_expressions(laws, worked_out) | functions
-
-
-class _Without(Mapping[str, Law]):
-    def __init__(self, laws: Mapping[str, Law], name: str) -> None:
-        self._laws, self._names = laws, [other for other in laws if other != name]
-
-    def __getitem__(self, name: str) -> Law:
-        if name not in self._names:
-            raise KeyError(name)
-        return self._laws[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __len__(self) -> int:
-        return len(self._names)

@@ -1,7 +1,7 @@
 """The `[parameters]` table, ranges, and values given for one run."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -17,11 +17,13 @@ from relisym.language import Scope
 from relisym.language.foreign import to_formula
 from relisym.language.names import plain_name
 from relisym.language.notation import KEYWORDS
-from relisym.language.parser import parse_call
+from relisym.language.parser import Call, parse_call
 from relisym.language.source import UnknownNameError
 from relisym.reading import units
 from relisym.reading.entries import Entry
 from relisym.reading.repairs import with_decimal_point
+
+_TRIAL_BITS = 256  # only to see that a constant has a real value
 
 
 def is_name(name: str) -> bool:
@@ -37,6 +39,14 @@ def check_name(name: str, entry: Entry) -> str:
     return name
 
 
+def new_name(written: str, entry: Entry, taken: Container[str] = ()) -> str:
+    """The name that a declaration gives, which may be written in LaTeX."""
+    name = check_name(plain_name(written), entry)
+    if name in taken:
+        raise entry.error(f"'{name}' is already declared")
+    return name
+
+
 def read_parameters(entry: Entry | None, time_unit: str = "") -> dict[str, Parameter]:
     if entry is None:
         return {}
@@ -46,11 +56,9 @@ def read_parameters(entry: Entry | None, time_unit: str = "") -> dict[str, Param
         entries = {item.string(): replace(item, value={}) for item in entry.items()}
     parameters: dict[str, Parameter] = {}
     for written, item in entries.items():
-        name = plain_name(written)
-        if name in parameters:
-            raise item.error(f"'{name}' is already declared")
+        name = new_name(written, item, parameters)
         earlier = {known: parameter.symbol for known, parameter in parameters.items()}
-        parameters[check_name(name, item)] = _parameter(name, item, earlier, time_unit)
+        parameters[name] = _parameter(name, item, earlier, time_unit)
     return parameters
 
 
@@ -89,8 +97,9 @@ def read_range(entry: Entry, scope: Scope) -> Range:
     if not re.fullmatch(r"[(\[].*,.*[)\]]", text, re.DOTALL):
         raise entry.error('expected a range in quotes, such as "(0, 1)" or "[0, inf)"')
     with entry.blamed():
-        ends = parse_call(f"range({text[1:-1]})", scope, ["range"], "range").positional
-    if len(ends) != 2 or not all(isinstance(end, sp.Expr) and not end.has(Held) for end in ends):
+        given = parse_call(f"range({text[1:-1]})", scope, ["range"], "range").positional
+    ends = [end for end in given if not (isinstance(end, Call | tuple) or end.has(Held))]
+    if not len(ends) == len(given) == 2:
         raise entry.error("a range has two ends, each a number or a formula in other parameters")
     low, high = ends
     width = high - low
@@ -100,19 +109,22 @@ def read_range(entry: Entry, scope: Scope) -> Range:
     return Range(low, high, *closed)
 
 
-def constant(given: Any, scope: Scope | None = None) -> sp.Expr:
+def constant(given: object, scope: Scope | None = None) -> sp.Expr:
+    """An exact number, which may be a formula such as ln(2). One that is not real is refused."""
     value = to_formula(with_decimal_point(given), scope or Scope())
     if not value.is_number:
         raise InputError(
             "a value must be a number; put a formula in other parameters under [define]"
         )
     if not value.is_Number or value == sp.nan:
-        with precision(256):
+        with precision(_TRIAL_BITS):
             value_of(value)
     return value
 
 
-def measured(given: Any, time_unit: str, earlier: Mapping[str, sp.Expr] | None = None) -> sp.Expr:
+def measured(
+    given: object, time_unit: str, earlier: Mapping[str, sp.Expr] | None = None
+) -> sp.Expr:
     """A number that may carry units. It can hold no parameter, so a unit's name is the unit."""
     if isinstance(given, str) and time_unit:
         given = re.sub(r"\bmin\b(?!\s*\()", "minutes", re.sub(r"\bper\b", "/", given))

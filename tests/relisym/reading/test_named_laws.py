@@ -29,6 +29,16 @@ def test_a_bad_law_is_refused(laws, cause):
         relisym.model("formulas", laws=laws, parameters={"a": 2})
 
 
+def test_a_law_may_be_called_after_its_kind():
+    laws = {"mixture": "mixture(0.5, X, exponential(mean=4))", "X": "exponential(mean=2)"}
+    assert value(relisym.model("formulas", laws=laws), "mean(mixture)") == 3
+
+
+def test_a_faulty_definition_is_not_taken_for_a_circle():
+    with pytest.raises(relisym.InputError, match="unknown name 'nope'"):
+        relisym.model("formulas", define={"a": "x where x = b", "b": "nope"})
+
+
 def test_laws_definitions_and_a_chain_may_use_one_another():
     model = relisym.model(
         "ctmc",
