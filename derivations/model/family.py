@@ -154,9 +154,11 @@ class Family(ABC):
         return []
 
     def graph(self) -> StateGraph | None:
+        """The state diagram, for a family that has one."""
         return None
 
     def tables(self, defaults: Point) -> list[Table]:
+        """What `derive` shows beside the main quantities, such as a schedule."""
         return []
 
     def requirements(self) -> list[Requirement]:

@@ -1,8 +1,9 @@
 """A model: one family's content, with its parameters, definitions and goal."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, Protocol
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -11,30 +12,44 @@ from derivations.algebra.nodes import Binder, Operator, Quantity
 from derivations.algebra.parameters import Parameter, Range
 from derivations.algebra.region import Region
 from derivations.laws import Law
-from derivations.model.family import (
-    Argument,
-    Family,
-    Point,
-    Requirement,
-    Signature,
-)
+from derivations.model.family import Argument, Family, Point, Requirement, Signature
 from derivations.model.goal import Goal
 from derivations.model.methods import Methods
 
 
+class Program(Protocol):
+    """The source of a model in PRISM's language, whose constants can change the model's size."""
+
+    def __call__(self, model: "Model", query: str) -> sp.Expr:
+        """One of the language's properties, as Quantity(QUERY, text, ...)."""
+
+    def constants(self) -> list[str]: ...
+
+    def model(self, values: Mapping[Any, Any]) -> tuple["Model", dict[str, Any]]:
+        """The model built with those of the values that are for constants, and the other values."""
+
+
 @dataclass(frozen=True, repr=False)
 class Model:
-    """Built by `relisym.load` or `relisym.model`. Its attributes are not public."""
+    """A model that has been read and checked, ready for any of the commands.
+
+    Get one from `relisym.load` or `relisym.model`, to read a file once and ask several things of
+    it. It is frozen and can be pickled. Its attributes and methods are not public.
+
+    >>> import relisym
+    >>> pumps = relisym.load("examples/pumps.toml")
+    >>> [float(relisym.evaluate(pumps, "mttf", values={"mu": mu})[0]) for mu in (0.1, 0.5)]
+    [51500.0, 251500.0]
+    """
 
     name: str
     family: Family
-    methods: Methods
+    methods: Methods[Any]
     parameters: Mapping[str, Parameter]
     definitions: Mapping[str, sp.Basic] = field(default_factory=dict)
     functions: tuple[str, ...] = ()  # left unspecified, so results hold for any of them
     goal: Goal | None = None
-    # For a model from another language: reads one of its properties as Quantity(QUERY, text, ...).
-    read_query: Callable[["Model", str], sp.Expr] | None = None
+    read_query: Program | None = None
     notation: Mapping[str, str] = field(default_factory=dict)  # the user's LaTeX for some names
     laws: Mapping[str, Law] = field(default_factory=dict)  # independent random variables
     # From a file of properties: the text of each, by its name or else by that text.
@@ -117,6 +132,7 @@ class Model:
 
 
 def apply_functions(expr: sp.Basic, examples: Mapping[str, sp.Lambda]) -> sp.Basic:
+    """The formula with an example in place of each unspecified function, and its derivatives."""
     return expr.replace(
         lambda node: isinstance(node, AppliedUndef) and node.name in examples,
         lambda call: examples[call.name](*call.args),

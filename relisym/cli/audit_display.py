@@ -6,8 +6,7 @@ from rich.table import Table
 from rich.text import Text
 
 from relisym.cli.display import COLOURS, console, verdict
-from relisym.results import Audit
-from relisym.results.audit import HEADINGS, LAST_DIGIT, OUR_READING, AuditFinding
+from relisym.results.audit import HEADINGS, LAST_DIGIT, OUR_READING, Audit, AuditFinding
 
 _FINDINGS_IN_ALL = 12  # so that the summary of the built-in papers fits a screen
 _COLUMNS = ("refuted:\nas printed", "last\ndigit", "our\nreading")
@@ -62,9 +61,8 @@ def details(audit: Audit) -> None:
         for row in (row for row in audit.results if row.paper == paper.paper):
             reading = "" if row.reading == "printed" else f" [{row.reading}]"
             reading += f" [{HEADINGS[LAST_DIGIT]}]" * (row.refuted_as == LAST_DIGIT)
-            verdict(
-                row, f"{row.label}{reading}: {row.claim}", [f"note: {row.note}"] * bool(row.note)
-            )
+            notes = [f"note: {row.note}"] if row.note else []
+            verdict(row, f"{row.label}{reading}: {row.claim}", notes)
         for value in (value for value in audit.values if value.paper == paper.paper):
             out.print(f"{'value':<11}{value.label}: {value.quantity} = {value.value}")
         for item in (item for item in audit.skipped if item.paper == paper.paper):

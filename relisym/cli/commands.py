@@ -9,14 +9,10 @@ from typing import Annotated
 import typer
 
 import relisym
-from relisym.cli.audit import audit
-from relisym.cli.check import check
-from relisym.cli.derive import derive
-from relisym.cli.evaluate import evaluate
-from relisym.cli.example import example
-from relisym.cli.export import export
-from relisym.cli.plot import plot
+from relisym.cli.computing import derive, evaluate
+from relisym.cli.judging import audit, check
 from relisym.cli.supervisor import supervised
+from relisym.cli.writing import example, export, plot
 
 # SymPy makes many objects and few cycles. Python's default of 700 costs a fifth of the start-up.
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 from relisym.printing.latex_names import escaped
 from relisym.printing.layout import laid_out
 from relisym.printing.typeset import displayed
-from relisym.results import Check, Formula, Results
+from relisym.results.check import Check
+from relisym.results.formula import Formula
+from relisym.results.rows import Results
 
 if TYPE_CHECKING:
     from rich.console import Console

@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 import typer
 
+from relisym.cli.arguments import Encoding
+
 _OPTIONS = {
-    "encoding": Annotated[
-        str | None, typer.Option(metavar="NAME", help="The file's encoding, such as cp1251.")
-    ],
+    "encoding": Encoding,
     "kind": Annotated[
         str | None,
         typer.Option(metavar="ctmc|dtmc", help="Whether a table holds rates or probabilities."),

@@ -7,11 +7,10 @@ import traceback
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import typer
 
-from derivations.errors import InputError, ModelWarning, RelisymError
+from derivations.errors import ModelWarning, RelisymError
 
 NO_ANSWER = 2
 _SHOW_TRACEBACK = "RELISYM_TRACEBACK"
@@ -60,18 +59,7 @@ def _progress() -> Iterator[Callable[[int, int, str], None]]:
         )
 
 
-def settings(words: list[str] | None) -> dict[str, str]:
-    values: dict[str, str] = {}
-    for word in words or []:
-        name, equals, value = (part.strip() for part in word.partition("="))
-        if not (name and equals):
-            raise InputError(f"--set {word}: expected NAME=VALUE")
-        if values.setdefault(name, value) != value:
-            raise InputError(f"--set gives two values for {name}")
-    return values
-
-
-def emit_json(**groups: Iterable[Any]) -> None:
-    from relisym.results import json_row
+def emit_json(**groups: Iterable[object]) -> None:
+    from relisym.results.rows import json_row
 
     print(json.dumps({key: list(map(json_row, rows)) for key, rows in groups.items()}, indent=2))

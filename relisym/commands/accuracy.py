@@ -11,7 +11,7 @@ from verify.verdicts.evidence import too_far
 
 Show = Callable[[sp.Basic], str]
 
-_HUGE_ERROR = 10**4
+_HUGE_ERROR = 10**4  # at the edge of the search, this is taken to mean that it has no bound
 
 
 def approximation_of(accuracy: Accuracy, show: Show) -> Approximation:

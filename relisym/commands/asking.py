@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import sympy as sp
 
@@ -22,7 +21,7 @@ Progress = Callable[[int, int, str], None]
 """Called before each piece of work, with how many are done, how many there are, and its name."""
 
 
-def read_quantities(model: Model, asked: Sequence[Any]) -> list[tuple[str, sp.Expr]]:
+def read_quantities(model: Model, asked: Sequence[str | sp.Expr]) -> list[tuple[str, sp.Expr]]:
     """Each quantity's text and its formula."""
     scope = Scope.of(model)
     with time_limit(limits.READING_SECONDS, "reading the formula"):
@@ -33,7 +32,8 @@ def read_quantities(model: Model, asked: Sequence[Any]) -> list[tuple[str, sp.Ex
     ]
 
 
-def _spelled_out(model: Model, item: Any) -> Any:
+def _spelled_out(model: Model, item: str | sp.Expr) -> str | sp.Expr:
+    """The name of a PRISM property stands for its text."""
     return model.properties.get(item.strip('"'), item) if isinstance(item, str) else item
 
 

@@ -2,8 +2,8 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Iterator
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, partial
 from itertools import chain
 from pathlib import Path
 
@@ -11,14 +11,23 @@ from derivations.algebra.guards import guarded_sympy
 from derivations.budget import raised_budget
 from derivations.errors import InputError
 from relisym.commands.asking import Progress
-from relisym.commands.judging import Outcome, items_of, outcomes
+from relisym.commands.judging import Outcome, outcomes
 from relisym.commands.workers import in_any_order
 from relisym.reading.claims import built_in_papers, load_paper
-from relisym.reading.paper import Paper
+from relisym.reading.paper import ModelKey, Paper
 from relisym.reports import check_report_path, write_report
 from relisym.reports.of_audit import audit_document
-from relisym.results import Audit, AuditedClaim, Citation, Results, Skipped
-from relisym.results.audit import ReportedValue, Unread, UnreadClaimsError, findings_of
+from relisym.results.audit import (
+    Audit,
+    AuditedClaim,
+    Citation,
+    ReportedValue,
+    Skipped,
+    Unread,
+    UnreadClaimsError,
+    findings_of,
+)
+from relisym.results.rows import Results
 
 Source = str | os.PathLike[str]
 Judged = tuple[tuple[int, int], Outcome]
@@ -64,14 +73,17 @@ def audit(
     names = [paper.name for paper in loaded]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"two papers are called '{twice[0]}'; give one another 'name'")
-    total = sum(len(items_of(paper)) for paper in loaded)
+    # Claims about one model share derivations, so they stay together. The longest tasks go first.
+    sizes = Counter((n, item.model) for n, paper in enumerate(loaded) for item in paper.items())
+    tasks, total = [task for task, _ in sizes.most_common()], sizes.total()
+    batches: Iterator[Iterable[Judged]]
     if jobs > 1 and total >= _FEWEST_SHARED_CLAIMS:
-        judged = _in_processes(sources, loaded, encoding, budget, jobs)
+        batches = in_any_order(partial(_in_worker, sources, encoding, budget), tasks, jobs)
     else:
-        judged = (row for task in _tasks(loaded) for row in _judge(loaded[task[0]], *task))
+        batches = (_judge(loaded[number], number, model) for number, model in tasks)
     rows: dict[tuple[int, int], Outcome] = {}
     with raised_budget(budget):
-        for place, row in judged:
+        for place, row in chain.from_iterable(batches):
             rows[place] = row
             if progress:
                 progress(len(rows) - 1, total, f"{row.paper} {row.label}")
@@ -104,30 +116,16 @@ def _gathered(papers: list[Paper], rows: list[Outcome]) -> Audit:
     )
 
 
-def _tasks(papers: list[Paper]) -> list[tuple[int, str]]:
-    """Claims about one model share derivations, so they stay together. The longest go first."""
-    tasks = Counter((n, item.model) for n, paper in enumerate(papers) for item in items_of(paper))
-    return [task for task, _ in tasks.most_common()]
-
-
-def _judge(paper: Paper, number: int, model: str) -> Iterator[Judged]:
+def _judge(paper: Paper, number: int, model: ModelKey) -> Iterator[Judged]:
     return (((number, place), outcome) for place, outcome in outcomes(paper, model))
 
 
-def _in_processes(
-    sources: list[Source], papers: list[Paper], encoding: str | None, budget: float, jobs: int
-) -> Iterator[Judged]:
-    tasks = [(sources[number], encoding, number, model, budget) for number, model in _tasks(papers)]
-    for rows in in_any_order(_work, tasks, jobs):
-        yield from rows
-
-
-_loaded: Callable[..., Paper] = lru_cache(load_paper)
+_loaded_in_worker: Callable[..., Paper] = cache(load_paper)
 
 
 @guarded_sympy()
-def _work(
-    source: Source, encoding: str | None, number: int, model: str, budget: float
+def _in_worker(
+    sources: list[Source], encoding: str | None, budget: float, number: int, model: ModelKey
 ) -> list[Judged]:
     with raised_budget(budget):
-        return list(_judge(_loaded(source, encoding), number, model))
+        return list(_judge(_loaded_in_worker(sources[number], encoding), number, model))

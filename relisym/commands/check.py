@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import sympy as sp
 
@@ -24,7 +23,8 @@ from relisym.printing.typeset import typeset, typeset_claim
 from relisym.printing.vocabulary import Vocabulary
 from relisym.reading.models import ModelLike, Values, prepared
 from relisym.reading.tolerance import read_tolerance
-from relisym.results import Check, Diagnosis, Results
+from relisym.results.check import Check, Diagnosis
+from relisym.results.rows import Results
 from verify.claims import Claim, Finding
 from verify.judge import Judge, Ruling
 
@@ -55,72 +55,66 @@ def check(
     >>> [row.verdict for row in relisym.check(plain, "exp(x) >= 1 + x", "exp(x) ≈ 1 + x")]
     ['proved', 'agrees']
     """
-    checker = Checker(model, claims, values, budget, tolerance)
-    # A slip in the last claim should not wait for the others.
-    for index in range(len(checker.texts)):
-        checker.read(index)
+    asked = checkers(model, claims, values, budget, tolerance)
+    for checker in asked:
+        checker.read()  # a slip in the last claim should not wait for the others
     rows = []
-    for done, text in enumerate(checker.texts):
+    for done, checker in enumerate(asked):
         if progress:
-            progress(done, len(checker.texts), text)
-        rows.append(checker.result(done))
+            progress(done, len(asked), checker.text)
+        rows.append(checker.result())
     return Results(rows)
 
 
+@dataclass
 class Checker:
-    """Judges claims in two stages, so that a verdict can be shown before it is explained."""
+    """Judges one claim in two stages, so that its verdict can be shown before it is explained."""
+
+    judge: Judge
+    text: str
+    budget: float
+    tolerance: sp.Expr | None
+    _claim: Claim | None = None
+    _ruling: Ruling | None = None
+    _row: Check | None = None
 
     @guarded_sympy()
-    def __init__(
-        self,
-        model: ModelLike,
-        texts: Sequence[str],
-        values: Values | None,
-        budget: float,
-        tolerance: str | float | None,
-    ) -> None:
-        if not all(isinstance(text, str) for text in texts):
-            raise InputError('a claim is text, such as "mttf = 1/lambda"')
-        self.budget = budget
-        self.tolerance = None if tolerance is None else read_tolerance(tolerance)
-        self.judge = Judge(prepared(model, values), sweep_seconds=_SWEEP_SECONDS)
-        self._claims: dict[int, Claim] = {}
-        listed = self.judge.model.properties
-        # With no claim given, the thresholds in a file of properties are the claims.
-        self.texts = texts or [
-            name for name, text in listed.items() if not re.search(r"=\s*\?", text)
-        ]
-        self._rulings: dict[int, Ruling] = {}
-        self._rows: dict[int, Check] = {}
-
-    @guarded_sympy()
-    def read(self, index: int) -> Claim:
-        if index not in self._claims:
+    def read(self) -> Claim:
+        if self._claim is None:
+            model = self.judge.model
             with time_limit(limits.READING_SECONDS, "reading the claim"):
-                text = self.judge.model.properties.get(self.texts[index], self.texts[index])
-                self._claims[index] = parse_claim(text, Scope.of(self.judge.model))
-        return self._claims[index]
-
-    def verdict(self, index: int) -> Check:
-        """The verdict and its evidence, without the diagnosis."""
-        return self._row(index, is_explained=False)
-
-    def result(self, index: int) -> Check:
-        return self._row(index, is_explained=True)
+                written = model.properties.get(self.text, self.text)
+                self._claim = parse_claim(written, Scope.of(model))
+        return self._claim
 
     @guarded_sympy()
-    def _row(self, index: int, is_explained: bool) -> Check:
-        text, claim = self.texts[index], self.read(index)
-        with about(text), raised_budget(self.budget):
-            if index not in self._rulings:
-                self._rulings[index] = self.judge.rule(claim, tolerance=self.tolerance)
-            ruling = self._rulings[index]
-            finding = ruling.explained() if is_explained else ruling.finding
-            if index not in self._rows or finding is not ruling.finding:
-                latex = self._rows[index].claim_latex if index in self._rows else None
-                fields = check_fields(self.judge.model, text, claim, finding, latex)
-                self._rows[index] = Check(**fields)
-            return self._rows[index]
+    def result(self, is_explained: bool = True) -> Check:
+        claim = self.read()
+        with about(self.text), raised_budget(self.budget):
+            self._ruling = self._ruling or self.judge.rule(claim, tolerance=self.tolerance)
+            finding = self._ruling.explained() if is_explained else self._ruling.finding
+            if self._row is None or finding is not self._ruling.finding:
+                latex = self._row.claim_latex if self._row else None
+                self._row = as_result(self.judge.model, self.text, claim, finding, latex)
+        return self._row
+
+
+@guarded_sympy()
+def checkers(
+    model: ModelLike,
+    texts: Sequence[str],
+    values: Values | None,
+    budget: float,
+    tolerance: str | float | None,
+) -> list[Checker]:
+    """With no text given, the thresholds in a file of properties are the claims."""
+    if not all(isinstance(text, str) for text in texts):
+        raise InputError('a claim is text, such as "mttf = 1/lambda"')
+    share = None if tolerance is None else read_tolerance(tolerance)
+    judge = Judge(prepared(model, values), sweep_seconds=_SWEEP_SECONDS)
+    listed = judge.model.properties.items()
+    texts = texts or [name for name, text in listed if not re.search(r"=\s*\?", text)]
+    return [Checker(judge, text, budget, share) for text in texts]
 
 
 def _as_written(model: Model, text: str) -> str:
@@ -139,10 +133,10 @@ def _as_written(model: Model, text: str) -> str:
     return typeset_claim(named, Vocabulary.of(model), legend)
 
 
-def check_fields(
+def as_result(
     model: Model, text: str, claim: Claim, finding: Finding, latex: str | None = None
-) -> dict[str, Any]:
-    """The fields of a `Check`. `latex` spares typesetting the claim again."""
+) -> Check:
+    """The finding in the user's names. `latex` spares typesetting the claim again."""
     declared = Vocabulary.of(model)
     show = partial(_shown, declared)
     right_formula = right_latex = None
@@ -160,25 +154,25 @@ def check_fields(
     if finding.stand_ins:
         laws = (_stand_in(name, given, show) for name, given in finding.stand_ins.items())
         reason += f"; it fails for {' and '.join(laws)}"
-    return {
-        "claim": text,
-        "read_as": claim_text(claim if claim.further else claim.with_figure_on_right(), declared),
-        "relation": link.relation,
-        "verdict": finding.verdict.value,
-        "reason": reason,
-        "point": tuple(finding.point.items()),
-        "left": finding.left,
-        "right": finding.right,
-        "right_formula": right_formula,
-        "right_latex": right_latex,
-        "claim_latex": latex or _as_written(model, model.properties.get(text, text)),
-        "diagnosis": tuple(
+    return Check(
+        claim=text,
+        read_as=claim_text(claim if claim.further else claim.with_figure_on_right(), declared),
+        relation=link.relation,
+        verdict=finding.verdict.value,
+        reason=reason,
+        point=tuple(finding.point.items()),
+        left=finding.left,
+        right=finding.right,
+        right_formula=right_formula,
+        right_latex=right_latex,
+        claim_latex=latex or _as_written(model, model.properties.get(text, text)),
+        diagnosis=tuple(
             Diagnosis(fault.kind, fault.text.format(*map(show, fault.formulas)))
             for fault in finding.faults
         ),
-        "conditions": tuple(map(show, finding.conditions)),
-        "approximation": finding.accuracy and approximation_of(finding.accuracy, show),
-    }
+        conditions=tuple(map(show, finding.conditions)),
+        approximation=approximation_of(finding.accuracy, show) if finding.accuracy else None,
+    )
 
 
 def _shown(declared: Collection[str], formula: sp.Basic) -> str:

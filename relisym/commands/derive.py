@@ -33,9 +33,9 @@ from relisym.printing.typeset import typeset
 from relisym.printing.vocabulary import Vocabulary
 from relisym.reading.models import ModelLike, Values, prepared
 from relisym.reports import check_report_path, write_report
-from relisym.results import Formula, Line, NumberTable, Results
-from relisym.results.formula import Root
+from relisym.results.formula import Formula, Line, Root
 from relisym.results.functions import Domain
+from relisym.results.rows import NumberTable, Results
 from verify.confirmation import confirm
 
 _DIGITS = 8

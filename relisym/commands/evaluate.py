@@ -13,7 +13,8 @@ from numeric.balls.numbers import decimal_text
 from numeric.evaluator import Evaluator
 from relisym.commands.asking import about, main_quantities, read_quantities
 from relisym.reading.models import ModelLike, Values, prepared
-from relisym.results import Results, Value
+from relisym.results.rows import Results
+from relisym.results.value import Value
 
 
 @guarded_sympy()

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
+from typing import Any
 
 from derivations.model.family import Family
 from derivations.model.methods import Methods
@@ -16,9 +17,9 @@ class Kind:
 
     keys: tuple[str, ...]
     read: Callable[[Entry, Scope], Family]
-    families: tuple[Methods, ...]  # one record for each class that `read` can return
+    families: tuple[Methods[Any], ...]  # one record for each class that `read` can return
 
-    def methods_of(self, family: Family) -> Methods:
+    def methods_of(self, family: Family) -> Methods[Any]:
         return next(record for record in self.families if isinstance(family, record.family))
 
 

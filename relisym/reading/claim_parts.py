@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import TypedDict
 
 import sympy as sp
 
 from derivations.errors import InputError, LimitError
 from derivations.model.family import Point
+from derivations.model.model import Model
 from numeric.evaluator import Evaluator
 from relisym.reading.entries import Entry
-from relisym.reading.models import is_rebuilt_by_values, prepared
-from relisym.reading.paper import PRINTED, READINGS, Paper
+from relisym.reading.models import prepared
+from relisym.reading.paper import PRINTED, READINGS, ModelKey, Paper
 from relisym.reading.parameters import read_values
 from relisym.reading.tolerance import read_tolerance
 
@@ -23,41 +24,40 @@ def text_of(entry: Entry, key: str) -> str:
     return " ".join(item.string().split()) if item else ""
 
 
-def given_values(entry: Entry) -> dict[str, Any]:
+def given_values(entry: Entry) -> dict[str, object]:
     return {name: item.value for name, item in entry.subtable("set").items()}
 
 
 def model_name(entry: Entry, paper: Paper) -> str:
-    declared = [name for name in paper.models if "\n" not in name]
-    if entry.get("model") or len(declared) != 1:
-        return entry.need("model").choice(declared, "model")
-    return declared[0]
+    if entry.get("model") or len(paper.models) != 1:
+        return entry.need("model").choice(paper.models, "model")
+    return next(iter(paper.models))
 
 
-def with_setting(paper: Paper, name: str, given: Mapping[str, Any]) -> tuple[str, Point]:
+def with_setting(paper: Paper, name: str, given: Mapping[str, object]) -> tuple[ModelKey, Point]:
     """The model at a setting, and the values that are still to be put in.
 
     A setting that can change a model's size gives a new model, which is added to the paper's.
     """
-    if not (given and is_rebuilt_by_values(paper.models[name])):
-        return name, read_values(paper.models[name], given)
-    rebuilt = f"{name}\n{sorted((key, str(value)) for key, value in given.items())}"
-    if rebuilt not in paper.models:
-        paper.models[rebuilt] = prepared(paper.models[name], given)
-    return rebuilt, {}
-
-
-def check_setting(paper: Paper, name: str, values: Point) -> None:
     model = paper.models[name]
+    if not (given and model.read_query):
+        return name, read_values(model, given)
+    key = (name, *sorted(f"{constant} = {value}" for constant, value in given.items()))
+    if key not in paper.rebuilt:
+        paper.rebuilt[key] = prepared(model, given)
+    return key, {}
+
+
+def check_setting(model: Model, values: Point) -> None:
     Evaluator(model).check({**model.defaults, **values})
 
 
-def read_setting(entry: Entry, paper: Paper) -> tuple[str, Point]:
+def read_setting(entry: Entry, paper: Paper) -> tuple[ModelKey, Point]:
     """Which model an item is about, and the values that it sets."""
     with (entry.get("set") or entry).blamed():
-        name, values = with_setting(paper, model_name(entry, paper), given_values(entry))
-        check_setting(paper, name, values)
-    return name, values
+        key, values = with_setting(paper, model_name(entry, paper), given_values(entry))
+        check_setting(paper.model(key), values)
+    return key, values
 
 
 def tolerance_of(entry: Entry, default: sp.Expr | None = None) -> sp.Expr | None:
@@ -67,8 +67,15 @@ def tolerance_of(entry: Entry, default: sp.Expr | None = None) -> sp.Expr | None
         return read_tolerance(item.value)
 
 
-def remarks_of(entry: Entry, paper: Paper) -> dict[str, Any]:
+class Remarks(TypedDict):
     """How a claim was read, and what is said of it."""
+
+    reading: str
+    note: str
+    cause: str
+
+
+def remarks_of(entry: Entry, paper: Paper) -> Remarks:
     reading, cause = entry.get("reading"), entry.get("cause")
     return {
         "reading": reading.keyword(READINGS, "reading") if reading else PRINTED,

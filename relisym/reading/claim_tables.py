@@ -9,8 +9,7 @@ from typing import Any
 import sympy as sp
 
 from derivations.errors import InputError, suggestion
-from relisym.language import Scope, parse_claim
-from relisym.language.foreign import to_formula
+from relisym.language import Scope, parse_claim, parse_formula
 from relisym.language.names import plain_name
 from relisym.language.notation import canonical
 from relisym.reading.claim_parts import (
@@ -25,8 +24,7 @@ from relisym.reading.claim_parts import (
     with_setting,
 )
 from relisym.reading.entries import Entry
-from relisym.reading.models import settable_names
-from relisym.reading.paper import Blank, Paper, PaperClaim, PrintedTable
+from relisym.reading.paper import Paper, PaperClaim, PaperValue, PrintedTable
 from relisym.reading.tables.printed import pasted_table, table_in_file
 from relisym.reading.tables.sheets import UNSAVED, UNSAVED_CAUSE, Row, Sheet, Stored
 from verify.claims import Claim
@@ -62,7 +60,8 @@ class TableReader:
         self.decimal = keys["decimal"].keyword(_SEPARATORS, "mark") if "decimal" in keys else None
         self.sheet = _sheet(entry, folder)
         model = paper.models[self.model]
-        self._names = {canonical(name): name for name in settable_names(model)}
+        constants = model.read_query.constants() if model.read_query else []
+        self._names = {canonical(name): name for name in (*model.parameters, *constants)}
         self._names |= {
             canonical(plain_name(latex)): name
             for name, latex in model.notation.items()
@@ -142,32 +141,30 @@ class TableReader:
         return plain.replace(thousands, "").replace(point, ".")
 
     def _cell(
-        self, column: _Column, written: str, setting: dict[str, str], key: tuple[str, ...]
+        self, column: _Column, written: str, setting: dict[str, str], cell: tuple[str, ...]
     ) -> None:
-        paper, label = self.paper, ", ".join(key)
+        paper, label = self.paper, ", ".join(cell)
         with set_aside_if_unread(paper, label, self.entry):
             if UNSAVED in (written, *setting.values()):
                 raise InputError(UNSAVED_CAUSE)
             texts = {**setting, **dict(column.setting)}
-            given: dict[str, Any] = {name: self._number(text) for name, text in texts.items()}
-            name, values = with_setting(paper, self.model, given_values(self.entry) | given)
-            scope, figure = Scope.of(paper.models[name]), self._number(written)
-            quantity = to_formula(column.quantity, scope)
+            given = {name: self._number(text) for name, text in texts.items()}
+            key, values = with_setting(paper, self.model, given_values(self.entry) | given)
+            scope, figure = Scope.of(paper.model(key)), self._number(written)
+            quantity = parse_formula(column.quantity, scope)
+            fields: dict[str, Any] = {"label": label, "model": key, "values": values, "cell": cell}
+            fields |= {"entry": self.entry, "text": column.quantity, **self.remarks}
             if _BLANK.fullmatch(figure):
-                reading = self.remarks["reading"]
-                paper.blanks.append(
-                    Blank(label, name, column.quantity, quantity, values, reading, key)
-                )
+                paper.blanks.append(PaperValue(**fields, quantity=quantity))
                 return
-            check_setting(paper, name, values)
+            check_setting(paper.model(key), values)
             side = f"({column.quantity})" if " where " in column.quantity else column.quantity
-            text = f"{side} = {figure}"
-            claim = _as_figure(parse_claim(text, scope), figure)
+            fields["text"] = f"{side} = {figure}"
+            claim = _as_figure(parse_claim(fields["text"], scope), figure)
             if self.tolerance is not None and claim.right.is_finite:
-                text = f"{side} ≈ {figure}"
+                fields["text"] = f"{side} ≈ {figure}"
                 claim = replace(claim, relation="≈", figure=None, at_values=False)
-            item = PaperClaim(label, name, text, claim, values, self.entry, **self.remarks)
-            paper.claims.append(replace(item, cell=key, tolerance=self.tolerance))
+            paper.claims.append(PaperClaim(**fields, claim=claim, tolerance=self.tolerance))
 
 
 def _sheet(entry: Entry, folder: Path) -> Sheet:
@@ -187,14 +184,12 @@ def _bare(text: str) -> str:
 
 
 def _as_figure(claim: Claim, text: str) -> Claim:
-    """In a table, a whole number or a percentage is rounded like any other figure."""
+    """In a table, a whole number is rounded like any other figure."""
     if claim.further or claim.condition is not sp.true:
         raise InputError(f"'{text:.40}' is not a figure")
     if claim.figure is not None and not claim.figure_is_left:
         return claim
     claim = replace(claim, figure=None, figure_is_left=False)
-    if percent := re.fullmatch(r"([-+]?\d+(?:[.,]\d+)?)\s*\\?%", text):
-        return replace(claim, figure=Decimal(percent[1].replace(",", ".")).scaleb(-2))
     if claim.right.is_Integer and not re.search(r"[/^]|frac|\\over", text):
         return replace(claim, figure=Decimal(int(claim.right)))
     return replace(claim, at_values=True)

@@ -55,9 +55,7 @@ def load_paper(source: str | os.PathLike[str], encoding: str | None = None) -> P
     if "tables" not in keys:
         entry.need("claims")
     name, title, authors = (text_of(entry, key) for key in ("name", "title", "authors"))
-    causes = {
-        key: " ".join(text.string().split()) for key, text in entry.subtable("causes").items()
-    }
+    causes = {key: text_of(keys["causes"], key) for key in entry.subtable("causes")}
     paper, tolerance = Paper(name or path.stem, title, authors, models, causes), tolerance_of(entry)
     lists = {key: keys[key].items() if key in keys else [] for key in _LISTS}
     for item in lists["claims"]:
@@ -74,7 +72,7 @@ def load_paper(source: str | os.PathLike[str], encoding: str | None = None) -> P
         paper.skipped.append((item.need("label").label(), item.need("reason").string()))
     for item in lists["figures"]:
         about, values = read_setting(item, paper)
-        paper.figures.append(read_figure(item, models[about], values))
+        paper.figures.append(read_figure(item, paper.model(about), values))
     return paper
 
 
@@ -98,18 +96,24 @@ def _model(entry: Entry, claims_file: Path) -> Model:
 
 def _value(entry: Entry, paper: Paper) -> PaperValue:
     entry.table(("label", "model", "set", "note", "quantity"))
-    name, values = read_setting(entry, paper)
-    quantity = entry.need("quantity").formula(Scope.of(paper.models[name]))
-    label, text = entry.need("label").label(), text_of(entry, "quantity")
-    return PaperValue(label, name, text, quantity, values, text_of(entry, "note"), entry)
+    key, values = read_setting(entry, paper)
+    return PaperValue(
+        quantity=entry.need("quantity").formula(Scope.of(paper.model(key))),
+        label=entry.need("label").label(),
+        model=key,
+        text=text_of(entry, "quantity"),
+        values=values,
+        entry=entry,
+        note=text_of(entry, "note"),
+    )
 
 
 def _claim(entry: Entry, paper: Paper, tolerance: sp.Expr | None) -> PaperClaim:
     keys = entry.table(_CLAIM_KEYS)
-    name, values = read_setting(entry, paper)
+    key, values = read_setting(entry, paper)
     text = text_of(entry, "claim")
     with entry.need("claim").blamed():
-        claim = parse_claim(text, Scope.of(paper.models[name]))
+        claim = parse_claim(text, Scope.of(paper.model(key)))
     at_values = "at_values" in keys and keys["at_values"].flag()
     if values and not (claim.uses_values or at_values):
         raise keys["set"].error(
@@ -120,12 +124,12 @@ def _claim(entry: Entry, paper: Paper, tolerance: sp.Expr | None) -> PaperClaim:
     if "cell" in keys and len(cell) != 3:
         raise keys["cell"].error("expected the names of a table, a row and a column")
     return PaperClaim(
-        entry.need("label").label(),
-        name,
-        text,
-        replace(claim, at_values=at_values or claim.at_values),
-        values,
-        entry,
+        label=entry.need("label").label(),
+        model=key,
+        text=text,
+        claim=replace(claim, at_values=at_values or claim.at_values),
+        values=values,
+        entry=entry,
         cell=cell,
         tolerance=tolerance_of(entry, tolerance),
         **remarks_of(entry, paper),

@@ -23,28 +23,14 @@ from relisym.reading.goals import completed_goal, free_variables, goal_outline
 from relisym.reading.named_laws import NamedLaws
 from relisym.reading.notation import read_notation
 from relisym.reading.options import ModelFile, Options
-from relisym.reading.parameters import (
-    check_name,
-    read_parameters,
-    read_values,
-)
+from relisym.reading.parameters import check_name, read_parameters, read_values
 from relisym.reading.units import read_time_unit
 
 ModelLike = Model | str | os.PathLike[str]
 Values = Mapping[Any, Any]
 
-_COMMON_KEYS = (
-    "kind",
-    "format",
-    "title",
-    "time_unit",
-    "parameters",
-    "functions",
-    "laws",
-    "define",
-    "optimize",
-    "notation",
-)
+_TABLES = ("parameters", "functions", "laws", "define", "optimize", "notation")
+_COMMON_KEYS = ("kind", "format", "title", "time_unit", *_TABLES)
 _PRISM_SUFFIXES = (".prism", ".sm", ".pm", ".nm")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 
@@ -65,11 +51,20 @@ def load(
 ) -> Model:
     """Read a model file: TOML, PRISM (.prism, .sm, .pm) or a table (.csv, .tsv, .txt, .xlsx).
 
-    `values` become its defaults, and give a PRISM model's open constants. The other arguments
-    settle what a file leaves open: its `encoding`; whether a table holds rates or probabilities
-    (`kind` "ctmc" or "dtmc"), is `transposed`, or has a `decimal` "point" or "comma"; a workbook's
-    `sheet`; and the `initial` state and the `up` states, which for PRISM are labels. `properties`
-    is a PRISM model's file of properties, which then become its main quantities.
+    An Open-PSA fault tree (.xml) is a model too. The arguments after `values` settle what a file
+    leaves open; where one is needed, the error says so.
+
+    Args:
+        path: the file. Its ending tells the format, and any other ending means TOML.
+        values: replace the model's own values, and give a PRISM model's open constants.
+        encoding: such as "cp1251", if it is not found by itself.
+        kind: "ctmc" if a table holds rates, or "dtmc" if it holds probabilities.
+        transposed: whether a matrix's columns are the states that are left.
+        decimal: a table's decimal mark, "point" or "comma".
+        sheet: the workbook's sheet with the table.
+        initial: the state in which a table's chain starts; by default its first.
+        up: a table's working states, or the labels of those of a PRISM model.
+        properties: a PRISM model's file of properties, which become its main quantities.
 
     >>> import relisym
     >>> pumps = relisym.load("examples/pumps.toml", values={"mu": 0.5})
@@ -78,21 +73,22 @@ def load(
     """
     file = Path(path)
     options = Options(encoding, kind, transposed, decimal, sheet, initial, up, properties)
-    if file.suffix.lower() in _PRISM_SUFFIXES:
+    suffix = file.suffix.lower()
+    if suffix in _PRISM_SUFFIXES:
         from relisym.prism.reader import open_file
 
         return _with_values(*open_file(file, options).model(values or {}))
-    if file.suffix.lower() in _TABLE_SUFFIXES:
+    if suffix == ".xml":
+        from relisym.kinds.system import open_psa_model
+
+        options.allow_only(("encoding",), "an Open-PSA file")
+        return _with_values(open_psa_model(file, encoding), values or {})
+    if suffix in _TABLE_SUFFIXES:
         from relisym.reading.tables.files import read_table
 
         if properties is not None:
             raise InputError("--properties does not apply to a table")
         return prepared(read_model(read_table(file, options)), values)
-    if file.suffix.lower() == ".xml":
-        from relisym.kinds.system import open_psa_model
-
-        options.allow_only(("encoding",), "an Open-PSA file")
-        return _with_values(open_psa_model(file, encoding), values or {})
     options.allow_only(("encoding",), "a TOML model, which has keys for that")
     return prepared(read_model(read_toml(file, encoding)), values)
 
@@ -126,27 +122,15 @@ def prepared(source: ModelLike, values: Values | None) -> Model:
     if not isinstance(source, Model | str | os.PathLike):
         raise InputError(f"expected a model or the path of a model file, not {source!r:.60}")
     if not isinstance(source, Model):
-        return load(
-            source, values=values, **source.options if isinstance(source, ModelFile) else {}
-        )
+        options = source.options if isinstance(source, ModelFile) else {}
+        return load(source, values=values, **options)
     if not values:
         return source
-    # Values for a PRISM model's constants can change its chain, so its reader takes them.
-    rebuild = getattr(source.read_query, "model", None)
-    if rebuild is None:
+    if source.read_query is None:
         return _with_values(source, values)
+    # Values for a PRISM model's constants can change its chain, so its reader takes them.
     time = {n: p.value for n, p in source.parameters.items() if p.free and p.value is not None}
-    return _with_values(*rebuild({**time, **values}))
-
-
-def is_rebuilt_by_values(built: Model) -> bool:
-    return hasattr(built.read_query, "model")
-
-
-def settable_names(built: Model) -> list[str]:
-    """The parameters, and those constants of a PRISM model that shape its chain."""
-    constants = getattr(built.read_query, "constants", list)
-    return [*built.parameters, *constants()]
+    return _with_values(*source.read_query.model({**time, **values}))
 
 
 def _with_values(built: Model, values: Values) -> Model:
@@ -156,6 +140,7 @@ def _with_values(built: Model, values: Values) -> Model:
 
 
 def read_model(entry: Entry) -> Model:
+    """Definitions are read twice: for the family's own formulas, and then with its quantities."""
     entry.check_format()
     if entry.get("kind") is None:
         raise entry.error(f"the key 'kind' is missing{suggestion('', KINDS)}")

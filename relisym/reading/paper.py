@@ -13,45 +13,36 @@ from verify.claims import Claim
 PRINTED, RECONSTRUCTED = READINGS = ("printed", "reconstructed")
 
 
-@dataclass(frozen=True)
-class PaperClaim:
+ModelKey = str | tuple[str, ...]
+"""A declared model's name; or that name and a setting, such as "N = 3", which has rebuilt it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Item:
+    """Something that an audit works out about one of the paper's models, at some `values`."""
+
     label: str
-    model: str
+    model: ModelKey
     text: str
-    claim: Claim
     values: Point
     entry: Entry
     reading: str = PRINTED
     note: str = ""
     cause: str = ""  # the slip that it would follow from, if it fails
     cell: tuple[str, ...] = ()
-    tolerance: sp.Expr | None = None
 
 
-@dataclass(frozen=True)
-class Blank:
-    """A table's empty cell, which says that the quantity has no value at that setting."""
+@dataclass(frozen=True, kw_only=True)
+class PaperClaim(Item):
+    claim: Claim
+    tolerance: sp.Expr | None
 
-    label: str
-    model: str
-    text: str
+
+@dataclass(frozen=True, kw_only=True)
+class PaperValue(Item):
+    """A number to report. With a `cell`, it is a blank there, which says that it has no value."""
+
     quantity: sp.Expr
-    values: Point
-    reading: str
-    cell: tuple[str, ...]
-
-
-@dataclass(frozen=True)
-class PaperValue:
-    """A number to report beside the claims. It gets no verdict."""
-
-    label: str
-    model: str
-    text: str
-    quantity: sp.Expr
-    values: Point
-    note: str
-    entry: Entry
 
 
 @dataclass(frozen=True)
@@ -65,17 +56,22 @@ class PrintedTable:
 
 @dataclass
 class Paper:
-    """`models` also holds those that a setting has rebuilt in another size."""
-
     name: str
     title: str
     authors: str
     models: dict[str, Model]
     causes: dict[str, str] = field(default_factory=dict)  # in order of weight
+    rebuilt: dict[tuple[str, ...], Model] = field(default_factory=dict)
     claims: list[PaperClaim] = field(default_factory=list)
-    blanks: list[Blank] = field(default_factory=list)
+    blanks: list[PaperValue] = field(default_factory=list)
     values: list[PaperValue] = field(default_factory=list)
     tables: list[PrintedTable] = field(default_factory=list)
     figures: list[PaperFigure] = field(default_factory=list)
     skipped: list[tuple[str, str]] = field(default_factory=list)  # label and reason
     unread: list[tuple[str, str]] = field(default_factory=list)  # label and error
+
+    def model(self, key: ModelKey) -> Model:
+        return self.models[key] if isinstance(key, str) else self.rebuilt[key]
+
+    def items(self) -> list[PaperClaim | PaperValue]:
+        return [*self.claims, *self.blanks, *self.values]

@@ -19,18 +19,29 @@ _LAST_DIGIT_ONLY = "Some figures are off only in their last digit."
 
 @dataclass(frozen=True, kw_only=True)
 class AuditedClaim(Check):
-    """A claim of a paper, with its verdict.
+    """A claim of a paper, with its verdict. It has the attributes of a `Check` too.
 
-    If it is refuted, `refuted_as` says how that bears on the paper: "printed" (as printed, and
-    wrong), "last digit" (a figure that is off only there) or "reconstructed" (what fails is a
-    reading of the paper). `cause` is the slip that the claims file says it follows from.
+    Attributes:
+        paper, label: the paper's name, and the claim's label in it.
+        reading: "printed", or "reconstructed" if the claim rests on a guess or mends a slip.
+        note: what the claims file says of it.
+        cell: for a cell of a printed table, the names of the table, the row and the column.
+        refuted_as: how a refuted claim bears on the paper: "printed" (as printed, and wrong),
+            "last digit" (a figure that is off only there) or "reconstructed" (what fails is a
+            reading of the paper). It is None for the other verdicts.
+        cause: the slip that, by the claims file, a refuted claim follows from.
+
+    >>> import relisym
+    >>> rows = relisym.audit("examples/data-sheet.toml").results
+    >>> [row.label for row in rows if row.refuted_as == "printed"]
+    ['(2)', 'Table 1, slow repair']
     """
 
     paper: str
     label: str
     reading: str
-    note: str
-    cell: tuple[str, ...]  # for a cell of a printed table: the table, the row and the column
+    note: str = ""
+    cell: tuple[str, ...]
     refuted_as: str | None = None
     cause: str = ""
 
@@ -116,6 +127,8 @@ def findings_of(rows: Iterable[AuditedClaim], causes: Sequence[str]) -> list[Aud
 
 @dataclass(frozen=True, kw_only=True)
 class Citation:
+    """A paper's name in the audit, and what its claims file says of it."""
+
     paper: str
     authors: str
     title: str
@@ -123,7 +136,20 @@ class Citation:
 
 @dataclass(frozen=True, kw_only=True)
 class Audit:
-    """The verdicts on one or more papers. `findings` gathers the refuted ones, gravest first."""
+    """The verdicts on one or more papers.
+
+    Attributes:
+        papers: the name (`paper`), `authors` and `title` of each.
+        results: an `AuditedClaim` for each claim.
+        skipped: what cannot be a claim, each with its `label` and `reason`.
+        findings: the refuted claims, gathered by the slip that they follow from, gravest first.
+        values: the numbers that a claims file asks for without a claim.
+        unread: the claims that got no verdict, each with its `label` and `error`.
+
+    >>> import relisym
+    >>> relisym.audit("examples/data-sheet.toml").counts()
+    {'proved': 1, 'agrees': 1, 'refuted': 2, 'undecided': 0}
+    """
 
     papers: tuple[Citation, ...]
     results: Results[AuditedClaim]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from relisym.results.rows import Tabular
 
 VERDICTS = ("proved", "agrees", "refuted", "undecided")
+_LONGEST_CONDITION = 60  # characters
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,28 @@ class Approximation:
 
 @dataclass(frozen=True, kw_only=True)
 class Check(Tabular):
-    """A verdict and its evidence. `left` and `right` are the claim's two sides at `point`.
+    """The verdict on a claim, with its evidence. `print(row)` shows both.
 
-    The sides are those of `read_as`, where a printed figure always stands on the right. For a
-    chain such as A = B = C, they and `relation` belong to the step that `reason` names.
+    Attributes:
+        claim: the text as it was given.
+        read_as: the claim as relisym understood it. A printed figure stands on the right.
+        relation: such as "=" or "<=". In a chain A = B = C, it is that of the step that `reason`
+            names, and so are `left` and `right`.
+        verdict: "proved"; "agrees" if no check found it wrong, but it is not proved; "refuted";
+            or "undecided".
+        reason: what the verdict rests on.
+        point: pairs of a name and a value, such as those at which the claim fails.
+        left, right: the values of the two sides of `read_as` at that point, or None.
+        right_formula, right_latex: for a refuted claim, the formula that is right, or None.
+        conditions: what must hold for the claim to have a value.
+        diagnosis: what is wrong with a refuted claim; each has a `kind` and a `text`.
+        claim_latex: the claim in LaTeX.
+        approximation: for a claim A ≈ B, how good B is; otherwise None.
+
+    >>> import relisym
+    >>> (row,) = relisym.check("examples/pumps.toml", "mttf = mu/(2*lambda^2)")
+    >>> row.verdict, row.right_formula
+    ('refuted', 'mttf = (3*lambda + mu)/(2*lambda^2)')
     """
 
     claim: str
@@ -54,17 +73,18 @@ class Check(Tabular):
     relation: str
     verdict: str
     reason: str
-    point: tuple[tuple[str, str], ...]
-    left: str | None
-    right: str | None
-    right_formula: str | None
-    conditions: tuple[str, ...]
-    diagnosis: tuple[Diagnosis, ...]
+    point: tuple[tuple[str, str], ...] = ()
+    left: str | None = None
+    right: str | None = None
+    right_formula: str | None = None
+    conditions: tuple[str, ...] = ()
+    diagnosis: tuple[Diagnosis, ...] = ()
     claim_latex: str
-    right_latex: str | None
+    right_latex: str | None = None
     approximation: Approximation | None = None
 
     def comparison(self) -> str:
+        """The two sides in words, such as "claimed 0.5, found 0.25"."""
         if self.relation in ("=", "≈"):
             return f"claimed {self.right}, found {self.left}"
         if self.relation == "~":
@@ -78,7 +98,7 @@ class Check(Tabular):
             where = ", ".join(f"{name} = {value}" for name, value in self.point)
             lines.append(self.comparison() + (f" at {where}" if where else ""))
         if conditions := " and ".join(self.conditions):
-            is_short = len(conditions) <= 60
+            is_short = len(conditions) <= _LONGEST_CONDITION
             where = f"when {conditions}" if is_short else "where its denominators are not zero"
             lines.append(f"the claim has a value only {where}")
         lines += self.approximation.summary if self.approximation else ()

@@ -11,9 +11,19 @@ from numeric.export.loading import load_function
 
 @dataclass(frozen=True, kw_only=True)
 class Export:
-    """Exported source code, and where it was written. For a workbook, `code` lists the cells.
+    """Exported code, and how it did in its self-test.
 
-    `worst_error` is the largest relative error in its self-test; None if a test could not be run.
+    Attributes:
+        code: the source. For a workbook, it lists the cells.
+        language: "python", "c" or "excel".
+        names: those of the exported functions.
+        path: the file that was written, or None.
+        worst_error: the largest relative error in the self-test; None if it could not be run.
+
+    >>> import relisym
+    >>> exported = relisym.export("examples/pumps.toml", "life=mttf")
+    >>> round(float(exported.function("life")(lambda_=0.001, mu=0.5)))
+    251500
     """
 
     code: str

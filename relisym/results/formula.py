@@ -41,12 +41,25 @@ class Root:
 
 @dataclass(frozen=True, kw_only=True)
 class Formula(Typeset):
-    """A derived formula. `unverified` says why, if its independent check could not be made.
+    """A derived formula. `print(row)` shows it, and `row.function()` makes it callable.
 
-    `expression` is the whole formula in SymPy. `formula` and `latex` have the same value, and are
-    written to be read, with functions and long parts defined under "where". An optimum that has
-    no closed form has its equation in `root`, and `equation_latex` is then that equation.
-    The first of `remarks` states it too.
+    Attributes:
+        quantity: what was asked for.
+        expression: the whole formula in SymPy.
+        formula, latex: the same value written to be read, with long parts named under "where".
+        equation_latex: the quantity, its formula and its conditions as one equation.
+        conditions: what must hold, beyond the parameters' ranges, for the formula to be right.
+        remarks: what a reader needs beside the formula; each has `text`, `formula` and `latex`.
+        steps: the working, in the same form.
+        unverified: None if the formula passed its independent check, and otherwise why that
+            check could not be made.
+        root: for an optimum with no closed form, the equation that it satisfies; else None.
+            `equation_latex` and the first remark then state that equation.
+
+    >>> import relisym
+    >>> (row,) = relisym.derive("examples/pumps.toml", "mttf")
+    >>> row.formula, row.unverified
+    ('(3*lambda + mu)/(2*lambda^2)', None)
     """
 
     quantity: str
@@ -70,9 +83,10 @@ class Formula(Typeset):
         Args:
             library: "numpy" for arrays of doubles, or "mpmath" for its working precision.
 
-        Example:
-            >>> (mttf,) = relisym.derive("examples/pumps.toml", "mttf")
-            >>> hours = mttf.function()(mu=[0.1, 0.5])
+        >>> import relisym
+        >>> (mttf,) = relisym.derive("examples/pumps.toml", "mttf")
+        >>> mttf.function()(mu=[0.1, 0.5]).round().tolist()
+        [51500.0, 251500.0]
         """
         return self._domain.function(self.expression, library)
 

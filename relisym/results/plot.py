@@ -8,9 +8,18 @@ from relisym.results.rows import NumberTable
 
 @dataclass(frozen=True, kw_only=True)
 class Plot:
-    """A figure, the numbers behind it, and the optima that it marks.
+    """A figure, which Jupyter shows, and the numbers behind it.
 
-    `estimated` has a line for each quantity whose values rest on an estimate, and not on a bound.
+    Attributes:
+        svg: the figure as SVG text.
+        table: its numbers as text, with a `header` and `rows`.
+        optima: a line for each optimum that it marks.
+        path: the file that was written, or None.
+        estimated: a line for each quantity whose values rest on an estimate, and not on a bound.
+
+    >>> import relisym
+    >>> relisym.plot("examples/pumps.toml", "mttf", over="mu=0.1:0.5", points=3).table.header
+    ('mu', 'mttf')
     """
 
     svg: str = field(repr=False)

@@ -55,7 +55,13 @@ class NumberTable:
 
 
 class Results(tuple[Row, ...]):
-    """One result for each thing asked, in order."""
+    """A tuple with one result for each thing asked, in order. `print` and Jupyter show them all.
+
+    >>> import relisym
+    >>> results = relisym.evaluate("examples/pumps.toml", "mttf", "1/mu")
+    >>> {row.quantity: float(row) for row in results}
+    {'mttf': 51500.0, '1/mu': 10.0}
+    """
 
     _tables: tuple[NumberTable, ...]
 
@@ -66,6 +72,7 @@ class Results(tuple[Row, ...]):
 
     @property
     def tables(self) -> tuple[NumberTable, ...]:
+        """The schedules and policies that `derive` gives with a model's main quantities."""
         return self._tables
 
     def __str__(self) -> str:
@@ -82,7 +89,7 @@ class Results(tuple[Row, ...]):
 
 
 def json_row(result: Any) -> dict[str, Any]:
-    """A result as plain data."""
+    """A result as plain data, without its private fields and its SymPy expression."""
     row: dict[str, Any] = {}
     for member in fields(result):
         if member.name.startswith("_"):

@@ -7,10 +7,18 @@ from relisym.results.rows import Tabular
 
 @dataclass(frozen=True, kw_only=True)
 class Value(Tabular):
-    """A number: `value` is a decimal string, `inf`, or a name. `float(row)` converts it.
+    """The value of a quantity. `float(row)` converts it.
 
-    `estimated` is None when a bound on the error proves every digit. Otherwise it says what the
-    digits rest on, such as an error that was estimated or an optimum that is only the best found.
+    Attributes:
+        quantity: what was asked for.
+        value: a decimal as text, "inf", or a name such as that of the best action.
+        estimated: None when a bound on the error proves every digit. Otherwise what the digits
+            rest on, such as an error that was estimated or an optimum that is the best found.
+
+    >>> import relisym
+    >>> (row,) = relisym.evaluate("examples/pumps.toml", "mttf")
+    >>> row.value, float(row), row.estimated
+    ('51500', 51500.0, None)
     """
 
     quantity: str
