@@ -13,12 +13,12 @@ import sympy as sp
 
 from derivations import limits
 from derivations.algebra.rational import factored
-from derivations.algebra.region import Region, comparison
+from derivations.algebra.region import Region
 from derivations.budget import over_budget, scaled
 from derivations.errors import LimitError
 from derivations.markov.algebras import Expanded, InStages
-from derivations.markov.formulas import solved
-from derivations.markov.graph import closed_classes, reachable
+from derivations.markov.formulas import all_positive, solved
+from derivations.markov.graph import closed_classes
 from derivations.markov.lumping import lumped
 from derivations.markov.questions import Measure, Question
 from derivations.model.family import Derivation
@@ -36,9 +36,9 @@ Rates = Mapping[int, Mapping[int, sp.Expr]]
 
 def exportable(question: Question, discrete: bool, region: Region, gradient: bool) -> Derivation:
     """The answer, with the rates that must be positive for it among its conditions."""
-    if len(reachable(question.rates, question.start)) > _SMALL_CHAIN:
+    if len(question.states) > _SMALL_CHAIN:
         question = lumped(question)
-    states = sorted(reachable(question.rates, question.start))
+    states = question.states
     reward = {i: question.reward[i] for i in states if i in question.reward}
     rates = {i: question.rates[i] for i in states if i in question.rates}
     question = replace(question, rates=rates, reward=reward)
@@ -54,8 +54,7 @@ def exportable(question: Question, discrete: bool, region: Region, gradient: boo
     sure = {i: [j for j, rate in row.items() if sign[rate] == 1] for i, row in rates.items()}
     if not endless and len(closed_classes(sure, states)) == len(classes):
         return Derivation(found.formula, found.conditions)
-    positive = (comparison(rate, sp.Gt) for rate in sign if sign[rate] != 1)
-    return Derivation(found.formula, (*positive, *found.conditions))
+    return Derivation(found.formula, (*all_positive(sign, region), *found.conditions))
 
 
 def _written(question: Question, region: Region, steps: int | None) -> Derivation | None:

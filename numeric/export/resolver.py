@@ -11,7 +11,6 @@ from derivations.algebra.staging import Staged
 from derivations.deriver import Deriver
 from derivations.errors import NoClosedFormError, RelisymError
 from derivations.markov.family import MarkovChain
-from derivations.markov.graph import reachable
 from derivations.markov.questions import Measure, Question
 from derivations.model.family import Derivation, Family, Point
 from derivations.model.model import Model
@@ -175,7 +174,7 @@ class _Solving(Deriver):
             return None
         reward = {
             i: sp.Add(constant, *(weight * q.reward.get(i, 0) for weight, q in terms))
-            for i in sorted(reachable(first.rates, first.start))
+            for i in first.states
         }
         if is_undefined_at_first and 0 not in reward.values():
             return None  # no subtraction would be saved

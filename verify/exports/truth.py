@@ -17,8 +17,6 @@ import sympy as sp
 from derivations.algebra.nodes import Diff, Extremum, Held, Leading, Lim, Quantity, ResidueSum
 from derivations.algebra.staging import Staged
 from derivations.errors import NotEstablishedError, UndefinedError
-from derivations.markov.elimination import NumberArithmetic
-from derivations.markov.graph import reachable
 from derivations.markov.questions import Measure
 from derivations.model.family import Family, Point
 from derivations.model.model import Model
@@ -27,9 +25,9 @@ from numeric.evaluator import Evaluator, rising_precisions
 from numeric.export.nodes import Run
 from numeric.export.resolver import chain_question, is_discrete
 from numeric.export.routine import SMALLEST, TARGET
-from numeric.families.chains import answer
 from numeric.formula import Values, exact_values, value_of
 from numeric.lambdified import mpmath_value
+from numeric.markov import answer
 from verify.confirmation import reference_for
 from verify.exports.points import SEARCHES
 
@@ -59,7 +57,7 @@ def chain_size(model: Model, expr: sp.Expr, formula: sp.Expr) -> int | None:
     if expr.has(sp.Sum, Extremum, Lim, Leading) or (expr.has(sp.Integral) and not is_solved):
         return None
     asked = (chain_question(model.family, q) for q in expr.atoms(Quantity) if not model.goal_of(q))
-    return max((len(reachable(q.rates, q.start)) for q in asked if q), default=None)
+    return max((len(q.states) for q in asked if q), default=None)
 
 
 def truth_for(evaluator: Evaluator, expr: sp.Expr, formula: sp.Expr) -> Truth:
@@ -116,21 +114,17 @@ class _InBalls(Evaluator):
     """Exact fractions grow too long in a large chain whose rates are doubles."""
 
     def __init__(self, evaluator: Evaluator) -> None:
-        super().__init__(evaluator.model, evaluator.deriver)
-        ordinary = self._solve
+        model = evaluator.model
+        ordinary = model.methods.solve or (lambda *_: NotImplemented)
 
         def solve(family: Family, quantity: Quantity) -> Number:
             asked = chain_question(family, quantity)
-            if asked and asked.measure in (Measure.MEAN, Measure.TOTAL):
-                flow = asked.flow(lambda e: ball(value_of(e)), NumberArithmetic())
-                reward = {i: ball(value_of(r)) for i, r in asked.reward.items()}
-                if asked.measure is Measure.MEAN:
-                    return flow.mean(reward)
-                if not any(members & reward.keys() for members in flow.classes):
-                    return flow.transient_total(reward)
-            return ordinary(family, quantity) if ordinary else NotImplemented
+            if not asked or asked.time is not None:
+                return ordinary(family, quantity)
+            return answer(asked, is_discrete(family), convert=lambda rate: ball(value_of(rate)))
 
-        self._solve = solve
+        methods = replace(model.methods, solve=solve)
+        super().__init__(replace(model, methods=methods), evaluator.deriver)
 
     def resolve(self, node: sp.Expr, values: Values) -> Number:
         if not isinstance(node, _TimeSpent):
