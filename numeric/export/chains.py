@@ -17,7 +17,7 @@ from derivations.algebra.region import Region
 from derivations.budget import over_budget, scaled
 from derivations.errors import LimitError
 from derivations.markov.algebras import Expanded, InStages
-from derivations.markov.formulas import all_positive, solved
+from derivations.markov.formulas import all_positive, solved, start_conditions
 from derivations.markov.graph import closed_classes
 from derivations.markov.lumping import lumped
 from derivations.markov.questions import Measure, Question
@@ -54,7 +54,8 @@ def exportable(question: Question, discrete: bool, region: Region, gradient: boo
     sure = {i: [j for j, rate in row.items() if sign[rate] == 1] for i, row in rates.items()}
     if not endless and len(closed_classes(sure, states)) == len(classes):
         return Derivation(found.formula, found.conditions)
-    return Derivation(found.formula, (*all_positive(sign, region), *found.conditions))
+    needs = all_positive(sign, region) + start_conditions(found.formula, question, region)
+    return Derivation(found.formula, (*needs, *found.conditions))
 
 
 def _written(question: Question, region: Region, steps: int | None) -> Derivation | None:

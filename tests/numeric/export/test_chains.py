@@ -154,3 +154,16 @@ def test_a_ratio_that_underflows_at_the_end_of_a_range_returns(exported):
     )
     found = exported(model, "P(on, t)/reliability(t)")(c=1, t=1e6)
     assert math.isnan(found) or close(found, 1 / (1 + 1e6))
+
+
+def test_an_infinite_total_needs_the_start_that_causes_it(exported):
+    model = relisym.model(
+        "ctmc",
+        states=["on", "off", "safe"],
+        initial={"on": "p", "safe": "1 - p"},
+        up=["on", "safe"],
+        transitions=["on -> off : 2"],
+        parameters={"p": {"value": 0.5, "range": "[0, 1]"}},
+    )
+    mttf = exported(model, "mttf")
+    assert [mttf(p=0.5), mttf(p=1)] == [math.inf, 0.5]
