@@ -10,7 +10,8 @@ from numeric.export.nodes import Share
 from numeric.export.stable import stabilised
 
 
-def direct_complements(expr: sp.Expr) -> sp.Expr:
+def direct_complements(expr: sp.Expr, region: Region) -> sp.Expr:
+    """Each `whole - part` in which the part is a sum or an integral, as the rest of the whole."""
     def rewritten(total: sp.Add) -> sp.Expr:
         nodes = total.atoms(sp.Sum, sp.Integral)
         if len(nodes) != 1 or len((node := nodes.pop()).limits) != 1:
@@ -20,7 +21,7 @@ def direct_complements(expr: sp.Expr) -> sp.Expr:
         if not marked.is_polynomial(mark) or (weight := marked.diff(mark)).has(mark):
             return total
         whole = factored(-marked.xreplace({mark: 0}) / weight)
-        other = _other_terms(node, whole) if node.func is sp.Sum else _deficit(node, whole)
+        other = _other_terms(node, whole, region) if node.func is sp.Sum else _deficit(node, whole)
         return total if other is None else -weight * other
 
     return expr.replace(lambda e: e.is_Add and e.has(sp.Sum, sp.Integral), rewritten)
@@ -42,12 +43,14 @@ def near_certainty(expr: sp.Expr, region: Region) -> sp.Expr | None:
     return stable.xreplace({q: Share(run, others)}) if others and stable != inverted else None
 
 
-def _other_terms(node: sp.Sum, whole: sp.Expr) -> sp.Expr | None:
+def _other_terms(node: sp.Sum, whole: sp.Expr, region: Region) -> sp.Expr | None:
     """whole - node, if the node is part of a binomial expansion of the whole, as in k out of n."""
     term, (j, low, high) = node.function, node.limits[0]
     counts = [f for f in sp.Mul.make_args(term) if isinstance(f, sp.binomial) and f.args[1] == j]
     if len(counts) != 1 or (n := counts[0].args[0]).has(j) or not low.is_nonnegative:
         return None
+    if not n.is_integer or -1 in region.signs(n) or high.is_infinite:
+        return None  # the other terms are not simply the rest of those from 0 to n
     first, ratio = sp.S.One, sp.S.One
     for factor in sp.Mul.make_args(term / counts[0]):
         base, power = factor.as_base_exp()

@@ -46,7 +46,7 @@ def prepared_routine(
 ) -> Routine:
     """The formula as the code will compute it: NaN unless the conditions hold."""
     region = model.region.assuming(*conditions)
-    formula = primitive(direct_complements(formula), region)
+    formula = primitive(direct_complements(formula, region), region)
     allowed = [primitive(_forgiving(condition), region) for condition in conditions]
 
     def finished(expr: sp.Expr) -> sp.Expr:

@@ -27,8 +27,15 @@ def _lambert_w(z: sp.Expr, branch: int = 0) -> sp.Expr:
 def _binomial(n: sp.Expr, k: sp.Expr) -> sp.Expr:
     if k.is_Integer and k <= _MOST_FACTORS:
         return sp.Mul(*(n - j for j in range(k))) / sp.factorial(k)
-    inside = sp.gamma(n + 1) / (sp.gamma(k + 1) * sp.gamma(n - k + 1))
-    return sp.Piecewise((0, k > n), (inside, True)) if n.is_integer and k.is_integer else inside
+
+    def by_gamma(top: sp.Expr) -> sp.Expr:
+        return sp.gamma(top + 1) / (sp.gamma(k + 1) * sp.gamma(top - k + 1))
+
+    if not (n.is_integer and k.is_integer):
+        return by_gamma(n)
+    # At negative whole numbers the gamma function has poles.
+    below = [(0, k < 0), (sp.S.NegativeOne**k * by_gamma(k - n - 1), n < 0)]
+    return sp.Piecewise(*below, (0, k > n), (by_gamma(n), True))
 
 
 _REWRITES: dict[type, Callable[..., sp.Expr]] = {

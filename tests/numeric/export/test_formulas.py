@@ -161,3 +161,15 @@ def test_incomplete_gamma_functions_and_their_far_tails(exported):
 def test_poles_that_cancel_at_equal_rates(exported):
     f = exported(MODEL, "y*exp(-x)/(y - x) + x*exp(-y)/(x - y) + p")
     assert close(f(x=3, y=3, p=0.5), 4 * math.exp(-3) + 0.5)
+
+
+def test_a_binomial_series_that_does_not_end_has_no_finite_complement(left_undone):
+    text = "1 - sum(binomial(n/2, j)*(1 - p)^(n/2 - j)*p^j, j, 0, k)"
+    f = relisym.export(VOTING, text).function()
+    head = sum(mp.binomial(2.5, j) * 0.9 ** (2.5 - j) * 0.1**j for j in range(3))
+    assert f(p=0.1, n=5, k=2) == pytest.approx(float(1 - head), rel=1e-10)
+
+
+def test_binomial_coefficients_of_negative_whole_numbers(exported):
+    f = exported(VOTING, "binomial(n - 6, k - 2)")
+    assert [f(n=3, k=k) for k in (1, 2, 3, 4)] == pytest.approx([0, 1, -3, 6], rel=1e-13)
