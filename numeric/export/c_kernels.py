@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import mpmath
 import sympy as sp
 
+from derivations.algebra.nodes import outermost
 from derivations.errors import NotEstablishedError
 from numeric.export import nodes
 from numeric.export.calling import OPERATORS, CallingKernel, is_whole_search, jumps
@@ -66,6 +67,16 @@ class CSyntax(Kernel):
     def assignment(self, name: str, text: str, expr: sp.Basic | None) -> str:
         return statement(f"const {'int' if is_condition(expr) else self.real} {name} = {text};")
 
+    def extreme(self, expr: sp.Max | sp.Min) -> Code:
+        """libm's fmax and fmin pass over a NaN, such as 0/0 or an integral that was not found."""
+        guard = self.any_nan(part for part in expr.args if not part.is_polynomial())
+        text = super().extreme(expr)[0]
+        return f"({guard} ? NAN : {text})" if guard else text, ATOM
+
+    def any_nan(self, parts: Iterable[sp.Basic]) -> str:
+        ordered = sorted(parts, key=sp.default_sort_key)
+        return " || ".join(f"isnan({self.named(part)})" for part in ordered)
+
 
 class CKernel(CallingKernel, CSyntax):
     identifier = staticmethod(c_identifier)
@@ -109,7 +120,10 @@ class CKernel(CallingKernel, CSyntax):
         return f"{case} ? {then} : {otherwise}", SUM
 
     def cases(self, expr: sp.Piecewise) -> Code:
-        return self.variable(super().cases(expr)[0])
+        """A comparison with NaN is false, so a routine that fails must not get to choose."""
+        guard = self.any_nan(outermost(sp.Tuple(*(case for _, case in expr.args)), *OPERATORS))
+        text = super().cases(expr)[0]
+        return self.variable(f"{guard} ? NAN : {text}" if guard else text)
 
     def routine(self, expr: sp.Basic) -> Code | None:
         if isinstance(expr, sp.polygamma):

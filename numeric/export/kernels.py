@@ -7,6 +7,7 @@ Its subclasses either call a runtime for the rest (calling.py) or do without one
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial, reduce
 from typing import NoReturn
 
 import sympy as sp
@@ -113,6 +114,10 @@ class Kernel(ABC):
             code = (chosen, SUM) if is_last else self.choice(self.text(case), chosen, code[0])
         return code
 
+    def extreme(self, expr: sp.Max | sp.Min) -> Code:
+        parts = map(self.text, sorted(expr.args, key=sp.default_sort_key))
+        return reduce(partial(self.call, expr.func.__name__.lower()), parts), ATOM
+
     def results(self, *formulas: sp.Expr) -> list[str]:
         self._count(formulas)
         return [self.text(formula) for formula in formulas]
@@ -197,12 +202,7 @@ class Kernel(ABC):
             return self.call(FUNCTIONS[expr.func], *map(self.text, expr.args)), ATOM
         if isinstance(expr, sp.ceiling):
             return "-" + self.call("floor", f"-{self.text(expr.args[0], ATOM)}"), SUM
-        if isinstance(expr, sp.Max | sp.Min):
-            text, *others = map(self.text, sorted(expr.args, key=sp.default_sort_key))
-            for other in others:
-                text = self.call(expr.func.__name__.lower(), text, other)
-            return text, ATOM
-        return None
+        return self.extreme(expr) if isinstance(expr, sp.Max | sp.Min) else None
 
     def _sum(self, terms: Sequence[sp.Expr]) -> Code:
         ordered = sorted(terms, key=lambda term: (_is_negated(term), term.is_Number))

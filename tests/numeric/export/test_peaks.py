@@ -81,3 +81,11 @@ def test_k_out_of_n_holds_where_factorials_overflow(written):
     f = written("sum(binomial(n, j)*p^j*(1 - p)^(n - j), j, k, n)")
     for n, k, p in [(1755, 900, 0.5), (30_000, 26_990, 0.9), (400_000, 100, 3e-4), (2000, 5, 1)]:
         assert f(n=n, k=k, p=p) == pytest.approx(stats.binom.sf(k - 1, n, p), rel=1e-11)
+
+
+@pytest.mark.parametrize("written", ["c"], indirect=True)
+@pytest.mark.parametrize("shape", ["max(1/2, {})", "piecewise(1 if {} > 1/2, 0 otherwise)"])
+def test_an_integral_that_is_not_found_is_not_passed_over(written, shape):
+    f = written(shape.format(f"integral({BELL}, u, 0, inf)"))
+    assert f(m=300, s=1) == pytest.approx(1, rel=1e-12)
+    assert math.isnan(f(m=300, s=1e-25))
