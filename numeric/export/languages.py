@@ -27,7 +27,8 @@ class Language:
     load: Callable[[Routine], Caller | None]
     has_runtime: bool = True  # without one, only a closed form can be written
     target: float = TARGET
-    tries_large_counts: bool = False  # in Python they fall back on decimals, which take seconds
+    # With a runtime but no decimals to fall back on, large counts and cancellation need more care.
+    lacks_decimals: bool = False
     # For a file that is not the text itself.
     pack: Callable[[Sequence[Routine], Sequence[str]], bytes] | None = None
 
@@ -87,7 +88,7 @@ def _python(write: Writer, name: Renamer, rename: Renamer, has_runtime: bool) ->
 
 def _c(write: Writer, has_runtime: bool) -> Language:
     load = partial(_load_c, write)
-    return Language(write, c.function_name, load, has_runtime, tries_large_counts=has_runtime)
+    return Language(write, c.function_name, load, has_runtime, lacks_decimals=has_runtime)
 
 
 _EXCEL = Language(

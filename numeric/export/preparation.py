@@ -43,6 +43,7 @@ def prepared_routine(
     description: Sequence[str],
     gradient: bool,
     has_runtime: bool = True,
+    thorough: bool = False,
 ) -> Routine:
     """The formula as the code will compute it: NaN unless the conditions hold."""
     region = model.region.assuming(*conditions)
@@ -50,7 +51,8 @@ def prepared_routine(
     allowed = [primitive(_forgiving(condition), region) for condition in conditions]
 
     def finished(expr: sp.Expr) -> sp.Expr:
-        expr, other = stabilised(expr, region, not has_runtime), near_certainty(expr, region)
+        other = near_certainty(expr, region)
+        expr = stabilised(expr, region, thorough or not has_runtime)
         expr = expr if other is None else Best(expr, other)
         cases = (expr, sp.And(*allowed, evaluate=False)), (sp.nan, True)
         return sp.Piecewise(*cases, evaluate=False) if allowed else expr

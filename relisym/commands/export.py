@@ -47,6 +47,8 @@ class _Job:
     expr: sp.Expr
     gradient: bool
     language: Language
+    as_written: bool = False  # with the user's integrals and sums, and not their closed forms
+    thorough: bool = False  # with the slower search for forms that plain code has
 
 
 @guarded_sympy()
@@ -147,19 +149,23 @@ def _named(request: str | sp.Expr, language: Language) -> tuple[str, str | sp.Ex
 def _best(job: _Job) -> tuple[Routine, Trials]:
     """The routine with its self-test. If that misses the target, another version may do better."""
     language = job.language
-    routine, formula, conditions = _prepared(job, as_written=False)
+    routine, formula, conditions = _prepared(job)
     truth = truth_for(job.evaluator, job.expr, formula)
     points = trial_points(job.evaluator, job.expr, formula, conditions, truth.points)
-    if points and language.tries_large_counts:
+    if points and language.lacks_decimals:
         points += large_counts(job.evaluator, formula, conditions, points[0])
     trials = _tried(routine, language, truth, points)
     # The closed form of an integral or a sum can cancel where the original does not.
     is_closed = job.expr.has(sp.Integral, sp.Sum) and not routine.formula.has(Run, *SEARCHES)
-    if is_closed and language.has_runtime and _misses(trials):
+    versions = [replace(job, as_written=True)] * (is_closed and language.has_runtime)
+    versions += [replace(job, thorough=True)] * language.lacks_decimals
+    for version in versions:
+        if not any(trial.misses for trial in trials.values()):
+            break
         with suppress(RelisymError):
-            other = _prepared(job, as_written=True)[0]
+            other = _prepared(version)[0]
             if _misses(again := _tried(other, language, truth, points)) < _misses(trials):
-                return other, again
+                routine, trials = other, again
     if language.pack and any(trial.worst > LEAST_ACCURACY for trial in trials.values()):
         # Nobody reads the notes before changing a cell, so it must not show a wrong number.
         routine = replace(routine, watched=True, description=(*routine.description, _WATCHED))
@@ -171,11 +177,11 @@ def _misses(trials: Trials) -> float:
     return sum(len(trial.misses) if trial.points else math.inf for trial in trials.values())
 
 
-def _prepared(job: _Job, as_written: bool) -> tuple[Routine, sp.Expr, sp.Basic]:
+def _prepared(job: _Job) -> tuple[Routine, sp.Expr, sp.Basic]:
     """The routine, and its formula and condition before they were rewritten."""
     model, has_runtime = job.evaluator.model, job.language.has_runtime
     with time_limit(limits.DERIVATION_SECONDS, "the derivation"):
-        found = resolved(job.evaluator.deriver, job.expr, job.gradient, as_written, has_runtime)
+        found = resolved(job.evaluator.deriver, job.expr, job.gradient, job.as_written, has_runtime)
     if found.formula in (sp.nan, sp.zoo):
         raise UndefinedError("it has no value: it divides by zero, or subtracts inf from inf")
     shown = _shown(job.evaluator, job.expr, found)
@@ -187,7 +193,15 @@ def _prepared(job: _Job, as_written: bool) -> tuple[Routine, sp.Expr, sp.Basic]:
     notes = description(model, job.text, shown, conditions, found.formula.has(Run))
     with time_limit(limits.DERIVATION_SECONDS, "the rewriting"):
         routine = prepared_routine(
-            model, job.name, found.formula, conditions, arguments, notes, job.gradient, has_runtime
+            model,
+            job.name,
+            found.formula,
+            conditions,
+            arguments,
+            notes,
+            job.gradient,
+            has_runtime,
+            job.thorough,
         )
     unused = frozenset(p.symbol for p in arguments if p.symbol not in used and p.value is None)
     return replace(routine, unused=unused), found.formula, sp.And(*conditions)

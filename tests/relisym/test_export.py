@@ -166,3 +166,9 @@ def test_a_parameter_that_is_not_used_needs_no_value():
     model = relisym.model("formulas", parameters={"a": 2, "T": {}, "p": {"range": "(0, 0.5)"}})
     square = relisym.export(model, "square=a^2").function("square")
     assert square() == square(T=5, p=0.1) == 4
+
+
+@pytest.mark.sweep
+@pytest.mark.skipif(not shutil.which("cc"), reason="no C compiler")
+def test_c_keeps_the_digits_of_a_tested_system_at_a_short_interval():
+    assert relisym.export("examples/overfill-trip.toml", "pfd_avg", to="c").worst_error < 1e-12
