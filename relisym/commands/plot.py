@@ -19,7 +19,7 @@ from relisym.figures.contours import contour_map
 from relisym.figures.data import Chart, ContourMap, Picture
 from relisym.figures.diagram import state_diagram
 from relisym.figures.labels import with_notation
-from relisym.figures.sweep import read_axis
+from relisym.figures.sweep import number_text, place_text, read_axis
 from relisym.reading.models import ModelLike, Values, prepared
 from relisym.results import NumberTable, Plot
 from relisym.writing import output_format, refuse_own_input, write_atomically
@@ -77,16 +77,15 @@ def plot(
         x, y = (
             read_axis(s, loaded, count, log) for s, log in zip(spans, (log_x, log_y), strict=True)
         )
-        picture, rows = contour_map(
-            Evaluator(loaded), *read_quantities(loaded, quantities)[0], x, y
-        )
+        ((text, formula),) = read_quantities(loaded, quantities)
+        picture, rows = contour_map(Evaluator(loaded), text, formula, x, y)
     elif spans:
         axis = read_axis(spans[0], loaded, _CURVE_POINTS if points is None else points, log_x)
         curves = dict(read_quantities(loaded, quantities))
         spec = ChartSpec(axis, curves, log_y=log_y)
         picture, sweeps = sweep_chart(Evaluator(loaded), spec, loaded.defaults)
-        places = [f"{float(place):.12g}" for place in axis.places]
-        columns = zip(places, *(sweep.texts() for sweep in sweeps), strict=True)
+        texts = (map(number_text, sweep.numbers) for sweep in sweeps)
+        columns = zip(map(place_text, axis.places), *texts, strict=True)
         rows = [[axis.variable.name, *curves], *map(list, columns)]
     elif pareto is not None:
         picture, rows = pareto_chart(loaded, pareto, loaded.defaults)

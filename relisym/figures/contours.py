@@ -10,14 +10,13 @@ import sympy as sp
 from derivations import limits
 from derivations.algebra.nodes import Quantity
 from derivations.algebra.parameters import Range
-from derivations.errors import InputError, LimitError, NotEstablishedError, UndefinedError
+from derivations.errors import InputError, LimitError, NotEstablishedError
 from derivations.model.goal import Decision, Goal
 from numeric.balls.estimates import estimates
 from numeric.balls.numbers import Number, decimal_text
 from numeric.evaluator import Evaluator
-from numeric.formula import MissingValueError
 from relisym.figures.data import Boundary, ContourMap, Grid, Mark, Scale
-from relisym.figures.sweep import DIGITS, Axis, Sweep, height_of
+from relisym.figures.sweep import DIGITS, Axis, Samples, height_of, number_text, place_text
 from relisym.printing.text import to_unicode
 
 _MARK_DIGITS = 6
@@ -33,48 +32,32 @@ def contour_map(
         raise InputError("a contour map needs at least two values of each variable")
     if len(x.places) * len(y.places) > limits.PLOT_POINTS:
         raise LimitError(f"the map passes the limit of {limits.PLOT_POINTS:,} points")
-    numbers = _numbers(evaluator, formula, x, y)
-    heights, goal = _grid(numbers), evaluator.model.goal
+    points = [{x.variable: u, y.variable: v} for v in y.places for u in x.places]
+
+    def sampled(expr: sp.Expr) -> list[Number | None]:
+        return Samples(evaluator, expr, evaluator.model.defaults).at_each(points)
+
+    numbers, goal = sampled(formula), evaluator.model.goal
+    heights = _grid(numbers, len(x.places))
     goal = goal if goal and goal.objective == formula else None
     boundaries = tuple(
-        Boundary(c.text, _grid(_numbers(evaluator, c.excess, x, y)), c.relation == "==")
+        Boundary(c.text, _grid(sampled(c.excess), len(x.places)), c.relation == "==")
         for c in (goal.constraints if goal else ())
     )
-    marks = (
-        m
-        for g in _goals(evaluator, formula, goal, (x, y), heights)
-        for m in _mark(evaluator, g, x, y)
-    )
-    picture = ContourMap(label, _scale(x), _scale(y), heights, tuple(marks), boundaries)
+    goals = _goals(evaluator, formula, goal, (x, y), heights)
+    marks = tuple(mark for each in goals for mark in _mark(evaluator, each, x, y))
+    picture = ContourMap(label, _scale(x), _scale(y), heights, marks, boundaries)
     rows = [
-        [f"{float(u):.12g}", f"{float(v):.12g}", "" if n is None else decimal_text(n, DIGITS)]
-        for v, row in zip(y.places, numbers, strict=True)
-        for u, n in zip(x.places, row, strict=True)
+        [*map(place_text, point.values()), number_text(number)]
+        for point, number in zip(points, numbers, strict=True)
     ]
     return picture, [[x.variable.name, y.variable.name, label], *rows]
 
 
-def _numbers(evaluator: Evaluator, formula: sp.Expr, x: Axis, y: Axis) -> list[list[Number | None]]:
-    allowed = evaluator.model.region.range_of(y.variable)
-    rows, trouble = [], None
-    for place in y.places:
-        try:
-            values = {**evaluator.model.defaults, y.variable: place}
-            rows.append(Sweep(evaluator, formula, x, values).numbers)
-        except (InputError, NotEstablishedError) as problem:
-            is_gap = isinstance(problem, UndefinedError | NotEstablishedError)
-            is_end = place in (allowed.low, allowed.high)
-            if isinstance(problem, MissingValueError) or not (is_gap or is_end):
-                raise
-            rows.append([None] * len(x.places))
-            trouble = problem
-    if trouble and all(number is None for row in rows for number in row):
-        raise trouble
-    return rows
-
-
-def _grid(numbers: list[list[Number | None]]) -> Grid:
-    return tuple(tuple(map(height_of, row)) for row in numbers)
+def _grid(numbers: list[Number | None], width: int) -> Grid:
+    return tuple(
+        tuple(map(height_of, numbers[k : k + width])) for k in range(0, len(numbers), width)
+    )
 
 
 def _scale(axis: Axis) -> Scale:

@@ -1,7 +1,12 @@
-"""Formulas over a range of one parameter, with their optima."""
+"""Formulas over a range of one parameter, with their optima.
+
+An optimum is marked where a point lies beyond both its neighbours, and is refined there by
+golden-section search. That needs no derivative and copes with kinks. It is no proof: an optimum
+between two points of the plot can be missed.
+"""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import sympy as sp
@@ -18,10 +23,11 @@ from relisym.figures.sketch import XY
 from relisym.reading.parameters import measured
 
 DIGITS = 10
-_REFINED_DIPS = 3
-_REFINEMENTS = 28
+_REFINED_DIPS = 3  # the lowest at the plotted points need not be the lowest between them
+_GOLDEN = 0.381966  # 2 less the golden ratio
+_REFINEMENTS = 28  # they shrink a bracket to a millionth, and a label has five digits
+_MOST_DOTS = 60  # more whole numbers than this are drawn as a line
 _BESIDE = sp.Rational(1, 10**10)  # how close to a jump its two points lie
-_GOLDEN = 0.381966
 
 
 @dataclass(frozen=True)
@@ -60,22 +66,24 @@ def read_axis(text: str, model: Model, count: int, is_log: bool) -> Axis:
 
 
 def _rational(number: float) -> sp.Rational:
-    return sp.Rational(f"{number:.12g}")
+    return sp.Rational(place_text(number))
 
 
-class Sweep:
-    """One formula along an axis. A place where it has no value is a gap."""
+class Samples:
+    """A formula at the points of a figure. A point where it has no value is a gap."""
 
-    def __init__(self, evaluator: Evaluator, formula: sp.Expr, axis: Axis, values: Point) -> None:
-        self.evaluator, self.formula, self.axis, self.values = evaluator, formula, axis, values
+    def __init__(self, evaluator: Evaluator, formula: sp.Expr, values: Point) -> None:
+        self.evaluator, self.formula, self.values = evaluator, formula, values
         self._trouble: Exception | None = None
-        self.numbers = [self._at(place) for place in axis.places]
-        if all(number is None for number in self.numbers):
-            raise self._trouble or InputError("the range holds no whole number")
 
-    def _at(self, place: sp.Rational) -> Number | None:
-        point = {**self.values, self.axis.variable: place}
-        allowed = self.evaluator.model.region.range_of(self.axis.variable)
+    def at_each(self, points: Iterable[Point]) -> list[Number | None]:
+        numbers = [self.at(places) for places in points]
+        if all(number is None for number in numbers):
+            raise self._trouble or InputError("the range holds no whole number")
+        return numbers
+
+    def at(self, places: Point) -> Number | None:
+        point, range_of = {**self.values, **places}, self.evaluator.model.region.range_of
         try:
             self.evaluator.check(point)
             number = self.evaluator.rounded(self.formula, point, DIGITS)
@@ -84,7 +92,8 @@ class Sweep:
         except (InputError, NotEstablishedError) as problem:
             # A range may start on an open end, as in 0:1; going beyond it is a mistake.
             is_gap = isinstance(problem, UndefinedError | NotEstablishedError)
-            if not (is_gap or place in (allowed.low, allowed.high)):
+            ranges = ((place, range_of(x)) for x, place in places.items())
+            if not (is_gap or any(place in (span.low, span.high) for place, span in ranges)):
                 raise
             self._trouble = problem
             return None
@@ -92,25 +101,29 @@ class Sweep:
             raise InputError("a name cannot be plotted")
         return number
 
-    def texts(self) -> list[str]:
-        return ["" if n is None else decimal_text(n, DIGITS) for n in self.numbers]
+
+class Sweep(Samples):
+    """One formula along an axis."""
+
+    def __init__(self, evaluator: Evaluator, formula: sp.Expr, axis: Axis, values: Point) -> None:
+        super().__init__(evaluator, formula, values)
+        self.axis = axis
+        self.numbers = self.at_each({axis.variable: place} for place in axis.places)
 
     def curve(self, label: str, colour: int, style: str = "line") -> Curve:
         heights = map(height_of, self.numbers)
         points = tuple(zip(map(float, self.axis.places), heights, strict=True))
-        is_sparse = self.axis.variable.is_integer and len(points) <= 60
+        is_sparse = self.axis.variable.is_integer and len(points) <= _MOST_DOTS
         return Curve(label, points, colour, "points" if is_sparse else style)
 
-    def optima(
-        self, colour: int, kinds: tuple[str, ...] = ("minimum", "maximum")
-    ) -> Iterator[Mark]:
+    def optima(self, colour: int, kinds: tuple[str, ...]) -> Iterator[Mark]:
         """The lowest and the highest point, where they lie inside the range."""
         points = [(x, y) for x, y in self.curve("", colour).points if not math.isnan(y)]
         for kind in kinds:
             sense = 1 if kind == "minimum" else -1
 
             def depth(x: float, sense: int = sense) -> float:
-                return sense * height_of(self._at(_rational(x)))
+                return sense * height_of(self.at({self.axis.variable: _rational(x)}))
 
             best = self._lowest([(x, sense * y) for x, y in points], depth)
             if best:
@@ -137,3 +150,11 @@ class Sweep:
 def height_of(number: Number | None) -> float:
     value = math.nan if number is None else float(decimal_text(number, DIGITS + 2))
     return value if math.isfinite(value) else math.nan
+
+
+def place_text(place: sp.Rational | float) -> str:
+    return f"{float(place):.12g}"
+
+
+def number_text(number: Number | None) -> str:
+    return "" if number is None else decimal_text(number, DIGITS)
