@@ -134,17 +134,29 @@ class Sweep(Samples):
     def _lowest(self, points: list[XY], depth: Callable[[float], float]) -> XY | None:
         triples = zip(points, points[1:], points[2:], strict=False)
         dips = sorted((t for t in triples if t[0][1] > t[1][1] <= t[2][1]), key=lambda t: t[1][1])
-        found = []
-        for (a, _), best, (b, _) in dips[:_REFINED_DIPS]:
-            for _ in range(0 if self.axis.variable.is_integer else _REFINEMENTS):
-                x = best[0] + _GOLDEN * ((a if best[0] - a > b - best[0] else b) - best[0])
-                probe = (x, depth(x))
-                best, worse = (probe, best) if probe[1] < best[1] else (best, probe)
-                a, b = (worse[0], b) if worse[0] < best[0] else (a, worse[0])
-            found.append(best)
-        lowest = min(found, key=lambda point: point[1], default=None)
-        at_ends = min(points[0][1], points[-1][1]) if lowest else 0.0
-        return lowest if lowest and lowest[1] < at_ends - abs(at_ends) * 1e-9 else None
+        if not dips:
+            return None
+        found = [self._refined(*dip, depth) for dip in dips[:_REFINED_DIPS]]
+        lowest, is_settled = min(found, key=lambda result: result[0][1])
+        at_ends = min(points[0][1], points[-1][1])
+        return lowest if is_settled and lowest[1] < at_ends - abs(at_ends) * 1e-9 else None
+
+    def _refined(
+        self, left: XY, best: XY, right: XY, depth: Callable[[float], float]
+    ) -> tuple[XY, bool]:
+        """The lowest point in a bracket, and whether the values settle there, unlike at a pole."""
+        if self.axis.variable.is_integer:
+            return best, True
+        a, b, seen = left[0], right[0], [left[1], best[1], right[1]]
+        for _ in range(_REFINEMENTS):
+            x = best[0] + _GOLDEN * ((a if best[0] - a > b - best[0] else b) - best[0])
+            probe = (x, depth(x))
+            seen += [] if math.isnan(probe[1]) else [probe[1]]
+            best, worse = (probe, best) if probe[1] < best[1] else (best, probe)
+            a, b = (worse[0], b) if worse[0] < best[0] else (a, worse[0])
+        # The four lowest agree to a hundredth of the whole descent, or to the digits of a label.
+        spread, descent = sorted(seen)[:4][-1] - best[1], max(left[1], right[1]) - best[1]
+        return best, spread <= descent / 100 + abs(best[1]) * 1e-6
 
 
 def height_of(number: Number | None) -> float:

@@ -151,3 +151,11 @@ def test_a_failed_plot_leaves_the_old_file(tmp_path):
     with pytest.raises(relisym.InputError, match="outside its range"):
         relisym.plot("examples/pumps.toml", "mttf", over="mu=-1:1", output=path)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_pole_is_no_optimum_but_a_kink_and_a_jump_are():
+    curves = ("1/(x - 1)^2", "tan(x)", "abs(x - 1/2)", "piecewise(x if x < 1, 1/2 otherwise)")
+    model = relisym.model("formulas", parameters=["x"])
+    marked = relisym.plot(model, *curves, over="x=0.1:2.2", points=9).optima
+    assert [text.split(" at ")[1] for text in marked] == ["x = 0.5", "x = 1"]
+    assert marked[1].startswith("piecewise")
