@@ -108,6 +108,7 @@ def plot(
         table=NumberTable("", tuple(rows[0]), tuple(map(tuple, rows[1:]))),
         optima=_optima(picture),
         path=path,
+        estimated=picture.estimated if isinstance(picture, Chart | ContourMap) else (),
     )
 
 

@@ -10,12 +10,13 @@ import sympy as sp
 from derivations.errors import InputError
 from derivations.model.family import Point, expressions_in
 from derivations.model.model import Model
+from numeric.balls.estimates import estimates
 from numeric.balls.numbers import decimal_text, precision, to_mpf
 from numeric.evaluator import Evaluator
 from numeric.formula import needed_values
 from relisym.figures.data import Chart, Curve, Mark
 from relisym.figures.sketch import XY
-from relisym.figures.sweep import Axis, Sweep
+from relisym.figures.sweep import DIGITS, Axis, Sweep, estimate_notes
 from relisym.printing.text import to_unicode
 
 
@@ -36,31 +37,39 @@ def sweep_chart(evaluator: Evaluator, spec: ChartSpec, values: Point) -> tuple[C
     sweeps = [Sweep(evaluator, formula, spec.axis, values) for formula in spec.curves.values()]
     curves: list[Curve] = []
     marks: list[Mark] = []
+    reasons: dict[str, set[str]] = {}
     for colour, (name, sweep) in enumerate(zip(spec.curves, sweeps, strict=True)):
         curves.append(sweep.curve(f"{name}, exact" if name in spec.printed else name, colour))
         marks += sweep.optima(colour, spec.marks)
+        reasons[curves[-1].label] = sweep.reasons
     for name, formula in spec.printed.items():
         sweep = Sweep(evaluator, formula, spec.axis, values)
         curves.append(sweep.curve(f"{name}, printed", names.index(name), "dashed"))
-    verticals = tuple(
-        (name, float(to_mpf(evaluator.number(formula, values, 10))))
-        for name, formula in spec.verticals.items()
-    )
+        reasons[curves[-1].label] = sweep.reasons
+    verticals = []
+    for name, formula in spec.verticals.items():
+        with estimates() as reasons[name]:
+            verticals.append((name, float(to_mpf(evaluator.number(formula, values, DIGITS)))))
     chart = Chart(
         to_unicode(spec.axis.variable.name),
         names[0] if len(curves) == 1 else "",
         tuple(sorted(curves, key=lambda curve: curve.colour)),
         tuple(marks),
-        verticals,
+        tuple(verticals),
         spec.axis.is_log,
         spec.log_y,
         None if spec.log_y else _without_pole(curves),
+        estimate_notes(reasons),
     )
     return chart, sweeps
 
 
 def _without_pole(curves: Sequence[Curve]) -> XY | None:
-    """Limits that cut off a pole, which would otherwise flatten everything else."""
+    """Limits that cut off a pole, which would otherwise flatten everything else.
+
+    A pole is taken to be a highest value at an end of a curve, over four times as far from the
+    lowest as the 95th percentile is. It is kept if half the values would lie flat even so.
+    """
     drawn = [[y for _, y in curve.points if not math.isnan(y)] for curve in curves]
     heights = sorted(y for ys in drawn for y in ys)
     if len(heights) < 50:

@@ -16,7 +16,15 @@ from numeric.balls.estimates import estimates
 from numeric.balls.numbers import Number, decimal_text
 from numeric.evaluator import Evaluator
 from relisym.figures.data import Boundary, ContourMap, Grid, Mark, Scale
-from relisym.figures.sweep import DIGITS, Axis, Samples, height_of, number_text, place_text
+from relisym.figures.sweep import (
+    DIGITS,
+    Axis,
+    Samples,
+    estimate_notes,
+    height_of,
+    number_text,
+    place_text,
+)
 from relisym.printing.text import to_unicode
 
 _MARK_DIGITS = 6
@@ -33,20 +41,25 @@ def contour_map(
     if len(x.places) * len(y.places) > limits.PLOT_POINTS:
         raise LimitError(f"the map passes the limit of {limits.PLOT_POINTS:,} points")
     points = [{x.variable: u, y.variable: v} for v in y.places for u in x.places]
+    reasons: dict[str, set[str]] = {}
 
-    def sampled(expr: sp.Expr) -> list[Number | None]:
-        return Samples(evaluator, expr, evaluator.model.defaults).at_each(points)
+    def sampled(name: str, expr: sp.Expr) -> list[Number | None]:
+        samples = Samples(evaluator, expr, evaluator.model.defaults)
+        reasons[name] = samples.reasons
+        return samples.at_each(points)
 
-    numbers, goal = sampled(formula), evaluator.model.goal
+    numbers, goal = sampled(label, formula), evaluator.model.goal
     heights = _grid(numbers, len(x.places))
     goal = goal if goal and goal.objective == formula else None
     boundaries = tuple(
-        Boundary(c.text, _grid(sampled(c.excess), len(x.places)), c.relation == "==")
+        Boundary(c.text, _grid(sampled(c.text, c.excess), len(x.places)), c.relation == "==")
         for c in (goal.constraints if goal else ())
     )
     goals = _goals(evaluator, formula, goal, (x, y), heights)
     marks = tuple(mark for each in goals for mark in _mark(evaluator, each, x, y))
-    picture = ContourMap(label, _scale(x), _scale(y), heights, marks, boundaries)
+    picture = ContourMap(
+        label, _scale(x), _scale(y), heights, marks, boundaries, estimate_notes(reasons)
+    )
     rows = [
         [*map(place_text, point.values()), number_text(number)]
         for point, number in zip(points, numbers, strict=True)

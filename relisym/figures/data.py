@@ -37,6 +37,7 @@ class Chart:
     log_x: bool = False
     log_y: bool = False
     y_limits: XY | None = None
+    estimated: tuple[str, ...] = ()  # notes on the values that have no bound on their error
     math: Mapping[str, str] = field(default_factory=dict)  # LaTeX for some of the labels
 
 
@@ -69,6 +70,7 @@ class ContourMap:
     heights: Grid
     marks: tuple[Mark, ...] = ()
     boundaries: tuple[Boundary, ...] = ()
+    estimated: tuple[str, ...] = ()
     math: Mapping[str, str] = field(default_factory=dict)  # LaTeX for some of the labels
 
 

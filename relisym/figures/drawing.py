@@ -1,6 +1,7 @@
 """Drawing with Matplotlib. Only LaTeX that relisym printed is read as math."""
 
 import io
+import textwrap
 import warnings
 from collections.abc import Iterable
 from functools import partial
@@ -37,6 +38,7 @@ _STYLE: Any = {
 _NO_DATE = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}, "png": {}}
 _LINES = {"line": {}, "dashed": {"linestyle": "--"}, "points": {"marker": "o", "linestyle": ""}}
 _INCH = 2.54
+_NOTE_WIDTH = 80
 _QUANTILES = (0, 0.01, 0.04, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.96, 0.99, 1)
 
 
@@ -55,6 +57,9 @@ def _with_math(picture: Chart | ContourMap | Diagram) -> Figure:
         figure = _diagram(picture)
     else:
         figure = _chart(picture) if isinstance(picture, Chart) else _contour_map(picture)
+        if picture.estimated:
+            lines = "\n".join(textwrap.fill(note, _NOTE_WIDTH) for note in picture.estimated)
+            figure.axes[0].set_title(lines, loc="left", fontsize=8, fontstyle="italic")
     for text in figure.findobj(Text) if picture.math else ():
         plain = text.get_text()
         label = set_label(plain, picture.math, str)

@@ -6,7 +6,7 @@ between two points of the plot can be missed.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import sympy as sp
@@ -15,6 +15,7 @@ from derivations import limits
 from derivations.errors import InputError, NotEstablishedError, UndefinedError, suggestion
 from derivations.model.family import Point
 from derivations.model.model import Model
+from numeric.balls.estimates import estimates
 from numeric.balls.numbers import Number, decimal_text
 from numeric.evaluator import Evaluator
 from numeric.formula import MissingValueError
@@ -74,6 +75,7 @@ class Samples:
 
     def __init__(self, evaluator: Evaluator, formula: sp.Expr, values: Point) -> None:
         self.evaluator, self.formula, self.values = evaluator, formula, values
+        self.reasons: set[str] = set()  # the estimates that any of its values rest on
         self._trouble: Exception | None = None
 
     def at_each(self, points: Iterable[Point]) -> list[Number | None]:
@@ -86,7 +88,8 @@ class Samples:
         point, range_of = {**self.values, **places}, self.evaluator.model.region.range_of
         try:
             self.evaluator.check(point)
-            number = self.evaluator.rounded(self.formula, point, DIGITS)
+            with estimates() as reasons:
+                number = self.evaluator.rounded(self.formula, point, DIGITS)
         except MissingValueError:
             raise
         except (InputError, NotEstablishedError) as problem:
@@ -99,6 +102,7 @@ class Samples:
             return None
         if isinstance(number, str):
             raise InputError("a name cannot be plotted")
+        self.reasons |= reasons
         return number
 
 
@@ -170,3 +174,9 @@ def place_text(place: sp.Rational | float) -> str:
 
 def number_text(number: Number | None) -> str:
     return "" if number is None else decimal_text(number, DIGITS)
+
+
+def estimate_notes(reasons: Mapping[str, set[str]]) -> tuple[str, ...]:
+    """A line for each label whose values rest on estimates."""
+    named = ((label, "; ".join(sorted(why))) for label, why in reasons.items() if why)
+    return tuple(f"{label} is estimated: {why}" for label, why in named)

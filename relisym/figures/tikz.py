@@ -46,6 +46,9 @@ def _chart(chart: Chart) -> list[str]:
         *["ymode=log"] * chart.log_y,
         *[f"ymin={low:.6g}, ymax={high:.6g}"] * bool(chart.y_limits),
     ]
+    if notes := r"\\".join(f"{{{escaped(note)}}}" for note in chart.estimated):
+        options.append(r"title style={font=\footnotesize\itshape, text width=0.7\linewidth}")
+        options.append(f"title={{{notes}}}")
     lines = [r"\begin{tikzpicture}", r"\begin{axis}[" + ",\n  ".join(options) + "]"]
     ceiling = high + 3 * (high - low)  # far outside the axes, TeX's lengths overflow
     for curve in chart.curves:

@@ -9,6 +9,7 @@ import sympy as sp
 
 from derivations import limits
 from derivations.errors import LimitError, RelisymError
+from numeric.balls.estimates import estimates
 from numeric.balls.numbers import decimal_text, to_sympy
 from numeric.evaluator import Evaluator
 from relisym.figures.charts import ChartSpec, sweep_chart
@@ -67,10 +68,11 @@ def _value(evaluator: Evaluator, expr: sp.Expr) -> str:
     if missing := evaluator.model.symbols_of(expr) - evaluator.model.defaults.keys():
         return f"depends on {', '.join(sorted(symbol.name for symbol in missing))}"
     try:
-        number = evaluator.number(expr, evaluator.model.defaults, _DIGITS)
+        with estimates() as reasons:
+            number = evaluator.number(expr, evaluator.model.defaults, _DIGITS)
     except RelisymError:
         return "no value"
-    return decimal_text(number, _DIGITS)
+    return decimal_text(number, _DIGITS) + " (estimated)" * bool(reasons)
 
 
 def _model(evaluator: Evaluator) -> Iterator[Block]:

@@ -159,3 +159,14 @@ def test_a_pole_is_no_optimum_but_a_kink_and_a_jump_are():
     marked = relisym.plot(model, *curves, over="x=0.1:2.2", points=9).optima
     assert [text.split(" at ")[1] for text in marked] == ["x = 0.5", "x = 1"]
     assert marked[1].startswith("piecewise")
+
+
+@pytest.mark.parametrize("over", ["x=1:2", ["x=1:2", "y=1:2"]])
+def test_a_plot_says_which_values_are_only_estimates(over):
+    model = relisym.model("formulas", parameters={"x": 1, "y": 1})
+    series = "sum(lowergamma(j, x*y)/gamma(j), j, 1, inf)"
+    (value,) = relisym.evaluate(model, series, digits=10)
+    result = relisym.plot(model, series, over=over, points=2)
+    assert result.estimated == (f"{series} is estimated: {value.estimated}",)
+    assert "is estimated" in result.svg
+    assert relisym.plot(model, "exp(x*y)", over=over, points=2).estimated == ()
