@@ -12,6 +12,7 @@ from numeric.export.stable import stabilised
 
 def direct_complements(expr: sp.Expr, region: Region) -> sp.Expr:
     """Each `whole - part` in which the part is a sum or an integral, as the rest of the whole."""
+
     def rewritten(total: sp.Add) -> sp.Expr:
         nodes = total.atoms(sp.Sum, sp.Integral)
         if len(nodes) != 1 or len((node := nodes.pop()).limits) != 1:

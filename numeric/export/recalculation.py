@@ -25,7 +25,7 @@ _COMPARISONS = {
 }
 # From the loosest to the tightest. All group from the left, and a minus sign is tighter still.
 _LEVELS = ({"+": np.add, "-": np.subtract}, {"*": np.multiply, "/": np.divide}, {"^": np.power})
-_ARITHMETIC: dict[str, Callable[..., Array]] = {
+_ARITHMETIC: dict[str, Callable[..., Array | float]] = {
     "SQRT": np.sqrt,
     "EXP": np.exp,
     "LN": np.log,
@@ -50,13 +50,13 @@ _ARITHMETIC: dict[str, Callable[..., Array]] = {
 _CHOICES: dict[str, Callable[..., Array]] = {
     "": lambda x: x,
     "IF": lambda case, x, y: np.where(np.isnan(case), np.nan, np.where(case != 0, x, y)),
-    "IFERROR": lambda x, y: np.where(np.isnan(x), y, x),
+    "IFERROR": lambda x, y: np.select([np.isnan(x)], [y], x),
     "ISERROR": lambda x: 1.0 * np.isnan(x),
     "ISNUMBER": lambda x: 1.0 * np.isfinite(x),
 }
 
 
-def recalculated(sheet: Sheet, inputs: Mapping[str, Array]) -> dict[str, Array]:
+def recalculated(sheet: Sheet, inputs: Mapping[str, Array | float]) -> dict[str, Array]:
     values = {name: np.asarray(x, dtype=float) for name, x in inputs.items()}
     with np.errstate(all="ignore"):
         for name, text in (sheet.steps | sheet.results).items():
@@ -64,13 +64,15 @@ def recalculated(sheet: Sheet, inputs: Mapping[str, Array]) -> dict[str, Array]:
     return values
 
 
-def _applied(function: Callable[..., Array], *arguments: Array) -> Array:
+def _applied(function: Callable[..., Array | float], *arguments: Array) -> Array:
     value = function(*arguments)
     is_number = reduce(np.logical_and, map(np.isfinite, arguments), np.isfinite(value))
     return np.where(is_number, value, np.nan)
 
 
 class _Reader:
+    """A recursive-descent parser that computes as it reads."""
+
     def __init__(self, text: str, values: Mapping[str, Array]) -> None:
         self._tokens, self._values = ["", *reversed(_TOKEN.findall(text))], values
 
@@ -94,7 +96,8 @@ class _Reader:
         if token == "-":
             return _applied(np.negative, self._operand())
         if not token.endswith("("):
-            return self._values[token] if token in self._values else np.float64(token.strip('"'))
+            known = self._values.get(token)
+            return np.array(float(token.strip('"'))) if known is None else known
         name, arguments = token[:-1], []
         while self._tokens[-1] != ")":
             arguments.append(self.comparison())

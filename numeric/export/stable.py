@@ -173,7 +173,7 @@ def _points(symbols: list[sp.Symbol], region: Region) -> list[Array]:
         allowed = region.range_of(symbol)
         if allowed.free_symbols:
             allowed = Range.of(symbol)
-        low, high = (np.float64(end) for end in (allowed.low, allowed.high))
+        low, high = (np.array(float(end)) for end in (allowed.low, allowed.high))
         odds = 10 ** (decades * random.uniform(-1, 1, _POINTS))
         if low == -np.inf and high == np.inf:
             column = odds * random.choice([-1, 1], _POINTS)

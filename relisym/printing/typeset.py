@@ -49,8 +49,9 @@ def typeset(
     page = Page(declared, definitions)
     if left is not None:
         return _joined(page.equation(left, "=", right, conditions))
-    sides = (right.lhs, right.rel_op, right.rhs) if isinstance(right, sp.Rel) else ("", "", right)
-    return _joined(page.equation(*sides, conditions))
+    if isinstance(right, sp.Rel):
+        return _joined(page.equation(right.lhs, right.rel_op, right.rhs, conditions))
+    return _joined(page.equation("", "", right, conditions))
 
 
 def typeset_key(notation: Mapping[str, str]) -> str:

@@ -71,7 +71,7 @@ def try_out(
     defaults = {p.symbol: starting_value(p) for p in routine.arguments}
     rows = np.array([[float(at.get(s, x)) for s, x in defaults.items()] for at, *_ in results])
     with time_limit(limits.SELF_TEST_SECONDS, "the self-test of the exported code"):
-        found = call(rows, gradient) if results else []
+        found = call(rows, gradient) if results else rows
     compared = []
     for (point, variable, expected), row in zip(results, found, strict=True):
         value = float(row[variables.index(variable)] if gradient else row)
@@ -114,8 +114,9 @@ def _derivative(truth: Truth, point: Point, variable: sp.Symbol) -> mp.mpf | Non
     x = point[variable]
     for digits in (60, 240) if x else ():
         step = abs(x) * _STEP ** (digits // 60)
-        values = [truth.value({**point, variable: x + k * step}, digits) for k in (-1, 0, 1)]
-        if not all(value is not None and mp.isfinite(value) for value in values):
+        found = (truth.value({**point, variable: x + k * step}, digits) for k in (-1, 0, 1))
+        values = [value for value in found if value is not None and mp.isfinite(value)]
+        if len(values) < 3:
             return None
         with mp.workdps(digits + 20):
             below, middle, above = values
