@@ -8,6 +8,7 @@ import sympy as sp
 from flint import fmpq
 
 import relisym
+from numeric.balls.estimates import estimates
 from numeric.balls.numbers import ball, precision
 from numeric.methods.quadrature import integral
 from relisym.results import json_row
@@ -91,6 +92,15 @@ def test_a_stopping_rule_is_reported_everywhere():
     assert (row.value, json_row(row)["estimated"]) == ("5.00000", row.estimated)
     assert f"estimated: {row.estimated}" in str(row)
     assert "infinite sum" in row.estimated
+
+
+def test_a_zero_that_only_a_scan_has_seen_is_not_called_proved():
+    with precision(64), estimates() as reasons:
+        assert (
+            integral(lambda u: fmpq(int(0 < u - fmpq(1, 3) < fmpq(1, 10**9))), fmpq(0), fmpq(1))
+            == 0
+        )
+    assert reasons == {"an integrand was zero at every point that was tried"}
 
 
 def test_a_remembered_estimate_is_still_reported():

@@ -96,6 +96,7 @@ def _over_log_distance(f: Function, top: float, bits: int) -> Number:
         if abs(marks[i]) <= _SCANNED or sizes[inner] > g.largest * tolerance:
             sizes[i] = g(arb(marks[i])).abs_upper()
     if max(sizes) == 0:
+        mark_estimated("an integrand was zero at every point that was tried")
         return fmpq(0)
     if g.largest < max(sizes) / 2:
         raise Imprecise("the integrand is lost in rounding")
