@@ -162,12 +162,19 @@ def _gamma(x: Complex) -> Complex:
     return _method("gamma", None, math.inf)(x)
 
 
+def _is_plus_infinity(x: Number) -> bool:
+    """For the incomplete gamma functions and their kin, which have no limit at the other end."""
+    if isinstance(x, float) and x < 0:
+        raise UndefinedError("an incomplete gamma function or expint has no value at -inf")
+    return isinstance(x, float)
+
+
 def _upper_gamma(shape: Number, x: Number) -> Number:
-    return fmpq(0) if isinstance(x, float) else ball(x).gamma_upper(ball(shape))
+    return fmpq(0) if _is_plus_infinity(x) else ball(x).gamma_upper(ball(shape))
 
 
 def _lower_gamma(shape: Number, x: Number) -> Complex:
-    if isinstance(x, float):
+    if _is_plus_infinity(x):
         return _gamma(shape)
     a, z = ball(shape), ball(x)
     is_large = isinstance(a, arb) and isinstance(z, arb) and a > _LARGE_SHAPE and z > 0
@@ -261,7 +268,7 @@ FUNCTIONS: dict[type, Callable[..., Complex]] = {
     sp.erf: _method("erf", fmpq(-1), fmpq(1)),
     sp.erfc: _method("erfc", fmpq(2), fmpq(0)),
     sp.Ei: _method("ei", fmpq(0), math.inf),
-    sp.expint: lambda order, x: fmpq(0) if isinstance(x, float) else ball(x).expint(ball(order)),
+    sp.expint: lambda order, x: fmpq(0) if _is_plus_infinity(x) else ball(x).expint(ball(order)),
     sp.gamma: _gamma,
     sp.loggamma: _method("lgamma", None, math.inf),
     sp.polygamma: lambda order, x: complex_ball(x).polygamma(complex_ball(order)),

@@ -55,6 +55,8 @@ def test_a_tiny_probability_keeps_its_digits():
     [
         ("1/(2*x - 1)", "division by zero"),
         ("ln(-x)", "not a real number"),
+        ("expint(2, limit(-1/x, x, 0))", "no value at -inf"),
+        ("Gamma(2.3, limit(-1/x, x, 0))", "no value at -inf"),
         ("t", "'t' has no value"),
         ("integral(1/u, u, 1, inf)", "does not seem to converge"),
     ],
