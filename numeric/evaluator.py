@@ -10,7 +10,7 @@ from contextlib import suppress
 from functools import cached_property, lru_cache, partial
 
 import sympy as sp
-from flint import fmpq
+from flint import arb, fmpq
 
 from derivations.algebra.identity import is_zero
 from derivations.algebra.nodes import (
@@ -61,7 +61,7 @@ from numeric.formula import (
     valuer,
 )
 from numeric.goals import SYMBOLIC_SECONDS, Optima
-from numeric.methods.derivatives import derivative, derivative_of
+from numeric.methods.derivatives import derivative, derivative_of, undefined_at_kinks
 from numeric.methods.limits import limit_of
 from numeric.random_variables import value_about_laws
 from numeric.requirements import first_broken, require, rules_of
@@ -113,7 +113,7 @@ class Evaluator:
 
         Inside `with estimates() as reasons`, it reports any estimates that the value rests on.
         """
-        reason, best = "", None
+        reason, best, width = "", None, arb.pos_inf()
         for attempt, bits in enumerate(rising_precisions(digits + _GUARD_DIGITS)):
             try:
                 with precision(bits):
@@ -128,10 +128,14 @@ class Evaluator:
             enclosure = ball(value)
             best = traced if enclosure.is_finite() and not enclosure.contains(0) else None
             if enclosure.is_finite() and enclosure.contains(0):
-                if attempt == 1 and self._is_zero(expr, point):
-                    return fmpq(0)
                 bound = decimal_text(enclosure.abs_upper(), 2)
                 reason = f"it is within {bound} of zero, but could not be shown to be zero"
+                # At a kink no precision narrows the ball, yet a derived formula may give 0 there.
+                if expr.has(Diff) and traced.reasons and enclosure.rad() > width / 2:
+                    reason = "the derivative does not seem to exist at this point"
+                elif attempt == 1 and self._is_zero(expr, point):
+                    return fmpq(0)
+                width = enclosure.rad()
         if best is not None and (sure := certain_digits(best.result, digits)):
             if sure == digits:
                 return best.use()
@@ -223,7 +227,7 @@ class Evaluator:
         slope = None if body is None or first_switch(body, x) else derivative_of(body, x)
         if slope is not None:
             with suppress(UndefinedError):
-                return self.value(slope, values)
+                return self.value(undefined_at_kinks(slope, x), values)
         return derivative(
             lambda at: self.value(node.body, {**values, x: at}), self.value(x, values)
         )

@@ -39,6 +39,14 @@ def derivative_of(formula: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
     return None if slope.has(sp.Derivative, sp.Subs, sp.DiracDelta, sp.nan, sp.zoo) else slope
 
 
+@lru_cache(maxsize=512)
+def undefined_at_kinks(slope: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """With no value where a term of a sum has a kink. SymPy gives the mean of the two slopes."""
+    jumps = {j for node in slope.atoms(sp.Sum) for j in node.atoms(sp.sign, sp.Heaviside)}
+    guarded = {j: sp.Piecewise((j, sp.Ne(j.args[0], 0))) for j in jumps if j.has(x)}
+    return slope.xreplace(guarded)
+
+
 def mixed_derivative(formula: sp.Expr, *variables: sp.Symbol) -> sp.Expr | None:
     """`derivative_of` by each of the variables in turn."""
     for x in variables:

@@ -51,6 +51,19 @@ def test_a_tiny_probability_keeps_its_digits():
 
 
 @pytest.mark.parametrize(
+    "body", ["abs(x - 1)", "piecewise(x if x < 1, 1 otherwise)", "sum(max(x, j), j, 1, 9)"]
+)
+def test_a_kink_has_no_derivative(body):
+    with pytest.raises(relisym.NotEstablishedError, match="does not seem to exist"):
+        shown(f"diff({body}, x)", x=1)
+
+
+def test_a_derivative_exists_beside_a_kink_and_where_two_cases_join_smoothly():
+    assert shown("diff(sum(max(x, j), j, 1, 9), x)", x=2.5) == "2"
+    assert shown("diff(abs(x - 1)^1.5, x)", x=1) == "0"
+
+
+@pytest.mark.parametrize(
     ("formula", "cause"),
     [
         ("1/(2*x - 1)", "division by zero"),
