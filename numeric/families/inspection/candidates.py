@@ -13,10 +13,15 @@ from derivations.errors import NotEstablishedError
 from numeric.families.inspection.profile import Array, Profile
 from numeric.families.inspection.schedule import Schedule
 
+# Shares of a cost: two within the first cannot be ordered, and the second is certainly no rounding.
+_ROUNDING, _SLACK = 1e-11, 1e-9
+# Schedules are taken as the same if so many of their first times agree to so many decimals in z.
+_COMPARED_TIMES, _DECIMALS = 40, 7
+
 
 def never_ends(profile: Profile) -> bool:
     """Where the density vanishes at the life's end, one more inspection before it always pays."""
-    z = profile.cells[-1]
+    z = profile.cells[-1]  # there, dH/dz is the power with which S vanishes
     return bool(np.exp(profile.log_hazard(z) + profile.log_jacobian(z)) > 1 + 1e-6)
 
 
@@ -29,10 +34,8 @@ def near_best(start: Schedule, guesses: list[Array], last: float, to_end: bool) 
         tried += [replace(start, z=z, pinned=pinned) for pinned in options]
     found = [schedule.solved() for schedule in tried]
     if to_end and never_ends(start.profile):
-        found = [
-            _accumulating_at_the_end(s, last)
-            for s in (found if any(found) else [_shortened(tried[0])])
-        ]
+        starts = found if any(found) else [_shortened(tried[0])]
+        found = [_accumulating_at_the_end(schedule, last) for schedule in starts]
     elif to_end:
         for schedule in (next(filter(None, found), tried[0]), *(s for s in tried if s.pinned)):
             found += _other_lengths(schedule)
@@ -42,10 +45,13 @@ def near_best(start: Schedule, guesses: list[Array], last: float, to_end: bool) 
     costs = [_cost(schedule) for schedule in solved]
     # Where the rest of the schedule is a curve, these costs leave out unequal parts of it.
     is_comparable = to_end or start.closing is None
-    if is_comparable and _cost(tried[0]) < min(costs) * (1 - 1e-9):
+    if is_comparable and _cost(tried[0]) < min(costs) * (1 - _SLACK):
         raise NotEstablishedError("no schedule that could be refined is as cheap as one on a grid")
-    near = [s for s, cost in zip(solved, costs, strict=True) if cost <= min(costs) * (1 + 1e-11)]
-    return list({(len(s.z) * to_end, *np.round(s.z[:40], 7)): s for s in near}.values())
+    near = [
+        s for s, cost in zip(solved, costs, strict=True) if cost <= min(costs) * (1 + _ROUNDING)
+    ]
+    distinct = {(len(s.z) * to_end, *np.round(s.z[:_COMPARED_TIMES], _DECIMALS)): s for s in near}
+    return list(distinct.values())
 
 
 def _cost(schedule: Schedule) -> float:
@@ -55,7 +61,7 @@ def _cost(schedule: Schedule) -> float:
 def _shortened(schedule: Schedule) -> Schedule | None:
     """A stationary schedule with fewer times. A grid's errors add up, and can yield too many."""
     fewest = max(schedule.pinned, default=-1) + 1
-    sizes = {max(fewest, len(schedule.z) - 2**k) for k in range(17)}
+    sizes = {max(fewest, len(schedule.z) - 2**k) for k in range(len(schedule.z).bit_length() + 1)}
     shorter = (replace(schedule, z=schedule.z[:size]).solved() for size in sorted(sizes)[::-1])
     return next(filter(None, shorter), None)
 

@@ -16,9 +16,10 @@ import numpy as np
 from flint import arb, fmpq
 from numpy.polynomial import chebyshev, legendre
 
+from derivations import limits
 from derivations.errors import InputError, LimitError, NotEstablishedError
 from derivations.laws import Law
-from numeric.balls.numbers import Imprecise, ball, midpoint, precision
+from numeric.balls.numbers import Imprecise, ball, from_float, precision
 from numeric.laws import life_of
 
 Array = Any  # of doubles, or one double: NumPy's own types do not allow for both
@@ -30,12 +31,21 @@ _GAUSS = legendre.leggauss(8)
 _FIRST_HAZARD = math.log(1e-20)  # before this, S is 1 in a double
 _FARTHEST = 640.0  # the largest z; exp(z) overflows at 709, and products need some room
 _WIDEST_PANEL = 16  # in z; a feature could hide between the nodes of a wider one
-_MAX_PANELS = 3_000
+_NARROWEST_PANEL = 1e-11  # one around a kink that the law does not list is accepted at this width
+_NOISE = 4e-15  # about 20 roundings of a double
 _CELLS_PER_PANEL = 8
+_CELLS_PER_UNIT = 4  # more for each unit of z, and of H up to the next value
+_FINE_HAZARD = 200
+_TINY = 1e-300  # in place of 0, under a logarithm
+_LEAST_DEPTH = 256  # so that one profile serves all the usual precisions
 
 
 class Profile:
-    """Times are in units of `unit`, which is near the mean. H is covered up to `depth`."""
+    """Times are in units of `unit`, which is near the mean. H is covered up to `depth`.
+
+    z is the logarithm of the time since the support's start, or for a bounded life the log-odds of
+    the share of the support that has passed. `joints` are the kinks inside it, by their z.
+    """
 
     def __init__(self, law: Law, depth: float) -> None:
         self.law, self.depth = law, depth
@@ -48,6 +58,7 @@ class Profile:
         self.kinks = [float(kink / self.unit) for kink in life.kinks]
         inner = [kink for kink in life.kinks if kink not in (life.low, life.high)]
         self.joints = {float(self.place(float(kink / self.unit))): kink for kink in inner}
+        # Near a finite end H grows only like a multiple of z, and may never reach the depth.
         last = min(_FARTHEST, 1.2 * depth) if self.is_bounded else _FARTHEST
         first, last = self._reach(_FIRST_HAZARD, -_FARTHEST), self._reach(math.log(depth), last)
         self._tabulate([first, *(z for z in self.joints if first < z < last), last])
@@ -56,12 +67,12 @@ class Profile:
         """The time at z in the model's own unit, as an exact number."""
         life = life_of(self.law)
         if self.is_bounded:
-            return (life.low + (life.high - life.low) / (1 + (-arb(z)).exp())).mid()
-        return (life.low + self.unit * arb(z).exp()).mid()
+            return ball(life.low + (life.high - life.low) / (1 + (-arb(z)).exp())).mid()
+        return ball(life.low + self.unit * arb(z).exp()).mid()
 
     def _log_cumulative_hazard(self, z: float | arb) -> float:
         """ln H; infinite where H is far outside the range of the table."""
-        # Close to a finite end of the support, the time itself needs more bits.
+        # Close to a finite end of the support, the time itself needs z/ln 2 more bits.
         closeness = 128 * math.ceil(abs(float(z)) / 80) * bool(self.kinks)
         for bits in (192, 512, 2048, 8192):
             try:
@@ -72,7 +83,7 @@ class Profile:
                     if abs(survival) < arb(-8 * self.depth - 1e4).exp():
                         return math.inf
                     hazard = -survival.log()
-                    if hazard.rel_accuracy_bits() > 56:
+                    if hazard.rel_accuracy_bits() > 56:  # those of a double, and a few more
                         return float(hazard.log())
                     if abs(hazard) < 1e-45:
                         return -math.inf
@@ -88,6 +99,7 @@ class Profile:
             if outside == limit:
                 return limit
             inside, outside = outside, side * min(abs(limit), 1.5 * abs(outside))
+        # Bisection, to within a tenth at the far end, where every further panel is costly.
         for _ in range(80):
             if abs(self._log_cumulative_hazard(outside) - level) < (0.1 if side > 0 else 5):
                 break
@@ -106,19 +118,20 @@ class Profile:
             if not np.all(np.isfinite(values)) or np.any(np.diff(values) < -1e-12):
                 raise InputError("the survival formula rises, or reaches 0 before its end")
             series = _FIT @ values
-            noise = 4e-15 * (1 + np.abs(values).max())
-            if (np.abs(series[-3:]).max() < noise and b - a <= _WIDEST_PANEL) or b - a < 1e-11:
+            is_resolved = np.abs(series[-3:]).max() < _NOISE * (1 + np.abs(values).max())
+            if (is_resolved and b - a <= _WIDEST_PANEL) or b - a < _NARROWEST_PANEL:
                 panels.append((a, series))
             else:
                 pending += [((a + b) / 2, b), (a, (a + b) / 2)]
-            if len(panels) > _MAX_PANELS:
-                raise LimitError(f"the life's shape passes the limit of {_MAX_PANELS:,} pieces")
+            if len(panels) > (most := limits.LIFE_PIECES):
+                raise LimitError(f"the life's shape passes the limit of {most:,} pieces")
         self.edges = np.array([*(a for a, _ in panels), edges[-1]])
         self._series = [np.array([series for _, series in panels]).T]
         for _ in range(2):
             self._series.append(chebyshev.chebder(self._series[-1]) * 2 / np.diff(self.edges))
 
     def _table(self, z: Array, order: int) -> Array:
+        """ln H, or its derivative of that order in z, by Clenshaw's recurrence."""
         z = np.clip(z, self.edges[0], self.edges[-1])
         panel = np.searchsorted(self.edges[1:-1], z, side="right")
         a, b = self.edges[panel], self.edges[panel + 1]
@@ -131,10 +144,11 @@ class Profile:
         return np.exp(self._table(z, 0))
 
     def log_hazard(self, z: Array) -> Array:
-        growth = np.maximum(self._table(z, 1), 1e-300)
+        growth = np.maximum(self._table(z, 1), _TINY)
         return self._table(z, 0) + np.log(growth) - self.log_jacobian(z)
 
     def log_hazard_slope(self, z: Array) -> Array:
+        """With respect to z."""
         growth = np.maximum(self._table(z, 1), 1e-12)
         return growth + self._table(z, 2) / growth - (-np.tanh(z / 2) if self.is_bounded else 1)
 
@@ -153,8 +167,8 @@ class Profile:
 
     def place(self, x: Array) -> Array:
         """The z of a time."""
-        beyond = np.maximum(x - self.low, 1e-300)
-        rest = np.maximum(self.span - beyond, 1e-300) if self.is_bounded else 1
+        beyond = np.maximum(x - self.low, _TINY)
+        rest = np.maximum(self.span - beyond, _TINY) if self.is_bounded else 1
         return np.log(beyond) - np.log(rest)
 
     def survival(self, x: Array) -> Array:
@@ -166,14 +180,17 @@ class Profile:
     @cached_property
     def cells(self) -> Array:
         """Values of z, close enough for both z and H to change little between neighbours."""
-        rises = np.diff(np.minimum(self.cumulative_hazard(self.edges), 200))
-        counts = _CELLS_PER_PANEL + np.ceil(4 * np.diff(self.edges) + 4 * rises).astype(int)
+        rises = np.diff(np.minimum(self.cumulative_hazard(self.edges), _FINE_HAZARD))
+        counts = _CELLS_PER_PANEL + np.ceil(_CELLS_PER_UNIT * (np.diff(self.edges) + rises)).astype(
+            int
+        )
         parts = zip(self.edges[:-1], self.edges[1:], counts, strict=True)
         return np.concatenate(
             [*(np.linspace(*part, endpoint=False) for part in parts), self.edges[-1:]]
         )
 
     def _lived(self, a: Array, b: Array) -> Array:
+        """The integral of S within a cell, by one Gauss-Legendre rule for a whole array."""
         z = (a + b)[..., None] / 2 + (b - a)[..., None] / 2 * _GAUSS[0]
         return np.exp(self.log_jacobian(z) - self.cumulative_hazard(z)) @ _GAUSS[1] * (b - a) / 2
 
@@ -203,17 +220,23 @@ class Profile:
         return self.time(z), np.exp(np.minimum.accumulate(local[::-1])[::-1])
 
     def scaled(self, value: arb | fmpq) -> float:
+        """A time in the profile's unit. Products of three such must fit in a double."""
         size = float(ball(value / self.unit))
         if not 1e-100 < size < 1e100:
             raise LimitError("the costs and the life's length pass the limit of 1e100 in ratio")
         return size
 
-    def exact(self, x: float) -> fmpq:
-        return midpoint(arb(float(x))) * self.unit
+    def unscaled(self, x: float) -> fmpq:
+        return from_float(x) * self.unit
+
+
+def is_dip(values: Array) -> Array:
+    """For each value but the first and the last, whether neither neighbour is lower."""
+    return values[1:-1] <= np.minimum(values[:-2], values[2:])
 
 
 def profile_of(law: Law, depth: float) -> Profile:
-    return _profile(law, 2.0 ** math.ceil(math.log2(max(depth, 256))))
+    return _profile(law, 2.0 ** math.ceil(math.log2(max(depth, _LEAST_DEPTH))))
 
 
 _profile = lru_cache(maxsize=32)(Profile)

@@ -15,21 +15,28 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from derivations import limits
 from derivations.errors import LimitError
-from numeric.families.inspection.profile import Array, Profile
+from numeric.families.inspection.profile import Array, Profile, is_dip
 
 _POINTS_PER_INTERVAL = 12  # the cost is then off by a few thousandths of an inspection's
 _MAX_PLANNED = 4_000  # with more times, each interval is close to that for a steady hazard
-_MAX_TIMES = 100_000
-_WINDOW = 1_500  # grid points ahead that the next inspection may take: over 100 usual intervals
-_MAX_CANDIDATES = 6
+_WINDOW = 1_500  # grid points ahead in which a rival is sought: over 100 usual intervals
+_MAX_RIVALS = 6
+_RIVALRY = 1 / 20  # of an inspection's cost: far above the error of the grid
+_LAST_RIVAL = 20  # a cumulative hazard, after which a rival could gain only exp(-20) of that
 _MAX_HALVINGS = 100  # of Newton steps in all; more are a sign that there is no solution
+_MAX_STEPS = 80
+_CONVERGED = 1e-11  # a Newton step in z that is lost in the error of the profile
+_STALLED = 1e-6  # one that is accepted if no part of it lowers the residuals
+_DIFFERENCE_STEP = 1e-6
 
 
 def steady_interval(log_hazard: Array, ratio: float) -> Array:
     """The best interval if the hazard stayed as it is, by Newton's method on exp(u) = 1 + p + u."""
     price = np.exp(np.clip(log_hazard + math.log(ratio), -690, 690))
     rise = np.log1p(price + np.sqrt(2 * price))
+    # The start is right for small and for large p. Below 1e-8, a step would only add rounding.
     for _ in range(4):
         step = (rise - np.log1p(price + rise)) * (1 + price + rise) / (price + rise)
         rise = np.where(price > 1e-8, rise - step, rise)
@@ -76,7 +83,7 @@ class Schedule:
         return residuals
 
     def correction(self, residuals: Array) -> Array:
-        """The Newton step, by elimination from the far end, which is the stable direction."""
+        """The Newton step, by Thomas's algorithm from the far end, which is the stable way."""
         profile, z = self.profile, self.z
         jacobian = np.exp(profile.log_jacobian(z))
         rate = np.exp(profile.log_hazard(z) + profile.log_jacobian(z))
@@ -85,7 +92,8 @@ class Schedule:
         below, above = np.append(0, -rate[:-1]), np.append(-pull[:-1] * jacobian[1:], 0)
         middle = rate - share * profile.log_hazard_slope(z) + pull * jacobian
         if self.closing:
-            change = (self.closing(z[-1] + 1e-6) - self.closing(z[-1] - 1e-6)) / 2e-6
+            later, earlier = (self.closing(z[-1] + side * _DIFFERENCE_STEP) for side in (1, -1))
+            change = (later - earlier) / (2 * _DIFFERENCE_STEP)
             middle[-1] -= pull[-1] * (jacobian[-1] + change)
         else:
             middle[-1] -= 2 * pull[-1] * jacobian[-1]
@@ -104,12 +112,13 @@ class Schedule:
         return np.array(steps[1:])
 
     def solved(self) -> "Schedule | None":
+        """The stationary schedule that damped Newton steps lead to, if any."""
         current, edges, halvings = self, self.profile.edges, 0
-        for _ in range(80 if len(self.z) else 0):
+        for _ in range(_MAX_STEPS if len(self.z) else 0):
             residuals = current.residuals()
             step = current.correction(residuals)
             size = np.abs(step).max()
-            if not size > 1e-11:
+            if not size > _CONVERGED:
                 return current if size < 1 and current._holds_at_pins() else None
             for damping in 0.5 ** np.arange(min(24, _MAX_HALVINGS - halvings)):
                 trial = replace(current, z=current.z + damping * step)
@@ -118,7 +127,7 @@ class Schedule:
                     break
                 halvings += 1
             else:
-                return current if size < 1e-6 and current._holds_at_pins() else None
+                return current if size < _STALLED and current._holds_at_pins() else None
             current = trial
         return None if len(self.z) else self
 
@@ -133,58 +142,73 @@ class Schedule:
 
 
 def first_guesses(profile: Profile, ratio: float, last: float, to_end: bool) -> list[Array]:
-    """The best schedule on a grid up to z = `last`, and its near candidates.
+    """The best schedule on a grid up to z = `last`, and its near rivals.
 
     With `to_end`, a final inspection at the end of the life follows those that are returned.
     """
     cells, counts = profile.cells, expected_counts(profile, ratio)
     count = float(np.interp(last, cells, counts))
-    if count > _MAX_TIMES:
-        raise LimitError(f"the schedule passes the limit of {_MAX_TIMES:,} inspections")
+    if count > limits.SCHEDULE_TIMES:
+        raise LimitError(f"the schedule passes the limit of {limits.SCHEDULE_TIMES:,} inspections")
     if count > _MAX_PLANNED:
         return [np.interp(np.arange(1, int(count)), counts, cells)]
+    # The grid also has two points for each cell, and two for each unit of H.
     measure = _POINTS_PER_INTERVAL * counts + 2 * np.arange(len(cells))
     measure += 2 * profile.cumulative_hazard(cells)
     z = np.interp(np.arange(int(np.interp(last, cells, measure)) + 1), measure, cells)
     z = np.unique([*z, *(joint for joint in profile.joints if joint < z[-1])])
-    hazards = np.concatenate([[0], profile.cumulative_hazard(z), [math.inf] * to_end])
-    if profile.is_bounded:  # measured back from the end, where the times crowd together
-        places = -np.array([profile.low + profile.span, *profile.gap(z, math.inf), *[0] * to_end])
-    else:
-        places = np.concatenate([[0], profile.time(z)])
-    size = len(places)
-    after, choice = np.full(size, ratio), np.full(size, size)
+    grid = _Grid(profile, ratio, z, to_end)
+    return [z[np.array(path[1:], dtype=int) - 1] for path in grid.paths()]
 
-    def options(i: int) -> Array:
-        ahead = slice(i + 1, i + _WINDOW if hazards[i] > 1e-3 else size)
-        return places[ahead] + np.exp(hazards[i] - hazards[ahead]) * after[ahead]
 
-    if not to_end:
-        after[-1] += math.exp(-profile.log_hazard(z[-1])) + steady_interval(
-            profile.log_hazard(z[-1]), ratio
-        )
-    for i in reversed(range(size - 1)):
-        found = options(i)
-        best = int(found.argmin())
-        choice[i], after[i] = i + 1 + best, ratio + found[best] - places[i]
+class _Grid:
+    """Backward induction over time 0, the times at z, and with `to_end` the end of the life."""
 
-    def path_from(i: int) -> list[int]:
+    def __init__(self, profile: Profile, ratio: float, z: Array, to_end: bool) -> None:
+        self.ratio, self.to_end = ratio, to_end
+        self.hazards = np.concatenate([[0], profile.cumulative_hazard(z), [math.inf] * to_end])
+        if profile.is_bounded:  # measured back from the end, where the times crowd together
+            left = [profile.low + profile.span, *profile.gap(z, math.inf), *[0] * to_end]
+            self.times = -np.array(left)
+        else:
+            self.times = np.concatenate([[0], profile.time(z)])
+        size = len(self.times)
+        # For an inspection that is passed: its cost with all that follows, and the next one.
+        self.onward, self.choice = np.full(size, ratio), [size] * size
+        if not to_end:
+            log_hazard = profile.log_hazard(z[-1])
+            self.onward[-1] += math.exp(-log_hazard) + steady_interval(log_hazard, ratio)
+        for i in reversed(range(size - 1)):
+            # The costs are lines in the survival, so an earlier time never has a later successor.
+            found = self._options(i, self.choice[i + 1] + 1)
+            best = int(found.argmin())
+            self.choice[i], self.onward[i] = i + 1 + best, ratio + found[best] - self.times[i]
+
+    def _options(self, i: int, stop: int) -> Array:
+        """Up to a constant, the cost from point i with each next inspection before `stop`."""
+        ahead = slice(i + 1, stop)
+        survival = np.exp(self.hazards[i] - self.hazards[ahead])
+        return self.times[ahead] + survival * self.onward[ahead]
+
+    def _path_from(self, i: int) -> list[int]:
         path = []
-        while i < size - to_end:
+        while i < len(self.times) - self.to_end:
             path.append(i)
-            i = int(choice[i])
+            i = self.choice[i]
         return path
 
-    path, candidates = path_from(0), []
-    for position, i in enumerate(i for i in path[: len(path) - 1 + to_end] if hazards[i] < 20):
-        found = np.concatenate([[math.inf], options(i), [math.inf]])
-        loss, chosen = found[1:-1] - found.min(), places[choice[i]] - places[i]
-        dips = (found[1:-1] <= np.minimum(found[:-2], found[2:])) & (loss < ratio / 20)
-        for j in i + 1 + np.flatnonzero(dips):
-            if abs(places[j] - places[choice[i]]) > chosen / 4:
-                candidates.append((loss[j - i - 1] * math.exp(-hazards[i]), position, int(j)))
-    paths = [
-        path[: position + 1] + path_from(j)
-        for _, position, j in sorted(candidates)[:_MAX_CANDIDATES]
-    ]
-    return [z[np.array(option[1:], dtype=int) - 1] for option in (path, *paths)]
+    def paths(self) -> list[list[int]]:
+        """The best path, and those that leave it once, for another dip that costs little more."""
+        times, hazards, path, rivals = self.times, self.hazards, self._path_from(0), []
+        for position, i in enumerate(path[: len(path) - 1 + self.to_end]):
+            if hazards[i] >= _LAST_RIVAL:
+                break
+            # While failures are still rare, the next interval can be of any length.
+            found = self._options(i, i + _WINDOW if hazards[i] > 1e-3 else len(times))
+            loss, chosen = found - found.min(), times[self.choice[i]]
+            dips = is_dip(np.concatenate([[math.inf], found, [math.inf]]))
+            for j in i + 1 + np.flatnonzero(dips & (loss < self.ratio * _RIVALRY)):
+                if abs(times[j] - chosen) > (chosen - times[i]) / 4:
+                    rivals.append((loss[j - i - 1] * math.exp(-hazards[i]), position, int(j)))
+        kept = sorted(rivals)[:_MAX_RIVALS]
+        return [path, *(path[: position + 1] + self._path_from(j) for _, position, j in kept)]

@@ -5,7 +5,7 @@ function: S(x) = S(y) + f(y) (c + D(y)) at y = x + D(x). It is solved by Chebysh
 panels in z, from the far end inward, with Newton's method. By the envelope theorem the tail's cost
 is the integral of f (c + D). A panel is halved until its last two coefficients are negligible,
 which estimates its error. Its width starts where H rises by about 6, and it has a node for every 3
-bits.
+bits. The shared methods have nothing for an equation whose unknown is a function.
 """
 
 import math
@@ -16,12 +16,15 @@ import numpy as np
 from flint import arb, arb_mat, arb_poly, fmpq, fmpz_poly
 
 from derivations.errors import NotEstablishedError
-from numeric.balls.numbers import working_bits
+from numeric.balls.numbers import Number, ball, working_bits
 from numeric.families.inspection.profile import Array, Profile
 from numeric.families.inspection.schedule import steady_interval
 from numeric.laws import life_of
 
 _MAX_PANELS = 2_000
+_MAX_HALVINGS = 8  # of one panel's width
+_LEAST_BITS = 24  # for the farthest panels, whose errors have faded by the start
+_DIVERGED = 2**16  # a Newton step, as a multiple of the interval
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class Tail:
     ) -> None:
         self.profile, self.ratio, self.life = profile, ratio, life_of(profile.law)
         self._panels: list[_Panel] = []
+        # With a short start and widths that are powers of 2, the panels meet exactly.
         right, shrink = math.ceil(last * 2**20) / 2**20, 0
         for _ in range(_MAX_PANELS):
             if right <= first:
@@ -52,22 +56,22 @@ class Tail:
             growth = math.exp(profile.log_hazard(right) + right)
             half = 2.0 ** (min(-1, math.floor(math.log2(3 / growth))) - shrink)
             # An error here reaches the start damped by the survival, but grown with the times.
-            fading = (
-                float(profile.cumulative_hazard(right - 2 * half)) - anchor - (right - first) / 2
-            )
-            needed = max(24, min(bits, bits + 16 - int(fading / math.log(2))))
+            hazard = float(profile.cumulative_hazard(right - 2 * half))
+            fading = hazard - anchor - (right - first) / 2
+            needed = max(_LEAST_BITS, min(bits, bits + 16 - int(fading / math.log(2))))
             panel = self._solve(right - half, half, needed)
             if panel is None:
                 shrink += 1
-                if shrink > 8:
+                if shrink > _MAX_HALVINGS:
                     break
                 continue
             self._panels.append(panel)
             right, shrink = right - 2 * half, max(0, shrink - 1)
         raise NotEstablishedError("the far part of the schedule could not be found")
 
-    def place(self, x: arb) -> arb:
-        return ((x - self.life.low) / self.profile.unit).log().mid()
+    def place(self, x: Number) -> arb:
+        """The z of a time."""
+        return ball((x - self.life.low) / self.profile.unit).log().mid()
 
     def _index(self, z: arb) -> int:
         inside = (i for i, panel in enumerate(self._panels) if z >= panel.centre - panel.half)
@@ -78,10 +82,12 @@ class Tail:
         return panel.interval(panel.local(z)).mid()
 
     def cost_from(self, z: arb) -> arb:
+        """The integral of f (c + D) from z on."""
         panels = self._panels[: self._index(z) + 1]
-        return sum(p.spent(arb(1)) for p in panels) - panels[-1].spent(panels[-1].local(z))
+        return sum((p.spent(arb(1)) for p in panels), -panels[-1].spent(panels[-1].local(z)))
 
     def _solve(self, centre: float, half: float, bits: int) -> _Panel | None:
+        """None if Newton's method fails, or if the panel is too wide for its nodes."""
         profile, life, size = self.profile, self.life, 8 * (bits // 24) + 16
         nodes, to_powers, to_last = _basis(size, working_bits())
         places = [centre + half * node for node in nodes]
@@ -101,7 +107,7 @@ class Tail:
                 else:
                     following = self.interval(reached) if self._panels else interval
                 residual = (survival - life.survival(y)) / life.density(y) - self.ratio - following
-                residuals.append((residual / interval).mid())
+                residuals.append(ball(residual / interval).mid())
                 shifts.append(float((reached - place) / half))
                 onward.append(float((self.ratio + following) / profile.unit))
             largest = max(abs(residual) for residual in residuals) + arb(2) ** (-8 * bits)
@@ -111,8 +117,9 @@ class Tail:
             wanted = np.array([float(residual / largest) for residual in residuals]) * rough
             steps = np.linalg.solve(matrix / rows[:, None], wanted / rows) / rough
             change = largest * float(np.abs(steps).max())
-            if not change < 2**16:
+            if not change < _DIVERGED:
                 return None
+            # No interval changes by more than half in one step.
             damped = largest / (2 * change).max(arb(1))
             values = [
                 (v * (1 - damped * float(s))).mid() for v, s in zip(values, steps, strict=True)
@@ -122,24 +129,23 @@ class Tail:
         else:
             return None
         spending = [
-            life.density(x) * (self.ratio + v) * (x - life.low) * half
+            ball(life.density(x) * (self.ratio + v) * (x - life.low)) * half
             for x, v in zip(times, values, strict=True)
         ]
         columns = [arb_mat([[v] for v in column]) for column in (values, spending)]
         # The farthest panels still feel the arbitrary end, and need not be resolved.
-        for column in columns if bits > 24 else ():
-            if any(
-                abs(c) > abs(column[size - 1, 0]) * arb(2) ** -bits
-                for c in (to_last * column).entries()
-            ):
-                return None
+        if bits > _LEAST_BITS and not all(_is_resolved(c, to_last, bits) for c in columns):
+            return None
         interval, rate = (arb_poly((to_powers * column).mid().entries()) for column in columns)
         return _Panel(centre, half, interval, rate.integral() - rate.integral()(arb(-1)))
 
     def _jacobian(
         self, z: Array, half: float, intervals: Array, shifts: Array, onward: Array
     ) -> Array:
-        """Built from the small shifts themselves, since its large terms all but cancel."""
+        """By barycentric interpolation at the shifted nodes.
+
+        It is built from the small shifts themselves, since its large terms all but cancel.
+        """
         size = len(z)
         nodes, weights = np.cos(np.arange(size) * math.pi / (size - 1)), (-1.0) ** np.arange(size)
         weights[[0, -1]] /= 2
@@ -159,6 +165,11 @@ class Tail:
         return lag + np.diag(hazard * onward - bend)
 
 
+def _is_resolved(column: arb_mat, to_last: arb_mat, bits: int) -> bool:
+    negligible = abs(column[column.nrows() - 1, 0]) * arb(2) ** -bits
+    return not any(abs(c) > negligible for c in (to_last * column).entries())
+
+
 @lru_cache(maxsize=64)
 def _basis(size: int, bits: int) -> tuple[list[arb], arb_mat, arb_mat]:
     """Chebyshev nodes from 1 down, and maps from values to powers and to the last coefficients."""
@@ -169,5 +180,5 @@ def _basis(size: int, bits: int) -> tuple[list[arb], arb_mat, arb_mat]:
         [2 * cosines[j * k % (2 * degree)] / (degree * halved[j] * halved[k]) for j in range(size)]
         for k in range(size)
     ]
-    powers = [[*fmpz_poly.chebyshev_t(k).coeffs(), *[0] * (degree - k)] for k in range(size)]
+    powers = [[t[j] for j in range(size)] for t in map(fmpz_poly.chebyshev_t, range(size))]
     return cosines[:size], (arb_mat(powers).transpose() * arb_mat(fit)).mid(), arb_mat(fit[-2:])
