@@ -29,6 +29,7 @@ class Optima:
         self._searches: dict[object, Search | JointSearch] = {}
 
     def of(self, goal: Goal, quantity: Quantity, values: Values) -> Number:
+        """The goal's best value, or its best place in one variable."""
         relevant = set().union(*map(self._deriver.model.symbols_of, goal.formulas))
         values = needed_values(relevant - set(goal.variables), values)
         fixed = exact_values(values)

@@ -26,6 +26,7 @@ from numeric.balls.numbers import (
     Number,
     Valuer,
     ball,
+    complex_ball,
     is_exact,
     midpoint,
     precision,
@@ -39,7 +40,7 @@ from numeric.formula import Resolver, Values, valuer
 from numeric.methods.branches import Branch, Steps, branch_at, line_of
 from numeric.methods.derivatives import derivative, derivative_of
 from numeric.methods.limits import bounded_limit
-from numeric.methods.roots import enclose_upcrossing, grid
+from numeric.methods.roots import Bracket, enclose_upcrossing, grid
 from numeric.methods.search import (
     TIE_BITS,
     Break,
@@ -73,9 +74,13 @@ def whole_ends(allowed: Range, value: Valuer) -> tuple[Number, Number]:
         except Imprecise:  # with more bits, an end such as ln(125)/ln(5) is tested for being whole
             with precision(max(working_bits(), TIE_BITS)):
                 found = value(rounded, {})
-        return found if is_closed else found + 1
+        return real(found) + (0 if is_closed else 1)
 
     return first(allowed.low, allowed.low_closed), -first(-allowed.high, allowed.high_closed)
+
+
+def _has_sign(value: arb) -> bool:
+    return value > 0 or value < 0 or value == 0
 
 
 class _Objective(Problem):
@@ -90,6 +95,7 @@ class _Objective(Problem):
         self.is_costly = is_slow and not self.has_enclosures
 
     def _is_cheap_to_enclose(self) -> bool:
+        """Whether it has a tape, and any sums in it are short and have fixed ends."""
         if self.body.has(Held, sp.Integral) or not self._tape(self.body, {}):
             return False
         sums = self.body.atoms(sp.Sum)
@@ -106,6 +112,7 @@ class _Objective(Problem):
         return real(self._valuer(expr, {**(steps or {}), self.x: x}))
 
     def _branch(self, x: fmpq) -> Branch:
+        """The smooth formula that holds around x."""
         if not self.has_cases:
             return Branch(self.body, {}, ())
         return branch_at(self.body, (self.x,), lambda gap, steps: self._at(gap, x, steps))
@@ -124,10 +131,10 @@ class _Objective(Problem):
     def _over(self, expr: sp.Expr | None, steps: Steps, x: Number, analytic: bool = False) -> arb:
         """A ball for the values on a ball; not finite if there is none."""
         run = None if expr is None else self._tape(expr, steps, analytic)
-        found = run(acb(x), *map(acb, steps.values()))[0] if run else acb(arb.nan())
+        found = run(complex_ball(x), *map(acb, steps.values()))[0] if run else acb(arb.nan())
         return found.real if found.imag == 0 else arb.nan()
 
-    def value(self, x: fmpq) -> Number:
+    def value(self, x: Number) -> Number:
         return self._at(self.body, x)
 
     def slope(self, x: fmpq) -> Number:
@@ -194,7 +201,8 @@ class _Objective(Problem):
                 return partial(self._root, gap, left.steps, a, b)
         raise Imprecise("a break could not be located")
 
-    def _root(self, gap: sp.Expr, steps: Steps, a: fmpq, b: fmpq) -> tuple[fmpq, fmpq]:
+    def _root(self, gap: sp.Expr, steps: Steps, a: fmpq, b: fmpq) -> Bracket:
+        """Where a switch's gap vanishes between a and b: exactly, if that is a simple fraction."""
         if line := line_of(gap, self.x):
             slope, intercept = (self._at(part, a, steps) for part in line)
             if is_exact(slope) and is_exact(intercept) and slope != 0:
@@ -208,6 +216,7 @@ class _Objective(Problem):
         return (simple, simple) if is_root else (low, high)
 
     def enclosure(self, a: Number, b: Number) -> Enclosure | None:
+        """The better of the plain ball and the centred form. The shape needs one smooth case."""
         if not self.has_enclosures:
             return None
         cell, middle = ball(a).union(ball(b)), (midpoint(a) + midpoint(b)) / 2
@@ -228,13 +237,13 @@ class _Objective(Problem):
             return Enclosure(least)
         slope = self._over(first, steps, cell)
         bend = arb.nan()
-        if not (slope > 0 or slope < 0 or slope == 0):
+        if not _has_sign(slope):
             bend = self._over(derivative_of(first, self.x), steps, cell)
             sharper = self._over(first, steps, middle) + bend * (cell - middle)
             slope = sharper if sharper.rad() < slope.rad() or not slope.is_finite() else slope
         centred = self._over(formula, steps, middle) + slope * (cell - middle)
         least = max(least, centred.lower()) if centred.is_finite() else least
-        is_monotone = bool(slope > 0 or slope < 0 or slope == 0)
+        is_monotone = _has_sign(slope)
         return Enclosure(least, is_monotone or bool(bend > 0 or bend < 0), is_monotone)
 
     def _keeps_sign(self, gap: sp.Expr, side: int, steps: Steps, a: Number, b: Number) -> bool:

@@ -306,4 +306,4 @@ def fresh_time(stem: str, *beside: object) -> sp.Symbol:
 
 def map_laws(data: Data, change: Callable[[Law], Law]) -> Data:
     """A copy of nested model data with each law changed, inner ones first."""
-    return map_parts(data, Law, change)
+    return map_parts(data, Law, change)  # type: ignore[type-abstract]  # it is only tested for

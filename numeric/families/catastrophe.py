@@ -17,7 +17,7 @@ from derivations.algebra.region import Region
 from derivations.families.catastrophe import Catastrophes, system
 from derivations.families.catastrophe.family import Stays, about_stay
 from derivations.families.catastrophe.system import SAFE, Stay
-from numeric.balls.numbers import Imprecise, Number
+from numeric.balls.numbers import Imprecise, Number, ball, exact
 from numeric.formula import truth_of, value_of
 from numeric.methods.search.ties import is_below
 
@@ -46,11 +46,11 @@ def solve(process: Catastrophes, quantity: Quantity) -> Number | str:
     return stay.danger if name == "danger" else value_of(about_stay(stay, quantity, process.states))
 
 
-def _in_numbers(stay: Stay) -> Stay:
+def _in_numbers(stay: Stay[sp.Expr]) -> Stay[Number]:
     return Stay({j: value_of(chance) for j, chance in stay.ends.items()}, value_of(stay.time))
 
 
-def _mean_times(stays: Sequence[Stay], states: Collection[int]) -> dict[int, Number]:
+def _mean_times(stays: Sequence[Stay[Number]], states: Collection[int]) -> dict[int, Number]:
     """For a set of states that has no way out but a catastrophe, which is certain."""
 
     def entry(i: int, j: int) -> Number:
@@ -60,17 +60,23 @@ def _mean_times(stays: Sequence[Stay], states: Collection[int]) -> dict[int, Num
 
     rows = [[entry(i, j) for j in states] for i in states]
     right = [[stays[i].time] for i in states]
-    exact = all(isinstance(number, fmpq) for row in (*rows, *right) for number in row)
-    matrix = fmpq_mat if exact else arb_mat
+    is_fractional = all(isinstance(number, fmpq) for row in (*rows, *right) for number in row)
+    solution: fmpq_mat | arb_mat
     try:
-        solution = matrix(rows).solve(matrix(right))
+        if is_fractional:
+            matrix, times = (fmpq_mat([list(map(exact, row)) for row in m]) for m in (rows, right))
+            solution = matrix.solve(times)
+        else:
+            balls = [arb_mat([list(map(ball, row)) for row in m]) for m in (rows, right)]
+            solution = balls[0].solve(balls[1])
     except ZeroDivisionError:
         raise Imprecise("the chance of a catastrophe is too close to zero") from None
     return {state: solution[k, 0] for k, state in enumerate(states)}
 
 
-def _endless(options: Sequence[Sequence[Stay]]) -> dict[int, int]:
+def _endless(options: Sequence[Sequence[Stay[Number]]]) -> dict[int, int]:
     """The states from which some control makes the mean time infinite, each with its action."""
+    # First the largest set that safe actions never leave, and then the states that can reach it.
     haven: dict[int, int] = dict.fromkeys(range(len(options)), 0)
     while True:
         kept = {
@@ -94,7 +100,8 @@ def _endless(options: Sequence[Sequence[Stay]]) -> dict[int, int]:
         kept |= leading_there
 
 
-def _best_control(options: Sequence[Sequence[Stay]]) -> tuple[list[int], dict[int, Number]]:
+def _best_control(options: Sequence[Sequence[Stay[Number]]]) -> tuple[list[int], dict[int, Number]]:
+    """The number of the best action in each state, and the mean times under those."""
     endless = _endless(options)
     control = [endless.get(i, 0) for i in range(len(options))]
     others = [i for i in range(len(options)) if i not in endless]

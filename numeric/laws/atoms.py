@@ -12,15 +12,15 @@ from functools import lru_cache
 import sympy as sp
 from flint import arb, fmpq
 
+from derivations import limits
 from derivations.errors import LimitError, NotEstablishedError
 from derivations.laws import Law
 from derivations.laws.passage import Drift
 from numeric.balls.estimates import mark_estimated
-from numeric.balls.numbers import Number, ball, midpoint, working_bits
+from numeric.balls.numbers import Number, ball, midpoint, widened, working_bits
 from numeric.formula import value_of
 from numeric.laws.life import rational
 
-_MAX_ATOMS = 100_000
 _ESTIMATE = "the sum over the possible failure times stops where its terms seem negligible"
 _FAILURES = sp.Symbol("<failures>", integer=True, positive=True)
 _SETBACKS = sp.Symbol("<setbacks>", integer=True, nonnegative=True)
@@ -32,9 +32,9 @@ def each_atom(law: Law, first: int = 0) -> Iterator[tuple[Number, Number]]:
         yield from ((value_of(x), value_of(p)) for x, p in list(law.atoms())[first:])
         return
     time, chance = law.time(_SETBACKS), law.chance(_SETBACKS)
-    for n in range(first, _MAX_ATOMS):
+    for n in range(first, limits.LIFE_ATOMS):
         yield value_of(time, {_SETBACKS: fmpq(n)}), value_of(chance, {_SETBACKS: fmpq(n)})
-    raise LimitError(f"the life passes the limit of {_MAX_ATOMS:,} values")
+    raise _too_many()
 
 
 def chance_from(law: Law, first: int) -> arb:
@@ -42,10 +42,10 @@ def chance_from(law: Law, first: int) -> arb:
     mark_estimated(_ESTIMATE)
     total = arb(0)
     for count, (_, mass) in enumerate(each_atom(law, first)):
-        total += mass
+        total += ball(mass)
         if mass * count < total / 2 ** working_bits() and count:
             break
-    return total + arb(0, ball(mass * count).upper())
+    return widened(total, mass * count)
 
 
 def atoms_of(law: Law, bits: int) -> list[tuple[fmpq, arb]]:
@@ -59,16 +59,21 @@ def atoms_of(law: Law, bits: int) -> list[tuple[fmpq, arb]]:
 def _atoms(law: Law, bits: int, _: int) -> list[tuple[fmpq, arb]]:
     if not isinstance(law, Drift):
         return [(rational(time), ball(value_of(chance))) for time, chance in law.atoms()]
+    # The law's own formulas, written out: a search needs thousands of these, and none exactly.
     slope, rate, level = (rational(part) for part in (law.slope, law.rate, law.level))
     atoms, mean = [], level / (slope - rate)
-    for n in range(_MAX_ATOMS):
+    for n in range(limits.LIFE_ATOMS):
         time = (level + n) / slope
         expected = arb(rate * time)
         chance = level / (level + n) * expected**n * (-expected).exp() / arb.fac_ui(n)
         atoms.append((time, chance))
         if time > mean and chance * (n + 1) ** 2 < arb(2) ** -bits:
             return atoms
-    raise LimitError(f"the life passes the limit of {_MAX_ATOMS:,} possible failure times")
+    raise _too_many()
+
+
+def _too_many() -> LimitError:
+    return LimitError(f"the life passes the limit of {limits.LIFE_ATOMS:,} possible failure times")
 
 
 def renewal_atoms(law: Law) -> Iterator[tuple[Number, Number]]:
@@ -85,11 +90,11 @@ def renewal_atoms(law: Law) -> Iterator[tuple[Number, Number]]:
         return midpoint(at), k, n, at, mass
 
     pending = [entry(1, 0)]
-    for _ in range(_MAX_ATOMS):
+    for _ in range(limits.RENEWAL_TERMS):
         _, k, n, at, mass = heapq.heappop(pending)
         yield at, mass
         if time.has(_SETBACKS):
             heapq.heappush(pending, entry(k, n + 1))
         if n == 0:
             heapq.heappush(pending, entry(k + 1, 0))
-    raise LimitError(f"the renewal function passes the limit of {_MAX_ATOMS:,} steps")
+    raise LimitError(f"the renewal function passes the limit of {limits.RENEWAL_TERMS:,} steps")

@@ -45,6 +45,7 @@ class RunningIntegral:
         self._estimated_at: set[int] = set()  # precisions
 
     def up_to(self, x: fmpq) -> arb:
+        """It steps back only from a known limit below 2x, since a longer step could cancel."""
         known = self._known.setdefault(working_bits(), [])
         if not known or x < known[0][0] / 2:
             start = min(x, self.centre, *self.kinks)
@@ -78,6 +79,7 @@ class RunningIntegral:
     def _from_zero(self, x: fmpq) -> arb:
         if (total := self._with_a_bound(fmpq(0), x, arb(0))) is not None:
             return total
+        # The function is bounded, so what lies below x/2^(4 bits) is negligible.
         total, octaves = arb(0), 2
         while octaves < 4 * working_bits():
             total += self._by_panels(x / 2**octaves, x, total)

@@ -26,11 +26,13 @@ from operator import mul
 from flint import acb, acb_mat, acb_poly, arb, fmpq
 
 from numeric.balls.estimates import mark_estimated
-from numeric.balls.numbers import Number, ball, precision
+from numeric.balls.numbers import Number, ball, precision, widened
 from numeric.laws.life import Life, doublings
 
-_MAX_TERMS = 6_000
+# Refinement stops at the smaller of these, and the error that is left shows in the result.
+_MAX_TERMS, _MAX_TERMS_PER_BIT = 6_000, 40
 _MAX_EXTRA_BITS = 2_000
+_SLACK_BITS = 8  # a result may fall so far short of the bits that were asked for
 # Terms and nodes both grow by this factor, so each refinement takes about twice the work.
 _REFINEMENT = 1.45
 # The quadrature counts time in these shares of the period, and its nodes are even in that unit.
@@ -60,13 +62,14 @@ def later_renewals(life: Life, x: Number, bits: int, density: bool, only: int = 
         size = abs(values[-1]) + floor
         error = (abs(values[-1] - values[-2]) + size / 2**bits).upper()
         earlier, accuracy = accuracy, doublings(size / error)
-        if accuracy >= bits - 8:
-            return values[-1] + arb(0, error)
+        if accuracy >= bits - _SLACK_BITS:
+            return widened(values[-1], error)
         # At a kink the series gains only a bit or two for each refinement. The last differences
         # then understate the error, so a multiple of the larger one is taken.
         has_stalled = len(values) > 3 and 10 < accuracy < earlier + 3
-        if has_stalled or _resolution(len(values)) * _terms(bits) > min(_MAX_TERMS, 40 * bits):
-            return values[-1] + arb(0, 8 * max(error, abs(values[-2] - values[-3:][0]).upper()))
+        terms = _resolution(len(values)) * _terms(bits)
+        if has_stalled or terms > min(_MAX_TERMS, _MAX_TERMS_PER_BIT * bits):
+            return widened(values[-1], 8 * max(error, abs(values[-2] - values[-3:][0]).upper()))
 
 
 def _resolution(level: int) -> float:
@@ -95,7 +98,7 @@ class _Series:
         with precision(self.bits):
             self._line = [acb(self.damping, 2 * arb.pi() * k) / period for k in range(count)]
             pairs = zip(self._line, self._transforms(life, count, nats, resolution), strict=True)
-            self._phi = [transform * (s + life.discount) for s, transform in pairs]
+            self._phi = [transform * (s + ball(life.discount)) for s, transform in pairs]
             # The filter is within exp(-nats) of 2 at the start, and of 0 at the end.
             width = count / (2 * math.sqrt(nats))
             self._filter = [((arb(k) - count / 2) / width).erfc() for k in range(count)]
@@ -120,11 +123,11 @@ class _Series:
     def _transforms(self, life: Life, count: int, nats: float, resolution: float) -> list[acb]:
         """The transform of F along the line. Powers go in two steps, so FLINT does the sums."""
         side = math.isqrt(count - 1) + 1
-        survival, discount = life.survival, life.discount
+        survival, discount = life.survival, ball(life.discount)
         strides, steps = [], []
         for x, weight in self._nodes(life, count, nats, resolution):
             share = x / self.period
-            size = weight * (1 - survival(x)) * (-discount * x).exp()
+            size = weight * ball(1 - survival(x)) * (-discount * x).exp()
             turn, leap = (acb(-2 * share * k).exp_pi_i() for k in (1, side))
             first = acb((size * (-self.damping * share).exp()).mid())
             steps.append(list(accumulate(repeat(turn, side - 1), mul, initial=acb(1))))
@@ -134,12 +137,15 @@ class _Series:
     def _nodes(
         self, life: Life, count: int, nats: float, resolution: float
     ) -> Iterator[tuple[arb, arb]]:
-        """A trapezoid rule for each smooth piece: even inside, and crowding towards a kink."""
+        """A trapezoid rule for each smooth piece: even inside, and crowding towards a kink.
+
+        At an end, the even variable u maps to the time ln(1 + exp(u - exp(-u))). The rule stops at
+        3/2 periods, where the damping has reached exp(-nats).
+        """
         reach, unit = self.period * fmpq(3, 2), self.period / _UNITS_PER_PERIOD
         frequency = _FREQUENCY_MARGIN * 2 * math.pi * count / _UNITS_PER_PERIOD
         step = arb(2 * math.pi / (nats * resolution / _STRIP_WIDTH + frequency))
-        # The crowding starts below the life's own scale, and stops where the weights are
-        # exp(-nats).
+        # Crowding starts below the life's own scale, and stops where the weights are exp(-nats).
         lead = min(0, doublings(life.horizon / unit) * math.log(2)) - 1
         depth = math.log(nats) + 0.5
         edges = [life.low, *(k for k in life.kinks if life.low < k < reach), reach]
@@ -152,9 +158,11 @@ class _Series:
                 rise = (u - near + far).exp()
                 fall = arb(0) if is_open else rise / length.exp()
                 slope = (rise / (1 + rise) - fall / (1 + fall)) * (1 + near + far)
-                yield (a + unit * (rise.log1p() - fall.log1p())).mid(), unit * slope * step
+                x = ball(a + unit * (rise.log1p() - fall.log1p()))
+                yield x.mid(), unit * slope * step
 
 
 @lru_cache(maxsize=512)
 def _series(life: Life, octave: int, bits: int, level: int) -> _Series:
+    # A finer series also gets more bits, so that its aliasing differs from the coarser one's.
     return _Series(life, fmpq(2) ** octave, bits + 4 + 4 * level, _resolution(level))

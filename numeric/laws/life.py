@@ -1,11 +1,13 @@
 """A continuous law that holds numbers, as quick functions at the working precision.
 
-The law's formulas are derived once, and turned into nested closures whose constant parts are worked
-out once for each precision. Their errors are bounded by ball arithmetic. An uptime that has no
-closed form comes from a running integral.
+A search asks for these at thousands of times. So the law's formulas are derived once, and turned
+into nested closures whose constant parts are worked out once for each precision. Unlike a tape,
+they keep fractions exact. Their errors are bounded by ball arithmetic. An uptime that has no closed
+form comes from a running integral.
 """
 
 import math
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import cached_property, lru_cache
 
@@ -18,6 +20,7 @@ from numeric.balls import arithmetic
 from numeric.balls.caching import per_precision
 from numeric.balls.estimates import Traced
 from numeric.balls.numbers import (
+    Complex,
     Function,
     Number,
     ball,
@@ -25,26 +28,29 @@ from numeric.balls.numbers import (
     precision,
     real,
     sign,
+    widened,
     working_bits,
 )
 from numeric.formula import Values, value_of, valuer
 from numeric.laws.integrals import RunningIntegral
 from numeric.methods.quadrature import bounded_integral
-from numeric.methods.roots import enclose_upcrossing
+from numeric.methods.roots import enclose_upcrossing, hull
 
 AGE = sp.Symbol("<T>", positive=True)
 DISCOUNT = sp.Symbol("<discount>", positive=True)
-MAX_EXTRA_BITS = 8_192
+MAX_EXTRA_BITS = 8_192  # that any one step adds against cancellation
 
 # Up to half of this precision, an irrational kink stays at one place while a search refines.
 _KINK_BITS = 1_024
+_SCALE_BITS = 64  # for a value that only sets a scale
+
+_Compiled = Callable[[Number], Complex]
 
 
-def rational(expr: sp.Expr, bits: int = 0) -> Number:
+def rational(expr: sp.Expr, bits: int = 0) -> fmpq:
     """A constant as a fraction: itself, or else far closer to it than the working precision."""
     with precision(max(bits, 2 * working_bits())):
-        value = value_of(expr)
-    return value if isinstance(value, float) else midpoint(value)
+        return midpoint(value_of(expr))
 
 
 def doublings(ratio: Number) -> int:
@@ -85,7 +91,7 @@ def _formula(law: Law, name: str, *arguments: sp.Expr) -> tuple[sp.Expr, bool]:
     return formula, formula.has(sp.Integral)
 
 
-def _compiled(expr: sp.Expr, values: Values) -> Function:
+def _compiled(expr: sp.Expr, values: Values) -> _Compiled:
     """A function of AGE, with its constant parts worked out once."""
     if not expr.has(AGE):
         constant = value_of(expr, values)
@@ -119,15 +125,16 @@ class Life:
         self.discount_symbol = DISCOUNT if discount != 0 else sp.S.Zero
         self._starts_at_zero = bool(law.support.low == 0)
         self.is_bounded = bool(law.support.high != sp.oo)
-        self._functions: dict[tuple[str, int], Traced[Function]] = {}
+        self._functions: dict[tuple[str, int], Traced[_Compiled]] = {}
 
     @per_precision
     def low(self) -> Number:
-        return rational(self.law.support.low, _KINK_BITS)
+        low = self.law.support.low
+        return -math.inf if low == -sp.oo else rational(low, _KINK_BITS)
 
     @per_precision
     def high(self) -> Number:
-        return rational(self.law.support.high, _KINK_BITS)
+        return rational(self.law.support.high, _KINK_BITS) if self.is_bounded else math.inf
 
     @per_precision
     def kinks(self) -> list[fmpq]:
@@ -145,12 +152,13 @@ class Life:
         return self.is_bounded and bool(midpoint(x) >= self.high)
 
     def _at(self, name: str, x: Number, *more: sp.Expr) -> Number:
+        """The law's method of that name, at a time inside the support."""
         if self.lost_bits:
             with precision(working_bits() + self.lost_bits):
                 return real(self._function(name, *more)(x))
         return real(self._function(name, *more)(x))
 
-    def _function(self, name: str, *more: sp.Expr) -> Function:
+    def _function(self, name: str, *more: sp.Expr) -> _Compiled:
         key = (name, working_bits())
         if key not in self._functions:
             formula, _ = _formula(self.general, name, AGE, *more)
@@ -190,8 +198,7 @@ class Life:
             low, high = high, 2 * high
         while sign(excess(low)) >= 0:
             low, high = low / 2, low
-        low, high = enclose_upcrossing(excess, low, high)
-        return ball(low).union(ball(high))
+        return ball(hull(*enclose_upcrossing(excess, low, high)))
 
     def present_value(self, x: Number) -> Number:
         return present_value(x, self.discount)
@@ -206,7 +213,7 @@ class Life:
     def centre(self) -> fmpq:
         """A typical life: the mean, or if that takes quadrature, about the median."""
         mean, takes_quadrature = _formula(self.general, "mean")
-        with precision(64):
+        with precision(_SCALE_BITS):
             if not takes_quadrature:
                 return midpoint(ball(value_of(mean, self.values)))
             x = fmpq(1)
@@ -219,7 +226,7 @@ class Life:
     @cached_property
     def horizon(self) -> fmpq:
         """The time over which the discounted survival fades."""
-        with precision(64):
+        with precision(_SCALE_BITS):
             return midpoint(ball(self.centre / (1 + self.discount * self.centre)))
 
     @cached_property
@@ -263,7 +270,7 @@ class Life:
 
     def _uptime_inside(self, x: Number) -> Number:
         if _formula(self.general, "uptime", AGE, self.discount_symbol)[1]:
-            return self._running.up_to(midpoint(x)) + arb(0, ball(x).rad())
+            return widened(self._running.up_to(midpoint(x)), ball(x).rad())
         with self._discounting():
             return self._at("uptime", x, self.discount_symbol)
 

@@ -13,23 +13,24 @@ from itertools import takewhile
 import sympy as sp
 from flint import arb, fmpq
 
+from derivations import limits
 from derivations.errors import LimitError, NotEstablishedError
 from derivations.laws import Law
 from derivations.laws.standard import Exponential, Gamma, Uniform
 from numeric.balls.arithmetic import compare, regularised_lower_gamma
 from numeric.balls.estimates import mark_estimated
-from numeric.balls.numbers import Number, ball, decimal_text, precision, working_bits
+from numeric.balls.numbers import Number, ball, decimal_text, precision, widened, working_bits
 from numeric.formula import value_of
 from numeric.laws import life_of
 from numeric.laws.atoms import renewal_atoms
 from numeric.laws.inversion import ESTIMATE, later_renewals
 from numeric.laws.life import AGE, DISCOUNT, Life
 from numeric.laws.shifted import ShiftedLife
+from numeric.methods.roots import GUARD_BITS
 
-SPARE_BITS = 64
+SPARE_BITS = GUARD_BITS
 """Root finding adds this much to the precision, and numerical inversion need not follow it."""
 
-_MAX_TERMS = 100_000
 # After this many mean lives, inversion is quicker than a series.
 _GAMMA_LIVES = 2_000
 _UNIFORM_LIVES = 60
@@ -81,8 +82,9 @@ def _renewal(life: Life, x: Number, density: bool) -> Number:
     law, bits = life.law, working_bits() - SPARE_BITS
     if isinstance(law, Exponential):
         return value_of(law.rate) * (1 if density else life.present_length(x))
+    first_failure = life.density if density else life.failures
     if x <= 2 * life.low:  # there is no time for a second failure
-        return life.density(x) if density else life.failures(x)
+        return first_failure(x)
     if isinstance(law, Gamma) and law.has_few_stages and x > life.centre:
         formula = _in_closed_form(law, life.values[DISCOUNT], density)
         return value_of(formula, {AGE: x})
@@ -90,8 +92,7 @@ def _renewal(life: Life, x: Number, density: bool) -> Number:
         return _of_gamma(value_of(law.shape), value_of(law.rate), life.discount, x, density)
     if isinstance(law, Uniform) and x < _UNIFORM_LIVES * life.centre:
         return _of_uniform(value_of(law.low), value_of(law.high), life.discount, x, density)
-    first = life.density(x) if density else life.failures(x)
-    early = ball(1 - life.survival(x)).abs_upper()
+    first, early = first_failure(x), ball(1 - life.survival(x)).abs_upper()
     if early < arb(2) ** -bits:
         # Two failures by now are less likely than early^2. For the density that is only plausible.
         mark_estimated(*[ESTIMATE] * density)
@@ -114,51 +115,65 @@ def _of_shifted(life: ShiftedLife, x: Number, density: bool, total: arb) -> arb:
         if not (since := x - n * location) > 0:
             break
         term = later_renewals(unshifted, since, bits, density, only=n)
-        total += life.present_value(n * location) * term
+        total += ball(life.present_value(n * location)) * term
         if n * unshifted.centre > since and not abs(term) > abs(total) / 2**bits:
-            return total + arb(0, term.abs_upper())
+            return widened(total, term)
     return total
 
 
 def _of_gamma(shape: Number, rate: Number, discount: Number, x: Number, density: bool) -> arb:
     """The n-th failure comes at a gamma time of n times the shape."""
     y, total = ball((rate + discount) * x), arb(0)
-    for n in range(1, _MAX_TERMS):
+    for n in range(1, limits.RENEWAL_TERMS):
         a = ball(n * shape)
         if density:
-            term = (a * y.log() - y - a.lgamma()).exp() / x
+            term = (a * y.log() - y - a.lgamma()).exp() / ball(x)
         else:
             term = regularised_lower_gamma(a, y) * ball(rate / (rate + discount)) ** a
         total += term
         # From here on the terms fall at least geometrically.
         if a > y + 1 and term.abs_upper() <= total.abs_upper() / 2 ** working_bits():
-            return total + arb(0, (term / (1 - (y / (a - fmpq(1, 2))) ** ball(shape))).abs_upper())
-    raise LimitError(f"the renewal function passes the limit of {_MAX_TERMS:,} terms")
+            return widened(total, term / (1 - (y / (a - fmpq(1, 2))) ** ball(shape)))
+    raise _too_long()
 
 
-def _of_uniform(low: Number, high: Number, discount: Number, x: Number, density: bool) -> Number:
-    """The law of a sum of n uniform lives is an alternating sum of n-th powers."""
-    width, total, bits = high - low, arb(0), working_bits()
-    for n in range(1, _MAX_TERMS):
-        with precision(bits + 3 * n):
-            term, is_certain = arb(0), x >= n * high
-            for j in range(0 if is_certain else n + 1):
-                corner = n * low + j * width
-                if x <= corner:
-                    break
-                y = ball((x - corner) / width).nonnegative_part()
-                if density:
-                    part = y ** (n - 1) / math.factorial(n - 1) / width
-                elif discount == 0:
-                    part = y**n / math.factorial(n)
-                else:
-                    part = (y * width * discount).gamma_lower(n, regularized=1)
-                    part *= ball(-discount * corner).exp() / (discount * width) ** n
-                term += (-1) ** j * math.comb(n, j) * part
-            if is_certain and not density:
-                each = ball(-discount * low).exp() - ball(-discount * high).exp()
-                term = arb(1) if discount == 0 else (each / (discount * width)) ** n
+def _of_uniform(low: Number, high: Number, discount: Number, x: Number, density: bool) -> arb:
+    total, bits = arb(0), working_bits()
+    for n in range(1, limits.RENEWAL_TERMS):
+        with precision(bits + 3 * n):  # for the cancellation in the alternating sum
+            term = _irwin_hall(n, low, high - low, discount, x, density)
         total += term
+        # Past twice the mean number of failures, each term is less than half the one before.
         if n * (low + high) > 4 * x and term.abs_upper() <= total.abs_upper() / 2**bits:
-            return total + arb(0, term.abs_upper())
-    raise LimitError(f"the renewal function passes the limit of {_MAX_TERMS:,} terms")
+            return widened(total, term)
+    raise _too_long()
+
+
+def _irwin_hall(
+    n: int, low: Number, width: Number, discount: Number, x: Number, density: bool
+) -> arb:
+    """What the n-th failure of a uniform life adds: an alternating sum of n-th powers."""
+    if x >= n * (low + width):  # it has certainly come
+        if density or discount == 0:
+            return arb(0 if density else 1)
+        each = ball(-discount * low).exp() - ball(-discount * (low + width)).exp()
+        return ball(each / (discount * width)) ** n
+    total = arb(0)
+    for j in range(n + 1):
+        corner = n * low + j * width
+        if x <= corner:
+            break
+        y = ball((x - corner) / width).nonnegative_part()
+        if density:
+            part = y ** (n - 1) / math.factorial(n - 1) / ball(width)
+        elif discount == 0:
+            part = y**n / math.factorial(n)
+        else:
+            part = ball(y * width * discount).gamma_lower(n, regularized=1)
+            part *= ball(-discount * corner).exp() / ball(discount * width) ** n
+        total += (-1) ** j * math.comb(n, j) * part
+    return total
+
+
+def _too_long() -> LimitError:
+    return LimitError(f"the renewal function passes the limit of {limits.RENEWAL_TERMS:,} terms")

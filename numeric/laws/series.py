@@ -9,6 +9,7 @@ the later terms fall faster still.
 import sympy as sp
 from flint import arb, arb_poly, fmpq
 
+from derivations import limits
 from derivations.errors import LimitError
 from derivations.laws.passage import Shocks
 from derivations.laws.standard import Gamma
@@ -18,8 +19,7 @@ from numeric.formula import value_of
 from numeric.laws.life import MAX_EXTRA_BITS, Life
 
 _COUNT = sp.Symbol("<count>", positive=True, integer=True)
-_MAX_SHOCKS = 20_000
-_MAX_POLYNOMIAL_SHAPE = 400
+_MAX_POLYNOMIAL_SHAPE = 400  # more stages go to the incomplete gamma function
 
 
 class GammaLife(Life):
@@ -44,14 +44,14 @@ class GammaLife(Life):
 
     def survival(self, x: Number) -> arb:
         (shape, rate, _), polynomial = self._parameters, self._polynomial
-        y = rate * x
+        y = rate * ball(x)
         if polynomial is not None:
             return polynomial(y) * (-y).exp()
         return _upper_gamma_share(shape, y) if x != 0 else arb(1)
 
     def density(self, x: Number) -> arb:
         shape, rate, factor = self._parameters
-        y = rate * x
+        y = rate * ball(x)
         return factor * ((shape - 1) * y.log() - y).exp() if x != 0 else arb(0)
 
     def _uptime_inside(self, x: Number) -> Number:
@@ -64,7 +64,8 @@ class GammaLife(Life):
 def _upper_gamma_share(shape: arb, y: arb) -> arb:
     """The regularised upper gamma function, which Arb finds with heavy loss for large arguments."""
     bits = working_bits()
-    # Short of the reach of its asymptotic series, Arb subtracts the lower share from 1.
+    # Short of the reach of its asymptotic series, Arb subtracts the lower share from 1. The result
+    # is about exp(-y), so that loses y/ln 2 bits.
     cancelled = int(1.5 * float(y)) if shape < y < bits + 64 else 0
     for factor in (1, 2, 4, 8, 16, 32):
         with precision(factor * (bits + 64) + cancelled):
@@ -86,8 +87,8 @@ class _ShockSeries:
 
     def _grow(self) -> None:
         size = len(self._chances)
-        if size > _MAX_SHOCKS:
-            raise LimitError(f"the life passes the limit of {_MAX_SHOCKS:,} shocks")
+        if size > limits.LIFE_SHOCKS:
+            raise LimitError(f"the life passes the limit of {limits.LIFE_SHOCKS:,} shocks")
         more = range(size, size * 3 // 2 + 16)
         self._chances += [ball(value_of(self._formula, {_COUNT: fmpq(n)})) for n in more]
         terms = [chance / arb.fac_ui(n) for n, chance in enumerate(self._chances)]
@@ -95,6 +96,7 @@ class _ShockSeries:
         self._fatal = self._series - self._series.derivative()
 
     def _sum(self, y: arb) -> arb:
+        """exp(y) S. Once the terms halve, all the later ones add up to less than the last."""
         while True:
             total, power = self._series(y), len(self._chances) - 2
             earlier, last = (term * y ** (power + k) for k, term in enumerate(self._last))
@@ -107,10 +109,11 @@ class _ShockSeries:
         return not size > total.abs_upper() * arb(2) ** -(working_bits() + 8)
 
     def survival(self, x: Number) -> arb:
-        return self._sum(self.rate * x) * (-self.rate * x).exp()
+        y = self.rate * ball(x)
+        return self._sum(y) * (-y).exp()
 
     def density(self, x: Number) -> arb:
-        y = self.rate * x
+        y = self.rate * ball(x)
         cut = arb(0, self._sum(y).abs_upper() / 2 ** working_bits())
         return self.rate * (self._fatal(y) + cut) * (-y).exp()
 
@@ -118,7 +121,7 @@ class _ShockSeries:
         """The integral of S from x on: the time still to come after each number of shocks."""
         while not self._is_small(self._chances[-1], arb(1)):
             self._grow()
-        y, to_come, terms = self.rate * x, arb(0), []
+        y, to_come, terms = self.rate * ball(x), arb(0), []
         for n in reversed(range(len(self._chances))):
             to_come += self._chances[n]
             terms.append(to_come / arb.fac_ui(n))

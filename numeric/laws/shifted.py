@@ -9,7 +9,7 @@ from flint import fmpq
 
 from derivations.laws.composed import Shifted
 from numeric.balls.caching import per_precision
-from numeric.balls.numbers import Number
+from numeric.balls.numbers import Number, exact
 from numeric.formula import value_of
 from numeric.laws.life import Life
 
@@ -39,5 +39,5 @@ class ShiftedLife(Life):
         return self._after_location(self.unshifted.uptime(x - self.location))
 
     def hazard_integral(self, x: fmpq | None = None) -> Number:
-        since = None if x is None else x - self.low + self.unshifted.low
+        since = None if x is None else exact(x - self.low + self.unshifted.low)
         return self.present_value(self.location) * self.unshifted.hazard_integral(since)

@@ -18,8 +18,8 @@ from numeric.balls.estimates import mark_estimated
 from numeric.balls.numbers import Number, ball, precision, working_bits
 from numeric.families.inspection import adaptive, periodic, renewal, sequential, sums
 from numeric.laws import life_of, rational
+from numeric.methods.roots import GUARD_BITS
 
-_GUARD_BITS = 64  # for the cancellation between the time of detection and the mean life
 _UNUSED_BITS = 24  # callers ask for more than this beyond the digits that they need
 
 
@@ -33,7 +33,8 @@ def solve(model: Inspection, quantity: Quantity) -> Number:
         if part != "cost" or strategy == "adaptive":
             raise InputError(f"{quantity.name} needs finite arguments")
         return math.inf
-    with precision(bits + _GUARD_BITS):
+    # The time of detection and the mean life cancel, as do the terms of a slope near its root.
+    with precision(bits + GUARD_BITS):
         if quantity.name == "survival" and law.is_continuous:
             return ball(life_of(law).survival(rational(given[0])))
         if quantity.name == "level_share":
@@ -60,7 +61,7 @@ def solve(model: Inspection, quantity: Quantity) -> Number:
 
 def _has_formula(problem: sums.Problem) -> bool:
     if problem.law.fixed_value is not None:
-        return problem.weights == (1, 1)
+        return all(weight == 1 for weight in problem.weights)
     return problem.law.constant_hazard is not None and problem.weights[0] == problem.weights[1]
 
 

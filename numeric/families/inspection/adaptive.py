@@ -1,10 +1,10 @@
 """The dynamic programme on the level of Poisson wear, and other sums over its levels.
 
 Time is counted in mean jumps, so an interval x holds j jumps with chance x^j exp(-x)/j!. Backward
-induction goes from the top level down, with one minimisation for each. The shared search would
-scan every scale at each of thousands of levels. Here one table of Poisson chances in double
-precision scans them all, on a grid that is even in the root of x, as the chances' spread is. Dips
-within 2 % of the least are then enclosed by the shared root finding, and compared in balls.
+induction goes from the top level down, with one minimisation for each of up to thousands of levels.
+The shared search cannot reuse one scan for the next function. Here one table of Poisson chances in
+double precision scans them all, on a grid that is even in the root of x, as the chances' spread is.
+Dips within 2 % of the least are then enclosed by the shared root finding, and compared in balls.
 """
 
 import math
@@ -13,16 +13,21 @@ from functools import lru_cache
 import numpy as np
 from flint import arb, arb_poly, fmpq
 
+from derivations import limits
 from derivations.errors import LimitError, NotEstablishedError
-from numeric.balls.numbers import precision
+from numeric.balls.numbers import from_float, precision
+from numeric.families.inspection.profile import Array, is_dip
 from numeric.methods.roots import enclose_upcrossing
 
-MAX_LEVELS = 3_000
+_NEAR_BEST = 1.02  # the grid's error in a cost is far below 2 %
+_SHORT_POINTS = 200  # below one mean jump, evenly on a log scale
+_ROOT_STEP = 0.05  # above it, a tenth of the standard deviation of the root of a Poisson count
+_SPARE_BITS = 32
 
 
 def check_size(levels: int) -> None:
-    if levels > MAX_LEVELS:
-        raise LimitError(f"the wear passes the limit of {MAX_LEVELS:,} levels")
+    if levels > limits.WEAR_LEVELS:
+        raise LimitError(f"the wear passes the limit of {limits.WEAR_LEVELS:,} levels")
 
 
 @lru_cache(maxsize=32)
@@ -32,22 +37,16 @@ def programme(levels: int, ratio: fmpq, bits: int) -> list[tuple[arb, arb]]:
     price = float(ratio)
     if not 1e-24 < price < 1e12:
         raise LimitError("the ratio of the costs passes the limits of 1e-24 and 1e12 mean jumps")
-    # By this time the last level has been passed, to ten standard deviations.
-    top = levels + 10 * math.sqrt(levels) + 3 * math.log1p(price) + 10
-    short = np.geomspace(min(math.sqrt(price), 1) / 4, 1, 200, endpoint=False)
-    grid = np.concatenate([short, np.arange(1, math.sqrt(top) + 0.1, 0.05) ** 2])
-    jumps = np.arange(1, int(top + 12 * math.sqrt(top)) + 40)
-    chances = np.exp(np.log(grid)[:, None] * jumps - grid[:, None] - np.cumsum(np.log(jumps)))
+    grid, jumps, chances = _poisson_table(levels, price)
     found: list[tuple[arb, arb]] = []
     onward: list[float] = []
-    with precision(bits + 32 + 2 * abs(math.frexp(price)[1])):
+    # The terms of a cost cancel by as many bits as the price is far from 1, twice over.
+    with precision(bits + _SPARE_BITS + 2 * abs(math.frexp(price)[1])):
         inverse_factorials = [1 / arb.fac_ui(j) for j in range(levels)]
         for left in range(1, levels + 1):
             after = np.concatenate([onward[::-1], jumps[left - 1 :] - left])
             rough = (price + chances @ after) / -np.expm1(-grid)
-            dips = (rough[1:-1] <= np.minimum(rough[:-2], rough[2:])) & (
-                rough[1:-1] < 1.02 * rough.min()
-            )
+            dips = is_dip(rough) & (rough[1:-1] < _NEAR_BEST * rough.min())
             ahead = [arb(0), *(cost.mid() for _, cost in reversed(found))]
             terms = [(left - j + cost) * inverse_factorials[j] for j, cost in enumerate(ahead)]
             step = _Step(ratio - left, arb_poly(terms))
@@ -57,8 +56,20 @@ def programme(levels: int, ratio: fmpq, bits: int) -> list[tuple[arb, arb]]:
             found.append(min(filter(None, minima), key=lambda pair: pair[1].mid()))
             onward.append(float(found[-1][1]))
         # Each cost averages later ones, so their errors add and never multiply.
-        slack = 1 + arb(0, arb(2) ** -bits)
+        slack = arb(1, arb(2) ** -bits)
         return [(x * slack, cost * slack) for x, cost in reversed(found)]
+
+
+def _poisson_table(levels: int, price: float) -> tuple[Array, Array, Array]:
+    """The intervals to scan, the numbers of jumps from 1, and the chance of each in each."""
+    # By this time the last level has been passed, to ten standard deviations.
+    top = levels + 10 * math.sqrt(levels) + 3 * math.log1p(price) + 10
+    # At a small price, the shortest of the best intervals is about the root of twice that price.
+    short = np.geomspace(min(math.sqrt(price), 1) / 4, 1, _SHORT_POINTS, endpoint=False)
+    grid = np.concatenate([short, np.arange(1, math.sqrt(top) + 0.1, _ROOT_STEP) ** 2])
+    jumps = np.arange(1, int(top + 12 * math.sqrt(top)) + 40)  # to twelve standard deviations
+    logs = np.log(grid)[:, None] * jumps - grid[:, None] - np.cumsum(np.log(jumps))
+    return grid, jumps, np.exp(logs)
 
 
 class _Step:
@@ -76,7 +87,7 @@ class _Step:
         return (1 + stay * self.falling(x)) * (1 - stay) - self._numerator(x, stay) * stay
 
     def minimum(self, start: float, stop: float) -> tuple[arb, arb] | None:
-        a, b = arb(float(start)).fmpq(), arb(float(stop)).fmpq()
+        a, b = from_float(start), from_float(stop)
         if not self._slope(a) < 0 < self._slope(b):
             return None
         low, high = map(arb, enclose_upcrossing(self._slope, a, b))

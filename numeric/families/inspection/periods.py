@@ -1,10 +1,10 @@
-"""The best period: branch and bound in double precision, then refinement in balls.
+"""Narrowing down the periods that may be best, by branch and bound in double precision.
 
 The numbers of inspections only fall as the period grows, and the time worked only rises, so the
 cost at the right end of a range of periods bounds the cost all over it. The cost can have thousands
-of near-equal minima, each a long sum. The shared search would visit them one at a time in balls;
-here whole arrays of periods are discarded at once. Rounding is allowed for by `_SLACK`, and is not
-bounded. The minima that remain are enclosed by the shared root finding.
+of near-equal minima, each a sum of thousands of terms. The shared branch and bound takes one range
+at a time, in balls, and stops at 1,500; here whole arrays of ranges are discarded at once. Rounding
+is allowed for by `_SLACK`, and is not bounded. What remains goes to the shared search.
 """
 
 import math
@@ -13,9 +13,10 @@ from collections.abc import Callable
 import numpy as np
 from flint import fmpq
 
+from derivations import limits
 from derivations.errors import LimitError, NotEstablishedError
 from numeric.balls.numbers import ball, working_bits
-from numeric.families.inspection.profile import Array, Profile, profile_of
+from numeric.families.inspection.profile import Array, Profile, is_dip, profile_of
 from numeric.families.inspection.sums import Problem
 from numeric.laws import life_of
 from numeric.laws.atoms import atoms_of
@@ -25,13 +26,18 @@ Costs = Callable[[Array], tuple[Array, Array, Array]]
 """For periods: their costs when downtime costs 1, and their numbers of inspections, discounted
 first like the downtime and then like the inspections."""
 
-_MAX_TERMS = 40_000_000
 _BATCH = 500_000  # terms held in memory at once
 _MAX_CANDIDATES = 60
 _NEGLIGIBLE = 40.0  # exp(-40) is lost in a double: a cumulative hazard, or the log of a discount
 _SLACK = 1e-6  # a relative margin, far above the error of a cost from the profile
 _ROUNDING = 1e-11  # costs in double precision that are this close cannot be ordered
+_NUDGE = 1 - 1e-15  # so that an inspection that falls on a failure time counts as not before it
 _ZOOMS = 7  # each looks four times closer at a dip, which takes its rise below the slack
+
+
+def _check_size(terms: int) -> None:
+    if terms > (most := limits.PERIOD_SEARCH_TERMS):
+        raise LimitError(f"the search for the period passes the limit of {most:,} terms")
 
 
 def _shortest_worth_trying(costs: Costs, ratio: float, mean: float) -> tuple[float, float]:
@@ -58,6 +64,7 @@ def _branch_and_bound(
 ) -> Array:
     """Rows of (from, to, cost at the latter): the ranges of periods that may hold the minimum."""
     low, best = _shortest_worth_trying(costs, ratio, mean)
+    # A longer period than this costs more than the best in its first delay alone.
     edges = np.geomspace(low, 2 * (mean + best), 65)
     starts, stops, kept = edges[:-1], edges[1:], np.empty((0, 4))
     values, counts, _ = costs(stops)
@@ -77,6 +84,7 @@ def _branch_and_bound(
 
 def at_drops(problem: Problem) -> list[fmpq]:
     """The cost rises between drops, and drops where an inspection lands on a failure time."""
+    # Chances below 2^-64, or about 1e-19, are lost in a double.
     atoms = [(time, float(chance)) for time, chance in atoms_of(problem.law, 64)]
     atoms = [atom for atom in atoms if atom[1] > 1e-19]
     unit = max(atoms, key=lambda atom: atom[1])[0]
@@ -87,9 +95,8 @@ def at_drops(problem: Problem) -> list[fmpq]:
         return count if base == 1 else -np.expm1(count * math.log(base)) / (1 - base)
 
     def costs(h: Array) -> tuple[Array, Array, Array]:
-        if h.size * times.size > _MAX_TERMS:
-            raise LimitError(f"the search for the period passes the limit of {_MAX_TERMS:,} terms")
-        count = np.ceil(times / h[:, None] * (1 - 1e-15))
+        _check_size(h.size * times.size)
+        count = np.ceil(times / h[:, None] * _NUDGE)
         down = weight ** (count - 1) * (count * h[:, None] - times)
         charged = powers(first, count) @ chances
         return ratio * charged + down @ chances, powers(weight, count) @ chances, charged
@@ -97,8 +104,8 @@ def at_drops(problem: Problem) -> list[fmpq]:
     found = set()
     ranges = _branch_and_bound(costs, ratio, times @ chances, lambda h: np.full(h.shape, 1e-9))
     for start, stop, _ in ranges:
-        count = np.ceil(times / stop * (1 - 1e-15))
-        for j in np.flatnonzero(times / count >= start * (1 - 1e-14)):
+        count = np.ceil(times / stop * _NUDGE)
+        for j in np.flatnonzero(times / count >= start * _NUDGE**10):
             found.add(atoms[j][0] / int(count[j]))
     ranked = list(found)
     values = costs(np.array([float(h / unit) for h in ranked]))[0]
@@ -107,10 +114,13 @@ def at_drops(problem: Problem) -> list[fmpq]:
 
 
 class _SmoothCosts:
+    """The `Costs` of a life with a density. It sums as `sums` does, but for arrays of periods."""
+
     def __init__(self, problem: Problem, profile: Profile) -> None:
         self.profile, self.ratio = profile, profile.scaled(problem.ratio)
         self.first, self.weight = map(float, problem.weights)
         self.mean = profile.scaled(ball(life_of(problem.law).mean))
+        # Far out, the rest of a sum is about the survival times the time, which is exp(z).
         depth = _NEGLIGIBLE + np.maximum(profile.cells, 0) * (not profile.is_bounded)
         spent = profile.cells[profile.cumulative_hazard(profile.cells) > depth]
         self.start = profile.time(profile.cells[0])
@@ -129,6 +139,7 @@ class _SmoothCosts:
         return self.ratio * charged + h * count - worked, count, charged
 
     def _last(self, h: Array, weight: float) -> Array:
+        """The number of the first inspection that no longer matters."""
         discounted_away = math.inf if weight == 1 else 2 - _NEGLIGIBLE // math.log(weight)
         return np.minimum(np.ceil(self.stop / h), discounted_away)
 
@@ -138,8 +149,7 @@ class _SmoothCosts:
         if weight != 1:
             certain = -np.expm1(first * math.log(weight)) / (1 - weight)
             return certain + self._sum(profile.survival, h, first, last, weight)
-        # From where S is smooth over 32 periods, one correction term leaves an error below the
-        # slack.
+        # Where S is smooth over 32 periods, one correction term leaves less error than the slack.
         switch = np.maximum(np.ceil(profile.smooth_from(32 * h) / h) + 1, 64)
         cut = np.minimum(last, np.maximum(switch, first))
         x, z = cut * h, profile.place(cut * h)
@@ -152,9 +162,9 @@ class _SmoothCosts:
         return first + self._sum(profile.survival, h, first, cut, 1.0) + rest * (cut < last)
 
     def _sum(self, f: Callable[[Array], Array], h: Array, k: Array, stop: Array, w: float) -> Array:
+        """For each period, the sum of w^j f(j h) for j from k up to but not including `stop`."""
         self.terms += (stop - k).sum()
-        if self.terms > _MAX_TERMS:
-            raise LimitError(f"the search for the period passes the limit of {_MAX_TERMS:,} terms")
+        _check_size(self.terms)
         sizes = (stop - k).astype(int)
         ends, totals = np.cumsum(sizes), np.zeros(h.size)
         for begin in range(0, sizes.sum(), _BATCH):
@@ -168,7 +178,8 @@ class _SmoothCosts:
         """A relative change of period that moves no inspection across a feature of the life.
 
         That is a tenth of the probability, or a quarter of a panel of the profile, within the bulk
-        of the life; and a sixth of the distance between two corners of the cost.
+        of the life, where H is from 0.001 to 7; at most 2 %; and a sixth of the distance between
+        two corners of the cost. Panels crowd at a kink, so with kinks they count only down to 1e-4.
         """
         profile, z = self.profile, self.profile.cells
         hazards = profile.cumulative_hazard(z)
@@ -190,10 +201,10 @@ def around_minima(problem: Problem) -> list[Bracket]:
     h = np.unique(ranges[:, :2])
     h = np.concatenate([[h[0] ** 2 / h[1]], h, [h[-1] ** 2 / h[-2]]])
     values = costs(h)[0]
-    dips = 1 + np.flatnonzero((values[1:-1] <= values[:-2]) & (values[1:-1] <= values[2:]))
+    dips = 1 + np.flatnonzero(is_dip(values))
     centre, reach = h[dips], np.maximum(h[dips] - h[dips - 1], h[dips + 1] - h[dips])
     reach = np.minimum(reach, 2 * costs.finest(centre) * centre)
-    widest, level, rise = reach, values[dips], np.full(dips.size, math.inf)
+    widest = reach
     for _ in range(_ZOOMS):
         grid = centre[:, None] + reach[:, None] * np.linspace(-1, 1, 9)
         around = costs(grid.ravel())[0].reshape(grid.shape)
@@ -204,4 +215,4 @@ def around_minima(problem: Problem) -> list[Bracket]:
     if centre.size > _MAX_CANDIDATES:
         raise NotEstablishedError("the cost has too many all but equal minima in the period")
     ranges = zip(centre - widest / 4, centre + widest / 4, strict=True)
-    return [(profile.exact(a), profile.exact(b)) for a, b in ranges]
+    return [(profile.unscaled(a), profile.unscaled(b)) for a, b in ranges]

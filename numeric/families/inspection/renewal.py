@@ -2,10 +2,12 @@
 
 For a life in exponential stages, the counts follow level by level from the chances of so many jumps
 in one interval; that recursion has only positive terms. For another life the intervals must be
-gamma, and their renewal density is integrated against the survival by the shared quadrature. That
-asks for the density at thousands of times, so it is held as one polynomial. Far out it is replaced
-by its limit, which it nears at the rate of the transform's next singularity. Both cuts are
-estimates.
+gamma, and their renewal density is integrated against the survival by the shared quadrature.
+
+The shared renewal function sums a series afresh for each time, to full precision. Here it is needed
+at thousands of times, most of them unlikely. So the density is held as one polynomial, and far out
+both are replaced by their asymptotes, which they near at the rate of the transform's next
+singularity. Both cuts are estimates.
 """
 
 import math
@@ -15,6 +17,7 @@ from itertools import pairwise
 import sympy as sp
 from flint import arb, arb_poly, fmpq
 
+from derivations import limits
 from derivations.algebra.nodes import Quantity
 from derivations.errors import LimitError
 from derivations.families.inspection import Inspection
@@ -22,14 +25,15 @@ from derivations.families.inspection.levels import observed_stages
 from derivations.laws import Law
 from derivations.laws.law import GammaForm
 from numeric.balls.estimates import mark_estimated
-from numeric.balls.numbers import Number, ball, precision, working_bits
+from numeric.balls.numbers import Number, ball, precision, widened, working_bits
 from numeric.families.inspection import adaptive, sums
 from numeric.formula import value_of
 from numeric.laws import life_of, rational
 from numeric.laws.atoms import atoms_of
 from numeric.methods.quadrature import integral
 
-_MAX_RENEWALS = 20_000
+_SPARE_BITS = 32
+_LEAST_BITS = 16
 
 
 def _more_than(jumps: int, mean: Number) -> arb:
@@ -50,6 +54,7 @@ def level_share(law: Law, level: int, h: fmpq) -> Number:
 def solve(model: Inspection, quantity: Quantity) -> Number:
     law, intervals = model.costs.law, model.interval_law(quantity.name)
     stages, gamma = law.stages, intervals.gamma_form
+    count: Number
     if intervals.fixed_value is not None:
         if sums.is_in_doubt(law, intervals.fixed_value):
             return NotImplemented
@@ -58,14 +63,14 @@ def solve(model: Inspection, quantity: Quantity) -> Number:
         adaptive.check_size(int(stages.shape))
         rate = rational(stages.rate)
         exceeds = [_jumps_exceed(intervals, rate, j) for j in range(int(stages.shape))]
-        count = sum(adaptive.starts_at_levels(exceeds))
+        count = sum(adaptive.starts_at_levels(exceeds), arb(0))
     elif gamma is None or gamma.shape == 1:
         return NotImplemented
     elif law.is_continuous:
         count = 1 + _while_alive(law, _renewal_density(gamma))
     else:
         atoms = atoms_of(law, working_bits())
-        count = 1 + sum(chance * _renewals_by(gamma, x, chance) for x, chance in atoms)
+        count = sum((chance * _renewals_by(gamma, x, chance) for x, chance in atoms), arb(1))
     if quantity.name == "renewal.inspections":
         return count
     slot = sp.Dummy()
@@ -76,7 +81,7 @@ def _jumps_exceed(intervals: Law, rate: fmpq, jumps: int) -> arb:
     """The chance that one interval outlasts jump number `jumps` + 1."""
     if not intervals.is_continuous:
         atoms = atoms_of(intervals, working_bits())
-        return sum(chance * _more_than(jumps, rate * time) for time, chance in atoms)
+        return sum((chance * _more_than(jumps, rate * time) for time, chance in atoms), arb(0))
     if gamma := intervals.gamma_form:
         share = ball(rate / (rate + value_of(gamma.rate)))
         return share.beta_lower(arb(jumps + 1), ball(value_of(gamma.shape)), regularized=1)
@@ -91,9 +96,9 @@ def _jumps_exceed(intervals: Law, rate: fmpq, jumps: int) -> arb:
 def _while_alive(law: Law, rate: Callable[[Number], arb]) -> arb:
     """The mean number of events, at a rate that depends on time, before a life ends."""
     life = life_of(law)
-    edges = [fmpq(0), *life.kinks, *[math.inf] * (life.high == math.inf)]
+    edges: list[Number] = [fmpq(0), *life.kinks, *([] if life.is_bounded else [math.inf])]
     parts = (integral(lambda x: rate(x) * life.survival(x), a, b) for a, b in pairwise(edges))
-    return sum(parts)
+    return sum(map(ball, parts), arb(0))
 
 
 def _settled(shape: fmpq, bits: float) -> float:
@@ -108,33 +113,37 @@ def _settled(shape: fmpq, bits: float) -> float:
 def _renewals_by(intervals: GammaForm, x: fmpq, chance: arb) -> arb:
     """The mean number of intervals that end before x; the less likely x is, the rougher."""
     shape, y = rational(intervals.shape), arb(rational(intervals.rate) * x)
-    bits = max(16, working_bits() + int(float(chance.log()) / math.log(2)))
+    bits = max(_LEAST_BITS, working_bits() + int(float(chance.log()) / math.log(2)))
     tiny = arb(2) ** -bits
-    if y > _settled(shape, bits + 32):
+    if y > _settled(shape, bits + _SPARE_BITS):
         return y / shape + (1 / shape - 1) / 2 + arb(0, tiny)
     total = arb(0)
-    for n in range(1, _MAX_RENEWALS):
-        with precision(bits + 32):
+    for n in range(1, limits.INTERVAL_RENEWALS):
+        with precision(bits + _SPARE_BITS):
             term = 1 - y.gamma_upper(arb(n * shape), regularized=1)
         total += term
         if n * shape > y and not term > tiny:
-            return total + arb(0, (n * term).abs_upper())
-    raise LimitError(f"the renewal function passes the limit of {_MAX_RENEWALS:,} terms")
+            return widened(total, n * term)
+    raise _too_long("function")
 
 
 def _renewal_density(intervals: GammaForm) -> Callable[[Number], arb]:
     """The sum of the densities of one, two, three, ... intervals in a row."""
-    shape: fmpq
-    shape, rate, bits = rational(intervals.shape), rational(intervals.rate), working_bits() + 32
+    shape, rate = map(rational, intervals)
+    bits = working_bits() + _SPARE_BITS
     settled = _settled(shape, bits)
     # The terms are Poisson chances, which are negligible this far beyond their mean.
     size = int((settled + math.sqrt(2 * bits * settled) + bits) / float(shape)) + 2
-    if size > _MAX_RENEWALS:
-        raise LimitError(f"the renewal density passes the limit of {_MAX_RENEWALS:,} terms")
+    if size > limits.INTERVAL_RENEWALS:
+        raise _too_long("density")
     series = arb_poly([0, *(arb(n * shape).rgamma() for n in range(1, size))])
 
     def density(x: Number) -> arb:
         y = ball(rate * x)
-        return arb(rate / shape) if y > settled else series(y ** arb(shape)) * (-y).exp() / x
+        return arb(rate / shape) if y > settled else series(y ** arb(shape)) * (-y).exp() / ball(x)
 
     return density
+
+
+def _too_long(noun: str) -> LimitError:
+    return LimitError(f"the renewal {noun} passes the limit of {limits.INTERVAL_RENEWALS:,} terms")

@@ -5,6 +5,10 @@ integral, or under a discount by a geometric series. A heavy tail would take too
 the survival is smooth over a period, Gregory's formula gives the rest as an integral plus forward
 differences. Unlike Euler and Maclaurin's, it needs no derivatives of the law. It is an asymptotic
 series, so its error is estimated from its last two terms.
+
+The shared `sums` needs the term as a formula with an expansion at infinity, for a bound or for a
+slow tail. A life may have none, as when its survival is itself a series or an integral. It does
+know its own integral, which is all that is needed here.
 """
 
 import math
@@ -17,6 +21,7 @@ from operator import sub
 import sympy as sp
 from flint import arb, fmpq
 
+from derivations import limits
 from derivations.errors import LimitError
 from derivations.laws import Law
 from derivations.model.family import expressions_in
@@ -28,8 +33,8 @@ from numeric.laws.atoms import atoms_of
 
 Term = Callable[[Life, fmpq], Number]
 
-_MAX_TERMS = 500_000
 _EARLY_MARGIN = 16  # 1 - S is never known to be below a few roundings
+_LEAST_SKIP = 64  # fewer terms are simply added
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,7 @@ class Problem:
 
 
 def cost(problem: Problem, h: fmpq) -> arb:
+    """The period, times the number of inspections, is the time worked plus the downtime."""
     law, (first, weight) = problem.law, problem.weights
     count = inspections(law, h, weight)
     charged = count if first == weight else inspections(law, h, first)
@@ -66,6 +72,7 @@ def slope(problem: Problem, h: fmpq) -> arb:
 
 
 def inspections(law: Law, h: fmpq, weight: fmpq) -> arb:
+    """The sum over k >= 0 of weight^k S(k h)."""
     if not law.is_continuous:
         return _over_atoms(law, lambda time: _powers(weight, int((time / h).ceil())))
     return _series(law, h, weight, lambda life, x: life.survival(x), _life_left, arb(1))
@@ -80,18 +87,18 @@ def is_in_doubt(law: Law, period: sp.Expr) -> bool:
         return False
     h, bits = rational(period), working_bits()
     counts = (time / h for time, _ in atoms_of(law, bits))
-    return any(abs(count - count.round()) < count / 2**bits for count in counts)
+    return any(abs(count - (count + fmpq(1, 2)).floor()) < count / 2**bits for count in counts)
 
 
 def _life_left(life: Life, x: fmpq) -> Number:
     return life.mean - life.uptime(x)
 
 
-def _density_moment(life: Life, x: fmpq) -> arb:
+def _density_moment(life: Life, x: fmpq) -> Number:
     return x * life.density(x)
 
 
-def _later_life(life: Life, x: fmpq) -> arb:
+def _later_life(life: Life, x: fmpq) -> Number:
     """The part of the mean that comes from lives longer than x."""
     return x * life.survival(x) + _life_left(life, x)
 
@@ -103,8 +110,8 @@ def _powers(weight: fmpq, count: int) -> arb:
 
 def _over_atoms(law: Law, f: Callable[[fmpq], Number]) -> arb:
     bits = working_bits()
-    total = sum((chance * f(time) for time, chance in atoms_of(law, bits)), arb(0))
-    return total * (1 + arb(0, arb(2) ** -bits))
+    total = sum((chance * ball(f(time)) for time, chance in atoms_of(law, bits)), arb(0))
+    return total * arb(1, arb(2) ** -bits)
 
 
 def _worked(law: Law, h: fmpq, weight: fmpq) -> arb:
@@ -120,7 +127,7 @@ def _worked(law: Law, h: fmpq, weight: fmpq) -> arb:
     if weight == 1:
         return ball(life.mean)
     rest = _series(law, h, weight, _life_left)
-    return (life.mean - (1 - weight) * rest) / weight
+    return (ball(life.mean) - (1 - weight) * rest) / weight
 
 
 def _series(
@@ -137,10 +144,10 @@ def _series(
     """
     life, bits = life_of(law), working_bits()
     tiny = arb(2) ** -bits
-    first = 0 if early is None else _first_at_risk(life, h, tiny)
-    total = (
-        arb(0) if early is None else (early + arb(0, _EARLY_MARGIN * tiny)) * _powers(weight, first)
-    )
+    first, total = 0, arb(0)
+    if early is not None:
+        first = _first_at_risk(life, h, tiny)
+        total = widened(early, _EARLY_MARGIN * tiny) * _powers(weight, first)
     switch = math.inf
     if beyond and weight == 1:
         profile = profile_of(law, bits)
@@ -148,22 +155,26 @@ def _series(
         # Where S is smooth over four periods, each order of differences gains about two bits.
         switch = max(float(profile.smooth_from(4 * step)) / step + 1, bits)
     power = arb(weight) ** first
-    for k in range(first, first + _MAX_TERMS):
+    for k in range(first, first + limits.INSPECTION_TERMS):
         if beyond and k >= switch:
-            return total + beyond(life, k * h) / h + _gregory(law, term, k * h, h, tiny * total)
-        total += (last := power * term(life, k * h))
+            return (
+                total + ball(beyond(life, k * h)) / h + _gregory(law, term, k * h, h, tiny * total)
+            )
+        total += (last := power * ball(term(life, k * h)))
+        # The test costs as much as a term, so it is made only now and then.
         if k % 4 == 3 and (rest := power * life.survival(k * h) * (k + 1) ** 2) < tiny:
             bound = beyond(life, k * h) / h if beyond and weight == 1 else last / (1 - weight)
             # The terms of the slope may not be falling yet, and the first part allows for that.
             return widened(widened(total, rest * (1 + abs(total))), bound)
         power *= weight
-    raise LimitError(f"the sum over the inspections passes the limit of {_MAX_TERMS:,} terms")
+    most = limits.INSPECTION_TERMS
+    raise LimitError(f"the sum over the inspections passes the limit of {most:,} terms")
 
 
 def _first_at_risk(life: Life, h: fmpq, tiny: arb) -> int:
     """A count of inspection times, from time 0, at which failure is out of the question."""
-    safe, step = 0, 64
-    while step >= 64:
+    safe, step = 0, _LEAST_SKIP
+    while step >= _LEAST_SKIP:
         x = (safe + step) * h
         if 1 - life.survival(x) < _EARLY_MARGIN * tiny and x * life.density(x) < tiny:
             safe, step = safe + step, 2 * step
@@ -186,7 +197,7 @@ def _gregory(law: Law, term: Term, x: fmpq, h: fmpq, negligible: arb) -> arb:
             total += last
             if n and abs(last) + abs(earlier) < negligible:
                 break
-    return total + arb(0, (abs(last) + abs(earlier)).upper())
+    return widened(total, abs(last) + abs(earlier))
 
 
 @lru_cache(maxsize=8)
@@ -194,5 +205,6 @@ def _gregory_coefficients(count: int) -> list[fmpq]:
     """The Taylor coefficients of z/ln(1 + z), from that of z."""
     found = [fmpq(1)]
     for n in range(1, count + 1):
-        found.append(sum(found[n - j] * fmpq((-1) ** (j + 1), j + 1) for j in range(1, n + 1)))
+        terms = (found[n - j] * fmpq((-1) ** (j + 1), j + 1) for j in range(1, n + 1))
+        found.append(sum(terms, fmpq(0)))
     return found[1:]

@@ -1,10 +1,11 @@
 """Policies for a life that takes only separate values.
 
 The cost falls between the times at which a failure can come and jumps up just after each, so only
-those times can be best. They are tried in order, with running sums in ball arithmetic; there is no
-slope for the shared search to follow. An endless list is left once the hazard has passed its peak
-or the cost has risen. For block replacement it is left at a floor under later costs, or once hardly
-any life is left, which is an estimate.
+those times can be best. The shared search needs all its candidates at the start, but this list can
+be endless, and each cost decides whether to go on. So they are tried in order, with running sums in
+ball arithmetic and the shared rule for ties. An endless list is left once the hazard has passed its
+peak or the cost has risen. For block replacement it is left at a floor under later costs, or once
+hardly any life is left, which is an estimate.
 """
 
 import math
@@ -14,19 +15,20 @@ from functools import cached_property
 from itertools import pairwise
 
 import sympy as sp
-from flint import arb, fmpq
+from flint import fmpq
 
 from derivations.algebra.region import Region
 from derivations.families.replacement.policies import Age, Block, MinimalRepair, Policy
 from numeric.balls import arithmetic
 from numeric.balls.estimates import mark_estimated
-from numeric.balls.numbers import Number, ball, sign, working_bits
+from numeric.balls.numbers import Number, ball, sign, widened, working_bits
 from numeric.families.replacement.constants import constant
 from numeric.laws.atoms import chance_from, each_atom, renewal_atoms
 from numeric.laws.life import present_length, present_value
 from numeric.methods.search.ties import is_below
 
 _NEGLIGIBLE = fmpq(1, 2**20)  # a chance of surviving, beyond which no block interval is tried
+_LATER_REPAIRS = 2**20  # a generous multiple of the repairs so far, for all those still to come
 
 
 @dataclass(frozen=True)
@@ -50,8 +52,9 @@ class AtomicCurve:
         )
 
     def _epochs(self) -> Iterator[_Epoch]:
-        """Ends with a epoch at inf if the life has a last value."""
-        failures = ended = fmpq(0)
+        """Ends with an epoch at inf if the life has a last value."""
+        failures: Number = fmpq(0)
+        ended: Number = fmpq(0)  # the part of A from cycles that a failure has ended
         reached: Number = fmpq(1)
         is_block, is_age = (isinstance(self.policy, kind) for kind in (Block, Age))
         atoms = renewal_atoms(self.life) if is_block else each_atom(self.life)
@@ -77,26 +80,25 @@ class AtomicCurve:
     def _cost_at(self, epoch: _Epoch) -> Number:
         return self._cost(epoch.failures, epoch.length)
 
-    def _next_epoch(self, x: Number) -> _Epoch:
-        return next(epoch for epoch in self._epochs() if arithmetic.compare(epoch.time, x) >= 0)
-
     def cost(self, x: Number) -> Number:
-        epoch, length = self._next_epoch(x), present_length(x, self.discount)
-        if isinstance(self.policy, Age):
-            unused = (
-                0 if epoch.time == math.inf else present_length(epoch.time, self.discount) - length
-            )
-            length = epoch.length - epoch.reached * unused
-        return self._cost(epoch.failures, length)
+        epoch = next(epoch for epoch in self._epochs() if arithmetic.compare(epoch.time, x) >= 0)
+        length = present_length(x, self.discount)
+        if not isinstance(self.policy, Age):
+            return self._cost(epoch.failures, length)
+        if epoch.time == math.inf:
+            return self._cost_at(epoch)
+        unused = present_length(epoch.time, self.discount) - length
+        return self._cost(epoch.failures, epoch.length - epoch.reached * unused)
 
     def limit(self) -> Number:
         policy = self.policy
         if isinstance(policy, MinimalRepair) and self.discount != 0 and self._is_endless:
             for epoch in self._epochs():
-                rest = ball(present_value(epoch.time, self.discount)) * (1 + epoch.failures) * 2**20
+                value = ball(present_value(epoch.time, self.discount))
+                rest = value * (1 + epoch.failures) * _LATER_REPAIRS
                 if rest < epoch.failures / 2 ** (working_bits() // 2):
                     mark_estimated("the sum over repairs stops where its terms seem negligible")
-                    return self.penalty * self.discount * (epoch.failures + arb(0, rest.upper()))
+                    return self.penalty * self.discount * widened(epoch.failures, rest)
         return constant(policy.final_cost(Region()))
 
     def best(self) -> tuple[Number, Number]:
@@ -133,11 +135,8 @@ class AtomicCurve:
             return isinstance(self.policy, Block)
         if isinstance(self.policy, Block):
             # A later cost is an average of earlier ones and of age replacement's at that time.
-            slack = (
-                (self.penalty - self.planned)
-                * present_value(epoch.time, self.discount)
-                / epoch.length
-            )
+            value = present_value(epoch.time, self.discount)
+            slack = (self.penalty - self.planned) * value / epoch.length
             if limit - slack > best:
                 return True
             if is_late := bool(epoch.time > self._search_end):

@@ -11,7 +11,8 @@ from numeric.balls.numbers import Number, ball, is_exact, precision, working_bit
 from numeric.formula import Values, truth_of, value_of
 
 _BITS_STEP = 192  # covers the spare bits that a search and its root finding add
-_EXTRA_BITS = (0, 128, 1_024, 8_192)
+_EXTRA_BITS = (0, 128, 1_024, 8_192)  # tried in turn against cancellation
+_LOST_BITS = 16  # to ordinary rounding
 
 
 @remembered(maxsize=128)
@@ -35,7 +36,7 @@ def constant(expr: sp.Expr) -> Number:
     for extra in _EXTRA_BITS:
         with precision(working_bits() + extra):
             value = value_of(expr)
-        if is_exact(value) or ball(value).rel_accuracy_bits() >= working_bits() - 16:
+        if is_exact(value) or ball(value).rel_accuracy_bits() >= working_bits() - _LOST_BITS:
             break
     return value
 
