@@ -7,6 +7,7 @@ corrections from its derivatives at the cut. After m corrections the remainder i
 the size of f on discs of radius r. With r = bits/2 and 2m = bits/3, Stirling's formula puts the
 remainder below 2^(-1.5 bits) times the integral of that size.
 
+A term made of factorials that falls only like a power defeats that, and goes to `hypergeometric`.
 A term that has no expansion, such as a model's quantity, leaves only a stopping rule. That result
 is marked as an estimate.
 """
@@ -41,6 +42,7 @@ from numeric.balls.numbers import (
     working_bits,
 )
 from numeric.balls.tape import Unsupported, symbols_in, varies
+from numeric.methods.hypergeometric import hypergeometric_sum
 from numeric.methods.quadrature.bounded import SPARE_BITS, bounded_integral
 from numeric.methods.tails import LEAST_START, ONE, UPWARD, ZERO, Expansion, Tail
 
@@ -69,6 +71,8 @@ def sum_of(body: sp.Expr, j: sp.Symbol, first: Number, last: Number, value: Valu
         return total
     with suppress(Unsupported):
         return series.in_pairs()
+    with suppress(Unsupported):
+        return hypergeometric_sum(body, j, midpoint(first), value)
     if series.tail(_FAR) is not None or series.diverges():
         raise _too_slow()
     is_cheap = symbols_in(body) is not None and not body.has(sp.Sum, sp.Integral)

@@ -58,6 +58,7 @@ BOUNDED = {
     "sum(min(j, 100)/j^3, j, 1, inf)": "zeta(2) - zeta(2, 101) + 100*zeta(3, 101)",
     "sum(j*exp(-j/1e6), j, 0, inf)": "exp(-1e-6)/(1 - exp(-1e-6))**2",
     "sum(binomial(j + 9, j)*0.999^j, j, 0, inf)": "1000**10",
+    "sum(binomial(2*j, j)/4^j/(2*j + 1), j, 0, inf)": "pi/2",
     "sum((-1)^(j + 1)/j, j, 1, inf)": "log(2)",
     "sum(integral(exp(-((10*j + u)/50)^2), u, 0, 10), j, 0, inf)": "25*sqrt(pi)",
     # Singular ends, heavy tails, narrow peaks and steps.
