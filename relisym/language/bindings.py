@@ -39,14 +39,18 @@ def put_in(source: Source, scope: Scope, bindings: Node, read: Read) -> Scope:
             function = sp.Lambda(x, read(value, inner))
             scope = replace(scope, bound_functions={**scope.bound_functions, str(name): function})
             continue
+        is_used = source.text.count(source.slice(name)) > 1
         try:
             part = read(value, scope)
         except PlacedError:
             # A part may use the variable of a sum or integral: then it is read on use.
-            if source.text.count(source.slice(name)) < 2:
+            if not is_used:
                 raise
             part = value
         scope = _with_part(source, scope, name, part)
+        if name in scope.definitions and not is_used:
+            cause = f"'{name}' is a definition, and 'where' can only set a model's parameters"
+            raise source.error(name, cause)
     return scope
 
 

@@ -47,9 +47,13 @@ def test_the_innermost_value_reaches_the_model(text, answer):
     assert value(text) == answer
 
 
-def test_what_where_has_set_cannot_vary():
-    with pytest.raises(relisym.InputError, match="cannot vary"):
-        value("diff(mttf, T) where T = a")
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("diff(mttf, T) where T = a", "cannot vary"), ("mttf where cost = 1", "is a definition")],
+)
+def test_what_where_cannot_do_is_refused(text, cause):
+    with pytest.raises(relisym.InputError, match=cause):
+        value(text)
 
 
 @pytest.mark.parametrize(
