@@ -38,7 +38,7 @@ from relisym.results.functions import Domain
 from relisym.results.rows import NumberTable, Results
 from verify.confirmation import confirm
 
-_DIGITS = 8
+_DIGITS = 8  # in tables
 
 
 @guarded_sympy()
@@ -144,6 +144,7 @@ def checked_derivation(evaluator: Evaluator, expr: sp.Expr) -> tuple[Derivation,
 def _row(
     model: Model, text: str, expr: sp.Expr, derivation: Derivation, unverified: str | None
 ) -> Formula:
+    """The derivation as a textbook would show it: a formula, or the equation of an optimum."""
     words = Vocabulary.of(model)
     statement = stated(model, expr, derivation, words)
     shown, region = statement.derivation, model.region.assuming(*derivation.conditions)
@@ -156,26 +157,24 @@ def _row(
             return Line(step.text)
         return Line(step.text, to_text(step.formula, words), typeset(None, step.formula, words))
 
-    head = words.symbol(text) if text in model.definitions else expr
-    if formula == expr and text not in model.definitions:
-        head = None
-    shown = replace(shown, remarks=tuple(_readable_step(step, region) for step in shown.remarks))
-    root, remarks = None, [step.formula for step in shown.remarks if step.formula is not None]
-    needed = needed_by(sp.Tuple(formula, *remarks), defined)
-    lines = tuple(map(line, shown.remarks))
+    said = [_readable_step(step, region) for step in shown.remarks]
+    remarks = tuple(map(line, said))
+    in_remarks = [step.formula for step in said if step.formula is not None]
     if stationarity := statement.stationarity:
-        equation = readable(stationarity.equation, region)
-        stationarity = replace(stationarity, equation=equation)
-        used = needed_by(sp.Tuple(equation, *remarks), defined)
+        stationarity = replace(stationarity, equation=readable(stationarity.equation, region))
+        needed = needed_by(formula, defined)
+        used = needed_by(sp.Tuple(stationarity.equation, *in_remarks), defined)
         root = _root(stationarity, words, used)
         has_symbol = isinstance(expr, Quantity) and not expr.arguments
-        optimum = expr if has_symbol else stationarity.variable
-        equation, inside = at_the_optimum(stationarity, optimum)
-        conditions = [*inside, *shown.conditions]
-        equation_latex = typeset(None, equation, words, conditions, used)
-        needed = needed_by(formula, defined)
-        lines = (Line("The slope vanishes where", root.equation, equation_latex), *lines)
+        equation, inside = at_the_optimum(
+            stationarity, expr if has_symbol else stationarity.variable
+        )
+        equation_latex = typeset(None, equation, words, [*inside, *shown.conditions], used)
+        remarks = (Line("The slope vanishes where", root.equation, equation_latex), *remarks)
     else:
+        root, needed = None, needed_by(sp.Tuple(formula, *in_remarks), defined)
+        head = None if formula == expr else expr
+        head = words.symbol(text) if text in model.definitions else head
         equation_latex = typeset(head, formula, words, shown.conditions, needed)
     return Formula(
         quantity=text,
@@ -184,7 +183,7 @@ def _row(
         latex=to_latex(formula, words, definitions=needed),
         equation_latex=equation_latex,
         conditions=tuple(to_text(c, words, abbreviate=False) for c in shown.conditions),
-        remarks=lines,
+        remarks=remarks,
         steps=tuple(map(line, shown.steps)),
         unverified=unverified,
         _domain=Domain.of(model, derivation),

@@ -2,6 +2,9 @@
 
 General detectors need running text, and a model has a few short names. A wrong guess can misspell
 a name, but cannot change a number, since all these pages agree on ASCII.
+
+Each page decodes the words that are not ASCII, and gets a score for each such character. The
+weights are a heuristic with no theory behind it; the tests hold the languages that they must suit.
 """
 
 import re
@@ -21,10 +24,15 @@ _PAGES = {
     "mac-roman": _WESTERN,
     "cp1253": "αοιετσνηυρπκμλάέίό",
 }
-# Capitals in the far commoner cp1251 read as small letters in this page.
+# Capitals in the far commoner cp1251 read as small letters in this page, so its factor is just
+# below that of capitals.
 _HANDICAPS = {"koi8-u": 0.79}
 _PUNCTUATION = "\u00a0–—‘’“”«»°µ·×№€…±"
 _MOST_WORDS = 500
+# Against 1 for a common letter, and -1 for a letter in what cannot be a word.
+_RARE_LETTER = 0.4
+_IN_CAPITALS = 0.8  # a factor
+_MARK, _MARK_INSIDE_A_WORD = 0.5, -0.3  # the second comes on top of the first
 
 
 def likeliest(data: bytes) -> tuple[str | None, str]:
@@ -47,13 +55,14 @@ def _score(run: str, common: str) -> float:
         special = [letter for letter in word if not letter.isascii()]
         scripts = {unicodedata.name(letter, "?").split()[0] for letter in word}
         is_cased = word.islower() or word.istitle() or word.isupper()
+        # Cyrillic that is read as Western gives words of nothing but accents.
         most = len(word) // 2 if word.isupper() and len(word) > 4 else len(word)
         all_accents = scripts == {"LATIN"} and len(word) > 2 and len(special) >= most
         if special and (not word.isalpha() or len(scripts) > 1 or not is_cased or all_accents):
             score -= len(special)
         else:
-            weight = 0.8 if word.isupper() else 1.0
-            score += weight * sum(1.0 if c.lower() in common else 0.4 for c in special)
+            weight = _IN_CAPITALS if word.isupper() else 1.0
+            score += weight * sum(1.0 if c.lower() in common else _RARE_LETTER for c in special)
     # Punctuation inside a word is more likely a letter of another page.
     inner = len(re.findall(rf"(?<=\w)[{_PUNCTUATION}](?=\w)", run))
-    return score + 0.5 * sum(mark in _PUNCTUATION for mark in run) - 0.3 * inner
+    return score + _MARK * sum(mark in _PUNCTUATION for mark in run) + _MARK_INSIDE_A_WORD * inner

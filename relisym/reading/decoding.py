@@ -21,6 +21,7 @@ _MARKS = {
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\u00ad]")
 _FULL_WIDTH = re.compile("[\uff0d\uff0e\uff10-\uff19\uff21-\uff3a\uff41-\uff5a]+")
 _ODD_SPACES = re.compile("[\u00a0\u2000-\u200a\u202f\u3000]")
+_SAMPLED_BYTES = 4_096
 
 
 def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
@@ -28,7 +29,7 @@ def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
         with path.open("rb") as file:
             data = file.read(limit + 1)
     except (OSError, ValueError) as problem:
-        cause = getattr(problem, "strerror", None) or problem
+        cause = (problem.strerror or problem) if isinstance(problem, OSError) else problem
         raise InputError(f"{path}: cannot be read: {cause}") from None
     if len(data) > limit:
         raise LimitError(f"{path}: the file passes the limit of {limit // 2**20} MB")
@@ -63,8 +64,12 @@ def tidy(text: str) -> str:
 
 
 def _unmarked(data: bytes, origin: str, quiet: bool) -> str:
-    even, odd = (data[start:4096:2].count(0) for start in (0, 1))
-    if max(even, odd) > max(4 * min(even, odd), min(len(data), 4096) // 20):
+    """The encoding of a file that has no byte-order mark."""
+    # In UTF-16 an ASCII character has a zero byte, always on the same side. It counts as that if
+    # one side has four times the zeros of the other, in over a twentieth of the first bytes.
+    start = data[:_SAMPLED_BYTES]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > max(4 * min(even, odd), len(start) // 20):
         return "utf-16-le" if odd > even else "utf-16-be"
     try:
         data.decode("utf-8")

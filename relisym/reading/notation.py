@@ -18,6 +18,7 @@ _LONGEST = 80
 # Only what LaTeX sets with amsmath and amssymb alone, and what can do nothing but set a name.
 _MACROS = {*LETTER_MACROS, *ACCENTS, *TEXT_MACROS} - {"bm", "mathscr"}
 _MACROS |= {"rm", "ast", "star", "prime", "infty", "min", "max"}
+_TAKING_AN_ARGUMENT = {"_", "^", *(rf"\{macro}" for macro in (*ACCENTS, *TEXT_MACROS))}
 _PART = re.compile(r"\\([A-Za-z]+)|[A-Za-z0-9 {}_^*',.()+\-]|(.)", re.DOTALL)
 _WORDS = re.compile(r"\\(?:text[a-z]*|mbox)\s*\{([^{}]*)\}")
 _TOKEN = re.compile(r"\\[A-Za-z]+|\S")
@@ -39,23 +40,24 @@ def read_notation(model: Entry, scope: Scope) -> dict[str, str]:
             raise entry.error(f"the model has no '{key}'{suggestion(name, known)}")
         entries[name] = entry
     notation = {name: _harmless(entry) for name, entry in entries.items()}
+    of_names = [name for name in notation if name in names]
+
+    def take(spelling: dict[str, str], key: str, name: str) -> None:
+        if (other := spelling.setdefault(key, name)) != name:
+            raise entries[name].error(f"{notation[name]} already stands for '{other}'")
 
     spelling = {canonical(name): name for name in names}
-    for name in (name for name in notation if name in names):
+    for name in of_names:
         plain = name_of_latex(notation[name])
         if plain is None or plain in KEYWORDS:
             raise entries[name].error(r"expected one symbol without arguments, such as T^{*}")
-        other = spelling.setdefault(canonical(plain), name)
-        if other != name and plain != name:
-            raise entries[name].error(f"{notation[name]} already stands for '{other}'")
-    for some in choices:
-        spelling = {}
+        if plain != name:
+            take(spelling, canonical(plain), name)
+    for some in choices if notation else ():
+        spelling = {choice: choice for choice in some}
         for name in (name for name in notation if name in some):
-            key = label_key(notation[name])
-            other = key if key in some else spelling.setdefault(key, name)
-            if other != name:
-                raise entries[name].error(f"{notation[name]} already stands for '{other}'")
-    for name in (name for name in notation if name in names):
+            take(spelling, label_key(notation[name]), name)
+    for name in of_names:
         if not _reads_as(name, replace(scope, notation=notation)):
             cause = f"in a formula {notation[name]} would not read as this name, but as a power"
             raise entries[name].error(f"{cause} or another name; use a subscript")
@@ -74,6 +76,7 @@ def _declared_in_latex(model: Entry) -> Iterator[Entry]:
 
 
 def _harmless(entry: Entry) -> str:
+    """The LaTeX goes into reports as it is, so it may only set a symbol."""
     if not entry.string().isprintable():
         raise entry.error("put LaTeX on one line in single quotes, which keep its backslashes")
     latex = entry.string().strip().strip("$").strip()
@@ -92,7 +95,7 @@ def _is_well_formed(latex: str) -> bool:
     """Braces balance, no argument is missing, and no symbol has two subscripts or superscripts."""
     if any(re.search(r"[_^\\]", words) for words in _WORDS.findall(latex)):
         return False
-    marks: list[set[str]] = [set()]
+    marks: list[set[str]] = [set()]  # those on the latest symbol, at each depth of braces
     awaited = False
     for token in _TOKEN.findall(latex):
         mark = "^" if token == "'" else token
@@ -108,9 +111,7 @@ def _is_well_formed(latex: str) -> bool:
             marks[-1] = set()
         if token == "{":
             marks.append(set())
-        awaited = token in ("_", "^") or (
-            token[0] == "\\" and token[1:] in {*ACCENTS, *TEXT_MACROS}
-        )
+        awaited = token in _TAKING_AN_ARGUMENT
     return len(marks) == 1 and not awaited
 
 

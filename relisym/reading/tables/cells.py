@@ -9,9 +9,11 @@ import sympy as sp
 from flint import fmpq
 
 from derivations import limits
+from derivations.algebra.fractions import to_fmpq
 from derivations.algebra.parameters import POSITIVE
 from derivations.errors import InputError
 from relisym.language import Scope, builtins, parse_formula
+from relisym.language.foreign import is_finite_real
 from relisym.reading.parameters import is_name
 from relisym.reading.tables.sheets import UNSAVED, UNSAVED_CAUSE, Stored
 
@@ -38,18 +40,19 @@ def is_empty(text: str) -> bool:
 
 
 def is_number(text: str) -> bool:
-    return _NUMBER.fullmatch(_signed(text)) is not None
+    return _NUMBER.fullmatch(_plain(text)) is not None
 
 
 def fraction(digits: str) -> fmpq:
     """The exact value of a decimal such as 1.5e-3."""
     mantissa, _, exponent = digits.lower().partition("e")
-    if len(exponent) > 9 or len(mantissa) + abs(int(exponent or 0)) > limits.NUMBER_DIGITS:
+    if len(mantissa) + abs(float(exponent or 0)) > limits.NUMBER_DIGITS:
         raise builtins.too_large()
     return fmpq(*Decimal(digits).as_integer_ratio())
 
 
-def _signed(text: str) -> str:
+def _plain(text: str) -> str:
+    """With plain signs and exponents, and without a spreadsheet's ways of marking text."""
     text = text.replace("−", "-").replace("–", "-").removeprefix("'")
     text = _EXPONENT.sub("e", text)
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
@@ -62,15 +65,15 @@ class Cells:
         self.symbols: dict[str, sp.Symbol] = {}
         self._known: dict[tuple[str, bool], Weight] = {}
         self._mark = _MARKS.get(decimal or "")
-        # The marks that 1,234 or 1.234 may be taken to have as its decimal one, without asking.
+        # In 1,234 or 1.234 the mark is taken for a decimal one only if the other cells agree.
         seen = {mark for text in set(texts) if (mark := _evident_mark(text))}
         usual = {";": ","}.get(delimiter, ".")
-        self._trusted = self._mark or (usual if not seen else seen.pop() if len(seen) == 1 else "")
+        self._trusted = self._mark or ("" if len(seen) > 1 else next(iter(seen), usual))
 
     def weight(self, text: str) -> Weight:
         key = (text, type(text) is Stored)
         if key not in self._known:
-            self._known[key] = fraction(text) if key[1] else self._read(_signed(text))
+            self._known[key] = fraction(text) if key[1] else self._read(_plain(text))
         return self._known[key]
 
     def _read(self, text: str) -> Weight:
@@ -89,6 +92,7 @@ class Cells:
         return self._formula(text)
 
     def _digits(self, digits: str, scientific: bool) -> str:
+        """The digits with a decimal point, and with no marks between thousands."""
         doubtful = None if scientific else _EITHER_WAY.fullmatch(digits)
         if doubtful and doubtful[1] != self._trusted:
             if self._mark:
@@ -119,13 +123,14 @@ class Cells:
 
 
 def as_weight(expr: sp.Expr) -> Weight:
-    if expr.has(sp.oo, -sp.oo, sp.nan, sp.zoo, sp.I):
+    if not is_finite_real(expr):
         raise InputError("this must be a finite real number")
-    return fmpq(expr.p, expr.q) if expr.is_Rational else expr
+    return to_fmpq(expr) if expr.is_Rational else expr
 
 
 def _evident_mark(text: str) -> str | None:
-    number = None if type(text) is Stored else _NUMBER.fullmatch(_signed(text))
+    """The decimal mark of a number that can be read in only one way."""
+    number = None if type(text) is Stored else _NUMBER.fullmatch(_plain(text))
     if not number or (_EITHER_WAY.fullmatch(number[2]) and not number[3]):
         return None
     if _PLAIN.fullmatch(number[2]):

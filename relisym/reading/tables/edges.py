@@ -10,6 +10,7 @@ from typing import NamedTuple
 import sympy as sp
 from flint import fmpq
 
+from derivations.algebra.fractions import to_rational
 from derivations.algebra.rational import factored
 from derivations.errors import InputError, ModelWarning
 from derivations.families.sparse.layout import check_size
@@ -18,6 +19,8 @@ from relisym.reading.tables.cells import Weight, as_weight
 
 # A sum may be this far out from floating point alone, and this far from printing six digits.
 _UNNOTICED, _TOLERATED = fmpq(1, 10**9), fmpq(1, 10**5)
+_FLOAT_BITS = 1_000  # a longer fraction may be out of a float's range
+_SAMPLED_DIAGONAL = 1_000  # a generator shows a negative entry long before this
 
 
 class Edge(NamedTuple):
@@ -28,7 +31,7 @@ class Edge(NamedTuple):
 
 
 def as_expr(weight: Weight) -> sp.Expr:
-    return sp.Rational(int(weight.p), int(weight.q)) if isinstance(weight, fmpq) else weight
+    return to_rational(weight) if isinstance(weight, fmpq) else weight
 
 
 def _sum(weights: Iterable[Weight]) -> Weight:
@@ -42,12 +45,14 @@ def _sum(weights: Iterable[Weight]) -> Weight:
 
 
 def _shown(weight: Weight) -> str:
-    is_moderate = isinstance(weight, fmpq) and weight.height_bits() < 1000
+    is_moderate = isinstance(weight, fmpq) and weight.height_bits() < _FLOAT_BITS
     return f"{float(weight):.12g}" if is_moderate else to_text(as_expr(weight))
 
 
 @dataclass(frozen=True)
 class Edges:
+    """A table's transitions. `flag` is how its user would ask for it to be transposed."""
+
     origin: str
     states: Sequence[str]
     edges: list[Edge]  # none of weight zero
@@ -90,14 +95,15 @@ class Edges:
 
     def kind(self) -> str:
         """What the numbers themselves show them to be."""
-        diagonal = [as_expr(e.weight) for e in self.edges if e.source == e.target][:1000]
-        if any(weight.is_negative for weight in diagonal):
+        diagonal = [as_expr(e.weight) for e in self.edges if e.source == e.target]
+        if any(weight.is_negative for weight in diagonal[:_SAMPLED_DIAGONAL]):
             return "ctmc"
         if self._has_diagonal and self.is_matrix:
             return "ctmc" if self._sums_to(0) or self.transposed()._sums_to(0) else "dtmc"
         if self._has_diagonal and self._sums_to(1):
             return "dtmc"
         sums = [_sum(edge.weight for edge in row) for row in self._rows.values()]
+        # No slip makes probabilities sum to over 2, unless they are percentages or transposed.
         too_much = any(isinstance(total, fmpq) and total > 2 for total in sums)
         if too_much and not self._sums_to(100) and not self.transposed()._sums_to(1):
             return "ctmc"
@@ -170,15 +176,8 @@ def _stochastic(row: list[Edge]) -> list[Edge]:
     """The chance of staying takes up the rounding if it can, so that rare moves stay exact."""
     total = _sum(edge.weight for edge in row)
     for index, edge in enumerate(row):
-        if (
-            edge.source == edge.target
-            and isinstance(edge.weight, fmpq)
-            and edge.weight > _TOLERATED
-        ):
+        stays = edge.source == edge.target
+        if stays and isinstance(edge.weight, fmpq) and edge.weight > _TOLERATED:
             return [*row[:index], edge._replace(weight=edge.weight + 1 - total), *row[index + 1 :]]
-    return [
-        edge._replace(
-            weight=edge.weight / (total if isinstance(edge.weight, fmpq) else as_expr(total))
-        )
-        for edge in row
-    ]
+    divisors = (total if isinstance(edge.weight, fmpq) else as_expr(total) for edge in row)
+    return [edge._replace(weight=edge.weight / by) for edge, by in zip(row, divisors, strict=True)]

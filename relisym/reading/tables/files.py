@@ -1,22 +1,21 @@
 """A table file as the keys of a chain model."""
 
 import re
-import warnings
 from collections import defaultdict
 from pathlib import Path
 
-from derivations.errors import InputError, ModelWarning
+from derivations.errors import InputError
 from relisym.reading.entries import Entry
 from relisym.reading.options import Options
 from relisym.reading.tables.cells import Cells
 from relisym.reading.tables.edges import Edge, Edges
 from relisym.reading.tables.finding import find_table
 from relisym.reading.tables.headers import direction
-from relisym.reading.tables.sheets import UNSAVED, UNSAVED_CAUSE, Block, Sheet
+from relisym.reading.tables.sheets import UNSAVED, Block, Sheet
 from relisym.reading.tables.sources import read_sheets
 from relisym.reading.tables.table import Table
 
-_SHORT_NAME = 3
+_SHORT_NAME = 3  # characters; look-alikes this short get a warning, and longer ones an error
 _LOOKALIKES = str.maketrans("авекмнорстухі", "abekmhopctyxi")  # Cyrillic, and Latin
 
 
@@ -25,11 +24,8 @@ def read_table(path: Path, options: Options) -> Entry:
     states = table.states or list(dict.fromkeys(s for cell in table.cells for s in cell[:2]))
     cells = Cells((cell.text for cell in table.cells), sheet.delimiter, options.decimal)
     edges = _edges(sheet, table, states, cells)
-    if (
-        options.transposed is None
-        and direction(table.corner) == "to"
-        and not edges.shows_direction()
-    ):
+    seems_transposed = options.transposed is None and direction(table.corner) == "to"
+    if seems_transposed and not edges.shows_direction():
         raise InputError(
             f"{sheet.origin}: the caption '{table.corner}' suggests that the columns are the "
             "states that are left; give --transposed, or --no-transposed if they are not"
@@ -49,6 +45,7 @@ def read_table(path: Path, options: Options) -> Entry:
 
 
 def _table(path: Path, options: Options) -> tuple[Sheet, Table]:
+    """The one sheet that holds a table. A faulty table counts, so that it is not passed over."""
     origin, sheets = str(path), read_sheets(path, options.sheet, options.encoding)
     found: dict[str, Table | InputError] = {}
     for name, sheet in sheets.items():
@@ -68,8 +65,7 @@ def _table(path: Path, options: Options) -> tuple[Sheet, Table]:
             raise InputError(f"{sheets[name].origin}: the table has no transitions")
         return sheets[name], outcome
     for sheet in sheets.values():
-        for row in (row for row in sheet.rows if UNSAVED in row.cells):
-            raise sheet.error(row, UNSAVED_CAUSE)
+        sheet.refuse_unsaved()
     raise InputError(
         f"{origin}: no table was found. An edge list has the header from, to, rate (or "
         "probability); a matrix is square, with the same states along its top and down its side"
@@ -95,7 +91,7 @@ def _with_merged_cells(sheet: Sheet, kind: str | None) -> Table | None:
 
 def _edges(sheet: Sheet, table: Table, states: list[str], cells: Cells) -> Edges:
     if UNSAVED in states:
-        raise sheet.error(next(row for row in sheet.rows if UNSAVED in row.cells), UNSAVED_CAUSE)
+        sheet.refuse_unsaved()
     number, edges = {state: index for index, state in enumerate(states)}, []
     for source, target, text, line in table.cells:
         try:
@@ -105,7 +101,8 @@ def _edges(sheet: Sheet, table: Table, states: list[str], cells: Cells) -> Edges
         if weight != 0:
             edges.append(Edge(number[source], number[target], weight, line))
     if table.states is None:
-        _look_for_slips(sheet, table, states)
+        _look_for_twins(sheet, table, states)
+        _look_for_repeats(sheet, table)
     return Edges(sheet.origin, states, edges, table.states is not None, sheet.place)
 
 
@@ -121,20 +118,19 @@ def _look_for_twins(sheet: Sheet, table: Table, states: list[str]) -> None:
             continue
         line = next(cell.line for cell in table.cells if state in cell[:2])
         message = (
-            f"{sheet.place(line)}'{state}' looks like '{twin}' above; "
+            f"'{state}' looks like '{twin}' above; "
             "spell them alike if they are one state, or else less alike"
         )
         if len(state) > _SHORT_NAME:
-            raise InputError(message)
-        warnings.warn(message, ModelWarning, stacklevel=2)
+            raise InputError(sheet.place(line) + message)
+        sheet.warn(line, message)
 
 
-def _look_for_slips(sheet: Sheet, table: Table, states: list[str]) -> None:
-    _look_for_twins(sheet, table, states)
+def _look_for_repeats(sheet: Sheet, table: Table) -> None:
     seen = set()
     for cell in table.cells:
         if cell[:2] in seen:
             message = f"{cell.source} -> {cell.target} is listed again; the two are added up"
-            warnings.warn(sheet.place(cell.line) + message, ModelWarning, stacklevel=2)
+            sheet.warn(cell.line, message)
             return
         seen.add(cell[:2])

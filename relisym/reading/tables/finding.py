@@ -13,6 +13,7 @@ _PER = re.compile(r"1?\s*/|per |fit$", re.IGNORECASE)  # a unit may also be a pi
 
 
 def find_table(sheet: Sheet, kind: str | None) -> Table | None:
+    """First one with a header among the top rows; else a bare matrix, or three bare columns."""
     rows = _without_notes(sheet)
     comments = _comments(rows)
     for start, header in enumerate(rows[:_MAX_TITLE_ROWS]):
@@ -26,7 +27,7 @@ def find_table(sheet: Sheet, kind: str | None) -> Table | None:
     rows = rows[next((k for k, row in enumerate(rows) if row.filled > 1), len(rows)) :]
     if not rows:
         return None
-    first = min(next(k for k, cell in enumerate(row.cells) if cell) for row in rows)
+    first = min(row.first for row in rows)
     width = max(len(row.cells) for row in rows) - first
     if table := bare_matrix(sheet, rows, first, width):
         return table
@@ -91,6 +92,15 @@ def _under_header(sheet: Sheet, header: Row, body: list[Row]) -> list[Row]:
     return body
 
 
+def _refuse_split_number(sheet: Sheet, row: Row, column: int, width: int) -> None:
+    """In a file with commas between its cells, an unquoted 0,002 has become two of them."""
+    text, after = row.at(column), row.at(column + 1)
+    could_be = after[:1].isdigit() and is_number(after) and re.fullmatch(r"(.*[-/*])?[0-9]+", text)
+    if could_be and (len(row.cells) > width or text == "0" or re.match(r"0[0-9]", after)):
+        cause = f"{text},{after} looks like one number, split at its comma; put it in quotes"
+        raise sheet.error(row, f"{cause}, or save the file with semicolons")
+
+
 def _edge_list(
     sheet: Sheet, header: Row | None, body: list[Row], columns: list[int], kind: str | None
 ) -> Table:
@@ -104,12 +114,8 @@ def _edge_list(
             is_aside = not (source or target or text) and row.filled < len(columns)
             if has_units or is_aside or (row is body[-1] and any(map(is_total, row.cells))):
                 continue
-        after = row.at(columns[2] + 1) if columns[2] + 1 not in columns else ""
-        split = sheet.delimiter == "," and after[:1].isdigit() and is_number(after)
-        telltale = len(row.cells) > width or text == "0" or re.match(r"0[0-9]", after)
-        if split and telltale and re.fullmatch(r"(.*[-/*])?[0-9]+", text):
-            cause = f"{text},{after} looks like one number, split at its comma; put it in quotes"
-            raise sheet.error(row, f"{cause}, or save the file with semicolons")
+        if sheet.delimiter == "," and columns[2] + 1 not in columns:
+            _refuse_split_number(sheet, row, columns[2], width)
         if len(row.cells) > width and (sheet.delimiter == " " or not header):
             raise sheet.error(row, f"expected {width} cells, not {len(row.cells)}")
         if not (source and target) or is_empty(text):

@@ -18,11 +18,11 @@ def _folded(label: str) -> str:
 
 def labelled_matrix(sheet: Sheet, header: Row, body: list[Row], wary: bool) -> Table | None:
     """States along the top, and down the left or the right. If `wary`, all of them must match."""
-    if not body or len(body) > 2 * len(header.cells) + 2:
+    if not body or len(body) > 2 * len(header.cells) + 2:  # far from square
         return None
     caption, body = _without_caption(header, body)
     widest = max(body, key=lambda row: row.filled)
-    left, right = next(k for k, cell in enumerate(widest.cells) if cell), len(widest.cells) - 1
+    left, right = widest.first, len(widest.cells) - 1
     for side in (left, right):
         down = {_folded(row.at(side)) for row in body} - {""}
         if side == left and _folded(header.at(side)) in down and right == len(header.cells):
@@ -39,7 +39,7 @@ def labelled_matrix(sheet: Sheet, header: Row, body: list[Row], wary: bool) -> T
 
 def _without_caption(header: Row, body: list[Row]) -> tuple[str, list[Row]]:
     """A "from" or "to" that stands alone in the margin, and the rows without it."""
-    first = min(next(k for k, cell in enumerate(row.cells) if cell) for row in body)
+    first = min(row.first for row in body)
     own, *others = (row for row in body if row.at(first))
     caption = own.at(first)
     if others or own.filled == 1 or not direction(caption) or caption in header.cells:
@@ -49,6 +49,7 @@ def _without_caption(header: Row, body: list[Row]) -> tuple[str, list[Row]]:
 
 
 def _matched(sheet: Sheet, header: Row, body: list[Row], side: int) -> Table:
+    """Pair the columns with the rows by their names, which stand in the column `side`."""
     labels = {k: label for k, label in enumerate(header.cells) if label and k != side}
     by_case = len(set(map(_folded, labels.values()))) < len(set(map(_spaced, labels.values())))
     key = _spaced if by_case else _folded

@@ -3,12 +3,13 @@
 import csv
 import io
 import re
+import warnings
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
 from derivations import limits
-from derivations.errors import InputError, LimitError, RelisymError
+from derivations.errors import InputError, LimitError, ModelWarning, RelisymError
 
 _DELIMITERS = ("\t", ";", "|", ",")  # a comma last, since it may be a decimal mark
 _SAMPLED_LINES = 200
@@ -28,6 +29,11 @@ class Row(NamedTuple):
 
     def at(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def first(self) -> int:
+        """The column of the first cell that is not empty."""
+        return next(column for column, cell in enumerate(self.cells) if cell)
 
     @property
     def filled(self) -> int:
@@ -66,6 +72,14 @@ class Sheet(NamedTuple):
     def error(self, row: Row, cause: str) -> InputError:
         return InputError(self.place(row.line) + cause)
 
+    def warn(self, line: int, message: str) -> None:
+        warnings.warn(self.place(line) + message, ModelWarning, stacklevel=2)
+
+    def refuse_unsaved(self) -> None:
+        for row in self.rows:
+            if UNSAVED in row.cells:
+                raise self.error(row, UNSAVED_CAUSE)
+
 
 class Stored(str):
     """A number that a workbook holds as a number, so that its point is beyond doubt."""
@@ -91,6 +105,7 @@ def _reader(lines: Iterable[str], delimiter: str) -> Any:
 
 
 def _delimiter(text: str) -> str:
+    """The first mark that splits at least half as many lines as the best one; or else a space."""
     lines = list(islice(filter(str.strip, io.StringIO(text)), _SAMPLED_LINES))
 
     def splits(cells: list[str]) -> bool:
@@ -115,6 +130,7 @@ def _split(text: str, delimiter: str, origin: str) -> Iterator[tuple[int, list[s
 
 
 def trimmed_rows(numbered: Iterable[tuple[int, list[str]]], origin: str) -> list[Row]:
+    """Equal cells share one string, since a large table repeats its states many times."""
     rows, count, shared = [], 0, dict[str, str]()
     for line, raw in numbered:
         count += len(raw) or 1

@@ -1,9 +1,7 @@
 """A table once it has been found, and what its two shapes have in common."""
 
-import warnings
 from typing import NamedTuple
 
-from derivations.errors import ModelWarning
 from relisym.reading.tables.sheets import Row, Sheet
 
 _TOTALS = ("sum", "total", "totals", "сумма", "итого", "всего", "сума", "разом", "summe")
@@ -20,7 +18,7 @@ class Table(NamedTuple):
     cells: list[Cell]
     states: list[str] | None = None  # a matrix's
     kind: str | None = None  # if the header names it
-    corner: str = ""
+    corner: str = ""  # a matrix's caption, such as "from\\to"
 
 
 def state_name(sheet: Sheet, row: Row, text: str) -> str:
@@ -37,5 +35,4 @@ def is_total(label: str) -> bool:
 
 
 def warn_of_note(sheet: Sheet, row: Row, text: str) -> None:
-    message = f"{text!r:.40} was taken for a note, and skipped"
-    warnings.warn(sheet.place(row.line) + message, ModelWarning, stacklevel=2)
+    sheet.warn(row.line, f"{text!r:.40} was taken for a note, and skipped")
