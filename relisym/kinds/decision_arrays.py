@@ -64,7 +64,7 @@ def _numbers(entry: Entry, expected: str) -> Any:
     raise entry.error(f"expected {expected}")
 
 
-def _matrix(entry: Entry) -> Any:
+def _matrix(entry: Entry) -> sparse.csr_array:
     expected = "a square matrix of probabilities; a model file lists 'actions' instead"
     values = _numbers(entry, expected)
     if values.ndim != 2 or values.shape[0] != values.shape[1] or not values.shape[0]:
@@ -75,7 +75,7 @@ def _matrix(entry: Entry) -> Any:
     return matrix
 
 
-def _check(matrix: Any, entry: Entry, states: list[str]) -> None:
+def _check(matrix: sparse.csr_array, entry: Entry, states: list[str]) -> None:
     if matrix.shape[0] != len(states):
         raise entry.error(f"this matrix has {matrix.shape[0]} rows, and the first {len(states)}")
     for place in np.flatnonzero(~(matrix.data > 0)):

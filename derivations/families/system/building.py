@@ -56,7 +56,7 @@ class Builder:
         nodes, manager = bottom_up(top), self._manager
         orders = _orders(nodes)
         running: dict[int, tuple[list[str], Generator[None, None, BDDFunction]]] = {}
-        work = {number: _HEAD_START * bool(number) for number in range(len(orders))}
+        work = {number: _HEAD_START if number else 0 for number in range(len(orders))}
         while work:
             number = min(work, key=work.__getitem__)
             if number not in running:

@@ -16,7 +16,7 @@ from derivations.budget import over_budget, scaled
 from derivations.families.chains.cycles import Jump, QuestionWithTests
 from derivations.families.chains.schedule import Timing
 from derivations.families.system.diagram import Group, Pattern
-from derivations.families.system.parts import Plant, Schedule
+from derivations.families.system.parts import Plant
 from derivations.families.system.rules import Rules, State
 from derivations.markov.questions import Measure, Question, Weights
 
@@ -27,13 +27,13 @@ class PartsChain:
     patterns: tuple[Pattern, ...]  # for each state
     rates: Mapping[int, Mapping[int, sp.Expr]]
     start: Mapping[int, sp.Expr]
-    jumps: Mapping[Schedule, Sequence[int]]  # where each state goes
+    jumps: Mapping[Timing, Sequence[int]]  # where each state goes
     plant: Plant
     stops: bool  # at the first failure of the system
     is_negated: bool = False  # whether that system may work with all its parts failed
 
     @property
-    def schedules(self) -> tuple[Schedule, ...]:
+    def schedules(self) -> tuple[Timing, ...]:
         return tuple(self.jumps)
 
     @property
@@ -62,7 +62,7 @@ class PartsChain:
         self, measure: Measure, reward: Weights, time: sp.Expr | None = None
     ) -> QuestionWithTests:
         jumps = tuple(
-            Jump(Timing(at.every, at.first), {i: {j: sp.S.One} for i, j in enumerate(targets)}, {})
+            Jump(at, {i: {j: sp.S.One} for i, j in enumerate(targets)}, {})
             for at, targets in self.jumps.items()
         )
         earned = {state: amount for state, amount in reward.items() if amount != 0}

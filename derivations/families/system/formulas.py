@@ -19,13 +19,13 @@ from derivations.algebra.staging import Recorder, Staged
 from derivations.budget import over_budget, scaled
 from derivations.calculus.accumulation import accumulated
 from derivations.errors import LimitError, NoClosedFormError
-from derivations.families.chains import schedule as phases
+from derivations.families.chains.schedule import Schedule, duration
 from derivations.families.system.chain import PartsChain
 from derivations.families.system.diagram import V
 from derivations.families.system.integration import ExponentialSum, nonzero_divisors
 from derivations.families.system.outcomes import Moment, Outcomes, UnitFormulas, chain_formula
 from derivations.families.system.tasks import Task
-from derivations.families.system.timeline import Stretch, once_and_again, timings
+from derivations.families.system.timeline import Stretch, once_and_again
 from derivations.laws.law import fresh_symbol, fresh_time
 from derivations.markov.questions import Measure
 from derivations.model.family import Context, Derivation, Step
@@ -127,13 +127,13 @@ class _Work:
                 "relisym has no exact mean time to failure for a system with both tests and "
                 "non-exponential times"
             )
-        schedule = phases.Schedule(timings(schedules), self._context)
+        schedule = Schedule(schedules, self._context)
         lead_in, cycle = schedule.lead_in_and_cycle()
         self.units.conditions += schedule.conditions
         first, later = once_and_again(schedules, lead_in, cycle)
         if len(first) > (limit := int(scaled(limits.SYSTEM_FORMULA_STRETCHES))):
             raise over_budget(f"a formula takes at most {limit} stretches of time between tests")
-        period = phases.duration(cycle)
+        period = duration(cycle)
         if time is None:
             regime = [(Moment(s, self._u, sp.oo, period), s.length) for s in later]
             return self._area(regime) / period

@@ -17,8 +17,8 @@ from derivations.families.system.formulas import formula_for
 from derivations.families.system.layout import at_a_time, is_coherent
 from derivations.families.system.tasks import Task
 from derivations.families.system.units import Layout, Unrepaired
-from derivations.laws import Law
-from derivations.laws.law import Constraints, fresh_time
+from derivations.laws import Constraints, Law
+from derivations.laws.law import fresh_time
 from derivations.markov.questions import Measure
 from derivations.model.family import Context, symbols_in
 

@@ -11,12 +11,11 @@ from derivations.algebra.rational import factored
 from derivations.algebra.region import comparison
 from derivations.algebra.staging import Staged, staged
 from derivations.calculus.laplace import exponential_sum
-from derivations.families.chains import schedule as phases
-from derivations.families.chains.cycle_formulas import Cycles, check_size, derive_with_tests
+from derivations.families.chains.cycle_formulas import Cycles, derive_with_tests
 from derivations.families.chains.cycles import QuestionWithTests
+from derivations.families.chains.schedule import Phase, Timing, duration
 from derivations.families.system.chain import PartsChain
 from derivations.families.system.diagram import Pattern
-from derivations.families.system.parts import Schedule
 from derivations.families.system.timeline import Stretch
 from derivations.families.system.units import Alternating, Layout, Unit, Unrepaired, two_outcomes
 from derivations.markov.formulas import answer
@@ -51,7 +50,7 @@ def chain_formula(question: QuestionWithTests, context: Context) -> Derivation:
     return replace(found, steps=tuple(s for s in found.steps if not s.text.startswith("The chain")))
 
 
-def age_at(time: sp.Expr, schedule: Schedule, is_before_tests: bool) -> sp.Expr:
+def age_at(time: sp.Expr, schedule: Timing, is_before_tests: bool) -> sp.Expr:
     """The time since the latest test, or since the start if there has been none."""
     every, first = schedule.every, schedule.first
     if first in (0, every) and not is_before_tests:
@@ -68,7 +67,7 @@ class UnitFormulas:
     def __init__(self, layout: Layout, context: Context) -> None:
         self._layout, self._context = layout, context
         self.conditions: list[sp.Basic] = []
-        self._cycles: dict[PartsChain, tuple[Cycles, phases.Phases, phases.Phases]] = {}
+        self._cycles: dict[PartsChain, Cycles] = {}
         self._starts: dict[object, Weights] = {}
         self._names: dict[sp.Expr, sp.Symbol] = {}
 
@@ -78,7 +77,7 @@ class UnitFormulas:
         if isinstance(unit, Alternating):
             return _alternating(unit, time)
 
-        def age(schedules: Sequence[Schedule]) -> sp.Expr:
+        def age(schedules: Sequence[Timing]) -> sp.Expr:
             is_before = self._layout.is_read_before_tests
             ages = [age_at(time, each, is_before) for each in schedules]
             if len(ages) > 1:
@@ -97,7 +96,7 @@ class UnitFormulas:
         if isinstance(unit, Alternating):
             return _alternating(unit, moment.time)
 
-        def age(schedules: Sequence[Schedule]) -> sp.Expr:
+        def age(schedules: Sequence[Timing]) -> sp.Expr:
             since = moment.stretch.since(schedules)
             return moment.time if since is None else since + moment.elapsed
 
@@ -110,7 +109,7 @@ class UnitFormulas:
         return -self.during(moment, unit, False)[frozenset()].diff(moment.elapsed)
 
     def _unrepaired(
-        self, unit: Unrepaired, age_of: Callable[[Sequence[Schedule]], sp.Expr]
+        self, unit: Unrepaired, age_of: Callable[[Sequence[Timing]], sp.Expr]
     ) -> Outcomes:
         exponent, works = sp.S.Zero, 1 - unit.probability
         for life, share, schedules in unit.modes:
@@ -149,7 +148,11 @@ class UnitFormulas:
             formula, coincidences = exponential_sum(found, self._context.region)
             self.conditions += [comparison(zero, sp.Ne) for zero in coincidences]
             return formula
-        cycles, lead_in, cycle = self._cycles_of(chain)
+        if chain not in self._cycles:
+            question = chain.question(Measure.RATE_AT, {})
+            self._cycles[chain] = Cycles.of(question, self._context, _TERMS)
+        cycles = self._cycles[chain]
+        lead_in, cycle = cycles.lead_in, cycles.cycle
         made = sum(moment.stretch.made[schedule] for schedule in chain.jumps)
         since = moment.stretch.since(chain.schedules)
         wait = moment.elapsed + (moment.stretch.start if since is None else since)
@@ -157,9 +160,9 @@ class UnitFormulas:
         if moment.laps == sp.oo or (count > 0 and chain.is_regenerative):
             start = self._distribution(chain, sp.oo, tuple(cycle[:rest]))
         elif moment.laps == 0:
-            start = self._distribution(chain, None, (*lead_in, *[*cycle] * (count + 1))[:made])
+            start = self._distribution(chain, None, (*lead_in, *list(cycle) * (count + 1))[:made])
         else:
-            laps = count + moment.laps * factored(moment.period / phases.duration(cycle))
+            laps = count + moment.laps * factored(moment.period / duration(cycle))
             start = self._distribution(chain, laps, tuple(cycle[:rest]))
         weights = defaultdict(list)  # of each function of time
         for i, chance in start.items():
@@ -167,7 +170,7 @@ class UnitFormulas:
                 for term in sp.Add.make_args(later) if j in reward else ():
                     weight, mode = term.as_independent(moment.elapsed, as_Add=False)
                     weights[mode].append(chance * reward[j] * weight)
-        self.conditions += cycles.coincidences
+        self.conditions += cycles.conditions
         # Names keep the product of several chains short.
         keep = sp.S if chain.is_regenerative else self._named
         modes = (
@@ -176,26 +179,15 @@ class UnitFormulas:
         )
         return sp.Add(*modes)
 
-    def _cycles_of(self, chain: PartsChain) -> tuple[Cycles, phases.Phases, phases.Phases]:
-        if chain not in self._cycles:
-            question = chain.question(Measure.RATE_AT, {})
-            schedule = phases.Schedule(question.timings, self._context)
-            lead_in, cycle = schedule.lead_in_and_cycle()
-            check_size(question, lead_in, cycle)
-            self.conditions += schedule.conditions
-            region = self._context.region.assuming(*schedule.conditions)
-            self._cycles[chain] = Cycles(question, lead_in, cycle, region, _TERMS), lead_in, cycle
-        return self._cycles[chain]
-
     def _distribution(
-        self, chain: PartsChain, count: sp.Expr | None, earlier: tuple[phases.Phase, ...]
+        self, chain: PartsChain, count: sp.Expr | None, earlier: tuple[Phase, ...]
     ) -> Weights:
         """After `count` cycles (None: from time 0) and the `earlier` phases of the next.
 
         Unless the tests renew everything, each chance gets a name.
         """
         if (key := (chain, count, earlier)) not in self._starts:
-            cycles = self._cycles_of(chain)[0]
+            cycles = self._cycles[chain]
             found = cycles.distribution(count, earlier)
             if count == sp.oo and chain.can_split:
                 self.conditions += cycles.graph_conditions(sp.Tuple(*found.values()))

@@ -6,16 +6,9 @@ from functools import cached_property
 
 import sympy as sp
 
+from derivations.families.chains.schedule import Timing
 from derivations.laws import Law
 from derivations.model.family import Requirement
-
-
-@dataclass(frozen=True)
-class Schedule:
-    """The times first, first + every, first + 2 every, and so on."""
-
-    every: sp.Expr
-    first: sp.Expr
 
 
 @dataclass(frozen=True)
@@ -24,8 +17,8 @@ class Component:
     life: Law | None = None
     probability: sp.Expr = sp.S.Zero  # of being failed at time 0
     repair: Law | None = None
-    tests: tuple[Schedule, ...] = ()
-    partial_tests: tuple[Schedule, ...] = ()
+    tests: tuple[Timing, ...] = ()
+    partial_tests: tuple[Timing, ...] = ()
     coverage: sp.Expr = sp.S.Zero  # the share of the failure rate that partial tests reveal
     dormant: Law | None = None  # its life while it waits as a spare
     share: sp.Expr = sp.S.One  # of its failure rate or probability, that no common cause takes
@@ -33,7 +26,7 @@ class Component:
     place: str = ""
 
     @property
-    def schedules(self) -> tuple[Schedule, ...]:
+    def schedules(self) -> tuple[Timing, ...]:
         return self.tests + self.partial_tests
 
     @property

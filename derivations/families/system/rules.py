@@ -15,7 +15,8 @@ import sympy as sp
 from derivations import limits
 from derivations.budget import scaled
 from derivations.errors import NoClosedFormError, NotEstablishedError
-from derivations.families.system.parts import Component, Plant, Schedule
+from derivations.families.chains.schedule import Timing
+from derivations.families.system.parts import Component, Plant
 from derivations.laws import Law
 
 
@@ -178,9 +179,9 @@ class Rules:
             statuses[k] = max(statuses[k], status)
         return State(tuple(statuses), state.stuck)
 
-    def events(self) -> dict[Schedule, _Changes]:
+    def events(self) -> dict[Timing, _Changes]:
         """What happens at each series of fixed times."""
-        found: dict[Schedule, _Changes] = defaultdict(dict)
+        found: dict[Timing, _Changes] = defaultdict(dict)
         for k, (part, delay) in enumerate(zip(self.parts, self.delays, strict=True)):
             after = Status.IN_REPAIR if part.repair and delay != 0 else Status.WORKING
             for schedule in part.schedules:
@@ -188,7 +189,7 @@ class Rules:
             for schedule in part.tests:
                 found[schedule][k, Status.HIDDEN] = after
                 if delay is not None and delay != 0:
-                    ends = Schedule(schedule.every, schedule.first + delay)
+                    ends = Timing(schedule.every, schedule.first + delay)
                     found[ends][k, Status.IN_REPAIR] = Status.WORKING
         return found
 

@@ -78,7 +78,7 @@ def combined(
     value: Callable[[Task], Any],
     quotient: Callable[[Any, Any], Any],
 ) -> Any:
-    """The quantity in the arithmetic of `value`, which answers the tasks."""
+    """The quantity in the arithmetic of `value`, which answers the tasks: formulas, or balls."""
     name, arguments = quantity.name, quantity.arguments
     has_time = bool(arguments) and not isinstance(arguments[-1], str) and arguments[-1] != sp.oo
     time = arguments[-1] if has_time else None

@@ -9,7 +9,7 @@ import sympy as sp
 from derivations.algebra.rational import factored
 from derivations.errors import NoClosedFormError
 from derivations.families.chains.schedule import Phase, Phases, Timing
-from derivations.families.system.parts import Plant, Schedule
+from derivations.families.system.parts import Plant
 from derivations.model.family import Point
 
 
@@ -18,20 +18,16 @@ class Stretch(NamedTuple):
 
     start: sp.Expr
     length: sp.Expr
-    last: Mapping[Schedule, sp.Expr]  # the time of each one's latest test, the most recent last
-    made: Mapping[Schedule, int]
+    last: Mapping[Timing, sp.Expr]  # the time of each one's latest test, the most recent last
+    made: Mapping[Timing, int]
 
-    def since(self, schedules: Sequence[Schedule]) -> sp.Expr | None:
+    def since(self, schedules: Sequence[Timing]) -> sp.Expr | None:
         """The time from the latest of these tests to the start, if there has been one."""
         times = [time for schedule, time in self.last.items() if schedule in schedules]
         return self.start - times[-1] if times else None
 
 
-def timings(schedules: Iterable[Schedule]) -> list[Timing]:
-    return [Timing(schedule.every, schedule.first) for schedule in schedules]
-
-
-def stretches(schedules: Sequence[Schedule], phases: Iterable[Phase]) -> Iterator[Stretch]:
+def stretches(schedules: Sequence[Timing], phases: Iterable[Phase]) -> Iterator[Stretch]:
     """One for each phase, even if it has no length."""
     stretch = Stretch(sp.S.Zero, sp.S.Zero, {}, dict.fromkeys(schedules, 0))
     for length, test in phases:
@@ -45,7 +41,7 @@ def stretches(schedules: Sequence[Schedule], phases: Iterable[Phase]) -> Iterato
 
 
 def once_and_again(
-    schedules: Sequence[Schedule], lead_in: Phases, cycle: Phases
+    schedules: Sequence[Timing], lead_in: Phases, cycle: Phases
 ) -> tuple[list[Stretch], list[Stretch]]:
     """The stretches up to the end of the first cycle, and those of the next.
 
@@ -73,10 +69,10 @@ def in_step(plant: Plant, defaults: Point) -> tuple[Plant, list[sp.Basic]]:
                 )
             multiples[every] = ratio * base
 
-    def moved(schedule: Schedule) -> Schedule:
+    def moved(schedule: Timing) -> Timing:
         every = multiples.get(schedule.every, schedule.every)
         share = factored(schedule.first / schedule.every)
-        return Schedule(every, share * every if share.is_Rational else schedule.first)
+        return Timing(every, share * every if share.is_Rational else schedule.first)
 
     parts = (
         replace(

@@ -7,9 +7,9 @@ from typing import Generic, NamedTuple
 import sympy as sp
 
 from derivations.errors import NotEstablishedError
+from derivations.families.chains.schedule import Timing
 from derivations.families.system.chain import PartsChain
 from derivations.families.system.diagram import Chances, Diagram, Group, Pattern, V, diagram_of
-from derivations.families.system.parts import Schedule
 from derivations.families.system.structure import Node
 from derivations.laws import Law
 
@@ -19,7 +19,7 @@ class Mode(NamedTuple):
 
     life: Law
     share: sp.Expr
-    schedules: tuple[Schedule, ...]
+    schedules: tuple[Timing, ...]
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Unrepaired:
     coverage: sp.Expr = sp.S.Zero
 
     @property
-    def schedules(self) -> tuple[Schedule, ...]:
+    def schedules(self) -> tuple[Timing, ...]:
         return tuple(schedule for mode in self.modes for schedule in mode.schedules)
 
     def require_density(self) -> None:
@@ -50,7 +50,7 @@ class Alternating:
     probability: sp.Expr
     life: Law
     repair: Law
-    schedules: tuple[Schedule, ...] = ()
+    schedules: tuple[Timing, ...] = ()
 
     def rates(self) -> tuple[sp.Expr, sp.Expr]:
         if self.life.constant_hazard is None or self.repair.constant_hazard is None:
@@ -81,7 +81,7 @@ class Layout:
         return diagram_of(self.top, groups) if groups else diagram_of(self.top)
 
     @property
-    def schedules(self) -> list[Schedule]:
+    def schedules(self) -> list[Timing]:
         return list(dict.fromkeys(schedule for unit in self.units for schedule in unit.schedules))
 
     @property

@@ -12,13 +12,12 @@ the next policy is chosen by.
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
-from typing import Any
 
 import numpy as np
 from flint import fmpq
 from scipy.sparse import csc_array, diags_array, hstack
 from scipy.sparse.csgraph import breadth_first_order, connected_components
-from scipy.sparse.linalg import LinearOperator, bicgstab, splu
+from scipy.sparse.linalg import LinearOperator, SuperLU, bicgstab, splu
 
 from derivations.errors import NotEstablishedError
 from numeric.balls.numbers import Finite, from_float, working_bits
@@ -173,7 +172,7 @@ class LargeModel:
             return leaving * values - moves @ values + unknowns[0]
 
         @cache
-        def factors() -> Any:
+        def factors() -> SuperLU:
             matrix = (diags_array(leaving) - moves).tocsc()[:, 1:]
             try:
                 return splu(hstack([csc_array(np.ones((size, 1))), matrix], format="csc"))

@@ -14,20 +14,20 @@ from flint import acb, arb, fmpq
 
 from derivations.algebra.nodes import Quantity
 from derivations.errors import InputError, UndefinedError
-from derivations.families.chains import schedule as phases
+from derivations.families.chains.schedule import Phase, Schedule, Timing, duration
 from derivations.families.system import System, cut_sets
 from derivations.families.system.tasks import Task, combined
-from derivations.families.system.timeline import Stretch, once_and_again, stretches, timings
+from derivations.families.system.timeline import Stretch, once_and_again, stretches
 from derivations.markov.questions import Measure
 from numeric.balls.holomorphic import gauss_legendre
 from numeric.balls.numbers import Imprecise, Number, ball, complex_ball, real, working_bits
 from numeric.balls.tape import Unsupported
 from numeric.families.system.units import (
-    Chance,
     Curve,
     NeedsFormulaError,
     Outcomes,
     UnitNumbers,
+    Value,
     chain_number,
 )
 from numeric.formula import value_of
@@ -71,18 +71,18 @@ def number_for(task: Task) -> Number:
         return _through_diagram(task, task.for_units(units.long_run))
     if not all(s.every.is_Rational and s.first.is_Rational for s in schedules):
         raise NeedsFormulaError
-    schedule = phases.Schedule(timings(schedules))
+    schedule = Schedule(schedules)
     if task.time is not None:
-        mission = [phases.Phase(task.time, None)]
+        mission = [Phase(task.time, None)]
         if schedules:
             mission = list(schedule.until(schedule.phases(), task.time))
         return _area(task, units, list(stretches(schedules, mission)))
     lead_in, cycle = schedule.lead_in_and_cycle()
     _, regime = once_and_again(schedules, lead_in, cycle)
-    return _area(task, units, regime) / value_of(phases.duration(cycle))
+    return _area(task, units, regime) / value_of(duration(cycle))
 
 
-def _through_diagram(task: Task, rows: list[list[Outcomes]]) -> Chance:
+def _through_diagram(task: Task, rows: list[list[Outcomes]]) -> Value:
     if task.layout.diagram.size <= _LARGEST_EXACT:
         return task.through_diagram(rows, fmpq(0), fmpq(1))
     balls = [[{p: ball(chance) for p, chance in unit.items()} for unit in row] for row in rows]
@@ -99,7 +99,7 @@ def _area(task: Task, units: UnitNumbers, pieces: list[Stretch]) -> Number:
 
 
 def _integral(task: Task, curves: list[list[Curve]], length: Number) -> Number:
-    def f(u: acb) -> Chance:
+    def f(u: acb) -> Value:
         return _through_diagram(task, [[curve(u) for curve in row] for row in curves])
 
     middle = f(complex_ball(length / 2))

@@ -17,11 +17,11 @@ from flint import acb, acb_mat, fmpq
 from derivations.algebra.nodes import Quantity
 from derivations.families.chains import Chain, Reward, Transition
 from derivations.families.chains.cycles import QuestionWithTests
+from derivations.families.chains.schedule import Timing
 from derivations.families.sparse.packing import packed
 from derivations.families.system.chain import PartsChain
 from derivations.families.system.diagram import Pattern
 from derivations.families.system.outcomes import age_at
-from derivations.families.system.parts import Schedule
 from derivations.families.system.timeline import Stretch
 from derivations.families.system.units import Alternating, Layout, Unit, Unrepaired, two_outcomes
 from derivations.laws import Law
@@ -31,10 +31,10 @@ from numeric.families import chains_with_tests
 from numeric.families.sparse import quantities as sparse
 from numeric.formula import value_of
 
-Chance = Any  # fmpq, arb, or acb inside a quadrature: FLINT's stubs do not let the three mix
-Outcomes = dict[Pattern, Chance]
+Value = Any  # fmpq, arb, or acb inside a quadrature; no one type has the methods of all three
+Outcomes = dict[Pattern, Value]
 Curve = Callable[[acb], Outcomes]
-Modes = dict[tuple[int, int], Chance]
+Modes = dict[tuple[int, int], Value]
 """For the number of a decay rate d and a power m, the coefficient of u^m exp(-d u)."""
 
 _LARGEST_DENSE = 60  # states; a larger chain is worth loading SciPy for the sparse methods
@@ -83,7 +83,7 @@ class UnitNumbers:
                 lasts *= ball(survival) ** finite(value_of(share))
         return _unrepaired(unit, value_of(unit.probability), exponent, lasts)
 
-    def _age(self, time: sp.Expr, schedules: Sequence[Schedule]) -> sp.Expr:
+    def _age(self, time: sp.Expr, schedules: Sequence[Timing]) -> sp.Expr:
         is_before = self._layout.is_read_before_tests
         return min([time, *(age_at(time, schedule, is_before) for schedule in schedules)])
 
@@ -145,7 +145,7 @@ class UnitNumbers:
         self, chain: PartsChain, stretch: Stretch, is_long_run: bool, of_failures: bool
     ) -> Curve:
         size, offset = len(chain.patterns), value_of(stretch.start)
-        start: list[Chance] = [value_of(chain.start.get(i, sp.S.Zero)) for i in range(size)]
+        start: list[Value] = [value_of(chain.start.get(i, sp.S.Zero)) for i in range(size)]
         if chain.jumps:
             if chain not in self._matrices:
                 question = chain.question(Measure.RATE_AT, {})
@@ -173,7 +173,7 @@ class UnitNumbers:
         return curve
 
 
-def _unrepaired(unit: Unrepaired, at_start: Number, exponent: Any, lasts: Number) -> Outcomes:
+def _unrepaired(unit: Unrepaired, at_start: Number, exponent: Value, lasts: Number) -> Outcomes:
     """It works with the chance (1 - at_start) lasts exp(-exponent)."""
     works, fails = (1 - at_start) * lasts, at_start + (1 - at_start) * (1 - lasts)
     if isinstance(exponent, fmpq) and exponent == 0:
@@ -182,10 +182,10 @@ def _unrepaired(unit: Unrepaired, at_start: Number, exponent: Any, lasts: Number
     return two_outcomes(unit, works * drop.exp(), fails - works * drop.expm1())
 
 
-def _alternating(unit: Alternating, offset: Number) -> Callable[[Any], Outcomes]:
+def _alternating(unit: Alternating, offset: Number) -> Callable[[Value], Outcomes]:
     failure, repair, at_start = map(value_of, (*unit.rates(), unit.probability))
 
-    def curve(u: Any) -> Outcomes:
+    def curve(u: Value) -> Outcomes:
         drop = -ball((failure + repair) * (offset + u))
         fading, settled = drop.exp(), -drop.expm1() / (failure + repair)
         works = repair * settled + (1 - at_start) * fading
@@ -194,7 +194,9 @@ def _alternating(unit: Alternating, offset: Number) -> Callable[[Any], Outcomes]
     return curve
 
 
-def _modes(rates: dict[int, dict[int, Any]], start: list[Any]) -> tuple[list[Any], list[Modes]]:
+def _modes(
+    rates: dict[int, dict[int, Value]], start: list[Value]
+) -> tuple[list[Value], list[Modes]]:
     """The decay rates, and the modes of each state's chance.
 
     Without cycles, a state's chance is its inflow convolved with exp(-outflow u).
@@ -228,8 +230,8 @@ def _modes(rates: dict[int, dict[int, Any]], start: list[Any]) -> tuple[list[Any
 
 
 def _eigenmodes(
-    rates: dict[int, dict[int, Any]], outflows: list[Any], start: list[Any]
-) -> tuple[list[Any], list[Modes]]:
+    rates: dict[int, dict[int, Value]], outflows: list[Value], start: list[Value]
+) -> tuple[list[Value], list[Modes]]:
     states = range(len(start))
     rows = [
         [-outflows[i] if i == j else rates.get(i, {}).get(j, 0) for j in states] for i in states

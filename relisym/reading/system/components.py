@@ -7,7 +7,8 @@ from dataclasses import replace
 import sympy as sp
 
 from derivations import limits
-from derivations.families.system.parts import CommonCause, Component, Schedule
+from derivations.families.chains.schedule import Timing
+from derivations.families.system.parts import CommonCause, Component
 from derivations.laws import Law
 from derivations.random_variables.unspecified import Unspecified
 from relisym.kinds.weights import finite_formula
@@ -88,9 +89,9 @@ def _component(name: str, entry: Entry, scope: Scope, laws: dict[str, Law]) -> C
     def number(key: str, default: sp.Expr = sp.S.Zero) -> sp.Expr:
         return finite_formula(keys[key], scope) if key in keys else default
 
-    def schedules(key: str) -> tuple[Schedule, ...]:
+    def schedules(key: str) -> tuple[Timing, ...]:
         every = number(key)
-        return (Schedule(every, number(f"first_{key}", every)),) if key in keys else ()
+        return (Timing(every, number(f"first_{key}", every)),) if key in keys else ()
 
     return Component(
         name,

@@ -14,8 +14,9 @@ from derivations.algebra.nodes import Quantity
 from derivations.algebra.parameters import NON_NEGATIVE, POSITIVE, REAL, Parameter, unused_name
 from derivations.algebra.region import Region
 from derivations.errors import InputError, suggestion
+from derivations.families.chains.schedule import Timing
 from derivations.families.system import System
-from derivations.families.system.parts import Component, Plant, Schedule
+from derivations.families.system.parts import Component, Plant
 from derivations.laws.composed import Shifted
 from derivations.laws.standard import Exponential, Weibull
 from derivations.model.family import Context, expressions_in
@@ -119,10 +120,10 @@ class Expressions:
             life = Weibull(shape, scale / pace)
             return Component(name, life if delay == 0 else Shifted(life, delay / pace), place=place)
         at_start = values.pop(0) if law.tag == "GLM" else sp.S.Zero
-        tests: tuple[Schedule, ...] = ()
+        tests: tuple[Timing, ...] = ()
         if law.tag == "periodic-test":
             *values, every, first = values
-            tests = (Schedule(every / pace, first / pace),)
+            tests = (Timing(every / pace, first / pace),)
         rate, *rest = (pace * value for value in values)
         repair = Exponential(rest[0]) if rest and not self._is_zero(rest[0]) else None
         if self._is_zero(rate):

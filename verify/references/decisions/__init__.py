@@ -30,7 +30,7 @@ from verify.references.decisions.runs import Move, Run, meets, moves_of, order
 _recent: deque["_Enumeration"] = deque(maxlen=2)
 
 
-def value(process: DecisionProcess, quantity: Quantity) -> Any:
+def value(process: DecisionProcess, quantity: Quantity) -> mp.mpf | str:
     question = question_of(process, quantity)
     process = process.narrowed(question)
     starts = [ones([i]) for i in range(len(process.states))]
@@ -94,7 +94,7 @@ def _enumeration(process: DecisionProcess) -> _Enumeration:
     return made
 
 
-def _agreed(values: list[Any]) -> Any:
+def _agreed(values: list[mp.mpf]) -> mp.mpf:
     first = values[0]
     if any(v != first if isinstance(first, str) else order(v, first) for v in values):
         raise NotEstablishedError(
@@ -103,7 +103,7 @@ def _agreed(values: list[Any]) -> Any:
     return first
 
 
-def _optimal(process: DecisionProcess, runs: list[Run], question: Question) -> Any:
+def _optimal(process: DecisionProcess, runs: list[Run], question: Question) -> mp.mpf | str:
     aim = process.goal
     if aim.randomized and aim.constraints:
         return _randomized(process, runs, question)
@@ -159,7 +159,7 @@ def _front(process: DecisionProcess, runs: list[Run], question: Question) -> mp.
     return min(run.variance(question.reward) for run in good)
 
 
-def _measure(process: DecisionProcess, run: Run, question: Question) -> Any:
+def _measure(process: DecisionProcess, run: Run, question: Question) -> mp.mpf | str:
     name, reward = question.measure, question.reward
     if name in ("mean", "variance"):
         return run.mean(reward) if name == "mean" else run.variance(reward)

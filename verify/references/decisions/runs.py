@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import mpmath as mp
 
@@ -65,7 +64,7 @@ def net_sum(terms: Sequence[mp.mpf]) -> mp.mpf:
 class Run:
     """`policy` gives each state's moves with their probabilities. `starting` sets `shares`."""
 
-    def __init__(self, policy: Sequence[Sequence[tuple[Any, Move]]]) -> None:
+    def __init__(self, policy: Sequence[Sequence[tuple[mp.mpf, Move]]]) -> None:
         self.policy, self.shares = policy, chains.Vector()
         self._moves = [
             (move.state, j, weight * p)

@@ -4,7 +4,7 @@ Parts without repair are taken by inclusion and exclusion, a lone repaired part 
 a standby group with any laws by convolution, and all others as a Markov chain.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import combinations
 from typing import NamedTuple, Protocol
@@ -13,7 +13,7 @@ import mpmath as mp
 import sympy as sp
 
 from derivations.errors import NotEstablishedError
-from derivations.families.system.parts import Component, Plant, Schedule
+from derivations.families.system.parts import Component, Plant
 from numeric.lambdified import mpmath_value
 from verify.methods.quadrature import integrate
 from verify.references.laws import Life, life_of
@@ -87,7 +87,8 @@ class _Unrepaired:
         self.pace = mp.fsum(rate_of(p.life) for p in self._parts) if is_smooth else mp.nan
         self._causes = ways_to_fail(plant)
 
-    def _age(self, tests: Sequence[Schedule], start: sp.Expr, is_long_run: bool) -> mp.mpf:
+    def _age(self, part: Component, is_covered: bool, start: sp.Expr, is_long_run: bool) -> mp.mpf:
+        tests = part.schedules if is_covered else part.tests
         begun = (test for test in tests if is_long_run or start >= test.first)
         ages = ((start - test.first) % test.every for test in begun)
         return mpmath_value(min(ages, default=sp.oo if is_long_run else start))
@@ -100,10 +101,9 @@ class _Unrepaired:
             now *= mpmath_value(1 - share * struck[0].probability)
             coverage = max(part.coverage for part in self._parts if part.name in members)
             for fraction, is_covered in ((coverage, True), (1 - coverage, False)):
-                tests = (part.schedules if is_covered else part.tests for part in struck)
                 if (life := struck[0].life) is None or share * fraction == 0:
                     continue
-                age = max(self._age(own, start, is_long_run) for own in tests)
+                age = max(self._age(part, is_covered, start, is_long_run) for part in struck)
                 if is_exponential(life):
                     hazard = mpmath_value(share * fraction) * rate_of(life)
                     now, rate = now * mp.exp(-hazard * age), rate + hazard
