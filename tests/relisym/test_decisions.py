@@ -138,8 +138,10 @@ def test_bounds_are_exact_far_below_the_tolerance_of_doubles():
 def test_irrational_numbers_give_right_digits_or_a_refusal():
     actions = [action(0, "a", {0: "exp(-1)", 1: "1 - exp(-1)"}, r=1), action(0, "b", 0)]
     actions.append(action(1, "a", 0))
-    found = values(mdp(actions, {"maximize": "mean(r)"}), "optimum.value", "1/(2 - exp(-1))")
-    assert found[0] == found[1]
+    model = mdp(actions, {"maximize": "mean(r)"})
+    found, expected = relisym.evaluate(model, "optimum.value", "1/(2 - exp(-1))", digits=30)
+    assert found.value == expected.value
+    assert "estimated: the model's irrational numbers were rounded" in str(found)
     tied = mdp(actions, {"maximize": "mean(r)", "subject_to": ["mean(r) <= 1/(2 - exp(-1))"]})
     with pytest.raises(NotEstablishedError):
         values(tied, "optimum.value")

@@ -12,6 +12,7 @@ from derivations.budget import time_limit
 from derivations.errors import InputError, suggestion
 from derivations.families.decisions import DecisionProcess
 from derivations.families.decisions.questions import question_of
+from numeric.balls.estimates import mark_estimated
 from numeric.balls.numbers import Imprecise, Number, ball, precision, widened, working_bits
 from numeric.families.decisions.criteria import measured
 from numeric.families.decisions.solver import solver_for
@@ -28,6 +29,7 @@ def solve(process: DecisionProcess, quantity: Quantity) -> Number | str:
         coarse = solver.answer(question)
         if not solver.problem.rounded:
             return coarse
+        mark_estimated("the model's irrational numbers were rounded, and two precisions agree")
         bits = working_bits()
         with precision(bits + _FINER_BITS):
             try:
