@@ -14,7 +14,7 @@ from flint import acb, arb, fmpq
 
 from derivations.algebra.nodes import Quantity
 from derivations.errors import InputError, UndefinedError
-from derivations.families.chains.schedule import Phase, Schedule, Timing, duration
+from derivations.families.chains.schedule import Phase, Schedule, duration
 from derivations.families.system import System, cut_sets
 from derivations.families.system.tasks import Task, combined
 from derivations.families.system.timeline import Stretch, once_and_again, stretches
