@@ -64,11 +64,8 @@ class Shocks(ParametricLaw):
 
     def mean(self) -> sp.Expr:
         """Wald's identity: the mean number of shocks, over their rate."""
-        if self.jump.constant_hazard is not None:
-            # The renewal function's transform has its only pole at zero.
-            s, x = sp.Dummy("s"), sp.Dummy("x")
-            regular = sp.cancel(s / (1 - self.jump.transform(s))) * sp.exp(s * x)
-            return sp.expand(regular.diff(s).subs({s: 0, x: self.level})) / self.rate
+        if (size_rate := self.jump.constant_hazard) is not None:
+            return sp.expand(1 + size_rate * self.level) / self.rate
         return self._over_counts(sp.S.One, self._index("n")) / self.rate
 
     def restricted_mean(self, x: sp.Expr) -> sp.Expr:

@@ -90,7 +90,8 @@ def enclose_upcrossing(f: _Sampled, a: fmpq, b: fmpq, guard_bits: int = GUARD_BI
     """Shrink [a, b], with f(a) < 0 <= f(b), to the working precision.
 
     Secant steps with the Illinois rule do the work. Bisection takes over whenever they stall, so a
-    kink or a jump costs time but not the answer. Only certain signs ever move an end.
+    kink or a jump costs time but not the answer. It also goes first, on a log scale, if the bracket
+    spans orders of magnitude. Only certain signs ever move an end.
     """
     bits = working_bits()
     with precision(bits + guard_bits):
@@ -105,7 +106,8 @@ def enclose_upcrossing(f: _Sampled, a: fmpq, b: fmpq, guard_bits: int = GUARD_BI
                 break
             guess = (ball(a) + (b - a) * at_a.mid() / (at_a.mid() - at_b.mid())).mid()
             is_due = step % _STEPS_PER_HALVING == 0
-            if not guess.is_finite() or (is_due and b - a > checkpoint / 2):
+            has_stalled = is_due and b - a > checkpoint / 2
+            if has_stalled or not guess.is_finite() or b > 4 * a > 0:
                 x = between(a, b)
             else:
                 x = min(max(midpoint(guess), a + tolerance), b - tolerance)

@@ -17,7 +17,7 @@ from flint import fmpq
 from derivations.errors import NotEstablishedError
 from numeric.balls.caching import per_precision
 from numeric.balls.numbers import Number, ball, midpoint, precision, widened, working_bits
-from numeric.methods.roots import GUARD_BITS, Bracket, between, enclose_upcrossing, hull
+from numeric.methods.roots import GUARD_BITS, Bracket, enclose_upcrossing, hull
 from numeric.methods.search.choice import UNKNOWN, Candidate, Sample, Samples, Search, known_slopes
 from numeric.methods.search.problem import Problem
 
@@ -80,8 +80,7 @@ class GuidedSearch(Search):
             for x in problem.places(self.samples):
                 value = ball(problem.quick_value(x))
                 self.samples[x] = Sample(value, problem.case(x), self._slope(x))
-            brackets = [self._within_two_octaves(a, b) for a, b in self._upturns()]
-            brackets += [(x, x) for x in problem.corners()]
+            brackets = [*self._upturns(), *((x, x) for x in problem.corners())]
         found = [_Minimum(problem, bracket).candidate() for bracket in sorted(brackets)]
         slopes = known_slopes(self.samples)
         if slopes and problem.may_end_be_best(is_falling=slopes[-1][1] < 0):
@@ -92,15 +91,6 @@ class GuidedSearch(Search):
             )
         with precision(self.scan_bits[0] - GUARD_BITS):
             return self._not_beaten(found) if len(found) > 1 else found
-
-    def _within_two_octaves(self, a: fmpq, b: fmpq) -> Bracket:
-        """Secant steps gain next to nothing across orders of magnitude, so bisect those first."""
-        while b > 4 * a:
-            middle = between(a, b)
-            if (slope := self._slope(middle)) is None:
-                raise NotEstablishedError("the slope of the cost could not be told from zero")
-            a, b = (middle, b) if slope < 0 else (a, middle)
-        return a, b
 
     def _sifted(self, candidates: list[Candidate]) -> list[Candidate]:
         """Infinity wins, unless some point is strictly better."""

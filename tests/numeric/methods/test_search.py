@@ -9,6 +9,7 @@ import relisym
 from numeric.balls.estimates import estimates
 from numeric.balls.numbers import ball, precision
 from numeric.methods.search import Problem, RealSearch, WholeSearch
+from numeric.methods.search.guided import Guide, GuidedSearch
 
 
 class TwoDips(Problem):
@@ -34,6 +35,32 @@ def test_a_function_without_a_formula_gets_the_best_point_found():
 class Whole(TwoDips):
     def ends(self):
         return fmpq(1), fmpq(10**9)
+
+
+class Waves(Guide):
+    """cos(x)/(1 + (x - 9)^2/50) has its dips near the odd multiples of pi, and tends to `limit`."""
+
+    scan_bits, limit = (128,), fmpq(0)
+
+    def value(self, x):
+        return self.limit if x == math.inf else ball(x).cos() / (1 + (x - 9) ** 2 / 50)
+
+    def places(self, samples):
+        return map(fmpq, range(1, 20))
+
+    def may_end_be_best(self, is_falling):
+        return True
+
+
+def test_a_guided_search_takes_the_deepest_dip_unless_the_limit_is_lower():
+    waves, falling = Waves(), Waves()
+    falling.limit = fmpq(-2)
+    with precision(80), estimates() as reasons:
+        best = float(GuidedSearch(waves).location())
+        assert (GuidedSearch(falling).location(), GuidedSearch(falling).value()) == (math.inf, -2)
+    assert abs(best - 3 * math.pi) < 0.1
+    assert math.tan(best) == pytest.approx(-2 * (best - 9) / (50 + (best - 9) ** 2), rel=1e-9)
+    assert waves.caveat in reasons
 
 
 def optimum(objective, over, whole=False):
