@@ -23,11 +23,13 @@ from derivations.algebra.nodes import (
     Lim,
     Quantity,
     ResidueSum,
+    body_and_ends,
+    cases_of,
     substitute,
 )
 from derivations.algebra.rational import is_finite_formula, tidy
 from derivations.algebra.region import Region
-from derivations.calculus.accumulation import accumulated, within
+from derivations.calculus.accumulation import accumulated
 from derivations.calculus.asymptotics import close_to, leading_term, limit
 from derivations.calculus.derivatives import derivative
 from derivations.calculus.laplace import expand_residue_sums, merge_residue_sums
@@ -83,6 +85,7 @@ class Deriver:
         )
 
     def _resolve(self, expr: sp.Basic, fixed: Point, parts: list[Derivation]) -> sp.Basic:
+        """The formula for `expr`. What it rests on, with its conditions, is added to `parts`."""
         if not expr.has(Held, sp.Integral, sp.Sum):
             return substitute(expr, fixed)
         if isinstance(expr, Quantity):
@@ -120,11 +123,10 @@ class Deriver:
     def _accumulation(
         self, node: sp.Integral | sp.Sum, fixed: Point, parts: list[Derivation]
     ) -> sp.Expr:
-        *inner, (x, *ends) = node.limits
+        body, x, *ends = body_and_ends(node)
         low, high = (self._resolve(end, fixed, parts) for end in ends)
-        outside, body = self._region, node.func(node.function, *inner) if inner else node.function
-        own = self._own_variable(x, fixed)
-        with self._inside(within(node.func, [(own, low, high)], outside)):
+        outside, own = self._region, self._own_variable(x, fixed)
+        with self._inside(outside.under(own, low, high, is_sum=isinstance(node, sp.Sum))):
             others = {symbol: value for symbol, value in fixed.items() if symbol != x}
             body = self._resolve(body, others if own == x else {**others, x: own}, parts)
         key = (node.func, body, own, low, high, tuple(outside.ranges.items()))
@@ -161,8 +163,8 @@ class Deriver:
             asked: sp.Expr = quantity
             for symbol, value in fixed.items():
                 asked = At(asked, symbol, value)
-            cases = found.formula.args if found.formula.is_Piecewise else [(found.formula, True)]
-            self.origins |= {value: asked for value, _ in cases if isinstance(value, Extremum)}
+            values = (value for value, _ in cases_of(found.formula))
+            self.origins |= {value: asked for value in values if isinstance(value, Extremum)}
         return replace(found, conditions=(*(r.condition for r in on_arguments), *found.conditions))
 
     def _extremum(self, node: Extremum, fixed: Point, parts: list[Derivation]) -> sp.Expr:

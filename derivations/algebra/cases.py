@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import sympy as sp
 
-from derivations.algebra.nodes import Held, nodes_in_order, substitute
+from derivations.algebra.nodes import Held, nodes_in_order, powers_in, substitute
 from derivations.algebra.rational import factored, is_finite_formula
 from derivations.algebra.region import Region, comparison, gap, linear_solutions
 from derivations.errors import NoClosedFormError
@@ -18,9 +18,9 @@ from derivations.model.family import Point
 Work = Callable[[sp.Expr, Region], sp.Expr]
 Branches = list[tuple[sp.Expr, sp.Basic]]
 
-_MAX_DEPTH = 5
+_MAX_DEPTH = 5  # nested questions; each may triple the work
 _LONGEST_POLE = 12  # operations in a divisor whose zeros a reader can take in
-_UNSETTLED = "it depends on signs that could not be settled"
+_UNSETTLED = "it depends on the sign of a formula that could not be split into cases"
 BRANCHED = (sp.Piecewise, sp.Max, sp.Min, sp.Abs, sp.sign, sp.Heaviside)
 
 
@@ -57,9 +57,10 @@ def require_nonzero(formula: sp.Expr, region: Region) -> None:
 
 
 def _factors(formula: sp.Expr, region: Region) -> list[tuple[sp.Expr, sp.Expr]]:
+    """Bases and exponents. Each base is replaced by a simpler formula of the same sign."""
     if formula.has(Held):
         raise NoClosedFormError("it depends on the sign of something that has no closed form")
-    powers = (factor.as_base_exp() for factor in sp.Mul.make_args(factored(formula)))
+    powers = powers_in(factored(formula))
     return [(_without_logarithms(_without_root(b, region), region), k) for b, k in powers]
 
 
@@ -179,10 +180,14 @@ def poles_of(formula: sp.Expr, region: Region) -> list[sp.Basic]:
         if divisor.has(Held, sp.Piecewise) or sp.count_ops(divisor) > _LONGEST_POLE:
             continue
         for base, power in _factors(divisor, region):
-            solutions = linear_solutions(base) if power.is_positive else ()
-            if next(iter(solutions), None) and 0 in region.signs(base):
+            if power.is_positive and linear_solutions(base) and 0 in region.signs(base):
                 poles.append(comparison(base, sp.Eq))
     return [pole for pole in dict.fromkeys(poles) if isinstance(pole, sp.Eq)]
+
+
+def switches_with(expr: sp.Expr, x: sp.Symbol) -> bool:
+    """Whether x stands in a piecewise part, a maximum, an absolute value or the like."""
+    return any(node.has(x) for node in expr.atoms(*BRANCHED))
 
 
 def on_one_branch(expr: sp.Expr, sign: Callable[[sp.Expr], int]) -> sp.Expr:
@@ -198,8 +203,9 @@ def on_one_branch(expr: sp.Expr, sign: Callable[[sp.Expr], int]) -> sp.Expr:
         return sp.nan
     best, *others = (on_one_branch(argument, sign) for argument in expr.args)
     if isinstance(expr, sp.Max | sp.Min):
+        side = 1 if isinstance(expr, sp.Max) else -1
         for other in others:
-            best = other if sign(other - best) == (1 if isinstance(expr, sp.Max) else -1) else best
+            best = other if sign(other - best) == side else best
         return best
     if isinstance(expr, sp.Abs):
         return sign(best) * best

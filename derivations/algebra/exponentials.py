@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import sympy as sp
 
+from derivations.algebra.nodes import powers_in
 from derivations.algebra.rational import factored
 from derivations.errors import LimitError
 
@@ -14,11 +15,11 @@ _HIGHEST_POWER = 24
 
 
 def shortest(formula: sp.Expr, bases: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
-    """In the exponentials, or in their complements, which are the chances of an event."""
+    """The formula with the exponentials put back, or with 1 - exp(...) if that is shorter."""
     top, bottom = sp.fraction(formula)
     # What vanishes with the exponentials would be lost among their complements, which tend to 1.
     may_flip = all(part.xreplace(dict.fromkeys(bases, sp.S.Zero)) != 0 for part in (top, bottom))
-    if spare := [part for part in sp.Mul.make_args(bottom) if part.as_base_exp()[0] in bases]:
+    if spare := [base**k for base, k in powers_in(bottom) if base in bases]:
         # An exponential that divides would be shown as one that grows.
         top, bottom = sp.expand_mul(top / sp.Mul(*spare)), bottom / sp.Mul(*spare)
     forms = [_merged(top.xreplace(bases)) / _merged(bottom.xreplace(bases))]

@@ -13,8 +13,8 @@ _RELATIVES = (
     *(sp.gamma, sp.factorial, sp.binomial, sp.polygamma),
     *(sp.lowergamma, sp.uppergamma, sp.expint),
 )
-_LONGEST_SHIFT = 40
-_LARGEST_MULTIPLIED_OUT = 1_400
+_LONGEST_SHIFT = 40  # steps of a recurrence, each of which adds a factor or a term
+_LARGEST_MULTIPLIED_OUT = 1_400  # 1,400! has 3,800 digits, and Python prints no more than 4,300
 
 
 def gamma_of(shape: sp.Expr) -> sp.Expr:
@@ -23,7 +23,14 @@ def gamma_of(shape: sp.Expr) -> sp.Expr:
     return sp.gamma(shape, evaluate=not is_huge)
 
 
+def rising(z: sp.Expr, steps: int) -> sp.Expr:
+    """Gamma(z + steps)/Gamma(z) as a product, for steps of either sign."""
+    return sp.Mul(*(z + j for j in range(steps))) / sp.Mul(*(z + j for j in range(steps, 0)))
+
+
 def with_plain_gammas(expr: sp.Expr, region: Region) -> sp.Expr:
+    """The same function in gamma, uppergamma, polygamma and Ei, each of a reduced shape."""
+
     def rewrite(node: sp.Expr) -> sp.Expr:
         first, *others = node.args
         if isinstance(node, sp.gamma | sp.factorial):
@@ -61,8 +68,7 @@ def _gamma(shape: sp.Expr) -> sp.Expr:
         plain = 2 ** (z - 1) * _gamma(z / 2) * _gamma(z / 2 + sp.S.Half) / sp.sqrt(sp.pi)
     else:
         plain = gamma_of(z)
-    above = sp.Mul(*(z + j for j in range(whole)))
-    return plain * above / sp.Mul(*(z + j for j in range(whole, 0)))
+    return plain * rising(z, whole)
 
 
 def _polygamma(order: sp.Integer, shape: sp.Expr) -> sp.Expr:

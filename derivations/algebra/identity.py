@@ -13,13 +13,15 @@ from collections import defaultdict
 import sympy as sp
 
 from derivations.algebra.gammas import reflected, with_plain_gammas
+from derivations.algebra.nodes import powers_in
 from derivations.algebra.rational import Field, Ratio, factored, is_finite_formula
 from derivations.algebra.region import Region
 from derivations.algebra.signs import PLUS
 from derivations.calculus.laplace import merge_residue_sums
 from derivations.errors import LimitError
 
-_TURN = sp.Dummy("turn")  # the imaginary unit, inside an exponent
+_TRIAL_DIVISION = 1_000  # a larger prime factor of a number is left unsplit, which is still right
+_IMAGINARY = sp.Dummy("turn")  # the imaginary unit, inside an exponent
 
 
 def is_zero(expr: sp.Expr, region: Region, thorough: bool = True) -> bool:
@@ -32,7 +34,7 @@ def is_zero(expr: sp.Expr, region: Region, thorough: bool = True) -> bool:
     try:
         if _vanishes(expr):
             return True
-        return _vanishes(normal_form(merge_residue_sums(expr), region, thorough))
+        return _vanishes(_normal_form(merge_residue_sums(expr), region, thorough))
     except (ZeroDivisionError, LimitError):
         return False
 
@@ -53,12 +55,12 @@ def _factors(product: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
     sign, rest = rest.as_coeff_Mul()
     if not (number * sign).is_Rational or number * sign == 0:
         return [(product, sp.S.One)]
-    primes = sp.factorrat(number * sign, limit=1000).items()
-    others = (factor.as_base_exp() for factor in sp.Mul.make_args(rest) if factor != 1)
+    primes = sp.factorrat(number * sign, limit=_TRIAL_DIVISION).items()
+    others = powers_in(rest) if rest != 1 else []
     return [*((sp.Integer(prime), sp.S(power)) for prime, power in primes), *others]
 
 
-def normal_form(expr: sp.Expr, region: Region, trigonometry: bool = False) -> sp.Expr:
+def _normal_form(expr: sp.Expr, region: Region, trigonometry: bool = False) -> sp.Expr:
     """`expr` with factored arguments, and powers and logarithms split over positive factors."""
 
     def positive_parts(product: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
@@ -96,19 +98,19 @@ def normal_form(expr: sp.Expr, region: Region, trigonometry: bool = False) -> sp
     if expr.has(sp.sinh, sp.cosh, sp.tanh, sp.erfc):
         expr = expr.rewrite([sp.sinh, sp.cosh, sp.tanh], sp.exp).rewrite([sp.erfc], sp.erf)
     expr = (reflected(expr) if trigonometry else expr).replace(needs_rewriting, rewrite)
-    return _split_exponentials(_without_waves(expr) if trigonometry else expr, region)
+    return _split_exponentials(_without_trigonometry(expr) if trigonometry else expr, region)
 
 
-def _without_waves(expr: sp.Expr) -> sp.Expr:
+def _without_trigonometry(expr: sp.Expr) -> sp.Expr:
     """Euler's formulas, in the outermost functions only: no sign is asked of the result."""
-    waves = {}
+    replacements = {}
     for node in Field([expr]).generators if expr.has(sp.sin, sp.cos, sp.tan, sp.cot) else ():
         if isinstance(node, sp.sin | sp.cos | sp.tan | sp.cot):
-            forth, back = sp.exp(_TURN * node.args[0]), sp.exp(-_TURN * node.args[0])
+            forth, back = sp.exp(_IMAGINARY * node.args[0]), sp.exp(-_IMAGINARY * node.args[0])
             sine, cosine = (forth - back) / (2 * sp.I), (forth + back) / 2
             values = {sp.sin: sine, sp.cos: cosine, sp.tan: sine / cosine, sp.cot: cosine / sine}
-            waves[node] = values[node.func]
-    return _outermost_replaced(expr, waves)
+            replacements[node] = values[node.func]
+    return _outermost_replaced(expr, replacements)
 
 
 def _outermost_replaced(expr: sp.Expr, values: dict[sp.Expr, sp.Expr]) -> sp.Expr:

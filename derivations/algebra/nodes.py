@@ -7,9 +7,10 @@ inside them have been derived or computed.
 
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import sympy as sp
+from sympy.core.evalf import prec_to_dps
 from sympy.core.symbol import Str
 
 from derivations.algebra.parameters import Range, unused_name
@@ -18,13 +19,18 @@ QUERY = "query"
 """The name of a quantity that prints as its first label, a property in another language."""
 
 
+def evalf_digits(bits: int) -> int:
+    """The digits to work with when a user calls `evalf`. Nothing that relisym shows rests on it."""
+    return prec_to_dps(bits) + 30  # spare ones, against cancellation
+
+
 class Held(sp.Expr):
     """A node whose value SymPy cannot work out by itself."""
 
     is_commutative = True
     is_number = False
 
-    def __new__(cls, *args: Any) -> "Held":
+    def __new__(cls, *args: object) -> "Held":
         parts = (Str(arg) if isinstance(arg, str) else sp.S(arg) for arg in args)
         node: Held = sp.Expr.__new__(cls, *parts)
         return node
@@ -44,7 +50,7 @@ class Quantity(Held):
         return str(self.args[0].name)
 
     @property
-    def arguments(self) -> tuple[Any, ...]:
+    def arguments(self) -> tuple[str | sp.Expr, ...]:
         return tuple(arg.name if isinstance(arg, Str) else arg for arg in self.args[1:])
 
 
@@ -144,7 +150,7 @@ class ResidueSum(Binder):
         body = self.body.xreplace({node: node.unfolded() for node in self.body.atoms(Held)})
         numerator, denominator = sp.fraction(sp.cancel(sp.nsimplify(body, rational=True)))
         scale, factors = sp.sqf_list(denominator, s)
-        digits = int(prec * 0.302) + 30
+        digits = evalf_digits(prec)
         for factor, order in factors:
             rest = scale * sp.Mul(*(f**k for f, k in factors if f != factor))
             polynomial = sp.Poly(factor, s)
@@ -196,6 +202,11 @@ def body_and_ends(node: sp.Integral | sp.Sum) -> tuple[sp.Expr, sp.Symbol, sp.Ex
 def cases_of(expr: sp.Expr) -> list[tuple[sp.Expr, sp.Basic]]:
     """Each value of a piecewise formula with its condition. Any other formula is one case."""
     return list(expr.args) if isinstance(expr, sp.Piecewise) else [(expr, sp.true)]
+
+
+def powers_in(product: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
+    """The base and the exponent of each factor."""
+    return [factor.as_base_exp() for factor in sp.Mul.make_args(product)]
 
 
 def substitute(expr: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:

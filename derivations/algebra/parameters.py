@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-# Every model has parameters, so this runs before any number meets any exponent.
-
 
 @dataclass(frozen=True)
 class Range:
@@ -23,6 +21,11 @@ class Range:
         if symbol.is_positive:
             return cls(sp.S.One, low_closed=True) if symbol.is_integer else POSITIVE
         return NON_NEGATIVE if symbol.is_nonnegative else REAL
+
+    @classmethod
+    def closed(cls, low: sp.Expr, high: sp.Expr) -> "Range":
+        """The range that holds each of its ends, if that is finite."""
+        return cls(low, high, not low.is_infinite, not high.is_infinite)
 
     @property
     def free_symbols(self) -> set[sp.Symbol]:

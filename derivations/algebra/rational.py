@@ -7,7 +7,6 @@ zero only if its numerator has no terms. FLINT does this hundreds of times faste
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import flint
 import sympy as sp
@@ -17,23 +16,26 @@ from derivations.algebra.staging import Staged
 from derivations.budget import over_budget, scaled
 from derivations.errors import LimitError
 
-Polynomial = Any  # flint.fmpz_mpoly
+Polynomial = flint.fmpz_mpoly
 
 # FLINT aborts the process when memory runs out, so sizes are bounded before multiplying.
-_SMALL_PRODUCT = 10_000
-_BITS_PER_TERM = 128
+_SMALL_PRODUCT = 10_000  # terms, too few to be worth the check
+_BITS_PER_TERM = 128  # a short term: one word for its coefficient, and one for its exponents
+_BITS_PER_EXPONENT = 16
+# Past these, a polynomial is left unfactored and a power is an unknown; both would take seconds.
 _MAX_FACTORED_TERMS = 2_000
 _MAX_EXPANDED_POWER = 1_000
 
 
 def multiply(left: Polynomial, right: Polynomial) -> Polynomial:
+    """The product, or LimitError if it might not fit into memory."""
     terms = len(left) * len(right)
     if terms > _SMALL_PRODUCT:
         box = math.prod(
             int(a + b + 1) for a, b in zip(left.degrees(), right.degrees(), strict=True)
         )
         # A term with long coefficients or many variables takes the memory of several.
-        bits = _height(left) + _height(right) + 16 * left.context().nvars()
+        bits = _height(left) + _height(right) + _BITS_PER_EXPONENT * left.context().nvars()
         limit = int(scaled(limits.PRODUCT_TERMS))
         if min(terms, box) * max(1, bits // _BITS_PER_TERM) > limit:
             raise over_budget(f"the formula passes the limit of {limit:,} terms in one product")
@@ -45,8 +47,10 @@ def _height(polynomial: Polynomial) -> int:
 
 
 def factorise(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
+    """A constant, and the irreducible factors with their powers."""
     try:
-        return polynomial.factor()
+        content, irreducible = polynomial.factor()
+        return int(content), irreducible
     except OverflowError:
         # python-flint fails to sort integer factors with long coefficients; rational ones it can.
         context = polynomial.context()
@@ -162,7 +166,7 @@ class Field:
         if variable not in self.generators:
             return [polynomial]
         index = self.generators.index(variable)
-        groups: list[dict[tuple[int, ...], Any]] = [
+        groups: list[dict[tuple[int, ...], flint.fmpz]] = [
             {} for _ in range(max(polynomial.degrees()[index], 0) + 1)
         ]
         for powers, coefficient in polynomial.terms():
@@ -192,7 +196,7 @@ class Field:
             if (sum(coefficients) or lowest) < 0:
                 factor, constant = -factor, constant * (-1) ** power
             signed.append((factor, int(power)))
-        return int(constant), signed
+        return constant, signed
 
     def sum_of_terms(self, polynomial: Polynomial) -> sp.Expr:
         """The polynomial as a sum, with a - a*p regrouped as a*(1 - p) if no minus sign is left."""
@@ -242,6 +246,16 @@ def factored(expr: sp.Expr) -> sp.Expr:
         return field.expression(field.ratio(expr))
     except ZeroDivisionError:
         return sp.nan
+
+
+def linear_parts(expr: sp.Expr, nodes: list[sp.Expr]) -> tuple[list[sp.Expr], sp.Expr] | None:
+    """The weight of each node and the rest, if the formula is linear in them."""
+    marks = {node: sp.Dummy() for node in nodes}
+    marked = expr.xreplace(marks)
+    weights = [factored(marked.diff(mark)) for mark in marks.values()]
+    if any(weight.has(*marks.values()) for weight in weights):
+        return None
+    return weights, marked.xreplace(dict.fromkeys(marks.values(), sp.S.Zero))
 
 
 def tidy(expr: sp.Expr) -> sp.Expr:

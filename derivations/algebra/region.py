@@ -1,7 +1,10 @@
 """What can be established about formulas over the allowed parameter values.
 
 A range is the image of the positive numbers: x in (a, b) is (a + b u)/(1 + u) for some u > 0, and
-each closed end is a case of its own. After that substitution signs can be read off term by term.
+each closed end is a case of its own. After that substitution signs can be read off term by term
+(see signs.py). This is quick and needs no numbers, but often answers "any sign"; the slower and
+stronger methods are in verify/inequalities. A region may be larger than the set that it stands for,
+and never smaller, so what is shown over it is true.
 """
 
 from collections.abc import Iterator, Mapping
@@ -26,7 +29,8 @@ from derivations.algebra.signs import (
     times,
 )
 
-_MAX_CASES = 81
+_MAX_CASES = 3**4  # four symbols, each inside its range or at one of its ends
+_MOST_MOVED_TERMS = 4  # a longer sum reads better against zero
 # The signs of left - right for which a comparison holds. Claims write = for SymPy's ==.
 TRUE_SIGNS = {
     "=": ZERO,
@@ -59,6 +63,21 @@ class Region:
         facts = tuple(fact for fact in self.facts if not fact[0].has(symbol))
         return Region({**ranges, symbol: allowed}, facts)
 
+    def under(self, x: sp.Symbol, low: sp.Expr, high: sp.Expr, is_sum: bool) -> "Region":
+        """The region under the sign of a sum or an integral, whose x leaves its usual range."""
+        if is_sum:
+            span = Range.closed(low, high)
+        elif high == sp.oo or low == -sp.oo or -1 not in self.signs(high - low):
+            span = Range(low, high)
+        else:  # it may run backwards
+            span = Range.of(x)
+        # An end is of no use if it mentions the outer x, as a quantity may without showing it.
+        if x in span.low.free_symbols or low.has(Held):
+            span = Range.of(x)
+        elif x in span.high.free_symbols or high.has(Held):
+            span = replace(span, high=sp.oo, high_closed=False)
+        return self.with_range(x, span)
+
     def signs(self, expr: sp.Expr) -> Signs:
         """A superset of the signs that `expr` takes."""
         result = self._signs_from_ranges(expr)
@@ -75,6 +94,7 @@ class Region:
         return next(iter(signs)) if len(signs) == 1 else None
 
     def is_real(self, expr: sp.Expr) -> bool:
+        """Whether `expr` is shown to be real wherever it has a value."""
         cases = list(islice(self._cases(expr, frozenset()), _MAX_CASES + 1))
         return len(cases) <= _MAX_CASES and all(is_real(case) for case in cases)
 
@@ -133,6 +153,7 @@ class Region:
         return relation if signs & true_signs else sp.false
 
     def _assuming(self, expr: sp.Expr, signs: Signs) -> "Region":
+        """The signs become a fact. If they bound one symbol, they also narrow its range."""
         if not is_finite_formula(expr):
             return self
         core = self.essential(expr)
@@ -205,15 +226,18 @@ def _positive_for(symbol: sp.Symbol) -> sp.Dummy:
     return sp.Dummy(f"<{symbol.name}>", positive=True)
 
 
-def linear_solutions(expr: sp.Expr) -> Iterator[tuple[sp.Symbol, sp.Expr, sp.Expr]]:
-    """Each (x, slope, root) with expr = slope*(x - root), the simplest root first."""
-    found = []
-    for symbol in sorted(expr.free_symbols, key=sp.default_sort_key):
-        if expr.is_polynomial(symbol):
-            slope = factored(expr.diff(symbol))
-            if slope != 0 and not slope.has(symbol):
-                found.append((symbol, slope, factored(-expr.xreplace({symbol: 0}) / slope)))
-    yield from sorted(found, key=lambda solution: sp.count_ops(solution[1]))
+def linear_root(expr: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
+    """(slope, root) with expr = slope*(x - root), if `expr` is linear in x and not constant."""
+    if not expr.is_polynomial(x) or (slope := factored(expr.diff(x))) == 0 or slope.has(x):
+        return None
+    return slope, factored(-expr.xreplace({x: sp.S.Zero}) / slope)
+
+
+def linear_solutions(expr: sp.Expr) -> list[tuple[sp.Symbol, sp.Expr, sp.Expr]]:
+    """Each (x, slope, root) with expr = slope*(x - root), the simplest slope first."""
+    symbols = sorted(expr.free_symbols, key=sp.default_sort_key)
+    found = [(x, *line) for x in symbols if (line := linear_root(expr, x))]
+    return sorted(found, key=lambda solution: sp.count_ops(solution[1]))
 
 
 def comparison(expr: sp.Expr, relation: type[sp.Rel]) -> sp.Basic:
@@ -222,7 +246,7 @@ def comparison(expr: sp.Expr, relation: type[sp.Rel]) -> sp.Basic:
     terms = sp.Add.make_args(rest)
     left = sp.Add(*(term for term in terms if not term.could_extract_minus_sign()))
     right = sp.Add(*(-term for term in terms if term.could_extract_minus_sign()))
-    if expr.is_Number or len(terms) > 4:
+    if expr.is_Number or len(terms) > _MOST_MOVED_TERMS:
         left, right = (expr, sp.S.Zero)
     elif constant < 0:
         left, right = right, left

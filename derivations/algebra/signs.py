@@ -1,26 +1,34 @@
 """The possible signs of an expression whose symbols are all positive.
 
-Every answer is a superset of the truth: when nothing is known, all three signs are returned.
-The rules are all here. Of SymPy's own reasoning about signs only the declared sign of a symbol is
-used; constants are judged in ball arithmetic.
+This is the rule of signs, applied from the leaves up. Every answer is a superset of the truth: when
+nothing is known, all three signs are returned. Only a sum with terms of both signs needs more. It
+is factored, compared in logarithms, or judged by its discriminant or its isolated real roots.
+Of SymPy's own reasoning about signs only the declared sign of a symbol is used; constants are
+judged in ball arithmetic.
 """
 
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import lru_cache, partial, reduce
 from itertools import product
+from typing import Any
 
 import sympy as sp
 from flint import fmpz_poly
 from sympy.core.function import AppliedUndef
 
 from derivations.algebra.guards.constants import certain_sign
-from derivations.algebra.nodes import Extremum, Held, substitute
+from derivations.algebra.nodes import Extremum, Held, body_and_ends, substitute
 from derivations.algebra.rational import factored
 from derivations.errors import LimitError
 
 Signs = frozenset[int]
 PLUS, MINUS, ZERO = frozenset({1}), frozenset({-1}), frozenset({0})
 ANY = PLUS | MINUS | ZERO
+
+# These only bound the time that a rule may take, since signs are asked for very often.
+_LARGEST_JOINED_POWER = 64
+_LONGEST_QUADRATIC, _MOST_QUADRATIC_SYMBOLS = 40, 4
+_HIGHEST_DEGREE = 50
 
 _REAL_ON_REALS = (
     *(sp.Add, sp.Mul, sp.Max, sp.Min, sp.floor, sp.ceiling, sp.sign, sp.Heaviside, sp.exp, sp.Ei),
@@ -60,10 +68,7 @@ def signs_of(expr: sp.Expr, effort: int = 3) -> Signs:
     if expr.is_number and (sign := certain_sign(expr)):
         return frozenset({sign})
     if expr.is_Mul:
-        result = PLUS
-        for factor in expr.args:
-            result = times(result, signs_of(factor, effort))
-        return result
+        return reduce(times, (signs_of(factor, effort) for factor in expr.args))
     if expr.is_Add:
         return _of_sum(expr, effort)
     if expr.is_Pow:
@@ -105,9 +110,8 @@ def _of_function(call: sp.Expr, signs: Callable[[sp.Expr], Signs]) -> Signs:
     if isinstance(call, sp.Heaviside):
         return PLUS | ZERO | signs(call.args[1])
     if isinstance(call, sp.Max | sp.Min):
-        return frozenset(
-            map(max if isinstance(call, sp.Max) else min, product(*map(signs, call.args)))
-        )
+        best = max if isinstance(call, sp.Max) else min
+        return frozenset(map(best, product(*map(signs, call.args))))
     if isinstance(call, sp.floor | sp.ceiling):
         side = 1 if isinstance(call, sp.floor) else -1  # where a fraction is rounded to 0
         return signs(x) | ZERO if side in signs(x) and -side in signs(x - side) else signs(x)
@@ -117,12 +121,11 @@ def _of_function(call: sp.Expr, signs: Callable[[sp.Expr], Signs]) -> Signs:
 
 def _terms(node: sp.Sum | sp.Integral) -> list[sp.Expr]:
     """The first term and all later ones, in positive symbols. Terms past the last are included."""
-    *inner, (x, *ends) = node.limits
-    if not ends or ends[0].is_infinite:
+    body, x, low, _ = body_and_ends(node)
+    if low.is_infinite:
         return [sp.nan]
-    body = node.func(node.function, *inner) if inner else node.function
-    later = ends[0] + sp.Dummy(positive=True)
-    places = (later, ends[0]) if isinstance(node, sp.Sum) else (later,)
+    later = low + sp.Dummy(positive=True)
+    places = (later, low) if isinstance(node, sp.Sum) else (later,)
     try:
         return [substitute(body, {x: place}) for place in places]
     except (TypeError, ValueError):  # SymPy refuses to compare what is undefined
@@ -136,9 +139,7 @@ def _length(node: sp.Sum | sp.Integral) -> Signs:
 
 def _of_accumulation(node: sp.Sum | sp.Integral, effort: int) -> Signs:
     terms = frozenset().union(*(signs_of(term, effort) for term in _terms(node)))
-    if terms >= PLUS | MINUS:
-        return ANY
-    if -1 in (length := _length(node)):
+    if terms >= PLUS | MINUS or -1 in (length := _length(node)):
         return ANY
     return terms if isinstance(node, sp.Sum) else times(terms, length)
 
@@ -176,9 +177,7 @@ def _of_power(power: sp.Pow, effort: int) -> Signs:
 
 def _of_sum(total: sp.Add, effort: int) -> Signs:
     terms = [signs_of(term, effort) for term in total.args]
-    result = ZERO
-    for term in terms:
-        result = _plus(result, term)
+    result = reduce(_plus, terms)
     if result != ANY or not effort:
         return result
     if set(terms) == {PLUS, MINUS} and len(terms) == 2 and total.has(sp.exp, sp.Pow):
@@ -214,10 +213,11 @@ def logarithm(term: sp.Expr, signs: Callable[[sp.Expr], Signs] = signs_of) -> sp
 
 
 def _one_logarithm(total: sp.Add) -> sp.Expr | None:
+    """For a sum of logarithms, such as 2 ln a - ln b, a formula of the same sign: a^2/b - 1."""
     argument = sp.S.One
     for term in sp.Add.make_args(total.primitive()[1]):
         power, log = term.as_coeff_Mul()
-        is_small = power.is_Integer and abs(power) <= 64
+        is_small = power.is_Integer and abs(power) <= _LARGEST_JOINED_POWER
         if not (is_small and isinstance(log, sp.log) and signs_of(log.args[0]) == PLUS):
             return None
         argument *= log.args[0] ** power
@@ -226,9 +226,9 @@ def _one_logarithm(total: sp.Add) -> sp.Expr | None:
 
 def _of_quadratic(total: sp.Add, effort: int) -> Signs:
     """A quadratic with no real root, such as (a - b)^2 + c, has the sign of its leading term."""
-    if len(total.args) > 40 or not (total.is_polynomial() and is_real(total)):
+    if len(total.args) > _LONGEST_QUADRATIC or not (total.is_polynomial() and is_real(total)):
         return ANY
-    for x in sorted(total.free_symbols, key=sp.default_sort_key)[:4]:
+    for x in sorted(total.free_symbols, key=sp.default_sort_key)[:_MOST_QUADRATIC_SYMBOLS]:
         polynomial = total.as_poly(x)
         if polynomial is not None and polynomial.degree() == 2:
             a, b, c = polynomial.all_coeffs()
@@ -241,15 +241,16 @@ def _of_quadratic(total: sp.Add, effort: int) -> Signs:
 
 
 def _of_polynomial(total: sp.Add) -> Signs:
+    """With no positive root, a polynomial in one symbol has the sign of its leading term."""
     (x,) = total.free_symbols
     polynomial = total.as_poly(x)
     if polynomial is None or not (polynomial.domain.is_ZZ or polynomial.domain.is_QQ):
         return ANY
-    if not 0 < polynomial.degree() <= 50:
+    if not 0 < polynomial.degree() <= _HIGHEST_DEGREE:
         return ANY
     coefficients = [int(c) for c in reversed(polynomial.clear_denoms()[1].all_coeffs())]
     # FLINT isolates every root, and gives a real one an imaginary part of exactly 0.
-    roots = (root for root, _ in fmpz_poly(coefficients).complex_roots())
-    if any(root.imag.contains(0) and not root.real <= 0 for root in roots):
+    roots: Any = fmpz_poly(coefficients).complex_roots()  # the stub leaves out the multiplicities
+    if any(root.imag.contains(0) and not root.real <= 0 for root, _ in roots):
         return ANY
     return _declared(polynomial.LC())

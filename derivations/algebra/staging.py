@@ -1,22 +1,24 @@
 """Formulas kept as a sequence of named intermediate results.
 
 Written out, the result of an elimination can have millions of terms. In stages it has one line for
-each number that the elimination computes.
+each number that the elimination computes: it is a straight-line program. Its derivative is one too,
+by forward-mode automatic differentiation.
 """
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
-from typing import Any
+from typing import TypeVar
 
 import sympy as sp
 
 from derivations import limits
-from derivations.algebra.nodes import Held
+from derivations.algebra.nodes import Held, evalf_digits
 from derivations.budget import over_budget, scaled
 
-_DEEPEST_STAGE = 4
+_DEEPEST_STAGE = 4  # levels of brackets that a reader can follow on one line
 
+T = TypeVar("T")
 Stage = tuple[sp.Symbol, sp.Expr]
 
 
@@ -41,9 +43,9 @@ class Staged(Held):
     def free_symbols(self) -> set[sp.Symbol]:
         return set(self._outside)
 
-    def computed(self, value: Callable[[sp.Expr, dict[sp.Symbol, Any]], Any]) -> Any:
+    def computed(self, value: Callable[[sp.Expr, dict[sp.Symbol, T]], T]) -> T:
         """The result in any arithmetic; `value` gets a formula and the stages so far."""
-        known: dict[sp.Symbol, Any] = {}
+        known: dict[sp.Symbol, T] = {}
         for name, formula in self.stages:
             known[name] = value(formula, known)
         return value(self.result, known)
@@ -65,7 +67,7 @@ class Staged(Held):
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         if self.free_symbols:
             return None
-        digits = int(prec * 0.302) + 30
+        digits = evalf_digits(prec)
         value = self.computed(lambda formula, known: formula.xreplace(known).evalf(digits))
         return value._eval_evalf(prec)
 
@@ -103,7 +105,7 @@ class Term:
 
     __slots__ = ("operands", "operator", "recorder")
 
-    def __init__(self, recorder: "Recorder", operator: Any, *operands: "Term") -> None:
+    def __init__(self, recorder: "Recorder", operator: str | sp.Expr, *operands: "Term") -> None:
         self.recorder, self.operator, self.operands = recorder, operator, operands
 
     def __bool__(self) -> bool:
@@ -136,14 +138,14 @@ class Recorder:
 
     def __init__(self, limit: int | None = None) -> None:
         self._limit = limit or int(scaled(limits.STAGED_STEPS))
-        self._terms: dict[Any, Term] = {}
+        self._terms: dict[object, Term] = {}
         self.zero, self.one = self.term(0), self.term(1)
 
     @property
     def operations(self) -> int:
         return len(self._terms)
 
-    def term(self, value: Any) -> Term:
+    def term(self, value: Term | sp.Expr | int) -> Term:
         if isinstance(value, Term):
             return value
         if value not in self._terms:
@@ -193,7 +195,7 @@ class Recorder:
                 yield term
 
 
-def _combined(operator: Any, pieces: list[sp.Expr]) -> sp.Expr:
+def _combined(operator: str | sp.Expr, pieces: list[sp.Expr]) -> sp.Expr:
     if not pieces:
         return operator
     if operator == "/":

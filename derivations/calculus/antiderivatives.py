@@ -13,7 +13,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from derivations.algebra.cases import known_sign
-from derivations.algebra.nodes import nodes_in_order
+from derivations.algebra.nodes import nodes_in_order, powers_in
 from derivations.algebra.parameters import POSITIVE, REAL
 from derivations.algebra.rational import factored
 from derivations.algebra.region import Region
@@ -21,9 +21,11 @@ from derivations.budget import attempt
 from derivations.calculus.closed_forms import polynomial_and_rest, terms_of
 from derivations.calculus.scales import exponential
 
+# These only bound the search: nested rules, terms of a result, and the wait for SymPy.
 _DEEPEST = 5
 _HIGHEST_DEGREE = 60
 _SYMPY_SECONDS = 1.5
+_HIGHEST_SOLVABLE_DEGREE = 4  # a denominator of higher degree has no roots in radicals
 _SIMPLER_BY_PARTS = (
     *(sp.log, sp.erf, sp.erfc, sp.lowergamma, sp.uppergamma, sp.Ei, sp.expint),
     *(sp.atan, sp.asin, sp.acos),
@@ -42,6 +44,11 @@ def degree_of(expr: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
     return sp.Add(*degrees) if expr.is_Mul else degrees[0]
 
 
+def weight_of(power: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """The constant of a constant times x^p."""
+    return power.xreplace({x: sp.S.One})
+
+
 @dataclass(frozen=True)
 class Integrand:
     """A product, as a polynomial, times the exponential of `exponent`, times the `rest`."""
@@ -54,12 +61,11 @@ class Integrand:
     def of(cls, term: sp.Expr, x: sp.Symbol, region: Region) -> "Integrand":
         polynomial, others = polynomial_and_rest(term, x)
         exponent, rest = sp.S.Zero, sp.S.One
-        for factor in sp.Mul.make_args(others):
-            base, power = factor.as_base_exp()
+        for base, power in powers_in(others):
             if power.has(x) and not base.has(x) and known_sign(base, region) == 1:
                 exponent += power * sp.log(base)
             else:
-                rest *= factor
+                rest *= base**power
         return cls(polynomial, exponent, rest)
 
     def powers(self, x: sp.Symbol) -> list[tuple[sp.Expr, sp.Expr]]:
@@ -74,7 +80,7 @@ class Integrand:
                 return constant, -varying, degree
         return None
 
-    def bell(self, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr, sp.Expr] | None:
+    def completed_square(self, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr, sp.Expr] | None:
         """(c, a, m) if the exponent is c - a (x - m)^2."""
         if not self.exponent.is_polynomial(x) or sp.degree(self.exponent, x) != 2:
             return None
@@ -102,6 +108,7 @@ def antiderivative(
 
 
 def _directly(term: sp.Expr, x: sp.Symbol, region: Region) -> sp.Expr | None:
+    """For a polynomial times a power, an exponential, a Gaussian, or x^p exp(-r x^k)."""
     parts = Integrand.of(term, x, region)
     if sp.degree(parts.polynomial, x) > _HIGHEST_DEGREE and parts.exponent != 0:
         return None
@@ -113,8 +120,12 @@ def _directly(term: sp.Expr, x: sp.Symbol, region: Region) -> sp.Expr | None:
         orders = range(sp.degree(parts.polynomial, x) + 1)
         weight = sp.Add(*(-parts.polynomial.diff(x, j) / (-slope) ** (j + 1) for j in orders))
         return weight * (term / parts.polynomial)
-    if parts.rest == 1 and (bell := parts.bell(x)) and known_sign(bell[1], region) == 1:
-        return _of_gaussian(parts, bell, x, region)
+    if (
+        parts.rest == 1
+        and (square := parts.completed_square(x))
+        and known_sign(square[1], region) == 1
+    ):
+        return _of_gaussian(parts, square, x, region)
     if degree is not None and (decay := parts.decay(x)) and x.is_positive:
         values = [_of_decay(power * parts.rest, decay, x, region) for _, power in parts.powers(x)]
         weights = (weight for weight, _ in parts.powers(x))
@@ -130,9 +141,7 @@ def _is_tail(x: sp.Symbol, region: Region) -> bool:
 
 def _of_power(power: sp.Expr, x: sp.Symbol) -> sp.Expr:
     raised = factored(sp.S.One + degree_of(power, x))
-    return (
-        sp.powsimp(power * x) / raised if raised != 0 else power.xreplace({x: sp.S.One}) * sp.log(x)
-    )
+    return sp.powsimp(power * x) / raised if raised != 0 else weight_of(power, x) * sp.log(x)
 
 
 def _of_decay(
@@ -140,13 +149,10 @@ def _of_decay(
 ) -> sp.Expr | None:
     """x^p exp(-r x^k) is the derivative of an incomplete gamma function of shape (p + 1)/k."""
     constant, w, k = decay
-    shape, rate = (
-        sp.expand(factored((sp.S.One + degree_of(power, x)) / k)),
-        w.xreplace({x: sp.S.One}),
-    )
+    shape, rate = sp.expand(factored((sp.S.One + degree_of(power, x)) / k)), weight_of(w, x)
     if shape.is_Rational and abs(shape) > _HIGHEST_DEGREE:
         return None
-    weight = sp.powsimp(sp.expand_power_base(power.xreplace({x: sp.S.One}) * rate**-shape))
+    weight = sp.powsimp(sp.expand_power_base(weight_of(power, x) * rate**-shape))
     if shape.is_Integer and shape > 0:
         primitive = -sp.uppergamma(shape, w)
     elif known_sign(rate, region) != 1:
@@ -159,10 +165,10 @@ def _of_decay(
 
 
 def _of_gaussian(
-    parts: Integrand, bell: tuple[sp.Expr, ...], x: sp.Symbol, region: Region
+    parts: Integrand, square: tuple[sp.Expr, ...], x: sp.Symbol, region: Region
 ) -> sp.Expr:
     """Each power of x is lowered by parts, until a constant is left for the error function."""
-    (height, a, centre), rest, lowered = bell, sp.Poly(parts.polynomial, x), sp.S.Zero
+    (height, a, centre), rest, lowered = square, sp.Poly(parts.polynomial, x), sp.S.Zero
     while rest.degree() > 0:
         part = -rest.LC() * x ** (rest.degree() - 1) / (2 * a)
         rest = sp.Poly(rest.as_expr() - part.diff(x) + 2 * a * (x - centre) * part, x)
@@ -175,6 +181,7 @@ def _of_gaussian(
 
 
 def _indirectly(term: sp.Expr, x: sp.Symbol, region: Region, depth: int) -> sp.Expr | None:
+    """By partial fractions, by parts, or by a change of variable."""
     if term.is_rational_function(x) and (fractions := sp.apart(term, x)).is_Add:
         parts = [antiderivative(fraction, x, region, depth) for fraction in fractions.args]
         return None if None in parts else sp.Add(*parts)
@@ -191,7 +198,7 @@ def _indirectly(term: sp.Expr, x: sp.Symbol, region: Region, depth: int) -> sp.E
         there = region.with_range(y, POSITIVE if y.is_positive else REAL)
         if (found := antiderivative(changed, y, there, depth)) is not None:
             return found.xreplace({y: inner})
-    if term.is_rational_function(x) and sp.degree(sp.denom(term), x) <= 4:
+    if term.is_rational_function(x) and sp.degree(sp.denom(term), x) <= _HIGHEST_SOLVABLE_DEGREE:
         return _by_sympy(term, x)
     return None
 
@@ -204,18 +211,18 @@ def _changes_of_variable(
     bases = [n.base for n in parts if n.is_Pow and not (n.exp.is_Integer and n.exp > 0)]
     exponents = [node.exp for node in parts if isinstance(node, sp.exp)]
     nested = [node for outer in (*bases, *exponents) for node in nodes_in_order(outer)]
-    y, u, one = sp.Dummy(positive=True), sp.Dummy(real=True), {x: sp.S.One}
+    y, u = sp.Dummy(positive=True), sp.Dummy(real=True)
     changes: dict[type, tuple[sp.Expr, sp.Symbol, sp.Expr]] = {}
     for node in parts:
         if node.is_Add and node in bases and node.is_polynomial(x) and sp.degree(node, x) == 1:
             line = -node if region.sign(node) == -1 else node
             changes.setdefault(sp.Add, (line, y, (y - line.subs(x, 0)) / line.diff(x)))
         elif isinstance(node, sp.exp) and node in nested and degree_of(node.exp, x) == 1:
-            changes.setdefault(sp.exp, (node, y, sp.log(y) / node.exp.xreplace(one)))
+            changes.setdefault(sp.exp, (node, y, sp.log(y) / weight_of(node.exp, x)))
         elif isinstance(node, sp.log) and degree_of(node.args[0], x) == 1:
-            changes.setdefault(sp.log, (node, u, sp.exp(u) / node.args[0].xreplace(one)))
+            changes.setdefault(sp.log, (node, u, sp.exp(u) / weight_of(node.args[0], x)))
         elif node.is_Pow and node in nested and x.is_positive and (k := degree_of(node, x)):
-            changes.setdefault(sp.Pow, (node, y, (y / node.xreplace(one)) ** (1 / k)))
+            changes.setdefault(sp.Pow, (node, y, (y / weight_of(node, x)) ** (1 / k)))
         elif isinstance(node, AppliedUndef):
             changed = factored(term / node.diff(x))
             if not changed.has(sp.Derivative) and not (changed := changed.subs(node, u)).has(x):
@@ -234,20 +241,22 @@ def _in_powers_of(y: sp.Symbol, expr: sp.Expr) -> sp.Expr:
         base = sp.factor_terms(sp.expand_mul(node.base)) if node.base.is_Add else node.base
         return base ** factored(node.exp)
 
-    for _ in range(2):
+    for _ in range(2):  # gathering makes new powers
         expr = expr.replace(lambda node: node.is_Pow or isinstance(node, sp.exp), rewrite)
         expr = sp.powsimp(sp.expand_power_base(expr), combine="exp")
     return expr
 
 
 def _suits_sympy(term: sp.Expr, x: sp.Symbol) -> bool:
-    waves = (sp.sin, sp.cos, sp.tan, sp.cot, sp.sinh, sp.cosh, sp.tanh)
+    trigonometric = (sp.sin, sp.cos, sp.tan, sp.cot, sp.sinh, sp.cosh, sp.tanh)
     calls = [call for call in term.atoms(sp.Function) if call.has(x)]
     if not all(power.exp.is_Rational for power in term.atoms(sp.Pow) if power.has(x)):
         return False
-    if not all(isinstance(c, (*waves, sp.exp)) and not c.args[0].diff(x).has(x) for c in calls):
+    if not all(
+        isinstance(c, (*trigonometric, sp.exp)) and not c.args[0].diff(x).has(x) for c in calls
+    ):
         return False
-    return not calls or term.has(*waves)
+    return not calls or term.has(*trigonometric)
 
 
 @lru_cache(maxsize=256)

@@ -55,6 +55,7 @@ def close_to(condition: sp.Basic, x: sp.Symbol, target: sp.Expr, region: Region)
 
 
 def _where_one(value: sp.Expr) -> sp.Basic:
+    """The condition under which a piecewise formula is 1."""
     if not isinstance(value, sp.Piecewise):
         return sp.S(value == 1)
     found = sp.false
@@ -134,6 +135,7 @@ def _limit(x: sp.Symbol, expr: sp.Expr, region: Region) -> sp.Expr:
 
 
 def _leading(x: sp.Symbol, expr: sp.Expr, region: Region) -> sp.Expr:
+    """The leading term as x grows, by the quickest method that applies."""
     if not expr.has(x):
         return expr
     if expr.is_Mul:

@@ -5,18 +5,21 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from derivations.algebra.cases import BRANCHED, by_cases, known_sign, on_one_branch
-from derivations.algebra.nodes import nodes_in_order, substitute
+from derivations.algebra.cases import by_cases, known_sign, on_one_branch
+from derivations.algebra.nodes import body_and_ends, nodes_in_order, substitute
 from derivations.algebra.parameters import Range
-from derivations.algebra.rational import factored
-from derivations.algebra.region import Region
+from derivations.algebra.region import Region, linear_root
 from derivations.budget import attempt
 from derivations.calculus.vocabulary import is_readable, shortened
 from derivations.errors import NoClosedFormError
 
+Limits = tuple[sp.Symbol, sp.Expr, sp.Expr]
+"""The variable of a sum or an integral, and its two ends."""
+
 Rule = Callable[[sp.Expr, sp.Symbol, sp.Expr, sp.Expr, Region], sp.Expr]
 """From a body, its variable and the ends to a formula. It may ask for signs, and may give up."""
 
+# Past these the search gives up: the formula would be too long to be of use.
 _MOST_TERMS = 400
 _MOST_KINKS = 8
 
@@ -25,16 +28,27 @@ def not_found() -> NoClosedFormError:
     return NoClosedFormError("no closed form was found")
 
 
+def _own_variable(kind: type, old: sp.Symbol) -> sp.Dummy:
+    """The old one may be one of the model's symbols, whose range does not hold under the sign."""
+    return sp.Dummy(old.name, real=True, integer=kind is sp.Sum or None)
+
+
+def opened(node: sp.Sum | sp.Integral) -> tuple[sp.Expr, sp.Dummy, sp.Expr, sp.Expr]:
+    """(body, variable, low, high), in a new variable of which nothing is assumed."""
+    body, old, low, high = body_and_ends(node)
+    x = _own_variable(node.func, old)
+    return substitute(body, {old: x}), x, low, high
+
+
 def closed_form(
-    rule: Rule, kind: type, whole: sp.Expr, limits: tuple[sp.Expr, ...], region: Region
+    rule: Rule, kind: type, whole: sp.Expr, limits: Limits, region: Region
 ) -> sp.Expr | None:
     """The rule's formula, with a case for each value of a parameter that changes it.
 
     In a case that the rule cannot settle, the integral or sum stays as it is.
     """
     old, low, high = limits
-    # The variable may be one of the model's symbols, whose range does not bind it here.
-    x = sp.Dummy(old.name, integer=True) if kind is sp.Sum else sp.Dummy(old.name, real=True)
+    x = _own_variable(kind, old)
 
     def standing(body: sp.Expr, *ends: sp.Expr) -> sp.Expr:
         name = x if old in body.free_symbols else old
@@ -101,8 +115,7 @@ def pieces(
     def between(
         low: sp.Expr, high: sp.Expr, known: dict[sp.Expr, int]
     ) -> list[tuple[sp.Expr, ...]]:
-        ends_count = (is_sum and not low.is_infinite, is_sum and not high.is_infinite)
-        inside = region.with_range(x, Range(low, high, *ends_count))
+        inside = region.with_range(x, (Range.closed if is_sum else Range)(low, high))
 
         def sign(switch: sp.Expr) -> int:
             if not switch.has(x):
@@ -127,7 +140,10 @@ def pieces(
         gap = int(is_sum)
         return [*between(low, root - gap, before), *middle, *between(root + gap, high, after)]
 
-    return between(low, high, {}) if body.has(*BRANCHED) else [(body, low, high)]
+    parts = between(low, high, {})
+    if parts[0][0] == body:  # the switches stand under an inner sum or integral
+        raise not_found()
+    return parts
 
 
 def _is_past(place: sp.Expr, other: sp.Expr, region: Region) -> bool:
@@ -141,15 +157,16 @@ def _crossing(switch: sp.Expr, x: sp.Symbol, inside: Region, region: Region) -> 
     line = inside.essential(switch)
     if line.has(sp.exp) and (ratio := inside.log_ratio(line)) is not None:
         line = ratio
-    slope = factored(line.diff(x))
-    if slope.has(x) or not line.is_polynomial(x) or not (direction := known_sign(slope, region)):
+    if not ((found := linear_root(line, x)) and (direction := known_sign(found[0], region))):
         raise not_found()
-    return direction, factored(-line.xreplace({x: sp.S.Zero}) / slope)
+    return direction, found[1]
 
 
 def terms_of(body: sp.Expr, x: sp.Symbol) -> dict[sp.Expr, sp.Expr]:
-    """The body multiplied out, as each product in x with its weight. Ratios of polynomials in x
-    are kept whole, because their parts may diverge where they do not."""
+    """The body multiplied out, as each product in x with its weight.
+
+    Ratios of polynomials in x are kept whole, because their parts may diverge where they do not.
+    """
     weight, rest = body.as_independent(x, as_Add=False)
     is_power = rest.is_Pow and rest.exp.is_Integer and rest.exp > 0
     if rest.is_rational_function(x) or not (rest.is_Add or rest.is_Mul or is_power):

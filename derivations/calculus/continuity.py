@@ -10,7 +10,6 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from derivations.algebra.cases import known_sign, require_nonzero
-from derivations.algebra.parameters import Range
 from derivations.algebra.region import Region
 from derivations.algebra.signs import MINUS, PLUS, ZERO, Signs
 
@@ -34,6 +33,7 @@ class _Domains:
         return self.region.signs(formula) <= allowed
 
     def _is(self, formula: sp.Expr, allowed: Signs) -> bool:
+        """Like `_is_shown`, but a formula in the parameters alone may be split into cases."""
         if self._is_shown(formula, allowed):
             return True
         if formula.free_symbols & self.variables:
@@ -62,7 +62,7 @@ class _Domains:
         for k, low, high in reversed(total.limits):
             if high.is_infinite:
                 return not total.free_symbols & self.variables
-            region = region.with_range(k, Range(low, high, True, True))
+            region = region.under(k, low, high, is_sum=True)
         return _Domains(self.variables | set(total.variables), region).contain(total.function)
 
     def _allows(self, node: sp.Expr) -> bool | None:

@@ -9,7 +9,7 @@ from derivations.algebra.nodes import substitute
 from derivations.algebra.parameters import Range
 from derivations.algebra.region import Region, linear_solutions
 
-_MOST_SKIPPED = 8
+_MOST_SKIPPED = 8  # the search for the region's least count; stopping early is still right
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,7 @@ class Count:
     @classmethod
     def of(cls, count: sp.Expr, region: Region) -> "Count | None":
         """None unless the count is linear in a whole-number symbol."""
-        lines = [(n, s, root) for n, s, root in linear_solutions(count) if s.is_Integer]
-        lines = [line for line in lines if line[0].is_integer]
+        lines = [(n, s, r) for n, s, r in linear_solutions(count) if n.is_integer and s.is_Integer]
         for n, slope, root in sorted(lines, key=lambda line: bool(line[1] < 0)):
             if root.is_Rational and slope > 0:
                 meaning, empty = n, int(sp.ceiling(root))
@@ -48,9 +47,11 @@ class Count:
         return None
 
     def forth(self, expr: sp.Basic) -> sp.Basic:
+        """The formula in terms of the size."""
         return substitute(expr, {self.symbol: self.value})
 
     def back(self, expr: sp.Basic) -> sp.Basic:
+        """The formula in the model's own symbols again."""
         return substitute(expr, {self.size: self.meaning})
 
     def region(self, least: int, ahead: int = 0) -> Region:

@@ -1,27 +1,29 @@
 """Derivatives of formulas that have a case of their own for a single value, such as a = b."""
 
+from contextlib import suppress
+
 import sympy as sp
 
 from derivations.algebra.nodes import substitute
 from derivations.algebra.rational import tidy
-from derivations.algebra.region import Region, comparison, gap, linear_solutions
+from derivations.algebra.region import Region, comparison, gap, linear_root
 from derivations.calculus.asymptotics import limit
 from derivations.errors import NoClosedFormError, UndefinedError
 
 
 def derivative(expr: sp.Expr, x: sp.Symbol, region: Region) -> sp.Expr:
-    """The formula of such a case says nothing of the values beside it, so there the derivative is
-    the limit of the difference quotient. If that is not found, the case is left without a value."""
+    """The derivative, which at such a value is the limit of the difference quotient.
+
+    The case's own formula says nothing of the values beside it. If the limit is not found, the case
+    is left without a value.
+    """
     slope = tidy(expr.diff(x))
     for tie in _ties(expr, x):
         branches = [(slope, comparison(tie, sp.Ne))]
-        roots = [root for s, rise, root in linear_solutions(tie) if s == x and region.sign(rise)]
-        try:
-            for root in roots:
-                quotient = (expr - substitute(expr, {x: root})) / (x - root)
-                branches.append((limit(quotient, x, root, region), sp.true))
-        except (NoClosedFormError, UndefinedError):
-            pass
+        if (line := linear_root(tie, x)) and region.sign(line[0]):
+            with suppress(NoClosedFormError, UndefinedError):
+                quotient = (expr - substitute(expr, {x: line[1]})) / (x - line[1])
+                branches.append((limit(quotient, x, line[1], region), sp.true))
         slope = sp.Piecewise(*branches)
     return slope
 

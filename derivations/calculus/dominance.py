@@ -18,10 +18,11 @@ from derivations.algebra.cases import OpenQuestionError
 from derivations.algebra.nodes import substitute
 from derivations.algebra.parameters import Range
 from derivations.algebra.region import Region
+from derivations.calculus.closed_forms import closed_form, opened
 from derivations.calculus.continuity import is_continuous
-from derivations.calculus.scales import CONSTANT, FADING, Scale, reduced
+from derivations.calculus.scales import CONSTANT, LITTLE_O, Scale, reduced
 from derivations.calculus.series import Series
-from derivations.calculus.sums import finite_sum
+from derivations.calculus.sums import finite_rule
 from derivations.errors import NoClosedFormError
 
 Expand = Callable[[sp.Expr, Region], Series]
@@ -37,10 +38,8 @@ def of_accumulation(
     node: sp.Sum | sp.Integral, x: sp.Symbol, zero: Series, expand: Expand
 ) -> Series:
     """`zero` is the series of 0, and `expand` gives the series in x of a formula over a region."""
-    *inner, (old, low, high) = node.limits
+    body, k, low, high = opened(node)
     is_sum, region = isinstance(node, sp.Sum), zero.ordering.region
-    k = sp.Dummy(old.name, integer=True) if is_sum else sp.Dummy(old.name, real=True)
-    body = substitute(node.func(node.function, *inner) if inner else node.function, {old: k})
     weight, varying = body.as_independent(k, as_Add=False)
     for stretch in (x, 1 / x) if varying.has(x) and not is_sum else ():
         # Where x only scales the variable, as in F(lambda t), it moves into the ends.
@@ -52,15 +51,14 @@ def of_accumulation(
     if low.has(x) or high.has(x):
         if varying.has(x):
             raise _unknown()
-        return expand(weight, region) * _Moving(x, zero, expand, is_sum).total(
-            varying, k, low, high
-        )
+        moving = _MovingEnds(x, zero, expand, is_sum)
+        return expand(weight, region) * moving.total(varying, k, low, high)
     if not varying.has(x):
         return expand(weight, region) * node.func(varying, (k, low, high))
     if not is_sum or low.is_infinite or high.is_infinite:
         raise _unknown()
     try:
-        term = expand(body, region.with_range(k, Range(low, high, True, True)))
+        term = expand(body, region.under(k, low, high, is_sum=True))
     except OpenQuestionError as question:
         if question.formula.has(k):
             raise _unknown() from None
@@ -89,7 +87,7 @@ def _over_range(
         return zero.like((), [scale_at(0)])
     if not direction:
         held = sp.Sum(weight, (k, low, high))
-        total = finite_sum(weight, k, low, high, ordering.region)
+        total = closed_form(finite_rule, sp.Sum, weight, (k, low, high), ordering.region)
         return zero.like([(scale_at(0), held if total is None else total)])
     if ordering.sign(count) <= 0:
         return zero
@@ -105,7 +103,7 @@ def _has(scale: Scale, k: sp.Symbol) -> bool:
 
 
 @dataclass(frozen=True)
-class _Moving:
+class _MovingEnds:
     """Totals between ends of which at least one depends on x."""
 
     x: sp.Symbol
@@ -147,11 +145,12 @@ class _Moving:
         return upper + (whole if converges else self.zero.like((), [CONSTANT]))
 
     def _up_to(self, shape: Series, end: sp.Expr) -> Series:
+        """The total of a series up to `end`, less a constant."""
         parts = [self._series(self._primitive(r, end)[0]).bounded() for r in shape.remainders]
         for scale, weight in shape.terms.items():
             primitive, is_exact = self._primitive(scale, end)
             part = self._series(primitive) * weight
-            parts.append(part if is_exact else part + part * self.zero.like((), [FADING]))
+            parts.append(part if is_exact else part + part * self.zero.like((), [LITTLE_O]))
         return self.zero.plus(*parts)
 
     def _primitive(self, scale: Scale, end: sp.Expr) -> tuple[sp.Expr, bool]:

@@ -2,11 +2,11 @@
 
 import sympy as sp
 
-from derivations.algebra.cases import BRANCHED
+from derivations.algebra.cases import switches_with
 from derivations.algebra.parameters import Range
 from derivations.algebra.region import Region
 from derivations.calculus.asymptotics import one_sided_limit
-from derivations.calculus.closed_forms import not_found, pieces, terms_of
+from derivations.calculus.closed_forms import pieces, terms_of
 from derivations.calculus.named_sums import PowerSeries
 from derivations.calculus.sums import finite_rule
 
@@ -17,10 +17,8 @@ def sum_rule(body: sp.Expr, k: sp.Symbol, low: sp.Expr, high: sp.Expr, region: R
     """Any sum, in one case; use it inside `by_cases`."""
     if high != sp.oo or not low.is_integer:
         return finite_rule(body, k, low, high, region)
-    if any(node.has(k) for node in body.atoms(*BRANCHED)):
+    if switches_with(body, k):
         parts = pieces(body, k, low, high, region)
-        if parts[0][0] == body:
-            raise not_found()
         return sp.Add(*(sum_rule(part, k, a, b, region) for part, a, b in parts))
     total, others = sp.S.Zero, sp.S.Zero
     for term, weight in terms_of(body, k).items():

@@ -2,10 +2,12 @@
 
 import sympy as sp
 
+from derivations.algebra.gammas import rising
+from derivations.algebra.nodes import powers_in
 from derivations.algebra.rational import Field, Ratio, factored
 from derivations.algebra.region import Region
 
-_LONGEST_STEP = 6
+_LONGEST_STEP = 6  # the m of Gamma(m k), which gives the ratio m factors
 
 
 def shift_ratio(term: sp.Expr, k: sp.Symbol) -> sp.Expr | None:
@@ -28,15 +30,13 @@ def shift_ratio(term: sp.Expr, k: sp.Symbol) -> sp.Expr | None:
     if isinstance(term, sp.binomial):
         top, bottom = term.args
         above, left, right = (_gamma_ratio(z + 1, k) for z in (top, bottom, top - bottom))
-        return None if None in (above, left, right) else above / left / right  # type: ignore[operator]
+        return None if above is None or left is None or right is None else above / left / right
     return None
 
 
 def _gamma_ratio(shape: sp.Expr, k: sp.Symbol) -> sp.Expr | None:
     step = shape.diff(k) if shape.is_polynomial(k) else k
-    if not (step.is_Integer and abs(step) <= _LONGEST_STEP):
-        return None
-    return sp.Mul(*(shape + j for j in range(step))) / sp.Mul(*(shape + j for j in range(step, 0)))
+    return rising(shape, step) if step.is_Integer and abs(step) <= _LONGEST_STEP else None
 
 
 def linear_factors(
@@ -61,10 +61,8 @@ def linear_factors(
 
 def whole_power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     """base^exponent for a whole exponent, split over the factors so that like ones cancel."""
-    factors = (factor.as_base_exp() for factor in sp.Mul.make_args(factored(base)))
-    return sp.Mul(
-        *(b ** (k * exponent) if k.is_Integer else (b**k) ** exponent for b, k in factors)
-    )
+    parts = powers_in(factored(base))
+    return sp.Mul(*(b ** (k * exponent) if k.is_Integer else (b**k) ** exponent for b, k in parts))
 
 
 def rational_product(

@@ -19,18 +19,19 @@ import sympy as sp
 from derivations.algebra.cases import OpenQuestionError
 from derivations.algebra.gammas import with_plain_gammas
 from derivations.algebra.identity import is_zero
-from derivations.algebra.nodes import Held, nodes_in_order, substitute
+from derivations.algebra.nodes import Held, outermost, powers_in, substitute
 from derivations.algebra.parameters import Range
-from derivations.algebra.rational import Field, factored
+from derivations.algebra.rational import Field, factored, linear_parts
 from derivations.algebra.region import Region
-from derivations.calculus.accumulation import accumulated, within
-from derivations.calculus.closed_forms import polynomial_and_rest, terms_of
+from derivations.calculus.accumulation import closed_forms_in
+from derivations.calculus.closed_forms import opened, polynomial_and_rest, terms_of
 from derivations.calculus.continuity import is_continuous
 from derivations.calculus.counts import Count
 from derivations.calculus.telescoping import recurrence, written
 from derivations.errors import LimitError, NoClosedFormError
 
 _KINDS = (sp.Sum, sp.Integral)
+# These bound the search for a proof, whose every step may branch.
 _DEEPEST = 4
 _MOST_ALIGNMENTS = 27
 _MOST_LOOSE_TERMS = 4
@@ -47,8 +48,7 @@ def is_identity(difference: sp.Expr, region: Region, depth: int = _DEEPEST) -> b
         return True
     marks = {node: sp.Dummy() for node in _outermost(difference)}
     shown = {mark: node for node, mark in marks.items()}
-    for factor in sp.Mul.make_args(factored(difference.xreplace(marks))):
-        base, power = factor.as_base_exp()
+    for base, power in powers_in(factored(difference.xreplace(marks))):
         if power.is_Integer and power > 0 and base.has(*shown):
             for argument in (_term_by_term, _by_induction, _by_derivative):
                 with suppress(OpenQuestionError, NoClosedFormError, LimitError):
@@ -58,25 +58,14 @@ def is_identity(difference: sp.Expr, region: Region, depth: int = _DEEPEST) -> b
 
 
 def _outermost(expr: sp.Expr) -> list[sp.Expr]:
-    return list(dict.fromkeys(n for n in nodes_in_order(expr, *_KINDS) if isinstance(n, _KINDS)))
-
-
-def _opened(node: sp.Expr, k: sp.Symbol) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
-    """The body in terms of k, and the ends."""
-    *inner, (old, low, high) = node.limits
-    body = node.func(node.function, *inner) if inner else node.function
-    return substitute(body, {old: k}), low, high
-
-
-def _variable(node: sp.Expr) -> sp.Symbol:
-    return sp.Dummy("k", real=True, integer=isinstance(node, sp.Sum) or None)
+    return outermost(expr, *_KINDS)
 
 
 def _with_equals_merged(expr: sp.Expr, region: Region, depth: int) -> sp.Expr:
     """Constants come out from under each sign, and one of two equal totals stands for both."""
     bare = {}
     for node in _outermost(expr):
-        body, low, high = _opened(node, k := _variable(node))
+        body, k, low, high = opened(node)
         weight, rest = body.as_independent(k, as_Add=False)
         bare[node] = weight * node.func(rest, (k, low, high))
     expr = expr.xreplace(bare)
@@ -86,31 +75,20 @@ def _with_equals_merged(expr: sp.Expr, region: Region, depth: int) -> sp.Expr:
     return expr
 
 
-def _linear_parts(expr: sp.Expr, nodes: list[sp.Expr]) -> tuple[list[sp.Expr], sp.Expr] | None:
-    """The weight of each node and the rest, if the formula is linear in them."""
-    marks = {node: sp.Dummy() for node in nodes}
-    marked = expr.xreplace(marks)
-    weights = [factored(marked.diff(mark)) for mark in marks.values()]
-    if any(weight.has(*marks.values()) for weight in weights):
-        return None
-    return weights, marked.xreplace(dict.fromkeys(marks.values(), sp.S.Zero))
-
-
 def _term_by_term(expr: sp.Expr, region: Region, depth: int) -> bool:
     nodes = _outermost(expr)
     depths = {node.count(sp.Tuple) for node in nodes}
     if len(depths) != 1 or len({node.func for node in nodes}) != 1:
         return False
-    if not (parts := _linear_parts(expr, nodes)):
+    if not (parts := linear_parts(expr, nodes)):
         return False
-    (weights, rest), k = parts, _variable(nodes[0])
-    opened = [_opened(node, k) for node in nodes]
-    counts = [sp.expand(high - low) for _, low, high in opened]
+    (weights, rest), every = parts, [opened(node) for node in nodes]
     # The shortest range serves for all, so that the others only shed terms.
-    _, low, high = opened[min(range(len(nodes)), key=lambda i: counts[i].as_coeff_Add()[0])]
+    _, k, low, high = min(every, key=lambda own: sp.expand(own[3] - own[2]).as_coeff_Add()[0])
+    totals = [(substitute(body, {x: k}), start, stop) for body, x, start, stop in every]
     moves = _sums_onto if k.is_integer else _integrals_onto
-    inside = within(nodes[0].func, [(k, low, high)], region)
-    choices = product(*(moves(parts, k, low, high, region) for parts in opened))
+    inside = region.under(k, low, high, is_sum=nodes[0].func is sp.Sum)
+    choices = product(*(moves(total, k, low, high, region) for total in totals))
     for choice in islice(choices, _MOST_ALIGNMENTS):
         body, loose = (sp.Add(*map(sp.Mul, weights, part)) for part in zip(*choice, strict=True))
         if is_identity(rest + loose, region, depth) and is_identity(body, inside, depth):
@@ -141,6 +119,7 @@ def _sums_onto(
 def _integrals_onto(
     total: tuple[sp.Expr, ...], k: sp.Symbol, low: sp.Expr, high: sp.Expr, region: Region
 ) -> list[tuple[sp.Expr, sp.Expr]]:
+    """Ways to write an integral as one from low to high, by a linear change of its variable."""
     body, start, stop = total
     found = [body] if (start, stop) == (low, high) else []
     if not any(end.is_infinite for end in (start, stop, low, high)):
@@ -193,7 +172,7 @@ def _length(node: sp.Expr) -> sp.Expr:
 
 
 def _solved(expr: sp.Expr, region: Region) -> sp.Expr:
-    found = {n: accumulated(n.func, n.function, list(n.limits), region) for n in _outermost(expr)}
+    found = closed_forms_in(expr, region)
     return expr.xreplace({node: v for node, v in found.items() if not v.has(sp.Piecewise)})
 
 
@@ -205,7 +184,7 @@ def _in_simplest_sums(expr: sp.Expr, region: Region) -> sp.Expr:
 
     parts = {}
     for node in _outermost(expr):
-        body, low, high = _opened(node, k := _variable(node))
+        body, k, low, high = opened(node)
         if isinstance(node, sp.Sum) and not high.is_infinite and not body.has(sp.binomial):
             body = body.replace(splits, lambda power: sp.expand_power_exp(power, deep=False))
             terms = [
@@ -232,7 +211,7 @@ def _left_by_step(claim: sp.Expr, count: Count, least: int) -> sp.Expr | None:
     # The most deeply nested sum goes first: its last term brings in only simpler ones.
     for unknown in sorted(Field([claim]).generators, key=lambda g: -g.count(sp.Tuple)):
         if unknown.has(sp.Sum) and n in unknown.free_symbols:
-            now, then = _linear_parts(claim, [unknown]), _linear_parts(stepped, [unknown])
+            now, then = linear_parts(claim, [unknown]), linear_parts(stepped, [unknown])
             if now and then and now[0][0] != 0:
                 multiple = factored(with_plain_gammas(then[0][0] / now[0][0], region))
                 if is_continuous(multiple, [n], region):
@@ -244,7 +223,7 @@ def _following(node: sp.Expr, n: sp.Symbol, region: Region) -> sp.Expr | None:
     """A sum at n + 1, in terms of itself at n."""
     if n not in node.free_symbols:
         return node
-    body, low, high = _opened(node, k := _variable(node))
+    body, k, low, high = opened(node)
     if not isinstance(node, sp.Sum) or high.is_infinite or low.is_infinite:
         return None
     if n in body.free_symbols:
@@ -270,9 +249,9 @@ def _by_derivative(expr: sp.Expr, region: Region, depth: int) -> bool:
         marked = expr.xreplace(marks)
         slope, start = marked.diff(x), {x: allowed.low}
         for node, mark in marks.items():
-            body, low, high = _opened(node, k := _variable(node))
+            body, k, low, high = opened(node)
             if x in node.free_symbols:
-                inside = span.with_range(k, Range(low, x, True, True))
+                inside = span.with_range(k, Range.closed(low, x))
                 is_plain = (low, high) == (allowed.low, x) and x not in body.free_symbols
                 if k.is_integer or not (is_plain and is_continuous(body, (k, x), inside)):
                     return False
@@ -282,7 +261,6 @@ def _by_derivative(expr: sp.Expr, region: Region, depth: int) -> bool:
         if marked.is_polynomial(*shown) and is_continuous(marked, [x], span):
             first = substitute(marked, start).xreplace(shown)
             inside = region.with_range(x, allowed.interior())
-            return is_identity(first, span, depth) and is_identity(
-                slope.xreplace(shown), inside, depth
-            )
+            slope = slope.xreplace(shown)
+            return is_identity(first, span, depth) and is_identity(slope, inside, depth)
     return False

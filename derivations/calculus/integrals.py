@@ -13,12 +13,12 @@ from dataclasses import replace
 
 import sympy as sp
 
-from derivations.algebra.cases import BRANCHED, OpenQuestionError, known_sign
+from derivations.algebra.cases import OpenQuestionError, known_sign, switches_with
 from derivations.algebra.identity import is_zero
 from derivations.algebra.nodes import substitute
 from derivations.algebra.parameters import NON_NEGATIVE, POSITIVE, REAL, Range
 from derivations.algebra.rational import factored, tidy
-from derivations.algebra.region import Region
+from derivations.algebra.region import Region, linear_root
 from derivations.calculus.antiderivatives import antiderivative
 from derivations.calculus.asymptotics import one_sided_limit
 from derivations.calculus.closed_forms import not_found, pieces, terms_of
@@ -43,7 +43,7 @@ def _of_varying(
     body: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, region: Region
 ) -> sp.Expr:
     steps = [node for node in body.atoms(sp.floor, sp.ceiling) if node.has(x)]
-    is_smooth = not steps and not any(node.has(x) for node in body.atoms(*BRANCHED))
+    is_smooth = not steps and not switches_with(body, x)
     length = high - low
     if low.is_infinite or high.is_infinite:
         length = sp.sign(high) if high.is_infinite else -sp.sign(low)
@@ -57,8 +57,6 @@ def _of_varying(
     if steps:
         return _step_by_step(body, x, low, high, min(steps, key=sp.default_sort_key), region)
     parts = pieces(body, x, low, high, region)
-    if parts[0][0] == body:
-        raise not_found()
     return _total([integral_rule(part, x, a, b, region) for part, a, b in parts])
 
 
@@ -73,7 +71,7 @@ def _total(values: list[sp.Expr]) -> sp.Expr:
 def _hull(low: sp.Expr, high: sp.Expr, region: Region) -> Range:
     """A range that holds both ends, in either order."""
     if -1 not in region.signs(high - low):
-        return Range(low, high, True, True)
+        return Range.closed(low, high)
     signs = region.signs(low) | region.signs(high)
     if -1 in signs:
         return REAL
@@ -100,10 +98,9 @@ def _between(
         else:
             others += weight * term
     primitive = _checked_antiderivative(others, x, inside)
-    ends = [
-        _at_end(primitive, x, end, side, inside, is_open) for end, side in ((high, -1), (low, 1))
-    ]
-    return _total([*named, ends[0], -ends[1]])
+    upper = _at_end(primitive, x, high, -1, inside, is_open)
+    lower = _at_end(primitive, x, low, 1, inside, is_open)
+    return _total([*named, upper, -lower])
 
 
 def _checked_antiderivative(body: sp.Expr, x: sp.Symbol, inside: Region) -> sp.Expr:
@@ -120,6 +117,7 @@ def _checked_antiderivative(body: sp.Expr, x: sp.Symbol, inside: Region) -> sp.E
 def _at_end(
     primitive: sp.Expr, x: sp.Symbol, end: sp.Expr, side: int, inside: Region, is_open: bool
 ) -> sp.Expr:
+    """The value at an end if it is continuous there, and else its limit from inside the range."""
     is_reached = not is_open
     if is_open and not end.is_infinite:
         span = inside.range_of(x)
@@ -140,8 +138,9 @@ def _step_by_step(
 ) -> sp.Expr:
     """With floor(z) = j and z = j + v: a sum over j of integrals over v, and the two loose ends."""
     z = step.args[0]
-    slope = factored(z.diff(x)) if z.is_polynomial(x) else x
-    if slope.has(x) or low.is_infinite or not (direction := known_sign(slope, region)):
+    if not (line := linear_root(z, x)) or low.is_infinite:
+        raise not_found()
+    if not (direction := known_sign(slope := line[0], region)):
         raise not_found()
     if direction < 0:  # floor(z) is -ceiling(-z)
         mirror = sp.ceiling if isinstance(step, sp.floor) else sp.floor
@@ -149,7 +148,7 @@ def _step_by_step(
         body = body.xreplace({step: -mirror(z, evaluate=False)})
     j, v = sp.Dummy("j", integer=True), sp.Dummy("v", real=True)
     start, stop = (
-        factored(z.xreplace({x: end})) if end.is_finite is not False else end for end in (low, high)
+        end if end.is_infinite else factored(z.xreplace({x: end})) for end in (low, high)
     )
     first, last = sp.floor(start), sp.floor(stop)
     cell = body.xreplace({sp.floor(z, evaluate=False): j, sp.ceiling(z, evaluate=False): j + 1})
@@ -160,7 +159,7 @@ def _step_by_step(
     lowest = first
     if first.has(sp.floor):
         lowest = sp.S.Zero if -1 not in region.signs(start) else -sp.oo
-    span = Range(lowest, low_closed=lowest != -sp.oo)
+    span = Range.closed(lowest, sp.oo)
     cells = region.with_range(j, span)
 
     def up_to(top: sp.Expr, where: Region) -> sp.Expr:
@@ -176,9 +175,8 @@ def _step_by_step(
         raise not_found()
     # The rules for sums count in symbols, so a floor gets a name.
     begin = sp.Dummy(integer=True) if first.has(sp.floor) else first
-    count = sp.Dummy(integer=True, nonnegative=True) if last.has(sp.floor) else last - begin
-    if begin != first and last != sp.oo:
-        count = sp.Dummy(integer=True, nonnegative=True)
+    is_rounded = last.has(sp.floor) or (begin != first and last != sp.oo)
+    count = sp.Dummy(integer=True, nonnegative=True) if is_rounded else last - begin
     named = region if begin == first else region.with_range(begin, span)
     try:
         total = sum_rule(whole, j, begin, begin + count - 1, named)

@@ -15,7 +15,7 @@ from derivations.algebra.exponentials import as_powers
 from derivations.algebra.rational import Field, Ratio
 from derivations.algebra.staging import Staged
 
-_LENGTHS = (3, 5, 8, 14)
+_LENGTHS = (3, 5, 8, 14)  # terms to try; n tested parts in parallel cancel n + 1 of them
 
 
 class LowestTerm(NamedTuple):

@@ -15,9 +15,10 @@ import sympy as sp
 
 from derivations.algebra.cases import known_sign
 from derivations.algebra.gammas import gamma_of
+from derivations.algebra.nodes import powers_in
 from derivations.algebra.rational import factored
 from derivations.algebra.region import Region
-from derivations.calculus.antiderivatives import Integrand, degree_of
+from derivations.calculus.antiderivatives import Integrand, degree_of, weight_of
 from derivations.calculus.scales import exponential
 
 _LARGEST_POWER = 10_000  # SymPy multiplies out a power of a number
@@ -33,9 +34,7 @@ def named_integral(term: sp.Expr, x: sp.Symbol, region: Region) -> sp.Expr | Non
     if parts.polynomial == 1 and (found := _exponential_beta(parts, x, region)) is not None:
         return found
     rule = _gamma if parts.exponent != 0 else _ratio_beta
-    values = [
-        (weight, rule(power * parts.rest, parts, x, region)) for weight, power in parts.powers(x)
-    ]
+    values = [(w, rule(power * parts.rest, parts, x, region)) for w, power in parts.powers(x)]
     return None if any(v is None for _, v in values) else sp.Add(*(w * v for w, v in values))
 
 
@@ -43,12 +42,12 @@ def _are_positive(region: Region, *formulas: sp.Expr) -> bool:
     return all(known_sign(formula, region) == 1 for formula in formulas)
 
 
-def _shown(formula: sp.Expr) -> sp.Expr:
+def _simplified(formula: sp.Expr) -> sp.Expr:
     return sp.expand(factored(formula))
 
 
 def _beta_function(a: sp.Expr, b: sp.Expr) -> sp.Expr:
-    return gamma_of(_shown(a)) * gamma_of(_shown(b)) / gamma_of(_shown(a + b))
+    return gamma_of(_simplified(a)) * gamma_of(_simplified(b)) / gamma_of(_simplified(a + b))
 
 
 def _gamma(rest: sp.Expr, parts: Integrand, x: sp.Symbol, region: Region) -> sp.Expr | None:
@@ -57,7 +56,7 @@ def _gamma(rest: sp.Expr, parts: Integrand, x: sp.Symbol, region: Region) -> sp.
     if decay is None or p is None or not (logs.is_Integer and logs >= 0):
         return None
     constant, w, k = decay
-    shape, rate = _shown((p + 1) / k), factored(w.xreplace({x: sp.S.One}))
+    shape, rate = _simplified((p + 1) / k), factored(weight_of(w, x))
     if shape.is_Rational and shape > _LARGEST_POWER and (logs or rate != 1):
         return None
     if not _are_positive(region, rate, k**2, shape):
@@ -65,7 +64,7 @@ def _gamma(rest: sp.Expr, parts: Integrand, x: sp.Symbol, region: Region) -> sp.
     s = sp.Dummy(positive=True)
     value = (sp.gamma(s) * rate**-s).diff(s, logs) / k**logs
     value = value.xreplace({sp.gamma(s): gamma_of(shape), s: shape})
-    weight = exponential(constant) * power.xreplace({x: sp.S.One}) * known_sign(k, region) / k
+    weight = exponential(constant) * weight_of(power, x) * known_sign(k, region) / k
     return sp.expand_power_base(weight * value)
 
 
@@ -78,15 +77,11 @@ def _ratio_beta(rest: sp.Expr, _: Integrand, x: sp.Symbol, region: Region) -> sp
     k, p = degree_of(w, x), degree_of(power, x)
     if not k or p is None or q.has(x) or (k == 1 and p == 0):  # the last is elementary
         return None
-    shape, rate = (p + 1) / k, w.xreplace({x: sp.S.One})
+    shape, rate = (p + 1) / k, weight_of(w, x)
     if not _are_positive(region, c, rate, k**2, shape, -q - shape):
         return None
     weight = (
-        power.xreplace({x: sp.S.One})
-        * c**q
-        * (c / rate) ** _shown(shape)
-        * known_sign(k, region)
-        / k
+        weight_of(power, x) * c**q * (c / rate) ** _simplified(shape) * known_sign(k, region) / k
     )
     return sp.expand_power_base(weight) * _beta_function(shape, -q - shape)
 
@@ -97,8 +92,7 @@ def _beta(
     if parts.exponent != 0 or low.is_infinite or high.is_infinite:
         return None
     shapes, weight, length = {low: sp.S.One, high: sp.S.One}, sp.S.One, high - low
-    for factor in sp.Mul.make_args(parts.rest):
-        base, power = factor.as_base_exp()
+    for base, power in powers_in(parts.rest):
         if power.has(x) or not base.is_polynomial(x) or base.diff(x).has(x):
             return None
         root = next((end for end in shapes if factored(base.xreplace({x: end})) == 0), None)
@@ -121,14 +115,14 @@ def _rising_exponential(factor: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr
     base, q = factor.as_base_exp()
     if not isinstance(fall := 1 - base, sp.exp) or degree_of(fall.exp, x) != 1 or q.has(x):
         return None
-    return -fall.exp.xreplace({x: sp.S.One}), q
+    return -weight_of(fall.exp, x), q
 
 
 def _exponential_beta(parts: Integrand, x: sp.Symbol, region: Region) -> sp.Expr | None:
     rising, decay = _rising_exponential(parts.rest, x), parts.decay(x)
     if rising is None or decay is None or decay[2] != 1:
         return None
-    (r, q), a = rising, decay[1].xreplace({x: sp.S.One})
+    (r, q), a = rising, weight_of(decay[1], x)
     if not _are_positive(region, r, a / r, q + 1):
         return None
     return exponential(decay[0]) * _beta_function(a / r, q + 1) / r
@@ -140,15 +134,15 @@ def harmonic_integral(term: sp.Expr, x: sp.Symbol, region: Region) -> sp.Expr | 
     if (allowed.low, allowed.high) != (0, sp.oo) or rising is None:
         return None
     r, q = rising
-    is_finite = _are_positive(region, r, sp.S.One, q + 1)
+    is_finite = _are_positive(region, r, q + 1)
     return (sp.polygamma(0, q + 1) + sp.EulerGamma) / r if is_finite else None
 
 
 def _gauss(parts: Integrand, x: sp.Symbol, region: Region) -> sp.Expr | None:
-    bell, step = parts.bell(x), parts.rest
-    if bell is None or parts.polynomial != 1 or not isinstance(step, sp.erf | sp.erfc):
+    square, step = parts.completed_square(x), parts.rest
+    if square is None or parts.polynomial != 1 or not isinstance(step, sp.erf | sp.erfc):
         return None
-    (height, a, centre), line = bell, step.args[0]
+    (height, a, centre), line = square, step.args[0]
     if not line.is_polynomial(x) or (slope := line.diff(x)).has(x) or known_sign(a, region) != 1:
         return None
     middle = line.xreplace({x: centre}) / sp.sqrt(factored(1 + slope**2 / a))

@@ -29,7 +29,7 @@ from derivations.calculus.hypergeometric import linear_factors, shift_ratio, who
 from derivations.calculus.series import falling
 from derivations.calculus.telescoping import written
 
-_MOST_ADJUSTED = 20
+_MOST_ADJUSTED = 20  # terms that are added or taken away to reach the ends of a stated series
 _Z = sp.Dummy("z", positive=True)
 
 
@@ -57,12 +57,11 @@ class PowerSeries:
         return cls(k, polynomial, rest, *parts, region, sizes)
 
     def _is_continuous(self, expr: sp.Expr, *ends: sp.Expr) -> bool:
-        region = self.region
-        if ends:
-            region = region.with_range(self.k, Range(ends[0], ends[1], True, ends[1] != sp.oo))
+        region = self.region.with_range(self.k, Range.closed(*ends)) if ends else self.region
         return is_continuous(expr, (self.k, *self.sizes), region)
 
     def _differences(self, start: sp.Expr) -> list[sp.Expr]:
+        """The r-th forward difference of P at `start`, over r!, for each r."""
         found: list[sp.Expr] = []
         rest = sp.expand(self.polynomial)
         while rest != 0:
@@ -97,6 +96,7 @@ class PowerSeries:
         return total if self._is_continuous(self.z) and self._is_continuous(total) else None
 
     def binomial_theorem(self, low: sp.Expr, high: sp.Expr) -> sp.Expr | None:
+        """A sum over all the terms of (1 - z)^n, give or take a few at either end."""
         if (len(self.above), len(self.below)) != (1, 1) or not self.above[0].is_integer:
             return None
         start, stop, base = 1 - self.below[0], -self.above[0], factored(sp.expand(1 - self.z))
@@ -126,9 +126,8 @@ class PowerSeries:
         shapes = {end: end + self.below[0] - 1 for end in (high + 1, low)}
         if any(shape != 0 and self.region.sign(shape) != 1 for shape in shapes.values()):
             return None
-        if known_sign(self.z, self.region) != 1 or not self._is_continuous(
-            self.rest, low, high + 1
-        ):
+        is_positive = known_sign(self.z, self.region) == 1
+        if not (is_positive and self._is_continuous(self.rest, low, high + 1)):
             return None
         upper, lower = (
             self._from(end, a * _Z**-a * sp.exp(_Z) * sp.uppergamma(a, _Z))

@@ -71,7 +71,7 @@ class Scale:
         factors = []
         for key, rate in self.rates:
             if key == _SLOWEST:
-                raise NoClosedFormError("a remainder is not known well enough")
+                raise NoClosedFormError("the limit could not be found: a remainder is too rough")
             if isinstance(key, Scale):
                 factors.append(exponential(rate * key.formula(x)))
                 continue
@@ -96,10 +96,10 @@ def _as_scale(key: int | Scale) -> Scale:
     return Scale(((key + 1, sp.S.One),)) if isinstance(key, int) else key
 
 
-_SLOWEST = 99
+_SLOWEST = 99  # a logarithm iterated more often than any formula will
 CONSTANT = Scale()
 LINEAR = Scale(((1, sp.S.One),))
-FADING = Scale(((_SLOWEST, sp.S.NegativeOne),))
+LITTLE_O = Scale(((_SLOWEST, sp.S.NegativeOne),))
 """Stands in a remainder for o(1): it tends to zero more slowly than any scale that is met."""
 
 
@@ -167,6 +167,7 @@ class Ordering:
 
 
 def _trend(scale: Scale, sign: Callable[[sp.Expr], int | None]) -> int | None:
+    """The sign of the rate of the fastest g. If that is zero, the next fastest decides."""
     rates = dict(scale.rates)
     # Rates that pull the same way need no order among them.
     if len(rates) > 1 and all(rate.is_positive for rate in rates.values()):

@@ -12,12 +12,13 @@ from collections.abc import Callable, Iterable
 
 import sympy as sp
 
+from derivations.algebra.nodes import powers_in
 from derivations.algebra.signs import logarithm
 from derivations.calculus.scales import CONSTANT, Ordering, Scale, exponential, reduced
 from derivations.errors import NoClosedFormError
 
-_MOST_TERMS = 300
-_LARGEST_MULTIPLIED_POWER = 6
+_MOST_TERMS = 300  # a product takes the square of this
+_LARGEST_MULTIPLIED_POWER = 6  # up to here a power is a product, which needs no leading term
 
 Term = tuple[Scale, sp.Expr]
 
@@ -47,7 +48,7 @@ class Series:
         totals = ((s, reduced(sp.Add(*parts[s]))) for s in parts if not self._hides(s))
         self.terms = {scale: total for scale, total in totals if total != 0}
         if len(self.terms) > _MOST_TERMS:
-            raise NoClosedFormError("its series has too many terms")
+            raise NoClosedFormError("the limit could not be found: its series has too many terms")
 
     def _hides(self, scale: Scale) -> bool:
         return any(self.ordering.is_within(scale, remainder) for remainder in self.remainders)
@@ -82,6 +83,7 @@ class Series:
         return self._times(self._lift(other), [])
 
     def _times(self, other: "Series", cut: list[Scale]) -> "Series":
+        """The product, less the terms that the further remainders in `cut` would hide."""
         remainders = list(cut)
         for one, two in ((self, other), (other, self)):
             sizes = self.ordering.greatest([*two.terms, *two.remainders]) if one.remainders else []
@@ -96,6 +98,7 @@ class Series:
         return self.like(terms, rest.remainders)
 
     def _take_largest(self, terms: dict[Scale, sp.Expr]) -> Term:
+        """Remove the largest term from `terms`, with those that are as large in this case."""
         first, *others = self.ordering.greatest(terms)
         largest = [first]
         for scale in others:
@@ -140,7 +143,7 @@ class Series:
         self._require_remainders_below(CONSTANT)
         return sp.S.Zero
 
-    def fading_part(self) -> "Series":
+    def vanishing_part(self) -> "Series":
         """The function less its limit, if that is finite."""
         terms = (term for term in self.terms.items() if self.ordering.trend(term[0]) < 0)
         return self.like(terms, self.remainders)
@@ -176,12 +179,11 @@ class Series:
         if not exponent.is_integer:
             self._require_positive(coefficient)
         weight, rest = sp.S.One, sp.S.One
-        for factor in sp.Mul.make_args(coefficient):
-            base, power = factor.as_base_exp()
+        for base, power in powers_in(coefficient):
             if self.ordering.shown_sign(base) == 1:
                 weight *= base ** reduced(power * exponent)
             else:
-                rest *= factor
+                rest *= base**power
         binomials = small.taylor(lambda k: falling(exponent, k) / sp.factorial(k))
         return binomials * self.like([(scale**exponent, weight * rest**exponent)])
 
@@ -198,7 +200,7 @@ class Series:
         trends = {scale: self.ordering.trend(scale) for scale in self.terms}
         growth = Scale.of((s.as_key(), c) for s, c in self.terms.items() if trends[s] > 0)
         constant = exponential(sp.Add(*(c for s, c in self.terms.items() if not trends[s])))
-        rest = self.fading_part().taylor(lambda k: 1 / sp.factorial(k))
+        rest = self.vanishing_part().taylor(lambda k: 1 / sp.factorial(k))
         return rest * self.like([(growth, constant)])
 
     def _size_of_exp(self) -> "Series":

@@ -17,8 +17,9 @@ from derivations.calculus.scales import CONSTANT
 from derivations.calculus.series import Series, falling
 from derivations.errors import NoClosedFormError
 
-_MOST_SHIFTS = 20
+_MOST_SHIFTS = 20  # steps of a recurrence, from a negative shape to a positive one
 _MOST_ITERATIONS = 4  # each gains only one power of the logarithm
+# W as a power series in p, where p^2 = 2 (e z + 1).
 _AT_BRANCH_POINT = (-1, 1, sp.Rational(-1, 3), sp.Rational(11, 72), sp.Rational(-43, 540))
 
 
@@ -27,6 +28,7 @@ def no_series(name: object) -> NoClosedFormError:
 
 
 def _analytic(function: Callable[[sp.Expr], sp.Expr], z: Series) -> Series:
+    """Taylor's series about the limit of z, at which the function must be analytic."""
     y, centre = sp.Dummy(real=True), z.limit()
     derivatives = [function(y)]
 
@@ -35,10 +37,10 @@ def _analytic(function: Callable[[sp.Expr], sp.Expr], z: Series) -> Series:
             derivatives.append(derivatives[-1].diff(y))
         return derivatives[k].xreplace({y: centre}) / sp.factorial(k)
 
-    return z.fading_part().taylor(coefficient)
+    return z.vanishing_part().taylor(coefficient)
 
 
-def _wave(function: type, z: Series) -> Series:
+def _sine_or_cosine(function: type, z: Series) -> Series:
     return z.like((), [CONSTANT]) if z.limit().is_infinite else _analytic(function, z)
 
 
@@ -57,7 +59,7 @@ def _floor(z: Series) -> Series:
         return z + z.like((), [CONSTANT])
     if not z.ordering.vanishes(centre - sp.floor(centre)):
         return z.constant(sp.floor(centre))
-    return z.constant(centre - 1 if z.fading_part().sign() < 0 else centre)
+    return z.constant(centre - 1 if z.vanishing_part().sign() < 0 else centre)
 
 
 def _gamma(z: Series) -> Series:
@@ -66,7 +68,7 @@ def _gamma(z: Series) -> Series:
         return ((z - sp.S.Half) * z.log() - z + tail).exp() * sp.sqrt(2 * sp.pi)
     if _is_left_of_poles(centre, z, "the gamma function"):
         return _gamma(z + 1) * z**-1
-    slopes = z.fading_part().taylor(
+    slopes = z.vanishing_part().taylor(
         lambda k: sp.polygamma(k - 1, centre) / sp.factorial(k) if k else sp.S.Zero
     )
     return slopes.exp() * gamma_of(centre)
@@ -98,11 +100,13 @@ def _is_left_of_poles(centre: sp.Expr, z: Series, name: str) -> bool:
 def _lowergamma(shape: sp.Expr, z: Series) -> Series:
     if z.ordering.sign(shape) <= 0:
         raise no_series("lowergamma")
-    if (centre := z.limit()).is_infinite or z.ordering.sign(centre):
-        if centre.is_infinite or z.ordering.sign(centre) < 0:
-            return -_uppergamma(shape, z) + gamma_of(shape)
+    if (centre := z.limit()).is_infinite or z.ordering.sign(centre) < 0:
+        return -_uppergamma(shape, z) + gamma_of(shape)
+    if z.ordering.sign(centre):
         return _analytic(partial(sp.lowergamma, shape), z)
-    return z**shape * z.fading_part().taylor(lambda k: (-1) ** k / (sp.factorial(k) * (shape + k)))
+    return z**shape * z.vanishing_part().taylor(
+        lambda k: (-1) ** k / (sp.factorial(k) * (shape + k))
+    )
 
 
 def _uppergamma(shape: sp.Expr, z: Series, shifts: int = _MOST_SHIFTS) -> Series:
@@ -126,7 +130,7 @@ def _ei(z: Series) -> Series:
         return z.exp() * z**-1 * (z**-1).taylor(sp.factorial)
     if not z.ordering.vanishes(centre):
         return _analytic(sp.Ei, z)
-    rest = z.fading_part().taylor(lambda k: 1 / (k * sp.factorial(k)) if k else sp.EulerGamma)
+    rest = z.vanishing_part().taylor(lambda k: 1 / (k * sp.factorial(k)) if k else sp.EulerGamma)
     return (z * z.sign()).log() + rest
 
 
@@ -149,13 +153,13 @@ def lambert_w(z: Series, branch: int) -> Series:
     if centre.is_infinite or (beyond := z.ordering.sign(centre * sp.E + 1)) < 0:
         raise no_series("lambertw")
     if not beyond:
-        root = (z.fading_part() * (2 * sp.E)) ** sp.S.Half * (-1 if branch else 1)
+        root = (z.vanishing_part() * (2 * sp.E)) ** sp.S.Half * (-1 if branch else 1)
         return root.taylor(_AT_BRANCH_POINT.__getitem__, len(_AT_BRANCH_POINT))
     if not z.ordering.vanishes(centre):
         return _analytic(lambda y: sp.LambertW(y, branch), z)
     if branch:
         return -_iterated(-(-z).log(), 1)
-    return z.fading_part().taylor(lambda k: (-k) ** (k - 1) / sp.factorial(k) if k else 0)
+    return z.vanishing_part().taylor(lambda k: (-k) ** (k - 1) / sp.factorial(k) if k else 0)
 
 
 def _iterated(large: Series, side: int) -> Series:
@@ -169,10 +173,10 @@ def _iterated(large: Series, side: int) -> Series:
 OF_ONE_ARGUMENT: dict[type, Callable[[Series], Series]] = {
     sp.exp: Series.exp,
     sp.log: Series.log,
-    sp.sin: partial(_wave, sp.sin),
-    sp.cos: partial(_wave, sp.cos),
-    sp.tan: lambda z: _wave(sp.sin, z) * _wave(sp.cos, z) ** -1,
-    sp.cot: lambda z: _wave(sp.cos, z) * _wave(sp.sin, z) ** -1,
+    sp.sin: partial(_sine_or_cosine, sp.sin),
+    sp.cos: partial(_sine_or_cosine, sp.cos),
+    sp.tan: lambda z: _sine_or_cosine(sp.sin, z) * _sine_or_cosine(sp.cos, z) ** -1,
+    sp.cot: lambda z: _sine_or_cosine(sp.cos, z) * _sine_or_cosine(sp.sin, z) ** -1,
     sp.asin: _asin,
     sp.acos: lambda z: -_asin(z) + sp.pi / 2,
     sp.atan: _atan,

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from derivations.algebra.cases import BRANCHED, OpenQuestionError, known_sign
+from derivations.algebra.cases import OpenQuestionError, known_sign, switches_with
 from derivations.algebra.gammas import with_plain_gammas
 from derivations.algebra.identity import is_zero
-from derivations.algebra.parameters import Range
+from derivations.algebra.nodes import powers_in
 from derivations.algebra.rational import factored, tidy
-from derivations.algebra.region import Region, comparison, linear_solutions
-from derivations.calculus.closed_forms import closed_form, not_found, pieces, terms_of
+from derivations.algebra.region import Region, comparison, linear_root
+from derivations.calculus.closed_forms import not_found, pieces, terms_of
 from derivations.calculus.continuity import is_continuous
 from derivations.calculus.counts import Count
 from derivations.calculus.hypergeometric import rational_product, shift_ratio
@@ -25,16 +25,10 @@ from derivations.calculus.named_sums import PowerSeries, by_partial_fractions
 from derivations.calculus.telescoping import recurrence, written
 from derivations.errors import NoClosedFormError
 
-_MOST_WRITTEN = 100
+_MOST_WRITTEN = 100  # terms that are simply added up
 _LONGEST_HARMONIC = 2_000  # SymPy works out a polygamma function of a whole number at once
 # How many of the first counts a formula may leave out, in each try.
 _SKIPPED = (0, 2, 6)
-
-
-def finite_sum(
-    body: sp.Expr, k: sp.Symbol, low: sp.Expr, high: sp.Expr, region: Region
-) -> sp.Expr | None:
-    return closed_form(finite_rule, sp.Sum, body, (k, low, high), region)
 
 
 def finite_rule(
@@ -46,12 +40,10 @@ def finite_rule(
     length = sp.expand(high - low + 1)
     if length.is_Integer and length <= _MOST_WRITTEN:
         return written(body, k, low, high) if length > 0 else sp.S.Zero
-    if any(node.has(k) for node in body.atoms(*BRANCHED)):
+    if switches_with(body, k):
         if -1 in region.signs(length) and known_sign(length, region) < 0:
             return sp.S.Zero
         parts = pieces(body, k, low, high, region)
-        if parts[0][0] == body:
-            raise not_found()
         return sp.Add(*(finite_rule(part, k, a, b, region) for part, a, b in parts))
     if (count := Count.of(length, region)) is None:
         if -1 in region.signs(length):
@@ -68,6 +60,7 @@ def finite_rule(
 def _from_some_count_on(
     term: sp.Expr, k: sp.Symbol, ends: tuple[sp.Expr, ...], count: Count
 ) -> tuple[sp.Expr, int]:
+    """The sum of one term, and the least count for which that formula is shown to hold."""
     for rule in (*_RULES, _Sum.by_recurrence):
         for least in (count.first + skipped for skipped in _SKIPPED):
             total = _Sum(k, ends[0], ends[1], count.size, least, count.region(least))
@@ -123,35 +116,30 @@ class _Sum:
             total += weight * value
         return total
 
-    @property
-    def _inside(self) -> Region:
-        return self.region.with_range(self.k, Range(self.low, self.high, True, True))
-
     def plain(self, term: sp.Expr) -> sp.Expr | None:
         """A constant; a power of zero, which has one term; or the logarithm of a product."""
         k, low, high = self.k, self.low, self.high
         if not term.has(k):
             return term * (high - low + 1)
-        if isinstance(term, sp.log) and self._inside.sign(term.args[0]) == 1:
+        inside = self.region.under(k, low, high, is_sum=True)
+        if isinstance(term, sp.log) and inside.sign(term.args[0]) == 1:
             return self._logarithm(term.args[0])
         for power in sp.Mul.make_args(term):
-            if power.is_Pow and power.base == 0 and -1 not in self._inside.signs(power.exp):
-                if self._inside.sign(power.exp) == 1:
+            if power.is_Pow and power.base == 0 and -1 not in inside.signs(power.exp):
+                if inside.sign(power.exp) == 1:
                     return sp.S.Zero
-                roots = [root for x, _, root in linear_solutions(power.exp) if x == k]
-                is_end = roots and 0 in (sp.expand(roots[0] - end) for end in (low, high))
-                if is_end and self.region.sign(high - low + 1) == 1:
-                    return term.subs(k, roots[0])
+                line, is_filled = linear_root(power.exp, k), self.region.sign(high - low + 1) == 1
+                if line and is_filled and 0 in (sp.expand(line[1] - end) for end in (low, high)):
+                    return term.subs(k, line[1])
         return None
 
     def _logarithm(self, factor: sp.Expr) -> sp.Expr | None:
         ratio, powers = sp.S.One, sp.S.One
-        for part in sp.Mul.make_args(factor):
-            base, exponent = part.as_base_exp()
+        for base, exponent in powers_in(factor):
             if exponent.has(self.k) and not base.has(self.k) and self.region.sign(base) == 1:
                 powers *= base ** self.of(exponent)
             else:
-                ratio *= part
+                ratio *= base**exponent
         product = rational_product(ratio, self.k, self.low, self.high, self.region)
         return None if product is None else sp.log(powers * product)
 

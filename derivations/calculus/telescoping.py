@@ -23,8 +23,8 @@ from derivations.algebra.region import Region
 from derivations.calculus.continuity import is_continuous
 from derivations.calculus.hypergeometric import shift_ratio
 
-_HIGHEST_DEGREE = 30
-_LONGEST_STEP = 4
+_HIGHEST_DEGREE = 30  # of the unknown polynomial, whose linear system is solved in formulas
+_LONGEST_STEP = 4  # by which an end may move with n; each step adds a loose term
 # How many terms are left out of the inner range, at its lower and its upper end.
 _MARGINS = ((0, 0), (0, 1), (1, 1), (2, 2))
 
@@ -55,7 +55,7 @@ def recurrence(total: sp.Tuple, n: sp.Symbol, order: int, region: Region) -> Rec
         start, stop = highest_low + below, lowest_high + 1 - above
         if -1 in region.signs(stop - start):
             continue
-        edges, inner = (region.with_range(k, Range(start, e, True, True)) for e in (stop, stop - 1))
+        edges, inner = (region.with_range(k, Range.closed(start, e)) for e in (stop, stop - 1))
         if is_continuous(partner, (k, n), edges) and all(
             is_continuous(row[0], (k, n), inner) for row in rows
         ):
@@ -118,6 +118,7 @@ class _Polynomials:
         return int(polynomial.degrees()[self.index])
 
     def _centre(self, polynomial: Polynomial) -> Ratio:
+        """Minus the sum of its roots, which a shift by h raises by h times the degree."""
         *_, second, first = [polynomial * 0, *self._coefficients(polynomial)]
         return Ratio(second, first)
 
@@ -167,7 +168,7 @@ def _whole(value: Ratio) -> int:
 
 
 def _dependence(columns: list[list[Polynomial]]) -> list[Ratio] | None:
-    """Weights, of which the last is 1, under which the columns add up to zero."""
+    """Weights, the last being 1, under which the columns add up to zero; by Gauss-Jordan."""
     zero = Ratio(columns[0][0] * 0)
     rows = [
         [Ratio(column[i]) if i < len(column) else zero for column in columns]

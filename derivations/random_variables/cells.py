@@ -45,6 +45,7 @@ _Solution = list[tuple[list[Inequality], _Bound | None]]
 
 
 def cells(piece: Piece, levels: tuple[Level, ...] = ()) -> Iterator[Cell]:
+    """Iterated integrals and sums that cover the piece without overlap."""
     if not piece.variables:
         yield Cell(piece.value, levels, frozenset(piece.inequalities))
         return
@@ -65,9 +66,8 @@ def cells(piece: Piece, levels: tuple[Level, ...] = ()) -> Iterator[Cell]:
 
 
 def _ready(piece: Piece) -> list[Variable]:
-    needed = set().union(*(variable.needs for variable in piece.variables))
-    ready = [variable for variable in piece.variables if variable.symbol not in needed]
-    return [variable for variable in ready if not isinstance(variable, Period)] or ready[-1:]
+    """The variables that can go innermost. Periods come last, as they have no law of their own."""
+    return [v for v in piece.unneeded if not isinstance(v, Period)] or piece.unneeded[-1:]
 
 
 def _awkwardness(piece: Piece, variable: Variable) -> tuple[object, ...]:
@@ -87,6 +87,7 @@ def _awkwardness(piece: Piece, variable: Variable) -> tuple[object, ...]:
 
 
 def _solved(inequality: Inequality, x: sp.Symbol, region: Region) -> _Solution | None:
+    """The inequality as a bound on x; None if x stands in more than one of its terms."""
     terms = terms_in(inequality.excess, x)
     constant = terms.pop(sp.S.One, sp.S.Zero)
     if len(terms) != 1:
@@ -147,13 +148,11 @@ def _between(
         required = [*beats(lows, i, 1), *beats(highs, j, -1)]
         if not (low.is_infinite or high.is_infinite):
             # An empty range does no harm, but one that runs backwards would.
-            length = high - low + int(is_whole)
-            signs = piece.region.signs(length)
+            signs = piece.region.signs(high - low + int(is_whole))
             if 1 not in signs:
                 continue
-            required += [Inequality(high - low, False) if is_whole else above(high, low)] * (
-                -1 in signs
-            )
+            if -1 in signs:
+                required.append(Inequality(high - low, False) if is_whole else above(high, low))
         if part := piece.where(*required):
             yield part, low, high
 

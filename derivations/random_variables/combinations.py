@@ -17,8 +17,7 @@ UNNAMED = ""
 
 def combined(piece: Piece) -> Piece:
     """A sum of normal variables is normal, and a ratio of lognormal ones is lognormal."""
-    needed = set().union(*(variable.needs for variable in piece.variables))
-    free = [v for v in piece.variables if isinstance(v, Continuous) and v.symbol not in needed]
+    free = [variable for variable in piece.unneeded if isinstance(variable, Continuous)]
     for first, second in combinations(free, 2):
         if (found := _as_one(piece, first, second)) is None:
             continue

@@ -16,15 +16,13 @@ from derivations.random_variables.variables import Poisson, Renewals
 def counted(piece: Piece) -> Iterator[Piece]:
     """Smooth pieces in which no count is left."""
     for part in split(piece):
-        counts = [
-            node for node in dict.fromkeys(random_parts(part.value)) if isinstance(node, Count)
-        ]
+        counts = [n for n in dict.fromkeys(random_parts(part.value)) if isinstance(n, Count)]
         if not counts:
             yield part
             continue
         if any(count.free_symbols - part.value.free_symbols for count in counts):
             raise NoClosedFormError(
-                "a count under this integral or sum is out of reach: put expect(...) inside it"
+                "a count cannot be averaged under this integral or sum: put expect(...) inside it"
             )
         first = next(count for count in counts if not count.time.has(Count))
         process = [count for count in counts if count.args[:2] == first.args[:2]]

@@ -1,9 +1,14 @@
-"""Whether an expectation exists, from the power of x that its integrand follows at each end."""
+"""Whether an expectation exists, from the power of x that its integrand follows at each end.
+
+This is the limit comparison test. The power is the limit of x g'(x)/g(x), which is infinite for an
+integrand g that grows or falls exponentially. A simple pole inside the range is looked for too.
+"""
 
 from functools import partial
 
 import sympy as sp
 
+from derivations.algebra.nodes import cases_of, powers_in
 from derivations.algebra.parameters import Range
 from derivations.algebra.rational import factored, tidy
 from derivations.algebra.region import Region, comparison
@@ -13,7 +18,7 @@ from derivations.errors import InputError, NoClosedFormError
 from derivations.random_variables.terms import growth, line
 from derivations.random_variables.variables import Continuous
 
-_LIMIT_SECONDS = 2.0
+_LIMIT_SECONDS = 2.0  # a limit that is not found only costs the condition
 
 
 def no_expectation(cause: str) -> InputError:
@@ -68,17 +73,14 @@ def _converges(
     distance, side = (x, -1) if end.is_infinite else (x - end, 1)
     slope = _logarithmic_slope(value, x) + _logarithmic_slope(density, x)
     margin = _limit(side * (1 + distance * slope), x, end, region)
-    if margin is None or margin.has(sp.nan, sp.zoo, sp.AccumBounds):
+    if margin is None or margin.has(sp.nan, sp.zoo):
         return sp.true
     if margin == 0:  # on the border, a logarithm could still make it converge
         rest = _limit(distance * value * density, x, end, region)
         return sp.true if rest is None or rest == 0 or rest.has(sp.Piecewise) else sp.false
-    margin, cases, earlier = sp.piecewise_fold(margin), [], sp.true
-    for branch, case in margin.args if margin.is_Piecewise else [(margin, sp.true)]:
-        if branch.is_Add and branch.has(sp.oo, -sp.oo):
-            return sp.true
-        size = branch.xreplace({sp.oo: sp.S.One, -sp.oo: sp.S.NegativeOne})
-        size = region.essential(size.replace(sp.sign, lambda inner: inner))
+    cases, earlier = [], sp.true
+    for branch, case in cases_of(sp.piecewise_fold(margin)):
+        size = region.essential(sp.sign(branch) if branch.is_infinite else branch)
         cases.append(region.decide(sp.And(earlier, case, comparison(size, sp.Gt))))
         earlier = sp.And(earlier, sp.Not(case))
     return sp.Or(*cases)
@@ -86,14 +88,14 @@ def _converges(
 
 def _logarithmic_slope(product: sp.Expr, x: sp.Symbol) -> sp.Expr:
     total = sp.S.Zero
-    for base, power in (factor.as_base_exp() for factor in sp.Mul.make_args(product)):
+    for base, power in powers_in(product):
         total += tidy(power * base.diff(x) / base) + power.diff(x) * sp.log(base)
     return total
 
 
 def _poles(value: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
     """The roots of the linear factors that divide the value, if nothing can cancel them."""
-    factors = [factor.as_base_exp() for factor in sp.Mul.make_args(factored(value))]
+    factors = powers_in(factored(value))
     if not all(base.is_polynomial(x) for base, _ in factors):
         return []
     lines = (line(base, x) for base, power in factors if power.is_Integer and power < 0)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from derivations.algebra.nodes import body_and_ends
 from derivations.algebra.parameters import POSITIVE, Range
 from derivations.algebra.region import Region
 from derivations.errors import InputError, NoClosedFormError
@@ -33,6 +34,7 @@ from derivations.random_variables.nodes import (
     Expectation,
     NamedLaw,
     OfLaw,
+    Random,
     RandomVariable,
     at_given_values,
     indicator,
@@ -40,12 +42,11 @@ from derivations.random_variables.nodes import (
     random_parts,
 )
 from derivations.random_variables.pieces import CHOICES, Inequality, Piece
-from derivations.random_variables.presentation import Parts, as_printed, by_cases, description
-from derivations.random_variables.terms import peeled, within
+from derivations.random_variables.presentation import Parts, as_piecewise, as_printed, description
 from derivations.random_variables.unspecified import Sf
 from derivations.random_variables.variables import Continuous, Variable
 
-_MOST_SHOWN_CASES = 8
+_MOST_SHOWN_CASES = 8  # with more, the steps list none, and only one order of integration is tried
 _LETTERS = "xyzuvw"
 _PROVISO = Step("This holds for every law for which the expectation exists.")
 
@@ -88,11 +89,10 @@ def derived(expr: sp.Basic, region: Region) -> sp.Basic:
 
 
 def derive_expectation(body: sp.Expr, given: sp.Basic, region: Region) -> Derivation:
+    """The mean of `body` given an event, with the conditions for it to exist."""
     body, given = at_given_values(body, given)
     work = _Work()
-    formula = work.mean(
-        body if given is sp.true else sp.Piecewise((body, given), (0, True)), region
-    )
+    formula = work.mean(sp.Piecewise((body, given), (0, True)), region)
     if given is not sp.true:
         chance = work.mean(indicator(given), region)
         if chance == 0:
@@ -125,7 +125,7 @@ class _Work:
                 return found
         return self._over_densities(body, region)
 
-    def _over_atoms(self, body: sp.Expr, part: sp.Expr, region: Region) -> sp.Expr:
+    def _over_atoms(self, body: sp.Expr, part: Random, region: Region) -> sp.Expr:
         law = part.named.law
         if not isinstance(part, Count):
             return law.expectation(lambda value: self.mean(body.xreplace({part: value}), region))
@@ -140,16 +140,12 @@ class _Work:
         if not isinstance(body, sp.Min) or len(lives) < 2:
             return None
         end = sp.Min(*(arg for arg in body.args if arg not in lives), sp.oo)
-        laws = [life.named.law for life in lives]
-        if (
-            is_random(end)
-            or -1 in region.signs(end)
-            or any(law.support != POSITIVE for law in laws)
-        ):
+        are_lives = all(life.named.law.support == POSITIVE for life in lives)
+        if not are_lives or is_random(end) or -1 in region.signs(end):
             return None
         x = _with_symbols(body, region)[0].variables[0].symbol
         general = sp.Integral(sp.Mul(*(Sf(own_name(life.named), x) for life in lives)), (x, 0, end))
-        text = "The least of them exceeds a time if each of them does, so its mean is"
+        text = "The minimum outlasts a time only if each life does, so its mean is"
         self.steps.append(Step(text, general))
         return as_printed(closed(general, region))
 
@@ -157,7 +153,7 @@ class _Work:
         self, body: sp.Expr, node: sp.Integral | sp.Sum, region: Region
     ) -> sp.Expr | None:
         """Fubini's theorem, for a body that is linear in an integral or a sum of one sign."""
-        inner, x, low, high = peeled(node)
+        inner, x, low, high = body_and_ends(node)
         mark = sp.Dummy()
         marked = body.xreplace({node: mark})
         factor = marked.diff(mark)
@@ -172,28 +168,27 @@ class _Work:
         if high == sp.oo and not inner.is_nonnegative:
             return None
         self.steps.append(Step("The expectation can be taken under the integral or the sum."))
-        inside = within(region, x, low, high, isinstance(node, sp.Sum))
+        inside = region.under(x, low, high, isinstance(node, sp.Sum))
         outside = node.func(self.mean(factor * inner, inside), (x, low, high))
         return outside + self.mean(marked.subs(mark, 0), region)
 
     def _over_densities(self, body: sp.Expr, region: Region) -> sp.Expr:
         start, names = _with_symbols(body, region)
         pieces = list(counted(start))
-        orders = (
-            permutations(start.variables) if len(pieces) <= _MOST_SHOWN_CASES else [start.variables]
-        )
+        is_small = len(pieces) <= _MOST_SHOWN_CASES
+        orders = permutations(start.variables) if is_small else [start.variables]
         best = min((_in_order(pieces, order) for order in orders), key=_Attempt.length)
         if len(best.pieces) <= _MOST_SHOWN_CASES:
             self.steps += description(best.pieces, names)
         self.conditions += best.work.conditions
         self.remarks += best.work.remarks
         region, parts = region.assuming(*self.conditions), best.parts
-        general = by_cases(parts, region, lambda value, _: as_printed(value))
-        formula = by_cases(parts, region, lambda value, case: as_printed(closed(value, case)))
+        general = as_piecewise(parts, region, lambda value, _: as_printed(value))
+        formula = as_piecewise(parts, region, lambda value, case: as_printed(closed(value, case)))
         if all(named.name != UNNAMED for named in general.atoms(NamedLaw)):
             self.steps.append(Step("Integrating over the joint law gives", general))
         if formula != general:
-            self.steps.append(Step("With the laws put in, that is", formula))
+            self.steps.append(Step("Substituting the laws gives", formula))
         return formula
 
     def integrated(self, found: list[Cell], region: Region) -> dict[frozenset[Inequality], sp.Expr]:
@@ -218,9 +213,8 @@ class _Work:
         case = [inequality.condition for inequality in sorted(provided, key=str)]
         region = region.assuming(*case)
         for variable, low, high, _ in reversed(levels):
-            is_whole = not isinstance(variable, Continuous)
-            ends = (is_whole and not end.is_infinite for end in (low, high))
-            region = region.with_range(variable.symbol, Range(low, high, *ends))
+            span = Range(low, high) if isinstance(variable, Continuous) else Range.closed(low, high)
+            region = region.with_range(variable.symbol, span)
         variable, low, high, guard = levels[0]
         if isinstance(variable, Continuous) and guard is sp.true:
             outer = [level.variable.symbol for level in levels]
@@ -247,15 +241,13 @@ class _Attempt(NamedTuple):
     work: _Work
 
     def length(self) -> tuple[int, int, int]:
+        """Best is the fewest unsolved conditions, then the fewest cases and quadratures."""
         total = sp.Add(*self.parts.values())
         signs = total.atoms(sp.Integral, sp.Sum)
         # The integral of S is known for most laws, so it costs no quadrature.
         open_signs = [node for node in signs if not isinstance(node.function, Sf)]
-        return (
-            len(total.atoms(sp.Piecewise)),
-            len(self.parts) + len(open_signs),
-            sp.count_ops(total),
-        )
+        guards = total.atoms(sp.Piecewise)
+        return len(guards), len(self.parts) + len(open_signs), sp.count_ops(total)
 
 
 def _in_order(pieces: list[Piece], order: Sequence[Variable]) -> _Attempt:

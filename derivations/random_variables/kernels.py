@@ -3,21 +3,14 @@
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from derivations.algebra.nodes import body_and_ends, outermost, powers_in
 from derivations.algebra.region import Region
 from derivations.random_variables.pieces import CHOICES
-from derivations.random_variables.terms import (
-    growth,
-    line,
-    multiplied_out,
-    peeled,
-    within,
-)
-from derivations.random_variables.unspecified import (
-    AtLeastRenewals,
-    LawValue,
-    Pdf,
-    Sf,
-)
+from derivations.random_variables.terms import growth, line, multiplied_out
+from derivations.random_variables.unspecified import AtLeastRenewals, LawValue, Pdf, Sf
+
+# The highest power of x that each function can be multiplied by, and still have a finite total.
+_FINITE_MOMENTS = {Sf: 0, Pdf: 1, AtLeastRenewals: sp.oo}
 
 
 def bound_variable(height: int, is_whole: bool = False) -> sp.Symbol:
@@ -26,6 +19,7 @@ def bound_variable(height: int, is_whole: bool = False) -> sp.Symbol:
 
 
 def renamed(body: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Symbol]:
+    """The body in the first standard variable that it does not bind itself, and that variable."""
     inner = {v.name for node in body.atoms(sp.Integral, sp.Sum) for v in node.variables}
     height = next(h for h in range(len(inner) + 1) if bound_variable(h).name not in inner)
     v = bound_variable(height, bool(x.is_integer))
@@ -33,7 +27,7 @@ def renamed(body: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Symbol]:
 
 
 def antiderivative(kernel: sp.Expr, x: sp.Symbol, end: sp.Expr) -> sp.Expr:
-    """Only differences of its values are used, so it does not matter if it diverges at 0."""
+    """The integral from 0. Only differences of it are used, so it may diverge at 0."""
     body, v = renamed(kernel, x)
     return sp.S.Zero if end == 0 else sp.Integral(body, (v, 0, multiplied_out(end)))
 
@@ -45,27 +39,22 @@ def leading_function(kernel: sp.Expr, x: sp.Symbol) -> LawValue | None:
 
 
 def _outside_signs(expr: sp.Basic) -> list[LawValue]:
-    if isinstance(expr, LawValue | sp.Integral | sp.Sum):
-        return [expr] if isinstance(expr, LawValue) else []
-    return [node for arg in expr.args for node in _outside_signs(arg)]
+    return [n for n in outermost(expr, LawValue, sp.Integral, sp.Sum) if isinstance(n, LawValue)]
 
 
-def falls_off(kernel: sp.Expr, x: sp.Symbol, region: Region) -> bool:
+def has_finite_total(kernel: sp.Expr, x: sp.Symbol, region: Region) -> bool:
     """Whether the finite mean alone makes its integral or its sum converge at infinity."""
-    for factor in sp.Mul.make_args(kernel):
-        base, power = factor.as_base_exp()
-        slope = line(base.arguments[0], x) if isinstance(base, Sf | Pdf | AtLeastRenewals) else None
+    for base, power in powers_in(kernel):
+        slope = line(base.arguments[0], x) if base.func in _FINITE_MOMENTS else None
         if slope and region.sign(slope[0]) == 1 and power.is_Integer and power > 0:
             order = growth(kernel / base, x, region)
-            if order is not None and (
-                isinstance(base, AtLeastRenewals) or order <= (base.func is Pdf)
-            ):
+            if order is not None and order <= _FINITE_MOMENTS[base.func]:
                 return True
     return False
 
 
 def primitive_in_survival(own: sp.Expr, s: sp.Symbol) -> sp.Expr | None:
-    """Of s^m ln(s)^j, for a whole j >= 0 and a rational m."""
+    """The antiderivative of s^m ln(s)^j, for a whole j >= 0 and a rational m."""
     powers = own.as_powers_dict()
     m, j = sp.S(powers.pop(s, 0)), sp.S(powers.pop(sp.log(s), 0))
     if set(powers) - {1} or not (m.is_Rational and j.is_Integer and j >= 0):
@@ -89,15 +78,14 @@ def is_plain_weight(weight: sp.Expr, x: sp.Symbol, name: str) -> bool:
     return all(node.name < name for node in _outside_signs(weight) if node.has(x))
 
 
-def fades(primitive: sp.Expr, s: sp.Symbol, weight: sp.Expr) -> bool:
+def vanishes_at_infinity(primitive: sp.Expr, s: sp.Symbol, weight: sp.Expr) -> bool:
     """If the integral converges, the part outside it tends to 0 along some sequence of cut-offs.
 
     That needs a weight of one sign, and a primitive with a positive power of S as a factor.
     """
     power = sp.S(primitive.as_powers_dict().get(s, 0))
-    factors = (factor.as_base_exp()[0] for factor in sp.Mul.make_args(weight))
     simple = (sp.Symbol, sp.Number, sp.NumberSymbol, Sf, sp.Integral)
-    return bool(power > 0) and all(isinstance(base, simple) for base in factors)
+    return bool(power > 0) and all(isinstance(base, simple) for base, _ in powers_in(weight))
 
 
 def moving_argument(kernel: sp.Expr, k: sp.Symbol) -> sp.Expr | None:
@@ -110,15 +98,15 @@ def moving_argument(kernel: sp.Expr, k: sp.Symbol) -> sp.Expr | None:
 
 
 def tends_to_zero(kernel: sp.Expr, k: sp.Symbol, region: Region) -> bool:
-    inside = within(region, k, sp.S.Zero, sp.oo, is_sum=True)
-    return not kernel.has(Pdf) and any(falls_off(kernel / k**j, k, inside) for j in (0, 1))
+    inside = region.under(k, sp.S.Zero, sp.oo, is_sum=True)
+    return not kernel.has(Pdf) and any(has_finite_total(kernel / k**j, k, inside) for j in (0, 1))
 
 
 def final_value(kernel: sp.Expr, k: sp.Symbol, region: Region) -> sp.Expr | None:
     """The limit of the integral of S up to period k is the mean."""
     if not isinstance(kernel, sp.Integral):
         return None
-    body, v, _, end = peeled(kernel)
+    body, v, _, end = body_and_ends(kernel)
     slope = line(end, k)
     if isinstance(body, Sf) and body.time == v and slope and region.sign(slope[0]) == 1:
         return antiderivative(body, v, sp.oo)

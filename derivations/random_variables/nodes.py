@@ -6,7 +6,6 @@ it like any other formula, and it needs no model to be derived or computed.
 
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any
 
 import sympy as sp
 from sympy.core.symbol import Str
@@ -56,7 +55,7 @@ class _Template(sp.Atom):
     def __getnewargs__(self) -> tuple[Law]:
         return (self.law,)
 
-    def _hashable_content(self) -> tuple[Any, ...]:
+    def _hashable_content(self) -> tuple[str | sp.Symbol, ...]:
         return (self.key, *_parameters(self.law))
 
     def _sympystr(self, _: object) -> str:
@@ -304,10 +303,8 @@ def probability(event: sp.Basic, given: sp.Basic = sp.true) -> sp.Expr:
 
 def _limit_variables(*expressions: sp.Basic) -> None:
     variables = {part for part in random_parts(*expressions) if isinstance(part, RandomVariable)}
-    if (
-        sum(variable.named.law.fixed_value is None for variable in variables)
-        > limits.RANDOM_VARIABLES
-    ):
+    varying = [variable for variable in variables if variable.named.law.fixed_value is None]
+    if len(varying) > limits.RANDOM_VARIABLES:
         raise LimitError(
             f"the formula passes the limit of {limits.RANDOM_VARIABLES} random variables "
             "in one expectation or probability"

@@ -12,6 +12,8 @@ ensures it; for a higher power, the convergence of the integral that was written
 
 import sympy as sp
 
+from derivations.algebra.nodes import body_and_ends
+from derivations.algebra.rational import is_finite_formula
 from derivations.algebra.region import Region
 from derivations.calculus.accumulation import integral, summation
 from derivations.errors import RelisymError
@@ -19,9 +21,8 @@ from derivations.random_variables.expectations import derive_expectation
 from derivations.random_variables.kernels import (
     antiderivative,
     bound_variable,
-    fades,
-    falls_off,
     final_value,
+    has_finite_total,
     has_poles,
     is_plain_weight,
     leading_function,
@@ -29,17 +30,12 @@ from derivations.random_variables.kernels import (
     primitive_in_survival,
     renamed,
     tends_to_zero,
+    vanishes_at_infinity,
 )
 from derivations.random_variables.nodes import RandomVariable, indicator
 from derivations.random_variables.pieces import CHOICES
 from derivations.random_variables.sums import steps_ahead
-from derivations.random_variables.terms import (
-    line,
-    multiplied_out,
-    peeled,
-    terms_in,
-    within,
-)
+from derivations.random_variables.terms import line, multiplied_out, terms_in
 from derivations.random_variables.unspecified import (
     AtLeastRenewals,
     Cdf,
@@ -53,16 +49,16 @@ from derivations.random_variables.unspecified import (
     Sf,
 )
 
-_MOST_WRITTEN_TERMS = 60
+_MOST_WRITTEN_TERMS = 60  # that the shift of a sum may leave outside it
 
 
 def normal_form(expr: sp.Basic, region: Region) -> sp.Basic:
     if not expr.has(LawValue):
         return expr
     if isinstance(expr, sp.Integral):
-        return _integral(*peeled(expr), region)
+        return _integral(*body_and_ends(expr), region)
     if isinstance(expr, sp.Sum):
-        return _sum(*peeled(expr), region)
+        return _sum(*body_and_ends(expr), region)
     if isinstance(expr, LawValue):
         arguments = (multiplied_out(normal_form(a, region)) for a in expr.arguments)
         return _function(expr.func(expr.named, *arguments), region)
@@ -92,7 +88,7 @@ def _integral(
 ) -> sp.Expr:
     x = sp.Dummy(old.name, **old.assumptions0)
     low, high = normal_form(low, region), normal_form(high, region)
-    inside = within(region, x, low, high, is_sum=False)
+    inside = region.under(x, low, high, is_sum=False)
     body = normal_form(body.subs(old, x), inside)
     if (found := _as_expectation(body, x, low, high, region)) is not None:
         return normal_form(found, region)
@@ -103,8 +99,8 @@ def _integral(
     for kernel, coefficient in terms.items():
         if not kernel.has(LawValue):
             plain = integral(kernel, x, low, high, region)
-            found = None if plain is None or plain.has(sp.oo, -sp.oo, sp.nan, sp.zoo) else plain
-        elif may_move or (low != -sp.oo and high == sp.oo and falls_off(kernel, x, inside)):
+            found = None if plain is None or not is_finite_formula(plain) else plain
+        elif may_move or (low != -sp.oo and high == sp.oo and has_finite_total(kernel, x, inside)):
             found = _reduced(kernel, x, low, high, region)
         else:
             found = None
@@ -171,7 +167,7 @@ def _by_parts(
         return None
     ends = []
     for end in (low, high):
-        if end == sp.oo and region.sign(slope) == 1 and fades(primitive, s, weight):
+        if end == sp.oo and region.sign(slope) == 1 and vanishes_at_infinity(primitive, s, weight):
             ends.append(sp.S.Zero)
         elif end.is_infinite:
             return None
@@ -179,7 +175,7 @@ def _by_parts(
             ends.append(normal_form((weight * primitive.subs(s, survival)).subs(x, end), region))
     if any(end.has(sp.nan, sp.zoo) or end.is_infinite for end in ends):
         return None
-    inside, rest = within(region, x, low, high, is_sum=False), sp.S.Zero
+    inside, rest = region.under(x, low, high, is_sum=False), sp.S.Zero
     remainder = normal_form(weight.diff(x) * primitive.subs(s, survival), inside)
     for term, coefficient in terms_in(remainder, x).items():
         rest += coefficient * _integral(term, x, low, high, region)
@@ -211,7 +207,7 @@ def _sum(term: sp.Expr, old: sp.Symbol, low: sp.Expr, high: sp.Expr, region: Reg
     if not is_whole or (high != sp.oo and -1 in region.signs(last + 1)):
         body, v = renamed(normal_form(term.subs(k, old - low), region), old)
         return sp.Sum(body, (v, low, high))
-    inside = within(region, k, sp.S.Zero, last, is_sum=True)
+    inside = region.under(k, sp.S.Zero, last, is_sum=True)
     terms, total = terms_in(normal_form(term, inside), k), sp.S.Zero
     for kernel, coefficient in terms.items():
         total += coefficient * _sum_from_zero(kernel, k, last, region, len(terms) == 1)
@@ -221,9 +217,10 @@ def _sum(term: sp.Expr, old: sp.Symbol, low: sp.Expr, high: sp.Expr, region: Reg
 def _sum_from_zero(
     kernel: sp.Expr, k: sp.Symbol, last: sp.Expr, region: Region, is_alone: bool
 ) -> sp.Expr:
+    """The sum, shifted to the standard index. A kernel that `is_alone` in its sum tends to 0."""
     if not kernel.has(LawValue):
         plain = summation(kernel, k, sp.S.Zero, last, region)
-        if plain is not None and not plain.has(sp.oo, -sp.oo, sp.nan, sp.zoo):
+        if plain is not None and is_finite_formula(plain):
             return plain
     argument, final = moving_argument(kernel, k), sp.S.Zero
     ahead = 0 if argument is None else steps_ahead(argument, k) or 0
@@ -246,11 +243,8 @@ def _sum_from_zero(
 def _partial_sum(kernel: sp.Expr, k: sp.Symbol, end: sp.Expr, region: Region) -> sp.Expr:
     """P(end), where P(n) - P(n - 1) is term n, and P(0) = 0."""
     steps, base = (0, end) if end == sp.oo else multiplied_out(end).as_coeff_Add()
-    if (
-        not sp.S(steps).is_Integer
-        or abs(steps) > _MOST_WRITTEN_TERMS
-        or (steps and base != 0 and has_poles(kernel, k))
-    ):
+    is_few = sp.S(steps).is_Integer and abs(steps) <= _MOST_WRITTEN_TERMS
+    if not is_few or (steps and base != 0 and has_poles(kernel, k)):
         steps, base = 0, end
     places = range(1, steps + 1) if steps > 0 else range(steps + 1, 1)
     written = sp.Add(*(normal_form(kernel.subs(k, base + j), region) for j in places))

@@ -37,6 +37,7 @@ class Inequality(NamedTuple):
 
 
 def zero(expr: sp.Expr) -> list[Inequality]:
+    """The equation expr = 0."""
     return [Inequality(expr, False), Inequality(-expr, False)]
 
 
@@ -57,6 +58,11 @@ class Piece:
     @property
     def continuous(self) -> set[sp.Symbol]:
         return {v.symbol for v in self.variables if isinstance(v, Continuous)}
+
+    @property
+    def unneeded(self) -> list[Variable]:
+        """The variables that no other one's law depends on."""
+        return [v for v in self.variables if not any(v.symbol in o.needs for o in self.variables)]
 
     @property
     def region(self) -> Region:
@@ -106,9 +112,8 @@ class Piece:
             for v in self.variables
         )
         period = Period(k, argument, self._last_period(argument))
-        return replace(self, variables=variables).with_variable(period).where(*ends), k + int(
-            is_ceiling
-        )
+        numbered = replace(self, variables=variables).with_variable(period)
+        return numbered.where(*ends), k + int(is_ceiling)
 
     def _last_period(self, argument: sp.Expr) -> sp.Expr:
         used = [variable for variable in self.variables if argument.has(variable.symbol)]

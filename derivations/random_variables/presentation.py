@@ -14,13 +14,15 @@ from derivations.random_variables.terms import each_term, multiplied_out
 from derivations.random_variables.unspecified import Cdf, LawValue, Sf
 from derivations.random_variables.variables import Period, Poisson, Renewals
 
-_MOST_FOLDED_CONDITIONS = 2
+_MOST_FOLDED_CONDITIONS = 2  # each doubles the cases
 
 Parts = Mapping[frozenset[Inequality], sp.Expr]
 """Terms, each of which counts where some inequalities between the parameters hold."""
 
 
-def by_cases(parts: Parts, region: Region, finish: Callable[[sp.Expr, Region], sp.Expr]) -> sp.Expr:
+def as_piecewise(
+    parts: Parts, region: Region, finish: Callable[[sp.Expr, Region], sp.Expr]
+) -> sp.Expr:
     """The sum of the parts as one piecewise formula, with `finish` applied to each case."""
     cases = _cases(parts, region, finish, sp.true)
     return sp.Piecewise(*cases[:-1], (cases[-1][0], True))
@@ -89,6 +91,7 @@ def _with_cases_outermost(formula: sp.Expr) -> sp.Expr:
 
 
 def _outermost(formula: sp.Basic) -> list[sp.Expr]:
+    """The functions of laws, integrals and sums that only arithmetic stands above."""
     if isinstance(formula, LawValue | sp.Integral | sp.Sum):
         return [formula]
     if not (formula.is_Add or formula.is_Mul or formula.is_Pow):
@@ -103,22 +106,16 @@ def _shortest(formula: sp.Expr, marks: list[sp.Dummy]) -> sp.Expr:
         for term in sp.Add.make_args(_spread(formula, marks)):
             coefficient, marked = term.as_independent(*marks, as_Add=False) if marks else (term, 1)
             groups[marked] = groups.get(marked, 0) + coefficient
-        forms.append(
-            sp.Add(
-                *(min(c, factored(c), key=sp.count_ops) * marked for marked, c in groups.items())
-            )
-        )
+        grouped = sp.Add(*(min(c, factored(c), key=sp.count_ops) * m for m, c in groups.items()))
     except LimitError:
         return formula
-    return min(forms[-1], *forms, key=sp.count_ops)
+    return min(grouped, *forms, key=sp.count_ops)
 
 
 def _spread(formula: sp.Expr, marks: list[sp.Dummy]) -> sp.Expr:
     """With the products multiplied out that hold a mark."""
     for mark in marks:
-        formula = sp.Add(
-            *(kernel * coefficient for kernel, coefficient in each_term(formula, mark))
-        )
+        formula = sp.Add(*(kernel * weight for kernel, weight in each_term(formula, mark)))
     return formula
 
 
@@ -151,7 +148,7 @@ def description(pieces: list[Piece], names: Mapping[sp.Symbol, sp.Expr]) -> list
         steps.append(Step(text, formula.xreplace(names)))
     cases = [(piece.value, sp.And(*(i.condition for i in _choices(piece)))) for piece in pieces]
     if any(case is not sp.true for _, case in cases):
-        text = "Case by case, with 0 in any other, what is averaged is"
+        text = "The quantity to be averaged is 0 outside the following cases:"
         steps.append(Step(text, sp.Piecewise(*cases, evaluate=False).xreplace(names)))
     return steps
 

@@ -1,4 +1,11 @@
-"""A formula about unspecified laws, as one in plain symbols with the ranges that all laws obey."""
+"""A formula about unspecified laws, as one in plain symbols with the ranges that all laws obey.
+
+This is a relaxation: each value of S, of its integral and so on becomes a symbol, and only some of
+the relations between them are kept. Every law gives a point of the new region, so an inequality
+that is proved there holds for every law. The relations are that S falls from 1, that its integral
+lies between the step functions below and above it, and the classical bounds for a life whose
+failure rate increases (IFR) or decreases (DFR).
+"""
 
 from functools import cmp_to_key
 from itertools import combinations_with_replacement
@@ -7,12 +14,11 @@ from typing import NamedTuple
 import sympy as sp
 
 from derivations.algebra.identity import is_zero
-from derivations.algebra.nodes import nodes_in_order
+from derivations.algebra.nodes import body_and_ends, outermost
 from derivations.algebra.parameters import NON_NEGATIVE, POSITIVE, REAL, Range
 from derivations.algebra.region import Region
 from derivations.random_variables.nodes import NamedLaw
 from derivations.random_variables.normal_form import normal_form
-from derivations.random_variables.terms import peeled, within
 from derivations.random_variables.unspecified import (
     AtLeastRenewals,
     Hazard,
@@ -51,8 +57,7 @@ class _Relaxation:
         self.region = region
         self.symbols: dict[sp.Expr, sp.Expr] = {}
         self.facts: list[sp.Basic] = []
-        nodes = (node for node in nodes_in_order(expr, *_OPAQUE) if isinstance(node, _OPAQUE))
-        self._nodes = [node for node in dict.fromkeys(nodes) if node.has(LawValue)]
+        self._nodes = [node for node in outermost(expr, *_OPAQUE) if node.has(LawValue)]
         # Where the formula divides by S or takes its logarithm, it has no value at S = 0.
         self._positive = {node.args[0] for node in expr.atoms(sp.log)}
         self._positive |= {power.base for power in expr.atoms(sp.Pow) if power.exp.is_negative}
@@ -63,18 +68,18 @@ class _Relaxation:
                 self._relax_law(named, named.law.trend)
         for node in self._nodes:
             if node not in self.symbols and not isinstance(node, Hazard):
-                self.symbols[node] = self._new(NON_NEGATIVE if self._is_positive(node) else REAL)
+                self.symbols[node] = self._new(NON_NEGATIVE if self._is_nonnegative(node) else REAL)
 
     def _new(self, allowed: Range) -> sp.Symbol:
         symbol = sp.Dummy(real=True)
         self.region = self.region.with_range(symbol, allowed)
         return symbol
 
-    def _is_positive(self, node: sp.Expr) -> bool:
+    def _is_nonnegative(self, node: sp.Expr) -> bool:
         if isinstance(node, sp.Integral | sp.Sum):
-            body, x, low, high = peeled(node)
-            inside = within(self.region, x, low, high, isinstance(node, sp.Sum))
-            return -1 not in inside.signs(body) | self.region.signs(high - node.limits[-1][1])
+            body, x, low, high = body_and_ends(node)
+            inside = self.region.under(x, low, high, isinstance(node, sp.Sum))
+            return -1 not in inside.signs(body) | self.region.signs(high - low)
         return isinstance(node, LawValue)
 
     def _relax_law(self, named: NamedLaw, trend: int) -> None:
@@ -92,7 +97,7 @@ class _Relaxation:
                 self.symbols[node] = survival = self._new(allowed)
             if time != 0 and needs_integrals:
                 low, high = (total + (time - before) * level for level in (survival, previous))
-                before, total = time, self._new(Range(low, high, True, True))
+                before, total = time, self._new(Range.closed(low, high))
                 self.symbols[lived.get(time, total)] = total
             stages.append(_Stage(time, survival, total))
         mean = self._new(Range(total, low_closed=True) if total != 0 else POSITIVE)
@@ -136,24 +141,21 @@ class _Relaxation:
     def _bounds(self, node: sp.Expr, named: NamedLaw, mean: sp.Expr, trend: int) -> Range | None:
         """The range of a chance, a renewal function, a second moment or a sum of S."""
         if isinstance(node, Sf | AtLeastRenewals):
-            return Range(sp.S.Zero, sp.S.One, True, True)
+            return Range.closed(sp.S.Zero, sp.S.One)
         if isinstance(node, RenewalFunction) and self._in_order([node.time]):
             # By Wald's identity, mean (M + 1) is t plus the mean of the life that is left at t.
             rate = node.time / mean
-            return Range(
-                rate if trend < 0 else rate - 1, rate if trend > 0 else sp.oo, True, trend > 0
-            )
+            return _by_trend(rate - 1, rate, trend)
         if not isinstance(node, sp.Integral | sp.Sum):
             return None
-        body, x, low, high = peeled(node)
+        body, x, low, high = body_and_ends(node)
         if (body, low, high) == (x * Sf(named, x), 0, sp.oo) and isinstance(node, sp.Integral):
             # It is E[X^2]/2, and also the integral of S(x + y) over all x and y.
-            least = mean**2 if trend < 0 else mean**2 / 2
-            return Range(least, mean**2 if trend > 0 else sp.oo, True, trend > 0)
+            return _by_trend(mean**2 / 2, mean**2, trend)
         if isinstance(node, sp.Sum) and isinstance(body, Sf) and (low, high) == (1, sp.oo):
             period = body.time / x
             if not period.has(x, LawValue) and self.region.sign(period) == 1:
-                return Range(mean / period - 1, mean / period, True, True)  # the integral test
+                return Range.closed(mean / period - 1, mean / period)  # the integral test
         return None
 
     def _in_order(self, times: list[sp.Expr]) -> list[sp.Expr]:
@@ -170,9 +172,16 @@ class _Relaxation:
         return chain
 
 
+def _by_trend(least: sp.Expr, exponential: sp.Expr, trend: int) -> Range:
+    """A rising hazard keeps it below its value for an exponential life, and a falling one above."""
+    if trend > 0:
+        return Range.closed(least, exponential)
+    return Range.closed(exponential if trend else least, sp.oo)
+
+
 def _end_of_life_lived(node: sp.Expr, named: NamedLaw) -> sp.Expr | None:
     """The t of an integral of S from 0 to t."""
     if not isinstance(node, sp.Integral):
         return None
-    body, x, low, high = peeled(node)
+    body, x, low, high = body_and_ends(node)
     return high if body == Sf(named, x) and low == 0 else None

@@ -1,20 +1,25 @@
-"""Sums over periods and counts, made short by summation by parts."""
+"""Sums over periods and counts, made short by summation by parts (Abel's transformation).
+
+The chance of period k is S(k T) - S((k + 1) T). Shifting the index of the second half leaves one
+term for each k, so the mean of floor(X/T) becomes the sum of S(k T). The shift leaves nothing at
+infinity if the expectation exists.
+"""
 
 import sympy as sp
 
+from derivations.algebra.nodes import body_and_ends
 from derivations.algebra.region import Region
 from derivations.random_variables.terms import (
     Terms,
-    added_up,
     growth,
     line,
     multiplied_out,
-    peeled,
     terms_in,
+    under_one_sign,
 )
 from derivations.random_variables.unspecified import AtLeastRenewals, LawValue, Mean, Sf
 
-_MOST_WRITTEN_TERMS = 6
+_MOST_WRITTEN_TERMS = 6  # more read better under a sum
 
 
 def at_index(term: sp.Expr, k: sp.Symbol, index: sp.Expr) -> sp.Expr:
@@ -56,17 +61,14 @@ def summed(term: sp.Expr, k: sp.Symbol, low: sp.Expr, high: sp.Expr, region: Reg
 
 
 def _plain_sum(terms: Terms, k: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr:
-    if len(terms) == 1:
-        ((kernel, coefficient),) = terms.items()
-        return coefficient * sp.Sum(kernel, (k, low, high))
-    return sp.Sum(added_up(terms), (k, low, high)) if terms else sp.S.Zero
+    return under_one_sign(terms, lambda body: sp.Sum(body, (k, low, high)))
 
 
 def _joined_periods(kernel: sp.Expr, k: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr | None:
     """Integrals of one function over adjoining periods make one integral."""
     if not isinstance(kernel, sp.Integral):
         return None
-    body, x, start, end = peeled(kernel)
+    body, x, start, end = body_and_ends(kernel)
     step = line(start, k)
     if body.has(k) or step is None or multiplied_out(start.subs(k, k + 1) - end) != 0:
         return None

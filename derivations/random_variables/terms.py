@@ -1,17 +1,22 @@
-"""A formula as a sum of terms in one variable, and how fast a term can grow."""
+"""A formula as a sum of terms in one variable, and how fast a term can grow.
+
+Unlike `calculus.closed_forms.terms_of`, this splits every sum, and takes the constant out of every
+exponent, so that the same function of a law is found in different terms and cancels.
+"""
 
 from collections import defaultdict
+from collections.abc import Callable
 
 import sympy as sp
 
-from derivations.algebra.parameters import Range
+from derivations.algebra.nodes import body_and_ends
 from derivations.algebra.region import Region
 from derivations.random_variables.unspecified import AtLeastRenewals, Cdf, RenewalFunction, Sf
 
 Terms = dict[sp.Expr, sp.Expr]
 """Each kernel, the part of a term that holds the variable, with its coefficient."""
 
-_HIGHEST_EXPANDED_POWER = 8
+_HIGHEST_EXPANDED_POWER = 8  # a higher power of a sum stays one kernel
 _BOUNDED = (Sf, Cdf, AtLeastRenewals, sp.erf, sp.erfc, sp.tanh, sp.atan)
 
 
@@ -28,6 +33,7 @@ def terms_in(expr: sp.Expr, x: sp.Symbol) -> Terms:
 
 
 def each_term(expr: sp.Expr, x: sp.Symbol) -> list[tuple[sp.Expr, sp.Expr]]:
+    """Kernels and coefficients, with like terms not yet added up."""
     if x not in expr.free_symbols:
         return [(sp.S.One, expr)]
     if expr.is_Add:
@@ -59,25 +65,19 @@ def added_up(terms: Terms) -> sp.Expr:
     return sp.Add(*(kernel * coefficient for kernel, coefficient in terms.items()))
 
 
+def under_one_sign(terms: Terms, sign: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+    """The sum or integral of all the terms together. A lone term's coefficient stands in front."""
+    if len(terms) == 1:
+        ((kernel, coefficient),) = terms.items()
+        return coefficient * sign(kernel)
+    return sign(added_up(terms)) if terms else sp.S.Zero
+
+
 def line(expr: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
     """The slope and the value at 0, if `expr` is linear in x and not constant."""
     terms = terms_in(expr, x)
     constant = terms.pop(sp.S.One, sp.S.Zero)
     return (terms[x], constant) if set(terms) == {x} else None
-
-
-def peeled(node: sp.Integral | sp.Sum) -> tuple[sp.Expr, sp.Symbol, sp.Expr, sp.Expr]:
-    """The body, variable and ends of the outermost sign; SymPy joins nested ones into one node."""
-    *inner, (x, low, high) = node.limits
-    return node.func(node.function, *inner) if inner else node.function, x, low, high
-
-
-def within(region: Region, x: sp.Symbol, low: sp.Expr, high: sp.Expr, is_sum: bool) -> Region:
-    """The region under the sign of a sum, or of an integral that is known to run upwards."""
-    if is_sum:
-        return region.with_range(x, Range(low, high, low != -sp.oo, high != sp.oo))
-    is_upwards = low == -sp.oo or high == sp.oo or -1 not in region.signs(high - low)
-    return region.with_range(x, Range(low, high) if is_upwards else Range.of(x))
 
 
 def growth(expr: sp.Expr, x: sp.Symbol, region: Region) -> int | None:
@@ -89,7 +89,7 @@ def growth(expr: sp.Expr, x: sp.Symbol, region: Region) -> int | None:
     if isinstance(expr, RenewalFunction):
         return growth(expr.time, x, region)
     if isinstance(expr, sp.Integral):
-        body, v, _, _ = peeled(expr)
+        body, v, _, _ = body_and_ends(expr)
         return 0 if isinstance(body, Sf) and body.time == v else None  # at most the mean
     if expr.is_Add or expr.is_Mul or isinstance(expr, sp.Piecewise | sp.floor | sp.ceiling):
         parts = [case.expr for case in expr.args] if expr.is_Piecewise else expr.args

@@ -136,12 +136,6 @@ class AtLeastRenewals(LawValue):
         return probability(Count("renewals", self.named, time) >= count)
 
 
-LAW_VALUES: Mapping[str, type[LawValue]] = {
-    kind.function: kind
-    for kind in (Sf, Cdf, Pdf, Hazard, CumulativeHazard, Quantile, Mean, RenewalFunction)
-}
-
-
 @dataclass(frozen=True)
 class Unspecified(Law):
     """`trend` is 1 if the hazard never falls, -1 if it never rises, and 0 if neither is known.

@@ -15,7 +15,7 @@ from derivations.algebra.region import Region
 from derivations.errors import InputError
 from derivations.random_variables.nodes import NamedLaw
 from derivations.random_variables.sums import summed
-from derivations.random_variables.terms import Terms, added_up, growth, terms_in
+from derivations.random_variables.terms import Terms, added_up, growth, terms_in, under_one_sign
 from derivations.random_variables.unspecified import (
     AtLeastRenewals,
     Mean,
@@ -70,10 +70,7 @@ class Continuous(Variable):
                 unbounded[kernel] = coefficient
             else:
                 total += coefficient * self._integral(kernel, low, high)
-        if len(unbounded) == 1:
-            ((kernel, coefficient),) = unbounded.items()
-            return total + coefficient * self._integral(kernel, low, high)
-        return total + self._integral(added_up(unbounded), low, high) if unbounded else total
+        return total + under_one_sign(unbounded, lambda body: self._integral(body, low, high))
 
     def _integral(self, kernel: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
         return sp.Integral(kernel * Pdf(self.named, self.symbol), (self.symbol, low, high))
@@ -114,10 +111,12 @@ class _Failures(Variable):
     """A count, of which some moments are known without a sum."""
 
     @abstractmethod
-    def chance(self) -> sp.Expr: ...
+    def chance(self) -> sp.Expr:
+        """The probability that the count equals its symbol."""
 
     @abstractmethod
-    def moment(self, order: int) -> sp.Expr | None: ...
+    def moment(self, order: int) -> sp.Expr | None:
+        """The mean of that power of the count, if it is known."""
 
     def mean_of(self, value: sp.Expr, low: sp.Expr, high: sp.Expr, region: Region) -> sp.Expr:
         n, total = self.symbol, sp.S.Zero

@@ -48,6 +48,7 @@ def across_breaks(
 def _sides(
     goal: Goal, switch: Switch, region: Region, steps: list[Step], solve: Solver
 ) -> list[list[Candidate]] | None:
+    """The optimum below the break, at it if the formula jumps there, and above it."""
     x, allowed = goal.variable, goal.range
     if (sign := region.sign(switch.gap)) is not None:
         found = solve(replace(goal, objective=switch.outcome(sign)), region, steps)
@@ -78,7 +79,7 @@ def _sides(
         signs = region.signs(jump) if is_finite_formula(jump) else {-1, 1}
         for index, worse in enumerate((1 not in signs, -1 not in signs)):
             sides[index] = [
-                replace(c, is_outdone=worse and c.location == root) for c in sides[index]
+                replace(c, is_dominated=worse and c.location == root) for c in sides[index]
             ]
     return sides
 
@@ -111,7 +112,7 @@ def _better(
     kept: list[Candidate] = []
     for case in cases:
         if case.condition is not sp.false and all(c.condition != case.condition for c in kept):
-            kept.append(replace(case, is_outdone=False))
+            kept.append(replace(case, is_dominated=False))
         if case.condition is sp.true:
             break
     if len(kept) > _MOST_CASES:

@@ -19,7 +19,7 @@ class Candidate:
     location: sp.Expr
     value: sp.Expr
     condition: sp.Basic = sp.true
-    is_outdone: bool = False  # it lies on a break, whose other side is at least as good
+    is_dominated: bool = False  # it lies on a break, whose other side is at least as good
 
 
 def candidate_at(
@@ -27,15 +27,18 @@ def candidate_at(
 ) -> Candidate:
     region = region.assuming(condition)
 
-    def is_undone(node: sp.Basic) -> bool:
+    def is_nested_power(node: sp.Basic) -> bool:
         return bool(node.is_Pow and node.base.is_Pow and region.sign(node.base.base) == 1)
 
     value = value_at(goal.objective, goal.variable, point, region)
-    plain = value.replace(is_undone, lambda node: node.base.base ** (node.base.exp * node.exp))
+    plain = value.replace(
+        is_nested_power, lambda node: node.base.base ** (node.base.exp * node.exp)
+    )
     return Candidate(point, value if plain == value else tidy(plain), condition)
 
 
 def reachable(goal: Goal, region: Region, cases: list[tuple[sp.Expr, sp.Basic]]) -> list[Candidate]:
+    """A candidate for each of the points whose case can be reached; the last takes the rest."""
     branches = []
     for point, condition in cases:
         if condition is not sp.false:
@@ -48,9 +51,10 @@ def reachable(goal: Goal, region: Region, cases: list[tuple[sp.Expr, sp.Basic]])
 
 
 def no_worse(mine: Candidate, other: Candidate, sense: int, region: Region) -> sp.Basic:
-    if mine.value == other.value or other.is_outdone:
+    """The condition for the first candidate to be at least as good as the second."""
+    if mine.value == other.value or other.is_dominated:
         return sp.true
-    if mine.is_outdone:
+    if mine.is_dominated:
         return sp.false
     region = region.assuming(mine.condition, other.condition)
     margin = sense * (other.value - mine.value)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from derivations.algebra.nodes import Extremum, Held, substitute
+from derivations.algebra.nodes import Extremum, Held, cases_of, substitute
 from derivations.algebra.parameters import Range
 from derivations.algebra.rational import is_finite_formula, tidy
 from derivations.algebra.region import Region, gap
@@ -93,7 +93,7 @@ def _over_one(
             )
         remarks += found.location.remarks
     if not is_last:
-        if value.has(sp.oo, -sp.oo, sp.nan, sp.zoo) and not is_finite_formula(value):
+        if not is_finite_formula(value):
             raise NoClosedFormError("the objective is unbounded in this variable")
         steps.append(Step("That leaves the objective", value))
     locations = {y: _moved(place, x, location) for y, place in problem.locations.items()}
@@ -101,11 +101,12 @@ def _over_one(
 
 
 def _moved(formula: sp.Expr, x: sp.Symbol, location: sp.Expr) -> sp.Expr:
+    """An earlier variable's best value, with the best x put in."""
     if not formula.has(x):
         return formula
     if location.has(Extremum):
         return substitute(formula, {x: location})
-    cases = location.args if location.is_Piecewise else [(location, sp.true)]
+    cases = cases_of(location)
     if any(place.has(sp.oo, -sp.oo) for place, _ in cases):
         raise NoClosedFormError("one variable's best value is a limit in another")
     moved = sp.Piecewise(*((tidy(substitute(formula, {x: place})), when) for place, when in cases))
@@ -135,9 +136,10 @@ def _narrowed(
         needed, binds = (crossing.past_low, crossing.before_high)[:: crossing.direction]
         if binds is not sp.true:
             raise NoClosedFormError("the constraint may or may not bind")
-        narrow = replace(allowed, low=root, low_closed=is_closed)
         if is_upper:
             narrow = replace(allowed, high=root, high_closed=is_closed)
+        else:
+            narrow = replace(allowed, low=root, low_closed=is_closed)
     if needed is sp.false:
         raise NoClosedFormError("nothing is left of the inside of the range")
     return narrow, [] if needed is sp.true else list(sp.And.make_args(needed))

@@ -15,7 +15,7 @@ from derivations.model.goal import Decision, Goal
 from derivations.stationary.elimination import eliminated
 from derivations.stationary.system import System
 
-_ELIMINATION_SECONDS = 10.0
+_ELIMINATION_SECONDS = 10.0  # then the optimum is left to the numeric search
 
 
 class JointOptima:

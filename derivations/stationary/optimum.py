@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from derivations.algebra.nodes import ArgMax, ArgMin, Held, Maximum, Minimum
-from derivations.algebra.rational import factored, tidy
+from derivations.algebra.nodes import ArgMax, ArgMin, Held, Maximum, Minimum, cases_of
+from derivations.algebra.rational import factored, linear_parts, tidy
 from derivations.algebra.region import Region, comparison
 from derivations.budget import attempt
 from derivations.calculus.laplace import expand_residue_sums
@@ -30,7 +30,7 @@ from derivations.stationary.roots import (
 )
 from derivations.stationary.switches import first_switch
 
-_SEARCH_SECONDS = 15.0
+_SEARCH_SECONDS = 15.0  # then the optimum is left to the numeric search
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class Optimum:
 
 
 def optimise(goal: Goal, region: Region) -> Optimum:
+    """For an objective free of quantities. With no closed form, the result is an `Extremum`."""
     x = goal.variable
     region = region.with_range(x, goal.range.interior())
     if x.is_integer:
@@ -114,6 +115,7 @@ def _monotone(goal: Goal, slope: sp.Expr, region: Region, steps: list[Step]) -> 
 def _unimodal(
     goal: Goal, slope: sp.Expr, region: Region, steps: list[Step]
 ) -> list[Candidate] | None:
+    """For a slope that passes through zero at most once, and upwards."""
     x, allowed = goal.variable, goal.range
     crossing = single_crossing(slope, x, allowed, region)
     if crossing is None or crossing.direction < 0:
@@ -134,6 +136,7 @@ def _unimodal(
 def _compared(
     goal: Goal, slope: sp.Expr, region: Region, steps: list[Step]
 ) -> list[Candidate] | None:
+    """The best of the ends and of all the roots of the slope, if every root is known."""
     roots = sign_changes(slope, goal.variable, goal.range, region)
     if roots is None:
         return None
@@ -141,7 +144,8 @@ def _compared(
     for root, exists in roots:
         bend = region.assuming(exists).sign(slope.diff(goal.variable).subs(goal.variable, root))
         if bend == -1:
-            steps.append(Step("This root is an extremum of the wrong kind:", root))
+            kind = "maximum" if goal.sense > 0 else "minimum"
+            steps.append(Step(f"This root is a local {kind}, and so not a candidate:", root))
         else:
             steps.append(Step("This root is a candidate:", root))
             candidates.append(candidate_at(goal, root, region, exists))
@@ -160,13 +164,10 @@ def _compared(
 def _stationarity(slope: sp.Expr, x: sp.Symbol) -> sp.Basic | None:
     """The equation slope = 0, solved for an unspecified function's derivative if it has one."""
     numerator = sp.numer(slope).as_independent(x, as_Add=False)[1]
-    unknowns = numerator.atoms(sp.Derivative)
-    if len(unknowns) == 1:
-        (unknown,) = unknowns
-        mark = sp.Dummy()
-        marked = numerator.xreplace({unknown: mark})
-        if not marked.diff(mark).has(mark):
-            return sp.Eq(unknown, factored(-marked.subs(mark, 0) / marked.diff(mark)))
+    unknowns = list(numerator.atoms(sp.Derivative))
+    if len(unknowns) == 1 and (parts := linear_parts(numerator, unknowns)):
+        (weight,), rest = parts
+        return sp.Eq(unknowns[0], factored(-rest / weight))
     return comparison(numerator, sp.Eq) if numerator.has(x) else None
 
 
@@ -195,10 +196,9 @@ def _implicit(goal: Goal, steps: list[Step], equation: sp.Basic | None) -> Optim
 
 def _remarks(location: sp.Expr, goal: Goal) -> list[Step]:
     name, remarks = goal.variable.name, []
-    is_split = isinstance(location, sp.Piecewise)
-    places = {place for place, _ in location.args} if is_split else {location}
+    places = {place for place, _ in cases_of(location)}
     if any(place.is_infinite for place in places):
-        opening = "In the infinite case there is" if is_split else "There is"
+        opening = "In the infinite case there is" if location.is_Piecewise else "There is"
         remarks.append(Step(f"{opening} no finite optimum: the objective keeps improving."))
     for end in (goal.range.low, goal.range.high):
         if end in places and not end.is_infinite and end not in goal.range.closed_ends:

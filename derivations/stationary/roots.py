@@ -10,13 +10,15 @@ from dataclasses import dataclass
 import sympy as sp
 
 from derivations.algebra.cases import BRANCHED
-from derivations.algebra.nodes import substitute
+from derivations.algebra.nodes import powers_in, substitute
 from derivations.algebra.parameters import Range
 from derivations.algebra.rational import factored, is_finite_formula, tidy
 from derivations.algebra.region import Region, comparison
 from derivations.budget import attempt
 from derivations.calculus.asymptotics import limit
 from derivations.errors import NoClosedFormError
+
+_MOST_DIVISORS = 6  # each one tried costs a derivative and its sign
 
 NOT_SMOOTH = (
     *BRANCHED,
@@ -80,6 +82,7 @@ def _positive_by_cases(cases: sp.Expr, region: Region) -> sp.Basic:
 
 
 def single_crossing(g: sp.Expr, x: sp.Symbol, allowed: Range, region: Region) -> Crossing | None:
+    """For a smooth g that has the sign of a strictly monotone function; None if none is found."""
     for form in _same_sign_forms(g, x, region):
         if direction := region.sign(form.diff(x)):
             try:
@@ -92,11 +95,12 @@ def single_crossing(g: sp.Expr, x: sp.Symbol, allowed: Range, region: Region) ->
 
 
 def _same_sign_forms(g: sp.Expr, x: sp.Symbol, region: Region) -> Iterator[sp.Expr]:
+    """g; the logarithm of the ratio of its two terms; and g over each of its positive terms."""
     yield g
     terms = sp.Add.make_args(g)
     if not g.is_rational_function(x) and (ratio := region.log_ratio(g)) is not None:
         yield sp.expand(ratio, log=False) if ratio.atoms(sp.Pow) and ratio.has(sp.log(x)) else ratio
-    for term in terms[:6] if len(terms) > 1 else ():
+    for term in terms[:_MOST_DIVISORS] if len(terms) > 1 else ():
         part = term.as_independent(x, as_Add=False)[1]
         if part.has(x) and region.sign(part) == 1:
             yield sp.Add(*(sp.powsimp(other / part) for other in terms))
@@ -186,9 +190,8 @@ def sign_changes(
 ) -> list[tuple[sp.Expr, sp.Basic]] | None:
     """Every root of the factors of `slope`, each with its condition; None if some are unknown."""
     roots = []
-    for factor in sp.Mul.make_args(slope):
-        g, power = factor.as_base_exp()
-        if not factor.has(x) or (power.is_even and power > 0):
+    for g, power in powers_in(slope):
+        if not (g.has(x) or power.has(x)) or (power.is_even and power > 0):
             continue
         if not (power.is_Integer and power > 0):
             return None

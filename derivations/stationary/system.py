@@ -1,4 +1,8 @@
-"""The first-order and second-order conditions for an optimum in several variables."""
+"""The first-order and second-order conditions for an optimum in several variables.
+
+They are shown as steps, and no result rests on them. The second-order condition is Sylvester's
+criterion on the Hessian or, under one constraint in the plane, the curvature along its tangent.
+"""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -18,10 +22,11 @@ from derivations.stationary.switches import first_switch
 
 _LONGEST_MINOR = 120  # in operations; beyond it the second derivatives are easier to read
 _MOST_SOLUTIONS = 4
+_STEP_SECONDS = 2  # these steps only explain, so none is worth a long wait
 
 
 def _tidied(formula: sp.Expr) -> sp.Expr:
-    found = attempt(lambda: tidy(formula), 2)
+    found = attempt(lambda: tidy(formula), _STEP_SECONDS)
     return formula if found is None else found
 
 
@@ -70,15 +75,14 @@ class System:
             return None
         if len(self.reals) == 1:
             return found
-        if any(sp.count_ops(minor) > 4 * _LONGEST_MINOR for minor in found):
+        if any(sp.count_ops(minor) > 4 * _LONGEST_MINOR for minor in found):  # too long to tidy
             return None
         found = list(map(_tidied, found))
         return found if all(sp.count_ops(minor) <= _LONGEST_MINOR for minor in found) else None
 
     def steps(self) -> Iterator[Step]:
         for n in (x for x in self.goal.variables if x.is_integer):
-            text = f"The objective is no better at a feasible {n.name} - 1 or {n.name} + 1."
-            yield Step(text)
+            yield Step(f"At the optimum, no feasible step of 1 in {n.name} improves the objective.")
         if self._gradient is None:
             yield Step("The optimum is a stationary point of a smooth part, or lies on a break.")
         if not self._gradient:
@@ -151,11 +155,10 @@ class System:
                 and all(is_zero(substitute(e, point), self.region) for e in equations)
             ]
 
-        for point in (attempt(solved, 2) or [])[:_MOST_SOLUTIONS]:
+        for point in (attempt(solved, _STEP_SECONDS) or [])[:_MOST_SOLUTIONS]:
             values = sp.And(*(sp.Eq(x, point[x], evaluate=False) for x in unknowns))
-            yield Step(
-                "One solution, which has not been shown to be the global optimum, is", values
-            )
+            text = "One solution, which has not been shown to be the global optimum, is"
+            yield Step(text, values)
             yield from self.at(point)
 
 

@@ -40,6 +40,13 @@ def optimum(model, *quantities, **values):
             "piecewise((a*b)^(1/(b + 1)) - 1 if a*b > 1, 0 otherwise)",
             4 / 3 * 6**0.25 - 1,
         ),
+        (
+            "piecewise(a/x + x if a > b, b/x + x otherwise)",
+            "(0, inf)",
+            "minimize",
+            "piecewise(sqrt(a) if a > b, sqrt(b) otherwise)",
+            2 * math.sqrt(3),
+        ),
         ("a/x", "(0, inf)", "minimize", "inf", 0),
         ("a*x", "(0, inf)", "maximize", "inf", math.inf),
         ("x*ln(x)", "(0, inf)", "minimize", "exp(-1)", -1 / math.e),

@@ -20,7 +20,7 @@ from sympy.functions.elementary import integers
 from derivations.algebra.fractions import to_fmpq
 from derivations.algebra.guards.patching import patch
 
-_BITS = (64, 512, 8_192)
+_BITS = (64, 512, 8_192)  # the precisions to try; the first settles nearly every constant
 _CONSTANTS = {sp.pi: arb.pi, sp.E: arb.const_e, sp.EulerGamma: arb.const_euler}
 _SAME_NAME = "exp log gamma erf erfc sinh cosh tanh sin cos tan cot asin acos atan floor"
 _OPERATIONS: dict[type, Callable[..., arb]] = {
@@ -33,7 +33,7 @@ _OPERATIONS: dict[type, Callable[..., arb]] = {
     sp.Ei: arb.ei,
     sp.loggamma: arb.lgamma,
     sp.factorial: lambda x: (x + 1).gamma(),
-    sp.LambertW: lambda x, branch=0: x.lambertw(int(arb(branch).unique_fmpz())),
+    sp.LambertW: lambda x, branch=0: x.lambertw(int(float(branch))),
     sp.uppergamma: lambda shape, x: x.gamma_upper(shape),
     sp.lowergamma: lambda shape, x: x.gamma_lower(shape),
     sp.polygamma: lambda order, x: acb(x).polygamma(acb(order)).real if x > 0 else arb.nan(),
@@ -99,7 +99,7 @@ def guard_constants(undo: ExitStack) -> None:
         rounded = (sp.floor if direction < 0 else sp.ceiling)(expr, evaluate=False)
         ball = _enclosure(rounded, arb.is_exact)
         if ball is not None and ball.is_exact() and abs(ball) < 2 ** _BITS[-1]:
-            return int(ball.unique_fmpz()), 0
+            return int(ball.fmpz()), 0
         if ball is not None and expr.has(sp.Function):
             raise PrecisionExhausted
         return guess_whole_part(expr, direction, *more, **options)

@@ -11,8 +11,8 @@ import sympy as sp
 
 from derivations.algebra.guards.patching import patch
 
-_LARGE_DENOMINATOR = 2_000
-_TRIAL_DIVISION = 2**15
+_LARGE_DENOMINATOR = 2_000  # up to here, SymPy's integer has only some thousands of digits
+_TRIAL_DIVISION = 2**15  # as far as SymPy itself looks for factors of the base
 
 
 def guard_integer_powers(undo: ExitStack) -> None:

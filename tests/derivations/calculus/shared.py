@@ -51,6 +51,17 @@ def at(formula, point):
     return formula.subs(point)
 
 
+def closed_at_random_points(found, rng, count):
+    """Random points at which `found` is in closed form, each with the value there."""
+    for point in (random_point(rng) for _ in range(count)):
+        if (claimed := at(found, point)) is not None and not claimed.has(sp.Sum, sp.Integral):
+            yield point, claimed
+
+
+def is_close(claimed, expected, tolerance):
+    return abs(number(claimed) - expected) < tolerance * (1 + abs(expected))
+
+
 def function_of(variable, formula):
     names = {"Max": max, "Min": min, "uppergamma": mp.gammainc, "polygamma": mp.psi}
     names["binomial"] = mp.binomial

@@ -14,7 +14,9 @@ from tests.derivations.calculus.shared import (
     a,
     at,
     b,
+    closed_at_random_points,
     function_of,
+    is_close,
     j,
     k,
     m,
@@ -22,7 +24,6 @@ from tests.derivations.calculus.shared import (
     number,
     q,
     r,
-    random_point,
     sampled,
     t,
     u,
@@ -32,9 +33,8 @@ from tests.derivations.calculus.shared import (
 def compared(body, low, high, found, rng, points):
     """How many of the points had a formula, which must then match the quadrature."""
     count = 0
-    for point in (random_point(rng) for _ in range(points)):
-        claimed, there = at(found, point), body.subs(point)
-        if claimed is None or claimed.has(sp.Integral) or there.has(sp.zoo, sp.nan):
+    for point, claimed in closed_at_random_points(found, rng, points):
+        if (there := body.subs(point)).has(sp.zoo, sp.nan):
             continue
         with mp.workdps(25):
             value, (start, stop) = (
@@ -51,7 +51,7 @@ def compared(body, low, high, found, rng, points):
                     (z for z in marks if (z - start) * (z - stop) < 0), reverse=stop < start
                 )
                 expected = mp.quad(value, [start, *inside, stop]) if start != stop else 0
-                assert abs(number(claimed) - expected) < 1e-7 * (1 + abs(expected)), (body, point)
+                assert is_close(claimed, expected, 1e-7), (body, point)
         count += 1
     return count
 
@@ -79,6 +79,7 @@ def compared(body, low, high, found, rng, points):
             (exp(-a * u) * (1 - exp(-b * u)) ** m, 0, oo),
             (1 - (1 - exp(-b * u)) ** m, 0, oo),
             (exp(-a * (u - r) ** 2) * erf(b * u), -oo, oo),
+            (u * floor(2 - u), 0, 2),
         ],
         4,
     ),

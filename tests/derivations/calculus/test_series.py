@@ -87,6 +87,7 @@ def test_competing_rates_are_split_into_cases():
         (sp.floor(a * x) / x + sp.sin(x) / x, x, oo, a),
         ((-p) ** m * m**a, m, oo, 0),
         (sp.Sum(j**a, (j, 1, m)) / m ** (a + 1), m, oo, 1 / (a + 1)),
+        (sp.Sum(j * exp(-j / x), (j, 1, m)), x, oo, m * (m + 1) / 2),
         (sp.Sum(2**j / j, (j, 1, m)) * m / 2**m, m, oo, 2),
         (sp.Sum(p**j * sqrt(j), (j, m, oo)) / (p**m * sqrt(m)), m, oo, 1 / (1 - p)),
         (sp.Integral(exp(u**2), (u, 0, x)) * x * exp(-(x**2)), x, oo, HALF),

@@ -14,7 +14,9 @@ from tests.derivations.calculus.shared import (
     a,
     at,
     b,
+    closed_at_random_points,
     function_of,
+    is_close,
     j,
     k,
     m,
@@ -23,7 +25,6 @@ from tests.derivations.calculus.shared import (
     p,
     q,
     r,
-    random_point,
     sampled,
     t,
 )
@@ -32,13 +33,12 @@ from tests.derivations.calculus.shared import (
 def compared(term, low, high, found, rng, points):
     """How many of the points had a formula and a finite sum, which must then be equal."""
     count = 0
-    for point in (random_point(rng) for _ in range(points)):
+    for point, claimed in closed_at_random_points(found, rng, points):
         first, last, there = (sp.S(part).subs(point) for part in (low, high, term))
-        claimed = at(found, point)
         terms = [
             there.subs(j, index) for index in range(first, first + 9 if last == oo else last + 1)
         ]
-        if claimed is None or claimed.has(sp.Sum) or sp.Tuple(*terms).has(sp.zoo, sp.nan):
+        if sp.Tuple(*terms).has(sp.zoo, sp.nan):
             continue
         with mp.workdps(30):
             expected = number(sp.Add(*terms))
@@ -48,7 +48,7 @@ def compared(term, low, high, found, rng, points):
                     assert value(mp.mpf(10**6)) * sp.sign(claimed) > 1e-8, (term, point)
                     continue
                 expected += mp.nsum(value, [int(first) + 9, mp.inf])
-            assert abs(number(claimed) - expected) < 1e-12 * (1 + abs(expected)), (term, point)
+            assert is_close(claimed, expected, 1e-12), (term, point)
         count += 1
     return count
 
