@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import ClassVar
 
+from typing import Any
 import sympy as sp
 from sympy.core.evalf import prec_to_dps
 from sympy.core.symbol import Str
@@ -50,7 +51,8 @@ class Quantity(Held):
         return str(self.args[0].name)
 
     @property
-    def arguments(self) -> tuple[str | sp.Expr, ...]:
+    def arguments(self) -> tuple[Any, ...]:
+        """Each is a label's text or a formula, as the quantity's signature says."""
         return tuple(arg.name if isinstance(arg, Str) else arg for arg in self.args[1:])
 
 

@@ -94,12 +94,12 @@ def over_time(body: sp.Expr, limits: list[Limits], region: Region) -> sp.Expr | 
     s = merged.variable
     if (transform := _without_time(merged.body, s, x)) is None:
         return None
-    upper, lower = (ResidueSum(factored(transform / s), s, end) for end in (high, low))
-    if high == sp.oo:
-        upper = lasting_part(upper.func(upper.body, s, x), region)
-        if upper is None or upper.has(x):
-            return None
-    return upper - (lower if low != 0 else 0)
+    integrated = factored(transform / s)
+    lower = ResidueSum(integrated, s, low) if low != 0 else 0
+    if high != sp.oo:
+        return ResidueSum(integrated, s, high) - lower
+    upper = lasting_part(ResidueSum(integrated, s, x), region)
+    return None if upper is None or upper.has(x) else upper - lower
 
 
 def _without_time(body: sp.Expr, s: sp.Symbol, t: sp.Symbol) -> sp.Expr | None:
