@@ -7,9 +7,8 @@ inside them have been derived or computed.
 
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from typing import Any
 import sympy as sp
 from sympy.core.evalf import prec_to_dps
 from sympy.core.symbol import Str

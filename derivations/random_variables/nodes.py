@@ -160,11 +160,7 @@ class OfLaw(AboutLaws):
     @property
     def is_own_function(self) -> bool:
         """Whether it is the R(t) of a law survival(R(t))."""
-        law = self.named.law
-        is_function = (
-            getattr(law, "is_function", False) and getattr(law, "name", "") == self.named.name
-        )
-        return self.function == "sf" and is_function
+        return self.function == "sf" and self.named.law.function_name == self.named.name
 
     def with_own_parameters(self) -> sp.Expr:
         """The same value from the law as the model declares it, with at(...) for what differs."""

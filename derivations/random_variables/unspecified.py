@@ -77,7 +77,7 @@ class Cdf(LawValue):
 
     @classmethod
     def eval(cls, named: NamedLaw, *arguments: sp.Expr) -> sp.Expr | None:
-        if isinstance(named.law, Unspecified) and named.law.is_function:
+        if named.law.function_name:
             return 1 - Sf(named, *arguments)
         survival = Sf.eval(named, *arguments)
         return None if survival is None else 1 - survival
@@ -160,6 +160,10 @@ class Unspecified(Law):
     @property
     def is_specified(self) -> bool:
         return False
+
+    @property
+    def function_name(self) -> str | None:
+        return self.name if self.is_function else None
 
     def survival(self, x: sp.Expr) -> sp.Expr:
         return Sf(self.named, x)
