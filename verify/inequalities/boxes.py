@@ -38,12 +38,11 @@ class StuckError(GiveUpError):
         self.place = place
 
 
-def cover(form: Form, cell: Cell, whole: Box, most_boxes: int, tick: Callable[[], None]) -> None:
+def cover(form: Form, cell: Cell, whole: Box, most_boxes: int) -> None:
     """Prove the form positive where `whole` and the cell overlap, or raise GiveUpError."""
     slope = cache(derivative)
     pending = [(whole, 0)]
     for _ in range(most_boxes):
-        tick()
         box, turn = pending.pop()
         centre = {x: _middle(*side) for x, side in box.items()}
         if not _is_positive(form, box, centre, cell, slope):

@@ -16,7 +16,7 @@ Monomial = tuple[tuple["Atom", Exponent], ...]
 
 # A `base` is a positive sum that stands under a root or in a denominator.
 _POSITIVE = {"variable", "exp", "base", "pi", "euler", "erfc", "hurwitz", "uppergamma", "lambertw"}
-_MOST_PRODUCTS = 40_000  # of terms in one multiplication, as patience is checked only between steps
+_MOST_PRODUCTS = 40_000  # of terms in one multiplication; a proof that needs more is lost
 _HIGHEST_POWER = 1_000  # of a coefficient
 
 

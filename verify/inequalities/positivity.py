@@ -13,7 +13,6 @@ from itertools import combinations
 from flint import fmpq
 
 from derivations.algebra.signs import ANY, MINUS, PLUS, ZERO, Signs, times
-from derivations.budget import Patience
 from numeric.balls.numbers import precision
 from verify.inequalities import monotony, reductions
 from verify.inequalities.boxes import StuckError, cover
@@ -43,22 +42,12 @@ _REWRITINGS = (
 )
 
 
-class OutOfPatienceError(Exception):
-    pass
-
-
 class Signer:
     """Proves signs, and remembers them. It works at `BITS` of precision."""
 
-    def __init__(self, patience: Patience) -> None:
-        self._patience = patience
+    def __init__(self) -> None:
         self._known: dict[tuple[Form, str], tuple[Signs, int]] = {}
         self._uncovered: set[tuple[Form, str]] = set()
-
-    def tick(self) -> None:
-        """Call it between steps: it ends the whole proof once the time is up."""
-        if self._patience.is_over():
-            raise OutOfPatienceError
 
     def signs(self, form: Form, cell: Cell) -> Signs:
         """A superset of the signs that the form takes."""
@@ -68,7 +57,6 @@ class Signer:
     def _signs(self, form: Form, cell: Cell, depth: int) -> Signs:
         if (plain := _term_by_term(form)) != ANY:
             return plain
-        self.tick()
         try:
             number, _, found = factors(form)
         except GiveUpError:
@@ -147,7 +135,7 @@ class Signer:
         if (key := _key(form, cell)) in self._uncovered:
             return ANY
         self._uncovered.add(key)
-        cover(form, cell, {x: cell.box[x] for x in form.variables}, _MOST_BOXES, self.tick)
+        cover(form, cell, {x: cell.box[x] for x in form.variables}, _MOST_BOXES)
         return PLUS
 
     def _along_a_line(self, form: Form, cell: Cell, depth: int) -> Signs:
@@ -159,7 +147,7 @@ class Signer:
         low, high = (self._safe_from(form, x, cell, upper) for upper in (False, True))
         try:
             if low < high:
-                cover(form, cell, {x: enclosing((low, high))}, _MOST_LINE_BOXES, self.tick)
+                cover(form, cell, {x: enclosing((low, high))}, _MOST_LINE_BOXES)
         except StuckError as stuck:
             longest = int(max(_ROOT_DENOMINATOR, _ROOT_DENOMINATOR / stuck.place[x]))
             place = Form.of(rational(Fraction(stuck.place[x]).limit_denominator(longest)))

@@ -15,8 +15,9 @@ from derivations.algebra.parameters import Range
 from derivations.algebra.rational import is_finite_formula
 from derivations.algebra.region import Region, gap
 from derivations.budget import Patience
+from derivations.errors import LimitError
 from numeric.balls.numbers import precision
-from verify.inequalities.positivity import BITS, OutOfPatienceError, Signer
+from verify.inequalities.positivity import BITS, Signer
 from verify.inequalities.reals import JUMPS, Statement, holds_for_reals
 
 _FIRST_VALUES = (2, 8, 32)  # how many are set apart, in turn, before the rest is tried as real
@@ -26,15 +27,16 @@ _MOST_STEPS = 4  # by which the limits of a sum may move from n to n + 1
 
 def is_proved(statement: Statement, patience: Patience) -> bool:
     """False means that no proof was found, and not that the statement is false."""
+    if patience.is_over():
+        return False
     try:
-        with precision(BITS):
-            return _holds(_tightened(statement), Signer(patience))
-    except (OutOfPatienceError, RecursionError):
+        with precision(BITS), patience.enforced("the proof"):
+            return _holds(_tightened(statement), Signer())
+    except (LimitError, RecursionError):
         return False
 
 
 def _holds(statement: Statement, signer: Signer) -> bool:
-    signer.tick()
     if not is_finite_formula(statement.excess.xreplace(_marks(statement.excess))):
         return False
     statement = replace(statement, excess=_closed_sums(statement))

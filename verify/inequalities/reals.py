@@ -73,7 +73,6 @@ def holds_for_reals(statement: Statement, signer: Signer) -> bool:
     for choice in product(*options):
         spans = {x: span for x, (_, span) in zip(variables, choice, strict=True)}
         images = {symbol: image for symbol, (image, _) in zip(symbols, choice, strict=True)}
-        signer.tick()
         case = _Case(images, Cell(spans, signer.signs))
         if not _Cases(statement, inside_suffices).outcome(conditions, case):
             return False

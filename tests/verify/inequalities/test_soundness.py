@@ -131,7 +131,7 @@ def test_nothing_false_is_proved(seed, conclusions):
 
 
 def translated(formula, spans=(cells.EVERYWHERE, cells.EVERYWHERE)):
-    cell = Cell(dict(zip((X, Y), spans, strict=True)), Signer(Patience(60)).signs)
+    cell = Cell(dict(zip((X, Y), spans, strict=True)), Signer().signs)
     return Translation({x: Form.of(X), y: Form.of(Y)}, cell, {}).form(formula), cell
 
 
