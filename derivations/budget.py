@@ -91,6 +91,10 @@ class Patience:
     def is_over(self) -> bool:
         return time.thread_time() > self._deadline
 
+    def enforced(self, work: str) -> AbstractContextManager[None]:
+        """The time that is left as a `time_limit`, for work that has no one place to stop."""
+        return time_limit((self._deadline - time.thread_time()) / scaled(1), work)
+
 
 def attempt(work: Callable[[], T], seconds: float = ATTEMPT_SECONDS) -> T | None:
     """Run a SymPy routine that may fail or hang; None if it does either."""
