@@ -72,7 +72,7 @@ class Lambdified:
         names = distinct_names((p.symbol for p in wanted), identifier)
         self._parameters = {names[p.symbol]: p for p in wanted}
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return type(self), self._source
 
     def __repr__(self) -> str:

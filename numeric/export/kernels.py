@@ -22,6 +22,7 @@ from numeric.export import nodes
 from numeric.export.layout import wrapped
 
 _LONGEST_TEXT = 60  # characters; a longer part gets a variable
+_LONGEST_ROW = 80  # of terms or factors, so that it fits a line with its name
 EXACT_INTEGERS = 2**53  # a double holds every whole number below this
 HIGH_POWER = 64  # from here on, repeated products round more than the power function does
 SUM, PRODUCT, POWER, ATOM = range(4)
@@ -149,6 +150,7 @@ class Kernel(ABC):
         return ", ".join(map(self.text, parts))
 
     def _count(self, formulas: Iterable[sp.Basic]) -> None:
+        """Count the uses of each part. An operator's body is counted in its own kernel."""
         pending = list(formulas)
         while pending:
             expr = pending.pop()
@@ -212,7 +214,7 @@ class Kernel(ABC):
                 more = f" - {self._unsigned(term)}"
             else:
                 more = f" + {self.text(term, PRODUCT)}"
-            if len(text + more) > _LONGEST_TEXT + 20 and not text.isidentifier():
+            if len(text + more) > _LONGEST_ROW and not text.isidentifier():
                 text = self.variable(text)[0]
             text += more
         return text, SUM
@@ -240,7 +242,7 @@ class Kernel(ABC):
         text = self.text(factors[0], POWER)
         for factor in factors[1:]:
             more = self.text(factor, POWER)
-            if len(text + more) > _LONGEST_TEXT + 20 and not text.isidentifier():
+            if len(text + more) > _LONGEST_ROW and not text.isidentifier():
                 text = self.variable(text)[0]
             text += f" * {more}"
         return text

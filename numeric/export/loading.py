@@ -26,7 +26,7 @@ class _Exported:
     def __call__(self, **arguments: Any) -> Any:
         return self._function(**arguments)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return load_function, self._source
 
     def __repr__(self) -> str:

@@ -56,9 +56,9 @@ def distinct_names(
 
 def numeric_ends(parameter: Parameter) -> tuple[float, float]:
     """The range's ends as doubles. One that is a formula is among the conditions instead."""
-    ends = Range.of(parameter.symbol)
     low, high = parameter.range.low, parameter.range.high
-    return float(low if low.is_number else ends.low), float(high) if high.is_number else math.inf
+    low = low if low.is_number else Range.of(parameter.symbol).low
+    return float(low), float(high) if high.is_number else math.inf
 
 
 def argument_text(parameter: Parameter, name: str) -> str:

@@ -77,10 +77,12 @@ def _summary(trial: Trial) -> str:
     )
     if trial.unchecked:
         text += f"; {trial.unchecked} more had no reference value"
-    return f"{text}. MISSES THE TARGET at {len(trial.misses)}:" if trial.misses else f"{text}."
+    missed = f" MISSES THE TARGET at {len(trial.misses)} of them:" if trial.misses else ""
+    return f"{text}.{missed}"
 
 
 def _place(miss: Miss) -> str:
     point = ", ".join(f"{symbol.name} = {float(value)!r}" for symbol, value in miss.point.items())
     subject = f"the derivative in {miss.variable.name} is " if miss.variable else ""
-    return f"{subject}{miss.found!r} for {miss.expected!r}" + f" at {point}" * bool(point)
+    place = f" at {point}" if point else ""
+    return f"{subject}{miss.found!r} in place of {miss.expected!r}{place}"

@@ -47,8 +47,8 @@ def render(picture: Picture | ContourMap, file_format: str) -> bytes:
         warnings.filterwarnings("ignore", "Glyph .* missing|Data has no positive values")
         figure = _sketch(picture) if isinstance(picture, Sketch) else _with_math(picture)
         output = io.BytesIO()
-        options: Any = {"dpi": 150, "bbox_inches": "tight", "metadata": _NO_DATE[file_format]}
-        figure.savefig(output, format=file_format, **options)
+        metadata = _NO_DATE[file_format]
+        figure.savefig(output, format=file_format, dpi=150, bbox_inches="tight", metadata=metadata)
     return output.getvalue()
 
 
@@ -128,8 +128,8 @@ def _contour_map(picture: ContourMap) -> Figure:
     _set_scales(axes, x.is_log, y.is_log)
     heights = np.ma.masked_invalid(picture.heights)
     levels = _levels(heights.compressed())
-    colours: Any = {"cmap": "viridis", "norm": BoundaryNorm(levels, 256)}
-    filled = axes.contourf(x.places, y.places, heights, levels, **colours)
+    norm = BoundaryNorm(levels, 256)  # one step of colour for each level, however far apart
+    filled = axes.contourf(x.places, y.places, heights, levels, cmap="viridis", norm=norm)
     limits = axes.get_xlim(), axes.get_ylim()
     axes.contour(x.places, y.places, heights, levels, colors="white", linewidths=0.4)
     bar = figure.colorbar(filled, ax=axes, label=picture.label, format=lambda v, _: f"{v:.10g}")
@@ -196,7 +196,7 @@ def _sketch(sketch: Sketch) -> Figure:
 def _diagram(diagram: Diagram) -> Figure:
     spots = [s.point for s in diagram.states] + [label_place(diagram, a) for a in diagram.arrows]
     figure, axes = _canvas(spots, (1.4, 0.7))
-    centred: Any = {"ha": "center", "va": "center"}
+    write = partial(axes.text, ha="center", va="center")
     boxes = []
     for state in diagram.states:
         (x, y), half = state.point, 0.1 * len(state.name)
@@ -210,7 +210,7 @@ def _diagram(diagram: Diagram) -> Figure:
             clip_on=False,
         )
         boxes.append(axes.add_patch(frame))
-        axes.text(x, y, state.name, **centred)
+        write(x, y, state.name)
     for arrow in diagram.arrows:
         start, end = (diagram.states[k].point for k in (arrow.source, arrow.target))
         bend = -2 * arrow.bend
@@ -231,5 +231,5 @@ def _diagram(diagram: Diagram) -> Figure:
             )
         )
         clear = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
-        axes.text(*label_place(diagram, arrow), arrow.text, bbox=clear, **centred)
+        write(*label_place(diagram, arrow), arrow.text, bbox=clear)
     return figure

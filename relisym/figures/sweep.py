@@ -158,8 +158,8 @@ class Sweep(Samples):
             seen += [] if math.isnan(probe[1]) else [probe[1]]
             best, worse = (probe, best) if probe[1] < best[1] else (best, probe)
             a, b = (worse[0], b) if worse[0] < best[0] else (a, worse[0])
-        # The four lowest agree to a hundredth of the whole descent, or to the digits of a label.
-        spread, descent = sorted(seen)[:4][-1] - best[1], max(left[1], right[1]) - best[1]
+        # The four lowest agree to a hundredth of the descent, or to the digits of a label.
+        spread, descent = sorted(seen)[:4][-1] - best[1], min(left[1], right[1]) - best[1]
         return best, spread <= descent / 100 + abs(best[1]) * 1e-6
 
 

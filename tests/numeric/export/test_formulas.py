@@ -173,3 +173,11 @@ def test_a_binomial_series_that_does_not_end_has_no_finite_complement(left_undon
 def test_binomial_coefficients_of_negative_whole_numbers(exported):
     f = exported(VOTING, "binomial(n - 6, k - 2)")
     assert [f(n=3, k=k) for k in (1, 2, 3, 4)] == pytest.approx([0, 1, -3, 6], rel=1e-13)
+
+
+@pytest.mark.sweep
+def test_the_gradient_of_both_branches_of_lamberts_w(exported):
+    slopes = exported(MODEL, "lambertw(x) + lambertw(-exp(-1 - y), -1)", gradient=True)(x=3, y=2)
+    upper, lower = mp.lambertw(3).real, mp.lambertw(-mp.exp(-3), -1).real
+    assert close(slopes["x"], upper / (3 * (1 + upper)))
+    assert close(slopes["y"], -lower / (1 + lower))

@@ -49,3 +49,9 @@ def test_the_header_says_where_the_target_is_missed():
 def test_refusals_name_their_cause(quantity, options, cause):
     with pytest.raises(relisym.RelisymError, match=cause):
         relisym.export(MODEL, quantity, plain=True, **options)
+
+
+def test_conditions_are_joined_with_and_and_or():
+    text = "piecewise(1 if a < 1 and T > 2, 2 if a > 3 or T < 1, 3 otherwise)"
+    f = relisym.export(MODEL, text, plain=True).function()
+    assert list(f(a=[0.5, 4, 0.5, 2], T=[3, 3, 0.5, 3])) == [1, 2, 2, 3]
