@@ -18,7 +18,7 @@ from derivations.errors import NotEstablishedError, UndefinedError
 from derivations.model.model import Model
 from numeric.lambdified import exact, mpmath_value
 from verify.methods import Evaluate, Function, OutOfReachError, Values, breaks, limits
-from verify.methods.derivatives import derivative_of_any
+from verify.methods.derivatives import derivative
 from verify.methods.quadrature import integrate
 from verify.methods.rounding import best_value, careful_value, is_opaque, lost_bits
 from verify.methods.series import WORTH_ACCELERATING, Outline, Peak, add_up
@@ -140,12 +140,12 @@ class Curve:
 
     def derivative(self, x: mp.mpf) -> mp.mpf:
         if is_opaque(self.body):
-            return derivative_of_any(self.at, x, 3 * mp.mp.prec)
+            return derivative(self.at, x, 3 * mp.mp.prec)
 
         def at(u: mp.mpf) -> mp.mpf:
             return real_part(best_value(self.body, {**self.point, self.x: u}, self.evaluate))
 
-        return derivative_of_any(at, x, _MOST_EXACT_BITS // 4)
+        return derivative(at, x, _MOST_EXACT_BITS // 4)
 
     def limit(self, target: sp.Expr, side: int) -> mp.mpf:
         """From above if `side` is 1. The target is an exact constant."""

@@ -12,17 +12,13 @@ from verify.methods import Function
 _GUARD_BITS = 40
 
 
-def differentiate(f: Function, x: mp.mpf) -> mp.mpf:
-    """A central difference, or a one-sided one where the model ends."""
-    h = _step(x)
-    with mp.workprec(2 * mp.mp.prec + _GUARD_BITS):
-        (a, at_a), (b, at_b) = _beside(f, x, h).items()
-        return (at_a - at_b) / ((a - b) * h)
+def derivative(f: Function, x: mp.mpf, most_extra_bits: int = 0) -> mp.mpf:
+    """A central difference, or a one-sided one where the model ends. A kink has no derivative.
 
-
-def derivative_of_any(f: Function, x: mp.mpf, most_extra_bits: int) -> mp.mpf:
-    """The same for a function that may have a kink, or be as flat as 1 - x^100 is near 0."""
-    bits, h, extra = mp.mp.prec, _step(x), 0
+    Extra bits are for a function that may be as flat as 1 - x^100 is near 0.
+    """
+    bits, extra = mp.mp.prec, 0
+    h = mp.ldexp(1, (mp.mag(x) if x else 0) - bits - 8)
     while True:
         with mp.workprec(2 * bits + _GUARD_BITS + extra):
             values = _beside(f, x, h)
@@ -37,10 +33,6 @@ def derivative_of_any(f: Function, x: mp.mpf, most_extra_bits: int) -> mp.mpf:
             if is_bent or rise > mp.ldexp(noise, bits) or extra >= most_extra_bits:
                 return (at_a - at_b) / ((a - b) * h)
         extra = min(2 * extra + bits, most_extra_bits)
-
-
-def _step(x: mp.mpf) -> mp.mpf:
-    return mp.ldexp(1, (mp.mag(x) if x else 0) - mp.mp.prec - 8)
 
 
 def _beside(f: Function, x: mp.mpf, h: mp.mpf) -> dict[int, mp.mpf]:

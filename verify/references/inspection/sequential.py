@@ -12,7 +12,7 @@ from itertools import pairwise
 import mpmath as mp
 
 from derivations.errors import NotEstablishedError
-from verify.methods.derivatives import differentiate
+from verify.methods.derivatives import derivative
 from verify.references.inspection.periodic import Problem
 from verify.references.laws import Life, life_of
 
@@ -36,7 +36,7 @@ def next_time(problem: Problem, number: int, before: mp.mpf, now: mp.mpf) -> mp.
         return charge + problem.b * problem.b_discount**k * down
 
     def slope(later: mp.mpf) -> mp.mpf:
-        return differentiate(
+        return derivative(
             lambda x: interval(number - 1, before, x) + interval(number, x, later), now
         )
 

@@ -142,9 +142,12 @@ class DriftLife(AtomicLife):
         return self.slope * (load - 1 - mp.log(load))
 
     def _all(self) -> Iterator[tuple[mp.mpf, mp.mpf]]:
+        # A Poisson chance at each time, with exp(-mean)/n! carried over from the one before.
+        factor, decay = (mp.exp(-self.rate * x / self.slope) for x in (self.level, 1))
         for n in count():
             time = (self.level + n) / self.slope
-            chance = self.level / (self.level + n) * poisson_chance(n, self.rate * time)
+            chance = self.level / (self.level + n) * (self.rate * time) ** n * factor
+            factor *= decay / (n + 1)
             yield time, chance
             if time > self.centre and chance * (n + 1) ** 2 < mp.eps:
                 return

@@ -125,21 +125,7 @@ class Life(ABC):
         """The integral from 0 of a function that vanishes with the survival."""
         upto = min(upto, self.end)
         inner = [x for x in self.breaks if x < upto and (x <= self.centre or not self._is_spent(x))]
-        if not inner:
-            return integrate(f, [0, upto])
-        # Beyond the last break the scale is logarithmic, on which a heavy tail is short.
-        last, reaches = inner[-1], [mp.mpf(1) / 16]
-        while (x := last * mp.exp(reaches[-1])) < upto and not self._is_spent(x):
-            reaches.append(2 * reaches[-1])
-            if reaches[-1] > 2**14:
-                raise NotEstablishedError("the reference finds no finite mean")
-        reaches[-1] = min(reaches[-1], mp.log(upto / last))
-
-        def stretched(u: mp.mpf) -> mp.mpf:
-            return f(u) if u <= last else f(x := last * mp.exp(u / last - 1)) * x / last
-
-        far = (last * (1 + reach) for reach in reaches[::-2][::-1])
-        return integrate(stretched, [0, *inner, *far])
+        return integrate(f, [0, *inner, upto])
 
     def _is_spent(self, x: mp.mpf) -> bool:
         return bool(x * self.survival(x) < self.centre * mp.eps)

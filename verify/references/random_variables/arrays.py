@@ -150,13 +150,9 @@ class Compiler:
         return lambda arrays: np.asarray(_APPLIED[expr.func](*(f(arrays) for f in parts)), float)
 
     def _by_cases(self, cases: list[tuple[Compiled, Compiled]]) -> Compiled:
-        def chosen(arrays: Arrays) -> Array:
-            result = np.array(np.nan)
-            for value, case in reversed(cases):
-                result = np.where(case(arrays), value(arrays), result)
-            return result
-
-        return chosen
+        return lambda arrays: np.select(
+            [case(arrays) != 0 for _, case in cases], [value(arrays) for value, _ in cases], np.nan
+        )
 
     def _interpolated(self, expr: sp.Expr) -> Compiled:
         """Through its one argument that varies, or else through its one symbol."""
