@@ -9,7 +9,7 @@ import mpmath as mp
 from derivations.budget import time_limit
 from derivations.errors import RelisymError
 from verify.claims import Verdict
-from verify.diagnosis.edits import random_edit
+from verify.diagnosis import edits
 from verify.judge import Judge
 from verify.reference import Reference
 from verify.samples.points import Sampler
@@ -21,6 +21,13 @@ FAILS = {
     "<=": lambda gap: gap > 1e-12,
     ">=": lambda gap: gap < -1e-12,
 }
+
+
+def random_edit(expr, symbols, kind, rng):
+    proposals = edits._proposals(list(edits._places(expr)), edits._CHANGES, symbols)
+    chosen = [proposal for proposal in proposals if proposal[0] == kind]
+    rng.shuffle(chosen)
+    return next(edits._edits(expr, chosen), None)
 
 
 def mutants(claim, model, rng):

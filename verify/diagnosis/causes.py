@@ -25,7 +25,7 @@ from verify.diagnosis.edits import Edit, fitting_edits, is_close
 from verify.proofs.prover import Prover
 from verify.reference import QUICK_DIGITS
 from verify.samples.points import Sampler
-from verify.samples.stand_ins import concrete, concrete_evaluators, needs_stand_ins
+from verify.samples.stand_ins import concrete, concrete_evaluators
 from verify.samples.tester import Tester
 from verify.samples.trials import FEWEST_POINTS, Miss, Trial, deeper_trials, trials_at
 from verify.verdicts.evidence import at_point, too_far
@@ -62,10 +62,10 @@ class Diagnostician:
             self.written, self.other = claim.left, claim.right
 
     def faults(self) -> tuple[Fault, ...]:
-        found: list[Fault] = []
-        is_equation, error = self.claim.relation == "=", None
         if self.claim.at_values:
             return ()
+        found: list[Fault] = []
+        is_equation, error = self.claim.relation == "=", None
         # The verdict stands without an account of the fault.
         with suppress(LimitError), time_limit(limits.DIAGNOSIS_SECONDS, "the diagnosis"):
             error = self._own_error() if is_equation else None
@@ -100,9 +100,7 @@ class Diagnostician:
         """Whether a mended claim holds at the samples. Neither proof nor reference is asked."""
         claim, held, patience = written.as_comparison(), [], Patience(_SAMPLING_SECONDS)
         try:
-            if self._includes_counterexample(claim):
-                return False
-            for trial in chain(self._with_extreme_law(claim), self.tester.trials(claim, {})):
+            for trial in chain(self._where_it_failed(claim), self.tester.trials(claim, {})):
                 if isinstance(trial, Trial):
                     if not trial.outcome.satisfies(claim.relation):
                         return False
@@ -121,19 +119,12 @@ class Diagnostician:
         except RelisymError:
             return False
 
-    def _with_extreme_law(self, claim: Claim) -> Iterator[Trial | Miss]:
-        """If it took an extreme law to refute the claim, the usual samples show nothing."""
-        if self.trial.evaluator not in concrete_evaluators(self.tester.evaluator):
-            instance = self.tester.instance(claim, self.trial.evaluator)
-            yield from trials_at(instance, [self.trial.point])
+    def _where_it_failed(self, claim: Claim) -> Iterator[Trial | Miss]:
+        """At the counterexample. If that took an extreme law, at further points with that law."""
+        instance = self.tester.instance(claim, self.trial.evaluator)
+        yield from trials_at(instance, [self.trial.point])
+        if instance.evaluator not in concrete_evaluators(self.tester.evaluator):
             yield from islice(self.tester.sampled(instance, QUICK_DIGITS), 2 * FEWEST_POINTS)
-
-    def _includes_counterexample(self, claim: Claim) -> bool:
-        """Whether a narrower claim is still made at the point where this one failed."""
-        if claim.condition == self.claim.condition or needs_stand_ins(self.model):
-            return False
-        known = self.model.symbols_of(claim.condition) <= self.trial.point.keys()
-        return known and self.trial.evaluator.holds(claim.condition, self.trial.point)
 
     def _edit(self) -> Fault | None:
         claim, other = self.claim, self.other

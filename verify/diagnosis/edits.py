@@ -1,7 +1,6 @@
 """The formulas that are one slip of the pen away from a given one."""
 
 import math
-import random
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -11,9 +10,9 @@ from flint import arb
 from derivations.algebra.nodes import Held
 
 _FACTORS = [sp.Rational(n) ** k for n in (2, 3, 4, 10) for k in (1, -1)]
-_CLOSE = 1e-20
+_CLOSE = 1e-20  # values have 38 digits; no wrong edit fits to 20 of them by chance
 _OPPOSITES = {sp.sin: sp.cos, sp.cos: sp.sin, sp.Max: sp.Min, sp.Min: sp.Max}
-
+_TOP = sp.Basic()  # the parent of the whole formula
 
 Path = tuple[int, ...]
 
@@ -61,18 +60,8 @@ class Edit:
 
 
 Changes = Iterator[tuple[str, sp.Expr]]
-Place = tuple[Path, sp.Expr, sp.Basic | None]
+Place = tuple[Path, sp.Expr, sp.Basic]
 """A part of a formula, with the path to it and its parent."""
-
-
-def random_edit(
-    expr: sp.Expr, symbols: Sequence[sp.Symbol], kind: str, source: random.Random
-) -> Edit | None:
-    """One edit of that kind, if there is any. `symbols` are those that may be brought in."""
-    proposals = _proposals(list(_places(expr, ())), _CHANGES, symbols)
-    chosen = [proposal for proposal in proposals if proposal[0] == kind]
-    source.shuffle(chosen)
-    return next(_edits(expr, chosen), None)
 
 
 def fitting_edits(
@@ -88,10 +77,10 @@ def fitting_edits(
     ruled out before its formula is built. Inside an integral that cannot be done, so those edits
     come last, and unchecked. `factors` are formulas that may be missing, or one too many.
     """
-    places = list(_places(expr, ()))
+    places = list(_places(expr))
     needed: dict[Path, list[arb]] = {(): [truth]}
     for path, _, parent in places[1:]:
-        if path[:-1] in needed and parent is not None:
+        if path[:-1] in needed:
             found = _needed(parent, path[-1], needed[path[:-1]], value)
             needed |= {} if found is None else {path: found}
     solved = [place for place in places if needed.get(place[0])]
@@ -105,7 +94,7 @@ def fitting_edits(
     yield from _edits(expr, _proposals(unsolved, (_terms,), symbols))
     sizes = [(f, size) for f in factors() if (size := value(f)) is not None and abs(size) > 0]
     for path, node, parent in solved:
-        if node.is_number or not _is_whole(parent) or (own := value(node)) is None:
+        if node.is_number or parent.is_Mul or (own := value(node)) is None:
             continue
         for factor, size in sizes:
             for kind, power in (("an extra factor", -1), ("a missing factor", 1)):
@@ -167,7 +156,7 @@ def _edits(expr: sp.Expr, proposals: Iterable[tuple[str, Path, sp.Expr]]) -> Ite
             yield Edit(kind, expr, path, new, result)
 
 
-def _places(node: sp.Basic, path: Path, parent: sp.Basic | None = None) -> Iterator[Place]:
+def _places(node: sp.Basic, path: Path = (), parent: sp.Basic = _TOP) -> Iterator[Place]:
     if isinstance(node, sp.Expr):
         yield path, node, parent
     # Only the body of a sum or operator is a formula; a quantity is one word.
@@ -184,38 +173,38 @@ def _with(node: sp.Basic, path: Path, new: sp.Expr) -> sp.Basic:
     return node.func(*arguments)
 
 
-def _is_whole(parent: sp.Basic | None) -> bool:
-    """Whether a node is a whole term or argument, and not one factor of it."""
-    return parent is None or not parent.is_Mul
+def _is_term(node: sp.Expr, parent: sp.Basic) -> bool:
+    """Whether it is a whole term or argument: no factor of one, and no number in a power."""
+    return not (parent.is_Mul or (parent.is_Pow and node.is_Number))
 
 
-def _signs(node: sp.Expr, parent: sp.Basic | None, _: Sequence[sp.Symbol]) -> Changes:
-    if _is_whole(parent) and not (parent is not None and parent.is_Pow and node.is_Number):
+def _signs(node: sp.Expr, parent: sp.Basic, _: Sequence[sp.Symbol]) -> Changes:
+    if _is_term(node, parent):
         yield "a sign", -node
 
 
-def _numbers(node: sp.Expr, parent: sp.Basic | None, _: Sequence[sp.Symbol]) -> Changes:
-    if parent is not None and parent.is_Pow and node is parent.exp:
+def _numbers(node: sp.Expr, parent: sp.Basic, _: Sequence[sp.Symbol]) -> Changes:
+    if parent.is_Pow and node is parent.exp:
         return
     if node.is_Integer:
         for other in (node + 1, node - 1, *(sp.sign(node) * k for k in range(1, 13))):
             if other:  # that would be to drop a term
                 yield "a number", other
-    if _is_whole(parent):
+    if not parent.is_Mul:
         yield from (("a factor", node * factor) for factor in _FACTORS)
 
 
-def _exponents(node: sp.Expr, parent: sp.Basic | None, _: Sequence[sp.Symbol]) -> Changes:
+def _exponents(node: sp.Expr, parent: sp.Basic, _: Sequence[sp.Symbol]) -> Changes:
     if node.is_Pow:
         base, power = node.args
         for other in (power + 1, power - 1, -power, 2 * power, power / 2):
             if other != 0:  # that would be to drop a factor
                 yield "an exponent", base**other
-    elif not (node.is_number or node.is_Mul or (parent is not None and parent.is_Pow)):
+    elif not (node.is_number or node.is_Mul or parent.is_Pow):
         yield from (("an exponent", node**power) for power in (2, 3, -1, sp.S.Half))
 
 
-def _symbols(node: sp.Expr, parent: sp.Basic | None, symbols: Sequence[sp.Symbol]) -> Changes:
+def _symbols(node: sp.Expr, parent: sp.Basic, symbols: Sequence[sp.Symbol]) -> Changes:
     if node in symbols:
         yield from (("a symbol", other) for other in symbols)
         yield "a complement", 1 - node
@@ -223,21 +212,21 @@ def _symbols(node: sp.Expr, parent: sp.Basic | None, symbols: Sequence[sp.Symbol
         yield "a complement", 1 - node
     if node.func in _OPPOSITES:
         yield "a function", _OPPOSITES[node.func](*node.args)
-    present = [symbol for symbol in symbols if parent is None and node.has(symbol)]
+    present = [symbol for symbol in symbols if parent is _TOP and node.has(symbol)]
     for first in present:
         for second in symbols:
             yield "two swapped symbols", node.xreplace({first: second, second: first})
 
 
-def _terms(node: sp.Expr, parent: sp.Basic | None, _: Sequence[sp.Symbol]) -> Changes:
-    if parent is not None and parent.is_Add:
+def _terms(node: sp.Expr, parent: sp.Basic, _: Sequence[sp.Symbol]) -> Changes:
+    if parent.is_Add:
         yield "an extra term", sp.S.Zero
-    if parent is not None and parent.is_Mul:
+    if parent.is_Mul:
         yield "an extra factor", sp.S.One
 
 
-def _factors(node: sp.Expr, parent: sp.Basic | None, symbols: Sequence[sp.Symbol]) -> Changes:
-    if _is_whole(parent) and not (parent is not None and parent.is_Pow and node.is_Number):
+def _factors(node: sp.Expr, parent: sp.Basic, symbols: Sequence[sp.Symbol]) -> Changes:
+    if _is_term(node, parent):
         for symbol in symbols:
             yield "a missing factor", node * symbol
             yield "a missing divisor", node / symbol

@@ -170,8 +170,9 @@ def _deeper(trial: Trial) -> Trial:
     return replace(trial, outcome=outcome)
 
 
-def far_points(instance: Instance, point: Point) -> Iterator[Point]:
+def far_points(trial: Trial) -> Iterator[Point]:
     """Each symbol in turn beyond the samples, and beyond the claim's own constants."""
+    instance, point = trial.instance, trial.point
     far = sp.Integer(10) ** (2 * digits_needed(*instance.sides))
     for symbol in sorted(point, key=str) if not instance.is_costly else ():
         sizes = _FAR_WHOLE_NUMBERS if symbol.is_integer else (far, 1 / far, -far)

@@ -5,7 +5,7 @@ Proved needs a symbolic proof, no counterexample among the samples, and the refe
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain
 
@@ -43,6 +43,13 @@ _MOST_DOUBTS = 3
 _AT_VALUES = "at the model's values only: "
 
 
+class _RefutedError(Exception):
+    """Ends the search at a counterexample that the reference has confirmed."""
+
+    def __init__(self, trial: Trial) -> None:
+        self.trial = trial
+
+
 class Statement:
     """One claim on its way to a verdict. `counterexample` is set if that is refuted.
 
@@ -66,31 +73,35 @@ class Statement:
 
     def finding(self, suspects: Callable[[], Sequence[Point]] = tuple) -> Finding:
         """`suspects` gives further points to try. Raises NotEstablishedError if it is undecided."""
-        claim, tester = self.claim, self.tester
-        tester.evaluator.check(self.fixed)
-        if self._sampling_refutes(_SECONDS_BEFORE_PROOF):
-            return self._refutation()
-        if not self.held and self._sampling_refutes(limits.SAMPLING_SECONDS):
-            return self._refutation()
+        try:
+            return self._unless_refuted(suspects)
+        except _RefutedError as refuted:
+            self.counterexample = refuted.trial
+            return self._refutation(refuted.trial)
+
+    def _unless_refuted(self, suspects: Callable[[], Sequence[Point]]) -> Finding:
+        self.tester.evaluator.check(self.fixed)
+        self._sample(_SECONDS_BEFORE_PROOF)
+        if not self.held:
+            self._sample(limits.SAMPLING_SECONDS)
         if self._is_sampled or not self.held:
             self._require_values()
         if finding := self._between_numbers():
             return finding
-        prover = Prover(tester.evaluator.deriver, claim)
+        prover = Prover(self.tester.evaluator.deriver, self.claim)
         settlement = prover.settle(self.fixed)
-        if self._refuted_at([*settlement.candidates, *suspects()]):
-            return self._refutation()
-        if not settlement.proved and self._closer_look_refutes():
-            return self._refutation()
+        self._try_at([*settlement.candidates, *suspects()])
+        if not settlement.proved:
+            self._look_closer()
         if where := settlement.failing_limit:
             raise NotEstablishedError(
                 f"it seems to fail {where}, but too far out for a counterexample to be written down"
             )
         self._require_values()
-        check = CrossCheck(claim, self.held)
+        check = CrossCheck(self.claim, self.held)
         if failure := check.counterexample(self.sweep_seconds):
-            self.counterexample, self.is_derivation_wrong = failure, True
-            return self._refutation()
+            self.is_derivation_wrong = True
+            raise _RefutedError(failure)
         if settlement.proved:
             return self._proof(check, prover.is_for_any_law)
         return self._agreement(check, settlement.searched)
@@ -110,48 +121,41 @@ class Statement:
                 return Finding(Verdict.PROVED, scope + reason, **shown)
         return None
 
-    def _sampling_refutes(self, seconds: float) -> bool:
-        def samples() -> Iterable[Trial | Miss]:
-            patience, seen = None, Counter(trial.evaluator for trial in self.held)
-            seen.update(miss.evaluator for miss in self.misses)
-            for trial in self._samples:
-                # The derivation has a limit of its own. The telling points, which come early, are
-                # worth more time than the rest.
-                patience = patience or (Patience(seconds), Patience(limits.SAMPLING_SECONDS / 2))
-                seen[trial.evaluator] += 1
-                yield trial
-                # The stand-ins take turns, so each has had one when the first comes up again.
-                is_enough = seen.total() >= FEWEST_POINTS and max(seen.values()) > 1
-                is_telling = isinstance(trial, Trial) and trial.is_telling
-                if is_enough and patience[is_telling].is_over():
-                    return
-            self._is_sampled = True
+    def _sample(self, seconds: float) -> None:
+        self._try(self._samples_for(seconds), self.held)
 
-        return self._refutes(samples(), self.held)
+    def _samples_for(self, seconds: float) -> Iterator[Trial | Miss]:
+        patience, seen = None, Counter(trial.evaluator for trial in self.held)
+        seen.update(miss.evaluator for miss in self.misses)
+        for trial in self._samples:
+            # The derivation has a limit of its own. The telling points, which come early, are
+            # worth more time than the rest.
+            patience = patience or (Patience(seconds), Patience(limits.SAMPLING_SECONDS / 2))
+            seen[trial.evaluator] += 1
+            yield trial
+            # The stand-ins take turns, so each has had one when the first comes up again.
+            is_enough = seen.total() >= FEWEST_POINTS and max(seen.values()) > 1
+            is_telling = isinstance(trial, Trial) and trial.is_telling
+            if is_enough and patience[is_telling].is_over():
+                return
+        self._is_sampled = True
 
-    def _refuted_at(self, points: Sequence[Point]) -> bool:
+    def _try_at(self, points: Sequence[Point]) -> None:
         instances = self.tester.instances(self.claim) if points else []
         trials = [trial for instance in instances for trial in trials_at(instance, points)]
         # Where the sides of a strict inequality touch, only algebra can show that they are equal.
-        ties = deeper_trials(trials) if self._is_strict else ()
-        return self._refutes(chain(trials, ties), [])
+        self._try(chain(trials, deeper_trials(trials) if self._is_strict else ()), [])
 
-    def _closer_look_refutes(self) -> bool:
+    def _look_closer(self) -> None:
         """For a claim with no proof: more samples, more digits, extreme laws and far points."""
-        if not self._is_sampled and self._sampling_refutes(limits.SAMPLING_SECONDS):
-            return True
-        if self._refutes(deeper_trials(self.held), []):
-            return True
-        if self.claim.at_values:
-            return False
-        trials = self.tester.extreme_trials(self.claim)
-        trials = with_exact_ties(trials) if self._is_strict else trials
-        if self._refutes(trials, self.held_at_extremes):
-            return True
-        instance = self.tester.instances(self.claim)[0]
-        return self._refuted_at(list(far_points(instance, self.held[0].point)))
+        self._sample(limits.SAMPLING_SECONDS)
+        self._try(deeper_trials(self.held), [])
+        if not self.claim.at_values:
+            trials = self.tester.extreme_trials(self.claim)
+            self._try(with_exact_ties(trials) if self._is_strict else trials, self.held_at_extremes)
+            self._try_at(list(far_points(self.held[0])))
 
-    def _refutes(self, trials: Iterable[Trial | Miss], held: list[Trial]) -> bool:
+    def _try(self, trials: Iterable[Trial | Miss], held: list[Trial]) -> None:
         """A failure counts once the reference confirms it. Otherwise it leaves the claim open.
 
         The trials at which the claim holds are added to `held`.
@@ -165,8 +169,7 @@ class Statement:
             else:
                 try:
                     if is_borne_out(trial):
-                        self.counterexample = trial
-                        return True
+                        raise _RefutedError(trial)
                     doubts.append(DISAGREEMENT + at_point(trial.point))
                 except EXPECTED as problem:
                     doubts.append(f"it seems to fail{at_point(trial.point)}, but {problem}")
@@ -174,18 +177,16 @@ class Statement:
                     break
         if doubts:
             raise NotEstablishedError(doubts[0])
-        return False
 
     def _skipped_stand_ins(self) -> list[Evaluator]:
         """Those at which the claim mostly has no value, as a high moment of a heavy tail has."""
         held = Counter(trial.evaluator for trial in self.held)
         # That a method gives up at extreme values says nothing against the claim.
-        serious = (
-            m
-            for m in self.misses
-            if isinstance(m.problem, InputError) or is_moderate(m) or not held[m.evaluator]
+        missed = Counter(
+            miss.evaluator
+            for miss in self.misses
+            if isinstance(miss.problem, InputError) or is_moderate(miss) or not held[miss.evaluator]
         )
-        missed = Counter(miss.evaluator for miss in serious)
         return [evaluator for evaluator, count in missed.items() if count > held[evaluator] / 4]
 
     def _require_values(self) -> None:
@@ -197,9 +198,7 @@ class Statement:
         if not self.held:
             raise NotEstablishedError("no allowed values were found that meet the condition")
 
-    def _refutation(self) -> Finding:
-        trial = self.counterexample
-        assert trial is not None
+    def _refutation(self, trial: Trial) -> Finding:
         reason = "a counterexample was found, and confirmed independently"
         if self.written.approach:
             reason = "the ratio of the sides does not tend to 1, as was confirmed independently"
