@@ -30,6 +30,7 @@ def test_an_extreme_law_refutes_what_the_usual_ones_obey(claim, law):
     (result,) = relisym.check(ANY, claim)
     assert result.verdict == "refuted"
     assert law in result.reason
+    assert "does hold" not in result.reason  # at T = 2, the first claim fails for other laws
 
 
 @pytest.mark.sweep

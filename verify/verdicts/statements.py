@@ -203,12 +203,13 @@ class Statement:
         if self.written.approach:
             reason = "the ratio of the sides does not tend to 1, as was confirmed independently"
         first = self.held[0] if self.held else trial
-        if first.point != trial.point and first.point.items() <= self.defaults.items():
+        is_own = first.point != trial.point and first.point.items() <= self.defaults.items()
+        stand_ins = stand_ins_of(trial.evaluator, *trial.sides)
+        if is_own and not stand_ins:
             reason += "; it does hold at the model's own values"
         shown = evidence(trial.point, trial.outcome)
         if look_alike(shown["left"], shown["right"]) and trial.outcome.order:
             reason += "; the difference lies beyond the digits shown"
-        stand_ins = stand_ins_of(trial.evaluator, *trial.sides)
         return Finding(Verdict.REFUTED, reason, **shown, stand_ins=stand_ins)
 
     def _left_out(self, check: CrossCheck) -> tuple[str, str]:
