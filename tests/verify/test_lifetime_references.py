@@ -11,6 +11,8 @@ from derivations.algebra.nodes import Quantity
 from derivations.errors import NotEstablishedError
 from derivations.laws.discrete import Atoms
 from derivations.laws.incomplete import KnownPoints
+from relisym.language import Scope, parse_formula
+from verify.reference import Reference
 from verify.references import inspection
 
 
@@ -50,3 +52,25 @@ def test_a_law_that_is_not_the_worst_is_caught(monkeypatch):
     monkeypatch.setattr(KnownPoints, "worst", lambda _: kinder)
     with pytest.raises(NotEstablishedError):
         relisym.derive(model, "worst_case(3)")
+
+
+@pytest.mark.sweep
+@pytest.mark.parametrize(
+    ("lifetime", "discount", "quantity"),
+    [
+        ("weibull(shape=1/2, scale=3)", "1/20", "minimal_repair.cost(3)"),  # a pole of the hazard
+        ("weibull(shape=5/2, scale=3)", "1/20", "minimal_repair.cost(inf)"),
+        ("weibull(shape=2, scale=3, location=1)", "0", "renewals(5/2)"),
+        ("survival((1 + t)^(-1.05))", "0", "age.cost(10^40)"),
+        ("mixture(0.2, exponential(rate=2), exponential(rate=1))", "0", "minimal_repair.cost(inf)"),
+        ("inverse_gaussian(mean=2, shape=3)", "0", "minimal_repair.cost(inf)"),
+        ("compound_poisson(rate=2, jump=exponential(mean=1), level=3)", "0", "age.time"),
+    ],
+)
+def test_the_reference_and_the_evaluator_agree_on_awkward_lives(lifetime, discount, quantity):
+    keys = {"lifetime": lifetime, "preventive_cost": 1, "failure_cost": 9}
+    model = relisym.model("replacement", **keys, discount_rate=discount)
+    (row,) = relisym.evaluate(model, quantity, digits=24)
+    with mp.workdps(32):
+        found = Reference(model).value(parse_formula(quantity, Scope.of(model)), {})
+        assert mp.almosteq(found, mp.mpf(row.value), 1e-22, 0)
