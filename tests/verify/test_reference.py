@@ -65,6 +65,8 @@ def test_sums(formula, expected):
         ("integral(exp(-u) + exp(-(u - 10^4)^2), u, 0, inf)", "1 + sqrt(pi)"),
         ("integral(exp(-u^2), u, -inf, inf)", "sqrt(pi)"),
         slow("integral(ceil(u/y)*exp(-u), u, 0, inf)", "1/(1 - exp(-y))"),
+        ("integral(max(u, 1)*exp(-u), u, 0, 10^40)", "1 + exp(-1)"),
+        slow("integral(max(-u, 1)*exp(u), u, -10^40, 0)", "1 + exp(-1)"),
         ("integral(abs(u^2 - 2), u, 0, 2)", "(8*sqrt(2) - 4)/3"),
         ("integral((1 - exp(-u/10^40))^2, u, 0, 1)", "1/(3*10^80)"),
     ],

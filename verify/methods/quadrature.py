@@ -12,7 +12,7 @@ that, by the last two changes in the result; it is not bounded.
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from itertools import count, pairwise
+from itertools import count, pairwise, takewhile
 
 import mpmath as mp
 
@@ -25,6 +25,7 @@ _CAUTIOUS_SQUARE = 1.75
 _FIRST_ORDER, _HIGHEST_ORDER = 16, 1_024  # Fejér's rule has one node fewer than its order
 # A layer at an end is sought at these powers of 2 times the distance of the nearest node.
 _LAYER_DEPTHS = (-8, -24, -56)
+_WIDEST_RATIO = 2**20  # of the ends of a panel; well within what those depths reach
 _MOST_HALVINGS = 10
 # At t = 12.5 a node is within exp(-400,000) of its end, which is enough for x^-0.999.
 _FARTHEST_STEP = 12.5
@@ -45,7 +46,8 @@ def integrate(f: Function, points: Sequence[mp.mpf], scale: mp.mpf = 0) -> mp.mp
     if stops == [-mp.inf, mp.inf]:
         stops.insert(1, mp.mpf(0))
     with mp.extraprec(_GUARD_BITS):
-        panels = [_Panel(f, a, b) for a, b in pairwise(stops) if a != b and mp.isfinite(b - a)]
+        finite = [(a, b) for a, b in pairwise(stops) if a != b and mp.isfinite(b - a)]
+        panels = [panel for a, b in finite for panel in _panels(f, a, b)]
         scale += mp.fsum(panel.mass(_FIRST_ORDER) for panel in panels)
         parts = [panel.integral(scale) for panel in panels]
         if stops[-1] == mp.inf and stops[-2] != mp.inf:
@@ -156,6 +158,23 @@ class _Panel:
             return weight * self.length * ends[t > 0](share)
 
         return _trapezoid(term, scale)
+
+
+def _panels(f: Function, a: mp.mpf, b: mp.mpf) -> list[_Panel]:
+    """A stretch of many decades is taken in ln x, or its first decades would pass unseen."""
+    if a < _WIDEST_RATIO * b < 0:
+        return _panels(lambda x: f(-x), -b, -a)
+    if not 0 < _WIDEST_RATIO * a < b:
+        return [_Panel(f, a, b)]
+
+    def stretched(u: mp.mpf) -> mp.mpf:
+        return f(x := 2 * a * mp.exp(u)) * x
+
+    span = mp.log(b / a / 4)
+    stops = [mp.mpf(0), *takewhile(lambda u: u < span, (mp.mpf(4**k) for k in count())), span]
+    # The ends stay in x, where a singularity can be resolved.
+    inner = (_Panel(stretched, *ends) for ends in pairwise(stops))
+    return [_Panel(f, a, 2 * a), *inner, _Panel(f, b / 2, b)]
 
 
 @lru_cache(maxsize=16_384)
