@@ -75,7 +75,7 @@ class Prover:
     def _try(self, fixed: Point, seconds: float, with_derivations: float) -> bool | None:
         """Whether there is a proof; None if time ran out."""
         with suppress(LimitError), time_limit(with_derivations, "the proof"):
-            holds = self._proves(fixed, seconds)
+            holds = self.proves(fixed, seconds)
             if holds or self._patience is None or not self._patience.is_over():
                 return holds
         return None
@@ -113,11 +113,11 @@ class Prover:
             (found.formula, sp.And(*found.conditions)), (part, True), evaluate=False
         )
 
-    def _proves(self, fixed: Point, seconds: float) -> bool:
+    def proves(self, fixed: Point, seconds: float = limits.INEQUALITY_PROOF_SECONDS) -> bool:
         """`seconds` are for an inequality, and are counted once its sides have been derived."""
         self._cases, self._seconds, self._patience = 0, seconds, None
         stronger = for_any_law(self.claim)
-        if stronger and Prover(self.deriver, stronger)._proves(fixed, seconds):
+        if stronger and Prover(self.deriver, stronger).proves(fixed, seconds):
             self.is_for_any_law = True
             return True
         try:
