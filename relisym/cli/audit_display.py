@@ -65,6 +65,8 @@ def details(audit: Audit) -> None:
             verdict(row, f"{row.label}{reading}: {row.claim}", notes)
         for value in (value for value in audit.values if value.paper == paper.paper):
             out.print(f"{'value':<11}{value.label}: {value.quantity} = {value.value}")
+            if value.estimated:
+                out.print(f"{'':<11}estimated: {value.estimated}")
         for item in (item for item in audit.skipped if item.paper == paper.paper):
             out.print(f"{'no claim':<11}{item.label}: {item.reason}")
         out.print()

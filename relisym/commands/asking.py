@@ -1,6 +1,6 @@
 """What the commands share: reading the quantities asked for, and reporting progress."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 import sympy as sp
@@ -50,6 +50,11 @@ def main_quantities(model: Model) -> list[str]:
     if not names:
         raise InputError(f"{model.name} has no main quantities: name the ones that you want")
     return list(dict.fromkeys(names))
+
+
+def in_words(reasons: Iterable[str]) -> str:
+    """What an estimated value rests on, from the reasons that its methods gave."""
+    return "; ".join(sorted(reasons))
 
 
 @contextmanager

@@ -1,8 +1,11 @@
 """Formulas."""
 
 import os
+from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import sympy as sp
@@ -20,10 +23,11 @@ from derivations.errors import (
 )
 from derivations.model.family import Derivation, Role, Step
 from derivations.model.model import Model
+from numeric.balls.estimates import Traced, estimates
 from numeric.balls.numbers import decimal_text
 from numeric.evaluator import Evaluator
 from numeric.formula import MissingValueError
-from relisym.commands.asking import Progress, about, main_quantities, read_quantities
+from relisym.commands.asking import Progress, about, in_words, main_quantities, read_quantities
 from relisym.printing.latex import to_latex
 from relisym.printing.parts import Definition, needed_by
 from relisym.printing.readable import readable
@@ -108,26 +112,41 @@ def _said_once(rows: list[Formula]) -> list[Formula]:
 
 def _tables(evaluator: Evaluator) -> list[NumberTable]:
     model = evaluator.model
-
-    def shown(cell: str | sp.Expr) -> str:
-        try:
-            value = (
-                cell if isinstance(cell, str) else evaluator.number(cell, model.defaults, _DIGITS)
-            )
-        except (NotEstablishedError, LimitError):
-            return "not established"
-        return decimal_text(value, _DIGITS)
-
-    if searched := model.methods.tables:
-        asked = searched(model.family, model.defaults, model.ranges)
-    else:
-        asked = model.family.tables(model.defaults)
+    with estimates() as in_search:
+        if searched := model.methods.tables:
+            asked = searched(model.family, model.defaults, model.ranges)
+        else:
+            asked = model.family.tables(model.defaults)
+    of_all = (f"some values are estimated: {in_words(in_search)}",) if in_search else ()
     tables = []
     for table in asked:
         with about(table.title), suppress(MissingValueError):
-            rows = tuple(tuple(map(shown, row)) for row in table.rows)
-            tables.append(NumberTable(table.title, table.header, rows))
+            cells = [[Traced.of(partial(_cell, evaluator, c)) for c in row] for row in table.rows]
+            rows = tuple(tuple(cell.result for cell in row) for row in cells)
+            notes = (*of_all, *_estimate_notes(table.header, cells))
+            tables.append(NumberTable(table.title, table.header, rows, notes))
     return tables
+
+
+def _cell(evaluator: Evaluator, cell: str | sp.Expr) -> str:
+    if isinstance(cell, str):
+        return cell
+    try:
+        return decimal_text(evaluator.number(cell, evaluator.model.defaults, _DIGITS), _DIGITS)
+    except (NotEstablishedError, LimitError):
+        return "not established"
+
+
+def _estimate_notes(header: tuple[str, ...], rows: list[list[Traced[str]]]) -> Iterator[str]:
+    """One line for all the rows in which the same columns are estimated for the same reasons."""
+    alike: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for row in rows:
+        if columns := [name for name, cell in zip(header, row, strict=True) if cell.reasons]:
+            why = in_words({reason for cell in row for reason in cell.reasons})
+            alike[", ".join(columns), why].append(row[0].result)
+    for (estimated, why), names in alike.items():
+        where = "" if len(names) == len(rows) else f" for {', '.join(names)}"
+        yield f"estimated{where} ({estimated}): {why}"
 
 
 def checked_derivation(evaluator: Evaluator, expr: sp.Expr) -> tuple[Derivation, str | None]:

@@ -11,7 +11,7 @@ from derivations.errors import InputError, LimitError, ModelWarning, RelisymErro
 from numeric.balls.estimates import estimates
 from numeric.balls.numbers import decimal_text
 from numeric.evaluator import Evaluator
-from relisym.commands.asking import about, main_quantities, read_quantities
+from relisym.commands.asking import about, in_words, main_quantities, read_quantities
 from relisym.reading.models import ModelLike, Values, prepared
 from relisym.results.rows import Results
 from relisym.results.value import Value
@@ -65,5 +65,5 @@ def evaluate(
 def _value(evaluator: Evaluator, text: str, formula: sp.Expr, digits: int) -> Value:
     with about(text), time_limit(limits.EVALUATION_SECONDS, "the evaluation"), estimates() as why:
         number = evaluator.rounded(formula, evaluator.model.defaults, digits)
-    estimated = "; ".join(sorted(why)) or None
+    estimated = in_words(why) or None
     return Value(quantity=text, value=decimal_text(number, digits), estimated=estimated)

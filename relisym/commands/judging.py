@@ -7,8 +7,10 @@ from decimal import Decimal, InvalidOperation
 from derivations import limits
 from derivations.budget import time_limit
 from derivations.errors import InputError, LimitError, NotEstablishedError
+from numeric.balls.estimates import estimates
 from numeric.balls.numbers import decimal_text
 from numeric.formula import MissingValueError
+from relisym.commands.asking import in_words
 from relisym.commands.check import as_result
 from relisym.printing.latex import to_latex
 from relisym.printing.vocabulary import Vocabulary
@@ -91,9 +93,15 @@ def _number(judge: Judge, item: PaperValue) -> str:
 
 
 def _value(judge: Judge, paper: Paper, item: PaperValue) -> ReportedValue:
-    value = _number(judge, item)
+    with estimates() as why:
+        value = _number(judge, item)
     return ReportedValue(
-        paper=paper.name, label=item.label, quantity=item.text, value=value, note=item.note
+        paper=paper.name,
+        label=item.label,
+        quantity=item.text,
+        value=value,
+        note=item.note,
+        estimated=in_words(why) or None,
     )
 
 

@@ -77,6 +77,7 @@ class ReportedValue:
     quantity: str
     value: str
     note: str
+    estimated: str | None = None  # as for a `Value`
 
 
 @dataclass(frozen=True, kw_only=True)

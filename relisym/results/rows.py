@@ -38,20 +38,25 @@ class Typeset:
 
 @dataclass(frozen=True)
 class NumberTable:
-    """Values at the model's point that go with its main formulas, such as a schedule."""
+    """Values at the model's point that go with its main formulas, such as a schedule.
+
+    `estimated` has a line for the values that rest on an estimate, and not on a bound.
+    """
 
     title: str
     header: tuple[str, ...]
     rows: tuple[tuple[str, ...], ...]
+    estimated: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         lines = [self.header, *self.rows]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         padded = ("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
-        return "\n    ".join([self.title, *padded])
+        return "\n    ".join([self.title, *padded, *self.estimated])
 
     def _repr_html_(self) -> str:
-        return f"<p>{escape(self.title)}</p>{html_table(self.header, self.rows)}"
+        title, *notes = (f"<p>{escape(text)}</p>" for text in (self.title, *self.estimated))
+        return "".join([title, html_table(self.header, self.rows), *notes])
 
 
 class Results(tuple[Row, ...]):

@@ -61,6 +61,15 @@ def test_steps_show_the_transform():
     assert "Laplace transform" in run("derive", PUMPS, "reliability(t)", "--steps")[1]
 
 
+@pytest.mark.sweep
+def test_a_table_of_derive_says_which_values_are_estimates():
+    strategies, schedule, _ = relisym.derive("examples/surge-wear.toml").tables
+    noted = " ".join(note.partition(":")[0] for note in strategies.estimated)
+    assert "sequential" in noted
+    assert "random" not in noted  # it has a closed form
+    assert "estimated (time, interval): " in str(schedule)
+
+
 def test_export_writes_a_function(tmp_path):
     assert run("export", PUMPS, "life=mttf", "--to", "python", "-o", tmp_path / "f.py")[0] == 0
     assert runpy.run_path(str(tmp_path / "f.py"))["life"](lambda_=0.5, mu=1) == pytest.approx(5)
