@@ -20,7 +20,7 @@ from derivations.model.methods import Methods
 class Program(Protocol):
     """The source of a model in PRISM's language, whose constants can change the model's size."""
 
-    def __call__(self, model: "Model", query: str) -> sp.Expr:
+    def query(self, model: "Model", query: str) -> sp.Expr:
         """One of the language's properties, as Quantity(QUERY, text, ...)."""
 
     def constants(self) -> list[str]: ...
@@ -49,7 +49,7 @@ class Model:
     definitions: Mapping[str, sp.Basic] = field(default_factory=dict)
     functions: tuple[str, ...] = ()  # left unspecified, so results hold for any of them
     goal: Goal | None = None
-    read_query: Program | None = None
+    program: Program | None = None
     notation: Mapping[str, str] = field(default_factory=dict)  # the user's LaTeX for some names
     laws: Mapping[str, Law] = field(default_factory=dict)  # independent random variables
     # From a file of properties: the text of each, by its name or else by that text.

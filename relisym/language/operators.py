@@ -6,6 +6,7 @@ from typing import Protocol
 
 import sympy as sp
 
+from derivations import limits
 from derivations.algebra import nodes
 from derivations.algebra.parameters import Range
 from derivations.algebra.rational import Field
@@ -23,7 +24,6 @@ from relisym.language.variables import (
     read_with,
 )
 
-_MAX_ORDER = 8
 _MOST_WRITTEN_FACTORS = 50
 
 
@@ -46,8 +46,8 @@ def _product(body: sp.Expr, k: sp.Symbol, first: sp.Expr, last: sp.Expr) -> sp.E
 
 
 _OVER_A_RANGE: dict[str, Callable[..., sp.Expr]] = {
-    "integral": lambda body, *limits: sp.Integral(body, limits),
-    "sum": lambda body, *limits: sp.Sum(body, limits),
+    "integral": lambda body, *over: sp.Integral(body, over),
+    "sum": lambda body, *over: sp.Sum(body, over),
     "product": _product,
     "argmin": nodes.ArgMin,
     "argmax": nodes.ArgMax,
@@ -68,8 +68,9 @@ def build(reader: Reader, node: Node, name: str, arguments: Sequence[Node]) -> s
 def _derivative(reader: Reader, body: Node, variable: Node, times: Node | None = None) -> sp.Expr:
     built, x = reader.formula(body), declared_variable(reader, variable)
     order = reader.formula(times) if times else sp.S.One
-    if not (order.is_Integer and 1 <= order <= _MAX_ORDER):
-        raise reader.source.error(times or variable, f"the order must be from 1 to {_MAX_ORDER}")
+    if not (order.is_Integer and 1 <= order <= limits.DERIVATIVE_ORDER):
+        cause = f"the order must be from 1 to {limits.DERIVATIVE_ORDER}"
+        raise reader.source.error(times or variable, cause)
     for _ in range(order):
         built = nodes.Diff(built, x)
     return built

@@ -46,7 +46,7 @@ class Scope:
     def of(cls, model: Model) -> "Scope":
         symbols = {name: parameter.symbol for name, parameter in model.parameters.items()}
         callables = (name for name, d in model.definitions.items() if isinstance(d, sp.Lambda))
-        query = partial(model.read_query, model) if model.read_query else None
+        query = partial(model.program.query, model) if model.program else None
         return cls(
             {**model.units, **symbols},
             model.definitions,

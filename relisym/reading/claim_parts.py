@@ -40,7 +40,7 @@ def with_setting(paper: Paper, name: str, given: Mapping[str, object]) -> tuple[
     A setting that can change a model's size gives a new model, which is added to the paper's.
     """
     model = paper.models[name]
-    if not (given and model.read_query):
+    if not (given and model.program):
         return name, read_values(model, given)
     key = (name, *sorted(f"{constant} = {value}" for constant, value in given.items()))
     if key not in paper.rebuilt:

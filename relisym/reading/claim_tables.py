@@ -60,7 +60,7 @@ class TableReader:
         self.decimal = keys["decimal"].keyword(_SEPARATORS, "mark") if "decimal" in keys else None
         self.sheet = _sheet(entry, folder)
         model = paper.models[self.model]
-        constants = model.read_query.constants() if model.read_query else []
+        constants = model.program.constants() if model.program else []
         self._names = {canonical(name): name for name in (*model.parameters, *constants)}
         self._names |= {
             canonical(plain_name(latex)): name

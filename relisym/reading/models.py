@@ -126,11 +126,11 @@ def prepared(source: ModelLike, values: Values | None) -> Model:
         return load(source, values=values, **options)
     if not values:
         return source
-    if source.read_query is None:
+    if source.program is None:
         return _with_values(source, values)
     # Values for a PRISM model's constants can change its chain, so its reader takes them.
     time = {n: p.value for n, p in source.parameters.items() if p.free and p.value is not None}
-    return _with_values(*source.read_query.model({**time, **values}))
+    return _with_values(*source.program.model({**time, **values}))
 
 
 def _with_values(built: Model, values: Values) -> Model:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
+from derivations import limits
 from derivations.errors import InputError, suggestion
 from derivations.model.family import Label
 from relisym.language import Scope
@@ -14,7 +15,6 @@ from relisym.language.source import Source
 from relisym.reading.definitions import split_head
 from relisym.reading.entries import Entry
 
-_LONGEST = 80
 # Only what LaTeX sets with amsmath and amssymb alone, and what can do nothing but set a name.
 _MACROS = {*LETTER_MACROS, *ACCENTS, *TEXT_MACROS} - {"bm", "mathscr"}
 _MACROS |= {"rm", "ast", "star", "prime", "infty", "min", "max"}
@@ -80,8 +80,8 @@ def _harmless(entry: Entry) -> str:
     if not entry.string().isprintable():
         raise entry.error("put LaTeX on one line in single quotes, which keep its backslashes")
     latex = entry.string().strip().strip("$").strip()
-    if not 0 < len(latex) <= _LONGEST:
-        raise entry.error(f"expected a symbol in LaTeX, of at most {_LONGEST} characters")
+    if not 0 < len(latex) <= (most := limits.SYMBOL_CHARACTERS):
+        raise entry.error(f"expected a symbol in LaTeX, of at most {most} characters")
     for part in _PART.finditer(latex):
         if part[2] is not None or (part[1] and part[1] not in _MACROS):
             allowed = "letters, Greek macros, accents, fonts, subscripts and superscripts"
