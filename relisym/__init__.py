@@ -21,7 +21,13 @@ if TYPE_CHECKING:
     from relisym.commands.export import export
     from relisym.commands.plot import plot
     from relisym.reading.models import load, model
-    from relisym.results import Audit, AuditedClaim, Check, Export, Formula, Plot, Results, Value
+    from relisym.results.audit import Audit, AuditedClaim
+    from relisym.results.check import Check
+    from relisym.results.export import Export
+    from relisym.results.formula import Formula
+    from relisym.results.plot import Plot
+    from relisym.results.rows import Results
+    from relisym.results.value import Value
 
 __version__ = "0.1.0"
 
@@ -50,7 +56,9 @@ __all__ = [
 ]
 
 _HOMES = {
+    "AuditedClaim": "relisym.results.audit",
     "Model": "derivations.model.model",
+    "Results": "relisym.results.rows",
     "load": "relisym.reading.models",
     "model": "relisym.reading.models",
 }
@@ -62,7 +70,7 @@ def __getattr__(name: str) -> Any:
     if name.endswith("Error"):
         home = "derivations.errors"
     else:
-        home = "relisym.results" if name[0].isupper() else f"relisym.commands.{name}"
+        home = f"relisym.{'results' if name[0].isupper() else 'commands'}.{name.lower()}"
     return getattr(import_module(_HOMES.get(name, home)), name)
 
 

@@ -26,7 +26,7 @@ from relisym.commands.asking import Progress, about, read_quantities
 from relisym.commands.derive import checked_derivation
 from relisym.commands.export_notes import Trials, description, header, warn, warn_of_misses
 from relisym.reading.models import ModelLike, Values, prepared
-from relisym.results import Export
+from relisym.results.export import Export
 from relisym.writing import output_format, refuse_own_input, write_atomically
 from verify.exports.points import SEARCHES, large_counts, trial_points
 from verify.exports.self_test import Trial, try_out

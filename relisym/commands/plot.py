@@ -21,7 +21,8 @@ from relisym.figures.diagram import state_diagram
 from relisym.figures.labels import with_notation
 from relisym.figures.sweep import number_text, place_text, read_axis
 from relisym.reading.models import ModelLike, Values, prepared
-from relisym.results import NumberTable, Plot
+from relisym.results.plot import Plot
+from relisym.results.rows import NumberTable
 from relisym.writing import output_format, refuse_own_input, write_atomically
 
 _CURVE_POINTS, _MAP_POINTS = 201, 41

@@ -40,7 +40,7 @@ class Unbuilt(Family):
 
 
 class Reader:
-    """A model's `read_query`, and the source of the same model with other values."""
+    """A model's `program`, and the source of the same model with other values."""
 
     def __init__(self, text: Text, options: Options, properties: Mapping[str, str]) -> None:
         self._text, self._options, self._kind = text, options, options.kind
@@ -49,7 +49,7 @@ class Reader:
         self._built: Built | None = None
         self._complaint = ""  # why nothing is built
 
-    def __call__(self, model: Model, query: str) -> sp.Expr:
+    def query(self, model: Model, query: str) -> sp.Expr:
         if self._built is None:
             raise InputError(self._complaint)
         with _depth_guard():
@@ -105,7 +105,7 @@ class Reader:
         if "t" not in program.constants:
             parameters |= {variable.symbol.name: variable for variable in family.variables()}
         model = Model(origin, family, SPARSE_CHAINS, parameters, constants.definitions)
-        return replace(model, read_query=self, properties=self._properties)
+        return replace(model, program=self, properties=self._properties)
 
     def _is_discrete(self, program: Program) -> bool:
         if not program.kinds and self._kind is None:

@@ -25,8 +25,16 @@ from relisym.reports.document import (
     sentence,
 )
 from relisym.reports.of_numbers import printed_numbers, starred
-from relisym.results import VERDICTS, Audit, AuditedClaim
-from relisym.results.audit import HEADINGS, LAST_DIGIT, OUR_READING, PRINTED_WRONG, AuditFinding
+from relisym.results.audit import (
+    HEADINGS,
+    LAST_DIGIT,
+    OUR_READING,
+    PRINTED_WRONG,
+    Audit,
+    AuditedClaim,
+    AuditFinding,
+)
+from relisym.results.check import VERDICTS
 from verify.claims import Claim
 
 _LONGEST_FORMULA = 18  # lines

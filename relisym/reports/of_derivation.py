@@ -20,7 +20,8 @@ from relisym.figures.sweep import read_axis
 from relisym.printing.text import to_text
 from relisym.printing.typeset import typeset_key
 from relisym.reports.document import Block, Document, Figure, Heading, Math, Paragraph, plain_table
-from relisym.results import Formula, Results
+from relisym.results.formula import Formula
+from relisym.results.rows import Results
 from verify.confirmation import reference_for
 from verify.reference import DIGITS
 
@@ -52,6 +53,7 @@ def derivation_document(
             blocks += [Math(line.latex)] if line.latex else []
     for table in results.tables:
         blocks += [Heading(2, table.title), plain_table(table.header, table.rows)]
+        blocks += map(Paragraph, table.estimated)
     if (chart := _objective_chart(evaluator)) is not None:
         blocks.append(Figure(lambda: chart, "The objective at the model's values."))
     return Document(f"Formulas for {Path(model.name).name}", tuple(blocks))

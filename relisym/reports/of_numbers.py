@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 from relisym.printing.typeset import rows_of
 from relisym.reading.paper import PRINTED, PrintedTable
 from relisym.reports.document import HOLDS, Block, Cell, Math, Table, sentence
-from relisym.results import AuditedClaim
-from relisym.results.audit import LAST_DIGIT
+from relisym.results.audit import LAST_DIGIT, AuditedClaim
 
 _CAPTION = "{}, as printed. A cell that differs is marked, with the right value beside it."
 

@@ -11,7 +11,7 @@ import relisym
 from numeric.balls.estimates import estimates
 from numeric.balls.numbers import ball, precision
 from numeric.methods.quadrature import integral
-from relisym.results import json_row
+from relisym.results.rows import json_row
 
 PLAIN = relisym.model(kind="formulas", parameters={"n": {"value": 3, "integer": True}, "x": 1})
 
