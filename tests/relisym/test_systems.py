@@ -142,6 +142,17 @@ def test_many_identical_parts_are_lumped():
     assert number(model, "unavailability") == pytest.approx(sum(weights[3:]) / sum(weights), 1e-12)
 
 
+@pytest.mark.sweep
+def test_a_long_chain_beside_another_part():
+    pool = {"life": LIFE, "repair": REPAIR, "count": 64}
+    model = system("atleast(62, a) and b", {"crews": 1}, a=pool, b={"probability": 0.25})
+    weights = [math.perm(64, k) * 0.004**k for k in range(65)]
+    assert number(model, "pfh") == pytest.approx(0.75 * 62 * 0.002 * weights[2] / sum(weights))
+    assert number(model, "availability(1e4)") == pytest.approx(
+        0.75 * sum(weights[:3]) / sum(weights)
+    )
+
+
 def test_other_laws():
     mean = 5 * math.sqrt(math.pi)
     spares = system("standby(a, b, switch=0.5)", a={"life": WEIBULL}, b={"life": "constant(3)"})

@@ -79,7 +79,7 @@ def _by_exponent(
         exponent = sp.Add(*(int(powers[place]) * part for place, part in exponents.items()))
         rest = tuple(0 if k in exponents or k == time else p for k, p in enumerate(powers))
         group = groups[exponent, 0 if time is None else int(powers[time])]
-        group[rest] = group.get(rest, 0) + coefficient
+        group[rest] = group.get(rest, 0) + int(coefficient)
     for (exponent, power), terms in groups.items():
         if weight := Ratio(field.context.from_dict(terms), ratio.denominator):
             constant, moving = exponent.as_independent(u, as_Add=True)

@@ -4,8 +4,8 @@ A variance is the least, over y, of the mean of (r - y)^2. For a fixed y the bes
 ordinary decision problem, and its value less y^2 is concave in y. So the chord between two solved
 centres bounds everything between them, and only the stretches that might win are searched.
 
-This is branch and bound in one variable. `numeric.methods.search` needs a formula to enclose, and
-stops at a tolerance; this function is piecewise quadratic, so fractions find its least exactly.
+This is branch and bound in one variable. `numeric.methods.search` samples and encloses in balls,
+which cannot settle a tie; this function is piecewise quadratic, so fractions find its minimum.
 """
 
 import heapq

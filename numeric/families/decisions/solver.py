@@ -28,7 +28,7 @@ from numeric.families.decisions.problem import Problem, shown_against
 if TYPE_CHECKING:
     from numeric.families.decisions.enclosures import Enclosures
 
-SMALL_STATES = 60  # up to here, fractions take less time than loading SciPy for enclosures
+SMALL_STATES = 60  # fractions grow with the states; past this, enclosures are tried first
 _LISTED_FRONT_STATES = 8  # up to here, one whole front serves every level of the mean
 
 

@@ -14,7 +14,6 @@ from typing import Any
 import sympy as sp
 from flint import acb, acb_mat, fmpq
 
-from derivations.algebra.nodes import Quantity
 from derivations.families.chains import Chain, Reward, Transition
 from derivations.families.chains.cycles import QuestionWithTests
 from derivations.families.chains.schedule import Timing
@@ -25,7 +24,7 @@ from derivations.families.system.outcomes import age_at
 from derivations.families.system.timeline import Stretch
 from derivations.families.system.units import Alternating, Layout, Unit, Unrepaired, two_outcomes
 from derivations.laws import Law
-from derivations.markov.questions import Measure
+from derivations.markov.questions import Measure, Task
 from numeric.balls.numbers import Number, ball, finite
 from numeric.families import chains_with_tests
 from numeric.families.sparse import quantities as sparse
@@ -37,7 +36,7 @@ Curve = Callable[[acb], Outcomes]
 Modes = dict[tuple[int, int], Value]
 """For the number of a decay rate d and a power m, the coefficient of u^m exp(-d u)."""
 
-_LARGEST_DENSE = 60  # states; a larger chain is worth loading SciPy for the sparse methods
+_LARGEST_DENSE = 60  # states; a larger chain without tests is left to the sparse methods
 _AGE = sp.Symbol("<age>", nonnegative=True)
 
 
@@ -55,9 +54,9 @@ def chain_number(question: QuestionWithTests) -> Number:
     start, reward = ({str(i): v for i, v in row.items()} for row in (asked.start, asked.reward))
     states = tuple(map(str, question.states))
     chain = Chain(False, states, tuple(moves), start, rewards={"asked": Reward(reward)})
-    name = "total" if asked.measure in (Measure.TOTAL, Measure.TOTAL_UNTIL) else "mean"
-    time = () if asked.time is None else (asked.time,)
-    return sparse.solve(packed(chain), Quantity(name, "asked", *time))  # type: ignore[return-value]
+    summed = asked.measure in (Measure.TOTAL, Measure.TOTAL_UNTIL)
+    time = sp.oo if asked.time is None else asked.time
+    return sparse.value(packed(chain), Task("asked", summed, time))
 
 
 class UnitNumbers:

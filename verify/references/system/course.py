@@ -18,7 +18,7 @@ from verify.references.laws import Life, life_of
 from verify.references.system.factoring import Down, Event, factoring_of, parts_of
 from verify.references.system.groups import Group, group_of, tied_sets
 
-_FIRST_PANEL = 16  # in units of 1/pace; exp(-16 x) on [0, 1] takes few more nodes than exp(-x)
+_FIRST_PANEL = 16  # at most, in units of 1/pace, so that no mode is a thin layer in it
 
 
 class Course:
