@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from itertools import permutations
 
 import sympy as sp
+from flint import fmpz
 
 from derivations.algebra.rational import Field, Ratio, factored
 from derivations.algebra.region import Region
@@ -152,7 +153,7 @@ def _collected(expr: sp.Expr, change: Mapping[sp.Expr, sp.Expr]) -> Iterator[sp.
     if changed == expr or len(ratio.numerator) + len(ratio.denominator) > _MOST_TERMS:
         return
     is_function = [not g.is_Symbol for g in field.generators] or [False]
-    groups: dict[tuple[int, ...], dict[tuple[int, ...], int]] = defaultdict(dict)
+    groups: dict[tuple[int, ...], dict[tuple[int, ...], fmpz]] = defaultdict(dict)
     for powers, coefficient in ratio.numerator.terms():
         key = tuple(k for k, counts in zip(powers, is_function, strict=True) if counts)
         groups[key][powers] = coefficient

@@ -123,7 +123,10 @@ def _optima_in(expr: sp.Basic) -> dict[Lowest, sp.Symbol]:
 
 
 def _within_limits(expr: sp.Sum | sp.Integral, region: Region) -> Region:
-    """Most rewritings need to know that an index or a time is not negative."""
+    """Most rewritings need to know that an index or a time is not negative.
+
+    `Region.under` knows more, but trial points can be drawn only between ends that are numbers.
+    """
     for x, low, high in reversed(expr.limits):
         if -1 not in region.signs(low) and (expr.func is sp.Sum or -1 not in region.signs(high)):
             least = low if expr.func is sp.Sum and low.is_number else sp.S.Zero
