@@ -16,7 +16,7 @@ from derivations.algebra.parameters import POSITIVE, Range, unused_name
 from derivations.algebra.rational import factored, tidy
 from derivations.algebra.region import Region
 from derivations.errors import NoClosedFormError
-from derivations.laws.constraints import Constrained, Constraints  # noqa: F401
+from derivations.laws.constraints import Constrained
 from derivations.laws.discounting import present_value
 from derivations.laws.hazards import final_rate, final_value, minus_log, trend
 from derivations.model.family import Data, Role, Step, expressions_in, map_parts

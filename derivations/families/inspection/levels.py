@@ -55,6 +55,6 @@ def share(
     steps = (
         Step("The process regenerates at each detection. A cycle lasts on average", h * count),
         Step("Each working level is visited once in a cycle, for a mean time of", 1 / rate),
-        Step("A failed level is reached in a period that starts at a working one, for", failed),
+        Step("A level past failure is held only in the last period, for a mean time of", failed),
     )
     return Derivation(formula, steps=steps)

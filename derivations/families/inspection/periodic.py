@@ -99,7 +99,7 @@ def best_period(costs: Costs, weights: Weights = UNDISCOUNTED) -> Optimum:
         low = costs.inspection * mean / ceiling
         high = mean + (ceiling - costs.inspection) / costs.downtime
         steps += (
-            Step("The least upper bound confines the search, since the cost is below", ceiling),
+            Step("The upper bound confines the search, since the best cost is at most", ceiling),
         )
     remarks = [Step("No closed form. There may be several minima; the search finds the lowest.")]
     if not law.is_specified:

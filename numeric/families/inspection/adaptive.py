@@ -36,7 +36,10 @@ def programme(levels: int, ratio: fmpq, bits: int) -> list[tuple[arb, arb]]:
     check_size(levels)
     price = float(ratio)
     if not 1e-24 < price < 1e12:
-        raise LimitError("the ratio of the costs passes the limits of 1e-24 and 1e12 mean jumps")
+        raise LimitError(
+            "inspection_cost/downtime_cost passes the limits of 1e-24 and 1e12 times "
+            "the mean time between jumps of the wear"
+        )
     grid, jumps, chances = _poisson_table(levels, price)
     found: list[tuple[arb, arb]] = []
     onward: list[float] = []

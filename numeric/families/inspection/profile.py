@@ -223,7 +223,10 @@ class Profile:
         """A time in the profile's unit. Products of three such must fit in a double."""
         size = float(ball(value / self.unit))
         if not 1e-100 < size < 1e100:
-            raise LimitError("the costs and the life's length pass the limit of 1e100 in ratio")
+            raise LimitError(
+                "the period, or inspection_cost/downtime_cost, differs from the mean life "
+                "by more than the limit of a factor of 1e100"
+            )
         return size
 
     def unscaled(self, x: float) -> fmpq:

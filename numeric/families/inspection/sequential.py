@@ -33,6 +33,7 @@ _LISTED_PER_BIT = 10  # inspections, before the rest of a long schedule is treat
 _OVERLAP = 0.7  # the curve reaches back to this share of the listed inspections
 _USUAL_NUMBER = 12  # one plan serves all the times that `derive` lists
 _AT_THE_END = 20  # a z from which only exp(-20) of a bounded life's span is left
+_SAFETY = 2**32  # rounding must be this far below the tolerance, and a gap this far above it
 _NOT_REFINED = "the schedule could not be refined to the digits asked for"
 
 
@@ -80,7 +81,7 @@ def _extent(profile: Profile, price: float, depth: float, bits: int) -> tuple[fl
     if damped.size and not (profile.is_bounded and damped[0] > _AT_THE_END):
         return damped[0], False
     if not profile.is_bounded:
-        raise LimitError("the life's tail passes the limit of 1e270 mean lives at this precision")
+        raise LimitError("for these digits, the schedule passes the limit of 1e270 mean lives")
     last = min(depth, cells[-1] - (cells[-1] - cells[0]) / 100)  # Newton's steps need some room
     if last >= bits * math.log(2) or not never_ends(profile):
         return last, True
@@ -143,7 +144,7 @@ def _refined(
     tolerance = arb(2) ** -bits
     may_merge = to_end and bool(times) and not never_ends(profile)
     for _ in range(bits // 4 + 20):  # even a poor Jacobian gains 4 bits in a step
-        if may_merge and not times[-1] < life.high * (1 - tolerance * 2**32):
+        if may_merge and not times[-1] < life.high * (1 - tolerance * _SAFETY):
             return None
         if tail:
             beyond = times[-1] + tail.interval(tail.place(times[-1]))
@@ -157,7 +158,7 @@ def _refined(
         ]
         for k in schedule.pinned:
             residuals[k] = arb(0)
-        if not all(residual.rad() < tolerance / 2**32 for residual in residuals):
+        if not all(residual.rad() < tolerance / _SAFETY for residual in residuals):
             raise Imprecise("the law could not be evaluated precisely")
         largest = max((abs(residual).mid() for residual in residuals), default=arb(0))
         # The inverse of a matrix of second differences grows as the square of its size.
