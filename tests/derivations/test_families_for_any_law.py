@@ -11,13 +11,10 @@ from derivations.families.general_form import general_form
 from derivations.model.family import Context
 from numeric.balls.numbers import precision
 from numeric.formula import value_of
+from tests.maintenance import inspection, replacement
 
 T = sp.Symbol("T", positive=True)
 LETTERS = {"F(u)": "cdf(X, u)", "R(u)": "sf(X, u)", "f(u)": "pdf(X, u)"}
-
-
-def replacement(life, **keys):
-    return relisym.model("replacement", lifetime=life, preventive_cost=1, failure_cost=5, **keys)
 
 
 def general(model, *quantity):
@@ -53,8 +50,7 @@ def test_block_replacement_has_a_formula_in_the_renewal_function():
 
 
 def test_the_best_period_is_a_root_of_the_general_condition():
-    keys = {"failure": "rayleigh(scale=2)", "inspection_cost": 1, "downtime_cost": 3}
-    model = relisym.model("inspection", **keys)
+    model = inspection("rayleigh(scale=2)", 1, 3)
     form, (period,) = general(model, "periodic.period"), relisym.evaluate(model, "periodic.period")
     (h,) = form.equation.free_symbols
     left, right = (at_time(form, side.subs(h, T), period.value) for side in form.equation.args)

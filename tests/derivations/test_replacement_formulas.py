@@ -3,17 +3,11 @@
 import pytest
 
 import relisym
+from tests.maintenance import replacement
 
 
 def model(lifetime):
-    parameters = {"a": 2, "b": 3, "cp": 1, "cf": 6}
-    return relisym.model(
-        "replacement",
-        lifetime=lifetime,
-        preventive_cost="cp",
-        failure_cost="cf",
-        parameters=parameters,
-    )
+    return replacement(lifetime, "cp", "cf", parameters={"a": 2, "b": 3, "cp": 1, "cf": 6})
 
 
 @pytest.mark.parametrize(

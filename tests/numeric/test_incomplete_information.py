@@ -8,6 +8,7 @@ import pytest
 
 import relisym
 from derivations.errors import InputError, NotEstablishedError
+from tests.maintenance import floats, replacement
 
 POINTS = [(20, 0.02), (40, 0.1), (60, 0.3), (100, 0.7)]
 KNOWN = f"known_points({[list(point) for point in POINTS]})"
@@ -23,15 +24,6 @@ def guard(lifetime, emergency="constant(8)"):
         preventive_repair="exponential(mean=1)",
         emergency_repair=emergency,
     )
-
-
-def spare(lifetime, discount=0):
-    costs = {"preventive_cost": 1, "failure_cost": 5, "discount_rate": discount}
-    return relisym.model("replacement", lifetime=lifetime, **costs)
-
-
-def numbers(model, *quantities):
-    return [float(row.value) for row in relisym.evaluate(model, *quantities)]
 
 
 def through_points(rng, age, discount):
@@ -70,33 +62,35 @@ CLASSES = [(KNOWN, through_points), ("ageing(mean=100)", ageing)]
 @pytest.mark.parametrize(("lifetime", "draw"), CLASSES)
 def test_no_member_is_less_safe_than_the_guarantee(lifetime, draw):
     rng = random.Random(4)
-    floors = numbers(guard(lifetime), *(f"time_to_catastrophe({age})" for age in AGES))
+    floors = floats(guard(lifetime), *(f"time_to_catastrophe({age})" for age in AGES))
     for age, floor in zip(AGES, floors, strict=True):
         cycles = (draw(rng, age, 0) for _ in range(400))
         least = min(20 + uptime / (1 - A2 - (A1 - A2) * reached) for reached, uptime in cycles)
         assert floor * (1 - 1e-12) <= least < floor * 1.1
-    assert numbers(guard(lifetime), "optimum.value") == [max(floors)]
+    assert floats(guard(lifetime), "optimum.value") == [max(floors)]
 
 
 @pytest.mark.parametrize("discount", [0, 0.01])
 @pytest.mark.parametrize(("lifetime", "draw"), CLASSES)
 def test_no_member_costs_more_than_the_guarantee(lifetime, draw, discount):
     rng = random.Random(5)
-    ceilings = numbers(spare(lifetime, discount), *(f"age.cost({age})" for age in AGES))
+    ceilings = floats(
+        replacement(lifetime, discount_rate=discount), *(f"age.cost({age})" for age in AGES)
+    )
     for age, ceiling in zip(AGES, ceilings, strict=True):
         cycles = (draw(rng, age, discount) for _ in range(400))
         most = max((5 - 4 * reached) / uptime - 5 * discount for reached, uptime in cycles)
         assert ceiling * 0.8 < most <= ceiling * (1 + 1e-12)
-    assert numbers(spare(lifetime, discount), "age.cost") == [min(ceilings)]
+    assert floats(replacement(lifetime, discount_rate=discount), "age.cost") == [min(ceilings)]
 
 
 def test_known_points_maximin_and_worst_law():
-    got = numbers(guard(KNOWN), "optimum.age", "optimum.value", "worst_case(40)", "worst_case(41)")
+    got = floats(guard(KNOWN), "optimum.age", "optimum.value", "worst_case(40)", "worst_case(41)")
     assert got == pytest.approx([40, 515.877763839425504, 0.1, 0.3], rel=1e-14)
 
 
 def test_never_renewing_beats_the_bound_at_the_mean():
-    age, best, bound = numbers(
+    age, best, bound = floats(
         guard("ageing(mean=100)"), "optimum.age", "optimum.value", "bound(100)"
     )
     failed = 1 - math.exp(-1)
@@ -107,14 +101,14 @@ def test_never_renewing_beats_the_bound_at_the_mean():
 
 def test_a_quicker_emergency_repair_has_a_guarantee_only_for_never_renewing():
     model = guard(KNOWN, "constant(0.1)")
-    assert numbers(model, "optimum.age") == [math.inf]
+    assert floats(model, "optimum.age") == [math.inf]
     with pytest.raises(NotEstablishedError, match="never"):
-        numbers(model, "time_to_catastrophe(30)")
+        floats(model, "time_to_catastrophe(30)")
 
 
 def test_points_are_sorted():
     shuffled = "known_points([[60, 0.3], [20, 0.02], [100, 0.7], [0, 0], [40, 0.1], [20, 0.02]])"
-    assert numbers(guard(shuffled), "optimum.value") == numbers(guard(KNOWN), "optimum.value")
+    assert floats(guard(shuffled), "optimum.value") == floats(guard(KNOWN), "optimum.value")
 
 
 @pytest.mark.parametrize(
@@ -130,9 +124,9 @@ def test_points_are_sorted():
 )
 def test_bad_points_are_named(points, naming):
     with pytest.raises(InputError, match=naming):
-        spare(f"known_points({points})")
+        replacement(f"known_points({points})")
 
 
 def test_a_class_has_no_block_policy():
     with pytest.raises(InputError, match="whole law"):
-        numbers(spare(KNOWN), "block.time")
+        floats(replacement(KNOWN), "block.time")

@@ -8,20 +8,10 @@ import pytest
 import relisym
 from derivations.algebra.nodes import Quantity
 from derivations.errors import InputError, LimitError, NotEstablishedError
+from tests.maintenance import floats, numbers, replacement
 from verify.references.replacement import value as reference
 
 WEIBULL = "weibull(shape=k, scale=eta)"
-
-
-def model(lifetime, cp=1, cf=5, **keys):
-    return relisym.model(
-        "replacement", lifetime=lifetime, preventive_cost=cp, failure_cost=cf, **keys
-    )
-
-
-def numbers(source, *quantities, digits=15, **values):
-    rows = relisym.evaluate(source, *quantities, values=values, digits=digits)
-    return [mp.mpf(row.value) for row in rows]
 
 
 def close(got, expected, digits=13):
@@ -30,7 +20,7 @@ def close(got, expected, digits=13):
 
 @pytest.fixture(scope="module")
 def bearing():
-    return model(WEIBULL, "cp", "cf", parameters={"k": 2.5, "eta": 1000, "cp": 1, "cf": 5})
+    return replacement(WEIBULL, "cp", "cf", parameters={"k": 2.5, "eta": 1000, "cp": 1, "cf": 5})
 
 
 @pytest.mark.parametrize(
@@ -91,7 +81,7 @@ def test_an_optimum_past_the_limit_is_not_called_infinite(bearing):
 
 
 def test_a_hazard_that_rises_and_falls():
-    life = model("lognormal(mu=0, sigma=s)", 1, "cf", parameters={"s": 1, "cf": 12})
+    life = replacement("lognormal(mu=0, sigma=s)", 1, "cf", parameters={"s": 1, "cf": 12})
     # Here the cost has a local minimum, but never replacing is cheaper.
     dip, around, time, cost = numbers(
         life, "age.cost(0.4)", "min(age.cost(0.3), age.cost(0.5))", "age.time", "age.cost", cf=10
@@ -101,7 +91,7 @@ def test_a_hazard_that_rises_and_falls():
 
 
 def test_a_dip_far_in_a_lognormal_tail_is_found():
-    life = model("lognormal(mu=0, sigma=0.05)", 1, "1.008")
+    life = replacement("lognormal(mu=0, sigma=0.05)", 1, "1.008")
     time, saving = numbers(life, "age.time", "age.saving")
     assert 1 < time < 3
     assert 0 < saving < 1e-12
@@ -111,7 +101,7 @@ def test_a_dip_far_in_a_lognormal_tail_is_found():
 
 @pytest.mark.parametrize(("policy", "edge"), [("age", 2), ("block", 4)])
 def test_the_edge_of_a_finite_optimum_for_two_stages(policy, edge):
-    life = model("erlang(shape=2, rate=1)", 1, "cf", parameters=["cf"])
+    life = replacement("erlang(shape=2, rate=1)", 1, "cf", parameters=["cf"])
     assert numbers(life, f"{policy}.time", cf=edge) == [mp.inf]
     assert 15 < numbers(life, f"{policy}.time", cf=f"{edge} + 1e-15")[0] < mp.inf
 
@@ -138,11 +128,15 @@ LAWS = [
         ("weibull(shape=2, scale=3)", "age", "0.3"),
         ("drift(slope=4, rate=1, level=9)", "age", 0),
         ("drift(slope=4, rate=1, level=9)", "block", 0),
+        ("constant(2)", "block", "0.1"),
+        ("weibull(shape=2, scale=1, location=1)", "age", "0.1"),
+        ("weibull(shape=2, scale=1, location=1)", "minimal_repair", "0.1"),
+        ("mixture(0.1, exponential(mean=1), rayleigh(scale=4))", "age", "0.1"),
     ],
 )
 @pytest.mark.one_in(5)
 def test_optima_agree_with_the_reference(lifetime, policy, discount):
-    life = model(lifetime, discount_rate=discount)
+    life = replacement(lifetime, discount_rate=discount)
     names = [f"{policy}.time", f"{policy}.cost"]
     got = numbers(life, *names)
     with mp.workdps(20):
@@ -154,7 +148,7 @@ def test_optima_agree_with_the_reference(lifetime, policy, discount):
 @pytest.mark.sweep
 def test_no_other_time_is_cheaper_when_there_are_two_dips():
     two_modes = "survival(w*exp(-t^6) + (1 - w)*exp(-(t/5)^6))"
-    life = model(two_modes, 1, 10, parameters={"w": {"range": "(0, 1)"}})
+    life = replacement(two_modes, 1, 10, parameters={"w": {"range": "(0, 1)"}})
     times = []
     for share in ("0.1", "0.7"):
         rng = random.Random(share)
@@ -166,7 +160,7 @@ def test_no_other_time_is_cheaper_when_there_are_two_dips():
 
 
 def test_the_time_just_before_a_brief_burst_of_failures_is_found():
-    life = model("survival(0.97*exp(-t/100) + 0.03*exp(-(t/5)^300))", 1, 1000)
+    life = replacement("survival(0.97*exp(-t/100) + 0.03*exp(-(t/5)^300))", 1, 1000)
 
     def cost(x):
         return (1 - 1000 * mp.log(0.97 * mp.exp(-x / 100) + 0.03 * mp.exp(-((x / 5) ** 300)))) / x
@@ -176,21 +170,21 @@ def test_the_time_just_before_a_brief_burst_of_failures_is_found():
 
 
 def test_blocks_never_pay_for_a_drift_with_a_long_tail():
-    life = model("drift(slope=2, rate=1.6, level=0.5)", 1, 3)
-    assert numbers(life, "block.time", "block.cost") == [mp.inf, mp.mpf("2.4")]
+    life = replacement("drift(slope=2, rate=1.6, level=0.5)", 1, 3)
+    assert floats(life, "block.time", "block.cost") == [mp.inf, 2.4]
 
 
 @pytest.mark.parametrize("scale", ["1e-6", "1e9"])
 @pytest.mark.one_in(3)
 def test_inversion_matches_the_exact_renewal_function(scale):
     # Written as a formula, the two-stage law goes through numerical inversion.
-    life = model(f"survival((1 + t/{scale})*exp(-t/{scale}))")
+    life = replacement(f"survival((1 + t/{scale})*exp(-t/{scale}))")
     (count,) = numbers(life, f"renewals(3*{scale})", digits=10)
     assert close(count, mp.mpf(5) / 4 + mp.exp(-6) / 4, 9)
 
 
 def test_block_optimum_at_a_huge_cost_ratio():
-    life = model("erlang(shape=2, rate=1e-3)", 1, "1e9")
+    life = replacement("erlang(shape=2, rate=1e-3)", 1, "1e9")
     with mp.workdps(40):
         expected = -500 * (1 + mp.lambertw((mp.mpf("4e-9") - 1) / mp.e, -1))
         assert close(*numbers(life, "block.time"), expected.real)
@@ -198,35 +192,37 @@ def test_block_optimum_at_a_huge_cost_ratio():
 
 @pytest.mark.sweep
 def test_a_kink_gives_a_stated_error_and_no_false_digits():
-    life = model("survival(piecewise(exp(-t/10) if t < 2, exp(-1/5 - 3*(t - 2)) otherwise))")
+    life = replacement("survival(piecewise(exp(-t/10) if t < 2, exp(-1/5 - 3*(t - 2)) otherwise))")
     with pytest.raises(NotEstablishedError, match=r"it is 0\.(2000|1999)\d* with an error"):
         numbers(life, "renewals(2)", digits=5)
 
 
 @pytest.mark.parametrize("later", ["exp(1 - t)", "exp(2 - 2*sqrt(t))", "t^-3"])
 def test_a_safe_period_is_used_in_full_before_a_hazard_that_does_not_rise(later):
-    life = model(f"survival(piecewise(1 if t < 1, {later} otherwise))")
+    life = replacement(f"survival(piecewise(1 if t < 1, {later} otherwise))")
     assert numbers(life, "age.time", "age.cost") == [1, 1]
 
 
 def test_a_small_discount_rate_changes_little():
-    plain, discounted = (model("gamma(shape=3, rate=1)", discount_rate=d) for d in (0, "1e-9"))
+    plain, discounted = (
+        replacement("gamma(shape=3, rate=1)", discount_rate=d) for d in (0, "1e-9")
+    )
     for name in ("age.time", "block.cost", "minimal_repair.cost"):
         assert close(*numbers(plain, name), *numbers(discounted, name), 7)
 
 
 def test_a_vanishing_discount_rate_changes_nothing():
-    life = model("uniform(low=0, high=1)", 1, 2, discount_rate="1e-50")
+    life = replacement("uniform(low=0, high=1)", 1, 2, discount_rate="1e-50")
     assert close(*numbers(life, "age.time"), mp.sqrt(3) - 1)
 
 
 def test_a_hazard_that_dies_away_is_waited_for_however_dear_a_repair():
-    life = model("lognormal(mu=0, sigma=1)", 1, "1e40")
+    life = replacement("lognormal(mu=0, sigma=1)", 1, "1e40")
     assert numbers(life, "minimal_repair.time", "minimal_repair.cost") == [mp.inf, 0]
 
 
 def test_minimal_repair_can_have_its_own_cost():
-    life = model("weibull(shape=2, scale=10)", repair_cost="1/4")
+    life = replacement("weibull(shape=2, scale=10)", repair_cost="1/4")
     assert close(*numbers(life, "minimal_repair.time"), 20)
 
 
@@ -242,7 +238,7 @@ def test_minimal_repair_can_have_its_own_cost():
 )
 def test_bad_models_name_the_key(keys, naming):
     with pytest.raises(InputError, match=naming):
-        model(**{"lifetime": "exponential(rate=1)", **keys})
+        replacement(**{"lifetime": "exponential(rate=1)", **keys})
 
 
 @pytest.mark.parametrize(
@@ -254,7 +250,6 @@ def test_bad_models_name_the_key(keys, naming):
     ],
 )
 def test_only_what_rests_on_an_estimate_is_marked_each_time(life, quantity, reason):
-    keys = {"preventive_cost": 1, "failure_cost": 12, "discount_rate": 0.05}
     for _ in range(2):
-        (row,) = relisym.evaluate(relisym.model("replacement", lifetime=life, **keys), quantity)
+        (row,) = relisym.evaluate(replacement(life, 1, 12, discount_rate=0.05), quantity)
         assert reason in str(row.estimated) if reason else not row.estimated

@@ -25,6 +25,7 @@ from derivations.laws.incomplete import LawClass
 from derivations.laws.own import Survival
 from numeric.lambdified import mpmath_value
 from relisym.reading.laws import LIFE_LAWS
+from tests import maintenance
 from verify.references import laws as references
 from verify.references.laws import lives, reference_for
 from verify.references.laws.lives import GammaLife
@@ -74,17 +75,9 @@ def readable(monkeypatch):
         monkeypatch.setitem(LIFE_LAWS, name, {("rate",): law})
 
 
-def replacement(life):
-    keys = {"preventive_cost": 1, "failure_cost": 9, "parameters": {"r": 2}}
-    return relisym.model("replacement", lifetime=life, **keys)
-
-
-def inspection(life):
-    return relisym.model("inspection", failure=life, inspection_cost=1, downtime_cost=7)
-
-
-def numbers(model, *quantities):
-    return [float(row.value) for row in relisym.evaluate(model, *quantities, digits=10)]
+replacement = partial(maintenance.replacement, cf=9, parameters={"r": 2})
+inspection = partial(maintenance.inspection, a=1, b=7)
+numbers = partial(maintenance.floats, digits=10)
 
 
 def test_it_has_the_numbers_of_the_law_that_it_equals():
@@ -141,7 +134,8 @@ def test_every_law_has_a_reference_of_its_own():
 
 
 def test_nothing_outside_the_laws_asks_for_a_laws_class():
-    names = {kind.__name__ for kind in classes_in_the_package()}
+    names = {base.__name__ for kind in classes_in_the_package() for base in kind.__mro__}
+    names -= {"Law", "LawClass", "object"}
     found = []
     for package in ("derivations", "numeric", "verify", "relisym"):
         for path in Path(package).rglob("*.py"):
