@@ -6,7 +6,6 @@ root or a floor hangs on that, and the precision is already high, the question i
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import sympy as sp
 from flint import arb, fmpq
@@ -36,8 +35,8 @@ from numeric.methods.quadrature.formulas import closed, integral_of
 from numeric.methods.residues import residue_sum
 from numeric.methods.sums import sum_of
 
-Values = Mapping[sp.Symbol, Any]
-"""For each symbol a `Number`, or an exact SymPy constant."""
+Values = Mapping[sp.Symbol, Number | sp.Expr]
+"""A SymPy value must be an exact constant."""
 
 Resolver = Callable[[sp.Expr, Values], Number]
 """Gives the value of a node that needs a model or a search; it may decline a sum or an integral."""
@@ -67,7 +66,7 @@ def truth_of(condition: sp.Basic, values: Values, resolve: Resolver | None = Non
     return _Walk(values, resolve).truth(condition)
 
 
-def needed_values(symbols: set[sp.Symbol], values: Values) -> dict[sp.Symbol, Any]:
+def needed_values(symbols: set[sp.Symbol], values: Values) -> dict[sp.Symbol, Number | sp.Expr]:
     """The values of `symbols`, all of which must have one."""
     if missing := symbols - values.keys():
         raise MissingValueError(min(symbol.name for symbol in missing))

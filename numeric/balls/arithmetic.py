@@ -235,7 +235,7 @@ def _extreme(direction: int) -> Callable[..., Number]:
             try:
                 best = value if compare(value, best) == direction else best
             except Imprecise:
-                best = getattr(ball(best), "max" if direction > 0 else "min")(ball(value))
+                best = (arb.max if direction > 0 else arb.min)(ball(best), ball(value))
         return best
 
     return apply

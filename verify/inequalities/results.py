@@ -19,7 +19,6 @@ class Settlement:
     proved: bool = False
     candidates: tuple[Point, ...] = ()
     searched: str = ""
-    finished: bool = True
     failing_limit: str = ""
 
 
@@ -30,4 +29,3 @@ class Worst:
     value: sp.Expr
     point: Point
     at_edge: bool
-    finished: bool

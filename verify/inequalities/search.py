@@ -6,6 +6,7 @@ takes. `descent` holds the method; what it finds is a candidate, and its failure
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from itertools import chain
 
 import sympy as sp
@@ -51,40 +52,36 @@ class _FoundError(Exception):
 class _Search:
     """One formula, over each alternative of a condition in turn."""
 
-    def __init__(self, formula: sp.Expr, start: Point, resolve: Resolver | None) -> None:
-        self.formula, self.start, self.resolve = formula, start, resolve
-        self.descents: list[Descent] = []
-        self.is_still_falling = False
-        self._is_summed = formula.has(sp.Sum, sp.Product)
-
-    def run(
+    def __init__(
         self,
-        symbols: set[sp.Symbol],
+        formula: sp.Expr,
         region: Region,
         condition: sp.Basic,
-        score: Score,
-        flat: float,
-        looks_beyond: bool = False,
-    ) -> bool:
-        """Whether it finished in time."""
-        constants = (
-            max(abs(c.p), c.q) for c in (self.formula, condition) for c in c.atoms(sp.Rational)
-        )
-        beyond = min(2 * math.log10(max(constants, default=1)), _MOST_DECADES - _DECADES)
-        wholes = _SUMMED_DECADES if self._is_summed else _WHOLE_DECADES + beyond
-        reach = {False: _DECADES + beyond, True: wholes}
-        patience = Patience(limits.SEARCH_SECONDS)
-        try:
-            with time_limit(1.5 * limits.SEARCH_SECONDS, "the search"):
-                for alternative in alternatives(condition):
-                    space = Space(symbols, region, alternative, reach, self.resolve)
-                    self.descents.append(Descent(space, score, patience, flat))
-                    self.descents[-1].run(base := space.coordinates(self.start))
-                    if looks_beyond:
-                        self.is_still_falling |= self.descents[-1].is_still_falling(base)
-        except (OutOfTimeError, LimitError):
-            return False
-        return True
+        start: Point,
+        symbols: set[sp.Symbol] | None,
+        resolve: Resolver | None,
+    ) -> None:
+        self.formula, self.start, self.resolve = formula, start, resolve
+        self._is_summed = formula.has(sp.Sum, sp.Product)
+        constants = formula.atoms(sp.Rational) | condition.atoms(sp.Rational)
+        largest = max((max(abs(c.p), c.q) for c in constants), default=1)
+        beyond = min(2 * math.log10(largest), _MOST_DECADES - _DECADES)
+        reach = _DECADES + beyond, _SUMMED_DECADES if self._is_summed else _WHOLE_DECADES + beyond
+        varied = symbols or formula.free_symbols | condition.free_symbols
+        self._spaces = (Space(varied, region, c, reach, resolve) for c in alternatives(condition))
+        self.descents: list[Descent] = []
+        self.is_finished = self.is_still_falling = False
+
+    def run(self, score: Score, flat: float, looks_beyond: bool = False) -> None:
+        # The descent stops itself between two points. The hard limit is for one very slow point.
+        patience, most = Patience(limits.SEARCH_SECONDS), 1.5 * limits.SEARCH_SECONDS
+        with suppress(OutOfTimeError, LimitError), time_limit(most, "the search"):
+            for space in self._spaces:
+                self.descents.append(descent := Descent(space, score, patience, flat))
+                descent.run(base := space.coordinates(self.start))
+                if looks_beyond:
+                    self.is_still_falling |= descent.is_still_falling(base)
+            self.is_finished = True
 
     def refined(self, compute: Callable[[], arb]) -> arb | None:
         """A result with enough certain digits; a ball around 0 if it has none; None if no value."""
@@ -126,18 +123,18 @@ def counterexample(
     excess: sp.Expr,
     strict: bool,
     region: Region,
-    condition: sp.Basic = sp.true,
-    start: Point | None = None,
+    condition: sp.Basic,
+    start: Point,
     *,
-    symbols: set[sp.Symbol] | None = None,
-    resolve: Resolver | None = None,
+    symbols: set[sp.Symbol],
+    resolve: Resolver,
 ) -> Settlement:
     """Look for a point at which `excess` is negative, or zero if the claim is `strict`.
 
     The search begins at `start`. Where the formula holds a model's quantities, `resolve` gives
     their values and `symbols` lists all that they depend on.
     """
-    search, ties = _Search(excess, start or {}, resolve), list[Point]()
+    search, ties = _Search(excess, region, condition, start, symbols, resolve), list[Point]()
 
     def fails(margin: arb | None) -> bool:
         return margin is not None and bool(margin < 0 or (strict and margin == 0))
@@ -155,38 +152,30 @@ def counterexample(
         return None
 
     try:
-        varied = symbols or excess.free_symbols | condition.free_symbols
-        finished = search.run(varied, region, condition, score, _FLAT_MARGIN, looks_beyond=True)
+        search.run(score, _FLAT_MARGIN, looks_beyond=True)
     except _FoundError as found:
         allows = search.descents[-1].space.allows
-        point = simplified(
-            found.point, search.start, lambda p: allows(p) and fails(search.margin(p))
-        )
+        point = simplified(found.point, start, lambda p: allows(p) and fails(search.margin(p)))
         return Settlement(candidates=(point,))
     for descent in search.descents if strict else ():
-        for point in chain(
-            ties[:_MOST_TIES],
-            coincidences(search.start, descent),
-            touching_points(excess, search.start, descent),
-        ):
+        touching = touching_points(excess, start, descent)
+        for point in chain(ties[:_MOST_TIES], coincidences(start, descent), touching):
             margin = search.margin(point) if descent.space.allows(point) else None
             may_tie = margin is not None and margin.contains(0)
             if fails(margin) or (may_tie and is_tie(excess, point)):
                 return Settlement(candidates=(point,))
-    if resolve and (search.is_still_falling or may_change_slowly(excess)):
+    if search.is_still_falling or may_change_slowly(excess):
         for descent in search.descents:
-            if limit := failing_limit(excess, search.start, descent, resolve):
+            if limit := failing_limit(excess, start, descent, resolve):
                 return Settlement(failing_limit=limit)
-    return Settlement(
-        searched=_account(search, finished), finished=finished and not search.is_still_falling
-    )
+    return Settlement(searched=_account(search))
 
 
 def worst_value(
     formula: sp.Expr,
     region: Region,
-    condition: sp.Basic = sp.true,
-    start: Point | None = None,
+    condition: sp.Basic,
+    start: Point,
     *,
     symbols: set[sp.Symbol] | None = None,
     resolve: Resolver | None = None,
@@ -195,7 +184,7 @@ def worst_value(
 
     The other arguments are those of `counterexample`.
     """
-    search = _Search(formula, start or {}, resolve)
+    search = _Search(formula, region, condition, start, symbols, resolve)
 
     def score(values: Values) -> arb | None:
         value = search.refined(lambda: ball(value_of(formula, values, resolve)))
@@ -203,13 +192,11 @@ def worst_value(
             return None
         return -value.mid() if value == 0 or not value.contains(0) else None
 
-    varied = symbols or formula.free_symbols | condition.free_symbols
-    finished = search.run(varied, region, condition, score, _FLAT_VALUE)
+    search.run(score, _FLAT_VALUE)
     found = [(arb(d.scores[place]), d, place) for d in search.descents for place in d.best(1)]
     if not found:
         return None
     lowest, descent, place = min(found, key=lambda entry: entry[0])
-
     nearly = lowest + abs(lowest) * (_FLAT_VALUE / 10)
 
     def is_as_bad(point: Point) -> bool:
@@ -218,18 +205,18 @@ def worst_value(
 
     reached = point_at(descent, place)
     simple = fractions_near(reached, _SHOWN_TOLERANCE)
-    point = simplified(simple if is_as_bad(simple) else reached, search.start, is_as_bad)
-    moved = (k for k, s in enumerate(descent.space.symbols) if point[s] != search.start.get(s, 1))
+    point = simplified(simple if is_as_bad(simple) else reached, start, is_as_bad)
+    moved = (k for k, s in enumerate(descent.space.symbols) if point[s] != start.get(s, 1))
     inner = descent.space.coordinates(point)
     at_edge = any(descent.space.is_at_open_end(inner, index) for index in moved)
     value = score(point)
     try:
-        return Worst(-to_sympy(lowest if value is None else value), point, at_edge, finished)
+        return Worst(-to_sympy(lowest if value is None else value), point, at_edge)
     except LimitError:  # too large to be written as a fraction
-        return Worst(sp.oo, point, True, finished)
+        return Worst(sp.oo, point, True)
 
 
-def _account(search: _Search, finished: bool) -> str:
+def _account(search: _Search) -> str:
     count = sum(score is not None for d in search.descents for score in d.scores.values())
     names = sorted({symbol.name for d in search.descents for symbol in d.space.symbols})
     if not count or not names:
@@ -237,7 +224,7 @@ def _account(search: _Search, finished: bool) -> str:
     over = f"a search over {names[0]}"
     if len(names) > 1:
         over = f"a joint search over {', '.join(names[:-1])} and {names[-1]}"
-    ending = "and finished" if finished else "but ran out of time"
-    if finished and search.is_still_falling:
+    ending = "and finished" if search.is_finished else "but ran out of time"
+    if search.is_finished and search.is_still_falling:
         ending = "but the gap between the sides was still narrowing where it stopped"
     return f"{over} tried {count:,} points, corners included, {ending}"

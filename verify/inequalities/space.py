@@ -6,7 +6,7 @@ a symbol becomes an end of its range, which puts the condition's boundary on a f
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice, product
 from typing import TypeAlias
 
@@ -38,10 +38,10 @@ class Space:
         symbols: Iterable[sp.Symbol],
         region: Region,
         condition: sp.Basic,
-        reach: Mapping[bool, float],
+        reach: tuple[float, float],
         resolve: Resolver | None,
     ) -> None:
-        """`reach` is in decades, for whole numbers (True) and for the others (False)."""
+        """`reach` is in decades, for real and for whole numbers."""
         self._resolve = resolve
         self._region = _narrowed(region, condition)
         self.symbols: list[sp.Symbol] = []

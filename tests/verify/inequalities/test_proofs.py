@@ -145,7 +145,7 @@ def test_a_failure_beyond_every_point_is_found_as_a_limit(claim, limit):
 def test_a_vain_search_says_what_it_did():
     with raised_budget(3):
         found = prover("sin(x)*cos(x*y) - cos(x)*sin(x*y) <= 1.001").search()
-    assert not found.candidates and found.finished
+    assert not found.candidates and found.searched.endswith("and finished")
     assert found.searched.startswith("a joint search over x and y tried")
 
 
