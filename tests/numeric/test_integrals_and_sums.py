@@ -73,6 +73,9 @@ BOUNDED = {
     "integral(piecewise(1 if (u - 5)^2 < 1e-6, 0 otherwise), u, 0, 10)": "0.002",
     "integral(floor(u)*exp(-u), u, 0, inf)": "1/(E - 1)",
     "integral(u - 3*floor(u/3), u, 0, 10)": "14",
+    "integral(abs(u - sqrt(2)), u, 0, 2)": "4 - 2*sqrt(2)",
+    "integral(Ei(-u), u, 1, 3)": "3*Ei(-3) - Ei(-1) + exp(-3) - exp(-1)",
+    "integral(exp(1 - exp(u)), u, 0, inf)": "-E*Ei(-1)",
     # Limits that are approached very slowly, or only very far out.
     "limit(min(ln(x), 1e9), x, inf)": "1e9",
     "limit(n!*exp(n)/n^(n + 1/2), n, inf)": "sqrt(2*pi)",

@@ -11,7 +11,7 @@ from flint import acb, arb, fmpq
 from derivations.errors import RelisymError
 from numeric.balls.holomorphic import ENCLOSING
 from numeric.balls.intervals import INTERVALS
-from numeric.balls.numbers import Imprecise, ball, precision
+from numeric.balls.numbers import Imprecise, ball, from_float, precision
 from numeric.balls.tape import Unsupported, tape_of
 from numeric.formula import value_of, valuer
 from numeric.methods.tails import UPWARD, Approach, Tail
@@ -76,7 +76,7 @@ def test_an_expansion_holds_the_values_all_along_its_tail(seed):
             for y in (fmpq(start), fmpq(start * 9, 7), fmpq(start * 33)):
                 if (actual := value_at(f, approach.point(y))) is not None:
                     assert actual.overlaps(sum((term_at(t, y) for t in terms), arb(0))), (f, y)
-                    assert not actual < least, (f, y)
+                    assert actual.upper() >= least, (f, y)
                     checked += 1
     assert checked > 50
 
@@ -99,7 +99,7 @@ def test_intervals_and_wide_balls_hold_the_values_inside(seed):
     for f, rng in formulas(seed, 40):
         low = rng.choice([0, 0.25, 1, 39])
         high = low + rng.choice([0.125, 3, math.inf])
-        points = [fmpq(*(low + min(high - low, 99) * k / 8).as_integer_ratio()) for k in (1, 3, 8)]
+        points = [from_float(low + min(high - low, 99) * k / 8) for k in (1, 3, 8)]
         with precision(100):
             tape = tape_of((f,), x)
             (wide,) = tape.bound(ENCLOSING, valuer({}))(acb(arb(points[0]).union(arb(points[-1]))))
@@ -107,7 +107,18 @@ def test_intervals_and_wide_balls_hold_the_values_inside(seed):
             with suppress(Unsupported):
                 (ends,) = tape.bound(INTERVALS, valuer({}))((low, high))
             for actual in filter(None, (value_at(f, point) for point in points)):
-                assert not (actual < ends[0] or actual > ends[1]), (f, low, high)
+                assert actual.upper() >= ends[0] and actual.lower() <= ends[1], (f, low, high)
                 assert not wide.is_finite() or wide.real.overlaps(actual), (f, low, high)
                 checked += wide.is_finite() and ends[1] < math.inf
     assert checked > 20
+
+
+@pytest.mark.parametrize(
+    "f", [sp.gamma(x), sp.factorial(x), (x - 2) ** 3, (x - 2) ** -4, x**x, sp.sinh(-x) / x]
+)
+@pytest.mark.parametrize("low", [0.25, 1.25, 2.5])
+def test_an_interval_over_a_short_range_is_bounded_and_holds_the_values(f, low):
+    with precision(100):
+        ((least, most),) = tape_of((f,), x).bound(INTERVALS, valuer({}))((low, low + 0.25))
+    values = [value_at(f, from_float(low + k / 8)) for k in range(3)]
+    assert all(-math.inf < least <= value <= most < math.inf for value in values)
