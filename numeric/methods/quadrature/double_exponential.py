@@ -16,7 +16,7 @@ from numeric.balls.numbers import Function, Number, ball, finite, sign, widened,
 from numeric.balls.tape import Unsupported
 from numeric.methods.quadrature.scanning import ESTIMATED
 
-_HALVINGS = 7  # down to a step of 1/128; a function that needs less is not smooth enough
+_HALVINGS = 7  # down to a step of 1/128; what needs a finer one is not smooth enough
 _SPARE_BITS = 24  # of the working precision, which the rule does not aim for
 _FARTHEST = 8  # in the new variable; the weights are below 2^-3000 there
 _SCANNED_OCTAVES = range(-30, 46, 3)  # to find the scale of a function on a half line
