@@ -37,7 +37,10 @@ def check(
     budget: Budget = 1,
     as_json: Json = False,
 ) -> None:
-    """Judge claims; exit 1 unless all of them hold, and 2 if one cannot be judged."""
+    """Judge claims.
+
+    The exit status is 1 unless all of them hold, and 2 if one cannot be judged.
+    """
     with running():
         from relisym.commands.check import checkers
 

@@ -72,7 +72,7 @@ def plot(
     log_y: Annotated[bool, typer.Option("--log-y", help="A logarithmic vertical axis.")] = False,
     values: Settings = None,
 ) -> None:
-    """Draw quantities over one or two parameters, with their optima marked."""
+    """Draw curves or a contour map, and mark their optima."""
     with running():
         result = relisym.plot(
             model,

@@ -48,6 +48,8 @@ def put_in(source: Source, scope: Scope, bindings: Node, read: Read) -> Scope:
                 raise
             part = value
         scope = _with_part(source, scope, name, part)
+        if scope.variable(name) is None:
+            scope = replace(scope, written={**scope.written, str(name): value})
         if name in scope.definitions and not is_used:
             cause = f"'{name}' is a definition, and 'where' can only set a model's parameters"
             raise source.error(name, cause)

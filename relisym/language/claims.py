@@ -64,6 +64,8 @@ def _claim(builder: Builder, tree: Node) -> Claim:
         name, target = children(approach)
         variable = declared_variable(builder, Node("name", [name], approach.meta))
         towards = (variable, builder.whole(target))
+        if variable.is_nonnegative and towards[1].is_extended_negative:
+            raise source.error(target, f"'{name}' is never negative, so it cannot tend to this")
     links = []
     for relation, pair, written in zip(relations, pairwise(sides), pairwise(nodes), strict=True):
         link = Claim(pair[0], str(relation), pair[1], condition)

@@ -177,7 +177,7 @@ def _over_a_range(reader: Reader, name: str, body: Node, variable: Node, *ends: 
         return _OVER_A_RANGE[name](read(reader.scope.binding(text, x)), x, low, high)
     is_below = declared.is_nonnegative and lowest.is_extended_negative
     if is_below or (name == "integral" and declared.is_integer):
-        built = read(reader.scope.setting(declared, declared).binding(text, x))
+        built = read(reader.scope.setting(declared, declared).forgetting(declared).binding(text, x))
         if built.has(nodes.Quantity, declared):
             cause = f"this range leaves the values allowed for '{text}'"
             raise reader.source.error(variable, cause)

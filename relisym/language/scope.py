@@ -14,6 +14,7 @@ from derivations.model.model import Model
 from derivations.random_variables.nodes import COUNTS, FUNCTIONS_OF_LAW, TEXTBOOK_LETTERS
 from derivations.random_variables.unspecified import Unspecified
 from relisym.language.builtins import CONSTANTS, FUNCTIONS, OPERATORS, PREFIX
+from relisym.language.source import Node
 
 AVERAGES = ("expect", "prob")
 TAKING_A_LAW = (*FUNCTIONS_OF_LAW, *COUNTS)
@@ -37,6 +38,7 @@ class Scope:
     notation: Mapping[str, str] = field(default_factory=dict)  # the user's LaTeX for some names
     laws: Mapping[str, Law] = field(default_factory=dict)  # may be lazy, like `definitions`
     bound_functions: Mapping[str, sp.Lambda] = field(default_factory=dict)  # by a `where`
+    written: Mapping[str, Node] = field(default_factory=dict)  # the parts among `values`, unread
     may_be_random: bool = False  # as a definition may, which an expectation takes up later
     restated: Callable[[sp.Expr], sp.Expr] = lambda node: node  # see Family.restated
     # Whether a formula may vary with a symbol, through the model's quantities too.
@@ -61,7 +63,8 @@ class Scope:
         )
 
     def binding(self, name: str, value: sp.Expr) -> "Scope":
-        return replace(self, values={**self.values, name: value})
+        written = {part: node for part, node in self.written.items() if part != name}
+        return replace(self, values={**self.values, name: value}, written=written)
 
     def variable(self, name: str) -> sp.Symbol | None:
         """The parameter or variable of this name, even if it has been given a new value."""
@@ -72,6 +75,14 @@ class Scope:
         """With a new value for a variable, inside the model too. The value x sets it free again."""
         moved = {y: new for y, new in {**self.moved, x: value}.items() if new != y}
         return replace(self.binding(x.name, value), moved=moved)
+
+    def forgetting(self, x: sp.Symbol) -> "Scope":
+        """With the named parts that use x to be read again, since x is to mean something else."""
+        stale: dict[str, Node] = {}
+        for part, node in self.written.items():
+            if any(node.scan_values(lambda token: token == x.name or token in stale)):
+                stale[part] = node
+        return replace(self, values={**self.values, **stale})
 
     def declared_names(self) -> set[str]:
         return {*self.values, *self.definitions, *self.unspecified, *self.laws}

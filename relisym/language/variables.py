@@ -18,7 +18,6 @@ from relisym.language.scope import Scope
 Read = Callable[[Scope], sp.Expr]
 StandIns = Mapping[sp.Symbol, sp.Symbol]
 
-# What SymPy drops, or cuts down, once it knows a sign or that a number is whole.
 _CASES = (sp.Abs, sp.sign, sp.Heaviside, sp.Max, sp.Min, sp.floor, sp.ceiling, sp.Piecewise, sp.Rel)
 
 
@@ -68,9 +67,9 @@ def fits(value: sp.Expr, x: sp.Symbol) -> bool:
 
 def read_with(stand_ins: StandIns, read: Read, scope: Scope) -> sp.Expr:
     for x, stand_in in stand_ins.items():
-        scope = scope.setting(x, stand_in)
+        scope = scope.forgetting(x).setting(x, stand_in)
     built = read(scope)
-    # A part that was named further out still holds the variable itself.
+    # A stage or a function that was named further out still holds the variable itself.
     return at_values(built, {x: y for x, y in stand_ins.items() if scope.depends(built, x)})
 
 
@@ -80,7 +79,7 @@ def read_over(
     """The body of a sum, integral or optimum, and its variable. `x` describes the range.
 
     The variable is the declared one where that is safe, since the model's methods work best with
-    it. A body with quantities keeps it unless its sign would cost a case: the quantities
+    it. A body with quantities keeps it unless that changes the formula: the quantities
     themselves refuse a value that is outside their range.
     """
     own = scope.setting(declared, declared)
@@ -88,7 +87,7 @@ def read_over(
         return read(own), declared
     general = read_with({declared: x}, read, scope)
     is_guarded = general.has(nodes.Quantity) and not general.has(AboutLaws)
-    if is_guarded and _cases(usual := read(own)) >= _cases(general):
+    if is_guarded and not _has_lost(usual := read(own), general):
         return usual, declared
     return general, x
 
@@ -98,16 +97,23 @@ def read_for_any(
 ) -> tuple[sp.Expr, StandIns]:
     """A formula that holds for any real values of the variables, and the stand-ins that it uses.
 
-    It uses none unless the variables' own signs would cost it a case.
+    It uses none unless what is assumed of the variables would change the formula.
     """
     usual = read(scope)
     real = {x: sp.Symbol(x.name, real=True) for x in variables}
     if stand_ins := {x: y for x, y in real.items() if not fits(y, x)}:
         with suppress(InputError):
-            if _cases(general := read_with(stand_ins, read, scope)) > _cases(usual):
+            if _has_lost(usual, general := read_with(stand_ins, read, scope)):
                 return general, stand_ins
     return usual, {}
 
 
-def _cases(expr: sp.Expr) -> int:
-    return sum(len(node.args) for node in nodes.nodes_in_order(expr) if isinstance(node, _CASES))
+def _has_lost(usual: sp.Expr, general: sp.Expr) -> bool:
+    """Whether SymPy has dropped a case, as of abs(x), or a variable, as from sin(pi*n)."""
+
+    def cases(expr: sp.Expr) -> int:
+        return sum(len(n.args) for n in nodes.nodes_in_order(expr) if isinstance(n, _CASES))
+
+    # A stand-in that reaches the model through At adds symbols of its own.
+    has_fewer_symbols = usual.count(sp.Symbol) < general.count(sp.Symbol)
+    return cases(usual) < cases(general) or (has_fewer_symbols and not general.has(nodes.At))

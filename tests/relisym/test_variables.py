@@ -63,6 +63,8 @@ def test_what_where_cannot_do_is_refused(text, cause):
         ("integral(abs(a)*mttf, a, y, 1)", 1 / 2),
         ("integral(sf(X, t), t, 1 - a, 0)", 2),
         ("integral(D, t, 1 - a, 1) where D = t^2", 3),
+        ("integral(2*G, t, -1, 3) where D = sign(t), G = D/2", 2),
+        ("at(D, T=y) where D = abs(T)", 1),
         ("sum(abs(T)*mttf*T, T, a - 2, 2)", 3),
         ("minimum(abs(t) + 1, t, 1 - a, 1)", 1),
         ("sum(indicator(n > 0), n, 0, 3)", 3),
@@ -71,11 +73,17 @@ def test_what_where_cannot_do_is_refused(text, cause):
         ("at(abs(T), T=y)", 1),
         ("at(floor(n), n=3/2)", 1),
         ("sum(scaled(k), k, 1, 2)", 18),
+        ("at(sin(pi*n), n=1/2)", 1),
         ("ramp(y) + ramp(a)", 3),
     ],
 )
 def test_a_declared_sign_is_not_assumed_of_other_values(text, answer):
     assert value(text) == answer
+
+
+def test_a_claim_cannot_take_a_variable_past_its_sign():
+    with pytest.raises(relisym.InputError, match="never negative"):
+        relisym.check(MODEL, "abs(t) ~ t as t -> -inf")
 
 
 def test_any_definition_can_be_called():
