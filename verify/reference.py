@@ -185,14 +185,15 @@ class Reference:
         x, terms = curve.x, []
         if not self.model.methods.reference_integral or not curve.body.has(Quantity):
             return None
+        ends = [(sign, end) for sign, end in ((1, high), (-1, low)) if end != 0]
         common, rest = curve.body.as_independent(x, as_Add=False)
         for term in sp.Add.make_args(rest):
             weight, varying = (common * term).as_independent(x, as_Add=False)
             if x in self._symbols(weight) or not (varying == 1 or self._is_in_time(varying, x)):
                 return None
-            for sign, end in ((1, high), (-1, low)):
+            for sign, end in ends:
                 total = end if varying == 1 else _Total(varying.xreplace({x: end}))
-                terms += [sign * weight * total] * (end != 0)
+                terms.append(sign * weight * total)
         if any(term.has(sp.oo, -sp.oo) and not term.has(_Total) for term in terms):
             return None
         with suppress(InputError, OutOfReachError):  # as for inf - inf, or a total that is zero

@@ -65,19 +65,20 @@ class Diagnostician:
         if self.claim.at_values:
             return ()
         found: list[Fault] = []
-        is_equation, error = self.claim.relation == "=", None
+        is_equation, error, where = self.claim.relation == "=", None, ""
         # The verdict stands without an account of the fault.
         with suppress(LimitError), time_limit(limits.DIAGNOSIS_SECONDS, "the diagnosis"):
-            error = self._own_error() if is_equation else None
+            if is_equation:
+                error, where = self._own_error()
             if edit := None if self.claim.relation in _RELATIONS else self._edit():
                 found.append(edit)
             if not found or self.claim.right.has(*_KINKS):
                 found.extend(self._conditions())
             over_a_range = any(not isinstance(f.formulas[0], sp.Eq) for f in found)
             if is_equation and not edit and not over_a_range and error != "0":
-                found.extend(self._limits(error))
+                found.extend(self._limits(error, where))
         if error and 0 < abs(float(error)) <= self.tolerance:
-            text = f"it is only {too_far(error)}{self._where()}: "
+            text = f"it is only {too_far(error)}{where}: "
             if found and found[-1].kind == "limit":
                 text = "that is close: "
             found.append(Fault("close", text + "write ≈ for = if an approximation is meant"))
@@ -87,14 +88,12 @@ class Diagnostician:
         estimate = Claim(self.other, "=", self.written, self.claim.condition)
         return RelativeError(self.tester, estimate, self.defaults, seconds)
 
-    def _where(self) -> str:
-        error = self._error(0)
-        return " at the model's values" if error.has_values else at_point(error.point)
-
-    def _own_error(self) -> str | None:
+    def _own_error(self) -> tuple[str | None, str]:
+        """The relative error at the model's values or the first sample, and words for the place."""
         error = self._error(0)
         size = error.at(error.point) if error.bases else None
-        return None if size is None else error_text(size)
+        where = " at the model's values" if error.has_values else at_point(error.point)
+        return None if size is None else error_text(size), where
 
     def _holds(self, written: Claim) -> bool:
         """Whether a mended claim holds at the samples. Neither proof nor reference is asked."""
@@ -114,7 +113,7 @@ class Diagnostician:
                 found = Prover(self.tester.evaluator.deriver, claim).search()
                 if found.failing_limit:
                     return False
-                harder = chain(harder, trials_at(self.tester.instances(claim)[0], found.candidates))
+                harder = chain(harder, trials_at(self.tester.instance(claim), found.candidates))
             return all(trial.outcome.satisfies(claim.relation) for trial in harder)
         except RelisymError:
             return False
@@ -253,12 +252,12 @@ class Diagnostician:
         factors = (factor.as_base_exp()[0] for factor in sp.Mul.make_args(sp.numer(difference)))
         yield from (comparison(factor, sp.Eq) for factor in factors if _is_simple(factor))
 
-    def _limits(self, own_error: str | None) -> Iterator[Fault]:
+    def _limits(self, own_error: str | None, where: str) -> Iterator[Fault]:
         if not (ways := self._error(DERIVE_SECONDS).exact_limits(every_end=False)):
             return
         text = "right only in the limit " + " or ".join(["{} -> {}"] * len(ways))
         if own_error:
-            text += f";{self._where()} it is {too_far(own_error)}"
+            text += f";{where} it is {too_far(own_error)}"
         yield Fault("limit", text, tuple(part for w in ways for part in (*w.symbols, w.target)))
 
 

@@ -123,7 +123,8 @@ class Sampler(Drawer):
     def _edges(self) -> Iterator[Point | None]:
         for symbol in self.symbols:
             allowed = self._range(symbol)
-            for end in (*allowed.closed_ends, *[sp.S.Zero] * (not symbol.is_nonnegative)):
+            zero = () if symbol.is_nonnegative else (sp.S.Zero,)
+            for end in (*allowed.closed_ends, *zero):
                 yield self._find(1, {symbol: end})
             for end, side in ((allowed.low, 1), (allowed.high, -1)):
                 for power in () if symbol.is_integer else (6, 15):

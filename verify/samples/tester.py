@@ -59,9 +59,10 @@ class Tester:
         return self._derivations.get(expr)
 
     def instance(
-        self, claim: Claim, variant: Evaluator, seconds: float = _DERIVE_SECONDS
+        self, claim: Claim, variant: Evaluator | None = None, seconds: float = _DERIVE_SECONDS
     ) -> Instance:
-        """With the stand-ins of the `variant`. `seconds` are allowed for deriving each side."""
+        """With the `variant`'s stand-ins, or the first. `seconds` are for deriving each side."""
+        variant = variant or next(concrete_evaluators(self.evaluator))
         sides = (claim.left, claim.right)
         derived = [self.derived(side, seconds) or Derivation(side) for side in sides]
         applies = sp.And(*(c for found in derived for c in found.conditions))
@@ -121,7 +122,7 @@ class Tester:
         is_quick = is_direct or self.evaluator.model.family.has_transforms
         if nodes <= self._derived_nodes or not is_quick:
             return None
-        instance = self.instances(claim, seconds=0)[0]
+        instance = self.instance(claim, seconds=0)
         with suppress(*EXPECTED):
             for point in islice(self.group(instance, Sampler.ordinary), 1):
                 trial = instance.trial(point, digits, _FIRST_POINT_SECONDS)

@@ -35,7 +35,7 @@ class RelativeError:
 
     def __init__(self, tester: Tester, claim: Claim, defaults: Point, seconds: float) -> None:
         self.model = tester.evaluator.model
-        self.instance = tester.instances(claim, seconds)[0]
+        self.instance = tester.instance(claim, seconds=seconds)
         self.symbols = sorted(self.instance.symbols, key=str)
         # Two ordinary points to approach the limits from, so that none is exact by chance.
         self.bases = list(islice(tester.group(self.instance, Sampler.ordinary), 2))

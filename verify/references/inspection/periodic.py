@@ -8,6 +8,7 @@ what lies between the steps.
 """
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from itertools import count
@@ -39,8 +40,8 @@ class Problem:
     b_discount: mp.mpf
 
     @property
-    def is_discounted(self) -> bool:
-        return bool(self.b_discount != 1)
+    def prices(self) -> tuple[mp.mpf, ...]:
+        return self.a, self.b, self.a_discount, self.b_discount
 
 
 def inspections(life: Life, h: mp.mpf, discount: mp.mpf = mp.mp.one) -> mp.mpf:
@@ -90,13 +91,21 @@ def _detecting(time: mp.mpf, h: mp.mpf) -> mp.mpf:
     return mp.ceil(time / h * (1 - 256 * mp.eps))
 
 
+def _cost_of_atoms(
+    prices: Sequence[mp.mpf], found: Iterable[tuple[mp.mpf, ...]], h: mp.mpf
+) -> mp.mpf:
+    """Each atom comes with the number of the inspection that finds it. Doubles serve too."""
+    a, b, of_a, of_b = prices
+    return sum(p * (a * _charges(of_a, n) + b * of_b ** (n - 1) * (n * h - t)) for n, t, p in found)
+
+
 def cost(problem: Problem, h: mp.mpf) -> mp.mpf:
     life = life_of(problem.law)
-    charged = inspections(life, h, problem.a_discount)
     if not life.is_continuous:
         found = ((_detecting(time, h), time, chance) for time, chance in life.atoms(mp.inf))
-        down = mp.fsum(p * problem.b_discount ** (n - 1) * (n * h - time) for n, time, p in found)
-    elif not problem.is_discounted:
+        return _cost_of_atoms(problem.prices, found, h)
+    charged = inspections(life, h, problem.a_discount)
+    if problem.b_discount == 1:
         down = h * charged - problem.mean
     elif _is_long_and_geometric(life, h):
         down = (h - life.restricted_mean(h)) * inspections(life, h, problem.b_discount)
@@ -171,15 +180,13 @@ def _corners(problem: Problem, life: Life, low: mp.mpf, high: mp.mpf) -> list[mp
     if marks and max(marks) / low * len(marks) > 10 * _MAX_SCANNED:
         raise NotEstablishedError("the cost has too many corners for the reference's scan")
     periods = {float(h := t / k): h for t in marks for k in range(1, int(t / low) + 1)}
-    a, b, of_a, of_b = map(float, (problem.a, problem.b, problem.a_discount, problem.b_discount))
+    prices = [float(price) for price in problem.prices]
 
     def rough(h: float) -> float:
         if life.is_continuous:
             return float(cost(problem, periods[h]))
         found = ((math.ceil(t / h * (1 - 1e-14)), t, p) for t, p in atoms)
-        return sum(
-            p * (a * _charges(of_a, n) + b * of_b ** (n - 1) * (n * h - t)) for n, t, p in found
-        )
+        return _cost_of_atoms(prices, found, h)
 
     cheapest = sorted((h for h in periods if h <= high), key=rough)
     return [periods[h] for h in cheapest[:_CORNERS_COMPARED]]

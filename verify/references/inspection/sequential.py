@@ -7,7 +7,7 @@ up over the interval in which the life ends, which is not how it is derived.
 """
 
 from functools import lru_cache
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import mpmath as mp
 
@@ -50,11 +50,9 @@ def next_time(problem: Problem, number: int, before: mp.mpf, now: mp.mpf) -> mp.
 def best_schedule(problem: Problem, number: int, bits: int) -> tuple[Times, mp.mpf]:
     life, ratio = life_of(problem.law), problem.a / problem.b
     if not life.is_continuous:
-        grid = [mp.mpf(0), *(time for time, _ in life.atoms(mp.inf))]
-        alive = [mp.mpf(0)]
-        for _, chance in reversed(life.atoms(mp.inf)):
-            alive.append(alive[-1] + chance)
-        options = [[grid[i] for i in _cheapest(grid, alive[::-1], ratio)]]
+        ages, chances = zip(*life.atoms(mp.inf), strict=True)
+        grid, alive = [mp.mpf(0), *ages], [*accumulate(chances[::-1], initial=mp.mpf(0))][::-1]
+        options = [[grid[i] for i in _cheapest(grid, alive, ratio)]]
     elif life.end < mp.inf:
         options = _finite(life, ratio)
     else:
@@ -144,7 +142,8 @@ def _finite(life: Life, ratio: mp.mpf) -> list[Times]:
         while room > life.end * mp.eps**0.8 and life.density(life.end - room) * ratio > alive:
             room /= 2
         longest = _stationary(life, ratio, [*longest[:-1], life.end - room, life.end], bits)
-        found += [longest] * bool(longest)
+        if longest:
+            found.append(longest)
     if not found:
         raise NotEstablishedError("the reference schedule did not converge")
     return found

@@ -90,6 +90,6 @@ def _members(lifetime: LawClass, age: mp.mpf) -> list[tuple[mp.mpf, list[Life]]]
     shares: list[tuple[mp.mpf, list[Life]]] = []
     for (low, before), (high, after) in pairwise([(mp.mpf(0), 0), *inner, (mp.inf, 1)]):
         inside = (low + max(low, min(high, age, 2 * low + 1))) / 2
-        times = [inside, low, *[age] * bool(low < age < high)]
+        times = [inside, low, age] if low < age < high else [inside, low]
         shares.append((after - before, [ConstantLife(x) for x in times]))
     return shares
