@@ -10,7 +10,7 @@ from derivations.algebra.region import TRUE_SIGNS
 from derivations.errors import InputError, NotEstablishedError, UndefinedError
 from derivations.model.family import Point
 from numeric.balls import arithmetic
-from numeric.balls.numbers import Imprecise, Number, ball, bits_for, precision, real
+from numeric.balls.numbers import Complex, Imprecise, Number, ball, bits_for, precision, real
 from numeric.evaluator import Evaluator, rising_precisions
 from numeric.formula import complex_value_of
 from verify.confirmation import reference_for
@@ -81,7 +81,7 @@ def compare_at(
     raise NotEstablishedError("the two sides could not be evaluated precisely enough")
 
 
-def _outcome(a: Number, b: Number, digits: int, accept_tiny: bool) -> Outcome | None:
+def _outcome(a: Complex, b: Complex, digits: int, accept_tiny: bool) -> Outcome | None:
     unreal = [isinstance(side, acb) and not side.imag.contains(0) for side in (a, b)]
     if all(unreal):
         raise UndefinedError("neither side is a real number")
