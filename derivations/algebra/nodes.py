@@ -200,6 +200,14 @@ def body_and_ends(node: sp.Integral | sp.Sum) -> tuple[sp.Expr, sp.Symbol, sp.Ex
     return node.func(node.function, *inner) if inner else node.function, x, low, high
 
 
+def bound_symbols(expr: sp.Basic) -> set[sp.Symbol]:
+    """The variables of all sums, integrals and operators. Elsewhere in `expr` they may be free."""
+    found: set[sp.Symbol] = set()
+    for node in expr.atoms(Operator, sp.Integral, sp.Sum):
+        found.update([node.variable] if isinstance(node, Operator) else node.variables)
+    return found
+
+
 def cases_of(expr: sp.Expr) -> list[tuple[sp.Expr, sp.Basic]]:
     """Each value of a piecewise formula with its condition. Any other formula is one case."""
     return list(expr.args) if isinstance(expr, sp.Piecewise) else [(expr, sp.true)]
@@ -219,9 +227,7 @@ def substitute(expr: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
     # Two rounds, so that one value's symbols are not replaced by another's.
     marks = {symbol: sp.Dummy(symbol.name, **symbol.assumptions0) for symbol in values}
     marked, pending = expr.subs(marks), {marks[s]: sp.S(value) for s, value in values.items()}
-    variables = [node.variable for node in marked.atoms(Operator)]
-    variables += [x for node in marked.atoms(sp.Integral, sp.Sum) for x in node.variables]
-    if any(_is_named_in(x, value) for x in variables for value in pending.values()):
+    if any(_is_named_in(x, value) for x in bound_symbols(marked) for value in pending.values()):
         marked = _out_of_reach(marked, pending)
     return marked.subs(pending)
 

@@ -14,7 +14,7 @@ from itertools import combinations, islice
 
 import sympy as sp
 
-from derivations.algebra.nodes import Held, substitute
+from derivations.algebra.nodes import Held, bound_symbols, substitute
 from derivations.algebra.parameters import Range
 from derivations.algebra.rational import factored, is_finite_formula
 from derivations.algebra.signs import (
@@ -78,6 +78,13 @@ class Region:
             span = replace(span, high=sp.oo, high_closed=False)
         return self.with_range(x, span)
 
+    def throughout(self, expr: sp.Basic) -> "Region":
+        """What holds in every part of `expr`, where a bound variable may leave its usual range."""
+        region = self
+        for x in bound_symbols(expr):
+            region = region.with_range(x, Range.of(x))
+        return region
+
     def signs(self, expr: sp.Expr) -> Signs:
         """A superset of the signs that `expr` takes."""
         result = self._signs_from_ranges(expr)
@@ -109,11 +116,12 @@ class Region:
 
     def simplify(self, expr: sp.Expr) -> sp.Expr:
         """Drop the branches that cannot be taken, and the signs that are known."""
+        region = self.throughout(expr)
 
         def resolve(node: sp.Expr) -> sp.Expr:
             if isinstance(node, sp.Piecewise):
-                return sp.Piecewise(*((value, self.decide(case)) for value, case in node.args))
-            sign = self.sign(node.args[0])
+                return sp.Piecewise(*((value, region.decide(case)) for value, case in node.args))
+            sign = region.sign(node.args[0])
             if sign is None:
                 return node
             return sp.Integer(sign) if isinstance(node, sp.sign) else sign * node.args[0]

@@ -4,9 +4,10 @@ from contextlib import suppress
 
 import sympy as sp
 
-from derivations.algebra.nodes import substitute
+from derivations.algebra.identity import is_zero
+from derivations.algebra.nodes import bound_symbols, substitute
 from derivations.algebra.rational import tidy
-from derivations.algebra.region import Region, comparison, gap, linear_root
+from derivations.algebra.region import Region, comparison, gap, linear_root, linear_solutions
 from derivations.calculus.asymptotics import limit
 from derivations.errors import NoClosedFormError, UndefinedError
 
@@ -17,8 +18,12 @@ def derivative(expr: sp.Expr, x: sp.Symbol, region: Region) -> sp.Expr:
     The case's own formula says nothing of the values beside it. If the limit is not found, the case
     is left without a value.
     """
+    ties, bound = _ties(expr, x), bound_symbols(expr) - {x}
+    jumps = (_has_moving_jump(node, x, region) for node in expr.atoms(sp.Integral))
+    if any(tie.free_symbols & bound for tie in ties) or any(jumps):
+        raise NoClosedFormError(f"a case under a sum or an integral moves with {x.name}")
     slope = tidy(expr.diff(x))
-    for tie in _ties(expr, x):
+    for tie in ties:
         branches = [(slope, comparison(tie, sp.Ne))]
         if (line := linear_root(tie, x)) and region.sign(line[0]):
             with suppress(NoClosedFormError, UndefinedError):
@@ -26,6 +31,22 @@ def derivative(expr: sp.Expr, x: sp.Symbol, region: Region) -> sp.Expr:
                 branches.append((limit(quotient, x, line[1], region), sp.true))
         slope = sp.Piecewise(*branches)
     return slope
+
+
+def _has_moving_jump(node: sp.Integral, x: sp.Symbol, region: Region) -> bool:
+    """Whether the integrand may jump at a place that depends on x, which adds to the derivative."""
+    relations = node.function.atoms(sp.Rel) if x not in node.variables else ()
+    for switch in {gap(r) for r in relations if r.has(x) and r.has(*node.variables)}:
+        turns = {r: k for r in relations for k in (1, -1) if gap(r) == k * switch}
+        below, above = (
+            node.function.xreplace({r: r.func(side * k, 0) for r, k in turns.items()})
+            for side in (-1, 1)
+        )
+        inside = region.throughout(node)
+        steps = (substitute(above - below, {s: root}) for s, _, root in linear_solutions(switch))
+        if not any(is_zero(inside.simplify(step), inside) for step in steps):
+            return True
+    return False
 
 
 def _ties(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
