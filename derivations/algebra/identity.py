@@ -34,7 +34,7 @@ def is_zero(expr: sp.Expr, region: Region, thorough: bool = True) -> bool:
     try:
         if _vanishes(expr):
             return True
-        return _vanishes(_normal_form(merge_residue_sums(expr), region, thorough))
+        return _vanishes(_normal_form(merge_residue_sums(expr), region.throughout(expr), thorough))
     except (ZeroDivisionError, LimitError):
         return False
 

@@ -51,6 +51,7 @@ def _cases(
 
 def _settled(value: sp.Expr, region: Region) -> sp.Expr:
     """Without the rivals in a minimum or a maximum that the case rules out."""
+    region = region.throughout(value)
 
     def winners(node: sp.Min | sp.Max) -> sp.Expr:
         return node.func(*binding(list(node.args), 1 if isinstance(node, sp.Max) else -1, region))

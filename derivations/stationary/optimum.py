@@ -10,7 +10,15 @@ from dataclasses import dataclass, replace
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from derivations.algebra.nodes import ArgMax, ArgMin, Held, Maximum, Minimum, cases_of
+from derivations.algebra.nodes import (
+    ArgMax,
+    ArgMin,
+    Held,
+    Maximum,
+    Minimum,
+    bound_symbols,
+    cases_of,
+)
 from derivations.algebra.rational import factored, linear_parts, tidy
 from derivations.algebra.region import Region, comparison
 from derivations.budget import attempt
@@ -63,7 +71,9 @@ def optimise(goal: Goal, region: Region) -> Optimum:
 def _by_cases(goal: Goal, region: Region, steps: list[Step]) -> list[Candidate] | None:
     """Solve separately on each side of any condition that only the parameters enter."""
     f, x = goal.objective, goal.variable
-    switches = sorted((r for r in f.atoms(sp.Rel) if not r.has(x)), key=sp.default_sort_key)
+    varying = {x} | bound_symbols(f)
+    steady = (relation for relation in f.atoms(sp.Rel) if not relation.free_symbols & varying)
+    switches = sorted(steady, key=sp.default_sort_key)
     if not switches:
         if f.has(Held):
             return None

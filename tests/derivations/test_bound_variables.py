@@ -10,14 +10,16 @@ from derivations.algebra.region import Region
 from derivations.deriver import Deriver
 from relisym.language import Scope, parse_formula
 
-MODEL = relisym.model("formulas", parameters={"a": 2, "u": 3, "j": {"integer": True, "value": 2}})
+MODEL = relisym.model(
+    "formulas",
+    parameters={"a": 2, "u": 3, "p": {"range": "(0, 1)"}, "j": {"integer": True, "value": 2}},
+)
 a, u, v = sp.symbols("a u v", positive=True)
 
 
-def value_of(text):
-    """From the derived formula alone, which the public functions would also check."""
-    formula = Deriver(MODEL).derive(parse_formula(text, Scope.of(MODEL))).formula
-    return float(formula.subs(MODEL.defaults).doit())
+def derived(text):
+    """Without the independent check, which the public functions would add."""
+    return Deriver(MODEL).derive(parse_formula(text, Scope.of(MODEL))).formula
 
 
 @pytest.mark.parametrize(
@@ -29,7 +31,7 @@ def value_of(text):
     ],
 )
 def test_a_value_is_not_captured(text, expected):
-    assert value_of(text) == pytest.approx(expected)
+    assert float(derived(text).subs(MODEL.defaults).doit()) == pytest.approx(expected)
 
 
 def test_only_the_variable_that_would_capture_is_renamed():
@@ -64,3 +66,20 @@ def test_the_root_of_a_bound_variable_is_left_alone():
 )
 def test_a_condition_stays_under_the_operator_that_binds_it(text, expected):
     assert float(relisym.evaluate(MODEL, text)[0]) == expected
+
+
+def test_the_range_of_a_parameter_does_not_simplify_an_integral_over_it():
+    area = parse_formula("integral(abs(1 - p), p, 0, 3)", Scope.of(MODEL))
+    assert MODEL.region.simplify(area) == area
+
+
+def test_a_case_under_an_integral_is_no_case_of_an_optimum():
+    area = "integral(piecewise(1 if s^3 + s > 2, 0 otherwise), s, 0, 3)"
+    assert not derived(f"argmin(a + {area}/a, a, 0, inf)").free_symbols
+
+
+def test_a_jump_that_moves_is_not_differentiated_away():
+    text = "diff(integral(piecewise({} if s^3 + s < a, 0 otherwise), s, 0, 3), a)"
+    assert derived(text.format("a - s^3 - s")).has(sp.Integral)  # it is continuous
+    with pytest.raises(relisym.NotEstablishedError, match="moves with a"):
+        derived(text.format("1"))

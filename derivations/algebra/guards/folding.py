@@ -11,14 +11,13 @@ from sympy.concrete import expr_with_limits
 from sympy.functions.elementary import piecewise
 
 from derivations.algebra.guards.patching import patch
-from derivations.algebra.nodes import Held, Operator
+from derivations.algebra.nodes import Held, Operator, bound_symbols
 
 
 def _binds_a_condition(node: sp.Expr) -> bool:
     """A quantity may depend on the variable without showing it."""
-    variables = [node.variable] if isinstance(node, Operator) else node.variables
     cases = (case for choice in node.atoms(sp.Piecewise) for case in choice.args)
-    return any(case.cond.has(Held, *variables) for case in cases)
+    return any(case.cond.has(Held, *bound_symbols(node)) for case in cases)
 
 
 def guard_folding(undo: ExitStack) -> None:
