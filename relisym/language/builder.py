@@ -24,6 +24,13 @@ from relisym.language.variables import moved
 
 _RELATIONS = {"=": sp.Eq, "!=": sp.Ne, "<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge}
 _LONGEST_EXPONENT = 9  # characters; Decimal refuses one that is much longer
+# The parts of the grammar that only a call or a sign can take.
+_MISPLACED = {
+    "label": "expected a formula here",
+    **dict.fromkeys(("case", "default"), "'if' and 'otherwise' belong in piecewise(...)"),
+    "given": "'given' belongs in expect(...) or prob(...)",
+    "ranged": r"this needs expect, prob, or a sign: \min_{x} \{... : 0 <= x <= 1\}",
+}
 _ARITHMETIC = frozenset(
     {"sum", "term", "signed", "juxtaposition", "power", "fraction", "group", "number", "name"}
 )
@@ -40,7 +47,7 @@ def exact_decimal(number: Decimal) -> sp.Expr:
 
 
 class Builder:
-    """Each rule of grammar.lark has a method of its name here, with a leading underscore.
+    """The rules of grammar.lark have methods of their names here, with a leading underscore.
 
     `stages` are the parts of a long `where` list, which are kept by name and not put in.
     """
@@ -86,6 +93,8 @@ class Builder:
         return built
 
     def _build(self, node: Node) -> sp.Basic:
+        if node.data in _MISPLACED:
+            raise self.source.error(node, _MISPLACED[node.data])
         # Each run of plain arithmetic is wrapped in its stages, so no operator sees a bare name.
         if self.stages and all(part.data in _ARITHMETIC for part in node.iter_subtrees()):
             built = self._unstaged(node, self.scope)
@@ -209,9 +218,6 @@ class Builder:
     def _evaluated(self, node: Node, body: Node, assignment: Node) -> sp.Expr:
         return operators.build(self, node, "at", [body, children(assignment)[0]])
 
-    def _label(self, node: Node, _: str) -> sp.Expr:
-        raise self.source.error(node, "expected a formula here")
-
     def _query(self, node: Node, text: str) -> sp.Expr:
         if self.scope.query is None:
             raise self.source.error(node, "a property in PRISM's notation needs a PRISM model")
@@ -224,18 +230,6 @@ class Builder:
         if len(items) > 1:
             raise self.source.error(node, "expected a formula, not a list")
         return self._build(items[0])
-
-    def _case(self, node: Node, *_: Node) -> sp.Expr:
-        raise self.source.error(node, "'if' and 'otherwise' belong in piecewise(...)")
-
-    _default = _case
-
-    def _given(self, node: Node, *_: Node) -> sp.Expr:
-        raise self.source.error(node, "'given' belongs in expect(...) or prob(...)")
-
-    def _ranged(self, node: Node, *_: Node) -> sp.Expr:
-        cause = r"this needs expect, prob, or a sign: \min_{x} \{... : 0 <= x <= 1\}"
-        raise self.source.error(node, cause)
 
     def _name(self, node: Node, token: str) -> sp.Expr:
         name, scope = str(token), self.scope

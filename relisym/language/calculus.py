@@ -90,7 +90,7 @@ def ranged(scanner: Cursor, match: re.Match[str]) -> int:
     limits, after = _limits(scanner, match.end())
     if len(limits) < 2:
         raise scanner.source.error(match.start(), "this needs both limits, as in _{0}^{n}")
-    if match[0] in (r"\int", "∫"):
+    if is_integral := match[0] in (r"\int", "∫"):
         scanner.stream.emit("_INTEGRAL", match[0], *match.span())
         scanner.stream.open[-1].integrals += 1
     else:
@@ -99,6 +99,8 @@ def ranged(scanner: Cursor, match: re.Match[str]) -> int:
     scanner.group(*limits["_"])
     scanner.stream.emit("_POWER", "^", limits["^"][0])
     scanner.group(*limits["^"])
+    if is_integral:
+        scanner.stream.integrand_start = len(scanner.stream.tokens)
     return after
 
 
@@ -114,7 +116,7 @@ def differential(scanner: Cursor, match: re.Match[str]) -> int | None:
         return None
     if stream.last == "TIMES" and stream.tokens[-1] == "*":  # as in f \cdot dt
         stream.tokens.pop()
-    if stream.last == "_CLOSE" and _ends_integral_sign(scanner):
+    if len(stream.tokens) == stream.integrand_start:  # as in the integral of dx
         stream.emit("NUMBER", "1", match.start())
     variable = scanner.names.pieces(units)[0]
     if scanner.scope.is_callable(variable.name) and scanner.opens_bracket(variable.end):
@@ -124,18 +126,6 @@ def differential(scanner: Cursor, match: re.Match[str]) -> int | None:
     stream.emit("_DIFFERENTIAL", "d", *match.span())
     stream.emit("NAME", variable.name, variable.start, variable.end)
     return variable.end
-
-
-def _ends_integral_sign(scanner: Cursor) -> bool:
-    """Whether only the limits have come since the integral sign, as in the integral of dx."""
-    depth, outer = 0, []
-    for token in reversed(scanner.stream.tokens):
-        depth += (token.type == "_CLOSE") - (token.type == "_OPEN")
-        if not depth:
-            outer.append(token.type)
-            if len(outer) == 4:
-                break
-    return outer == ["_OPEN", "_POWER", "_OPEN", "_INTEGRAL"]
 
 
 def subscripted(scanner: Cursor, match: re.Match[str]) -> int | None:

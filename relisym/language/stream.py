@@ -34,6 +34,7 @@ class Stream:
         self.source = source
         self.tokens: list[Token] = []
         self.open = [Bracket("", "", 0)]
+        self.integrand_start = 0  # how many tokens come before the latest integrand
 
     @property
     def last(self) -> str:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import TypedDict
 
 import sympy as sp
 
@@ -12,7 +11,7 @@ from derivations.model.model import Model
 from numeric.evaluator import Evaluator
 from relisym.reading.entries import Entry
 from relisym.reading.models import prepared
-from relisym.reading.paper import PRINTED, READINGS, ModelKey, Paper
+from relisym.reading.paper import PRINTED, READINGS, Item, ModelKey, Paper
 from relisym.reading.parameters import read_values
 from relisym.reading.tolerance import read_tolerance
 
@@ -67,21 +66,18 @@ def tolerance_of(entry: Entry, default: sp.Expr | None = None) -> sp.Expr | None
         return read_tolerance(item.value)
 
 
-class Remarks(TypedDict):
-    """How a claim was read, and what is said of it."""
-
-    reading: str
-    note: str
-    cause: str
-
-
-def remarks_of(entry: Entry, paper: Paper) -> Remarks:
+def read_item(entry: Entry, paper: Paper, model: ModelKey, values: Point, text: str) -> Item:
     reading, cause = entry.get("reading"), entry.get("cause")
-    return {
-        "reading": reading.keyword(READINGS, "reading") if reading else PRINTED,
-        "note": text_of(entry, "note"),
-        "cause": paper.causes[cause.choice(paper.causes, "cause")] if cause else "",
-    }
+    return Item(
+        label=entry.need("label").label(),
+        model=model,
+        text=text,
+        values=values,
+        entry=entry,
+        reading=reading.keyword(READINGS, "reading") if reading else PRINTED,
+        note=text_of(entry, "note"),
+        cause=paper.causes[cause.choice(paper.causes, "cause")] if cause else "",
+    )
 
 
 @contextmanager

@@ -4,7 +4,6 @@ import re
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
 
 import sympy as sp
 
@@ -17,7 +16,7 @@ from relisym.reading.claim_parts import (
     check_setting,
     given_values,
     model_name,
-    remarks_of,
+    read_item,
     set_aside_if_unread,
     text_of,
     tolerance_of,
@@ -56,7 +55,8 @@ class TableReader:
         if any(table.label == self.label for table in paper.tables):
             raise keys["label"].error(f"another table is called '{self.label}'")
         self.model = model_name(entry, paper)
-        self.remarks, self.tolerance = remarks_of(entry, paper), tolerance_of(entry)
+        self.item = read_item(entry, paper, self.model, {}, "")  # what all the cells share
+        self.tolerance = tolerance_of(entry)
         self.decimal = keys["decimal"].keyword(_SEPARATORS, "mark") if "decimal" in keys else None
         self.sheet = _sheet(entry, folder)
         model = paper.models[self.model]
@@ -152,19 +152,18 @@ class TableReader:
             key, values = with_setting(paper, self.model, given_values(self.entry) | given)
             scope, figure = Scope.of(paper.model(key)), self._number(written)
             quantity = parse_formula(column.quantity, scope)
-            fields: dict[str, Any] = {"label": label, "model": key, "values": values, "cell": cell}
-            fields |= {"entry": self.entry, "text": column.quantity, **self.remarks}
+            item = replace(self.item, label=label, model=key, values=values, cell=cell)
             if _BLANK.fullmatch(figure):
-                paper.blanks.append(PaperValue(**fields, quantity=quantity))
+                item = replace(item, text=column.quantity)
+                paper.blanks.append(PaperValue(**vars(item), quantity=quantity))
                 return
             check_setting(paper.model(key), values)
             side = f"({column.quantity})" if " where " in column.quantity else column.quantity
-            fields["text"] = f"{side} = {figure}"
-            claim = _as_figure(parse_claim(fields["text"], scope), figure)
+            claim = _as_figure(parse_claim(f"{side} = {figure}", scope), figure)
             if self.tolerance is not None and claim.right.is_finite:
-                fields["text"] = f"{side} ≈ {figure}"
                 claim = replace(claim, relation="≈", figure=None, at_values=False)
-            paper.claims.append(PaperClaim(**fields, claim=claim, tolerance=self.tolerance))
+            item = replace(item, text=f"{side} {claim.relation} {figure}")
+            paper.claims.append(PaperClaim(**vars(item), claim=claim, tolerance=self.tolerance))
 
 
 def _sheet(entry: Entry, folder: Path) -> Sheet:

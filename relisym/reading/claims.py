@@ -14,8 +14,8 @@ from relisym.language import Scope, parse_claim
 from relisym.reading.claim_parts import (
     SHARED_KEYS,
     given_values,
+    read_item,
     read_setting,
-    remarks_of,
     set_aside_if_unread,
     text_of,
     tolerance_of,
@@ -96,41 +96,25 @@ def _model(entry: Entry, claims_file: Path) -> Model:
 
 def _value(entry: Entry, paper: Paper) -> PaperValue:
     entry.table(("label", "model", "set", "note", "quantity"))
-    key, values = read_setting(entry, paper)
-    return PaperValue(
-        quantity=entry.need("quantity").formula(Scope.of(paper.model(key))),
-        label=entry.need("label").label(),
-        model=key,
-        text=text_of(entry, "quantity"),
-        values=values,
-        entry=entry,
-        note=text_of(entry, "note"),
-    )
+    item = read_item(entry, paper, *read_setting(entry, paper), text_of(entry, "quantity"))
+    quantity = entry.need("quantity").formula(Scope.of(paper.model(item.model)))
+    return PaperValue(**vars(item), quantity=quantity)
 
 
 def _claim(entry: Entry, paper: Paper, tolerance: sp.Expr | None) -> PaperClaim:
     keys = entry.table(_CLAIM_KEYS)
-    key, values = read_setting(entry, paper)
-    text = text_of(entry, "claim")
+    item = read_item(entry, paper, *read_setting(entry, paper), text_of(entry, "claim"))
     with entry.need("claim").blamed():
-        claim = parse_claim(text, Scope.of(paper.model(key)))
+        claim = parse_claim(item.text, Scope.of(paper.model(item.model)))
     at_values = "at_values" in keys and keys["at_values"].flag()
-    if values and not (claim.uses_values or at_values):
+    if item.values and not (claim.uses_values or at_values):
         raise keys["set"].error(
             "this claim is about all values, so 'set' would change nothing; "
             "add at_values = true, or a 'when' condition"
         )
-    cell = tuple(item.label() for item in keys["cell"].items()) if "cell" in keys else ()
-    if "cell" in keys and len(cell) != 3:
-        raise keys["cell"].error("expected the names of a table, a row and a column")
-    return PaperClaim(
-        label=entry.need("label").label(),
-        model=key,
-        text=text,
-        claim=replace(claim, at_values=at_values or claim.at_values),
-        values=values,
-        entry=entry,
-        cell=cell,
-        tolerance=tolerance_of(entry, tolerance),
-        **remarks_of(entry, paper),
-    )
+    if "cell" in keys:
+        item = replace(item, cell=tuple(name.label() for name in keys["cell"].items()))
+        if len(item.cell) != 3:
+            raise keys["cell"].error("expected the names of a table, a row and a column")
+    claim = replace(claim, at_values=at_values or claim.at_values)
+    return PaperClaim(**vars(item), claim=claim, tolerance=tolerance_of(entry, tolerance))

@@ -24,7 +24,7 @@ from relisym.reading.named_laws import NamedLaws
 from relisym.reading.notation import read_notation
 from relisym.reading.options import ModelFile, Options
 from relisym.reading.parameters import check_name, read_parameters, read_values
-from relisym.reading.units import read_time_unit
+from relisym.reading.units import LENGTHS
 
 ModelLike = Model | str | os.PathLike[str]
 Values = Mapping[Any, Any]
@@ -146,7 +146,7 @@ def read_model(entry: Entry) -> Model:
         raise entry.error(f"the key 'kind' is missing{suggestion('', KINDS)}")
     kind = kind_named(entry.need("kind").keyword(KINDS, "kind"))
     keys = entry.table((*kind.keys, *_COMMON_KEYS))
-    time_unit = read_time_unit(keys.get("time_unit"))
+    time_unit = keys["time_unit"].keyword(LENGTHS, "time unit") if "time_unit" in keys else ""
     parameters = read_parameters(keys.get("parameters"), time_unit)
     functions = _read_functions(keys.get("functions"), parameters)
     optimize = None if "optimize" in kind.keys else keys.get("optimize")

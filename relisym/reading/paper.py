@@ -26,9 +26,9 @@ class Item:
     text: str
     values: Point
     entry: Entry
-    reading: str = PRINTED
-    note: str = ""
-    cause: str = ""  # the slip that it would follow from, if it fails
+    reading: str
+    note: str
+    cause: str  # the slip that it would follow from, if it fails
     cell: tuple[str, ...] = ()
 
 

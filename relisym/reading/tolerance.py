@@ -12,8 +12,7 @@ _SHARE = re.compile(r"\s*((?:\d{1,20}\.?\d{0,20}|\.\d{1,20})(?:[eE][-+]?\d{1,2})
 
 def read_tolerance(given: object) -> sp.Rational:
     """A percentage such as "2%", or a share below 1 such as 0.02."""
-    is_plain = isinstance(given, str | int | float | Decimal) and not isinstance(given, bool)
-    found = _SHARE.fullmatch(str(given)) if is_plain else None
+    found = _SHARE.fullmatch(str(given))
     if not found or not (number := sp.Rational(*Decimal(found[1]).as_integer_ratio())):
         raise InputError(f"the tolerance must be positive, such as 2% or 0.02, not {given!r:.40}")
     if number >= 1 and not found[2]:

@@ -4,8 +4,6 @@ from collections.abc import Container
 
 import sympy as sp
 
-from relisym.reading.entries import Entry
-
 _YEAR = sp.Integer(8_760)
 _HOURS = {
     ("s", "sec", "second", "seconds"): sp.Rational(1, 3_600),
@@ -16,24 +14,20 @@ _HOURS = {
     ("month", "months"): _YEAR / 12,
     ("y", "yr", "year", "years"): _YEAR,
 }
-_LENGTHS = {name: hours for names, hours in _HOURS.items() for name in names}
+LENGTHS = {name: hours for names, hours in _HOURS.items() for name in names}
 _RATES = {"FIT": sp.Rational(1, 10**9), "FPMH": sp.Rational(1, 10**6)}  # failures per hour
 
-NAMES = (*_LENGTHS, *_RATES)
+NAMES = (*LENGTHS, *_RATES)
 # In a formula these would hide a function, or let a mistyped name pass for a unit.
 _ONLY_IN_VALUES = ("s", "sec", "min", "d", "y")
-
-
-def read_time_unit(entry: Entry | None) -> str:
-    return entry.keyword(_LENGTHS, "time unit") if entry else ""
 
 
 def in_values(time_unit: str) -> dict[str, sp.Expr]:
     """Every unit, or none for a model without a `time_unit`."""
     if not time_unit:
         return {}
-    unit = _LENGTHS[time_unit]
-    lengths = {name: hours / unit for name, hours in _LENGTHS.items()}
+    unit = LENGTHS[time_unit]
+    lengths = {name: hours / unit for name, hours in LENGTHS.items()}
     return lengths | {name: rate * unit for name, rate in _RATES.items()}
 
 

@@ -12,8 +12,8 @@ from relisym.reading.tables.edges import Edge, Edges
 from relisym.reading.tables.finding import find_table
 from relisym.reading.tables.headers import direction
 from relisym.reading.tables.sheets import UNSAVED, Block, Sheet
-from relisym.reading.tables.sources import read_sheets
 from relisym.reading.tables.table import Table
+from relisym.reading.tables.workbooks import read_sheets
 
 _SHORT_NAME = 3  # characters; look-alikes this short get a warning, and longer ones an error
 _LOOKALIKES = str.maketrans("авекмнорстухі", "abekmhopctyxi")  # Cyrillic, and Latin

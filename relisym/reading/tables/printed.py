@@ -7,7 +7,7 @@ from pathlib import Path
 
 from derivations.errors import InputError, suggestion
 from relisym.reading.tables.sheets import Row, Sheet, Stored, text_sheet, trimmed_rows
-from relisym.reading.tables.sources import read_sheets
+from relisym.reading.tables.workbooks import read_sheets
 
 _BRACED = r"\{((?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*)\}"  # an argument, up to three braces deep
 _TABULAR = re.compile(

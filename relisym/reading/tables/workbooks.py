@@ -1,4 +1,4 @@
-"""The sheets of an xlsx workbook, with what their cells really hold."""
+"""The sheets of a file: those of an xlsx workbook as their cells really are, or one of text."""
 
 import io
 import re
@@ -6,18 +6,37 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 from derivations import limits
-from derivations.errors import InputError, LimitError, RelisymError
-from relisym.reading.decoding import tidy
-from relisym.reading.tables.sheets import UNSAVED, Block, Sheet, Stored, trimmed_rows
+from derivations.errors import InputError, LimitError, RelisymError, suggestion
+from relisym.reading.decoding import decode, read_bytes, tidy
+from relisym.reading.tables.sheets import UNSAVED, Block, Sheet, Stored, text_sheet, trimmed_rows
 
+_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 _RECALCULATES = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
 
 
-def workbook_sheets(data: bytes, origin: str) -> dict[str, Sheet]:
+def read_sheets(path: Path, sheet: str | None, encoding: str | None) -> dict[str, Sheet]:
+    """The sheets by name, or only the named one. A text file is one sheet with no name."""
+    data, origin = read_bytes(path), str(path)
+    if data.startswith(_OLD_EXCEL) or path.suffix.lower() == ".ods":
+        raise InputError(f"{origin}: save this workbook as xlsx or CSV, with no password")
+    if data.startswith(_ZIP):
+        sheets = _workbook_sheets(data, origin)
+    else:
+        sheets = {"": text_sheet(decode(data, origin, encoding), origin)}
+    if sheet is None:
+        return sheets
+    if sheet not in sheets:
+        hint = suggestion(sheet, filter(None, sheets))
+        raise InputError(f"{origin}: there is no sheet '{sheet}' with content{hint}")
+    return {sheet: sheets[sheet]}
+
+
+def _workbook_sheets(data: bytes, origin: str) -> dict[str, Sheet]:
     """The visible sheets that are not empty, by name."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
