@@ -215,12 +215,9 @@ class Judge:
             return None
         with time_limit(DERIVE_SECONDS, "the derivation"):
             found = self.deriver.derive(side)
-        if found.formula == side or _is_longer(found.formula, _LONGEST_CORRECTION):
+        beyond = islice(sp.preorder_traversal(found.formula), _LONGEST_CORRECTION, None)
+        if found.formula == side or next(beyond, None) is not None:
             return None
         with time_limit(limits.DIAGNOSIS_SECONDS, "the reference computation"):
             is_confirmed = confirm(self.evaluator, side, found, QUICK_DIGITS).points
         return (side, found.formula) if is_confirmed else None
-
-
-def _is_longer(formula: sp.Expr, nodes: int) -> bool:
-    return next(islice(sp.preorder_traversal(formula), nodes, None), None) is not None

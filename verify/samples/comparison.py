@@ -10,7 +10,7 @@ from derivations.algebra.region import TRUE_SIGNS
 from derivations.errors import InputError, NotEstablishedError, UndefinedError
 from derivations.model.family import Point
 from numeric.balls import arithmetic
-from numeric.balls.numbers import Complex, Imprecise, Number, ball, bits_for, precision, real
+from numeric.balls.numbers import Complex, Imprecise, ball, bits_for, precision, real
 from numeric.evaluator import Evaluator, rising_precisions
 from numeric.formula import complex_value_of
 from verify.confirmation import reference_for
@@ -33,8 +33,8 @@ class Outcome:
     """`order` is the sign of left - right, or NOT_REAL. Zero may mean only "too close to tell"."""
 
     order: int
-    left: Number
-    right: Number
+    left: Complex
+    right: Complex
     certain: bool
     digits: int  # enough to show the difference, if there is one
 
@@ -48,9 +48,9 @@ class Outcome:
     @property
     def error(self) -> arb | None:
         """(right - left)/|left|; zero where the sides cannot be told apart."""
-        truth, estimate = self.left, self.right
-        if self.order == NOT_REAL or not self.is_finite or ball(truth).contains(0):
+        if self.order == NOT_REAL or not self.is_finite or ball(self.left).contains(0):
             return None
+        truth, estimate = real(self.left), real(self.right)
         with precision(400):
             return ball(estimate - truth) / abs(ball(truth)) if self.order else arb(0)
 
@@ -134,10 +134,10 @@ def reference_concurs(
     raise NotEstablishedError("the reference computation did not settle")
 
 
-def _is_within(value: mp.mpf, enclosure: Number, digits: int) -> bool:
+def _is_within(value: mp.mpf, enclosure: Complex, digits: int) -> bool:
     if isinstance(enclosure, float) or mp.isinf(value):
         return isinstance(enclosure, float) and value == enclosure
-    around = ball(enclosure)
+    around = ball(real(enclosure))
     scale = arb(10) ** -digits if around.contains(0) else abs(around)
     slack = (scale / arb(10) ** digits).upper()
     return bool(around.overlaps(arb(mp.re(value), slack)) and arb(abs(mp.im(value))) <= slack)

@@ -7,7 +7,7 @@ import sympy as sp
 from flint import acb, arb
 
 from derivations.model.family import Point
-from numeric.balls.numbers import Number, decimal_text, precision
+from numeric.balls.numbers import Complex, decimal_text, precision
 from numeric.formula import value_of
 from verify.claims import percent
 from verify.samples.comparison import Outcome
@@ -40,7 +40,7 @@ def _significant(text: str) -> tuple[str, str]:
     return (digits.rstrip("0").rstrip(".") if "." in digits else digits), exponent
 
 
-def _shown_value(value: Number, digits: int) -> str:
+def _shown_value(value: Complex, digits: int) -> str:
     if isinstance(value, acb):
         return "not a real number"
     if isinstance(value, arb):

@@ -4,6 +4,7 @@ import random
 from abc import abstractmethod
 from bisect import bisect_right
 from collections.abc import Iterator
+from functools import cache
 from itertools import accumulate, count
 
 import mpmath as mp
@@ -25,7 +26,9 @@ class ShockLife(Life):
     farthest = 2**10
 
     def __init__(self, rate: mp.mpf, jump: Life, level: mp.mpf) -> None:
-        self.rate, self.jump, self.level, self._known = rate, jump, level, {0: mp.mpf(1)}
+        self.rate, self.jump, self.level = rate, jump, level
+        # The chance that n jumps stay below the level.
+        self._withstands = cache(lambda n: jump.sum_below(n, level) if n else mp.mpf(1))
         # The mean number of shocks by the key renewal theorem, for a level too high to sum up to.
         variance = jump.width**2 * (1 if jump.gamma_form else mp.mpf(4) / 3)
         self._many = level / jump.centre + (1 + variance / jump.centre**2) / 2
@@ -45,12 +48,6 @@ class ShockLife(Life):
 
     def integrated_mean(self) -> mp.mpf:
         return self.mean()
-
-    def _withstands(self, n: int) -> mp.mpf:
-        """The chance that n jumps stay below the level."""
-        if n not in self._known:
-            self._known[n] = self.jump.sum_below(n, self.level)
-        return self._known[n]
 
     def _mixed(self, x: mp.mpf, shift: int) -> mp.mpf:
         """The chance of being alive at x; with a shift of 1, and of failing at the next shock."""

@@ -1,15 +1,14 @@
 """A seeded simulation of what is averaged. It can cast doubt on a value, but never supply one.
 
-A life with a density is drawn by inversion on a grid. `Life.draw` would take a root for each of the
-many draws, where a law has no sampler of its own.
+Each life is drawn by inverting its distribution function, on a grid or over its atoms.
 """
 
 import math
-import random
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+import mpmath as mp
 import numpy as np
 
 from derivations.errors import NotEstablishedError
@@ -72,12 +71,10 @@ class _Run:
     def _sampler(self, named: NamedLaw) -> Callable[[np.random.Generator], Array]:
         """It draws one life for each run."""
         life = life_at(named, self._point)
-
-        def one_by_one(source: np.random.Generator) -> Array:
-            plain = random.Random(int(source.integers(2**32)))
-            return np.array([life.draw(plain) for _ in range(_RUNS)])
-
-        return Axis(life, _TAIL).sampler(_RUNS) if life.is_continuous else one_by_one
+        if life.is_continuous:
+            return Axis(life, _TAIL).sampler(_RUNS)
+        ages, chances = np.array(life.atoms(mp.inf), dtype=float).T
+        return lambda source: ages[source.choice(len(ages), _RUNS, p=chances / chances.sum())]
 
     def _renewals(self, named: NamedLaw, times: Array, source: np.random.Generator) -> Array:
         draw, counts, clock = self._sampler(named), np.zeros(_RUNS), np.zeros(_RUNS)
