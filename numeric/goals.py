@@ -14,8 +14,8 @@ from derivations.model.family import Point
 from derivations.model.goal import Goal
 from numeric.balls.numbers import Number
 from numeric.formula import Resolver, Values, exact_values, needed_values, valuer
-from numeric.methods.search import Search
-from numeric.optima import search_for
+from numeric.methods.search import RealSearch, Search, WholeSearch
+from numeric.optima import Objective
 
 if TYPE_CHECKING:
     from numeric.joint.search import JointSearch
@@ -46,7 +46,8 @@ class Optima:
     def _search(self, goal: Goal, fixed: Point, values: Values) -> "Search | JointSearch":
         explicit = self._explicit(goal, fixed)
         if goal.is_plain:
-            return search_for(goal, explicit.objective, values, self._resolve)
+            problem = Objective(goal, explicit.objective, values, self._resolve)
+            return WholeSearch(problem) if goal.variable.is_integer else RealSearch(problem)
         from numeric.joint.search import JointSearch  # it loads SciPy
 
         return JointSearch(explicit, valuer(values, self._resolve))

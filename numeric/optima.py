@@ -41,27 +41,11 @@ from numeric.methods.branches import Branch, Steps, branch_at, line_of
 from numeric.methods.derivatives import derivative, derivative_of
 from numeric.methods.limits import bounded_limit
 from numeric.methods.roots import Bracket, enclose_upcrossing, grid
-from numeric.methods.search import (
-    TIE_BITS,
-    Break,
-    Enclosure,
-    Problem,
-    RealSearch,
-    Search,
-    WholeSearch,
-)
+from numeric.methods.search import TIE_BITS
+from numeric.methods.search.problem import Break, Enclosure, Problem
 from numeric.methods.tails import Approach, Tail
 
 _CHEAP_WORK = 200  # a formula whose sums have more terms in all is searched as a costly one
-
-
-def search_for(goal: Goal, formula: sp.Expr, values: Values, resolve: Resolver) -> Search:
-    """A search that minimises `sense` times the objective.
-
-    `formula` is the objective written out in the goal's variable, as far as that could be done.
-    """
-    problem = _Objective(goal, formula, values, resolve)
-    return WholeSearch(problem) if goal.variable.is_integer else RealSearch(problem)
 
 
 def whole_ends(allowed: Range, value: Valuer) -> tuple[Number, Number]:
@@ -83,7 +67,9 @@ def _has_sign(value: arb) -> bool:
     return value > 0 or value < 0 or value == 0
 
 
-class _Objective(Problem):
+class Objective(Problem):
+    """A goal's `sense` times its objective, which `formula` writes out as far as it can."""
+
     def __init__(self, goal: Goal, formula: sp.Expr, values: Values, resolve: Resolver) -> None:
         self.goal, self.x, self.name = goal, goal.variable, goal.variable.name
         self.body, self._valuer = goal.sense * formula, valuer(values, resolve)
@@ -111,7 +97,7 @@ class _Objective(Problem):
     def _at(self, expr: sp.Expr, x: Number, steps: Steps | None = None) -> Number:
         return real(self._valuer(expr, {**(steps or {}), self.x: x}))
 
-    def _branch(self, x: fmpq) -> Branch:
+    def case(self, x: fmpq) -> Branch:
         """The smooth formula that holds around x."""
         if not self.has_cases:
             return Branch(self.body, {}, ())
@@ -138,7 +124,7 @@ class _Objective(Problem):
         return self._at(self.body, x)
 
     def slope(self, x: fmpq) -> Number:
-        branch = self._branch(x)
+        branch = self.case(x)
         if (formula := derivative_of(branch.formula, self.x)) is not None:
             with suppress(UndefinedError, NotEstablishedError):
                 return self._at(formula, x, branch.steps)
@@ -150,14 +136,14 @@ class _Objective(Problem):
 
     def quick_slope(self, x: fmpq) -> Number:
         if self.has_enclosures:
-            branch = self._branch(x)
+            branch = self.case(x)
             found = self._over(derivative_of(branch.formula, self.x), branch.steps, x)
             if found.is_finite() and not found.contains(0):
                 return found
         return self.slope(x)
 
     def is_constant_near(self, x: fmpq) -> bool:
-        return not varies(self._branch(x).formula, self.x)
+        return not varies(self.case(x).formula, self.x)
 
     def ends(self) -> tuple[Number, Number]:
         allowed = self.goal.range
@@ -187,11 +173,8 @@ class _Objective(Problem):
                 return bounded_limit(self.body, self.x, Approach(end, 1 - 2 * index), self._valuer)
         return None
 
-    def case(self, x: fmpq) -> Branch:
-        return self._branch(x)
-
     def break_between(self, a: fmpq, b: fmpq) -> Break:
-        left, right = self._branch(a), self._branch(b)
+        left, right = self.case(a), self.case(b)
         for (gap, before), (_, after) in zip(left.signs, right.signs, strict=False):
             moved = [s for s in left.steps if gap.has(s) and left.steps[s] != right.steps.get(s)]
             if moved:  # the middle one of the steps between the two points
@@ -223,7 +206,7 @@ class _Objective(Problem):
         whole = self._over(self.body, {}, cell)
         least = whole.lower() if whole.is_finite() else arb.neg_inf()
         try:
-            branch = self._branch(middle)
+            branch = self.case(middle)
             if not all(self._keeps_sign(gap, s, branch.steps, a, b) for gap, s in branch.signs):
                 return Enclosure(least)
         except (Imprecise, UndefinedError):
@@ -270,7 +253,7 @@ class _Objective(Problem):
             return tail.sign(approach.expansion(expr, self.x, tail, self._valuer))
 
         with suppress(Unsupported, Imprecise):
-            branch = self._branch(x)
+            branch = self.case(x)
             slope = None if branch.steps else derivative_of(branch.formula, self.x)
             if slope is not None and all(sign_of(gap) == s for gap, s in branch.signs):
                 is_monotone = sign_of(slope) is not None

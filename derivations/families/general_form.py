@@ -51,9 +51,7 @@ class GeneralForm:
     equation: sp.Eq | None
 
 
-def general_form(
-    family: Family, quantity: Quantity, context: Context, name: str = "X"
-) -> GeneralForm | None:
+def general_form(family: Family, quantity: Quantity, context: Context) -> GeneralForm | None:
     """None unless the family has a specified life with a density, and a formula for any life."""
     if not isinstance(family, HasLife):
         return None
@@ -62,7 +60,7 @@ def general_form(
         return None
     direction = life.hazard_trend(context.region) if life.support.low == 0 else None
     rises = direction is not None and context.region.sign(direction) == 1
-    unspecified = Unspecified(name, int(rises))
+    unspecified = Unspecified("X", int(rises))
     try:
         found = family.with_life(unspecified).derive(quantity, context)
     except (NoClosedFormError, InputError):

@@ -32,7 +32,6 @@ from numeric.laws.life import Life, doublings
 # Refinement stops at the smaller of these, and the error that is left shows in the result.
 _MAX_TERMS, _MAX_TERMS_PER_BIT = 6_000, 40
 _MAX_EXTRA_BITS = 2_000
-_SLACK_BITS = 8  # a result may fall so far short of the bits that were asked for
 # Terms and nodes both grow by this factor, so each refinement takes about twice the work.
 _REFINEMENT = 1.45
 # The quadrature counts time in these shares of the period, and its nodes are even in that unit.
@@ -62,7 +61,7 @@ def later_renewals(life: Life, x: Number, bits: int, density: bool, only: int = 
         size = abs(values[-1]) + floor
         error = (abs(values[-1] - values[-2]) + size / 2**bits).upper()
         earlier, accuracy = accuracy, doublings(size / error)
-        if accuracy >= bits - _SLACK_BITS:
+        if accuracy >= bits - 8:  # callers have more than 8 bits to spare
             return widened(values[-1], error)
         # At a kink the series gains only a bit or two for each refinement. The last differences
         # then understate the error, so a multiple of the larger one is taken.

@@ -32,7 +32,6 @@ GUARD_BITS = 64
 
 # Both keep the grid off the round numbers where formulas have their poles.
 _OFFSET, _EVEN_PARTS = 1.0123, 67
-_CLOSEST = fmpq(1, 2**60)  # to an end, as a share of it
 _STEPS_PER_HALVING = 4  # if the secant steps take longer, the next step is a bisection
 
 _Sampled = Callable[[fmpq], Number]
@@ -52,7 +51,8 @@ def grid(low: Number, high: Number) -> list[fmpq]:
     points = {fmpq(0)} if ball(low) < 0 < ball(high) else set()
     for distance in distances():
         points |= {distance, -distance}
-        points |= {end + side * distance for end, side in anchors if distance > abs(end) * _CLOSEST}
+        # A point that is any closer to an end would share too many of the scan's bits with it.
+        points |= {end + side * distance for end, side in anchors if distance > abs(end) / 2**60}
     if len(anchors) == 2:
         (start, _), (stop, _) = anchors
         points |= {start + (stop - start) * fmpq(k, _EVEN_PARTS) for k in range(1, _EVEN_PARTS)}

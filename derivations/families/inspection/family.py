@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import sympy as sp
@@ -32,11 +33,12 @@ READINGS = ("downtime", "both")
 _PARTS = ("period", "cost")
 _LISTED_TIMES = 10
 _LISTED_LEVELS = 12
+# In both tables, the share of a period by which detection is taken to follow failure.
 _BOUNDS = {
-    "periodic.lower": (periodic.lower_bound, "Detection is no sooner than failure."),
-    "periodic.upper": (periodic.upper_bound, "Detection is less than a period after failure."),
+    "periodic.lower": (sp.S.Zero, "Detection is no sooner than failure."),
+    "periodic.upper": (sp.S.One, "Detection is less than a period after failure."),
 }
-_APPROXIMATIONS = {"bound": periodic.upper_bound, "asymptotic": periodic.averaged}
+_APPROXIMATIONS = {"bound": sp.S.One, "asymptotic": sp.S.Half}
 _WITHOUT_PRICES = ("mean_life", "survival", "level_share")
 
 
@@ -192,8 +194,8 @@ class Inspection(Family):
         if strategy in ("sequential", "adaptive"):
             return self._planned(strategy, part, given)
         if name in _BOUNDS:
-            bound_of, reason = _BOUNDS[name]
-            bound = bound_of(costs, given[0], costs.law.mean())
+            share, reason = _BOUNDS[name]
+            bound = periodic.with_delay(share, costs, given[0], costs.law.mean())
             return Derivation(bound, steps=(Step(reason, bound),))
         if part == "inspections":
             return Derivation(periodic.inspections(costs, given[0]))
@@ -202,9 +204,9 @@ class Inspection(Family):
                 return renewal.random_cost(costs, given[0])
             return periodic.cost(costs, given[0], weights)
         if (kind := part.partition("_")[0]) in _APPROXIMATIONS:
-            best = costs.least(_APPROXIMATIONS[kind], "h")
+            best = costs.least(partial(periodic.with_delay, _APPROXIMATIONS[kind]), "h")
         elif strategy == "random":
-            best = renewal.best_rate(costs)
+            best = costs.least(renewal.cost_at_rate, "rate")
         else:
             best = periodic.best_period(costs, weights)
         return best.value if part.endswith("cost") else best.location

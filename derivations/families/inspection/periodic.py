@@ -1,6 +1,7 @@
 """Inspection at the times h, 2h, 3h, ..., with or without discounting."""
 
 from dataclasses import replace
+from functools import partial
 
 import sympy as sp
 
@@ -62,22 +63,12 @@ def cost(costs: Costs, h: sp.Expr, weights: Weights = UNDISCOUNTED) -> Derivatio
     return Derivation(formula, steps=(Step(text, down), Step("So the cost is", formula)))
 
 
-def lower_bound(costs: Costs, h: sp.Expr, mean: sp.Expr) -> sp.Expr:
-    return _with_delay(costs, h, mean, sp.S.Zero)
+def with_delay(share: sp.Expr, costs: Costs, h: sp.Expr, mean: sp.Expr) -> sp.Expr:
+    """The cost if detection comes this share of a period after failure, on average.
 
-
-def upper_bound(costs: Costs, h: sp.Expr, mean: sp.Expr) -> sp.Expr:
-    return _with_delay(costs, h, mean, h)
-
-
-def averaged(costs: Costs, h: sp.Expr, mean: sp.Expr) -> sp.Expr:
-    """A life that is spread over many periods ends half a period before detection, on average."""
-    return _with_delay(costs, h, mean, h / 2)
-
-
-def _with_delay(costs: Costs, h: sp.Expr, mean: sp.Expr, delay: sp.Expr) -> sp.Expr:
-    """The cost if detection comes this long after failure, on average."""
-    return realised(costs.inspection, costs.downtime, mean / h + delay / h, delay)
+    The shares 0 and 1 give bounds. For a life that is spread over many periods it is near 1/2.
+    """
+    return realised(costs.inspection, costs.downtime, mean / h + share, share * h)
 
 
 def best_period(costs: Costs, weights: Weights = UNDISCOUNTED) -> Optimum:
@@ -95,7 +86,7 @@ def best_period(costs: Costs, weights: Weights = UNDISCOUNTED) -> Optimum:
     low, high, steps = sp.S.Zero, sp.oo, found.steps
     if weights == UNDISCOUNTED:
         # Outside this range the inspections alone, or the first delay alone, cost too much.
-        mean, ceiling = law.mean(), costs.least(upper_bound, "h").value.formula
+        mean, ceiling = law.mean(), costs.least(partial(with_delay, sp.S.One), "h").value.formula
         low = costs.inspection * mean / ceiling
         high = mean + (ceiling - costs.inspection) / costs.downtime
         steps += (

@@ -8,14 +8,13 @@ from derivations.families.inspection import periodic
 from derivations.families.inspection.cost import Costs
 from derivations.laws import Law
 from derivations.model.family import Context, Derivation, Step
-from derivations.stationary import Optimum
 
 _MAX_WRITTEN_STAGES = 6  # with more, the formula is too long to be of use
 _COUNT = "The mean number of inspections, with the detecting one, is"
 _WALD = "By Wald's identity, detection comes after that many mean intervals, so the cost is"
 
 
-def _at_rate(costs: Costs, rate: sp.Expr, mean: sp.Expr) -> sp.Expr:
+def cost_at_rate(costs: Costs, rate: sp.Expr, mean: sp.Expr) -> sp.Expr:
     slot = sp.Dummy()
     cost = sp.expand(costs.of_renewals(1 + rate * slot, 1 / rate, slot))
     return cost.xreplace({slot: mean})
@@ -24,12 +23,8 @@ def _at_rate(costs: Costs, rate: sp.Expr, mean: sp.Expr) -> sp.Expr:
 def random_cost(costs: Costs, rate: sp.Expr) -> Derivation:
     mean = costs.law.mean()
     count = Step(_COUNT, 1 + rate * mean)
-    cost = _at_rate(costs, rate, mean)
+    cost = cost_at_rate(costs, rate, mean)
     return Derivation(cost, steps=(count, Step(_WALD, cost)))
-
-
-def best_rate(costs: Costs) -> Optimum:
-    return costs.least(_at_rate, "rate")
 
 
 def cost(costs: Costs, intervals: Law, context: Context) -> Derivation:

@@ -19,11 +19,6 @@ from numeric.balls.numbers import from_float, precision
 from numeric.families.inspection.profile import Array, is_dip
 from numeric.methods.roots import enclose_upcrossing
 
-_NEAR_BEST = 1.02  # the grid's error in a cost is far below 2 %
-_SHORT_POINTS = 200  # below one mean jump, evenly on a log scale
-_ROOT_STEP = 0.05  # above it, a tenth of the standard deviation of the root of a Poisson count
-_SPARE_BITS = 32
-
 
 def check_size(levels: int) -> None:
     if levels > limits.WEAR_LEVELS:
@@ -44,12 +39,12 @@ def programme(levels: int, ratio: fmpq, bits: int) -> list[tuple[arb, arb]]:
     found: list[tuple[arb, arb]] = []
     onward: list[float] = []
     # The terms of a cost cancel by as many bits as the price is far from 1, twice over.
-    with precision(bits + _SPARE_BITS + 2 * abs(math.frexp(price)[1])):
+    with precision(bits + 32 + 2 * abs(math.frexp(price)[1])):
         inverse_factorials = [1 / arb.fac_ui(j) for j in range(levels)]
         for left in range(1, levels + 1):
             after = np.concatenate([onward[::-1], jumps[left - 1 :] - left])
             rough = (price + chances @ after) / -np.expm1(-grid)
-            dips = is_dip(rough) & (rough[1:-1] < _NEAR_BEST * rough.min())
+            dips = is_dip(rough) & (rough[1:-1] < 1.02 * rough.min())  # the grid errs by far less
             ahead = [arb(0), *(cost.mid() for _, cost in reversed(found))]
             terms = [(left - j + cost) * inverse_factorials[j] for j, cost in enumerate(ahead)]
             step = _Step(ratio - left, arb_poly(terms))
@@ -68,8 +63,9 @@ def _poisson_table(levels: int, price: float) -> tuple[Array, Array, Array]:
     # By this time the last level has been passed, to ten standard deviations.
     top = levels + 10 * math.sqrt(levels) + 3 * math.log1p(price) + 10
     # At a small price, the shortest of the best intervals is about the root of twice that price.
-    short = np.geomspace(min(math.sqrt(price), 1) / 4, 1, _SHORT_POINTS, endpoint=False)
-    grid = np.concatenate([short, np.arange(1, math.sqrt(top) + 0.1, _ROOT_STEP) ** 2])
+    short = np.geomspace(min(math.sqrt(price), 1) / 4, 1, 200, endpoint=False)
+    # The step is a tenth of the standard deviation of the root of a Poisson count.
+    grid = np.concatenate([short, np.arange(1, math.sqrt(top) + 0.1, 0.05) ** 2])
     jumps = np.arange(1, int(top + 12 * math.sqrt(top)) + 40)  # to twelve standard deviations
     logs = np.log(grid)[:, None] * jumps - grid[:, None] - np.cumsum(np.log(jumps))
     return grid, jumps, np.exp(logs)

@@ -13,8 +13,6 @@ from numeric.balls.numbers import precision, working_bits
 from numeric.laws.atoms import atoms_of
 from numeric.methods.roots import GUARD_BITS
 
-_MARGIN_BITS = 16
-
 
 def best_times(law: Law, ratio: fmpq, number: int, bits: int) -> tuple[list[fmpq], arb]:
     """The first `number` times, and the whole cost when downtime costs 1."""
@@ -22,7 +20,8 @@ def best_times(law: Law, ratio: fmpq, number: int, bits: int) -> tuple[list[fmpq
     while True:
         with precision(working_bits() + GUARD_BITS):
             times, alive, cost = _cheapest_path(atoms_of(law, depth), ratio)
-        if len(times) > number and alive[number] > arb(2) ** (bits + _MARGIN_BITS - depth):
+        # The part that was cut off must be negligible, with 16 bits to spare.
+        if len(times) > number and alive[number] > arb(2) ** (bits + 16 - depth):
             return times[:number], cost * arb(1, arb(2) ** -bits)
         depth *= 2
 

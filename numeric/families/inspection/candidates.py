@@ -13,10 +13,7 @@ from derivations.errors import NotEstablishedError
 from numeric.families.inspection.profile import Array, Profile
 from numeric.families.inspection.schedule import Schedule
 
-# Shares of a cost: two within the first cannot be ordered, and the second is certainly no rounding.
-_ROUNDING, _SLACK = 1e-11, 1e-9
-# Schedules are taken as the same if so many of their first times agree to so many decimals in z.
-_COMPARED_TIMES, _DECIMALS = 40, 7
+_ROUNDING = 1e-11  # costs in double precision that are this close cannot be ordered
 
 
 def never_ends(profile: Profile) -> bool:
@@ -45,13 +42,13 @@ def near_best(start: Schedule, guesses: list[Array], last: float, to_end: bool) 
     costs = [_cost(schedule) for schedule in solved]
     # Where the rest of the schedule is a curve, these costs leave out unequal parts of it.
     is_comparable = to_end or start.closing is None
-    if is_comparable and _cost(tried[0]) < min(costs) * (1 - _SLACK):
+    if is_comparable and _cost(tried[0]) < min(costs) * (1 - 100 * _ROUNDING):
         raise NotEstablishedError("no schedule that could be refined is as cheap as one on a grid")
     near = [
         s for s, cost in zip(solved, costs, strict=True) if cost <= min(costs) * (1 + _ROUNDING)
     ]
-    distinct = {(len(s.z) * to_end, *np.round(s.z[:_COMPARED_TIMES], _DECIMALS)): s for s in near}
-    return list(distinct.values())
+    # Two guesses have led to the same schedule if its first 40 times agree to 7 decimals in z.
+    return list({(len(s.z) * to_end, *np.round(s.z[:40], 7)): s for s in near}.values())
 
 
 def _cost(schedule: Schedule) -> float:

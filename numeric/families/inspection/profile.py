@@ -31,13 +31,7 @@ _GAUSS = legendre.leggauss(8)
 _FIRST_HAZARD = math.log(1e-20)  # before this, S is 1 in a double
 _FARTHEST = 640.0  # the largest z; exp(z) overflows at 709, and products need some room
 _WIDEST_PANEL = 16  # in z; a feature could hide between the nodes of a wider one
-_NARROWEST_PANEL = 1e-11  # one around a kink that the law does not list is accepted at this width
-_NOISE = 4e-15  # about 20 roundings of a double
-_CELLS_PER_PANEL = 8
-_CELLS_PER_UNIT = 4  # more for each unit of z, and of H up to the next value
-_FINE_HAZARD = 200
 _TINY = 1e-300  # in place of 0, under a logarithm
-_LEAST_DEPTH = 256  # so that one profile serves all the usual precisions
 
 
 class Profile:
@@ -118,8 +112,10 @@ class Profile:
             if not np.all(np.isfinite(values)) or np.any(np.diff(values) < -1e-12):
                 raise InputError("the survival formula rises, or reaches 0 before its end")
             series = _FIT @ values
-            is_resolved = np.abs(series[-3:]).max() < _NOISE * (1 + np.abs(values).max())
-            if (is_resolved and b - a <= _WIDEST_PANEL) or b - a < _NARROWEST_PANEL:
+            # The last coefficients must be within about 20 roundings of zero.
+            is_resolved = np.abs(series[-3:]).max() < 4e-15 * (1 + np.abs(values).max())
+            # Around a kink that the law does not list, no panel resolves; a tiny one is accepted.
+            if (is_resolved and b - a <= _WIDEST_PANEL) or b - a < 1e-11:
                 panels.append((a, series))
             else:
                 pending += [((a + b) / 2, b), (a, (a + b) / 2)]
@@ -180,10 +176,9 @@ class Profile:
     @cached_property
     def cells(self) -> Array:
         """Values of z, close enough for both z and H to change little between neighbours."""
-        rises = np.diff(np.minimum(self.cumulative_hazard(self.edges), _FINE_HAZARD))
-        counts = _CELLS_PER_PANEL + np.ceil(_CELLS_PER_UNIT * (np.diff(self.edges) + rises)).astype(
-            int
-        )
+        # Eight to a panel, and four more for each unit of z, and of H until S is below exp(-200).
+        rises = np.diff(np.minimum(self.cumulative_hazard(self.edges), 200))
+        counts = 8 + np.ceil(4 * (np.diff(self.edges) + rises)).astype(int)
         parts = zip(self.edges[:-1], self.edges[1:], counts, strict=True)
         return np.concatenate(
             [*(np.linspace(*part, endpoint=False) for part in parts), self.edges[-1:]]
@@ -239,7 +234,8 @@ def is_dip(values: Array) -> Array:
 
 
 def profile_of(law: Law, depth: float) -> Profile:
-    return _profile(law, 2.0 ** math.ceil(math.log2(max(depth, _LEAST_DEPTH))))
+    # A depth of 256 serves all the usual precisions.
+    return _profile(law, 2.0 ** math.ceil(math.log2(max(depth, 256))))
 
 
 _profile = lru_cache(maxsize=32)(Profile)

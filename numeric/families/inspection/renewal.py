@@ -33,7 +33,6 @@ from numeric.laws.atoms import atoms_of
 from numeric.methods.quadrature import integral
 
 _SPARE_BITS = 32
-_LEAST_BITS = 16
 
 
 def _more_than(jumps: int, mean: Number) -> arb:
@@ -113,7 +112,7 @@ def _settled(shape: fmpq, bits: float) -> float:
 def _renewals_by(intervals: GammaForm, x: fmpq, chance: arb) -> arb:
     """The mean number of intervals that end before x; the less likely x is, the rougher."""
     shape, y = rational(intervals.shape), arb(rational(intervals.rate) * x)
-    bits = max(_LEAST_BITS, working_bits() + int(float(chance.log()) / math.log(2)))
+    bits = max(16, working_bits() + int(float(chance.log()) / math.log(2)))
     tiny = arb(2) ** -bits
     if y > _settled(shape, bits + _SPARE_BITS):
         return y / shape + (1 / shape - 1) / 2 + arb(0, tiny)

@@ -23,13 +23,7 @@ _POINTS_PER_INTERVAL = 12  # the cost is then off by a few thousandths of an ins
 _MAX_PLANNED = 4_000  # with more times, each interval is close to that for a steady hazard
 _WINDOW = 1_500  # grid points ahead in which a rival is sought: over 100 usual intervals
 _MAX_RIVALS = 6
-_RIVALRY = 1 / 20  # of an inspection's cost: far above the error of the grid
-_LAST_RIVAL = 20  # a cumulative hazard, after which a rival could gain only exp(-20) of that
 _MAX_HALVINGS = 100  # of Newton steps in all; more are a sign that there is no solution
-_MAX_STEPS = 80
-_CONVERGED = 1e-11  # a Newton step in z that is lost in the error of the profile
-_STALLED = 1e-6  # one that is accepted if no part of it lowers the residuals
-_DIFFERENCE_STEP = 1e-6
 
 
 def steady_interval(log_hazard: Array, ratio: float) -> Array:
@@ -92,8 +86,7 @@ class Schedule:
         below, above = np.append(0, -rate[:-1]), np.append(-pull[:-1] * jacobian[1:], 0)
         middle = rate - share * profile.log_hazard_slope(z) + pull * jacobian
         if self.closing:
-            later, earlier = (self.closing(z[-1] + side * _DIFFERENCE_STEP) for side in (1, -1))
-            change = (later - earlier) / (2 * _DIFFERENCE_STEP)
+            change = (self.closing(z[-1] + 1e-6) - self.closing(z[-1] - 1e-6)) / 2e-6  # its slope
             middle[-1] -= pull[-1] * (jacobian[-1] + change)
         else:
             middle[-1] -= 2 * pull[-1] * jacobian[-1]
@@ -114,11 +107,11 @@ class Schedule:
     def solved(self) -> "Schedule | None":
         """The stationary schedule that damped Newton steps lead to, if any."""
         current, edges, halvings = self, self.profile.edges, 0
-        for _ in range(_MAX_STEPS if len(self.z) else 0):
+        for _ in range(80 if len(self.z) else 0):
             residuals = current.residuals()
             step = current.correction(residuals)
             size = np.abs(step).max()
-            if not size > _CONVERGED:
+            if not size > 1e-11:  # the step is lost in the error of the profile
                 return current if size < 1 and current._holds_at_pins() else None
             for damping in 0.5 ** np.arange(min(24, _MAX_HALVINGS - halvings)):
                 trial = replace(current, z=current.z + damping * step)
@@ -127,7 +120,8 @@ class Schedule:
                     break
                 halvings += 1
             else:
-                return current if size < _STALLED and current._holds_at_pins() else None
+                # No part of the step helps, which is harmless if it is small.
+                return current if size < 1e-6 and current._holds_at_pins() else None
             current = trial
         return None if len(self.z) else self
 
@@ -201,13 +195,14 @@ class _Grid:
         """The best path, and those that leave it once, for another dip that costs little more."""
         times, hazards, path, rivals = self.times, self.hazards, self._path_from(0), []
         for position, i in enumerate(path[: len(path) - 1 + self.to_end]):
-            if hazards[i] >= _LAST_RIVAL:
+            if hazards[i] >= 20:  # a rival could gain only exp(-20) of an inspection's cost
                 break
             # While failures are still rare, the next interval can be of any length.
             found = self._options(i, i + _WINDOW if hazards[i] > 1e-3 else len(times))
             loss, chosen = found - found.min(), times[self.choice[i]]
             dips = is_dip(np.concatenate([[math.inf], found, [math.inf]]))
-            for j in i + 1 + np.flatnonzero(dips & (loss < self.ratio * _RIVALRY)):
+            # A twentieth of an inspection's cost is far above the error of the grid.
+            for j in i + 1 + np.flatnonzero(dips & (loss < self.ratio / 20)):
                 if abs(times[j] - chosen) > (chosen - times[i]) / 4:
                     rivals.append((loss[j - i - 1] * math.exp(-hazards[i]), position, int(j)))
         kept = sorted(rivals)[:_MAX_RIVALS]

@@ -30,9 +30,7 @@ from numeric.methods.roots import GUARD_BITS
 
 _MARGIN = 12.0  # of cumulative hazard, beyond what the precision needs
 _LISTED_PER_BIT = 10  # inspections, before the rest of a long schedule is treated as a curve
-_OVERLAP = 0.7  # the curve reaches back to this share of the listed inspections
 _USUAL_NUMBER = 12  # one plan serves all the times that `derive` lists
-_AT_THE_END = 20  # a z from which only exp(-20) of a bounded life's span is left
 _SAFETY = 2**32  # rounding must be this far below the tolerance, and a gap this far above it
 _NOT_REFINED = "the schedule could not be refined to the digits asked for"
 
@@ -78,7 +76,8 @@ def _extent(profile: Profile, price: float, depth: float, bits: int) -> tuple[fl
     # Later intervals are longer, and so are their errors.
     damping = profile.cumulative_hazard(cells) - np.maximum(cells, 0) / 2 * (not profile.is_bounded)
     damped = cells[damping >= depth + 2 * math.log1p(price)]
-    if damped.size and not (profile.is_bounded and damped[0] > _AT_THE_END):
+    # Beyond z = 20, only exp(-20) of a bounded life's span is left.
+    if damped.size and not (profile.is_bounded and damped[0] > 20):
         return damped[0], False
     if not profile.is_bounded:
         raise LimitError("for these digits, the schedule passes the limit of 1e270 mean lives")
@@ -107,7 +106,8 @@ def _plan_within(
         *(2 * np.interp(z, cells, counts) for z in profile.joints),
     )
     if not profile.is_bounded and np.interp(last, cells, counts) > 2 * head:
-        first, end = np.interp([_OVERLAP * head, head], counts, cells)
+        # The curve overlaps the listed times, so that Newton's steps can move the last of them.
+        first, end = np.interp([0.7 * head, head], counts, cells)
         tail, last = Tail(profile, ratio, first, last, bits + 8, reach), end
 
     def closing(z: float) -> float:

@@ -22,9 +22,7 @@ from numeric.families.inspection.schedule import steady_interval
 from numeric.laws import life_of
 
 _MAX_PANELS = 2_000
-_MAX_HALVINGS = 8  # of one panel's width
 _LEAST_BITS = 24  # for the farthest panels, whose errors have faded by the start
-_DIVERGED = 2**16  # a Newton step, as a multiple of the interval
 
 
 @dataclass(frozen=True)
@@ -62,7 +60,7 @@ class Tail:
             panel = self._solve(right - half, half, needed)
             if panel is None:
                 shrink += 1
-                if shrink > _MAX_HALVINGS:
+                if shrink > 8:  # so many halvings are a sign that no width will do
                     break
                 continue
             self._panels.append(panel)
@@ -117,7 +115,7 @@ class Tail:
             wanted = np.array([float(residual / largest) for residual in residuals]) * rough
             steps = np.linalg.solve(matrix / rows[:, None], wanted / rows) / rough
             change = largest * float(np.abs(steps).max())
-            if not change < _DIVERGED:
+            if not change < 2**16:  # a step of so many intervals has diverged
                 return None
             # No interval changes by more than half in one step.
             damped = largest / (2 * change).max(arb(1))

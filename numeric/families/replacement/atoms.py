@@ -28,7 +28,6 @@ from numeric.laws.life import present_length, present_value
 from numeric.methods.search.ties import is_below
 
 _NEGLIGIBLE = fmpq(1, 2**20)  # a chance of surviving, beyond which no block interval is tried
-_LATER_REPAIRS = 2**20  # a generous multiple of the repairs so far, for all those still to come
 
 
 @dataclass(frozen=True)
@@ -95,7 +94,8 @@ class AtomicCurve:
         if isinstance(policy, MinimalRepair) and self.discount != 0 and self._is_endless:
             for epoch in self._epochs():
                 value = ball(present_value(epoch.time, self.discount))
-                rest = value * (1 + epoch.failures) * _LATER_REPAIRS
+                # A generous allowance for later repairs.
+                rest = value * (1 + epoch.failures) * 2**20
                 if rest < epoch.failures / 2 ** (working_bits() // 2):
                     mark_estimated("the sum over repairs stops where its terms seem negligible")
                     return self.penalty * self.discount * widened(epoch.failures, rest)

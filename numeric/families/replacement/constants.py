@@ -12,7 +12,6 @@ from numeric.formula import Values, truth_of, value_of
 
 _BITS_STEP = 192  # covers the spare bits that a search and its root finding add
 _EXTRA_BITS = (0, 128, 1_024, 8_192)  # tried in turn against cancellation
-_LOST_BITS = 16  # to ordinary rounding
 
 
 @remembered(maxsize=128)
@@ -36,7 +35,8 @@ def constant(expr: sp.Expr) -> Number:
     for extra in _EXTRA_BITS:
         with precision(working_bits() + extra):
             value = value_of(expr)
-        if is_exact(value) or ball(value).rel_accuracy_bits() >= working_bits() - _LOST_BITS:
+        # Ordinary rounding takes up to 16 bits.
+        if is_exact(value) or ball(value).rel_accuracy_bits() >= working_bits() - 16:
             break
     return value
 

@@ -30,7 +30,6 @@ from numeric.methods.roots import GUARD_BITS
 
 _PLANNED, _UNPLANNED = sp.symbols("<cp> <cf>", positive=True)
 _DEEPEST_TAIL = 1_000  # doublings of the cumulative hazard, each of which takes two more bits
-_FAINT = fmpq(1, 2**32)  # a survival below which the cost and its limit share too many bits
 # The chance of outliving a time, weighted by that time, below which block replacement looks no
 # further. The second is for when the discount has also left only exp(-30).
 _SPENT, _SPENT_IF_DISCOUNTED = fmpq(1, 2**120), fmpq(1, 2**40)
@@ -144,7 +143,7 @@ class AgeCurve(Curve):
         life, point = self.life, midpoint(x)
         with life.far_out(x):
             weight = life.discounted_survival(point)
-        if not weight < _FAINT:
+        if not weight < fmpq(1, 2**32):  # the plain difference loses no more bits than that
             return super().advantage(x)
         depth = doublings(life.hazard(point) * point + life.discount * point)
         if depth > _DEEPEST_TAIL:

@@ -40,11 +40,9 @@ from numeric.methods.search.ties import is_gain
 _NEAR_DOUBLINGS = 40
 _FARTHEST_DOUBLINGS = 2**19  # the last step stays inside the exponents that a fraction may have
 _QUARTER_OCTAVE = fmpq(119, 100)
-_MOST_PROBABILITY = fmpq(1, 16)  # in one step
 _FINEST_BITS = 40
 _FINEST = fmpq(1, 2**_FINEST_BITS)  # the shortest step, as a share of the time
 _SMALLEST_BURST = fmpq(1, 2**20)  # as a share of the cost of a cycle
-_NO_RETURN = 2**100  # once g is so many times the costs, it is taken never to come back to zero
 
 
 class Scan(Guide):
@@ -68,7 +66,8 @@ class Scan(Guide):
         return self.curve.g(x)
 
     def at_end(self, index: int) -> Number:
-        return self.curve.limit() if index else math.inf
+        with precision(working_bits() + GUARD_BITS):
+            return self.curve.limit() if index else math.inf
 
     def may_end_be_best(self, is_falling: bool) -> bool:
         return is_falling or self.curve.oscillates
@@ -108,7 +107,8 @@ class Scan(Guide):
     def _outward(self, samples: Samples) -> Iterator[fmpq]:
         """From a time that is too short to be best, until no later one can be."""
         curve, costs = self.curve, {}
-        enough = 0 if self.is_unimodal else (curve.planned + curve.penalty) * _NO_RETURN
+        # Once g is so many times the costs, it is taken never to come back to zero.
+        enough = 0 if self.is_unimodal else (curve.planned + curve.penalty) * 2**100
         for x in self._times():
             yield x
             g = samples[x].slope
@@ -156,7 +156,7 @@ class Scan(Guide):
                 return None
             later = end - end * midpoint(ball(left * min(fmpq(1, 2), left * 2**8)))
         while is_short and later - x > 4 * x * _FINEST:
-            if not life.survival(x) - life.survival(later) > _MOST_PROBABILITY:
+            if not life.survival(x) - life.survival(later) > fmpq(1, 16):
                 break
             later = (x + later) / 2
         return later

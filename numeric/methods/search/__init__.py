@@ -11,18 +11,9 @@ Unless the rest of the range was excluded with certainty, the result is marked a
 """
 
 from numeric.methods.search.choice import Search
-from numeric.methods.search.problem import BEST_FOUND, Break, Enclosure, Problem
+from numeric.methods.search.problem import BEST_FOUND, Problem
 from numeric.methods.search.real import RealSearch
 from numeric.methods.search.ties import TIE_BITS
 from numeric.methods.search.whole import WholeSearch
 
-__all__ = [
-    "BEST_FOUND",
-    "TIE_BITS",
-    "Break",
-    "Enclosure",
-    "Problem",
-    "RealSearch",
-    "Search",
-    "WholeSearch",
-]
+__all__ = ["BEST_FOUND", "TIE_BITS", "Problem", "RealSearch", "Search", "WholeSearch"]

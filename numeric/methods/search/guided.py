@@ -23,7 +23,7 @@ from numeric.methods.search.problem import Problem
 
 
 class Guide(Problem):
-    """Its values and slopes are always asked for with `GUARD_BITS` to spare."""
+    """Except in `at_end`, its values and slopes are asked for with `GUARD_BITS` to spare."""
 
     scan_bits: tuple[int, ...]
     is_unimodal = False
@@ -66,13 +66,7 @@ class GuidedSearch(Search):
     def __init__(self, problem: Guide) -> None:
         super().__init__(problem)
         self.scan_bits, self.is_proved = problem.scan_bits, problem.is_unimodal
-        end = self._end(1)
-
-        def limit() -> Number:
-            with _with_guard_bits():
-                return end.value()
-
-        self._infinity = Candidate(end.location, limit)
+        self._infinity = self._end(1)
 
     def _find_candidates(self) -> list[Candidate]:
         problem = self.problem

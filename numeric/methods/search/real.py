@@ -38,9 +38,6 @@ _COARSE_STRIDE = 6  # in points of the grid, which makes a factor of 8
 _MOST_VALLEYS = 6
 _FLAT_PROBES = (0, 1, 3, 7)  # steps into a stretch whose values cannot be told apart
 _ROUGH_BITS = 32  # enough to rank the minima of a costly function
-_UNUSED_BITS = 16  # callers ask for more than this beyond the digits that they need
-# Values at the two ends of a narrowed bracket share this many bits, unless it holds a pole.
-_CONTINUITY_BITS = 20
 
 
 class RealSearch(BoundingSearch):
@@ -196,7 +193,8 @@ class _Minimum:
         bits, guard = working_bits(), GUARD_BITS
         if self.problem.is_costly:
             is_first = len(self._brackets) == 1  # the scan only has to rank the minima
-            bits, guard = _ROUGH_BITS if is_first else bits - _UNUSED_BITS, GUARD_BITS // 2
+            # Callers ask for more than 16 bits beyond the digits that they need.
+            bits, guard = _ROUGH_BITS if is_first else bits - 16, GUARD_BITS // 2
         if bits not in self._brackets:
             found = self._brackets[finest := max(self._brackets)]
             a, b = found.result
@@ -217,6 +215,6 @@ class _Minimum:
         slope = self.size / self.width if problem.is_costly else problem.slope(a)
         dip = abs(ball(slope)) * (b - a)
         enclosure = widened(ball(problem.value(a)).union(ball(problem.value(b))), dip)
-        if not enclosure.rad() <= self.size / 2**_CONTINUITY_BITS:
+        if not enclosure.rad() <= self.size / 2**20:  # the bracket holds a pole or a jump
             raise Imprecise(self.search.irregular(a))
         return enclosure

@@ -32,8 +32,6 @@ _MAX_BREAKS_WITHOUT_BOUNDS = 60
 # In the units of `effort`, of which 40,000 take about a second.
 _SAMPLE_WORK = 40_000
 _PRECAUTION_WORK = 40_000  # for all the samples far from the best one
-_DIVISION_WORK = 200_000
-_USEFUL_BITS = 10  # a sample that is less accurate is taken again at the next precision
 # A part of the range need not be searched for a gain below this many bits of the value: 1e-30.
 _NEGLIGIBLE_BITS = 100
 
@@ -91,7 +89,7 @@ class BoundingSearch(Search):
         for bits in self.scan_bits[:2]:
             with suppress(Imprecise), precision(bits):
                 found = Sample(ball(self.problem.quick_value(x)), self.problem.case(x))
-                if found.value.rel_accuracy_bits() > _USEFUL_BITS:
+                if found.value.rel_accuracy_bits() > 10:  # else try again with more bits
                     break
         return found
 
@@ -150,7 +148,7 @@ class BoundingSearch(Search):
                     heapq.heappush(pending, (promise, next(order), a, b))
 
         add(pairwise(sorted(self.samples)))
-        with allowance(_DIVISION_WORK):
+        with allowance(5 * _PRECAUTION_WORK):
             while pending:
                 *_, a, b = heapq.heappop(pending)
                 has_break = self.samples[a].case != self.samples[b].case
