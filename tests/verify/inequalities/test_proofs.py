@@ -53,6 +53,10 @@ def proves(text, model=PLAIN):
         "n - m >= 1 when n > m",
         "max(x, y) <= sqrt(x^2 + y^2)",
         "piecewise(x if x > 1, 1/x otherwise) >= 1",
+        # Each of these needs one rule: naming a power, squaring, and boxes in two variables.
+        "gamma(1 + x^y) > 0.885",
+        "sqrt(x^2 + y^2) + sqrt(z^2 + 1) >= sqrt((x + z)^2 + (y + 1)^2)",
+        "exp(-x*y) + sin(x + y)/3 + x^2/4 + y^2/4 > 0.9 when x < 2 and y < 2",
     ],
 )
 def test_true_inequalities_are_proved(claim):
