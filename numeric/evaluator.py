@@ -71,7 +71,6 @@ _GUARD_BITS = 32  # for the rounding in a whole formula
 _SPARE_BITS = 34  # methods may aim this far below the working precision, less a few for rounding
 _EXTRA_BITS = 8_192  # the most that may be lost to cancellation, about 2,400 digits
 _ESTIMATE_DIGITS = 3  # a margin for a radius that is only an estimate
-_CONDITION_DIGITS = 20  # at first; a close call gets more
 _MAX_REMEMBERED = 5_000
 
 
@@ -157,7 +156,7 @@ class Evaluator:
         return self.number(expr, point, digits)
 
     def holds(self, condition: sp.Basic, point: Values) -> bool:
-        for bits in rising_precisions(_CONDITION_DIGITS):
+        for bits in rising_precisions(20):  # only a close call needs more digits
             try:
                 with precision(bits):
                     return truth_of(condition, point, self.resolve)

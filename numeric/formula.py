@@ -43,7 +43,6 @@ Resolver = Callable[[sp.Expr, Values], Number]
 
 # Two balls that still overlap at this precision are worth a symbolic test for equality.
 _TIE_BITS = 256
-_EXACT_BITS_PER_BIT = 8  # a longer value of a stage becomes a ball
 
 
 class MissingValueError(InputError):
@@ -171,10 +170,7 @@ class _Walk:
         for name, formula in expr.stages:
             value = walk.value(formula)
             # Exact fractions can double in length at every stage.
-            is_long = (
-                isinstance(value, fmpq)
-                and value.height_bits() > _EXACT_BITS_PER_BIT * working_bits()
-            )
+            is_long = isinstance(value, fmpq) and value.height_bits() > 8 * working_bits()
             values[name] = ball(value) if is_long else value
         return walk.value(expr.result)
 

@@ -10,7 +10,6 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 
 from derivations.budget import over_budget, scaled
-from derivations.errors import LimitError
 
 
 @dataclass
@@ -36,10 +35,6 @@ def spend(units: float) -> None:
     """Call it before the work, so that work that is too long is not begun."""
     allowances = _open.get()
     if any(granted.left < units for granted in allowances):
-        raise too_costly()
+        raise over_budget("a value passes the limit on work inside a search")
     for granted in allowances:
         granted.left -= units
-
-
-def too_costly() -> LimitError:
-    return over_budget("a value passes the limit on work inside a search")

@@ -25,7 +25,6 @@ UP_TO_ONE: Interval = (-1.0, 1.0)
 HALF_TURN: Interval = (-math.nextafter(math.pi / 2, 2), math.nextafter(math.pi / 2, 2))
 
 _DOWN, _UP = EVERYTHING
-_GAMMA_RISES = 1.5  # its minimum is at 1.46
 
 
 def interval(value: Complex) -> Interval:
@@ -133,7 +132,7 @@ def _power(base: Interval, exponent: Interval) -> Interval:
 
 
 def _gamma(a: Interval, _: object = None) -> Interval:
-    if a[0] >= _GAMMA_RISES:
+    if a[0] >= 1.5:  # it rises from its minimum at 1.46
         return monotone(arb.gamma, a, HALF_LINE)
     return interval(as_ball(a).gamma())
 

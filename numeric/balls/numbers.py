@@ -23,7 +23,6 @@ from derivations import limits
 from derivations.algebra.fractions import to_rational
 from derivations.errors import LimitError, NotEstablishedError, UndefinedError
 
-_SHORT_DENOMINATOR = 10**9
 _PRINTING_BITS = 64  # to spare, so that rounding to binary does not move a printed digit
 _BALLS, _EXACT = (arb, acb), (fmpq, float)  # `isinstance` is quicker with these than with a union
 
@@ -157,7 +156,7 @@ def midpoint_or_inf(value: Number) -> fmpq | float:
 
 def simplest_near(x: fmpq) -> fmpq:
     """The nearest fraction with a short denominator, which a root may turn out to be exactly."""
-    fraction = Fraction(int(x.p), int(x.q)).limit_denominator(_SHORT_DENOMINATOR)
+    fraction = Fraction(int(x.p), int(x.q)).limit_denominator(10**9)
     return fmpq(fraction.numerator, fraction.denominator)
 
 

@@ -13,7 +13,6 @@ import heapq
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from itertools import count
 
 import sympy as sp
@@ -54,14 +53,6 @@ _PENALTIES = (0, 2, 16, 256)  # rho, in units that make the penalty as curved as
 _GAIN = 1e-9  # a point must be so much better, relatively, to start another descent
 
 
-@dataclass
-class Outcome:
-    """`leads` are points that may be as good as the minima found, or better."""
-
-    is_proved: bool = False
-    leads: list[Point] = field(default_factory=list)
-
-
 class Bounds:
     """Best-first branch and bound. A variable's smear is its share in the error of a bound."""
 
@@ -91,10 +82,11 @@ class Bounds:
             return tape_of(formulas, *self.program.variables).bound(INTERVALS, self.program.valuer)
         return None
 
-    def search(self) -> Outcome:
-        axes, outcome, order = self.program.axes, Outcome(), count()
+    def search(self) -> tuple[bool, list[Point]]:
+        """Whether the rest of the box is excluded, and points that may be as good as the minima."""
+        axes, leads, order = self.program.axes, list[Point](), count()
         if not any(self._plain):
-            return outcome
+            return False, []
         safe = [box for minimum in self.minima if (box := self._safe_box(minimum))]
         is_whole, at = all(axis.is_whole for axis in axes), self.program.quick()
         is_complete = is_whole or len(safe) == len(self.minima)
@@ -103,8 +95,7 @@ class Bounds:
         # Where no proof is in reach, a short run can still come upon a better point.
         for _ in range(int(scaled(_MAX_BOXES if is_complete else _MAX_BOXES / 10))):
             if not pending:
-                outcome.is_proved = is_complete
-                break
+                return is_complete, leads
             _, depth, _, box = heapq.heappop(pending)
             if any(_contains(outer, box) for outer in safe):
                 continue
@@ -117,16 +108,16 @@ class Bounds:
                 found = assessed(self.program, at, point)
                 is_complete &= found is not None
                 if found and not found.violation and not interval(found.value)[0] > self.best:
-                    outcome.leads.append(point)
+                    leads.append(point)
                     self.best = min(self.best, math.nextafter(interval(found.value)[1], math.inf))
                 continue
             if self._is_better(centre):
-                return Outcome(False, [point])
+                return False, [point]
             if not (halves := self._halves(box, centre, smears, depth)):
                 is_complete = False
             for half in halves:
                 heapq.heappush(pending, (least, depth + 1, next(order), half))
-        return outcome
+        return False, leads
 
     def _centre(self, box: Box) -> list[float]:
         pairs = zip(self.program.axes, (_middle(*side) for side in box), strict=True)

@@ -34,7 +34,6 @@ Values = Callable[[Point], Sequence[Number]]
 _POINT_WORK = 20_000  # in the units of `effort`
 _ROUNDS, _ITERATIONS = 12, 60
 _REACH = 100.0  # of one round, in units of a variable's scale
-_AT_REST = 1e-3  # a round that moves no further, in those units, is the last
 _STEP = 1e-7  # of differences: near the square root of a double's precision
 _LONG_STEP = 1e-2
 _FEASIBLE = 1e-7  # an excess, as the relative move of the variables that would remove it
@@ -92,7 +91,7 @@ def descend(program: Program, start: Point) -> Solution | None:
             break
         found, before = better, x
         x = np.array([to_float(found.point[v]) for v in program.variables])
-        if np.all(abs(x - before) <= _AT_REST * scales):
+        if np.all(abs(x - before) <= 1e-3 * scales):  # near enough for Newton's method
             break
     return found
 

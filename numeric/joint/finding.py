@@ -38,7 +38,6 @@ _FIRST_NUMBERS = 8  # of a lone whole variable, which are always tried
 _ALL_WHOLE_POINTS, _ALL_MIXED_POINTS = 3_000, 24  # a box with no more is searched in full
 _MAX_MOVES, _LONGEST_STEP = 400, 2**40
 _SHORT_RANGE = 100  # a longer one is sampled mostly near its low end
-_SHARE_AT_END = 0.1  # of the samples, at a closed end
 _GAIN = 1e-12  # a smaller relative gain may be only the error of a descent
 
 
@@ -213,7 +212,7 @@ def _drawn(axis: Axis, rng: random.Random, k: int) -> fmpq:
             distance = (high - low + axis.is_whole) * rng.random()
         elif high - low > _SHORT_RANGE:
             index = 0
-    if axis.closed[index] and rng.random() < _SHARE_AT_END:
+    if axis.closed[index] and rng.random() < 0.1:  # the optimum is often at a closed end
         distance = 0
     anchor = (low, high)[index]
     distance = math.floor(distance) if axis.is_whole else distance

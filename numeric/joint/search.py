@@ -93,12 +93,12 @@ class JointSearch:
             for _ in range(0 if finder.is_exhaustive else _MOST_RESTARTS):
                 if not pairs and _feasible(finder):
                     break
-                outcome = Bounds(program, _least([minimum for _, minimum in pairs])).search()
-                for lead in outcome.leads:
-                    finder.improve(lead, moves=not outcome.is_proved)
-                pairs = _refined_rivals(finder) if outcome.leads else pairs
-                self._is_proved = outcome.is_proved
-                if outcome.is_proved or len(outcome.leads) != 1:
+                minima = _least([minimum for _, minimum in pairs])
+                self._is_proved, leads = Bounds(program, minima).search()
+                for lead in leads:
+                    finder.improve(lead, moves=not self._is_proved)
+                pairs = _refined_rivals(finder) if leads else pairs
+                if self._is_proved or len(leads) != 1:
                     break
             if not _feasible(finder):
                 raise self._infeasible(finder)

@@ -6,23 +6,9 @@ from typing import NamedTuple
 
 from flint import arb, fmpq
 
-from numeric.balls.intervals import (
-    EVERYTHING,
-    HALF_LINE,
-    HALF_TURN,
-    UP_TO_ONE,
-    Interval,
-    add,
-    as_ball,
-    intersection,
-    interval,
-    monotone,
-    multiply,
-    whole_power,
-)
+from numeric.balls import intervals
+from numeric.balls.intervals import EVERYTHING, HALF_LINE, HALF_TURN, UP_TO_ONE, Interval, interval
 from verify.inequalities.forms import Atom, Exponent, Form, rational
-
-_DOUBLE_BITS = 53
 
 
 class _Function(NamedTuple):
@@ -88,8 +74,8 @@ class OnBox:
         for monomial, c in form.terms.items():
             term = (1.0, 1.0)
             for item in monomial:
-                term = multiply(term, self.power(*item))
-            total = add(total, multiply(term, _around(c)))
+                term = intervals.multiply(term, self.power(*item))
+            total = intervals.add(total, intervals.multiply(term, _around(c)))
         return total
 
     def power(self, atom: Atom, power: Exponent) -> Interval:
@@ -100,27 +86,28 @@ class OnBox:
 
     def _compute(self, atom: Atom, power: Exponent) -> Interval:
         if atom.kind == "exp":  # the power goes inside, where it cannot overflow
-            exponent = multiply(self.value(atom.args[0]), _around(rational(power)))
-            return monotone(arb.exp, exponent, HALF_LINE)
+            exponent = intervals.multiply(self.value(atom.args[0]), _around(rational(power)))
+            return intervals.monotone(arb.exp, exponent, HALF_LINE)
         if power == 1:
             return self._call(atom)
         base = self.power(atom, 1)
         if not atom.is_positive:
-            return whole_power(base, int(power))
-        return monotone(partial(_raised, power=power), base, HALF_LINE, 1 if power > 0 else -1)
+            return intervals.whole_power(base, int(power))
+        direction = 1 if power > 0 else -1
+        return intervals.monotone(partial(_raised, power=power), base, HALF_LINE, direction)
 
     def _call(self, atom: Atom) -> Interval:
         function, direction, values = _FUNCTIONS[atom.kind]
         args = [self.value(arg) for arg in atom.args]
         if atom.kind in _ON_POSITIVES:
-            args[0] = intersection(args[0], HALF_LINE)
+            args[0] = intervals.intersection(args[0], HALF_LINE)
+        balls = [intervals.as_ball(arg) for arg in args]
         if not direction:
-            return intersection(interval(function(*map(as_ball, args))), values)
-        others = [as_ball(arg) for arg in args[1:]]
-        return monotone(lambda x: function(x, *others), args[0], values, direction)
+            return intervals.intersection(interval(function(*balls)), values)
+        return intervals.monotone(lambda x: function(x, *balls[1:]), args[0], values, direction)
 
 
 def _around(c: fmpq) -> Interval:
-    if c.q == 1 and c.height_bits() <= _DOUBLE_BITS:
+    if c.q == 1 and c.height_bits() <= 53:  # a double holds it exactly
         return float(c.p), float(c.p)
     return interval(c)

@@ -17,7 +17,6 @@ Monomial = tuple[tuple["Atom", Exponent], ...]
 # A `base` is a positive sum that stands under a root or in a denominator.
 _POSITIVE = {"variable", "exp", "base", "pi", "euler", "erfc", "hurwitz", "uppergamma", "lambertw"}
 _MOST_PRODUCTS = 40_000  # of terms in one multiplication; a proof that needs more is lost
-_HIGHEST_POWER = 1_000  # of a coefficient
 
 
 class GiveUpError(Exception):
@@ -163,9 +162,8 @@ class Form:
         return Form(terms)
 
     def __pow__(self, exponent: int) -> "Form":
-        if exponent < 0 or (
-            exponent > _HIGHEST_POWER and any(abs(c) != 1 for c in self.terms.values())
-        ):
+        is_huge = exponent > 1_000 and any(abs(c) != 1 for c in self.terms.values())  # in digits
+        if exponent < 0 or is_huge:
             raise GiveUpError
         if exponent < 2:
             return self if exponent else ONE

@@ -35,7 +35,6 @@ from verify.inequalities.forms import (
 from verify.inequalities.polynomials import factors
 
 _MOST_SHIFTS = 200  # by the recurrence of the gamma function
-_LARGEST_PRIME = 1_000  # that is tried; a factor left whole can only hide a cancellation
 _HALF = Fraction(1, 2)
 
 
@@ -51,7 +50,7 @@ def _positive_parts(form: Form, cell: Cell) -> tuple[fmpq, Monomial]:
 
 def _primes(number: fmpq) -> Monomial:
     """The size of the number as a product, so that log(6) - log(2) - log(3) cancels."""
-    found = factorrat(to_rational(number), limit=_LARGEST_PRIME)
+    found = factorrat(to_rational(number), limit=1_000)  # a factor left whole only hides a zero
     return tuple(sorted((as_atom(Form.of(int(p))), int(k)) for p, k in found.items() if p != 1))
 
 

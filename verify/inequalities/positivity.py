@@ -31,7 +31,6 @@ Attempt = Callable[[], Signs]
 BITS = 256
 _DEPTHS = (1, 2, 3, 5, 8)  # derivatives and cuts inside one another, at each stage
 _MOST_BOXES, _MOST_LINE_BOXES = 400, 2_000
-_MOST_BOXED_VARIABLES = 4
 _FEW_BOXES = 12  # for a polynomial in atoms that are not independent, which seldom works
 _ROOT_DENOMINATOR = 1_000  # of a fraction that may be where the two sides touch
 _REWRITINGS = (
@@ -113,7 +112,7 @@ class Signer:
         for found in _promising_cuts(form, cell):
             yield partial(self._in_pieces, form, found, depth - 1)
         yield partial(_reduced, reductions.by_stirling, form, cell, lower)
-        if depth > 2 and 1 < len(form.variables) <= _MOST_BOXED_VARIABLES:
+        if depth > 2 and 1 < len(form.variables) <= 4:  # more would need too many boxes
             yield partial(self._by_boxes, form, cell)
 
     def _in_pieces(self, form: Form, found: list[Piece], depth: int) -> Signs:

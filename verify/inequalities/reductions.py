@@ -32,7 +32,6 @@ _TAYLOR_DEGREES = (1, 3, 5, 7)
 _TAYLOR_REACH = 3  # beyond such an exponent, polynomials of these degrees are no use
 # Of a bound that goes into exact arithmetic. A constant keeps nearly all that a double has.
 _SHORT_BITS, _CONSTANT_BITS = 24, 50
-_WEIGHT_BITS = 4  # a logarithm with a longer weight would turn into too high a power
 
 
 def bounds_of(atom: Atom, exponent: Exponent, cell: Cell) -> Bounds:
@@ -158,7 +157,8 @@ def by_exponentials(form: Form, cell: Cell) -> Iterator[Goal]:
     groups = form.grouped(lambda atom, _: atom.kind == "log" and len(atom.inner) > 1)
     weights = [weight.number for key, weight in groups.items() if key]
     holds_exp = any(a.kind == "exp" for key in groups for atom, _ in key for a in atom.inner)
-    are_short = all(w is not None and w.height_bits() <= _WEIGHT_BITS for w in weights)
+    # Each weight becomes a power, which must stay low.
+    are_short = all(w is not None and w.height_bits() <= 4 for w in weights)
     if holds_exp and len(weights) > 1 and are_short:
         yield exp(form) - 1, cell
 

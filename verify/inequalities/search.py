@@ -41,7 +41,6 @@ _DECADES, _WHOLE_DECADES, _SUMMED_DECADES, _MOST_DECADES = 30, 15, 4, 300
 _SIMPLE_BITS, _MOST_TIES = 12, 4  # a tie at so short fractions is tested by algebra
 # A descent stops at so small a relative change. A sign needs few digits, and a worst value many.
 _FLAT_MARGIN, _FLAT_VALUE = 1e-3, 1e-10
-_SHOWN_TOLERANCE = 1e-4  # by which the place of a worst value may be rounded
 
 
 class _FoundError(Exception):
@@ -204,7 +203,7 @@ def worst_value(
         return value is not None and bool(value <= nearly)
 
     reached = point_at(descent, place)
-    simple = fractions_near(reached, _SHOWN_TOLERANCE)
+    simple = fractions_near(reached, 1e-4)  # near a peak, the place matters little
     point = simplified(simple if is_as_bad(simple) else reached, start, is_as_bad)
     moved = (k for k, s in enumerate(descent.space.symbols) if point[s] != start.get(s, 1))
     inner = descent.space.coordinates(point)

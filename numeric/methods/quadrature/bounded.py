@@ -40,7 +40,6 @@ _EVALUATIONS_PER_BIT = 150
 _NESTED_EVALUATIONS_PER_BIT = 6
 _FARTHEST_OCTAVES_PER_BIT = 4  # enough for a remainder that shrinks like the fourth root
 _PROBED_OCTAVES = (1, 2, 4, 7, 11, 16, 22, 30, 40)  # of distance from an end, to guess the size
-_SINGLE_OCTAVES = 40
 _COST_OF_SETTING_UP, _COST_OF_AN_EXPANSION = 50, 100  # in the units of `effort`
 
 
@@ -194,5 +193,5 @@ def _spanning(piece: Piece, a: fmpq, b: fmpq) -> Piece:
 
 
 def _strides(has_steps: bool) -> Iterator[int]:
-    """Octaves to go on by. Going too far is cheap, unless each step of a floor is a piece."""
-    return chain(repeat(1, _SINGLE_OCTAVES * has_steps), (2**k for k in count(2)))
+    """Octaves to go on by. Each step of a floor is a piece, so then they start one at a time."""
+    return chain(repeat(1, 40 * has_steps), (2**k for k in count(2)))

@@ -36,7 +36,6 @@ _COST_OF_A_NODE = 3  # in the units of `effort`
 _MOST_PEAKS = 8  # that get panels of their own
 _GUARD_BITS = 32  # against rounding in the nodes, and in the sum of thousands of values
 _SCANNED = 96  # |ln d| up to which the scan always goes; the marks beyond serve slow tails
-_WIDEST_PANEL = 32  # in ln d
 _STEPS = [*(k / 4 for k in range(128)), *range(32, _SCANNED + 1, 2), *(2**k for k in range(7, 14))]
 _MARKS = sorted({side * u for u in _STEPS for side in (1, -1)})
 
@@ -107,7 +106,7 @@ def _over_log_distance(f: Function, top: float, bits: int) -> Number:
     # A narrow peak could fall between the nodes of a wide panel.
     peaks = [i for i in matters if sizes[i] == max(sizes[i - 1 : i + 2])][:_MOST_PEAKS]
     edges = {first, last, *(i + step for i in peaks for step in (-16, -2, 2, 16))}
-    edges |= {i for i, u in enumerate(marks) if u % _WIDEST_PANEL == 0}
+    edges |= {i for i, u in enumerate(marks) if u % 32 == 0}  # no panel is wider than that
     with precision(bits):
         stops = [arb(marks[i]) for i in sorted(edges) if first <= i <= last]
         total = gauss_panels(g, stops, g.largest, lowest_order=16)
