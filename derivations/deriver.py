@@ -129,7 +129,7 @@ class Deriver:
         with self._inside(outside.under(own, low, high, is_sum=isinstance(node, sp.Sum))):
             others = {symbol: value for symbol, value in fixed.items() if symbol != x}
             body = self._resolve(body, others if own == x else {**others, x: own}, parts)
-        key = (node.func, body, own, low, high, tuple(outside.ranges.items()))
+        key = (node.func, body, own, low, high, outside)
         if key not in self._totals:
             self._totals[key] = accumulated(node.func, body, [(own, low, high)], outside)
         return self._totals[key]

@@ -20,7 +20,6 @@ from derivations.algebra.signs import PLUS
 from derivations.calculus.laplace import merge_residue_sums
 from derivations.errors import LimitError
 
-_TRIAL_DIVISION = 1_000  # a larger prime factor of a number is left unsplit, which is still right
 _IMAGINARY = sp.Dummy("turn")  # the imaginary unit, inside an exponent
 
 
@@ -55,7 +54,7 @@ def _factors(product: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
     sign, rest = rest.as_coeff_Mul()
     if not (number * sign).is_Rational or number * sign == 0:
         return [(product, sp.S.One)]
-    primes = sp.factorrat(number * sign, limit=_TRIAL_DIVISION).items()
+    primes = sp.factorrat(number * sign, limit=1000).items()  # large factors may stay unsplit
     others = powers_in(rest) if rest != 1 else []
     return [*((sp.Integer(prime), sp.S(power)) for prime, power in primes), *others]
 

@@ -30,7 +30,6 @@ from derivations.algebra.signs import (
 )
 
 _MAX_CASES = 3**4  # four symbols, each inside its range or at one of its ends
-_MOST_MOVED_TERMS = 4  # a longer sum reads better against zero
 # The signs of left - right for which a comparison holds. Claims write = for SymPy's ==.
 TRUE_SIGNS = {
     "=": ZERO,
@@ -53,6 +52,9 @@ class Region:
 
     ranges: Mapping[sp.Symbol, Range] = field(default_factory=dict)
     facts: tuple[tuple[sp.Expr, Signs], ...] = ()
+
+    def __hash__(self) -> int:
+        return hash((frozenset(self.ranges.items()), self.facts))
 
     def range_of(self, symbol: sp.Symbol) -> Range:
         return self.ranges.get(symbol) or Range.of(symbol)
@@ -254,7 +256,7 @@ def comparison(expr: sp.Expr, relation: type[sp.Rel]) -> sp.Basic:
     terms = sp.Add.make_args(rest)
     left = sp.Add(*(term for term in terms if not term.could_extract_minus_sign()))
     right = sp.Add(*(-term for term in terms if term.could_extract_minus_sign()))
-    if expr.is_Number or len(terms) > _MOST_MOVED_TERMS:
+    if expr.is_Number or len(terms) > 4:  # a longer sum reads better against zero
         left, right = (expr, sp.S.Zero)
     elif constant < 0:
         left, right = right, left

@@ -25,7 +25,6 @@ from derivations.calculus.scales import exponential
 _DEEPEST = 5
 _HIGHEST_DEGREE = 60
 _SYMPY_SECONDS = 1.5
-_HIGHEST_SOLVABLE_DEGREE = 4  # a denominator of higher degree has no roots in radicals
 _SIMPLER_BY_PARTS = (
     *(sp.log, sp.erf, sp.erfc, sp.lowergamma, sp.uppergamma, sp.Ei, sp.expint),
     *(sp.atan, sp.asin, sp.acos),
@@ -198,7 +197,7 @@ def _indirectly(term: sp.Expr, x: sp.Symbol, region: Region, depth: int) -> sp.E
         there = region.with_range(y, POSITIVE if y.is_positive else REAL)
         if (found := antiderivative(changed, y, there, depth)) is not None:
             return found.xreplace({y: inner})
-    if term.is_rational_function(x) and sp.degree(sp.denom(term), x) <= _HIGHEST_SOLVABLE_DEGREE:
+    if term.is_rational_function(x) and sp.degree(sp.denom(term), x) <= 4:  # solvable in radicals
         return _by_sympy(term, x)
     return None
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 
 import sympy as sp
 
@@ -73,10 +74,9 @@ def closed_form(
         return shortened(found, region) if is_readable(found, body) else standing(*parts)
 
     def settled() -> sp.Expr | None:
-        try:
+        with suppress(NoClosedFormError):
             return by_cases(work, sp.Tuple(substitute(whole, {old: x}), low, high), region)
-        except NoClosedFormError:
-            return None
+        return None
 
     found = attempt(settled)
     return found if found is not None and _closes(found, stands) else None

@@ -227,9 +227,9 @@ def _following(node: sp.Expr, n: sp.Symbol, region: Region) -> sp.Expr | None:
     if not isinstance(node, sp.Sum) or high.is_infinite or low.is_infinite:
         return None
     if n in body.free_symbols:
-        found = recurrence(sp.Tuple(body, k, low, high), n, 1, region)
-        is_valid = found and is_continuous(found.weights[0], [n], region)
-        return found.right - found.weights[0] * node if found and is_valid else None
+        if (found := recurrence(sp.Tuple(body, k, low, high), n, 1, region)) is None:
+            return None
+        return found[0] * node + found[1] if is_continuous(found[0], [n], region) else None
     start, stop = (end.xreplace({n: n + 1}) for end in (low, high))
     if not all(sp.expand(step).is_Integer for step in (start - low, stop - high)):
         return None

@@ -5,6 +5,7 @@ series in y that is known exactly up to some power, with ratios of polynomials f
 a cancellation is an identity, and FLINT finds it quickly.
 """
 
+from dataclasses import dataclass
 from functools import reduce
 from operator import add, mul
 from typing import NamedTuple
@@ -82,7 +83,7 @@ def lowest_term(expr: sp.Expr, y: sp.Symbol) -> LowestTerm | None:
         return None
     exponentials = {e: (field.ratio(starts[e]), field.ratio(slopes[e])) for e in exponents}
     for length in _LENGTHS:
-        expansion = _Expansion(field, y, exponentials, length)
+        expansion = _Expansion(field, y, exponentials, length, divisors=[])
         try:
             series = expansion.of(expr, {})
         except _TooShortError:
@@ -94,16 +95,13 @@ def lowest_term(expr: sp.Expr, y: sp.Symbol) -> LowestTerm | None:
     return None
 
 
+@dataclass
 class _Expansion:
-    def __init__(
-        self,
-        field: Field,
-        y: sp.Symbol,
-        exponentials: dict[sp.Expr, tuple[Ratio, Ratio]],
-        length: int,
-    ) -> None:
-        self._field, self._y, self._exponentials, self._length = field, y, exponentials, length
-        self.divisors: list[Ratio] = []
+    field: Field
+    y: sp.Symbol
+    exponentials: dict[sp.Expr, tuple[Ratio, Ratio]]  # the value and the rate of each at y = 0
+    length: int
+    divisors: list[Ratio]
 
     def of(self, expr: sp.Expr, known: dict[sp.Expr, _Series]) -> _Series:
         if expr not in known:
@@ -117,21 +115,21 @@ class _Expansion:
             for name, formula in expr.stages:
                 inner[name] = self.of(formula, inner)
             return self.of(expr.result, inner)
-        if expr in self._exponentials:
-            start, slope = self._exponentials[expr]
+        if expr in self.exponentials:
+            start, slope = self.exponentials[expr]
             terms = [start]
-            for k in range(1, self._length):
+            for k in range(1, self.length):
                 terms.append(terms[-1] * slope / k)
             return _Series(0, terms)
-        if expr == self._y or expr.is_Rational or expr in self._field.generators:
-            value = self._field.ratio(sp.S.One if expr == self._y else expr)
-            return _Series(int(expr == self._y), [value] + [value * 0] * (self._length - 1))
+        if expr == self.y or expr.is_Rational or expr in self.field.generators:
+            value = self.field.ratio(sp.S.One if expr == self.y else expr)
+            return _Series(int(expr == self.y), [value] + [value * 0] * (self.length - 1))
         if not expr.is_Pow:
             return reduce(add if expr.is_Add else mul, (self.of(part, known) for part in expr.args))
         base = self.of(expr.base, known)
         if expr.exp < 0:
             # If its first term vanished, another would lead. A constant has no other.
-            if not expr.base.free_symbols <= set(self._field.generators):
+            if not expr.base.free_symbols <= set(self.field.generators):
                 self.divisors += base.coefficients[:1]
             base = base.inverse()
         return reduce(mul, [base] * abs(int(expr.exp)))

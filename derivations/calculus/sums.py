@@ -149,7 +149,7 @@ class _Sum:
 
     def telescoped(self, term: sp.Expr) -> sp.Expr | None:
         found = recurrence(sp.Tuple(term, self.k, self.low, self.high), self.n, 0, self.region)
-        return found and found.right
+        return found and found[1]
 
     def special(self, term: sp.Expr) -> sp.Expr | None:
         """By polygamma or incomplete gamma functions."""
@@ -165,16 +165,16 @@ class _Sum:
         n, region, whole = self.n, self.region, sp.Tuple(term, self.k, self.low, self.high)
         if not term.has(n) or (found := recurrence(whole, n, 1, region)) is None:
             return None
-        ratio, least = -found.weights[0], sp.Integer(self.least)
+        (ratio, rest), least = found, sp.Integer(self.least)
         if not is_continuous(ratio, [n], region):
             return None
         m = sp.Dummy(integer=True)
         if (growth := rational_product(ratio.xreplace({n: m}), m, least, n - 1, region)) is None:
             return None
         start = factored(written(*whole.subs(n, least)))
-        if is_zero(found.right, region):
+        if is_zero(rest, region):
             return growth * start
-        step = found.right / growth.xreplace({n: n + 1})
+        step = rest / growth.xreplace({n: n + 1})
         if not is_continuous(1 / ratio, [n], region):
             return None
         step = factored(sp.expand_power_exp(with_plain_gammas(step, region)))

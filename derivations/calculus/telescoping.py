@@ -11,7 +11,6 @@ continuous, and R often has a pole at an end of the range. So it is summed only 
 on which continuity is shown, and the terms outside that range are added one by one.
 """
 
-from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import sympy as sp
@@ -29,18 +28,12 @@ _LONGEST_STEP = 4  # by which an end may move with n; each step adds a loose ter
 _MARGINS = ((0, 0), (0, 1), (1, 1), (2, 2))
 
 
-@dataclass(frozen=True)
-class Recurrence:
-    """weights[0] S(n) + weights[1] S(n + 1) + ... = right."""
+def recurrence(
+    total: sp.Tuple, n: sp.Symbol, order: int, region: Region
+) -> tuple[sp.Expr, sp.Expr] | None:
+    """(r, b) with S(n + 1) = r S(n) + b throughout the region, for S = (term, k, low, high).
 
-    weights: tuple[sp.Expr, ...]
-    right: sp.Expr
-
-
-def recurrence(total: sp.Tuple, n: sp.Symbol, order: int, region: Region) -> Recurrence | None:
-    """One that holds throughout the region, for the sum `total` = (term, k, low, high).
-
-    That of order 0 is the sum itself. Use it inside `by_cases`.
+    That is for `order` 1. For order 0, b is the sum itself. Use it inside `by_cases`.
     """
     term, k, low, high = total
     if (found := certificate(term, k, n, order)) is None:
@@ -63,7 +56,7 @@ def recurrence(total: sp.Tuple, n: sp.Symbol, order: int, region: Region) -> Rec
             for weight, (body, _, first, last) in zip(weights, rows, strict=True):
                 outside = written(body, k, first, start - 1) + written(body, k, stop, last)
                 right += weight * outside
-            return Recurrence(weights, right)
+            return -weights[0], right
     return None
 
 

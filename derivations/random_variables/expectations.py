@@ -57,23 +57,13 @@ def derive_about_laws(
     """`resolve` derives what stands inside the node. A variable or a count stays as it is."""
     if isinstance(node, Expectation):
         body, given = resolve(node.body), resolve(node.given)
-        return _remembered(body, given, tuple(region.ranges.items()), region.facts)
+        return derive_expectation(body, given, region)
     inner = node.func(*map(resolve, node.args))
     if inner.args[:2] != node.args[:2]:
         for condition, complaint in inner.named.law.constraints():
             if isinstance(condition, sp.Rel) and region.decide(condition) is sp.false:
                 raise InputError(f"in the law of {inner.named.name}, {complaint}")
     return derive_function(inner, region) if isinstance(inner, OfLaw) else Derivation(inner)
-
-
-@lru_cache(maxsize=256)
-def _remembered(
-    body: sp.Expr,
-    given: sp.Basic,
-    ranges: tuple[tuple[sp.Symbol, Range], ...],
-    facts: tuple[tuple[sp.Expr, frozenset[int]], ...],
-) -> Derivation:
-    return derive_expectation(body, given, Region(dict(ranges), facts))
 
 
 def derived(expr: sp.Basic, region: Region) -> sp.Basic:
@@ -88,6 +78,7 @@ def derived(expr: sp.Basic, region: Region) -> sp.Basic:
     return found.formula
 
 
+@lru_cache(maxsize=256)
 def derive_expectation(body: sp.Expr, given: sp.Basic, region: Region) -> Derivation:
     """The mean of `body` given an event, with the conditions for it to exist."""
     body, given = at_given_values(body, given)

@@ -12,52 +12,45 @@ import sympy as sp
 
 from derivations.algebra.rational import is_finite_formula
 from derivations.algebra.region import Region
-from derivations.errors import NoClosedFormError, UndefinedError
+from derivations.calculus.closed_forms import not_found
+from derivations.errors import NoClosedFormError
 from derivations.model.family import Step
 from derivations.model.goal import Goal
 from derivations.stationary.candidates import Candidate, no_worse
 from derivations.stationary.roots import is_smooth, root_of, single_crossing
 from derivations.stationary.switches import Switch, first_switch
 
-Solver = Callable[[Goal, Region, list[Step]], list[Candidate] | None]
+Solver = Callable[[Goal, Region, list[Step]], list[Candidate]]
 
 _JUMPS = (sp.Rel, sp.sign, sp.Heaviside)
 _MOST_CASES = 12  # a formula with more would help nobody
 
 
-def across_breaks(
-    goal: Goal, region: Region, steps: list[Step], solve: Solver
-) -> list[Candidate] | None:
-    """None for a floor, or for a break that may or may not lie inside the range."""
+def across_breaks(goal: Goal, region: Region, steps: list[Step], solve: Solver) -> list[Candidate]:
+    """There is no closed form for a floor, or for a break that may or may not lie in the range."""
     x, allowed = goal.variable, goal.range
     switch = first_switch(goal.objective, x)
     if switch is None or switch.step is not None or not is_smooth(switch.gap, x, region):
-        return None
-    try:
-        parts = _sides(goal, switch, region, steps, solve)
-        if parts is None:
-            return None
-        for index, end in ((0, allowed.low), (len(parts) + 1, allowed.high)):
-            if end in allowed.closed_ends and not region.sign(switch.gap.subs(x, end)):
-                parts[index:index] = _at_jump(goal, switch, end, region)
-        return reduce(lambda first, second: _better(first, second, goal.sense, region), parts)
-    except (NoClosedFormError, UndefinedError):
-        return None
+        raise not_found()
+    parts = _sides(goal, switch, region, steps, solve)
+    for index, end in ((0, allowed.low), (len(parts) + 1, allowed.high)):
+        if end in allowed.closed_ends and not region.sign(switch.gap.subs(x, end)):
+            parts[index:index] = _at_jump(goal, switch, end, region)
+    return reduce(lambda first, second: _better(first, second, goal.sense, region), parts)
 
 
 def _sides(
     goal: Goal, switch: Switch, region: Region, steps: list[Step], solve: Solver
-) -> list[list[Candidate]] | None:
+) -> list[list[Candidate]]:
     """The optimum below the break, at it if the formula jumps there, and above it."""
     x, allowed = goal.variable, goal.range
     if (sign := region.sign(switch.gap)) is not None:
-        found = solve(replace(goal, objective=switch.outcome(sign)), region, steps)
-        return [found] if found else None
+        return [solve(replace(goal, objective=switch.outcome(sign)), region, steps)]
     crossing = single_crossing(switch.gap, x, allowed, region)
     if crossing is None or sp.And(crossing.past_low, crossing.before_high) is not sp.true:
-        return None
+        raise not_found()
     if (root := root_of(crossing, x, allowed, region)) is None:
-        return None
+        raise not_found()
     steps.append(Step(f"The objective has a break, which is a candidate, where {x.name} is", root))
     sides = []
     below = ("Below", -1, replace(allowed, high=root, high_closed=False))
@@ -66,9 +59,7 @@ def _sides(
         formula = switch.outcome(side * crossing.direction)
         steps.append(Step(f"{word} the break, the objective is", formula))
         inner = region.with_range(x, part.interior())
-        if not (found := solve(replace(goal, objective=formula, range=part), inner, steps)):
-            return None
-        sides.append(found)
+        sides.append(solve(replace(goal, objective=formula, range=part), inner, steps))
     steps.append(Step("Compare the best values on the two sides of the break, and at it."))
     is_apart = switch.outcome(0) not in (switch.outcome(1), switch.outcome(-1))
     if is_apart and (at_break := _at_jump(goal, switch, root, region)):

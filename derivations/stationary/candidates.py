@@ -3,7 +3,7 @@
 In a list of candidates, the first whose condition holds applies, as in a piecewise formula.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
@@ -46,8 +46,7 @@ def reachable(goal: Goal, region: Region, cases: list[tuple[sp.Expr, sp.Basic]])
         if condition is sp.true:
             break
         region = region.assuming(sp.Not(condition))
-    last = branches.pop()
-    return [*branches, Candidate(last.location, last.value)]
+    return [*branches[:-1], replace(branches[-1], condition=sp.true)]
 
 
 def no_worse(mine: Candidate, other: Candidate, sense: int, region: Region) -> sp.Basic:

@@ -5,6 +5,7 @@ An optimum at an open or infinite end is reported as that end, with the limit as
 Of several equally good points, the smallest is reported.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -22,8 +23,9 @@ from derivations.algebra.nodes import (
 from derivations.algebra.rational import factored, linear_parts, tidy
 from derivations.algebra.region import Region, comparison
 from derivations.budget import attempt
+from derivations.calculus.closed_forms import not_found
 from derivations.calculus.laplace import expand_residue_sums
-from derivations.errors import NoClosedFormError, UndefinedError
+from derivations.errors import NoClosedFormError
 from derivations.model.family import Derivation, Role, Step
 from derivations.model.goal import Goal
 from derivations.stationary.breaks import across_breaks, unattained
@@ -55,20 +57,20 @@ def optimise(goal: Goal, region: Region) -> Optimum:
         return _implicit(goal, [], None)
     f = expand_residue_sums(goal.objective, region)
     steps: list[Step] = []
-    branches = attempt(
-        lambda: _by_cases(replace(goal, objective=f), region, steps), _SEARCH_SECONDS
-    )
+    branches = None
+    with suppress(NoClosedFormError):
+        whole = replace(goal, objective=f)
+        branches = attempt(lambda: _by_cases(whole, region, steps), _SEARCH_SECONDS)
     if not branches:
-        return _implicit(
-            goal, [] if f.has(*NOT_SMOOTH) else steps[:1], _defining_equation(goal, region)
-        )
+        derivative = [] if f.has(*NOT_SMOOTH) else steps[:1]
+        return _implicit(goal, derivative, _defining_equation(goal, region))
     location = sp.Piecewise(*((b.location, b.condition) for b in branches))
     value = sp.Piecewise(*((b.value, b.condition) for b in branches))
     remarks = (*_remarks(location, goal), *unattained(goal, branches, region))
     return Optimum(*(Derivation(part, (), tuple(steps), remarks) for part in (location, value)))
 
 
-def _by_cases(goal: Goal, region: Region, steps: list[Step]) -> list[Candidate] | None:
+def _by_cases(goal: Goal, region: Region, steps: list[Step]) -> list[Candidate]:
     """Solve separately on each side of any condition that only the parameters enter."""
     f, x = goal.objective, goal.variable
     varying = {x} | bound_symbols(f)
@@ -76,7 +78,7 @@ def _by_cases(goal: Goal, region: Region, steps: list[Step]) -> list[Candidate] 
     switches = sorted(steady, key=sp.default_sort_key)
     if not switches:
         if f.has(Held):
-            return None
+            raise not_found()
         if f.has(*NOT_SMOOTH):
             return across_breaks(goal, region, steps, _by_cases)
         derivative = f.diff(x)
@@ -91,29 +93,23 @@ def _by_cases(goal: Goal, region: Region, steps: list[Step]) -> list[Candidate] 
         part = inner.simplify(f.xreplace({switches[0]: switches[0].func(sign, 0)}))
         steps.append(Step("Take the case", case))
         found = _by_cases(replace(goal, objective=part), inner, steps)
-        if not found:
-            return None
         branches += [replace(b, condition=sp.And(case, b.condition)) for b in found]
     return [*branches[:-1], replace(branches[-1], condition=sp.true)]
 
 
-def _closed_form(
-    goal: Goal, slope: sp.Expr, region: Region, steps: list[Step]
-) -> list[Candidate] | None:
+def _closed_form(goal: Goal, slope: sp.Expr, region: Region, steps: list[Step]) -> list[Candidate]:
     """The branches of the optimum. `slope` has the sign of the derivative of what is minimised."""
-    if goal.objective.has(AppliedUndef) or not is_smooth(goal.objective, goal.variable, region):
-        return None
-    try:
-        if not slope.has(goal.variable):
-            return _monotone(goal, slope, region, steps)
-        steps.append(Step("The derivative vanishes where", _stationarity(slope, goal.variable)))
-        if found := _unimodal(goal, slope, region, steps) or _compared(goal, slope, region, steps):
-            return found
-        # Over one denominator, a power such as (1 + x)^(-a - 1) falls apart.
-        whole = sp.powsimp(goal.sense * goal.objective.diff(goal.variable))
-        return _unimodal(goal, whole, region, steps)
-    except (NoClosedFormError, UndefinedError):
-        return None
+    f, x = goal.objective, goal.variable
+    if f.has(AppliedUndef) or not is_smooth(f, x, region):
+        raise not_found()
+    if not slope.has(x):
+        return _monotone(goal, slope, region, steps)
+    steps.append(Step("The derivative vanishes where", _stationarity(slope, x)))
+    found = _unimodal(goal, slope, region, steps) or _compared(goal, slope, region, steps)
+    # Over one denominator, a power such as (1 + x)^(-a - 1) falls apart.
+    if not (found := found or _unimodal(goal, sp.powsimp(goal.sense * f.diff(x)), region, steps)):
+        raise not_found()
+    return found
 
 
 def _monotone(goal: Goal, slope: sp.Expr, region: Region, steps: list[Step]) -> list[Candidate]:

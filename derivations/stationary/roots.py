@@ -18,8 +18,6 @@ from derivations.budget import attempt
 from derivations.calculus.asymptotics import limit
 from derivations.errors import NoClosedFormError
 
-_MOST_DIVISORS = 6  # each one tried costs a derivative and its sign
-
 NOT_SMOOTH = (
     *BRANCHED,
     *(sp.floor, sp.ceiling, sp.tan, sp.cot, sp.Ei, sp.polygamma, sp.factorial, sp.binomial),
@@ -100,7 +98,7 @@ def _same_sign_forms(g: sp.Expr, x: sp.Symbol, region: Region) -> Iterator[sp.Ex
     terms = sp.Add.make_args(g)
     if not g.is_rational_function(x) and (ratio := region.log_ratio(g)) is not None:
         yield sp.expand(ratio, log=False) if ratio.atoms(sp.Pow) and ratio.has(sp.log(x)) else ratio
-    for term in terms[:_MOST_DIVISORS] if len(terms) > 1 else ():
+    for term in terms[:6] if len(terms) > 1 else ():  # each one costs a derivative and its sign
         part = term.as_independent(x, as_Add=False)[1]
         if part.has(x) and region.sign(part) == 1:
             yield sp.Add(*(sp.powsimp(other / part) for other in terms))

@@ -49,7 +49,6 @@ def _innermost(expr: sp.Basic, variables: set[sp.Symbol], bound: set[sp.Symbol])
     # A model's quantity may depend on the variables without showing them.
     if isinstance(expr, Operator) or not (expr.has(Held) or expr.free_symbols & variables):
         return None
-    parts = list(expr.args)
     if isinstance(expr, sp.Integral | sp.Sum):
         bound = bound | set(expr.variables)
     if isinstance(expr, sp.Piecewise):
@@ -59,7 +58,7 @@ def _innermost(expr: sp.Basic, variables: set[sp.Symbol], bound: set[sp.Symbol])
                 if not relation.free_symbols & bound:
                     inner = _innermost(relation, variables, bound)
                     return relation if inner is None else inner
-    for part in parts:
+    for part in expr.args:
         if (found := _innermost(part, variables, bound)) is not None:
             return found
     return expr if isinstance(expr, _SWITCHING) and not expr.free_symbols & bound else None

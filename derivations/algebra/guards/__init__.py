@@ -25,37 +25,29 @@ class _Guards:
         self._undo = ExitStack()
         self._cached_by_us = -1
 
-    def enter(self) -> None:
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Correct SymPy for the length of a block or, as a decorator, of a call."""
         with self._lock:
             if not self._calls:
                 # What SymPy worked out since our last call may rest on its guesses.
                 if _results_cached() != self._cached_by_us:
                     cache.clear_cache()
-                guard_integer_powers(self._undo)
-                guard_constants(self._undo)
-                guard_folding(self._undo)
+                for guard in (guard_integer_powers, guard_constants, guard_folding):
+                    guard(self._undo)
             self._calls += 1
-
-    def leave(self) -> None:
-        with self._lock:
-            self._calls -= 1
-            if not self._calls:
-                self._undo.close()
-                self._cached_by_us = _results_cached()
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._calls -= 1
+                if not self._calls:
+                    self._undo.close()
+                    self._cached_by_us = _results_cached()
 
 
 def _results_cached() -> int:
     return sum(f.cache_info().misses for f in cache.CACHE if hasattr(f, "cache_info"))
 
 
-_GUARDS = _Guards()
-
-
-@contextmanager
-def guarded_sympy() -> Iterator[None]:
-    """Correct SymPy for the length of a block or, as a decorator, of a call."""
-    _GUARDS.enter()
-    try:
-        yield
-    finally:
-        _GUARDS.leave()
+guarded_sympy = _Guards().held
