@@ -68,3 +68,12 @@ def test_a_lambert_optimum_can_be_used_in_a_maximum():
     assert "lambertw" in relisym.derive(RARE, "max(periodic.period, 1)")[0].formula
     (row,) = relisym.check(RARE, "max(periodic.period, 0) = periodic.period")
     assert row.verdict in ("proved", "agrees")
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [("piecewise(1 if {} > 1e-6, 0 otherwise)", 1), ("floor(1e5*{})", 16)],
+)
+def test_a_constant_integral_is_not_judged_by_a_quadrature_that_misses_its_peak(formula, expected):
+    peak = "integral(exp(-10^8*(u - 0.37)^2 - u^3), u, 0, 1)"
+    assert float(relisym.evaluate(relisym.model("formulas"), formula.format(peak))[0]) == expected

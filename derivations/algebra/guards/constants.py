@@ -73,6 +73,11 @@ def certain_sign(constant: sp.Expr) -> int | None:
     return 1 if ball > 0 else -1
 
 
+def _has_no_bound(expr: sp.Expr) -> bool:
+    """SymPy's quadrature and its extrapolation of a series can miss a peak altogether."""
+    return bool(expr.is_number and expr.has(sp.Integral, sp.Sum))
+
+
 def guard_constants(undo: ExitStack) -> None:
     guess_sign = sp.Expr._eval_is_extended_positive_negative
     guess_comparable = sp.Expr._eval_is_comparable
@@ -82,7 +87,7 @@ def guard_constants(undo: ExitStack) -> None:
     def has_sign(expr: sp.Expr, positive: bool) -> bool | None:
         sign = certain_sign(expr) if expr.is_number else None
         if sign is None:
-            return guess_sign(expr, positive)
+            return None if _has_no_bound(expr) else guess_sign(expr, positive)
         return (sign > 0) == positive if sign else None
 
     def is_comparable(expr: sp.Expr) -> bool:
@@ -92,7 +97,8 @@ def guard_constants(undo: ExitStack) -> None:
         """SymPy looks only at its sign."""
         gap = left - right if left.is_number and right.is_number else None
         if gap is None or gap.is_Atom or (sign := certain_sign(gap)) is None:
-            return guess_difference(left, right)
+            is_open = _has_no_bound(left) or _has_no_bound(right)
+            return None if is_open else guess_difference(left, right)
         return sp.Integer(sign) if sign else None
 
     def whole_part(expr: sp.Expr, direction: int, *more: Any, **options: Any) -> Any:
@@ -100,7 +106,7 @@ def guard_constants(undo: ExitStack) -> None:
         ball = _enclosure(rounded, arb.is_exact)
         if ball is not None and ball.is_exact() and abs(ball) < 2 ** _BITS[-1]:
             return int(ball.fmpz()), 0
-        if ball is not None and expr.has(sp.Function):
+        if _has_no_bound(expr) or (ball is not None and expr.has(sp.Function)):
             raise PrecisionExhausted
         return guess_whole_part(expr, direction, *more, **options)
 
