@@ -211,16 +211,14 @@ class Kernel(ABC):
         text = self.text(ordered[0])
         for term in ordered[1:]:
             if _is_negated(term) and (term.is_Atom or self._uses[term] < 2):
-                more = f" - {self._unsigned(term)}"
+                size = self.number(-term) if term.is_Rational else self._product(term, signed=False)
+                more = f" - {size[0]}"
             else:
                 more = f" + {self.text(term, PRODUCT)}"
             if len(text + more) > _LONGEST_ROW and not text.isidentifier():
                 text = self.variable(text)[0]
             text += more
         return text, SUM
-
-    def _unsigned(self, term: sp.Expr) -> str:
-        return self.number(-term)[0] if term.is_Rational else self._product(term, signed=False)[0]
 
     def _product(self, expr: sp.Expr, signed: bool = True) -> Code:
         coefficient, factors = expr.as_coeff_mul(rational=True)

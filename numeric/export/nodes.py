@@ -9,9 +9,6 @@ from derivations.errors import NoClosedFormError
 class _Real(sp.Function):
     is_extended_real = True
 
-    def _eval_evalf(self, prec: int) -> None:
-        return None
-
 
 class Expm1(_Real):
     """exp(x) - 1"""

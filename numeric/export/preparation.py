@@ -1,10 +1,10 @@
 """From a derivation to a routine: primitives, stable forms, conditions and gradients."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import sympy as sp
 
-from derivations.algebra.parameters import Parameter
 from derivations.algebra.region import Region, gap
 from derivations.algebra.staging import Staged
 from derivations.model.family import Derivation
@@ -35,19 +35,16 @@ def conditions_of(model: Model, derivation: Derivation, used: set[sp.Symbol]) ->
 
 
 def prepared_routine(
-    model: Model,
-    name: str,
-    formula: sp.Expr,
-    conditions: Sequence[sp.Basic],
-    arguments: Sequence[Parameter],
-    description: Sequence[str],
-    gradient: bool,
+    draft: Routine,
+    region: Region,
+    conditions: Sequence[sp.Basic] = (),
+    gradient: bool = False,
     has_runtime: bool = True,
     thorough: bool = False,
 ) -> Routine:
-    """The formula as the code will compute it: NaN unless the conditions hold."""
-    region = model.region.assuming(*conditions)
-    formula = primitive(direct_complements(formula, region), region)
+    """The draft with its formula as the code will compute it: NaN unless the conditions hold."""
+    region = region.assuming(*conditions)
+    formula = primitive(direct_complements(draft.formula, region), region)
     allowed = [primitive(_forgiving(condition), region) for condition in conditions]
 
     def finished(expr: sp.Expr) -> sp.Expr:
@@ -57,7 +54,7 @@ def prepared_routine(
         cases = (expr, sp.And(*allowed, evaluate=False)), (sp.nan, True)
         return sp.Piecewise(*cases, evaluate=False) if allowed else expr
 
-    varying = [p.symbol for p in arguments if gradient and not p.symbol.is_integer]
+    varying = [p.symbol for p in draft.arguments if gradient and not p.symbol.is_integer]
     slopes = tuple((p, finished(derivative(formula, p, region))) for p in varying)
     never_cancels = not allowed and _sign(formula, region, {}) is not None
     if not never_cancels:
@@ -65,7 +62,7 @@ def prepared_routine(
     elif has_runtime:
         formula = economical(formula)
     partials = slopes if gradient else None
-    return Routine(name, formula, tuple(arguments), tuple(description), never_cancels, partials)
+    return replace(draft, formula=formula, never_cancels=never_cancels, gradient=partials)
 
 
 def _forgiving(condition: sp.Basic) -> sp.Basic:

@@ -7,7 +7,7 @@ never gives another formula. The seed is fixed, so that one model always gives o
 """
 
 from collections.abc import Iterator
-from functools import reduce
+from functools import cache, reduce
 from itertools import chain, combinations
 
 import numpy as np
@@ -46,14 +46,7 @@ def stabilised(expr: sp.Expr, region: Region, thorough: bool = False) -> sp.Expr
 class _Stabiliser:
     def __init__(self, region: Region, thorough: bool) -> None:
         self._region, self._thorough = region, thorough
-        self._known: dict[tuple[sp.Basic, int], sp.Basic] = {}
-
-    def stable(self, expr: sp.Basic, depth: int) -> sp.Basic:
-        if expr.is_Atom:
-            return expr
-        if (expr, depth) not in self._known:
-            self._known[expr, depth] = self._improved(expr, depth)
-        return self._known[expr, depth]
+        self.stable = cache(self._improved)  # the forms of a part share most of their own parts
 
     def _with_stable_parts(self, expr: sp.Basic, depth: int) -> sp.Basic:
         if isinstance(expr, sp.Sum | sp.Integral):
@@ -68,6 +61,8 @@ class _Stabiliser:
         return expr.func(*parts)
 
     def _improved(self, expr: sp.Basic, depth: int) -> sp.Basic:
+        if expr.is_Atom:
+            return expr
         if places := _optima_in(expr):
             region = self._region
             for node, place in places.items():

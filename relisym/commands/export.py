@@ -189,22 +189,15 @@ def _prepared(job: _Job) -> tuple[Routine, sp.Expr, sp.Basic]:
     used |= {other for s in used if s in model.ranges for other in model.ranges[s].free_symbols}
     conditions = conditions_of(model, found, used)
     used = used.union(*(condition.free_symbols for condition in conditions))
-    arguments = [p for p in model.parameters.values() if not p.free or p.symbol in used]
+    arguments = tuple(p for p in model.parameters.values() if not p.free or p.symbol in used)
     notes = description(model, job.text, shown, conditions, found.formula.has(Run))
+    unused = frozenset(p.symbol for p in arguments if p.symbol not in used and p.value is None)
+    draft = Routine(job.name, found.formula, arguments, tuple(notes), unused=unused)
     with time_limit(limits.DERIVATION_SECONDS, "the rewriting"):
         routine = prepared_routine(
-            model,
-            job.name,
-            found.formula,
-            conditions,
-            arguments,
-            notes,
-            job.gradient,
-            has_runtime,
-            job.thorough,
+            draft, model.region, conditions, job.gradient, has_runtime, job.thorough
         )
-    unused = frozenset(p.symbol for p in arguments if p.symbol not in used and p.value is None)
-    return replace(routine, unused=unused), found.formula, sp.And(*conditions)
+    return routine, found.formula, sp.And(*conditions)
 
 
 def _shown(evaluator: Evaluator, expr: sp.Expr, found: Derivation) -> Derivation | None:

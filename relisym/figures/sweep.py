@@ -6,7 +6,7 @@ between two points of the plot can be missed.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import sympy as sp
@@ -122,39 +122,32 @@ class Sweep(Samples):
 
     def optima(self, colour: int, kinds: tuple[str, ...]) -> Iterator[Mark]:
         """The lowest and the highest point, where they lie inside the range."""
-        points = [(x, y) for x, y in self.curve("", colour).points if not math.isnan(y)]
+        drawn = [(x, y) for x, y in self.curve("", colour).points if not math.isnan(y)]
         for kind in kinds:
             sense = 1 if kind == "minimum" else -1
-
-            def depth(x: float, sense: int = sense) -> float:
-                return sense * height_of(self.at({self.axis.variable: _rational(x)}))
-
-            best = self._lowest([(x, sense * y) for x, y in points], depth)
-            if best:
+            if best := self._lowest([(x, sense * y) for x, y in drawn], sense):
                 x, y = best[0], sense * best[1]
                 label = f"{kind[:3]} {y:.5g} at {self.axis.variable.name} = {x:.5g}"
                 yield Mark(label, (x, y), colour, sense > 0)
 
-    def _lowest(self, points: list[XY], depth: Callable[[float], float]) -> XY | None:
+    def _lowest(self, points: list[XY], sense: int) -> XY | None:
         triples = zip(points, points[1:], points[2:], strict=False)
         dips = sorted((t for t in triples if t[0][1] > t[1][1] <= t[2][1]), key=lambda t: t[1][1])
         if not dips:
             return None
-        found = [self._refined(*dip, depth) for dip in dips[:_REFINED_DIPS]]
+        found = [self._refined(*dip, sense) for dip in dips[:_REFINED_DIPS]]
         lowest, is_settled = min(found, key=lambda result: result[0][1])
         at_ends = min(points[0][1], points[-1][1])
         return lowest if is_settled and lowest[1] < at_ends - abs(at_ends) * 1e-9 else None
 
-    def _refined(
-        self, left: XY, best: XY, right: XY, depth: Callable[[float], float]
-    ) -> tuple[XY, bool]:
+    def _refined(self, left: XY, best: XY, right: XY, sense: int) -> tuple[XY, bool]:
         """The lowest point in a bracket, and whether the values settle there, unlike at a pole."""
         if self.axis.variable.is_integer:
             return best, True
         a, b, seen = left[0], right[0], [left[1], best[1], right[1]]
         for _ in range(_REFINEMENTS):
             x = best[0] + _GOLDEN * ((a if best[0] - a > b - best[0] else b) - best[0])
-            probe = (x, depth(x))
+            probe = (x, sense * height_of(self.at({self.axis.variable: _rational(x)})))
             seen += [] if math.isnan(probe[1]) else [probe[1]]
             best, worse = (probe, best) if probe[1] < best[1] else (best, probe)
             a, b = (worse[0], b) if worse[0] < best[0] else (a, worse[0])

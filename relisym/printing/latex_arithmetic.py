@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable
+from functools import cache
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -42,13 +43,7 @@ class ArithmeticPrinter:
 
     def __init__(self, declared: Collection[str] = ()) -> None:
         self._declared = Vocabulary.over(declared)
-        self._shown: dict[sp.Basic, str] = {}
-
-    def show(self, expr: sp.Basic) -> str:
-        # Fitting a formula to the page asks for the same parts again and again.
-        if expr not in self._shown:
-            self._shown[expr] = self._new(expr)
-        return self._shown[expr]
+        self.show = cache(self._new)  # fitting a formula to the page asks for parts many times
 
     def _new(self, expr: sp.Basic) -> str:
         if expr.is_Symbol:

@@ -34,7 +34,8 @@ FUNCTION_NAMES: dict[type, str] = {
     nodes.Minimum: "minimum",
     nodes.Maximum: "maximum",
 }
-_CONSTANT_NAMES = {sp.pi: "pi", sp.oo: "inf", sp.EulerGamma: "euler_gamma"}
+_ATOMS = {sp.pi: "pi", sp.oo: "inf", -sp.oo: "-inf", sp.EulerGamma: "euler_gamma"}
+_ATOMS |= {sp.E: "exp(1)", sp.I: "sqrt(-1)", sp.true: "0 = 0", sp.false: "0 = 1"}
 
 
 def to_text(
@@ -89,8 +90,8 @@ class _Printer(StrPrinter):
             return str(super()._print(expr, **options))
         if expr.is_Symbol:
             return str(expr.name)
-        if expr.is_Atom and expr in _CONSTANT_NAMES:
-            return self._builtin(_CONSTANT_NAMES[expr])
+        if expr.is_Atom and expr in _ATOMS:
+            return re.sub(r"[a-z_]+", lambda name: self._builtin(name[0]), _ATOMS[expr])
         if isinstance(expr, LawValue):
             return self._print(expr.as_written())
         if isinstance(expr, AppliedUndef):
@@ -108,15 +109,6 @@ class _Printer(StrPrinter):
 
     def _print_Heaviside(self, expr: sp.Heaviside) -> str:
         return self._call("step", expr.args[0])
-
-    def _print_Exp1(self, _: sp.Expr) -> str:
-        return self._call("exp", "1")
-
-    def _print_ImaginaryUnit(self, _: sp.Expr) -> str:
-        return self._call("sqrt", "-1")
-
-    def _print_NegativeInfinity(self, _: sp.Expr) -> str:
-        return "-" + self._builtin("inf")
 
     def _print_Add(self, expr: sp.Add, order: str | None = None) -> str:
         first, *others = ordered_terms(expr)
@@ -149,12 +141,6 @@ class _Printer(StrPrinter):
     def _print_Relational(self, expr: sp.Rel) -> str:
         operator = "=" if expr.rel_op == "==" else expr.rel_op
         return f"{self._print(expr.lhs)} {operator} {self._print(expr.rhs)}"
-
-    def _print_BooleanTrue(self, _: sp.Basic) -> str:
-        return "0 = 0"
-
-    def _print_BooleanFalse(self, _: sp.Basic) -> str:
-        return "0 = 1"
 
     def _print_And(self, expr: sp.And | sp.Or) -> str:
         word = " and " if isinstance(expr, sp.And) else " or "

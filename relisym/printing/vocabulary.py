@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator
-from functools import cached_property
+from functools import cache, cached_property
 
 import sympy as sp
 
@@ -27,7 +27,7 @@ class Vocabulary(Collection[str]):
     def __init__(self, declared: Collection[str] = (), scope: Scope | None = None) -> None:
         self._declared, self._scope = frozenset(declared), scope
         self.notation = scope.notation if scope else {}
-        self._heads: dict[tuple[str, bool], str] = {}
+        self._reads_as = cache(self._is_read_as)
 
     @classmethod
     def of(cls, model: Model) -> "Vocabulary":
@@ -81,14 +81,9 @@ class Vocabulary(Collection[str]):
         """The LaTeX for a quantity, without its arguments."""
         if name in self.notation and name not in self._declared:
             return self.notation[name]
-        if (name, is_called) not in self._heads:
-            usual = usual_symbol(name, is_called, self.notation)
-            is_read = usual and self._reads_as(usual + "(1)" * is_called, name)
-            is_hidden = usual in self._declared
-            self._heads[name, is_called] = (
-                usual if usual and is_read and not is_hidden else word_latex(name)
-            )
-        return self._heads[name, is_called]
+        usual = usual_symbol(name, is_called, self.notation)
+        is_read = usual and self._reads_as(usual + "(1)" * is_called, name)
+        return usual if usual and is_read and usual not in self._declared else word_latex(name)
 
     def label(self, label: str) -> str:
         """The LaTeX for a state or another label."""
@@ -109,7 +104,7 @@ class Vocabulary(Collection[str]):
         except InputError:
             return None
 
-    def _reads_as(self, latex: str, name: str) -> bool:
+    def _is_read_as(self, latex: str, name: str) -> bool:
         if self._scope is None:
             return False
         try:

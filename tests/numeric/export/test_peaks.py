@@ -10,6 +10,7 @@ from scipy import stats
 import relisym
 from numeric.export.languages import LANGUAGES
 from numeric.export.preparation import prepared_routine
+from numeric.export.routine import Routine
 from relisym.commands.asking import read_quantities
 
 MODEL = relisym.model(
@@ -32,7 +33,7 @@ def written(request):
     def build(text):
         ((_, formula),) = read_quantities(MODEL, [text])
         arguments = [p for p in MODEL.parameters.values() if not p.free]
-        routine = prepared_routine(MODEL, "f", formula, [], arguments, ["f"], gradient=False)
+        routine = prepared_routine(Routine("f", formula, tuple(arguments), ("f",)), MODEL.region)
         call = LANGUAGES[request.param].load(routine)
         if call is None:
             pytest.skip("no C compiler")
