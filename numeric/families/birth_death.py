@@ -70,15 +70,15 @@ def _first_without_birth(chain: BirthDeath) -> sp.Expr:
     return next((sp.Integer(state) for state, rate in rates if rate == 0), sp.oo)
 
 
-def _column(expr: sp.Basic, j: sp.Symbol, states: range) -> Iterable[Any]:
-    """The value in each state. Python's own whole numbers keep a million of them quick."""
+def _column(expr: sp.Basic, j: sp.Symbol, states: range) -> Iterable[Number]:
+    """The value or truth in each state. Python's own whole numbers keep a million of them quick."""
     if expr == j:
         return states
     if expr.is_Rational:
         return repeat(expr.p if expr.is_Integer else to_fmpq(expr), len(states))
     if _is_exact(expr, j):
         if expr.is_Pow:
-            return (fmpq(base) ** int(expr.exp) for base in _column(expr.base, j, states))
+            return map(pow, _column(expr.base, j, states), repeat(int(expr.exp)))
         columns = (_column(part, j, states) for part in expr.args)
         return reduce(lambda a, b: map(_ON_EXACT_COLUMNS[expr.func], a, b), columns)
     at = value_of if isinstance(expr, sp.Expr) else truth_of
@@ -94,7 +94,7 @@ def _is_exact(expr: sp.Basic, j: sp.Symbol) -> bool:
     return bool(is_listed or expr == j or expr.is_Rational)
 
 
-def _scaled(formula: sp.Lambda, states: range) -> tuple[Number, list[Any]]:
+def _scaled(formula: sp.Lambda, states: range) -> tuple[Number, list[Number]]:
     """A factor that is the same in all states, and the rest of the value in each."""
     (j,) = formula.variables
     content, primitive = formula.expr.as_content_primitive()  # leaves whole coefficients
@@ -106,7 +106,7 @@ class _Rates(NamedTuple):
     """The rate in each state is `scale` times its entry in `column`."""
 
     scale: arb
-    column: list[Any]
+    column: list[Number]
     has_zero: bool  # so that the chain may fall into several classes
 
 
@@ -114,7 +114,7 @@ def _rates(formula: sp.Lambda, noun: str, states: range) -> _Rates:
     scale, rest = _scaled(formula, states)
     is_exact = set(map(type, rest)) <= {int, fmpq}
     extremes = (min(rest), max(rest)) if rest and is_exact else rest
-    signs = {sign(scale) * sign(fmpq(v) if type(v) is int else v) for v in extremes}
+    signs = {sign(scale) * sign(value) for value in extremes}
     if -1 in signs:
         raise InputError(f"the {noun} rate is negative in some state")
     return _Rates(ball(scale), rest, 0 in signs)
@@ -143,12 +143,13 @@ def _long_run(chain: BirthDeath, quantity: Quantity) -> Number | None:
     return (up if quantity.name == "availability" else down) / (up + down)
 
 
-def _is_all_ones(column: list[Any]) -> bool:
+def _is_all_ones(column: list[Number]) -> bool:
     return column.count(1) == len(column)
 
 
-def _times(scale: arb, column: list[Any]) -> Iterable[arb]:
-    return repeat(scale, len(column)) if _is_all_ones(column) else map(scale.__mul__, column)
+def _times(scale: arb, column: list[Number]) -> Iterable[arb]:
+    scales = repeat(scale, len(column))
+    return scales if _is_all_ones(column) else map(operator.mul, scales, column)
 
 
 def _time_to_failure(chain: BirthDeath) -> Number | None:

@@ -45,7 +45,7 @@ class Reader:
     def __init__(self, text: Text, options: Options, properties: Mapping[str, str]) -> None:
         self._text, self._options, self._kind = text, options, options.kind
         self._properties, self._also_fixed = properties, frozenset[str]()
-        self._given: dict[str, Any] = {}
+        self._given: dict[str, object] = {}
         self._built: Built | None = None
         self._complaint = ""  # why nothing is built
 
