@@ -8,8 +8,6 @@ from numeric.balls.numbers import Number
 from numeric.families.sparse import quantities as sparse
 from numeric.markov import answer
 
-__all__ = ["answer", "solve", "solve_semi_markov"]
-
 
 def solve(chain: Chain, quantity: Quantity) -> Number:
     """A value at a time is quicker to find in arrays, unless the chain is small."""

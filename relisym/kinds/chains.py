@@ -36,7 +36,6 @@ from verify.references import sparse as sparse_reference
 
 _KEYS = ("transitions", "initial", "states", "up", "rewards", "matrix", "transposed", "tests")
 _MAX_COMPARED_NAMES = 200  # each is compared with all the others
-_SIMILARITY = 0.85  # by difflib's ratio: one wrong letter in seven
 MAX_PLAIN_STATES = 200  # a larger chain is held in arrays
 
 
@@ -242,7 +241,7 @@ def _warn_of_misspellings(
         if state not in graph:
             stem = state.rstrip("0123456789")
             others = [s for s in chain.states if s.rstrip("0123456789") != stem]
-            if similar := get_close_matches(state, others, n=1, cutoff=_SIMILARITY):
+            if similar := get_close_matches(state, others, n=1, cutoff=0.85):  # 6 letters in 7
                 doubts.append(f"'{state}' is never left, and looks like '{similar[0]}'")
     if doubts:
         warnings.warn(f"{entry.place}state {doubts[0]}. {advice}", ModelWarning, stacklevel=2)

@@ -30,11 +30,6 @@ class Built(NamedTuple):
     sums: dict[sp.Expr, int]  # of probabilities, to check at the parameters' values; with places
 
 
-class _Earning(NamedTuple):
-    holds: list[bool]  # whether each state earns
-    term_in: Callable[[int], int]  # from a state's bits to its term, or -1 for nothing
-
-
 def build(program: Program, constants: Constants, discrete: bool) -> Built:
     layout = Layout()
     names = layout.names = StateNames(*lay_out(program, Compiler(program.text, constants.code)))
@@ -75,13 +70,14 @@ def build(program: Program, constants: Constants, discrete: bool) -> Built:
     return Built(chain, names, constants.shape, weights.sums)
 
 
-def _earning(item: Reward, found: Exploration) -> _Earning:
+def _earning(item: Reward, found: Exploration) -> tuple[list[bool], Callable[[int], int]]:
+    """Whether each state earns, and from a state's bits to its term, or to -1 for nothing."""
     amount = found.compiler.function(item.amount, DOUBLE, found.names.describe)
 
     def term(state: int) -> int:
         return found.terms.number(*parts(value)) if (value := amount.run(state)) else -1
 
-    return _Earning(found.names.truths(item.guard, found.compiler), remembering(term, amount.reads))
+    return found.names.truths(item.guard, found.compiler), remembering(term, amount.reads)
 
 
 def _state_rewards(items: Iterable[Reward], found: Exploration) -> Iterator[tuple[int, int]]:

@@ -16,7 +16,6 @@ from relisym.prism.syntax import Branch
 from relisym.prism.variables import Slot
 
 _NEVER = -1  # in place of the term of a branch whose weight is zero
-_TERM_BITS = 32  # so that a pair of terms is one number
 
 
 class _Moves(NamedTuple):
@@ -132,8 +131,8 @@ class Frontiers:
     def _product(self, left: Array, right: Array) -> Array:
         if not (left.any() and right.any()):  # the term 1 has the number 0
             return left + right
-        pairs, position = np.unique(left << _TERM_BITS | right, return_inverse=True)
-        products = [self._terms.product(*divmod(pair, 1 << _TERM_BITS)) for pair in pairs.tolist()]
+        pairs, position = np.unique(left << 32 | right, return_inverse=True)  # two C integers
+        products = [self._terms.product(*divmod(pair, 1 << 32)) for pair in pairs.tolist()]
         return np.array(products)[position]
 
 

@@ -47,17 +47,12 @@ class Program:
         self._warn_of_idle_renamings()
         labels = self._all(syntax.Label)
         self._refuse_twice([*(Name(n, 0) for n in BUILT_IN_LABELS), *(x.name for x in labels)])
-        self.labels: dict[str, Node] = {}
-        self.further_labels: dict[str, Node] = {}  # from a file of properties, for queries alone
-        for (name, at), body in labels:
-            known = self.further_labels if text.is_in_sequel(at) else self.labels
-            known[name] = self._written(body)
+        # Those from a file of properties are for queries alone, and not the model's own.
+        self.all_labels = {name.text: self._written(body) for name, body in labels}
+        self.labels = {n: self.all_labels[n] for (n, at), _ in labels if not text.is_in_sequel(at)}
         self.rewards = self._rewards()
         for module in self.modules:
             self._check_assignments(module)
-
-    def label(self, name: str) -> Node | None:
-        return self.labels.get(name) or self.further_labels.get(name)
 
     def _all(self, kind: type[T]) -> list[T]:
         return [item for item in self._items if isinstance(item, kind)]

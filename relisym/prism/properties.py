@@ -97,7 +97,7 @@ class Property:
         program, here = self._program, node.at if at is None else at
         if node.op == "name" and node.value in program.formulas:
             return self._own(program.formulas[node.value], here)
-        if node.op == "label" and (body := program.label(node.value[1:-1])):
+        if node.op == "label" and (body := program.all_labels.get(node.value[1:-1])):
             return self._own(body, here)
         operands = (self._own(operand, at) for operand in node.operands)
         return Node(node.op, here, *operands, value=node.value)
@@ -106,7 +106,7 @@ class Property:
         if node.op == "label":
             labels, name = self._chain.layout.labels or {}, node.value[1:-1]
             if name not in labels:
-                hint = suggestion(name, [*labels, *self._program.further_labels])
+                hint = suggestion(name, {**labels, **self._program.all_labels})
                 raise self._text.error(node.at, f"unknown label '{name}'{hint}")
             members = {self._names.states[number] for number in labels[name]}
             return Code(members.__contains__, BOOL, -1)

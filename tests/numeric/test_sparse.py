@@ -79,7 +79,7 @@ def test_every_measure_encloses_the_plain_chains_value(seed, discrete, monkeypat
         monkeypatch.setattr(approximate, "_NARROW", -1)
         monkeypatch.setattr(approximate, "_SMALL_COMPONENT", 0)
     monkeypatch.setattr(steps, "_MAX_BLOCK_LIMBS", 0 if seed > 5 else 16)
-    monkeypatch.setattr(expectation._Expectation, "_prefers", lambda *_: seed % 4 < 2)
+    monkeypatch.setattr(expectation.Expectation, "_prefers", lambda *_: seed % 4 < 2)
     monkeypatch.setattr(expectation, "MAX_BALL_STATES", 0)
     plain = random_chain(seed, discrete)
     asked = [("steady", "s9"), ("absorption", "s12"), ("availability",), ("mttf",), ("mean", "r")]
@@ -144,13 +144,13 @@ def two_machines(second_rate):
 
 @pytest.mark.parametrize(("second_rate", "groups"), [(1, 21), (2, 36)])
 def test_states_are_merged_only_if_they_are_alike(second_rate, groups, monkeypatch):
-    sizes, expected = [], tasks.expected
+    sizes, expected = [], tasks.Expectation
 
     def noting_size(run, *arguments):
         sizes.append(run.network.size)
         return expected(run, *arguments)
 
-    monkeypatch.setattr(tasks, "expected", noting_size)
+    monkeypatch.setattr(tasks, "Expectation", noting_size)
     plain, quantity = two_machines(second_rate), Quantity("total", "r", 50)
     with precision(120):
         assert_encloses(in_arrays(plain, quantity), dense(plain, quantity))

@@ -14,7 +14,6 @@ Whole = NDArray[np.object_]  # of Python integers
 _DIGIT_BITS = 16  # sums of 2^21 products of two such digits are exact in doubles
 _FIRST_MARGIN, _MOST_MARGIN = 128, 1_024  # bits for the smallness of the entries
 _GUARD_BITS = 16  # of that margin, for the sums over a row
-_GUARD_DIGITS = 3  # below the last place of a product, for the carries of those that are left out
 _VECTOR_STEPS = 4  # the last 2^4 products are with the vector alone
 
 
@@ -64,7 +63,7 @@ def _square(matrix: Whole, bits: int) -> Whole:
     packed = b"".join(entry.to_bytes(2 * count, "little") for entry in matrix.ravel().tolist())
     digits = np.frombuffer(packed, "<u2").reshape(size, size, count).transpose(2, 0, 1)
     digits = np.ascontiguousarray(digits, dtype=float)
-    lowest = max(0, bits // _DIGIT_BITS - _GUARD_DIGITS)
+    lowest = max(0, bits // _DIGIT_BITS - 3)  # what is left out cannot carry over three digits
     places = range(lowest, 2 * count + 2)
     result, carry = np.empty((size, size, len(places)), "<u2"), np.zeros((size, size), np.int64)
     for place in places:

@@ -20,10 +20,6 @@ _Frozen = tuple[tuple[tuple[int, mp.mpf], ...], ...]  # a sparse matrix, as the 
 # Up to the first size, squares that are kept for other times beat one long series. Past the second,
 # whole numbers beat mpmath's.
 _SMALL, _LARGE = 6, 24
-# A product of n by n matrices costs about n^2 sparse steps, and squaring takes several.
-_STEPS_PER_ENTRY, _JUMPS_PER_ENTRY = 4, 2
-# Before squaring, the time is cut to 2^-8 or 2^-10 mean stays, where the series is short.
-_HALVINGS, _WHOLE_HALVINGS = 8, 10
 _GUARD_BITS = 20
 
 
@@ -46,7 +42,7 @@ def solve(rows: Sparse, right: list[mp.mpf]) -> list[mp.mpf]:
 
 def matrix_power(start: list[mp.mpf], rows: Sparse, count: int) -> list[mp.mpf]:
     """The row vector `start` times a matrix to a whole power."""
-    if count <= _STEPS_PER_ENTRY * len(rows) ** 2:
+    if count <= 4 * len(rows) ** 2:  # a square costs about n^2 sparse steps, and it takes several
         for _ in range(count):
             start = _step(start, rows)
         return start
@@ -60,12 +56,12 @@ def matrix_exponential(start: list[mp.mpf], rows: Sparse, time: mp.mpf) -> list[
     shift = max(abs(entry) for row in rows for entry in (*row.values(), 0))
     if not shift * time:
         return start
-    if len(rows) > _SMALL and shift * time <= _JUMPS_PER_ENTRY * len(rows) ** 2:
+    if len(rows) > _SMALL and shift * time <= 2 * len(rows) ** 2:  # few steps, as in matrix_power
         with mp.extraprec(_GUARD_BITS):
             return _advanced(start, rows, shift, time)
     if len(rows) > _LARGE and (found := _in_whole_numbers(start, rows, shift, time)):
         return found
-    step = mp.ldexp(1, -mp.mag(shift) - _HALVINGS)
+    step = mp.ldexp(1, -mp.mag(shift) - 8)  # so that each term of the series gains 8 bits
     count = int(time / step)
     # Each squaring loses a bit. With 16 to spare, in whole words so that other times share a cache.
     with mp.extraprec(64 * (1 + (count.bit_length() + 16) // 64)):
@@ -82,7 +78,7 @@ def _in_whole_numbers(
 ) -> list[mp.mpf] | None:
     from verify.methods.fixed_point import exponential  # NumPy is slow to load
 
-    squarings = mp.mag(shift * time) + _WHOLE_HALVINGS
+    squarings = mp.mag(shift * time) + 10  # so that each term of the series gains 10 bits
     with mp.extraprec(squarings + _GUARD_BITS):
         step = mp.ldexp(time, -squarings)
         return exponential(start, _shifted(rows, shift, step), mp.exp(-shift * step), squarings)

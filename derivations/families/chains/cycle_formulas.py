@@ -13,7 +13,7 @@ import sympy as sp
 from derivations import limits
 from derivations.algebra.exponentials import as_powers, shortest
 from derivations.algebra.nodes import StepResidueSum
-from derivations.algebra.region import Region, comparison
+from derivations.algebra.region import comparison
 from derivations.algebra.staging import Staged
 from derivations.errors import LimitError, NoClosedFormError
 from derivations.families.chains.cycles import QuestionWithTests
@@ -28,10 +28,10 @@ from derivations.markov.questions import Measure
 from derivations.model.family import Context, Derivation, Step
 
 
-def check_size(question: QuestionWithTests, lead_in: Phases, cycle: Phases) -> None:
+def _check_size(question: QuestionWithTests, phases: int) -> None:
     for count, most, noun in (
         (len(question.states), limits.TESTED_FORMULA_STATES, "states"),
-        (len(lead_in) + len(cycle), limits.TESTED_FORMULA_TIMES, "tests before they repeat"),
+        (phases, limits.TESTED_FORMULA_TIMES, "tests before they repeat"),
     ):
         if count > most:
             raise LimitError(
@@ -44,7 +44,7 @@ def derive_with_tests(
     question: QuestionWithTests, context: Context, terms: int = READABLE_TERMS
 ) -> Derivation:
     """Past so many `terms`, the formula comes in stages."""
-    cycles, time = Cycles.of(question, context, terms), question.between.time
+    cycles, time = Cycles(question, context, terms), question.between.time
     formula = cycles.long_run() if time is None else cycles.at(time)
     conditions = cycles.conditions
     if time is None:
@@ -79,32 +79,16 @@ class _Computation(Protocol):
 class Cycles:
     """The `lead_in` is the phases that come once, and the `cycle` those that then repeat."""
 
-    def __init__(
-        self,
-        question: QuestionWithTests,
-        lead_in: Phases,
-        cycle: Phases,
-        region: Region,
-        terms: int,
-    ) -> None:
-        self._terms = terms
-        self._question, self.lead_in, self.cycle = question, lead_in, cycle
-        self._region, self._between = region, question.between
-        self._graph = question.cycle_graph(lead_in, cycle)
-        self._z = transform_variable("z", self._between, region)
-        self._waits = Waits(self._between, region)
-        self.after_wait, self.coincidences = self._waits.chances, self._waits.conditions
-
-        self.conditions = self.coincidences  # they grow as formulas are asked for
-
-    @classmethod
-    def of(cls, question: QuestionWithTests, context: Context, terms: int) -> "Cycles":
+    def __init__(self, question: QuestionWithTests, context: Context, terms: int) -> None:
         schedule = Schedule(question.timings, context)
-        lead_in, cycle = schedule.lead_in_and_cycle()
-        check_size(question, lead_in, cycle)
-        cycles = cls(question, lead_in, cycle, context.region.assuming(*schedule.conditions), terms)
-        cycles.conditions += schedule.conditions
-        return cycles
+        self._question, self._between, self._terms = question, question.between, terms
+        self.lead_in, self.cycle = schedule.lead_in_and_cycle()
+        _check_size(question, len(self.lead_in) + len(self.cycle))
+        self._region, self._graph = schedule.region, question.cycle_graph(self.lead_in, self.cycle)
+        self._z = transform_variable("z", self._between, self._region)
+        self.conditions = schedule.conditions  # more are added as formulas are asked for
+        self._waits = Waits(self._between, self._region, self.conditions)
+        self.after_wait = self._waits.chances
 
     def long_run(self) -> sp.Expr:
         is_mean = self._between.measure is Measure.MEAN

@@ -49,13 +49,6 @@ class ProofTest:
     moves: tuple[Transition, ...]
     place: str = ""
 
-    def staying(self) -> dict[str, sp.Expr]:
-        """For each state that a move leaves from, the chance that none is made."""
-        chances = dict.fromkeys((move.source for move in self.moves), sp.S.One)
-        for move in self.moves:
-            chances[move.source] -= move.weight
-        return chances
-
 
 @dataclass(frozen=True)
 class ProofTestedChain(Family):
@@ -99,10 +92,12 @@ class ProofTestedChain(Family):
                 complaint = f"{test.place}the time between tests must be positive"
                 found.append(Requirement.positive(test.every, complaint))
             require(test.first, f"{test.place}the time of the first test is negative")
+            staying: dict[str, sp.Expr] = {}
             for move in test.moves:
                 subject = f"{move.place}the chance of {move.source} -> {move.target}"
                 require(move.weight, f"{subject} is negative")
-            for state, rest in test.staying().items():
+                staying[move.source] = staying.get(move.source, sp.S.One) - move.weight
+            for state, rest in staying.items():
                 require(rest, f"{test.place}the chances out of '{state}' add up to more than 1")
         return found
 

@@ -46,7 +46,7 @@ class Schedule:
 
     def __init__(self, timings: Sequence[Timing], context: Context | None = None) -> None:
         self._timings, self._defaults = timings, context.defaults if context else {}
-        self._region = context.region if context else Region()
+        self.region = context.region if context else Region()
         self.conditions: list[sp.Basic] = []
 
     def phases(self) -> Iterator[Phase]:
@@ -103,7 +103,7 @@ class Schedule:
         gap = later - earlier
         if gap.is_Rational:
             return bool(gap.p >= 0)
-        signs = self._region.signs(gap)
+        signs = self.region.signs(gap)
         if -1 not in signs or signs == {-1}:  # the ranges settle it
             return -1 not in signs
         at_defaults = gap.xreplace(self._defaults).is_nonnegative
@@ -114,7 +114,7 @@ class Schedule:
                 "give values or ranges that settle it"
             )
         self.conditions.append(comparison(gap, sp.Ge if at_defaults else sp.Lt))
-        self._region = self._region.assuming(self.conditions[-1])
+        self.region = self.region.assuming(self.conditions[-1])
         return bool(at_defaults)
 
 

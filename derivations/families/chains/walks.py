@@ -27,14 +27,13 @@ ELAPSED = sp.Dummy("tau", positive=True)
 
 
 class Waits:
-    """The chain between two tests. Its formulas hold where all of `conditions` do."""
+    """The chain between two tests. It adds to `conditions` that no two roots may coincide."""
 
-    def __init__(self, between: Question, region: Region) -> None:
-        self._between, self._region = between, region
+    def __init__(self, between: Question, region: Region, conditions: list[sp.Basic]) -> None:
+        self._between, self._region, self._conditions = between, region, conditions
         self._s = transform_variable("s", between, region)
         self._expanded = Expanded([*between.expressions(), self._s])
         self._known: dict[tuple[Measure, int, int | None], sp.Expr] = {}
-        self.conditions: list[sp.Basic] = []  # that no two roots coincide
 
     def chances(self, start: int, length: sp.Expr) -> Weights:
         ends = sorted(reachable(self._between.rates, [start]))
@@ -52,7 +51,7 @@ class Waits:
             except LimitError:
                 found = solved(question, InStages(), self._s, False, self._region)
             self._known[key], coincidences = exponential_sum(found.formula, self._region)
-            self.conditions += [comparison(zero, sp.Ne) for zero in coincidences]
+            self._conditions += [comparison(zero, sp.Ne) for zero in coincidences]
         return self._known[key].xreplace({ELAPSED: length})
 
 

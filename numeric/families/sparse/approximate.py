@@ -18,11 +18,9 @@ _SMALL_COMPONENT = 16  # states in a strong component
 _MAX_FACTORED_BAND = 100_000_000  # width times size: 800 MB of doubles if all of it fills in
 _TOLERANCE, _USABLE = 1e-11, 1e-6  # the residual that is aimed at, and one that still gains digits
 _RESTARTS, _MAX_RESTARTS = 10, 40  # the second if there is no factoring to fall back on
-_MAX_ENTRY = 1e100  # a larger solution is all rounding, and would soon overflow
 # The search for the slowest mode: its length, the change at which it has settled, and the share
 # of each correction that it takes. That is below 1, so that a periodic chain settles too.
 _MAX_SWEEPS, _SETTLED, _RELAXATION = 600, 1e-3, 0.9
-_LEAST_EXIT = 1e-6  # a smaller chance of leaving is no guide to where the flow goes
 _DIAGONAL_PIVOTS = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
 
 
@@ -48,7 +46,7 @@ class Solver:
     def solve(self, right: Array) -> Array:
         with np.errstate(all="ignore"):
             found = self._factors.solve(right) if self._factors else self._iterate(right)
-        if not (np.abs(found) < _MAX_ENTRY).all():
+        if not (np.abs(found) < 1e100).all():  # a larger one is all rounding, and soon overflows
             raise NoSolution
         return found
 
@@ -118,7 +116,8 @@ def _sweeps(matrix: sparse.spmatrix, order: Array) -> _Reordered:
 def _downstream(moves: sparse.spmatrix) -> Array:
     """The states from the farthest to the nearest to a likely exit, so sweeps go with the flow."""
     exits = 1 - np.asarray(moves.sum(axis=0)).ravel()
-    costs = sparse.vstack([moves, sparse.csr_matrix(exits * (exits > _LEAST_EXIT))], format="csr")
+    # A chance of leaving that is below a millionth is no guide to where the flow goes.
+    costs = sparse.vstack([moves, sparse.csr_matrix(exits * (exits > 1e-6))], format="csr")
     # A move with the chance p has the length 1 - log p, which is kept finite where p underflows.
     costs.data = 1 - np.log(np.maximum(costs.data, 1e-300))
     costs.resize(len(exits) + 1, len(exits) + 1)

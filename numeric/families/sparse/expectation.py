@@ -10,21 +10,15 @@ import math
 from collections import Counter
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from flint import arb, fmpq
 
 from numeric.balls.numbers import Number, working_bits
-from numeric.families.sparse.network import (
-    SPARE_BITS,
-    Array,
-    Fixed,
-    Network,
-    scaled,
-    with_roundings,
-)
+from numeric.families.sparse.network import SPARE_BITS, Array, Fixed, Network, scaled, with_errors
 from numeric.families.sparse.squaring import Squaring, Step
-from numeric.families.sparse.steps import Doubles, Limbs, Record, Stepper, poisson_mixture
+from numeric.families.sparse.steps import Doubles, Limbs, Record, poisson_mixture
 from numeric.families.sparse.transient import Run, allowed_work
 from numeric.markov import SERIES_PRODUCTS
 
@@ -34,8 +28,6 @@ _LONG_WORK = 3e8  # from about half a second on, that hope is worth it before sq
 _MAX_KEPT_STEPS = 200_000  # a record holds a number for each
 _ROUGH_BITS, _USUAL_SMALLNESS = 8, 40  # the first run is to give 8 bits of a value down to 2^-40
 _SMALLEST_ROUGH = 2.0**-450  # a smaller value may be mostly the floor that doubles are held to
-_DOUBLE_BITS = 53
-_STEP_BITS = 8  # for the roundings of one step in limbs
 MAX_BALL_STATES = 400  # the largest chain that is handed back to FLINT's matrix exponential
 _BALL_COST, _BALL_BITS = 40, 128  # one multiplication in that, and the precision that is for
 
@@ -52,24 +44,12 @@ class Memory:
     squared: Counter[str] = field(default_factory=Counter)  # the work spent, for each run
 
 
-def expected(
-    run: Run, start: Fixed, reward: Fixed, summed: bool, memory: Memory | None
-) -> tuple[Number, bool]:
-    """The reward's rate at the time or its sum until then, and whether more digits take too long.
+class Expectation:
+    """The rate at the time, or the sum until then, of a reward that is positive somewhere.
 
-    With a `memory`, this is a whole question, and may be handed back as QuickerInBalls.
+    With a `memory`, this is a whole question, and may be handed back as QuickerInBalls. The runs
+    give the value for a reward that is scaled to at most 1, and count time in steps.
     """
-    if not reward.support.any():
-        return fmpq(0), False
-    if run.time == 0:  # stepping could never show that this is exactly zero
-        at_once = 0 if summed else start.values.dot(reward.values)
-        value = start.ball(at_once) * reward.ball(1) if at_once else fmpq(0)
-        return with_roundings(value, 2, min(start.accuracy, reward.accuracy) - 1), False
-    return _Expectation(run, start, reward, summed, memory).value()
-
-
-class _Expectation:
-    """Its runs give the value for a reward that is at most 1, and count time in steps."""
 
     def __init__(
         self, run: Run, start: Fixed, reward: Fixed, summed: bool, memory: Memory | None
@@ -85,6 +65,12 @@ class _Expectation:
         self._is_kept = run.expected_steps <= _MAX_KEPT_STEPS
 
     def value(self) -> tuple[Number, bool]:
+        """The value, and whether more digits would take too long."""
+        if self._run.time == 0:  # stepping could never show that this is exactly zero
+            start, reward = self._start, self._reward
+            at_once = 0 if self._summed else start.values.dot(reward.values)
+            value = start.ball(at_once) * reward.ball(1) if at_once else fmpq(0)
+            return with_errors(value, 2, min(start.accuracy, reward.accuracy) - 1), False
         rough = self._rough()
         if rough == 0:
             return fmpq(0), False
@@ -108,17 +94,15 @@ class _Expectation:
         # Paths that are less likely than 2^-accuracy times the value count as one more rounding.
         exponent = int(value.abs_upper().man_exp()[1]) if value.is_finite() else 0
         roundings = run.input_roundings(accuracy + max(0, -exponent))
-        return with_roundings(value * unit, roundings, accuracy)
+        return with_errors(value * unit, roundings, accuracy)
 
     def _rough(self) -> arb:
         """In doubles, as far as they go."""
         run, each = self._run, Doubles.cost_of(self._run.chances)
 
         def stepped(work: float) -> arb | None:
-            def doubles() -> Stepper:
-                return Doubles(*self._backward(), run.discrete)
-
-            return self._stepped("doubles", doubles, _DOUBLE_BITS, work / each)
+            doubles = partial(Doubles, keep_zeros=run.discrete)
+            return self._stepped("doubles", doubles, 53, work / each)  # all the bits of a double
 
         method = run.squaring.reaching(_ROUGH_BITS, _USUAL_SMALLNESS + self._meter_bits)
         can_step = each * self._taken <= allowed_work()
@@ -137,7 +121,7 @@ class _Expectation:
         """To within 2^-bits; None if that passes the limit on work."""
         run, chances = self._run, self._run.chances
         method = run.squaring.reaching(self._wanted, bits + self._meter_bits)
-        limb_bits = bits + int(math.log2(self._taken + 1)) + _STEP_BITS
+        limb_bits = bits + int(math.log2(self._taken + 1)) + 8  # for up to 2^8 roundings in a step
         each = Limbs.cost_of(chances, limb_bits)
         products = chances.size**3 * (math.log2(run.expected_steps) + SERIES_PRODUCTS)
         in_balls = _BALL_COST * products * max(1, working_bits() / _BALL_BITS)
@@ -146,10 +130,7 @@ class _Expectation:
             raise QuickerInBalls
         if self._prefers(method, each * self._taken, "fine"):
             return self._squared(method, bits)
-
-        def limbs() -> Stepper:
-            return Limbs(*self._backward(), self._top, limb_bits)
-
+        limbs = partial(Limbs, top=self._top, bits=limb_bits)
         shape, most = Limbs.shape(chances, limb_bits), allowed_work() / each
         # Stopping early may take a quarter of the error that is allowed.
         return self._stepped(shape, limbs, self._wanted + 2, most) if self._taken <= most else None
@@ -176,13 +157,13 @@ class _Expectation:
         return matrix, pace << shift, np.append(self._reward.values, 0)
 
     def _stepped(
-        self, shape: Hashable, stepper: Callable[[], Stepper], bits: int, most: float
+        self, shape: Hashable, stepper: Callable[..., Doubles | Limbs], bits: int, most: float
     ) -> arb | None:
         """None if it has not settled after `most` steps. Steppers of one `shape` are alike."""
         run, key = self._run, (shape, self._run.network.size)
         # Taken out while in use, so that an interrupted step is never built on.
         record = self._memory.records.pop(key, None) if self._is_kept else None
-        record = record or Record(stepper(), self._is_kept)
+        record = record or Record(stepper(*self._backward()), self._is_kept)
         with run.for_weights(record.bits):
             found = poisson_mixture(record, run.steps, run.discrete, self._summed, bits, most)
         if self._is_kept:

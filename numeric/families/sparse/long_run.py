@@ -21,12 +21,11 @@ from derivations.markov.elimination import EXIT, NumberArithmetic, Row, eliminat
 from derivations.markov.measures import START, Flow
 from numeric.balls.numbers import Number, ball, precision, working_bits
 from numeric.families.sparse.approximate import NoSolution
-from numeric.families.sparse.network import Array, Fixed, Network, sums, with_roundings
+from numeric.families.sparse.network import Array, Fixed, Network, sums, with_errors
 from numeric.families.sparse.visits import Visits, busiest
 
 _FEW_STATES = 40  # up to here, eliminating them all is quicker than setting up a solver
 _MAX_WATCHED = 5  # one for each group of states that is rarely left
-_GUARD_BITS = 40  # for such an elimination, whose roundings are far fewer than 2^40
 
 
 def mean(network: Network, start: Fixed, reward: Fixed) -> Number:
@@ -52,7 +51,7 @@ def mean(network: Network, start: Fixed, reward: Fixed) -> Number:
     )
     entering = Fixed(inflow * (classes < 0), network.rates.shift + gain.shift, gain.accuracy)
     at_once = gain.ball(start.values.dot(gain.values)) * start.ball(1)
-    result = with_roundings(total(network, start, entering) + at_once, 1, gain.accuracy)
+    result = with_errors(total(network, start, entering) + at_once, 1, gain.accuracy)
     return _with_input_errors(result, network, start, reward)
 
 
@@ -66,7 +65,7 @@ def total(network: Network, start: Fixed, reward: Fixed) -> Number:
 def _with_input_errors(value: Number, network: Network, start: Fixed, reward: Fixed) -> Number:
     """Above and below the line, a term has at most a rate of each state, a start and a reward."""
     accuracy = min(network.rates.accuracy, start.accuracy, reward.accuracy)
-    return with_roundings(value, 2 * (network.size + 2), accuracy)
+    return with_errors(value, 2 * (network.size + 2), accuracy)
 
 
 def _solved(network: Network, start: Fixed | None, reward: Fixed) -> Number:
@@ -80,7 +79,7 @@ def _solved(network: Network, start: Fixed | None, reward: Fixed) -> Number:
             last = eliminate(rows, next(iter(rows)), NumberArithmetic())
             earned, length = last.carried
             return earned / (length if start is None else last.weights[EXIT])
-    with precision(working_bits() + _GUARD_BITS):
+    with precision(working_bits() + 40):  # the roundings are far fewer than 2^40
         return _eliminated(network, inside, start, reward)
 
 
@@ -102,7 +101,8 @@ def _excursions(
             watched.append(busiest(network, between))
     states, rates = np.arange(network.size), network.rates
     ends: dict[Hashable, Array] = {**{k: states == k for k in watched}, EXIT: ~inside}
-    flows = {end: network.flow_into(members) for end, members in ends.items()}
+    # Each state's total rate into each end.
+    flows = {end: network.keeping(into[network.targets]).outflow for end, into in ends.items()}
 
     def row(own: Hashable, inflow: Fixed, earned: Number) -> Row:
         others = [end for end in ends if end != own]
@@ -140,7 +140,7 @@ def _eliminated(network: Network, inside: Array, start: Fixed | None, reward: Fi
         value = Flow(rates, _balls(start), arithmetic, arb(1)).total_within(states, earned)
     # An error in one row counts above and below the line, and each operation may round twice.
     roundings = 4 * (arithmetic.operations + len(network.sources))
-    return with_roundings(value, roundings, working_bits())
+    return with_errors(value, roundings, working_bits())
 
 
 def _balls(vector: Fixed) -> dict[int, arb]:

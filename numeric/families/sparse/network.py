@@ -84,7 +84,7 @@ def joined(limbs: Iterable[Array], width: int) -> Array:
     return reduce(lambda high, low: (high << width) + low, wholes)
 
 
-def with_roundings(value: Number, roundings: int, accuracy: int) -> Number:
+def with_errors(value: Number, roundings: int, accuracy: int) -> Number:
     """`value` with room for that many factors or divisors within 2^-accuracy of 1.
 
     For an error e up to 1/2, each of them lies between exp(-2 e) and exp(2 e).
@@ -131,11 +131,6 @@ class Network:
     @cached_property
     def outflow(self) -> Array:
         return sums(self.rates.values, self.sources, self.size)
-
-    def flow_into(self, states: Array) -> Array:
-        """Each state's total rate into `states`."""
-        chosen = states[self.targets]
-        return sums(self.rates.values[chosen], self.sources[chosen], self.size)
 
     def reached(self, starts: Array, backwards: bool = False) -> Array:
         """By one search, from a further state that leads to all the starts."""

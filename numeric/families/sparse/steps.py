@@ -3,12 +3,16 @@
 A stochastic matrix does not enlarge errors, so those of the steps only add up. Each later entry is
 a mean of the present ones, so their spread bounds all that is to come, and a run can stop as soon
 as the chain has settled.
+
+There are two steppers, Doubles and Limbs. In each, `run` gives the vector's last entry after each
+step, in units of 2^-shift. `spread` is a ball around all the other entries, and so around all that
+later steps can give. Values below 2^-bits are lost in rounding.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from itertools import count
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb
@@ -18,8 +22,6 @@ from numeric.families.sparse.network import Array, Network, joined, limbs_of, sc
 from numeric.markov import MOST_COUNTED_STEPS
 
 TINY = 1e-150  # about 2^-500. Subnormal doubles are very slow, and the square of this is not one.
-_FLUSH_STEPS = 16  # between two raisings of the entries that have fallen below TINY
-_NARROWEST_LIMB = 12  # in bits, which bounds the number of limbs before their width is known
 _CALL_COST = 8_000  # measured: one call into SciPy takes as long as this many multiplications
 # Up to these sizes, the products of all limbs are held as one matrix, of at most 50 MB.
 _MAX_BLOCK_ENTRIES = 4_000_000
@@ -36,19 +38,6 @@ class Noise(NamedTuple):
     absolute: arb
 
 
-class Stepper(Protocol):
-    bits: int  # values below 2^-bits are lost in rounding
-    shift: int  # the entries that `run` gives count units of 2^-shift
-
-    def run(self, steps: int) -> Sequence[float]:
-        """The vector's last entry after each of these steps."""
-
-    def spread(self) -> arb:
-        """A ball around all entries but the last, and so around all that later steps can give."""
-
-    def noise(self) -> Noise: ...
-
-
 class Batch(NamedTuple):
     """The values from the start after `first`, `first` + 1, ... steps."""
 
@@ -61,7 +50,7 @@ class Batch(NamedTuple):
 class Record:
     """What a stepper has shown so far. That is the same for any time, so a curve steps once."""
 
-    def __init__(self, stepper: Stepper, is_kept: bool) -> None:
+    def __init__(self, stepper: "Doubles | Limbs", is_kept: bool) -> None:
         self.bits, self.shift = stepper.bits, stepper.shift
         self._stepper, self._is_kept, self._done = stepper, is_kept, 0
         self._kept: list[Batch] = []
@@ -172,7 +161,7 @@ class Doubles:
         matrix, vector, values = self._matrix, self._vector, []
         for done in range(self._steps, self._steps + steps):
             vector = matrix @ vector
-            if self._keep_zeros or done % _FLUSH_STEPS == 0:
+            if self._keep_zeros or done % 16 == 0:  # now and then, to keep clear of subnormals
                 vector = np.maximum(vector, TINY * (vector > 0))
             values.append(vector.item(-1))
         self._vector, self._steps = vector, self._steps + steps
@@ -213,7 +202,7 @@ class Limbs:
     @staticmethod
     def shape(matrix: Network, bits: int) -> tuple[int, int]:
         """The widest limbs whose sums of products fit in 63 bits, and how many are needed."""
-        terms = matrix.longest_row * (bits // _NARROWEST_LIMB + 1)
+        terms = matrix.longest_row * (bits // 12 + 1)  # no limb will be narrower than 12 bits
         width = (62 - terms.bit_length()) // 2  # the last bit is for the carries
         return width, -(-bits // width)
 

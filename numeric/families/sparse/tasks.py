@@ -18,7 +18,7 @@ from derivations.families.sparse import Entries, Layout, SparseChain
 from derivations.markov.questions import Task
 from numeric.balls.numbers import Number, ball, precision, sign, working_bits
 from numeric.families.sparse import long_run
-from numeric.families.sparse.expectation import MAX_BALL_STATES, Memory, QuickerInBalls, expected
+from numeric.families.sparse.expectation import MAX_BALL_STATES, Expectation, Memory, QuickerInBalls
 from numeric.families.sparse.lumping import lumped
 from numeric.families.sparse.network import Array, Fixed, Network, sums
 from numeric.families.sparse.transient import Run
@@ -26,7 +26,6 @@ from numeric.formula import value_of
 from numeric.markov import endless_total
 
 _INPUT_BITS = 48  # beyond the working precision, since each step adds the rates' rounding once
-_GUARD_BITS = 16  # beyond those, for what the formula of a rate loses
 # A round of lumping costs about as much as this many steps, and all rounds may cost as much as
 # the steps that they could save. A chain of few states is quick to square as it is.
 _STEPS_PER_ROUND, _MAX_ROUNDS = 40, 64
@@ -82,10 +81,10 @@ def _from_start(numbers: "_Numbers", task: Task, start: Fixed) -> tuple[Number, 
     value: Number = fmpq(0)
     is_rough = False
     for direction, part in zip((1, -1), rewards, strict=True):
-        is_whole = task.delay == 0 and part.support.any()
-        memory = _memory(numbers.chain, task, direction) if is_whole else None
-        size, is_limited = expected(run, start, part, task.summed, memory)
-        value, is_rough = value + direction * size, is_rough or is_limited
+        if part.support.any():
+            memory = _memory(numbers.chain, task, direction) if task.delay == 0 else None
+            size, is_limited = Expectation(run, start, part, task.summed, memory).value()
+            value, is_rough = value + direction * size, is_rough or is_limited
     return value, is_rough
 
 
@@ -155,7 +154,7 @@ class _Numbers:
         is_used = np.bincount(terms).astype(bool)
         distinct, position = np.flatnonzero(is_used), (is_used.cumsum() - 1)[terms]
         layout, values = self.chain.layout, []
-        with precision(self._bits + _GUARD_BITS):
+        with precision(self._bits + 16):  # to spare, for what the formula of a rate loses
             for term in distinct.tolist():
                 if (factor := layout.factors[term]) not in self._factors:
                     self._factors[factor] = value_of(self.chain.formulas[factor])

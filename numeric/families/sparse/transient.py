@@ -22,9 +22,6 @@ from numeric.markov import MOST_COUNTED_STEPS
 
 # A Poisson count passes its mean by 12 standard deviations and 50 more with a chance below 1e-30.
 _DEVIATIONS, _FURTHER_STEPS = 12, 50
-_SLACK = 50  # the steps come 1/50 faster than any state is left, which makes them aperiodic
-_GUARD_BITS = 64
-_DELAY_SHARE = 1 / 4  # of the allowed work, for a delay; the rest is for what follows it
 
 
 def allowed_work() -> float:
@@ -45,7 +42,7 @@ class Run:
         fastest = int(self.network.outflow.max())
         if self.discrete or not fastest:
             return 1 << self.network.rates.shift
-        return fastest + fastest // _SLACK
+        return fastest + fastest // 50  # 2% more gives each state a loop, so that none is periodic
 
     @property
     def steps(self) -> arb:
@@ -82,7 +79,7 @@ class Run:
 
     def for_weights(self, bits: int) -> AbstractContextManager[None]:
         """The precision for Poisson weights, whose exponent and recurrence grow with the steps."""
-        return precision(bits + 2 * int(math.log2(self.expected_steps + 2)) + _GUARD_BITS)
+        return precision(bits + 2 * int(math.log2(self.expected_steps + 2)) + 64)  # a spare word
 
     def squared(self, method: Squaring, step: Step, start: Fixed, bits: int) -> Evolved:
         if self.discrete:
@@ -104,7 +101,7 @@ class Run:
         bits = working_bits() + int(math.log2(self.expected_steps * matrix.size))
         method = self.squaring.reaching(working_bits(), working_bits())
         stepping = Limbs.cost_of(matrix, bits) * self.expected_steps
-        if min(stepping, method.cost) > _DELAY_SHARE * allowed_work():
+        if min(stepping, method.cost) > allowed_work() / 4:  # the rest is for what follows
             raise self.too_long()
         drift = scaled(self.input_roundings(accuracy), accuracy)
         if method.cost < stepping:

@@ -21,7 +21,6 @@ _LEAST_GAIN_BITS = 4  # a round that gains less shows that doubles cannot solve 
 _SMALLEST_ANSWER_BITS = 2_000  # for an answer below 1e-600, elimination is left to do better
 _BATCH = 100_000  # transitions at a time, since their products take much memory
 _DAMPING = 1 - 1e-8  # makes the matrix regular, while doubles still see the slowest mode
-_GUARD_BITS = 4  # for the few operations that follow on the totals
 _whole = np.frompyfunc(int, 1, 1)
 
 
@@ -89,7 +88,8 @@ class Visits:
             residual, found = residual - self._balance(times), found + collected(times)
             largest = int(np.abs(residual).max())
             errors = -(-reach * largest // self._margin)  # max|r| u for each reward, rounded up
-            if ((errors << working_bits() - SPARE_BITS + _GUARD_BITS) <= found).all():
+            # Four more bits are for the few operations that follow on the totals.
+            if ((errors << working_bits() - SPARE_BITS + 4) <= found).all():
                 return [
                     scaled(value, shift) + arb(0, scaled(error, shift)) if value else fmpq(0)
                     for value, error in zip(found, errors, strict=True)
