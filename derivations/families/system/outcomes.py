@@ -150,7 +150,7 @@ class UnitFormulas:
             return formula
         if chain not in self._cycles:
             question = chain.question(Measure.RATE_AT, {})
-            self._cycles[chain] = Cycles.of(question, self._context, _TERMS)
+            self._cycles[chain] = Cycles(question, self._context, _TERMS)
         cycles = self._cycles[chain]
         lead_in, cycle = cycles.lead_in, cycles.cycle
         made = sum(moment.stretch.made[schedule] for schedule in chain.jumps)
