@@ -4,7 +4,7 @@ import pytest
 import sympy as sp
 
 import relisym
-from verify.simulation import processes as simulation
+from tests.simulation import processes as simulation
 
 
 def model(failure):

@@ -15,6 +15,7 @@ from numeric.laws import life_of as numeric_life
 from relisym.language import Scope
 from relisym.reading.entries import Entry
 from relisym.reading.laws import LIFE_LAWS, read_law
+from tests.simulation.lives import draw
 from verify.references.laws import life_of
 
 LAWS = [
@@ -102,7 +103,7 @@ def test_formulas_and_draws_match_scipy(text, same):
         assert float(numeric_life(law).quantile(fmpq(1, 4))) == pytest.approx(same.ppf(0.25))
         if not text.startswith("inverse"):
             assert float(value_of(law.quantile(sp.Rational(1, 4)))) == pytest.approx(same.ppf(0.25))
-        draws = [life_of(law).draw(source) for _ in range(200 if "gomp" in text else 2_000)]
+        draws = [draw(life_of(law), source) for _ in range(200 if "gomp" in text else 2_000)]
     assert stats.kstest(draws, same.cdf).pvalue > 0.001
 
 

@@ -26,10 +26,10 @@ from derivations.laws.own import Survival
 from numeric.lambdified import mpmath_value
 from relisym.reading.laws import LIFE_LAWS
 from tests import maintenance
+from tests.simulation import processes as simulation
 from verify.references import laws as references
 from verify.references.laws import lives, reference_for
 from verify.references.laws.lives import GammaLife
-from verify.simulation import processes as simulation
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,8 @@ from derivations.model.family import Context
 from numeric.balls.numbers import precision, to_mpf
 from numeric.families import system as numeric
 from numeric.formula import value_of
+from tests.simulation.systems import simulate
 from verify.references import system as reference
-from verify.simulation.systems import simulate
 
 
 def seeds(quick, more):

@@ -1,4 +1,4 @@
-"""Laws written afresh in mpmath, with a sampler for each.
+"""Laws written afresh in mpmath.
 
 `reference_for` chooses by the law's class. A law that is defined elsewhere registers its own:
 

@@ -1,6 +1,5 @@
 """Lives that are made from other lives."""
 
-import random
 from collections.abc import Callable
 
 import mpmath as mp
@@ -14,9 +13,6 @@ class ShiftedLife(Life):
         self.life, self.location, self.farthest = life, location, life.farthest
         self.start, self.end = location + life.start, location + life.end
         self.kinks = tuple(x for kink in (0, *life.kinks) if (x := location + kink))
-
-    def draw(self, source: random.Random) -> float:
-        return float(self.location) + self.life.draw(source)
 
     def survival(self, x: mp.mpf) -> mp.mpf:
         return self.life.survival(x - self.location) if x > self.location else mp.mpf(1)
@@ -47,10 +43,6 @@ class MixedLife(Life):
     @property
     def peaks(self) -> list[tuple[mp.mpf, mp.mpf]]:
         return [peak for _, life in self.parts for peak in life.peaks]
-
-    def draw(self, source: random.Random) -> float:
-        ((_, life),) = source.choices(self.parts, [float(weight) for weight, _ in self.parts])
-        return life.draw(source)
 
     def survival(self, x: mp.mpf) -> mp.mpf:
         return self._average(lambda life: life.survival(x))

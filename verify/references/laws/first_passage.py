@@ -1,6 +1,5 @@
 """Lives that are sums over shocks or over atoms, written afresh in mpmath."""
 
-import random
 from abc import abstractmethod
 from bisect import bisect_right
 from collections.abc import Iterator
@@ -35,13 +34,6 @@ class ShockLife(Life):
         super().__init__(mp.mpf(1), mp.mpf(1))
         self.centre = self.mean()
         self.width = mp.sqrt(self.centre / rate)
-
-    def draw(self, source: random.Random) -> float:
-        time = damage = 0.0
-        rate, level = float(self.rate), float(self.level)
-        while damage < level:
-            time, damage = time + source.expovariate(rate), damage + self.jump.draw(source)
-        return time
 
     def final_hazard(self) -> mp.mpf:
         return self.rate
@@ -126,13 +118,6 @@ class DriftLife(AtomicLife):
         speed = slope - rate
         super().__init__(level / speed, mp.sqrt(level * rate / speed**3))
         self.slope, self.rate, self.level = slope, rate, level
-
-    def draw(self, source: random.Random) -> float:
-        slope, rate, level = float(self.slope), float(self.rate), float(self.level)
-        setback = source.expovariate(rate)
-        while level / slope > setback:
-            level, setback = level + 1, setback + source.expovariate(rate)
-        return level / slope
 
     def final_hazard(self) -> mp.mpf:
         load = self.rate / self.slope

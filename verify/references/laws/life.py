@@ -6,7 +6,6 @@ methods are slow and plain on purpose, and share nothing with `numeric`. The che
 error by running them again at a higher precision.
 """
 
-import random
 from abc import ABC, abstractmethod
 
 import mpmath as mp
@@ -18,7 +17,6 @@ from verify.methods.roots import root
 
 _MOST_DOUBLINGS = 1_000
 _ROUGH_BITS = 44  # enough to measure the width of the narrowest life
-_DRAWN_BITS = 24  # far finer than any simulation's standard error
 
 
 class Life(ABC):
@@ -87,10 +85,6 @@ class Life(ABC):
                 return root(excess, near, far, bits)
             near = far
         raise NotEstablishedError("the survival formula does not fall to zero")
-
-    def draw(self, source: random.Random) -> float:
-        """A random life, for simulations. By default it is a random quantile."""
-        return float(self.quantile(source.random(), _DRAWN_BITS))
 
     def sum_below(self, count: int, x: mp.mpf) -> mp.mpf:
         """The chance that `count` independent copies add up to less than x."""

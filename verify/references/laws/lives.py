@@ -1,8 +1,5 @@
 """The textbook laws, written afresh in mpmath."""
 
-import math
-import random
-
 import mpmath as mp
 
 from verify.references.laws.life import Life
@@ -14,9 +11,6 @@ class GammaLife(Life):
     def __init__(self, shape: mp.mpf, rate: mp.mpf) -> None:
         super().__init__(shape / rate, mp.sqrt(shape) / rate)
         self.shape, self.rate = self.gamma_form = shape, rate
-
-    def draw(self, source: random.Random) -> float:
-        return source.gammavariate(float(self.shape), 1 / float(self.rate))
 
     def sum_below(self, count: int, x: mp.mpf) -> mp.mpf:
         return mp.gammainc(count * self.shape, 0, self.rate * x, regularized=True)
@@ -60,9 +54,6 @@ class WeibullLife(Life):
         self.shape, self.scale = shape, scale
         self.gamma_form = (shape, 1 / scale) if shape == 1 else None
 
-    def draw(self, source: random.Random) -> float:
-        return source.weibullvariate(float(self.scale), float(self.shape))
-
     def survival(self, x: mp.mpf) -> mp.mpf:
         return _decay((x / self.scale) ** self.shape)
 
@@ -80,9 +71,6 @@ class LognormalLife(Life):
     def __init__(self, mu: mp.mpf, sigma: mp.mpf) -> None:
         super().__init__(mp.exp(mu), mp.exp(mu) * sigma)
         self.mu, self.sigma = mu, sigma
-
-    def draw(self, source: random.Random) -> float:
-        return source.lognormvariate(float(self.mu), float(self.sigma))
 
     def survival(self, x: mp.mpf) -> mp.mpf:
         return mp.ncdf((self.mu - mp.log(x)) / self.sigma)
@@ -102,9 +90,6 @@ class NormalFeature(Life):
     """On the whole line, so it is no life: it serves as a feature or a random variable."""
 
     start = -mp.inf
-
-    def draw(self, source: random.Random) -> float:
-        return source.gauss(float(self.centre), float(self.width))
 
     def mean(self) -> mp.mpf:
         return self.centre
@@ -165,9 +150,6 @@ class UniformLife(Life):
         super().__init__((low + high) / 2, (high - low) / 4)
         self.start, self.end, self.kinks = low, high, (low, high) if low else (high,)
 
-    def draw(self, source: random.Random) -> float:
-        return source.uniform(float(self.start), float(self.end))
-
     def sum_below(self, count: int, x: mp.mpf) -> mp.mpf:
         """The Irwin-Hall distribution, whose terms cancel."""
         with mp.extraprec(2 * count):
@@ -192,9 +174,6 @@ class LomaxLife(Life):
         super().__init__(scale / shape, scale / shape)
         self.shape, self.scale = shape, scale
 
-    def draw(self, source: random.Random) -> float:
-        return float(self.scale) * (source.paretovariate(float(self.shape)) - 1)
-
     def survival(self, x: mp.mpf) -> mp.mpf:
         return (self.scale / (self.scale + x)) ** self.shape
 
@@ -210,10 +189,6 @@ class LogLogisticLife(Life):
     def __init__(self, shape: mp.mpf, scale: mp.mpf) -> None:
         super().__init__(scale, 2 * scale / shape)
         self.shape, self.scale = shape, scale
-
-    def draw(self, source: random.Random) -> float:
-        odds = source.expovariate(1) / source.expovariate(1)
-        return float(self.scale) * odds ** (1 / float(self.shape))
 
     def survival(self, x: mp.mpf) -> mp.mpf:
         return 1 / (1 + (x / self.scale) ** self.shape)
@@ -237,13 +212,6 @@ class InverseGaussianLife(Life):
         centre = min(mean, 2 * shape)
         super().__init__(centre, centre * mp.sqrt(centre / shape))
         self.mu, self.shape = mean, shape
-
-    def draw(self, source: random.Random) -> float:
-        """shape (X - mu)^2/(mu^2 X) is a squared normal variable: pick one of its two roots."""
-        mu = float(self.mu)
-        half = mu * source.gauss() ** 2 / (2 * float(self.shape))
-        early = mu / (1 + half + math.sqrt(half * (half + 2)))
-        return early if source.random() * (mu + early) <= mu else mu**2 / early
 
     def density(self, x: mp.mpf) -> mp.mpf:
         if not x:

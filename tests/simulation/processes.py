@@ -8,6 +8,7 @@ import random
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import accumulate
 from statistics import fmean, stdev
 
@@ -18,6 +19,7 @@ from derivations.families.inspection import Inspection
 from derivations.families.inspection.cost import UNDISCOUNTED, Weights
 from derivations.families.semi_markov import SemiMarkov
 from derivations.laws import Law
+from tests.simulation import lives
 from verify.methods import SEED
 from verify.references.laws import life_of
 
@@ -158,4 +160,4 @@ def _paths(process: SemiMarkov) -> Callable[[random.Random], Iterator[tuple[str,
 
 def sampler(law: Law) -> Draw:
     """For a law that holds numbers. A first passage is drawn by running its process."""
-    return life_of(law).draw
+    return partial(lives.draw, life_of(law))

@@ -12,10 +12,11 @@ from typing import NamedTuple
 from derivations.families.system import System
 from derivations.families.system.parts import Component
 from derivations.laws import Law
+from tests.simulation.lives import draw
+from tests.simulation.processes import Estimate
 from verify.references.laws import life_of
 from verify.references.system.factoring import factoring_of, parts_of
 from verify.references.system.processes import ways_to_fail
-from verify.simulation.processes import Estimate
 
 _SEED = 20_240_229
 _QUANTILE_BITS = 24  # far below the error of sampling
@@ -67,7 +68,7 @@ class _Mission:
             return math.inf
         life = life_of(law)
         if share == 1 or life.has_constant_hazard:
-            return life.draw(self.source) / share
+            return draw(life, self.source) / share
         return float(life.quantile(1 - self.source.random() ** (1 / share), _QUANTILE_BITS))
 
     def _is_up(self, name: str) -> bool:

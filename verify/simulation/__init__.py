@@ -1,1 +1,0 @@
-"""Seeded simulations, which confirm what the rules of a model mean."""
