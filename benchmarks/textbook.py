@@ -38,7 +38,7 @@ def verdict_on(model: relisym.Model, text: str) -> str:
     """What `check` finds, without the time that it spends on a diagnosis."""
     with guarded_sympy():
         claim = parse_claim(text, Scope.of(model))
-        return Judge(model, explains=False).decide(claim).verdict.value
+        return Judge(model).rule(claim).finding.verdict.value
 
 
 def run() -> list[Row]:

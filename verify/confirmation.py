@@ -1,7 +1,6 @@
 """The independent check of a derivation: its lambdified formula against the reference."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import lru_cache
 from itertools import chain, islice
 
@@ -31,12 +30,6 @@ _BRANCH_POINTS = 4
 _PATIENCE_SECONDS, _QUICK_SECONDS = 3.0, 0.1
 
 
-@dataclass(frozen=True)
-class Confirmation:
-    points: int
-    reason: str = ""  # why there are none
-
-
 @lru_cache(maxsize=8)
 def reference_for(evaluator: Evaluator) -> Reference:
     """A reference whose searches also try the evaluator's optimum, and can overrule it."""
@@ -55,13 +48,14 @@ def reference_for(evaluator: Evaluator) -> Reference:
     return Reference(evaluator.model, hints)
 
 
-def confirm(
+def why_unconfirmed(
     evaluator: Evaluator, expr: sp.Expr, derivation: Derivation, digits: int = DIGITS
-) -> Confirmation:
-    """Compare at the model's values and at seeded points, to `digits` digits.
+) -> str | None:
+    """None if the reference concurs at one point at least. Raises an error if it differs.
 
-    The formula's other branches, both orders of the parameters and small whole numbers follow,
-    with fewer digits. If the model leaves a law or a function open, two stand-ins are tried.
+    It compares at the model's values and at seeded points, to `digits` digits. The formula's other
+    branches, both orders of the parameters and small whole numbers follow, with fewer digits. If
+    the model leaves a law or a function open, two stand-ins are tried.
     """
     parts = (expr, derivation.formula, sp.And(*derivation.conditions))
     count, reason = 0, "no allowed point was found at which to check it"
@@ -82,7 +76,7 @@ def confirm(
                         reason = str(problem)
     except LimitError as problem:
         reason = str(problem)
-    return Confirmation(count, "" if count else reason)
+    return None if count else reason
 
 
 def _points(

@@ -20,7 +20,7 @@ from numeric.balls.numbers import decimal_text
 from numeric.evaluator import Evaluator
 from numeric.formula import needed_values
 from verify.claims import DEFAULT_TOLERANCE, Accuracy, Claim, Finding, Verdict, percent
-from verify.confirmation import confirm, reference_for
+from verify.confirmation import reference_for, why_unconfirmed
 from verify.diagnosis.causes import DERIVE_SECONDS, Diagnostician
 from verify.reference import QUICK_DIGITS
 from verify.samples.comparison import POINT_SECONDS, Outcome, Sides, compare_at, reference_concurs
@@ -51,14 +51,14 @@ class Ruling:
 
 
 class Judge:
-    """With `explains` off, a finding comes without its diagnosis and the right formula.
+    """The way in to the checker. It remembers its work, so one serves all claims about a model.
 
     `sweep_seconds` is the reference's time for the samples of a claim beyond the telling ones. The
     default suits many claims about one model, where each starts from the values of those before.
     """
 
-    def __init__(self, model: Model, explains: bool = True, sweep_seconds: float = 0.02) -> None:
-        self.model, self.explains, self.sweep_seconds = model, explains, sweep_seconds
+    def __init__(self, model: Model, sweep_seconds: float = 0.02) -> None:
+        self.model, self.sweep_seconds = model, sweep_seconds
         self.deriver = Deriver(model)
         self.evaluator = Evaluator(model, self.deriver)
         self._tester = Tester(self.evaluator)
@@ -68,8 +68,7 @@ class Judge:
         self, claim: Claim, values: Point | None = None, tolerance: sp.Expr | None = None
     ) -> Finding:
         """`values` replace the model's own, and `tolerance` the default for a bare A ≈ B."""
-        ruling = self.rule(claim, values, tolerance)
-        return ruling.explained() if self.explains else ruling.finding
+        return self.rule(claim, values, tolerance).explained()
 
     def rule(
         self, claim: Claim, values: Point | None = None, tolerance: sp.Expr | None = None
@@ -219,5 +218,5 @@ class Judge:
         if found.formula == side or next(beyond, None) is not None:
             return None
         with time_limit(limits.DIAGNOSIS_SECONDS, "the reference computation"):
-            is_confirmed = confirm(self.evaluator, side, found, QUICK_DIGITS).points
-        return (side, found.formula) if is_confirmed else None
+            doubt = why_unconfirmed(self.evaluator, side, found, QUICK_DIGITS)
+        return None if doubt else (side, found.formula)

@@ -40,7 +40,7 @@ from relisym.reports import check_report_path, write_report
 from relisym.results.formula import Formula, Line, Root
 from relisym.results.functions import Domain
 from relisym.results.rows import NumberTable, Results
-from verify.confirmation import confirm
+from verify.confirmation import why_unconfirmed
 
 _DIGITS = 8  # in tables
 
@@ -157,7 +157,7 @@ def checked_derivation(evaluator: Evaluator, expr: sp.Expr) -> tuple[Derivation,
         raise UndefinedError("it has no value: it divides by zero, or subtracts inf from inf")
     if derivation.formula == expr:
         return derivation, None
-    return derivation, confirm(evaluator, expr, derivation).reason or None
+    return derivation, why_unconfirmed(evaluator, expr, derivation)
 
 
 def _row(

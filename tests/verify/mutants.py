@@ -68,13 +68,13 @@ def differs(judge, written, values):
 
 def survivors(paper):
     """How many mutants of the paper's claims were tried, and those that differ but passed."""
-    judges = {name: Judge(model, explains=False) for name, model in paper.models.items()}
+    judges = {name: Judge(model) for name, model in paper.models.items()}
     rng, tried, passed = random.Random(paper.name), 0, []
     for item in paper.claims:
         judge = judges[item.model]
         for mutant in mutants(item.claim, judge.model, rng):
             try:
-                verdict = judge.decide(mutant, item.values).verdict
+                verdict = judge.rule(mutant, item.values).finding.verdict
             except RelisymError:
                 continue
             tried += 1

@@ -123,7 +123,7 @@ def corrupt(monkeypatch, model, factor):
 def verdict(model, left, right):
     """With no time for the reference beyond the points that it must try."""
     with raised_budget(3):  # for a slow machine
-        return Judge(model, explains=False, sweep_seconds=0).decide(Claim(left, "=", right)).verdict
+        return Judge(model, sweep_seconds=0).rule(Claim(left, "=", right)).finding.verdict
 
 
 def test_every_kind_with_derivations_is_covered():
