@@ -23,7 +23,7 @@ from verify.claims import DEFAULT_TOLERANCE, Accuracy, Claim, Finding, Verdict, 
 from verify.confirmation import reference_for, why_unconfirmed
 from verify.diagnosis.causes import DERIVE_SECONDS, Diagnostician
 from verify.reference import QUICK_DIGITS
-from verify.samples.comparison import POINT_SECONDS, Outcome, Sides, compare_at, reference_concurs
+from verify.samples.comparison import Outcome, Sides, compare_at, reference_concurs
 from verify.samples.stand_ins import needs_stand_ins
 from verify.samples.tester import Tester
 from verify.samples.trials import EXPECTED, trials_at
@@ -126,7 +126,7 @@ class Judge:
         return point
 
     def _confirm(self, sides: Sides, point: Point, outcome: Outcome) -> None:
-        with time_limit(POINT_SECONDS, "the reference computation"):
+        with time_limit(limits.POINT_SECONDS, "the reference computation"):
             if not reference_concurs(self.evaluator, sides, point, outcome, outcome.digits):
                 raise NotEstablishedError(DISAGREEMENT)
 

@@ -12,6 +12,7 @@ from itertools import combinations, islice, pairwise, product
 import mpmath as mp
 import sympy as sp
 
+from derivations import limits
 from derivations.algebra.nodes import nodes_in_order
 from derivations.errors import InputError, NotEstablishedError
 from verify.methods import Function
@@ -22,7 +23,6 @@ from verify.methods.series import Peak
 Along = Callable[[sp.Expr], Function | None]
 """A part of the formula as a function of the variable; None if it needs another bound variable."""
 
-_MOST_STEPS = 400
 _MOST_PARTS = 12
 _PEAK_BITS = 80
 _TALLEST_PEAKS = 3  # of each part
@@ -93,8 +93,8 @@ def steps_of(
     for argument in rounded_in(expr, x):
         if (f := along(argument)) is None:
             continue
-        cells = list(islice(_crossings(f, low, high), first or _MOST_STEPS + 1))
-        if len(cells) > _MOST_STEPS:
+        cells = list(islice(_crossings(f, low, high), first or limits.CHECKED_FLOOR_STEPS + 1))
+        if len(cells) > limits.CHECKED_FLOOR_STEPS:
             raise TooManyBreaksError(_TOO_MANY)
         found += [_crossing(f, *cell) for cell in cells]
     return [place for place in found if low < place < high]

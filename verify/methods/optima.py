@@ -12,6 +12,7 @@ from itertools import product
 import mpmath as mp
 import sympy as sp
 
+from derivations import limits
 from derivations.algebra.nodes import Quantity, substitute
 from derivations.errors import NotEstablishedError, UndefinedError
 from derivations.model.goal import Constraint, Decision, Goal
@@ -23,7 +24,6 @@ from verify.methods.curves import Curve, real_part
 from verify.methods.joint_search import Axis, Field, Place, Problem, minimise_jointly
 from verify.methods.rounding import best_value, is_opaque
 
-_MOST_SWITCHES = 5
 # The largest whole number to try where it sets the length of a sum, alone or with other variables.
 _LONGEST_SUM, _LONGEST_SUM_JOINTLY = 1_000, 128
 _MODERATE = 1e5  # a joint search takes too many values to be careful with each
@@ -120,7 +120,7 @@ class Optimiser:
         outside = {*self.goal.variables, *self.point}
         switches = [r for r in formulas.atoms(sp.Rel) if r.has(*real) and r.free_symbols <= outside]
         switches.sort(key=sp.default_sort_key)
-        if len(switches) > _MOST_SWITCHES:
+        if len(switches) > limits.CHECKED_BRANCHES:
             raise NotEstablishedError("the goal has too many branches for the reference")
         for truths in product((sp.true, sp.false), repeat=len(switches)):
             chosen = dict(zip(switches, truths, strict=True))
@@ -172,18 +172,18 @@ class Optimiser:
     def _at_place(self, expr: sp.Expr, axes: list[Axis], place: Place) -> mp.mpf:
         """A variable that is at an open or infinite end stands for the limit there."""
         point = {**self.point, **dict(zip(self.goal.variables, place, strict=True))}
-        limits = [
+        at_ends = [
             (decision, int(x == axis.high))
             for decision, axis, x in zip(self.goal.decisions, axes, place, strict=True)
             if x in (axis.low, axis.high)
             and (mp.isinf(x) or not axis.is_whole)
             and not (decision.range.low_closed, decision.range.high_closed)[x == axis.high]
         ]
-        if len(limits) > 1:
+        if len(at_ends) > 1:
             raise NotEstablishedError("the reference takes a limit in one variable at a time")
-        if all(_MODERATE**-1 < abs(x) < _MODERATE for x in place) and not limits:
+        if all(_MODERATE**-1 < abs(x) < _MODERATE for x in place) and not at_ends:
             return real_part(self.evaluate(expr, point))
-        if not limits:
+        if not at_ends:
             return self._value(expr, point)
-        del point[limits[0][0].variable]
-        return self._at_end(expr, *limits[0], point)
+        del point[at_ends[0][0].variable]
+        return self._at_end(expr, *at_ends[0], point)

@@ -6,6 +6,7 @@ from math import prod
 
 import mpmath as mp
 
+from derivations import limits
 from derivations.algebra.nodes import Quantity
 from derivations.errors import NotEstablishedError
 from derivations.families.catastrophe import Action, Catastrophes
@@ -18,14 +19,12 @@ from verify.references.laws import life_of
 Stay = tuple[dict[int, mp.mpf], mp.mpf, mp.mpf]
 """The chances of getting to each state unharmed, that of a catastrophe, and the mean time."""
 
-_MAX_CONTROLS = 5_000
-
 
 def value(process: Catastrophes, quantity: Quantity) -> mp.mpf | str:
     name, start = quantity.name, process.start_of(quantity)
     if name.startswith("optimum."):
         choices = [process.actions_in(state) for state in process.states]
-        if prod(map(len, choices)) > _MAX_CONTROLS:
+        if prod(map(len, choices)) > limits.CHECKED_CONTROLS:
             raise NotEstablishedError("there are too many controls for the reference to try")
         times = {
             control: mean_time([_stay(process, [(a, 1)]) for a in control], start)

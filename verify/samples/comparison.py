@@ -19,7 +19,6 @@ from verify.reference import DIGITS, QUICK_DIGITS, agree, working_digits
 Sides = tuple[sp.Expr, sp.Expr]
 
 NOT_REAL = 2
-POINT_SECONDS = 30.0
 _FEWEST_BITS = 50  # of each side, so that a counterexample can be shown and confirmed
 _MARGIN_DIGITS = 6  # to confirm a difference, beyond those that the two sides share
 

@@ -8,6 +8,7 @@ from itertools import chain, islice, tee
 
 import sympy as sp
 
+from derivations import limits
 from derivations.algebra.nodes import At, Quantity
 from derivations.algebra.region import boundaries_of
 from derivations.budget import Patience, time_limit
@@ -17,7 +18,7 @@ from numeric.evaluator import Evaluator
 from numeric.formula import needed_values
 from verify.claims import Claim
 from verify.methods.rounding import OPAQUE, is_opaque
-from verify.samples.comparison import POINT_SECONDS, NameComparedError, digits_needed
+from verify.samples.comparison import NameComparedError, digits_needed
 from verify.samples.points import Sampler
 from verify.samples.stand_ins import concrete, concrete_evaluators
 from verify.samples.suspects import competing_rates, delicate_places
@@ -131,7 +132,11 @@ class Tester:
         return None
 
     def sampled(
-        self, instance: Instance, digits: int, may_fail: bool = True, seconds: float = POINT_SECONDS
+        self,
+        instance: Instance,
+        digits: int,
+        may_fail: bool = True,
+        seconds: float = limits.POINT_SECONDS,
     ) -> Iterator[Trial | Miss]:
         """Unless it `may_fail`, a claim with no symbols that has no value raises the reason."""
         successes = 0

@@ -8,6 +8,7 @@ from itertools import islice
 
 import sympy as sp
 
+from derivations import limits
 from derivations.algebra.identity import is_zero
 from derivations.algebra.nodes import Held, ResidueSum, substitute
 from derivations.algebra.rational import tidy
@@ -20,14 +21,7 @@ from numeric.evaluator import Evaluator
 from numeric.formula import needed_values
 from verify.methods.rounding import OPAQUE
 from verify.reference import DIGITS
-from verify.samples.comparison import (
-    POINT_SECONDS,
-    Outcome,
-    Sides,
-    compare_at,
-    digits_needed,
-    reference_concurs,
-)
+from verify.samples.comparison import Outcome, Sides, compare_at, digits_needed, reference_concurs
 
 FEWEST_POINTS = 5
 EXPECTED = (InputError, NotEstablishedError, LimitError)
@@ -58,7 +52,7 @@ class Trial:
     def sides(self) -> Sides:
         return self.instance.sides
 
-    def is_confirmed(self, digits: int, seconds: float = POINT_SECONDS) -> bool:
+    def is_confirmed(self, digits: int, seconds: float = limits.POINT_SECONDS) -> bool:
         with time_limit(seconds, "the reference computation"):
             return reference_concurs(self.evaluator, self.sides, self.point, self.outcome, digits)
 
@@ -100,7 +94,7 @@ class Instance:
     def allows(self, point: Point) -> bool:
         return self.evaluator.allows(point) and self.evaluator.holds(self.condition, point)
 
-    def trial(self, point: Point, digits: int, seconds: float = POINT_SECONDS) -> Trial:
+    def trial(self, point: Point, digits: int, seconds: float = limits.POINT_SECONDS) -> Trial:
         with time_limit(seconds, "the evaluation"):
             applies = self.applies is sp.true or self.evaluator.holds(self.applies, point)
             derived = self.derived if applies else self.derived_at(point, sp.Integral, sp.Sum)

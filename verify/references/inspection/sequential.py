@@ -11,6 +11,7 @@ from itertools import accumulate, pairwise
 
 import mpmath as mp
 
+from derivations import limits
 from derivations.errors import NotEstablishedError
 from verify.methods.derivatives import derivative
 from verify.references.inspection.periodic import Problem
@@ -19,7 +20,6 @@ from verify.references.laws import Life, life_of
 Times = list[mp.mpf]
 """A schedule, with time 0 in front."""
 
-_MAX_TIMES = 3_000
 _SPARE_BITS = 24  # that Newton's method may leave to rounding
 _ROUGH_BITS = 24  # for a first pass over a short schedule
 _NEWTON_STEPS = 60
@@ -105,7 +105,7 @@ def _coarse(life: Life, ratio: mp.mpf) -> Times:
             grid.append(x)
             scale = min(max(width, x - centre) for centre, width in life.peaks)
             x += min(_stride(life, ratio, x), scale, 4 * x) / 8
-            if len(grid) > 8 * _MAX_TIMES:
+            if len(grid) > 8 * limits.CHECKED_INSPECTIONS:
                 raise NotEstablishedError("the schedule is too long for the reference")
         grid = sorted({*grid, *(kink for kink in life.kinks if kink < min(x, life.end))})
         grid.append(life.end if life.end < mp.inf else x)
@@ -122,7 +122,7 @@ def _endless(life: Life, ratio: mp.mpf, number: int) -> Times:
             life.survival(times[-2]) > mp.ldexp(life.survival(times[number]), -bits)
         ):
             times.append(times[-1] + _stride(life, ratio, times[-1]))
-            if len(times) > _MAX_TIMES:
+            if len(times) > limits.CHECKED_INSPECTIONS:
                 raise NotEstablishedError("the schedule is too long for the reference")
         times = _stationary(life, ratio, times, bits)
         if not times:
