@@ -1,7 +1,6 @@
 """The manual's table of limits and the code's say the same."""
 
 import re
-from collections import Counter
 from pathlib import Path
 
 from derivations import limits
@@ -16,11 +15,11 @@ def as_printed(name, value):
     return f"{value:,} s" if name.endswith("_SECONDS") else f"{value:,}"
 
 
-def test_the_page_gives_each_limit_and_no_other():
+def test_the_page_gives_each_limit_in_order_and_no_other():
     rows = [row for row in (ROOT / "docs/limits.md").read_text().splitlines() if row[:1] == "|"]
     cells = " ".join(row.split(" | ")[-1] for row in rows)
     printed = re.findall(r"\b\d+(?:,\d{3})*(?: (?:MB|s)\b)?", cells)
-    assert Counter(printed) == Counter(as_printed(*item) for item in LIMITS.items())
+    assert printed == [as_printed(*item) for item in LIMITS.items()]
 
 
 def test_every_limit_is_used():
