@@ -1,6 +1,6 @@
 """A model: one family's content, with its parameters, definitions and goal."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Protocol
@@ -56,6 +56,8 @@ class Model:
     properties: Mapping[str, str] = field(default_factory=dict)
     time_unit: str = ""
     units: Mapping[str, sp.Expr] = field(default_factory=dict)  # those that formulas may use
+    # Reads a definition from its text again: see `Scope.reread`, to which it adds the model.
+    reread: Callable[..., Any] | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         declared = [name for name, parameter in self.parameters.items() if not parameter.free]

@@ -20,7 +20,7 @@ from relisym.language import builtins, calls, operators
 from relisym.language.bindings import in_stages, put_in
 from relisym.language.scope import Scope
 from relisym.language.source import Node, PlacedError, Source, UnknownNameError, bare_name, children
-from relisym.language.variables import moved
+from relisym.language.variables import defined, moved
 
 _RELATIONS = {"=": sp.Eq, "!=": sp.Ne, "<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge}
 _LONGEST_EXPONENT = 9  # characters; Decimal refuses one that is much longer
@@ -239,7 +239,7 @@ class Builder:
         if name in scope.values:
             return scope.values[name]
         if name in scope.definitions and name not in scope.formulas_with_arguments:
-            return moved(scope.definitions[name], scope)
+            return defined(name, scope, lambda formula: formula)
         if name in scope.laws:
             return moved(random_variable(name, scope.laws[name]), scope)
         if name not in scope.declared_names() and name in scope.quantities:

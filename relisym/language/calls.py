@@ -15,7 +15,7 @@ from relisym.language.notation import canonical
 from relisym.language.operators import Reader
 from relisym.language.scope import AVERAGES, TAKING_A_LAW
 from relisym.language.source import Node, children
-from relisym.language.variables import at_values, moved
+from relisym.language.variables import at_values, defined, moved
 
 
 def build(reader: Reader, node: Node, name: str, arguments: Sequence[Node]) -> sp.Expr:
@@ -32,7 +32,7 @@ def build(reader: Reader, node: Node, name: str, arguments: Sequence[Node]) -> s
         source.expect_arguments(node, name, arguments)
         return sp.Function(name, real=True)(reader.formula(arguments[0]))
     if name in scope.formulas_with_arguments:
-        return moved(_applied(reader, node, name, scope.definitions[name], arguments), scope)
+        return defined(name, scope, lambda f: _applied(reader, node, name, f, arguments))
     if name in scope.quantities:
         return quantity(reader, node, name, arguments)
     name = name.removeprefix(PREFIX)

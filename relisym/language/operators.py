@@ -83,10 +83,13 @@ def _limit(reader: Reader, name: str, body: Node, variable: Node, target: Node) 
     if name == "limit" and text and text not in reader.scope.all_names():
         x = sp.Symbol(text, real=True, positive=end.is_extended_positive or None)
         return kind(reader.read(body, reader.scope.binding(text, x)), x, end)
-    x = declared_variable(reader, variable)
+    x, read = declared_variable(reader, variable), partial(reader.read, body)
     if x.is_nonnegative and end.is_extended_negative:
         real = sp.Symbol(x.name, real=True)
-        return kind(read_with({x: real}, partial(reader.read, body), reader.scope), real, end)
+        return kind(read_with({x: real}, read, reader.scope), real, end)
+    if name == "limit" and not end.is_extended_nonnegative:
+        built, stand_ins = read_for_any([x], read, reader.scope)
+        return kind(built, stand_ins.get(x, x), end)
     return kind(reader.formula(body), x, end)
 
 
@@ -177,7 +180,7 @@ def _over_a_range(reader: Reader, name: str, body: Node, variable: Node, *ends: 
         return _OVER_A_RANGE[name](read(reader.scope.binding(text, x)), x, low, high)
     is_below = declared.is_nonnegative and lowest.is_extended_negative
     if is_below or (name == "integral" and declared.is_integer):
-        built = read(reader.scope.setting(declared, declared).forgetting(declared).binding(text, x))
+        built = read_with({declared: x}, read, reader.scope)
         if built.has(nodes.Quantity, declared):
             cause = f"this range leaves the values allowed for '{text}'"
             raise reader.source.error(variable, cause)

@@ -19,6 +19,10 @@ from relisym.language.source import Node
 AVERAGES = ("expect", "prob")
 TAKING_A_LAW = (*FUNCTIONS_OF_LAW, *COUNTS)
 
+StandIns = Mapping[sp.Symbol, sp.Symbol]
+Reread = Callable[[str, Sequence[sp.Symbol]], tuple[sp.Basic, StandIns]]
+"""Gives a definition for any real values of some variables, and the stand-ins that it uses."""
+
 
 @dataclass(frozen=True)
 class Scope:
@@ -30,6 +34,7 @@ class Scope:
     values: Mapping[str, sp.Expr] = field(default_factory=dict)
     definitions: Mapping[str, sp.Basic] = field(default_factory=dict)
     formulas_with_arguments: frozenset[str] = frozenset()
+    reread: Reread | None = None
     unspecified: tuple[str, ...] = ()  # the names under `functions`
     quantities: Mapping[str, Sequence[Signature]] = field(default_factory=dict)
     query: Callable[[str], sp.Expr] | None = None  # reads a PRISM property
@@ -53,6 +58,7 @@ class Scope:
             {**model.units, **symbols},
             model.definitions,
             frozenset(callables),
+            partial(model.reread, model) if model.reread else None,
             model.functions,
             model.signatures,
             query,

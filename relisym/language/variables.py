@@ -13,10 +13,9 @@ import sympy as sp
 from derivations.algebra import nodes
 from derivations.errors import InputError
 from derivations.random_variables.nodes import AboutLaws, NamedLaw
-from relisym.language.scope import Scope
+from relisym.language.scope import Scope, StandIns
 
 Read = Callable[[Scope], sp.Expr]
-StandIns = Mapping[sp.Symbol, sp.Symbol]
 
 _CASES = (sp.Abs, sp.sign, sp.Heaviside, sp.Max, sp.Min, sp.floor, sp.ceiling, sp.Piecewise, sp.Rel)
 
@@ -49,6 +48,16 @@ def moved(expr: sp.Expr, scope: Scope) -> sp.Expr:
         if is_stand_in(value, x.name) and not scope.depends(expr, x):
             del values[x]
     return at_values(expr, values)
+
+
+def defined(name: str, scope: Scope, use: Callable[[sp.Basic], sp.Expr]) -> sp.Expr:
+    """A use of one of the model's definitions, which is read again for values of another sign."""
+    outside = [x for x, value in scope.moved.items() if not fits(value, x)]
+    if not (outside and scope.reread):
+        return moved(use(scope.definitions[name]), scope)
+    definition, stand_ins = scope.reread(name, outside)
+    values = {stand_ins[x]: scope.moved[x] for x in outside if x in stand_ins}
+    return at_values(moved(use(definition), scope), values)
 
 
 def is_stand_in(value: sp.Expr, name: str) -> bool:

@@ -1,13 +1,14 @@
 """The `[define]` table: named formulas, in any order, optionally with arguments."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
 import sympy as sp
 
-from relisym.language import Scope
+from derivations.model.model import Model
+from relisym.language.scope import Scope, StandIns
 from relisym.language.variables import read_for_any
 from relisym.reading.entries import Entry
 from relisym.reading.parameters import new_name
@@ -65,17 +66,32 @@ class Definitions(ReadOnUse[sp.Basic]):
             if len(set(arguments)) < len(arguments):
                 raise entry.error("an argument is named twice")
             named[name], self._arguments[name] = entry, arguments
-        super().__init__(named, self._definition, "definition")
+        super().__init__(named, lambda name: self._read_for(name)[0], "definition")
         callables = frozenset(name for name in named if self._arguments[name])
-        self.scope = replace(scope, definitions=self, formulas_with_arguments=callables)
+        self.scope = replace(
+            scope, definitions=self, formulas_with_arguments=callables, reread=self._reread
+        )
 
-    def _definition(self, name: str) -> sp.Basic:
+    def _reread(self, name: str, outside: Sequence[sp.Symbol]) -> tuple[sp.Basic, StandIns]:
+        usual = self[name]  # which refuses a circle
+        general, stand_ins = self._read_for(name, outside)
+        return general if stand_ins else usual, stand_ins
+
+    def _read_for(self, name: str, outside: Sequence[sp.Symbol] = ()) -> tuple[sp.Basic, StandIns]:
         """An argument that is named after a parameter is that parameter, inside the model too."""
         scope, arguments = replace(self.scope, may_be_random=True), self._arguments[name]
         declared = [x for x in map(scope.variable, arguments) if x is not None]
         for argument in arguments:
             if scope.variable(argument) is None:
                 scope = scope.binding(argument, sp.Symbol(argument, real=True))
-        body, stand_ins = read_for_any(declared, self.entries[name].formula, scope)
+        body, stand_ins = read_for_any([*declared, *outside], self.entries[name].formula, scope)
         variables = tuple(stand_ins.get(x, x) for x in map(scope.variable, arguments))
-        return sp.Lambda(variables, body) if arguments else body
+        free = {x: y for x, y in stand_ins.items() if x not in declared}
+        return sp.Lambda(variables, body) if arguments else body, free
+
+
+def reread(
+    entries: Mapping[str, Entry], model: Model, name: str, outside: Sequence[sp.Symbol]
+) -> tuple[sp.Basic, StandIns]:
+    """`Scope.reread` for a finished model, which keeps the entries since they can be pickled."""
+    return Definitions(entries, Scope.of(replace(model, definitions={})))._reread(name, outside)

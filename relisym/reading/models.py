@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from derivations.model.model import Model
 from numeric.evaluator import Evaluator
 from relisym.kinds import KINDS, kind_named
 from relisym.language import Scope
-from relisym.reading.definitions import Definitions
+from relisym.reading.definitions import Definitions, reread
 from relisym.reading.entries import Entry, read_toml
 from relisym.reading.goals import completed_goal, free_variables, goal_outline
 from relisym.reading.named_laws import NamedLaws
@@ -168,10 +169,11 @@ def read_model(entry: Entry) -> Model:
     built = Model(entry.origin, family, methods, parameters, functions=functions, laws=laws)
     built = replace(built, time_unit=time_unit, units=named.units)
     goal = goal_outline(optimize, built) if optimize else None
-    outer = Definitions(entry.subtable("define"), Scope.of(replace(built, goal=goal)))
+    written = entry.subtable("define")
+    outer = Definitions(written, Scope.of(replace(built, goal=goal)))
     if optimize and goal:
         goal = completed_goal(optimize, goal, outer.scope)
-    built = replace(built, definitions=dict(outer), goal=goal)
+    built = replace(built, definitions=dict(outer), goal=goal, reread=partial(reread, written))
     built = replace(built, notation=read_notation(entry, Scope.of(built)))
     try:
         Evaluator(built).check(built.defaults)

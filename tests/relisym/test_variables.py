@@ -1,5 +1,7 @@
 """What a name means under `where`, `at`, a call, and the sign of a sum, integral or optimum."""
 
+import pickle
+
 import pytest
 
 import relisym
@@ -23,6 +25,10 @@ MODEL = relisym.model(
         "ramp(t)": "max(t, 0)",
         "same(u)": "u",
         "twice(h)": "2*h",
+        "size": "abs(T)",
+        "side": "sign(T)",
+        "weighted(u)": "u*size + a",
+        "mirrored": "at(size, T=-T)",
     },
 )
 LONG = ", ".join(["D0 = a", *(f"D{k + 1} = D{k}*(D{k} + 1)/(D{k}^2 + 1)" for k in range(8))])
@@ -75,10 +81,23 @@ def test_what_where_cannot_do_is_refused(text, cause):
         ("sum(scaled(k), k, 1, 2)", 18),
         ("at(sin(pi*n), n=1/2)", 1),
         ("ramp(y) + ramp(a)", 3),
+        ("limit(abs(T)/T, T, y)", -1),
+        ("at(size, T=y)", 1),
+        ("size*mttf where a = -1", 1),
+        ("weighted(2) where T = -1", 5),
+        ("integral(size, T, y, 1)", 1),
+        ("integral(side, T, -1, 3)", 2),
+        ("limit(size, T, -3)", 3),
+        ("mirrored", 2),
     ],
 )
 def test_a_declared_sign_is_not_assumed_of_other_values(text, answer):
     assert value(text) == answer
+
+
+def test_a_pickled_model_can_still_read_its_definitions_for_other_signs():
+    (found,) = relisym.evaluate(pickle.loads(pickle.dumps(MODEL)), "at(size, T=-5)")
+    assert found.value == "5"
 
 
 def test_a_claim_cannot_take_a_variable_past_its_sign():
