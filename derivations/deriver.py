@@ -126,9 +126,14 @@ class Deriver:
         body, x, *ends = body_and_ends(node)
         low, high = (self._resolve(end, fixed, parts) for end in ends)
         outside, own = self._region, self._own_variable(x, fixed)
-        with self._inside(outside.under(own, low, high, is_sum=isinstance(node, sp.Sum))):
+        under = outside.under(own, low, high, is_sum=isinstance(node, sp.Sum))
+        inner: list[Derivation] = []
+        with self._inside(under):
             others = {symbol: value for symbol, value in fixed.items() if symbol != x}
-            body = self._resolve(body, others if own == x else {**others, x: own}, parts)
+            body = self._resolve(body, others if own == x else {**others, x: own}, inner)
+        for part in inner:
+            conditions = (_throughout(c, own, (low, high), under) for c in part.conditions)
+            parts.append(replace(part, conditions=tuple(conditions)))
         key = (node.func, body, own, low, high, outside)
         if key not in self._totals:
             self._totals[key] = accumulated(node.func, body, [(own, low, high)], outside)
@@ -256,6 +261,17 @@ class Deriver:
             return None
         parts.extend(found)
         return tidy(result)
+
+
+def _throughout(
+    condition: sp.Basic, x: sp.Symbol, ends: tuple[sp.Expr, sp.Expr], under: Region
+) -> sp.Basic:
+    """A condition on a bound variable, without it where that can be: if linear, at both ends."""
+    if not (condition.has(x) and (condition := under.decide(condition)).has(x)):
+        return condition
+    if not isinstance(condition, sp.Ge | sp.Le) or (condition.lhs - condition.rhs).diff(x).has(x):
+        return condition
+    return sp.And(*(substitute(condition, {x: end}) for end in ends))
 
 
 def _mixes_time(formula: sp.Expr) -> bool:

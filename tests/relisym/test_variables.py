@@ -107,3 +107,8 @@ def test_a_claim_cannot_take_a_variable_past_its_sign():
 
 def test_any_definition_can_be_called():
     assert value("same(3) + twice(5)") == 13
+
+
+def test_a_condition_on_a_bound_variable_is_put_on_the_ends():
+    (found,) = relisym.derive(MODEL, "integral(reliability(u), u, y, a)")
+    assert found.conditions == ("y >= 0",)
