@@ -63,7 +63,9 @@ class Range:
 
     def __str__(self) -> str:
         low, high = (str(end).replace("oo", "inf") for end in (self.low, self.high))
-        return f"{'[' if self.low_closed else '('}{low}, {high}{']' if self.high_closed else ')'}"
+        left = "[" if self.low_closed else "("
+        right = "]" if self.high_closed else ")"
+        return f"{left}{low}, {high}{right}"
 
 
 POSITIVE = Range()

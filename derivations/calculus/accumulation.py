@@ -1,4 +1,10 @@
-"""Integrals and sums in a formula: by a transform, in a certified closed form, or left as is."""
+"""Integrals and sums in a formula: by a transform, in a certified closed form, or left as is.
+
+This is the way in. A chain's function of time is integrated in its Laplace transform, which needs
+no roots. All else goes to the rules of `sums` and `integrals`, each of which checks its own
+certificate. SymPy's `summation` is never used, as it can be wrong for special values of a
+parameter.
+"""
 
 import sympy as sp
 

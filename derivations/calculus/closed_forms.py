@@ -1,4 +1,10 @@
-"""What integrals and sums share: their cases, their pieces between kinks, and their terms."""
+"""What integrals and sums share: their cases, their pieces between kinks, and their terms.
+
+A rule for sums or integrals may assume one branch and fixed signs. When it asks for a sign that the
+region leaves open, `by_cases` runs it again for each possibility. The range is cut where a branch
+changes, if that is the root of a linear function. The result is therefore right for all allowed
+values, and not only for generic ones.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable

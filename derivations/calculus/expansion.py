@@ -1,4 +1,9 @@
-"""The series of a formula as one variable tends to infinity, built up from those of its parts."""
+"""The series of a formula as one variable tends to infinity, built up from those of its parts.
+
+Every series carries remainders of known order. If leading terms cancel, so that a remainder hides
+the answer, the expansion is repeated with more terms. No answer is read from a series that is too
+short; past the last length, there is none.
+"""
 
 from collections.abc import Callable
 from functools import partial, reduce

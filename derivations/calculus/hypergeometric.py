@@ -1,4 +1,8 @@
-"""Terms whose ratio from one index to the next is a ratio of polynomials, and products of those."""
+"""Terms whose ratio from one index to the next is a ratio of polynomials, and products of those.
+
+Such terms are called hypergeometric. The ratio is what the algorithms of Gosper and Zeilberger work
+on, and its linear factors tell which named series a sum is.
+"""
 
 import sympy as sp
 

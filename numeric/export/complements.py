@@ -1,4 +1,9 @@
-"""Complements of sums, integrals and probabilities, computed without the subtraction."""
+"""Complements of sums, integrals and probabilities, computed without the subtraction.
+
+Near certainty, 1 - P loses all its digits. So one minus a k-out-of-n sum becomes the sum of the
+other binomial terms, and one minus a chain's probability becomes the probability of the other
+states. Each rewriting is exact, and is made only where its conditions are shown.
+"""
 
 import sympy as sp
 

@@ -1,4 +1,8 @@
-"""Plain Python and C: one short function for each formula, in doubles, with no runtime."""
+"""Plain Python and C: one short function for each formula, in doubles, with no runtime.
+
+With no running bound on its error, such code can only choose between two forms by the rounding
+error that each is estimated to have. The self-test measures how well that works.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""Rewriting a formula in the few functions that exported code has."""
+"""Rewriting a formula in the few functions that exported code has.
+
+Each rewriting is an identity. It need not be stable, since `stable` then looks for the form that
+loses least.
+"""
 
 from collections.abc import Callable
 

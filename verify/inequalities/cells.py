@@ -1,4 +1,8 @@
-"""Cells: open boxes of positive variables, on which every atom of a form is analytic."""
+"""Cells: open boxes of positive variables, on which every atom of a form is analytic.
+
+A cell also has seeded sample points. If a form takes both signs at them, no proof of one sign is
+tried. That saves time, and is never part of a proof.
+"""
 
 import math
 import random

@@ -1,4 +1,9 @@
-"""Enclosures of forms: a FLINT ball at a point, and an interval over a box."""
+"""Enclosures of forms: a FLINT ball at a point, and an interval over a box.
+
+Over a box, each atom is enclosed from its values at the ends if it is monotone, and otherwise as a
+ball. Terms are added in interval arithmetic with outward rounding. That overestimates by an amount
+that shrinks with the box, which is why boxes are bisected.
+"""
 
 from collections.abc import Callable, Mapping
 from functools import partial

@@ -1,4 +1,8 @@
-"""SymPy formulas and conditions as forms on one cell."""
+"""SymPy formulas and conditions as forms on one cell.
+
+A branch is taken only if the sign that selects it is proved on the whole cell, or is assumed for
+this case. Otherwise the error names the form, so that the cell can be cut there.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -24,9 +28,8 @@ from verify.inequalities.functions import call, exp, log, power
 
 Switch = tuple[sp.Expr, Signs]  # the question whether a formula has one of these signs
 
-_SHORT_PRODUCTS = frozenset(
-    map(sp.Integer, range(51))
-)  # binomial coefficients that are written out
+# A binomial coefficient with one of these below is written out as a product.
+_SHORT_PRODUCTS = frozenset(map(sp.Integer, range(51)))
 _CONSTANTS = {sp.pi: Form.of(PI), sp.EulerGamma: Form.of(EULER), sp.E: exp(ONE)}
 _CALLS = {
     sp.erfc: "erfc",

@@ -1,4 +1,9 @@
-"""Stays by quadrature, mean times by Gaussian elimination, and optima by trying every control."""
+"""Stays by quadrature, mean times by Gaussian elimination, and optima by trying every control.
+
+A stay is a race between its duration and the catastrophe: three integrals, or sums if either law
+has atoms. The numeric method finds the best control by policy iteration; trying them all shares
+none of its reasoning, but suits only small models.
+"""
 
 from functools import lru_cache
 from itertools import product

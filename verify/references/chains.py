@@ -1,4 +1,10 @@
-"""Chains by linear solves and the matrix exponential, sharing nothing with state elimination."""
+"""Chains by linear solves and the matrix exponential, sharing nothing with state elimination.
+
+The long run comes from the balance equations of each closed class, and of the transient states for
+the chance of entering it. A total until a time is read from extra states that count the time spent,
+so it takes no quadrature. Both come down to `verify.methods.linear`, which says what limits their
+error.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping

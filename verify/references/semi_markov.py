@@ -1,4 +1,9 @@
-"""Semi-Markov processes by counting the visits of the embedded chain, and timing each visit."""
+"""Semi-Markov processes by counting the visits of the embedded chain, and timing each visit.
+
+In the long run only the mean of a sojourn matters (the renewal-reward theorem), so that mean is a
+reward for each visit, and the reference for chains does the rest. The rate of rare failure is
+extrapolated, so its error is only estimated.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace

@@ -1,4 +1,9 @@
-"""Chains held in arrays, and PRISM's queries by their definitions, as far as that is quick."""
+"""Chains held in arrays, and PRISM's queries by their definitions, as far as that is quick.
+
+Each query becomes a rate or a total of the reference for small chains. A path formula makes the
+states that decide it absorbing. Nothing is lumped by behaviour, as the numeric method does, so a
+wrong lumping would show.
+"""
 
 from collections.abc import Collection, Iterable
 from functools import cache

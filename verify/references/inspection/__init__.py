@@ -1,4 +1,9 @@
-"""Inspection costs from their definition, by sums and quadrature."""
+"""Inspection costs from their definition, by sums and quadrature.
+
+`periodic`, `sequential` and `levels` have the strategies that need a search. At random intervals,
+detection comes after a whole number of them, so its mean time is their mean number times their mean
+length (Wald's identity).
+"""
 
 from functools import lru_cache, partial
 from itertools import accumulate, count, repeat

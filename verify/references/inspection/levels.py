@@ -1,4 +1,8 @@
-"""Sums over the levels of Poisson wear. Time is counted in mean jumps unless a rate is given."""
+"""Sums over the levels of Poisson wear. Time is counted in mean jumps unless a rate is given.
+
+The adaptive strategy is a dynamic programme, solved backwards from the last level before failure.
+Each step scans a grid of intervals and refines the best, so a narrower minimum could be missed.
+"""
 
 from functools import lru_cache, partial
 from itertools import count

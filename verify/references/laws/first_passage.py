@@ -1,4 +1,9 @@
-"""Lives that are sums over shocks or over atoms, written afresh in mpmath."""
+"""Lives that are sums over shocks or over atoms, written afresh in mpmath.
+
+A life under shocks is a Poisson mixture, over the number of shocks so far, of the chance that their
+sum is below the level. The sums stop when their terms fall below the working precision, which is a
+stopping rule and not a bound.
+"""
 
 from abc import abstractmethod
 from bisect import bisect_right

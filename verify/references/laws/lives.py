@@ -1,4 +1,9 @@
-"""The textbook laws, written afresh in mpmath."""
+"""The textbook laws, written afresh in mpmath.
+
+A restricted mean is E[min(X, x)] = E[X; X <= x] + x S(x), in closed form. Where terms cancel, the
+precision is raised by the bits that are lost. The two numbers given to `Life` say roughly where the
+mass lies and how wide it is; they only place the cuts for quadrature.
+"""
 
 import mpmath as mp
 

@@ -1,4 +1,9 @@
-"""The mean of a formula over its counts, for arrays of values of its other variables."""
+"""The mean of a formula over its counts, for arrays of values of its other variables.
+
+A formula that is linear in its counts needs only their means. Any other is summed over the law of
+each count, in doubles, until both the chances and the terms are negligible. That is a stopping
+rule, so the error is only estimated.
+"""
 
 from collections.abc import Callable
 from functools import lru_cache, partial

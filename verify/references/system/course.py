@@ -1,4 +1,9 @@
-"""The course of a system in time: chances by factoring, and their averages by quadrature."""
+"""The course of a system in time: chances by factoring, and their averages by quadrature.
+
+Parts that depend on each other form a group with a joint law, and different groups are independent.
+Chances are smooth between tests, so an average is integrated from one test to the next. In the long
+run it is taken over one common period of all the tests.
+"""
 
 import math
 from collections.abc import Callable
