@@ -5,15 +5,13 @@ from dataclasses import replace
 
 import sympy as sp
 
-from derivations.algebra.identity import is_zero
-from derivations.algebra.region import Region
 from derivations.families.catastrophe import Action, Catastrophes, Move
 from derivations.laws import Law
 from derivations.model.methods import Methods
 from numeric.families import catastrophe as numeric
 from relisym.kinds import Kind
+from relisym.kinds.weights import read_chances
 from relisym.language import Scope
-from relisym.printing.text import to_text
 from relisym.reading.entries import Entry
 from relisym.reading.laws import LIFE_LAWS, read_law
 from verify.references import catastrophe as reference
@@ -40,7 +38,7 @@ def _read(entry: Entry, scope: Scope) -> Catastrophes:
     actions = []
     for state, own in by_state.items():
         if state in chosen:
-            shares = _distribution(chosen[state], scope, own, "action")
+            shares = read_chances(chosen[state], scope, own, "action")
             actions += [replace(a, share=shares.get(name, sp.S.Zero)) for name, a in own.items()]
         else:
             actions += [replace(a, share=sp.S.One if len(own) == 1 else None) for a in own.values()]
@@ -49,7 +47,7 @@ def _read(entry: Entry, scope: Scope) -> Catastrophes:
 
 def _action(item: Entry, scope: Scope, states: Collection[str]) -> Action:
     keys = item.table(_ACTION_KEYS)
-    onward = _distribution(item.need("next"), scope, states, "state")
+    onward = read_chances(item.need("next"), scope, states, "state")
     durations = _laws(item.need("duration"), scope, onward)
     if missing := [state for state in onward if state not in durations]:
         raise keys["duration"].error(f"the duration of the stay before '{missing[0]}' is missing")
@@ -64,23 +62,6 @@ def _laws(entry: Entry, scope: Scope, targets: Collection[str]) -> dict[str, Law
     if isinstance(entry.value, Mapping):
         return {j: read_law(item, scope, LIFE_LAWS) for j, item in entry.table(targets).items()}
     return dict.fromkeys(targets, read_law(entry, scope, LIFE_LAWS))
-
-
-def _distribution(
-    entry: Entry, scope: Scope, options: Collection[str], noun: str
-) -> dict[str, sp.Expr]:
-    """One name, or a table of names and probabilities."""
-    if not isinstance(entry.value, Mapping):
-        return {entry.choice(options, noun): sp.S.One}
-    chances = {
-        replace(item, value=key).choice(options, noun): item.formula(scope)
-        for key, item in entry.table().items()
-    }
-    total = sp.Add(*chances.values())
-    if not is_zero(total - 1, Region()):
-        shown = f"{float(total):.15g}" if total.is_Rational else to_text(total)
-        raise entry.error(f"the probabilities sum to {shown}, not 1")
-    return chances
 
 
 _METHODS = Methods(Catastrophes, reference.value, numeric.solve)

@@ -11,8 +11,6 @@ from functools import partial
 import sympy as sp
 from flint import fmpq
 
-from derivations.algebra.identity import is_zero
-from derivations.algebra.region import Region
 from derivations.errors import ModelWarning, suggestion
 from derivations.families.chains import Chain, ProofTest, ProofTestedChain, Reward, Transition
 from derivations.families.sparse import SparseChain
@@ -24,9 +22,8 @@ from numeric.families import chains as dense_numeric
 from numeric.families import chains_with_tests as tested_numeric
 from numeric.families.sparse import quantities as sparse_numeric
 from relisym.kinds import Kind
-from relisym.kinds.weights import SUM_TOLERANCE, finite_formula
+from relisym.kinds.weights import checked_sum, finite_formula
 from relisym.language import Scope
-from relisym.printing.text import to_text
 from relisym.reading.entries import Entry
 from relisym.reading.tables.edges import Edges, as_expr
 from relisym.reading.tables.matrices import matrix_edges
@@ -177,21 +174,8 @@ def _with_whole_rows(transitions: list[Transition], items: list[Entry]) -> list[
     for state, weights in rows.items():
         advice = f"; staying is written '{state} -> {state}'"
         subject = f"the probabilities out of state '{state}'"
-        totals[state] = _checked_sum(weights, last[state], subject, advice)
+        totals[state] = checked_sum(weights, last[state], subject, advice)
     return [replace(t, weight=t.weight / totals[t.source]) for t in transitions]
-
-
-def _checked_sum(
-    weights: Collection[sp.Expr], entry: Entry, subject: str, advice: str = ""
-) -> sp.Expr:
-    """1, or the number close to it by which to divide the weights."""
-    total = sp.Add(*weights)
-    if total.is_Rational and abs(total - 1) <= SUM_TOLERANCE:
-        return total
-    if not is_zero(total - 1, Region()):
-        shown = f"{float(total):.15g}" if total.is_Rational else to_text(total)
-        raise entry.error(f"{subject} sum to {shown}, not 1{advice}")
-    return sp.S.One
 
 
 def _initial(entry: Entry, scope: Scope, states: Collection[str]) -> dict[str, sp.Expr]:
@@ -201,7 +185,7 @@ def _initial(entry: Entry, scope: Scope, states: Collection[str]) -> dict[str, s
         known_state(state, item, states): finite_formula(item, scope)
         for state, item in entry.table().items()
     }
-    total = _checked_sum(initial.values(), entry, "the initial probabilities")
+    total = checked_sum(initial.values(), entry, "the initial probabilities")
     return {state: chance / total for state, chance in initial.items()}
 
 

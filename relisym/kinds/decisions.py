@@ -2,14 +2,12 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from difflib import get_close_matches
 
 import sympy as sp
 
-from derivations.algebra.identity import is_zero
-from derivations.algebra.region import Region
 from derivations.errors import ModelWarning, suggestion
 from derivations.families.decisions import Action, DecisionProcess
 from derivations.families.decisions.process import LOCAL_POLICIES, OPTIMUM, Policy
@@ -18,9 +16,8 @@ from numeric.families.decisions import quantities as numeric
 from numeric.families.decisions.tables import tables
 from relisym.kinds import Kind
 from relisym.kinds.decision_goals import costs_implied, read_aim
-from relisym.kinds.weights import SUM_TOLERANCE, finite_formula
+from relisym.kinds.weights import finite_formula, read_chances
 from relisym.language import Scope
-from relisym.printing.text import to_text
 from relisym.reading.entries import Entry
 from verify.references import decisions as reference
 
@@ -49,7 +46,7 @@ def _read(entry: Entry, scope: Scope) -> DecisionProcess:
         policies["only"] = {s: dict.fromkeys(offered(s), sp.S.One) for s in process.states}
     process = replace(
         process,
-        initial=_distribution(initial, scope, process.index, "state") if initial else None,
+        initial=read_chances(initial, scope, process.index, "state") if initial else None,
         policies=policies,
     )
     aim = read_aim(optimize, entry.subtable("define"), scope, process) if optimize else None
@@ -75,7 +72,7 @@ def _listed(entry: Entry, scope: Scope) -> DecisionProcess:
         state, name = _name(item.need("state")), _name(item.need("name"))
         if (state, name) in actions:
             raise item.error(f"state '{state}' already has an action '{name}'")
-        moves = _distribution(item.need("next"), scope, states, "state")
+        moves = read_chances(item.need("next"), scope, states, "state")
         rewards = {
             key: finite_formula(value, scope) for key, value in item.subtable("rewards").items()
         }
@@ -91,29 +88,6 @@ def _name(entry: Entry) -> str:
     return entry.label()
 
 
-def _distribution(
-    entry: Entry, scope: Scope, names: Collection[str], noun: str
-) -> dict[str, sp.Expr]:
-    """One name, or a table of names with their probabilities."""
-    if not isinstance(entry.value, Mapping):
-        return {entry.choice(names, noun): sp.S.One}
-    chances: dict[str, sp.Expr] = {}
-    for key, item in entry.table().items():
-        if (name := replace(item, value=key).label()) not in names:
-            hint = suggestion(name, names)
-            if noun == "state" and "did you mean" not in hint:
-                hint = "; every state needs an action, even one that only stays there"
-            raise item.error(f"unknown {noun} '{name}'{hint}")
-        chances[name] = chances.get(name, 0) + finite_formula(item, scope)
-    total = sp.Add(*chances.values())
-    if total.is_Rational and abs(total - 1) <= SUM_TOLERANCE:
-        return {name: chance / total for name, chance in chances.items()}
-    if not is_zero(total - 1, Region()):
-        shown = f"{float(total):.15g}" if total.is_Rational else to_text(total)
-        raise entry.error(f"the probabilities sum to {shown}, not 1")
-    return chances
-
-
 def _policy(
     name: str, entry: Entry, scope: Scope, states: Collection[str], offered: Offered
 ) -> Policy:
@@ -124,7 +98,7 @@ def _policy(
     for state in states:
         names = offered(state)
         if state in given:
-            policy[state] = _distribution(given[state], scope, names, "action")
+            policy[state] = read_chances(given[state], scope, names, "action")
         elif len(names) == 1:
             policy[state] = dict.fromkeys(names, sp.S.One)
         else:
