@@ -7,6 +7,7 @@ a symbol of the same name, of which less is known.
 
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from operator import lt
 
 import sympy as sp
 
@@ -118,11 +119,13 @@ def read_for_any(
 
 
 def _has_lost(usual: sp.Expr, general: sp.Expr) -> bool:
-    """Whether SymPy has dropped a case, as of abs(x), or a variable, as from sin(pi*n)."""
+    """Whether SymPy has used an assumption, as on abs(x), abs(x*y) or sin(pi*n)."""
 
-    def cases(expr: sp.Expr) -> int:
-        return sum(len(n.args) for n in nodes.nodes_in_order(expr) if isinstance(n, _CASES))
+    def sizes(expr: sp.Expr) -> tuple[int, int, int]:
+        cases = [node for node in nodes.nodes_in_order(expr) if isinstance(node, _CASES)]
+        in_cases = sum(node.count(sp.Symbol) for node in cases)
+        return sum(len(node.args) for node in cases), in_cases, expr.count(sp.Symbol)
 
+    fewer_cases, *fewer_symbols = map(lt, sizes(usual), sizes(general))
     # A stand-in that reaches the model through At adds symbols of its own.
-    has_fewer_symbols = usual.count(sp.Symbol) < general.count(sp.Symbol)
-    return cases(usual) < cases(general) or (has_fewer_symbols and not general.has(nodes.At))
+    return fewer_cases or (any(fewer_symbols) and not general.has(nodes.At))

@@ -89,6 +89,8 @@ def test_what_where_cannot_do_is_refused(text, cause):
         ("integral(side, T, -1, 3)", 2),
         ("limit(size, T, -3)", 3),
         ("mirrored", 2),
+        ("at(abs(T*y), T=y)", 1),
+        ("at(abs(T*(T + y)), T=y)", 2),
     ],
 )
 def test_a_declared_sign_is_not_assumed_of_other_values(text, answer):
