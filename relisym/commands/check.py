@@ -123,7 +123,7 @@ def _as_written(model: Model, text: str) -> str:
     plain = {n: d for n, d in model.definitions.items() if n not in scope.formulas_with_arguments}
     # While it is read, a name must be as opaque as a quantity, or at(...) would look through it.
     stubs = {name: Quantity(name) for name in plain}
-    scope = replace(scope, definitions={**model.definitions, **stubs}, depends=lambda *_: False)
+    scope = replace(scope.with_stubs(stubs), depends=lambda *_: False)
     claim = parse_claim(text, scope)
     mentioned = {q.name for part in expressions_in(claim) for q in part.atoms(Quantity)}
     symbols = {name: sp.Symbol(name, real=True) for name in plain if name in mentioned}

@@ -53,7 +53,7 @@ def _latex(label: str, model: Model, words: Vocabulary) -> str | None:
     # A definition is shown by its name, so it is read as a quantity, which stays opaque.
     stubs = {name: Quantity(name) for name in plain}
     try:
-        formula = parse_formula(label, replace(scope, definitions={**model.definitions, **stubs}))
+        formula = parse_formula(label, scope.with_stubs(stubs))
     except RelisymError:
         return None
     formula = formula.xreplace({stub: sp.Symbol(name) for name, stub in stubs.items()})

@@ -68,6 +68,10 @@ class Scope:
             depends=lambda expr, x: x in model.symbols_of(expr),
         )
 
+    def with_stubs(self, stubs: Mapping[str, sp.Expr]) -> "Scope":
+        """With something else in place of some definitions, for a formula that is only shown."""
+        return replace(self, definitions={**self.definitions, **stubs}, reread=None)
+
     def binding(self, name: str, value: sp.Expr) -> "Scope":
         written = {part: node for part, node in self.written.items() if part != name}
         return replace(self, values={**self.values, name: value}, written=written)

@@ -102,6 +102,12 @@ def test_a_pickled_model_can_still_read_its_definitions_for_other_signs():
     assert found.value == "5"
 
 
+def test_a_definition_that_is_taken_past_its_sign_is_typeset_by_its_name():
+    (claim,) = relisym.check(MODEL, "at(size, T=-1) = 1")
+    assert claim.verdict == "proved"
+    assert r"\left. \mathrm{size} \right|_{T = -1} &= 1" in claim.claim_latex
+
+
 def test_a_claim_cannot_take_a_variable_past_its_sign():
     with pytest.raises(relisym.InputError, match="never negative"):
         relisym.check(MODEL, "abs(t) ~ t as t -> -inf")
