@@ -27,21 +27,21 @@ class ReadOnUse(Mapping[str, T]):
 
     def __init__(self, entries: Mapping[str, Entry], read: Callable[[str], T], noun: str) -> None:
         self.entries, self._read, self._noun = entries, read, noun
-        self._known: dict[str, T] = {}
+        self.known: dict[str, T] = {}
         self._open: list[str] = []
 
     def __getitem__(self, name: str) -> T:
-        if name not in self._known:
+        if name not in self.known:
             entry = self.entries[name]
             if name in self._open:
                 circle = " -> ".join([*self._open[self._open.index(name) :], name])
                 raise entry.error(f"the {self._noun} refers to itself: {circle}")
             self._open.append(name)
             try:
-                self._known[name] = self._read(name)
+                self.known[name] = self._read(name)
             finally:
                 self._open.pop()
-        return self._known[name]
+        return self.known[name]
 
     def __contains__(self, name: object) -> bool:
         return name in self.entries
@@ -66,18 +66,17 @@ class Definitions(ReadOnUse[sp.Basic]):
             if len(set(arguments)) < len(arguments):
                 raise entry.error("an argument is named twice")
             named[name], self._arguments[name] = entry, arguments
-        super().__init__(named, lambda name: self._read_for(name)[0], "definition")
+        super().__init__(named, lambda name: self.read_for(name)[0], "definition")
         callables = frozenset(name for name in named if self._arguments[name])
         self.scope = replace(
             scope, definitions=self, formulas_with_arguments=callables, reread=self._reread
         )
 
     def _reread(self, name: str, outside: Sequence[sp.Symbol]) -> tuple[sp.Basic, StandIns]:
-        usual = self[name]  # which refuses a circle
-        general, stand_ins = self._read_for(name, outside)
-        return general if stand_ins else usual, stand_ins
+        self[name]  # the first reading refuses a circle
+        return self.read_for(name, outside)
 
-    def _read_for(self, name: str, outside: Sequence[sp.Symbol] = ()) -> tuple[sp.Basic, StandIns]:
+    def read_for(self, name: str, outside: Sequence[sp.Symbol] = ()) -> tuple[sp.Basic, StandIns]:
         """An argument that is named after a parameter is that parameter, inside the model too."""
         scope, arguments = replace(self.scope, may_be_random=True), self._arguments[name]
         declared = [x for x in map(scope.variable, arguments) if x is not None]
@@ -94,4 +93,6 @@ def reread(
     entries: Mapping[str, Entry], model: Model, name: str, outside: Sequence[sp.Symbol]
 ) -> tuple[sp.Basic, StandIns]:
     """`Scope.reread` for a finished model, which keeps the entries since they can be pickled."""
-    return Definitions(entries, Scope.of(replace(model, definitions={})))._reread(name, outside)
+    definitions = Definitions(entries, Scope.of(replace(model, definitions={})))
+    definitions.known.update(model.definitions)
+    return definitions.read_for(name, outside)
