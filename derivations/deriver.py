@@ -28,7 +28,7 @@ from derivations.algebra.nodes import (
     substitute,
 )
 from derivations.algebra.rational import is_finite_formula, tidy
-from derivations.algebra.region import Region
+from derivations.algebra.region import Region, gap, linear_root
 from derivations.calculus.accumulation import accumulated
 from derivations.calculus.asymptotics import close_to, leading_term, limit
 from derivations.calculus.derivatives import derivative
@@ -132,7 +132,7 @@ class Deriver:
             others = {symbol: value for symbol, value in fixed.items() if symbol != x}
             body = self._resolve(body, others if own == x else {**others, x: own}, inner)
         for part in inner:
-            conditions = (_throughout(c, own, (low, high), under) for c in part.conditions)
+            conditions = (_at_the_ends(c, own, (low, high), under) for c in part.conditions)
             parts.append(replace(part, conditions=tuple(conditions)))
         key = (node.func, body, own, low, high, outside)
         if key not in self._totals:
@@ -263,13 +263,13 @@ class Deriver:
         return tidy(result)
 
 
-def _throughout(
+def _at_the_ends(
     condition: sp.Basic, x: sp.Symbol, ends: tuple[sp.Expr, sp.Expr], under: Region
 ) -> sp.Basic:
     """A condition on a bound variable, without it where that can be: if linear, at both ends."""
     if not (condition.has(x) and (condition := under.decide(condition)).has(x)):
         return condition
-    if not isinstance(condition, sp.Ge | sp.Le) or (condition.lhs - condition.rhs).diff(x).has(x):
+    if not isinstance(condition, sp.Ge | sp.Le) or not linear_root(gap(condition), x):
         return condition
     return sp.And(*(substitute(condition, {x: end}) for end in ends))
 
