@@ -213,6 +213,10 @@ def cases_of(expr: sp.Expr) -> list[tuple[sp.Expr, sp.Basic]]:
     return list(expr.args) if isinstance(expr, sp.Piecewise) else [(expr, sp.true)]
 
 
+def is_reciprocal(expr: sp.Basic) -> bool:
+    return bool(expr.is_Pow and expr.exp.is_Rational and expr.exp < 0)
+
+
 def powers_in(product: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
     """The base and the exponent of each factor."""
     return [factor.as_base_exp() for factor in sp.Mul.make_args(product)]

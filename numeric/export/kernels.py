@@ -14,7 +14,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import Boolean
 
-from derivations.algebra.nodes import Binder, ResidueSum
+from derivations.algebra.nodes import Binder, ResidueSum, is_reciprocal
 from derivations.algebra.staging import Staged
 from derivations.errors import NotEstablishedError
 from derivations.random_variables.nodes import AboutLaws
@@ -157,7 +157,7 @@ class Kernel(ABC):
             self._uses[expr] += 1
             if self._uses[expr] > 1 or isinstance(expr, Staged | sp.Integral | sp.Sum):
                 continue
-            if _is_reciprocal(expr):
+            if is_reciprocal(expr):
                 self._uses[expr] -= 1  # each user divides by the positive power
                 pending.append(_positive_power(expr))
             else:
@@ -168,7 +168,7 @@ class Kernel(ABC):
             return self.number(expr)
         if expr.is_Add:
             return self._sum(expr.args)
-        if expr.is_Mul or _is_reciprocal(expr):
+        if expr.is_Mul or is_reciprocal(expr):
             return self._product(expr)
         if expr.is_Pow:
             if expr.exp.is_Integer and expr.exp < HIGH_POWER:
@@ -226,7 +226,7 @@ class Kernel(ABC):
         top, bottom = (size.p, size.q) if max(size.p, size.q) < EXACT_INTEGERS else (size, 1)
         above, below = [sp.S(top)] * (top != 1), [sp.S(bottom)] * (bottom != 1)
         for factor in factors:
-            if _is_reciprocal(factor):
+            if is_reciprocal(factor):
                 below.append(_positive_power(factor))
             else:
                 above.append(factor)
@@ -260,10 +260,6 @@ class Kernel(ABC):
 
 def is_condition(expr: sp.Basic | None) -> bool:
     return isinstance(expr, Boolean) and not isinstance(expr, sp.Expr)  # a symbol is both
-
-
-def _is_reciprocal(expr: sp.Basic) -> bool:
-    return bool(expr.is_Pow and expr.exp.is_Rational and expr.exp < 0)
 
 
 def _is_negated(term: sp.Expr) -> bool:

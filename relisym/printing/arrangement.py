@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from derivations.algebra.nodes import Operator, Quantity
+from derivations.algebra.nodes import Operator, Quantity, is_reciprocal
 
 
 @dataclass(frozen=True)
@@ -17,10 +17,6 @@ class Quotient:
 
 def is_negated(term: sp.Expr) -> bool:
     return bool(term.as_coeff_Mul()[0].is_extended_negative)
-
-
-def is_reciprocal(expr: sp.Basic) -> bool:
-    return bool(expr.is_Pow and expr.exp.is_Rational and expr.exp < 0)
 
 
 @lru_cache(maxsize=256)

@@ -8,11 +8,11 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from derivations.algebra import nodes
+from derivations.algebra.nodes import is_reciprocal
 from derivations.random_variables import nodes as chance
 from relisym.printing.arrangement import (
     Quotient,
     is_negated,
-    is_reciprocal,
     ordered_terms,
     quotient,
 )

@@ -9,12 +9,13 @@ from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
 from derivations.algebra import nodes
+from derivations.algebra.nodes import is_reciprocal
 from derivations.algebra.staging import Staged
 from derivations.random_variables import nodes as chance
 from derivations.random_variables.unspecified import LawValue
 from relisym.language.builtins import PREFIX
 from relisym.language.notation import GREEK_GLYPHS, KEYWORDS
-from relisym.printing.arrangement import is_negated, is_reciprocal, ordered_terms, quotient
+from relisym.printing.arrangement import is_negated, ordered_terms, quotient
 from relisym.printing.parts import Definition, name_parts, named_stages
 from verify.claims import Claim, percent
 
